@@ -1,0 +1,35 @@
+"""The limits on input. docs/limits.md states them for users."""
+
+from numbers import Integral
+
+from symdesign.errors import LimitError, SymdesignError
+
+FORMULA_LENGTH = 10_000
+NESTING = 100
+EXPONENT = 1_000
+DIGITS = 4_000
+FUNCTIONS = 50
+PIECES = 500
+POINTS = 10_000_000
+DENSE_POINTS = 5_000
+SEARCH_POINTS = 500
+CANDIDATES = 5_000
+FILE_BYTES = 100_000_000
+TABLE_ROWS = 10_000
+
+
+def within(count: int, limit: int, what: str) -> None:
+    """Refuse a count that is past its limit."""
+    if count > limit:
+        shown = f"{count:,}" if count < 10**18 else "astronomical"
+        raise LimitError(f"{what} is {shown}, which is past the limit of {limit:,}.")
+
+
+def whole(value: object, name: str, limit: int) -> int:
+    """Return an argument that must be a positive whole number, up to a limit."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise SymdesignError(f"{name} must be a positive whole number, not {value!r}.")
+    within(int(value), limit, name)
+    return int(value)

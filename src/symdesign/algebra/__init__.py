@@ -1,0 +1,1 @@
+"""SymPy plumbing that knows nothing of designs."""

@@ -1,0 +1,165 @@
+"""Monomials with rational exponents, and division and factoring of their sums."""
+
+from __future__ import annotations
+
+import functools
+import math
+import threading
+import weakref
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+from sympy.polys.densebasic import dmp_from_dict, dmp_to_dict
+from sympy.polys.factortools import dmp_factor_list
+
+Number = int | Fraction
+
+
+class Generator:
+    """``base ** unit``. Equal generators are one object, so monomials hash and compare fast.
+
+    t^(gamma - 2) is two generators with rational exponents: (t^gamma)^1 and (t^1)^-2.
+    A ``composite`` generator is a sum or a number that has not been multiplied out.
+    """
+
+    def __init__(self, base: sp.Expr, unit: sp.Expr) -> None:
+        self.base = base
+        self.unit = unit
+        self.simple = unit is sp.S.One
+        self.symbols = frozenset(base.free_symbols | unit.free_symbols)
+        self.composite = self.simple and (base.is_Add or base.is_Mul or base.is_Pow or base.is_Rational)
+
+    @functools.cached_property
+    def key(self) -> Any:
+        return self.base.sort_key(), self.unit.sort_key()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return generator, (self.base, self.unit)
+
+
+_KNOWN: weakref.WeakValueDictionary[tuple[sp.Expr, sp.Expr], Generator] = weakref.WeakValueDictionary()
+_LOCK = threading.Lock()
+
+
+def generator(base: sp.Expr, unit: sp.Expr = sp.S.One) -> Generator:
+    with _LOCK:
+        found = _KNOWN.get((base, unit))
+        if found is None:
+            found = _KNOWN[base, unit] = Generator(base, unit)
+        return found
+
+
+Monomial = frozenset[tuple[Generator, Number]]
+Terms = dict[Monomial, Number]
+
+ONE: Monomial = frozenset()
+
+
+def number(value: Number) -> Number:
+    return value.numerator if value.denominator == 1 else value
+
+
+def times(left: Monomial, right: Monomial) -> Monomial:
+    if not left or not right:
+        return left or right
+    powers = dict(left)
+    for gen, exponent in right:
+        total = powers.get(gen, 0) + exponent
+        if total:
+            powers[gen] = total
+        else:
+            del powers[gen]
+    return frozenset(powers.items())
+
+
+def inverse(monomial: Monomial) -> Monomial:
+    return frozenset((gen, -exponent) for gen, exponent in monomial)
+
+
+def collected(pairs: Iterable[tuple[Monomial, Number]]) -> Terms:
+    terms: Terms = {}
+    for monomial, coefficient in pairs:
+        terms[monomial] = terms[monomial] + coefficient if monomial in terms else coefficient
+    return {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
+
+
+def content(terms: Terms) -> tuple[Number, Monomial, Terms]:
+    """The positive number and the monomial that all terms share, and what is left without them."""
+    rows = [dict(monomial) for monomial in terms]
+    lowest = {gen: min(row.get(gen, 0) for row in rows) for gen in set().union(*rows)}
+    shared = frozenset((gen, exponent) for gen, exponent in lowest.items() if exponent)
+    scale, removed = _common(terms.values()), inverse(shared)
+    return number(scale), shared, {times(m, removed): number(c / scale) for m, c in terms.items()}
+
+
+def _common(numbers: Iterable[Number]) -> Fraction:
+    listed = list(numbers)
+    return Fraction(math.gcd(*(x.numerator for x in listed)), math.lcm(*(x.denominator for x in listed)))
+
+
+def _vectors(*polynomials: Terms) -> tuple[list[Generator], list[dict[tuple[Number, ...], Number]]]:
+    gens = sorted({gen for terms in polynomials for monomial in terms for gen, _ in monomial}, key=lambda g: g.key)
+    return gens, [
+        {tuple(powers.get(gen, 0) for gen in gens): c for powers, c in zip(map(dict, terms), terms.values(), strict=True)}
+        for terms in polynomials
+    ]
+
+
+def _terms(gens: list[Generator], vectors: dict[tuple[Number, ...], Number]) -> Terms:
+    return {frozenset((g, number(e)) for g, e in zip(gens, vector, strict=True) if e): c for vector, c in vectors.items()}
+
+
+def leading_sign(terms: Terms) -> int:
+    """The sign of the first term in an order that is the same in every run."""
+    (vectors,) = _vectors(terms)[1]
+    return 1 if vectors[max(vectors)] > 0 else -1
+
+
+def quotient(dividend: Terms, divisor: Terms) -> Terms | None:
+    """The exact quotient of two sums without negative exponents, if there is one."""
+    gens, (rest, by) = _vectors(dividend, divisor)
+    head = max(by)
+    result: dict[tuple[Number, ...], Number] = {}
+    while rest:
+        top = max(rest)
+        step = tuple(x - y for x, y in zip(top, head, strict=True))
+        if min(step, default=0) < 0 or len(result) > 4 * len(dividend) + 20:
+            return None
+        result[step] = factor = number(Fraction(rest[top]) / by[head])
+        for vector, coefficient in by.items():
+            place = tuple(x + y for x, y in zip(vector, step, strict=True))
+            rest[place] = rest.get(place, 0) - factor * coefficient
+            if not rest[place]:
+                del rest[place]
+    return _terms(gens, result)
+
+
+def factors(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
+    """A sign and the factors of a sum without content, each with a positive leading term.
+
+    A sum that is too large to factor at once is left whole.
+    """
+    gens, (vectors,) = _vectors(terms)
+    sign = 1 if vectors[max(vectors)] > 0 else -1
+    whole = sign, [({m: sign * c for m, c in terms.items()}, 1)]
+    if len(terms) > 30 or len(gens) > 6 or max(abs(c) for c in terms.values()) > 10**30:
+        return whole
+    steps = [
+        _common([*column, *[1] * (gen.simple and gen.base is not sp.E)])
+        for gen, column in zip(gens, zip(*vectors, strict=True), strict=True)
+    ]
+    scaled = {tuple(int(e / step) for e, step in zip(vector, steps, strict=True)): c for vector, c in vectors.items()}
+    columns = list(zip(*scaled, strict=True))
+    # Linear in a generator, with a single term on one side: there is nothing to find.
+    if any(max(column) == 1 and sum(column) in (1, len(column) - 1) for column in columns):
+        return whole
+    if math.prod(max(column) + 1 for column in columns) > 400 or max(map(max, columns)) > 24:
+        return whole
+    depth = len(gens) - 1
+    unit, found = dmp_factor_list(dmp_from_dict({k: sp.ZZ(int(c)) for k, c in scaled.items()}, depth, sp.ZZ), depth, sp.ZZ)
+    return int(unit), [
+        (_terms(gens, {tuple(e * s for e, s in zip(k, steps, strict=True)): int(c) for k, c in dmp_to_dict(f, depth).items()}), n)
+        for f, n in found
+    ]

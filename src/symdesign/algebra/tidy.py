@@ -1,0 +1,82 @@
+"""Forms fit to print, by targeted steps: collect, cancel, factor what is small.
+
+``typical`` is a typical value of every symbol. A denominator is turned so that it is positive there.
+"""
+
+from __future__ import annotations
+
+import contextlib
+
+import sympy as sp
+
+from symdesign.algebra.deadline import GaveUp
+from symdesign.algebra.evaluate import Point, sign
+from symdesign.algebra.exppoly import Sum, as_rational, of, powers, total
+from symdesign.algebra.monomials import Generator
+from symdesign.algebra.waves import linear, shortest
+
+_LARGEST = 400
+
+
+def _transcendental(gen: Generator) -> bool:
+    return not (gen.simple and (gen.base.is_Symbol or gen.base is sp.pi or gen.composite))
+
+
+def _compact(whole: Sum) -> Sum:
+    """One term: fully factored unless that is longer."""
+    return min(whole.factored(), whole.factored(fully=False), key=lambda form: form.size)
+
+
+def as_product(whole: Sum, typical: Point | None = None) -> sp.Expr:
+    """A single fraction, such as (lambda - 1)/(2 lambda), unless a sum is much shorter."""
+    if len(whole) > _LARGEST:
+        return whole.expr
+    whole = shortest(whole)
+    joined = _compact(whole)
+    return _term(joined, typical) if joined.size <= whole.size + 3 else _collected(whole, typical)
+
+
+def as_sum(whole: Sum, typical: Point | None = None) -> sp.Expr:
+    """Terms collected by their transcendental parts, such as 7 lambda/6 + 5/2 + 1/(2 lambda)."""
+    if len(whole) > _LARGEST:
+        return whole.expr
+    with contextlib.suppress(GaveUp):
+        whole = min(whole, linear(whole), key=lambda form: form.size)
+    return _collected(whole, typical)
+
+
+def _collected(whole: Sum, typical: Point | None) -> sp.Expr:
+    terms = []
+    for monomial, coefficient in whole.grouped(_transcendental).items():
+        by_denominator = total(
+            min(part * Sum.term(denominator), _compact(part) * Sum.term(denominator), key=lambda form: form.size)
+            for denominator, part in coefficient.grouped(lambda gen: gen.composite).items()
+        )
+        forms = [coefficient, by_denominator] + ([_compact(coefficient)] if len(coefficient) <= 60 else [])
+        best = min(forms, key=lambda form: form.size + 2 * len(monomial) * len(form))
+        terms += [_term(Sum.term(m, c) * Sum.term(monomial), typical, nested=True) for m, c in best]
+    return sp.Add(*terms)
+
+
+def _negative(expr: sp.Expr, typical: Point | None) -> bool:
+    with contextlib.suppress(GaveUp):
+        return not expr.has(sp.Integral) and sign(expr, typical) == -1
+    return False
+
+
+def _term(single: Sum, typical: Point | None, nested: bool = False) -> sp.Expr:
+    """One term, with its bracketed factors turned so that few minus signs show."""
+    if not single:
+        return sp.S.Zero
+    ((monomial, coefficient),) = single
+    bare = {gen.base for gen, e in monomial if not (gen.simple and gen.base.is_Add and e.denominator == 1)}
+    brackets = sorted((pair for pair in monomial if pair[0].base not in bare), key=lambda pair: (pair[1], pair[0].key))
+    factors = []
+    for gen, exponent in brackets:
+        inner = of(gen.base)
+        mixed = min(inner.terms.values(), default=0) < 0
+        if mixed and (_negative(gen.base, typical) if exponent < 0 else coefficient < 0 and exponent % 2):
+            inner, coefficient = -inner, -coefficient if exponent % 2 else coefficient
+        collect = not nested and exponent == 1 and any(map(_transcendental, inner.generators))
+        factors.append((_collected(inner, typical) if collect else inner.expr) ** int(exponent))
+    return sp.Mul(as_rational(coefficient), *powers(monomial - set(brackets)), *factors)

@@ -1,0 +1,1 @@
+"""The whole trajectory, exactly: derive, verify, table, doob."""

@@ -1,0 +1,391 @@
+"""``derive`` and its result."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdesign.algebra.deadline import GaveUp, budget
+from symdesign.algebra.evaluate import value
+from symdesign.algebra.exppoly import Sum, of
+from symdesign.continuous import time_change
+from symdesign.continuous.compiled import CompiledFormula
+from symdesign.continuous.measure import Measure, Weights
+from symdesign.continuous.optimum import Optimum
+from symdesign.continuous.solution import Mass
+from symdesign.errors import LimitError, ModelError, SymdesignError
+from symdesign.model.inputs import formula
+from symdesign.model.model import Model, of_variable
+from symdesign.model.names import Names, unifier
+from symdesign.model.spec import evaluated, read_values
+from symdesign.report.blocks import Block, Formula, Label, Report, noted
+from symdesign.report.result import Result
+from symdesign.report.text import text
+
+_MU = Label("mu", r"\mu")
+
+
+def label(name: str, t: sp.Symbol, s: sp.Symbol, times_f: bool = False) -> Label:
+    """The paper's notation for an attribute."""
+    if times_f and name in ("P_a", "P_b", "p"):
+        return Label(*["p(#0) f(#0)" if name == "p" else f"{name} f({name[-1]})"] * 2, (t,))
+    if name in ("p", "q", "f_tilde"):
+        return of_variable(name, s, r"\tilde f") if name == "f_tilde" else of_variable(name, t)
+    return Label("D*", "D^*") if name == "D_star" else Label(name, name)
+
+
+def derive(
+    f: Any,
+    u: Any = None,
+    v: Any = None,
+    interval: Any = None,
+    *,
+    kernel: Any = None,
+    variable: Any = None,
+    assume: Any = None,
+    time_limit: float = 10,
+) -> Derivation:
+    """Derive the optimal design exactly (Theorems 2.3 and 3.1). Takes a ``Model``, or its arguments.
+
+    >>> import symdesign as sd
+    >>> d = sd.derive("t", kernel="ou(lambda)", interval=(1, 2))
+    >>> d.P_a, d.p, 1 / d.D_star
+    ((lambda - 1)/(2*lambda), lambda/2, 7*lambda/6 + 5/2 + 1/(2*lambda))
+    """
+    if isinstance(f, Model | Derivation):
+        if any(x is not None for x in (u, v, interval, kernel, variable, assume)) or time_limit not in (10, model_of(f).time_limit):
+            raise SymdesignError("derive takes either a Model alone, or the arguments of one.")
+        return _derived(model_of(f))
+    with budget(time_limit if isinstance(time_limit, int | float) else np.inf):
+        return _derived(Model(f, u, v, interval, kernel=kernel, variable=variable, assume=assume, time_limit=time_limit))
+
+
+def _derived(model: Model) -> Derivation:
+    optimum = Optimum(model._problem, search=True)
+    try:
+        with budget(model.time_limit):
+            model._problem.cache["information"] = optimum.information
+            optimum.atoms  # noqa: B018 (limits are found now, within this call's time)
+    except GaveUp as reason:
+        raise ModelError(f"no design could be derived: {reason}. Give the parameters values, or move the interval off its singular point.") from None
+    return Derivation(model, optimum)
+
+
+def model_of(source: Any) -> Model:
+    if isinstance(source, Derivation):
+        return source.model
+    if not isinstance(source, Model):
+        raise SymdesignError(f"source must be a Model or a Derivation, not {type(source).__name__}.")
+    return source
+
+
+class Derivation(Result):
+    """The optimal design  xi* = P_a delta_a + P_b delta_b + p(t) dt  of a model, with the paper's c = 1.
+
+    For a list of regression functions, ``P_a``, ``P_b``, ``p`` and ``f_tilde`` are columns (the diagonal
+    matrix weights), and ``M`` and ``D_star`` are matrices.
+
+    >>> import symdesign as sd
+    >>> d = sd.derive("t^2 + 1", kernel="brownian", interval=(1, 2))
+    >>> d.P_a, d.P_b, d.p, d.D_star
+    (0, 4/5, -2/(t**2 + 1), 3/40)
+    """
+
+    model: Model
+    t: sp.Symbol
+    s: sp.Symbol
+    _optimum: Optimum
+    _names: Names
+    _scale: tuple[sp.Expr, ...]
+    _history: tuple[sp.Expr | None, ...]
+
+    def __init__(self, model: Model, optimum: Optimum) -> None:
+        problem = model._problem
+        self._set(model=model, t=model.t, s=problem.names.outward(problem.s), _optimum=optimum)
+        self._set(_names=problem.names, _scale=(sp.S.One,) * problem.m, _history=())
+
+    def _public(self, inner: Any) -> Any:
+        """A list or matrix in the caller's symbols, unwrapped where f was one formula."""
+        matrix = sp.ImmutableMatrix(inner) if isinstance(inner, list) else inner
+        return self._names.outward(matrix[0, 0] if self.model._problem.spec.scalar else matrix)
+
+    def _times_scale(self, whole: Mass, k: int) -> sp.Expr:
+        scale = self._scale[k]
+        if scale == 1 or not isinstance(whole, Sum) or scale.has(sp.Add):
+            return self._optimum.tidy(whole) * scale
+        return self._optimum.tidy(whole * of(scale))
+
+    def _masses(self, index: int, divisor: int | None = None, times_f: bool = False) -> list[sp.Expr]:
+        optimum = self._optimum
+        return [
+            self._times_scale(trend.masses[index] if times_f else optimum.weight(k, index, k if divisor is None else divisor), k)
+            for k, trend in enumerate(optimum.trends)
+        ]
+
+    def _densities(self, divisor: int | None = None, times_f: bool = False) -> list[list[sp.Expr]]:
+        """By regression function, then by segment."""
+        optimum = self._optimum
+        return [
+            [self._times_scale(part, k) for part in (trend.density if times_f else optimum.density(k, k if divisor is None else divisor))]
+            for k, trend in enumerate(optimum.trends)
+        ]
+
+    def _joined(self, components: Sequence[Sequence[sp.Expr]]) -> list[sp.Expr]:
+        return [time_change.joined(parts, self.model._problem.t, self._optimum.places[1:]) for parts in components]
+
+    def _inner(self, name: str, times_f: bool = False) -> Any:
+        """An attribute as a matrix in inner symbols."""
+        optimum = self._optimum
+        if name in ("M", "D_star"):
+            return getattr(optimum.information, name)
+        if name in ("P_a", "P_b"):
+            return sp.ImmutableMatrix(self._masses(0 if name == "P_a" else optimum.atoms[-1], times_f=times_f))
+        if name == "p":
+            return sp.ImmutableMatrix(self._joined(self._densities(times_f=times_f)))
+        return sp.ImmutableMatrix(optimum.f_tilde if name == "f_tilde" else [optimum.joined(optimum.q)])
+
+    @functools.cached_property
+    def P_a(self) -> Any:
+        """The weight at a."""
+        return self._public(self._inner("P_a"))
+
+    @functools.cached_property
+    def P_b(self) -> Any:
+        """The weight at b."""
+        return self._public(self._inner("P_b"))
+
+    @functools.cached_property
+    def p(self) -> Any:
+        """The signed density on (a, b)."""
+        return self._public(self._inner("p"))
+
+    @functools.cached_property
+    def atoms(self) -> Mapping[sp.Expr, Any]:
+        """The weights at kinks inside the interval, by point."""
+        weights = {}
+        for index in self._optimum.atoms[1:-1]:
+            try:
+                found = self._public(self._masses(index))
+            except SymdesignError as error:
+                found = error.with_traceback(None)
+            weights[self._names.outward(self._optimum.places[index])] = found
+        return Weights(weights)
+
+    @functools.cached_property
+    def q(self) -> sp.Expr:
+        """u/v."""
+        return self._names.outward(self._inner("q")[0])
+
+    @functools.cached_property
+    def f_tilde(self) -> Any:
+        """f/v as a function of s = q(t): the regression function under Brownian motion."""
+        return self._public(self._inner("f_tilde"))
+
+    @functools.cached_property
+    def M(self) -> Any:
+        """The information in the whole trajectory."""
+        return self._public(self._inner("M"))
+
+    @functools.cached_property
+    def D_star(self) -> Any:
+        """The least variance or covariance matrix of a linear unbiased estimator: the inverse of M."""
+        return self._public(self._inner("D_star"))
+
+    @functools.cached_property
+    def D_star_integral(self) -> Any:
+        """D* as the paper writes it, with the integral of the squared slope of f-tilde unevaluated."""
+        m = self.model._problem.m
+        M = self._public(sp.ImmutableMatrix(m, m, lambda i, j: self._optimum.paper_information(min(i, j), max(i, j))))
+        return sp.Inverse(M) if M.is_Matrix else sp.Pow(M, -1, evaluate=False)
+
+    def _measure(self, masses: list[Any], density: Any, name: Label) -> Measure:
+        points = [self._names.outward(self._optimum.places[index]) for index in self._optimum.atoms]
+        return Measure(dict(zip(points, masses, strict=True)), density, self.t, name)
+
+    @functools.cached_property
+    def mu(self) -> Measure:
+        """The solution of  ∫ K(s, t) mu(ds) = f(t): the weights times f, at c = 1. It needs no division by f."""
+        plain = Derivation(self.model, self._optimum)
+        masses = [plain._public(plain._masses(index, times_f=True)) for index in self._optimum.atoms]
+        return self._measure(masses, plain._public(plain._inner("p", times_f=True)), _MU)
+
+    @functools.cached_property
+    def blue(self) -> Measure:
+        """D* mu: the BLUE of theta is the integral of y against this measure."""
+        masses, densities = self._optimum.blue()
+        density = self._joined(list(zip(*densities, strict=True)))
+        return self._measure(list(map(self._public, masses)), self._public(density), Label("mu*", r"\mu^*"))
+
+    @functools.cached_property
+    def conditions(self) -> tuple[sp.Rel, ...]:
+        """What the formulas need and cannot prove. A condition that holds t is meant for all t inside."""
+        return tuple(map(self._names.relation, self._optimum.conditions))
+
+    @functools.cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What is numerical, singular or otherwise worth knowing."""
+        scale = self._scale[0] if len(set(self._scale)) == 1 else sp.ImmutableMatrix(self._scale)
+        return (*self._optimum.notes, *[f"The weights carry the constant c = {text(self._names.outward(scale))}."] * (scale != 1))
+
+    def matrix_weights(self, form: str = "diagonal") -> Measure:
+        """The m by m matrix weights: ``"diagonal"`` (Corollary 3.2) or in one ``"column"`` (Corollary 3.1)."""
+        check_form(form)
+        m, divisor = self.model._problem.m, None if form == "diagonal" else 0
+
+        def matrix(column: list[sp.Expr]) -> sp.ImmutableMatrix:
+            shaped = sp.ImmutableMatrix(m, m, lambda i, j: column[i] if j == (i if divisor is None else 0) else 0)
+            return self._names.outward(shaped)
+
+        masses = [matrix(self._masses(index, divisor)) for index in self._optimum.atoms]
+        return self._measure(masses, matrix(self._joined(self._densities(divisor))), Label("O", r"\mathbf{O}"))
+
+    def _rescaled(self, scale: Sequence[sp.Expr], names: Names, history: tuple[sp.Expr | None, ...]) -> Derivation:
+        result = Derivation(self.model, self._optimum)
+        result._set(_scale=tuple(scale), _names=names, _history=history)
+        return result
+
+    def scaled(self, c: Any) -> Derivation:
+        """The same design with P_a, P_b, p and the atoms multiplied by a constant. D* and mu do not change."""
+        given = formula(c, "c")
+        names = self._names.extended([given])
+        constant = names.inward(given)
+        if constant.has(self.model._problem.t) or not of(constant).factored():
+            raise SymdesignError(f"c must be a constant other than zero, not {text(given)}.")
+        return self._rescaled([x * constant for x in self._scale], names, (*self._history, names.outward(constant)))
+
+    def normalized(self) -> Derivation:
+        """The design with total variation 1 and a positive integral of p; for a list, each weight on its own."""
+        with budget(self.model.time_limit):
+            return self._rescaled([self._optimum.normalising(k) for k in range(len(self._scale))], self.model._problem.names, (None,))
+
+    def subs(self, mapping: Mapping[Any, Any]) -> Derivation:
+        """Derive again at values of the parameters, so that the result is right where the formula is 0/0.
+
+        Keys are symbols or names; values are numbers, text or SymPy objects. The conditions are checked.
+        """
+        spec = self.model._problem.spec
+        constants = [c for c in self._history if c is not None]
+        with budget(spec.time_limit):
+            values = read_values(spec, mapping, constants)
+            own = {key: x for key, x in values.items() if not isinstance(key, sp.Symbol) or key in spec.parameters}
+            result = _derived(self.model.subs(own))
+            for step in self._history:
+                if step is None:
+                    result = result.normalized()
+                else:
+                    there = evaluated(step, {x: y for x, y in values.items() if isinstance(x, sp.Symbol)}, spec)
+                    result = result.scaled(there.xreplace(unifier([there])))
+        return result
+
+    def lambdify(self, name: str) -> Callable[..., Any]:
+        """Compile ``"P_a"``, ``"P_b"``, ``"p"``, ``"q"``, ``"f_tilde"``, ``"M"`` or ``"D_star"`` to NumPy.
+
+        The function takes t (or s) if the formula is a function of it, then the parameters, by name or in
+        alphabetical order. Arrays broadcast. It is right where the formula cancels or is 0/0.
+
+        >>> import symdesign as sd
+        >>> p = sd.derive("t", kernel="ou(rate)", interval=(1, 2)).lambdify("p")
+        >>> p([1.0, 1.5], rate=3)
+        array([1.5, 1.5])
+        """
+        return CompiledFormula(self, name)
+
+    def _decimal(self, name: str) -> Any:
+        """The value of a formula without symbols, unless it is a plain whole number or a long list."""
+        problem = self.model._problem
+        if problem.domain.symbols or problem.abstract:
+            return None
+        with contextlib.suppress(GaveUp):
+            if name == "D_star":
+                numbers = np.array(self._optimum.information.numeric({}).tolist(), dtype=object)
+            else:
+                numbers = np.array([[value(x, digits=12)] for x in self._inner(name)], dtype=object)
+            if all(x == 0 or 1e-300 < abs(x) < 1e300 for x in numbers.flat):
+                return float(numbers[0, 0]) if problem.spec.scalar else numbers.astype(float)
+        return None
+
+    def _line(self, name: str) -> Formula:
+        exact = getattr(self, name)
+        largest = 1 if name == "D_star" else 20
+        plain = all(x.is_Float or x.is_infinite or (x.is_Rational and x.q <= largest) for x in (exact if exact.is_Matrix else [exact]))
+        return Formula(label(name, self.t, self.s), exact, None if plain else self._decimal(name))
+
+    def _defined_atoms(self) -> dict[sp.Expr, Any]:
+        """The inner weights, with None for those that are undefined."""
+        found = dict.fromkeys(self.atoms)
+        for point in found:
+            with contextlib.suppress(SymdesignError):
+                found[point] = self.atoms[point]
+        return found
+
+    def _design_blocks(self) -> list[Block]:
+        t, (a, b) = self.t, self.model.interval
+        try:
+            inner = {x: self.atoms[x] for x in self.atoms}
+            lines = [self._line("P_a"), self._line("P_b"), Formula(label("p", t, t), self.p)]
+        except SymdesignError:
+            return self.mu._blocks()
+        plain, tex = "P_a delta(#1) + P_b delta(#2)", r"P_a\,\delta_{#1}(d#0) + P_b\,\delta_{#2}(d#0)"
+        if inner:
+            plain, tex = plain + " + sum of P(tau) delta(tau)", tex + r" + \sum_\tau P(\tau)\,\delta_\tau(d#0)"
+        short = all(len(text(x)) < 12 for x in (a, b))
+        ends = (a, b) if short else (sp.Symbol("a"), sp.Symbol("b"))
+        design = Formula(Label("xi*(d#0)", r"\xi^*(d#0)", (t,)), Label(plain + " + p(#0) d#0", tex + r" + p(#0)\,d#0", (t, *ends)))
+        return [design, *lines, *(Formula(Label("P(#0)", "P(#0)", (x,)), w) for x, w in inner.items())]
+
+    def _variance_blocks(self) -> list[Block]:
+        information, D = self._optimum.information, label("D_star", self.t, self.s)
+        if self.model._problem.spec.scalar:
+            blocks: list[Block] = []
+            with contextlib.suppress(LimitError):
+                blocks.append(Formula(Label("1/D*", "1/D^*"), self.D_star_integral.base))
+            if self.M.is_Rational or self.M.is_infinite:
+                return [*blocks, self._line("D_star")]
+            blocks += [Formula(Label("1/D*", "1/D^*"), self.M)] * (not blocks or of(self.M) != of(self.D_star_integral.base))
+            return blocks + ([Formula(D, number)] if (number := self._decimal("D_star")) is not None else [])
+        blocks = [Formula(label("M", self.t, self.s), self.M)]
+        if information.short and not self.M.has(sp.Integral):
+            return [*blocks, self._line("D_star")]
+        return [*blocks, Formula(D, Label("M^-1", "M^{-1}")), *([Formula(D, x)] if (x := self._decimal("D_star")) is not None else [])]
+
+    def _report(self) -> Report:
+        def optional(name: str) -> Any:
+            with contextlib.suppress(SymdesignError):
+                found = getattr(self, name)
+                return list(found) if name in ("P_a", "P_b", "p", "f_tilde") and found.is_Matrix else found
+            return None
+
+        short = self._optimum.information.short
+        notes = list(self.notes)
+        if not short:
+            notes.append("The exact inverse of M is long, so it is worked out only when D_star is asked for.")
+        blocks = [
+            *self.model._blocks(self._optimum.conditions),
+            *self._design_blocks(),
+            *(Formula(label(name, self.t, self.s), getattr(self, name)) for name in ("q", "f_tilde")),
+            *self._variance_blocks(),
+            *noted(notes),
+        ]
+        names = ("model", "t", "s", "q", "P_a", "P_b", "p", "f_tilde", "M", "D_star_integral", "mu", "conditions")
+        data = {name: optional(name) for name in names}
+        data["atoms"] = self._defined_atoms()
+        data |= {"D_star": self.D_star if short else None, "D_star_value": self._decimal("D_star"), "notes": notes}
+        return Report(blocks, data)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in JSON's types. What is undefined, or is a long inverse of M, is None."""
+        blue = None
+        if self._optimum.information.short:
+            with contextlib.suppress(SymdesignError):
+                blue = self.blue.to_dict()
+        return {**super().to_dict(), "blue": blue}
+
+
+def check_form(form: str) -> None:
+    if form not in ("diagonal", "column"):
+        raise SymdesignError(f"form must be 'diagonal' or 'column', not {form!r}.")

@@ -1,0 +1,187 @@
+"""The extended Doob transformation from one triangular kernel to another (Appendix B)."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from symdesign.algebra.asymptotics import Approach, limit
+from symdesign.algebra.deadline import GaveUp, budget
+from symdesign.algebra.domain import Condition, Domain
+from symdesign.algebra.evaluate import Point, sign, value
+from symdesign.algebra.exppoly import of
+from symdesign.algebra.invert import invert
+from symdesign.algebra.tidy import as_product
+from symdesign.continuous import time_change
+from symdesign.continuous.derivation import Derivation, model_of
+from symdesign.continuous.measure import Measure
+from symdesign.continuous.optimum import Optimum
+from symdesign.errors import ModelError, SymdesignError
+from symdesign.model.catalogue import Kernel
+from symdesign.model.checks import wronskian
+from symdesign.model.model import Model, of_variable
+from symdesign.model.spec import read_kernel
+from symdesign.report.blocks import Formula, Heading, Label, Report
+from symdesign.report.result import Result
+from symdesign.report.text import text
+
+_GUESSES = [sp.Rational(n, 7) * side for side in (1, -1) for n in (8, 3, 1, 6, 13, 23, 50, 100, 1000, 10_000, 10**7)]
+_MAPS = ("beta", "alpha", "beta_tilde", "alpha_tilde")
+
+
+class Transformation(Result):
+    """eps(t) = alpha(t) eps~(beta(t)) and eps~(t) = alpha_tilde(t) eps(beta_tilde(t)), as in Lemma B.1.
+
+    ``source`` and ``model`` are the models before and after. All four maps are formulas in t.
+
+    >>> import symdesign as sd
+    >>> change = sd.doob(sd.Model("t", kernel="ou(1/2)", interval=(0, 1)), "brownian")
+    >>> change.beta, change.alpha, change.model.f, change.model.interval
+    (exp(t), exp(-t/2), sqrt(t)*log(t), (1, E))
+    """
+
+    source: Model
+    model: Model
+    beta: sp.Expr
+    alpha: sp.Expr
+    beta_tilde: sp.Expr
+    alpha_tilde: sp.Expr
+
+    def __init__(self, source: Model, model: Model, maps: list[sp.Expr]) -> None:
+        self._set(source=source, model=model, **dict(zip(_MAPS, maps, strict=True)))
+
+    def image(self, design: Any) -> Any:
+        """The design for the new model that has the same covariance (Theorem B.1).
+
+        An n-point ``Design`` gives a ``Design``. A ``Derivation``, or a ``Measure`` of weights, gives a
+        ``Measure``: points move by beta, and weights are multiplied by alpha squared.
+        """
+        if isinstance(design, Derivation):
+            a, b = design.model.interval
+            atoms = {a: design.P_a, **design.atoms, b: design.P_b}
+            design = Measure(atoms, design.p, design.t, Label("xi", r"\xi"))
+        if hasattr(design, "_transformed"):
+            return design._transformed(self)
+        if not isinstance(design, Measure):
+            raise SymdesignError(f"image takes a Design, a Derivation or a Measure, not {type(design).__name__}.")
+        names, t = self.model._problem.names.extended([self.beta, self.alpha, design.density]), self.model.t
+
+        def tidy(expr: Any) -> Any:
+            if expr.is_Matrix:
+                return expr.applyfunc(tidy)
+            return expr if expr.is_infinite else names.outward(as_product(of(names.inward(expr))))
+
+        ends = dict(zip(self.source.interval, self.model.interval, strict=True))
+        atoms = {ends[x] if x in ends else tidy(self.beta.subs(t, x)): tidy(mass * self.alpha.subs(t, x) ** 2) for x, mass in design.atoms.items()}
+        slope = names.outward(sp.diff(names.inward(self.beta_tilde), names.inward(t)))
+        density = tidy(design.density.subs(t, self.beta_tilde) * slope / self.alpha_tilde**2)
+        return Measure(atoms, density, t, design._name)
+
+    def _report(self) -> Report:
+        def notation(name: str) -> Label:
+            letter, _, tilde = name.partition("_")
+            return of_variable(name, self.model.t, rf"\tilde\{letter}" if tilde else "\\" + letter)
+
+        maps = [Formula(notation(name), getattr(self, name)) for name in _MAPS]
+        blocks = [Heading("From"), *self.source._blocks(), Heading("To"), *self.model._blocks(), *maps]
+        return Report(blocks, {name: getattr(self, name) for name in ("source", "model", *_MAPS)})
+
+
+def doob(source: Any, kernel: Any) -> Transformation:
+    """Transform a model to another triangular kernel: a ``Kernel``, a name or a pair (u, v).
+
+    The covariance of every design, and D*, stay the same. The new u/v must cover q([a, b]).
+
+    >>> import symdesign as sd
+    >>> model = sd.Model("t", kernel="ou(1)", interval=(1, 2))
+    >>> sd.derive(sd.doob(model, "brownian").model).D_star == sd.derive(model).D_star
+    True
+    """
+    model = model_of(source)
+    target = read_kernel(kernel, model.t)
+    if not isinstance(target, Kernel):
+        # A formula is split on the unit interval, where min(s, t) and its like are covariances.
+        split = Model(1, kernel=kernel, interval=("1/4", "3/4"), variable=model.t)
+        if split.u is None:
+            raise ModelError("the new kernel is not triangular, so there is no Doob transformation to it.")
+        target = Kernel(split.u, split.v)
+    with budget(model.time_limit):
+        try:
+            return _transformation(model, target)
+        except (GaveUp, ZeroDivisionError) as reason:
+            raise SymdesignError(f"no exact transformation was found: {reason}.") from None
+
+
+def _transformation(model: Model, target: Kernel) -> Transformation:
+    problem = model._problem
+    optimum = Optimum(problem, search=False)
+    t, s = problem.t, problem.s
+    names = problem.names.extended([target.u, target.v])
+    needs = [Condition(names.inward(c.expr), c.op) for c in target._needs]
+    domain = Domain([*problem.domain.symbols, *(x for x in names.outer if x not in problem.names.outer)], [*problem.domain.conditions, *needs])
+    # The new variable has a range of its own, so nothing is assumed of its sign until that is known.
+    x = sp.Dummy("x", real=True)
+    u, v = (names.inward(expr).xreplace({t: x}) for expr in (target.u, target.v))
+    if None in optimum.q_inverse:
+        raise GaveUp("q = u/v has no closed inverse")
+    shown = f"[{text(optimum.q_ends[0])}, {text(optimum.q_ends[-1])}]"
+    fault = ModelError(f"the new q = {text(target.u / target.v)} cannot cover q([a, b]) = {shown} while it increases and u*v stays positive.")
+    for undo, point in _inverses(u, v, x, s, domain, problem.typical[t]):
+        with contextlib.suppress(ModelError, ZeroDivisionError):
+            places = [_at(undo, s, end, point) for end in optimum.q_ends]
+            if not all(abs(value((u - end * v if end.is_finite else v).xreplace({x: place}), point)) == 0 for end, place in zip(optimum.q_ends, places, strict=True)):
+                continue
+            y = sp.Dummy("y", positive=True) if places[0].is_nonnegative or domain.sign(places[0]) == 1 else x
+            new_u, new_v = of(u.xreplace({x: y})), of(v.xreplace({x: y}))
+            beta = [of(undo).at(s, q.expr) for q in optimum.q]
+            beta_tilde = [of(back).at(s, as_product(new_u / new_v)) for back in optimum.q_inverse]
+            alpha = [part.v / new_v.at(y, b.expr) for part, b in zip(problem.segments, beta, strict=True)]
+            alpha_tilde = [new_v / part.v.at(t, b.expr) for part, b in zip(problem.segments, beta_tilde, strict=True)]
+            trend = [[h.at(t, b.expr) * new_v for h, b in zip(parts, beta_tilde, strict=True)] for parts in optimum.h]
+
+            def public(parts: list[Any], variable: sp.Symbol, ends: list[sp.Expr]) -> sp.Expr:
+                return names.outward(time_change.joined(list(map(as_product, parts)), variable, ends[1:])).xreplace({variable: model.t})
+
+            kept = [Condition(names.outward(c.expr), c.op) for c in problem.domain.conditions if not c.over]
+            spec = replace(
+                problem.spec,
+                f=tuple(public(parts, y, places) for parts in trend),
+                u=target.u,
+                v=target.v,
+                K=None,
+                a=names.outward(places[0]),
+                b=names.outward(places[-1]),
+                assumed=tuple(kept),
+                needs=target._needs,
+                positive_start=False,
+                notes=(),
+            )
+            maps = [public(beta, t, optimum.places), public(alpha, t, optimum.places), public(beta_tilde, y, places), public(alpha_tilde, y, places)]
+            return Transformation(model, Model._of(spec.unified()), maps)
+    raise fault
+
+
+def _at(undo: sp.Expr, s: sp.Symbol, end: sp.Expr, point: Point) -> sp.Expr:
+    if end.is_finite is False:
+        return of(limit(of(undo.xreplace({s: 1 / s})), Approach(s, sp.S.Zero, 1, point))).expr
+    return as_product(of(undo).at(s, end))
+
+
+def _inverses(u: sp.Expr, v: sp.Expr, x: sp.Symbol, s: sp.Symbol, domain: Domain, hint: sp.Expr) -> Iterator[tuple[sp.Expr, Point]]:
+    """The branches of the inverse of u/v through places at which the kernel is a covariance."""
+    seen = set()
+    q, W = as_product(of(u) / of(v)), wronskian(u, v, x).expr
+    for point in domain.samples(6):
+        for guess in (hint, *_GUESSES):
+            near = {**point, x: guess}
+            if sign(u * v, near) == sign(W, near) == 1:
+                undo = invert(q, x, s, {**near, s: value(q, near, 45)})
+                if undo is None:
+                    raise GaveUp("the new q = u/v has no closed inverse")
+                if undo not in seen:
+                    seen.add(undo)
+                    yield undo, point

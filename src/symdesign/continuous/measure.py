@@ -1,0 +1,65 @@
+"""Signed measures: point masses and a density."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import sympy as sp
+
+from symdesign.errors import SymdesignError
+from symdesign.report.blocks import Block, Formula, Label, Report
+from symdesign.report.result import FrozenMap, Result
+
+
+class Measure(Result):
+    """A signed, vector or matrix measure on [a, b]. ``atoms`` maps points, the ends included, to masses.
+
+    >>> import symdesign as sd
+    >>> mu = sd.derive("t^2", kernel="brownian", interval=(1, 2)).mu
+    >>> mu.atoms, mu.density
+    ({1: -1, 2: 4}, -2)
+    """
+
+    atoms: Mapping[sp.Expr, Any]
+    density: Any
+    t: sp.Symbol
+    _name: Label
+
+    def __init__(self, atoms: Mapping[sp.Expr, Any], density: Any, t: sp.Symbol, name: Label) -> None:
+        self._set(atoms=FrozenMap(atoms), density=density, t=t, _name=name)
+
+    def _blocks(self) -> list[Block]:
+        name = self._name
+        return [
+            *(Formula(Label(f"{name.text}({{#0}})", rf"{name.tex}(\{{#0\}})", (x,)), mass) for x, mass in self.atoms.items()),
+            Formula(Label(f"{name.text}(d#0)/d#0", f"{name.tex}(d#0)/d#0", (self.t,)), self.density),
+        ]
+
+    def _report(self) -> Report:
+        return Report(self._blocks(), {"atoms": self.atoms, "density": self.density, "t": self.t})
+
+
+class Weights(Mapping[sp.Expr, Any]):
+    """Weights by point. A point at which f is zero is a key too: only asking for its weight is an error."""
+
+    def __init__(self, weights: Mapping[sp.Expr, Any]) -> None:
+        self._weights = dict(weights)
+
+    def __getitem__(self, point: sp.Expr) -> Any:
+        found = self._weights[point]
+        if isinstance(found, SymdesignError):
+            raise SymdesignError(str(found))
+        return found
+
+    def __contains__(self, point: object) -> bool:
+        return point in self._weights
+
+    def __iter__(self) -> Iterator[sp.Expr]:
+        return iter(self._weights)
+
+    def __len__(self) -> int:
+        return len(self._weights)
+
+    def __repr__(self) -> str:
+        return repr({x: "undefined" if isinstance(w, SymdesignError) else w for x, w in self._weights.items()})

@@ -1,0 +1,67 @@
+"""Where a signed density keeps its sign, and its total variation."""
+
+from __future__ import annotations
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symdesign.algebra.asymptotics import growth
+from symdesign.algebra.exppoly import Sum, of
+from symdesign.algebra.integrate import Stretch
+from symdesign.algebra.pieces import cut, smooth_pieces
+from symdesign.algebra.quadrature import Integral
+from symdesign.algebra.tidy import as_product
+from symdesign.errors import SymdesignError
+from symdesign.report.text import text
+
+
+class NotIntegrable(SymdesignError):
+    """The absolute value of a density has no finite integral."""
+
+
+def signed_stretches(density: Sum, stretch: Stretch) -> list[tuple[Stretch, int]]:
+    """The stretch, cut where a density without parameters changes sign, with its sign on each part."""
+    t, point, expr = stretch.t, stretch.point, density.expr
+    parts = []
+    for piece in smooth_pieces([expr], t, stretch.lo, stretch.hi, point):
+        for part in cut(piece, expr, t, point) if density else [piece]:
+            singular = part.singular_at(part.lo, t, point), part.singular_at(part.hi, t, point)
+            found = Stretch(t, part.lo, part.hi, singular, stretch.domain, point)
+            for end, place in enumerate((part.lo, part.hi)):
+                if singular[end] and not growth(density, found.approach(end)).integrable:
+                    raise NotIntegrable(f"|p| is not integrable at {text(t)} = {text(place)}")
+            parts.append((found, part.sign(expr, t, point) or 0))
+    return parts
+
+
+def integral(density: Sum, stretch: Stretch) -> Sum:
+    """By the best tier that succeeds."""
+    found = stretch.by_rule(density)
+    if found is None:
+        found = stretch.by_search(density, share=0.3)
+    return stretch.unevaluated(density) if found is None else found
+
+
+def size(expr: sp.Expr, stretch: Stretch) -> sp.Expr:
+    """The absolute value of a constant."""
+    side = stretch.domain.sign(expr)
+    return side * expr if side else sp.Abs(expr)
+
+
+def variation(density: Sum, stretch: Stretch) -> tuple[sp.Expr, sp.Expr]:
+    """The integrals of a density and of its absolute value."""
+    t = stretch.t
+    if not density:
+        return sp.S.Zero, sp.S.Zero
+    factor, shape = as_product(density).as_independent(t, as_Add=False)
+    if not (shape.free_symbols | stretch.lo.free_symbols | stretch.hi.free_symbols) - {t} and not shape.has(AppliedUndef):
+        parts = [(integral(of(shape), part).expr, side) for part, side in signed_stretches(of(shape), stretch)]
+        return factor * sum(x for x, _ in parts), size(factor, stretch) * sum(x * side for x, side in parts)
+    for end in (0, 1):
+        if stretch.singular[end] and not growth(density, stretch.approach(end)).integrable:
+            raise NotIntegrable(f"|p| is not integrable at {text(t)} = {text((stretch.lo, stretch.hi)[end])}")
+    if side := stretch.inside.sign(shape):
+        whole = integral(of(shape), stretch).expr
+        return factor * whole, size(factor, stretch) * side * whole
+    limits = (t, stretch.lo, stretch.hi)
+    return factor * Integral(shape, limits), size(factor, stretch) * Integral(sp.Abs(shape), limits)

@@ -1,0 +1,106 @@
+"""The results of ``verify``."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from symdesign.model.model import Model
+from symdesign.report.blocks import Block, Formula, Heading, Label, Line, Report, noted, word
+from symdesign.report.result import FrozenMap, Result
+
+CONFIRMED = ("proved", "numerical")
+_MEANING = {
+    "proved": "the difference reduces to zero symbolically",
+    "numerical": "the difference vanishes to at least 30 digits at seeded admissible points",
+}
+
+
+class Check(Result):
+    """The verdict on one claim: ``status`` is "proved", "numerical", "refuted" or "undecided".
+
+    ``claim`` is the formula as it was read. A refuted one has a ``counterexample``, which maps t and the
+    parameters to values and "claimed" and "derived" to both sides there; ``digits``, the number of
+    digits in which these agree; and the ``correct`` formula at the claim's own scale.
+
+    >>> import symdesign as sd
+    >>> model = sd.Model("t^2 + 1", kernel="brownian", interval=(1, 2))
+    >>> check = sd.verify(model, D_star="0.075004").checks["D_star"]
+    >>> check.status, check.digits, check.correct
+    ('refuted', 4, 3/40)
+    """
+
+    status: str
+    reason: str
+    claim: Any
+    counterexample: Mapping[str, Any] | None
+    correct: Any
+    digits: int | None
+    _label: Label
+
+    def __init__(
+        self,
+        label: Label,
+        status: str,
+        reason: str = "",
+        claim: Any = None,
+        counterexample: Mapping[str, Any] | None = None,
+        correct: Any = None,
+        digits: int | None = None,
+    ) -> None:
+        self._set(_label=label, status=status, reason=reason or _MEANING.get(status, ""), claim=claim, correct=correct)
+        self._set(counterexample=counterexample and FrozenMap(counterexample), digits=digits)
+
+    def _blocks(self) -> list[Block]:
+        read = self._label if self.claim is None else Formula(self._label, self.claim)
+        blocks: list[Block] = [Line("Claim", [read]), f"{self.status.capitalize()}: {self.reason}."]
+        if self.counterexample:
+            items = [
+                Formula(word(name) if name in ("claimed", "derived", "entry") else Label("#0", "#0", (sp.Symbol(name),)), there)
+                for name, there in self.counterexample.items()
+            ]
+            blocks.append(Line("Counterexample", items))
+        return blocks + ([Line("Correct", [Formula(self._label, self.correct)])] if self.correct is not None else [])
+
+    def _report(self) -> Report:
+        names = ("status", "reason", "claim", "counterexample", "correct", "digits")
+        return Report(self._blocks(), {name: getattr(self, name) for name in names})
+
+
+class Verification(Result):
+    """``checks`` by the name of the claim. ``ok`` if all are proved or numerical.
+
+    ``scale`` is the constant by which the claimed masses and density differ from the derived ones, or
+    None where the claims do not fix one.
+
+    >>> import symdesign as sd
+    >>> model = sd.Model("t", kernel="ou(k)", interval=(1, 2))
+    >>> result = sd.verify(model, P_a="k - 1", P_b="k + 1/2", p="k^2")
+    >>> result.ok, result.scale
+    (True, 2*k)
+    """
+
+    model: Model
+    ok: bool
+    scale: sp.Expr | None
+    checks: Mapping[str, Check]
+    notes: tuple[str, ...]
+
+    def __init__(self, model: Model, checks: Mapping[str, Check], scale: sp.Expr | None, notes: list[str]) -> None:
+        ok = all(check.status in CONFIRMED for check in checks.values())
+        self._set(model=model, ok=ok, scale=scale, checks=FrozenMap(checks), notes=tuple(notes))
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _report(self) -> Report:
+        blocks = self.model._blocks()
+        if self.scale is not None:
+            blocks.append(Line("Shared constant", [Formula(Label("c", "c"), self.scale)]))
+        for check in self.checks.values():
+            blocks += check._blocks()
+        failed = [name for name, check in self.checks.items() if check.status not in CONFIRMED]
+        blocks += [*noted(self.notes), Heading(f"Not confirmed: {', '.join(failed)}." if failed else "Confirmed.")]
+        return Report(blocks, {name: getattr(self, name) for name in ("model", "ok", "scale", "checks", "notes")})

@@ -1,0 +1,196 @@
+"""``verify``: claimed closed forms, judged against the derivation."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from symdesign.algebra.deadline import GaveUp, budget
+from symdesign.algebra.evaluate import context, decimal, value
+from symdesign.algebra.exppoly import of
+from symdesign.algebra.judge import Judge, Verdict, Witness
+from symdesign.algebra.tidy import as_product
+from symdesign.continuous.claims import Claim, Part, judge_for, read_claim
+from symdesign.continuous.derivation import Derivation, derive, label, model_of
+from symdesign.continuous.optimality import optimality
+from symdesign.continuous.verification import CONFIRMED, Check, Verification
+from symdesign.errors import SymdesignError
+from symdesign.model.inputs import formula
+from symdesign.model.names import symbols_of
+from symdesign.report.blocks import Label
+from symdesign.report.text import text
+
+_WEIGHTS = ("P_a", "P_b", "p")
+
+
+def verify(
+    source: Any,
+    *,
+    P_a: Any = None,
+    P_b: Any = None,
+    p: Any = None,
+    f_tilde: Any = None,
+    D_star: Any = None,
+    times_f: bool = False,
+    scale: Any = None,
+) -> Verification:
+    r"""Judge claimed formulas, given as text, LaTeX or SymPy objects.
+
+    ``P_a``, ``P_b`` and ``p`` may share one nonzero constant, unless ``scale`` fixes it. With ``times_f``
+    they are P_a f(a), P_b f(b) and p f. With no claim, the derivation itself is checked by the optimality
+    condition of Section 3.3.
+
+    >>> import symdesign as sd
+    >>> model = sd.Model("t", kernel="ou(lambda)", interval=(1, 2))
+    >>> result = sd.verify(model, P_a=r"\lambda - 1", P_b=r"\lambda - \frac12", p=r"\lambda^2")
+    >>> result.checks["P_b"].status, result.checks["P_b"].correct
+    ('refuted', lambda + 1/2)
+    """
+    model = model_of(source)
+    given = {"P_a": P_a, "P_b": P_b, "p": p, "f_tilde": f_tilde, "D_star": D_star}
+    with budget(model.time_limit):
+        with budget(0.6 * model.time_limit):
+            derivation = source if isinstance(source, Derivation) else derive(model)
+        claims = {name: read_claim(claim, name, derivation) for name, claim in given.items() if claim is not None}
+        return _Trial(derivation, claims, None if scale is None else formula(scale, "scale"), times_f).result()
+
+
+class _Trial:
+    def __init__(self, derivation: Derivation, claims: dict[str, Any], scale: sp.Expr | None, times_f: bool) -> None:
+        self.derivation, self.times_f = derivation, times_f
+        self.problem = problem = derivation.model._problem
+        self.notes: list[str] = []
+        # Where the ends are numbers, a claim may still call them a and b.
+        ends = {name: end for name, end in zip("ab", derivation.model.interval, strict=True) if derivation._names.find(name) is None}
+        exprs = [*claims.values(), *[scale] * (scale is not None)]
+        at_ends = {x: ends[x.name] for x in symbols_of(exprs) if x.name in ends}
+        self.names = derivation._names.extended(x.xreplace(at_ends) for x in exprs)
+        if strangers := [x.name for x in self.names.outer if x not in derivation._names.outer]:
+            self.notes.append(f"The model has no {', '.join(strangers)}; a claim must hold for all real values of it.")
+        inner = {name: self.names.inward(claim.xreplace(at_ends)) for name, claim in claims.items()}
+        if "f_tilde" in inner and inner["f_tilde"].has(problem.t) and not inner["f_tilde"].has(problem.s):
+            inner["f_tilde"] = inner["f_tilde"].xreplace({problem.t: problem.s})
+            self.notes.append(f"The claim for f_tilde was read with {text(problem.s)} for {text(problem.t)}.")
+        self.judge: Judge = judge_for(derivation, self.names, list(inner.values()))
+        self.claims = {name: Claim.against(derivation, name, claim, times_f, self.judge) for name, claim in inner.items()}
+        self.scale = None if scale is None else self.names.inward(scale.xreplace(at_ends))
+        if self.scale is not None and (self.scale.has(problem.t) or not of(self.scale).factored()):
+            raise SymdesignError(f"scale must be a constant other than zero, not {text(scale)}.")
+
+    def result(self) -> Verification:
+        if not self.claims:
+            condition = Label("integral of K(s, t) mu(ds) = f(t)", r"\int K(s, t)\,\mu(ds) = f(t)")
+            try:
+                verdict = optimality(self.derivation, self.judge)
+            except (GaveUp, ZeroDivisionError):
+                verdict = Verdict("undecided", reason="mu is not a finite measure near a singular point of this model")
+            example = verdict.witness and self._counterexample(verdict.witness)
+            checks = {"optimality": Check(condition, verdict.status, verdict.reason, counterexample=example)}
+            return Verification(self.derivation.model, checks, None, self.notes)
+        weights = [claim for name, claim in self.claims.items() if name in _WEIGHTS]
+        checks = {claim.name: self._checked(claim, self.scale) for claim in weights} if self.scale is not None else self._by_vote(weights)
+        checks |= {name: self._checked(claim, sp.S.One) for name, claim in self.claims.items() if name not in _WEIGHTS}
+        scale = None if self.scale is None or not weights else self.names.outward(self.scale)
+        return Verification(self.derivation.model, {name: checks[name] for name in self.claims}, scale, self.notes)
+
+    def _by_vote(self, claims: list[Claim]) -> dict[str, Check]:
+        """Each claim that is right up to some constant votes for it."""
+        votes: dict[str, sp.Expr] = {}
+        guesses: dict[str, sp.Expr] = {}
+        for claim in claims:
+            ratios = list(claim.ratios())
+            if ratios:
+                guesses[claim.name] = max(ratios, key=lambda x: (ratios.count(x), -sp.count_ops(x)))
+                if claim.at_scale(guesses[claim.name])[0].status in CONFIRMED:
+                    votes[claim.name] = guesses[claim.name]
+        camps = [[other for other in votes if self.judge.equal(votes[name], votes[other]).status in CONFIRMED] for name in votes]
+        majority = max(camps, key=len, default=[])
+        if len(votes) > 1 and len(majority) == 1:
+            return {
+                claim.name: self._inconsistent(claim, votes) if claim.name in votes else self._checked(claim, guesses.get(claim.name, sp.S.One))
+                for claim in claims
+            }
+        self.scale = min((votes[name] for name in majority), key=sp.count_ops, default=None)
+        checks = {claim.name: self._checked(claim, guesses.get(claim.name, sp.S.One) if self.scale is None else self.scale) for claim in claims}
+        if len(majority) == 1:
+            claim = self.claims[majority[0]]
+            whole_design = len(claims) == len(_WEIGHTS) and all(other.vanishes for other in claims if other is not claim)
+            if not claim.has_shape and not whole_design:
+                reason = "any nonzero formula would pass, since nothing else fixes the constant. Give scale, or claim another weight too"
+                checks[claim.name] = self._check(claim, Verdict("undecided", reason=reason))
+                self.scale = None
+        if self.scale is not None and (fault := self._vanishing(self.scale, majority)):
+            checks |= fault
+        return checks
+
+    def _vanishing(self, scale: sp.Expr, names: list[str]) -> dict[str, Check]:
+        """Refutations, if the shared constant is zero at some admissible value of the model's parameters."""
+        own = set(self.problem.domain.symbols)
+        for monomial, _ in of(scale).factored():
+            for gen, exponent in sorted(monomial, key=lambda pair: pair[0].key):
+                if exponent < 0 or not gen.simple or not gen.symbols or not gen.symbols <= own:
+                    continue
+                for point in self.judge.roots(gen.base):
+                    at = {**point, self.problem.t: ((4 * self.problem.a + 3 * self.problem.b) / 7).xreplace(point)}
+                    reason = f"the shared constant must never be zero, but it is where {text(self.names.outward(gen.base))} = 0"
+                    self.scale = None
+                    return {name: self._zeroed(self.claims[name], at, reason) for name in names}
+        return {}
+
+    def _zeroed(self, claim: Claim, at: dict[sp.Symbol, Any], reason: str) -> Check:
+        part = next(part for part in claim.parts if part.derived != 0)
+        witness = Witness(at, context().zero, value(self.judge.concrete(part.derived), at), 0)
+        return self._check(claim, Verdict("refuted", witness, reason), sp.S.One, part)
+
+    def _inconsistent(self, claim: Claim, votes: dict[str, sp.Expr]) -> Check:
+        needs = "; ".join(f"{name} needs c = {text(self.names.outward(c))}" for name, c in votes.items())
+        others = [self.judge.equal(votes[claim.name], c) for name, c in votes.items() if name != claim.name]
+        digits = max((verdict.witness.digits for verdict in others if verdict.witness), default=0)
+        close = f". The constants agree to {digits} digits" if digits > 1 else ""
+        check = self._check(claim, Verdict("undecided", reason=f"the claims are inconsistent, and none has a majority: {needs}{close}"))
+        check._set(digits=digits)
+        return check
+
+    def _checked(self, claim: Claim, scale: sp.Expr) -> Check:
+        verdict, part = claim.at_scale(scale)
+        if verdict.witness:
+            shared = verdict.witness.digits
+            fault = "is not real" if verdict.witness.left != verdict.witness.left else "differs from the derived formula"
+            verdict = replace(verdict, reason=f"it agrees with the derived formula to {shared} digits only" if shared > 1 else f"it {fault} at these values")
+        return self._check(claim, verdict, scale, part)
+
+    def _check(self, claim: Claim, verdict: Verdict, scale: sp.Expr = sp.S.One, part: Part | None = None) -> Check:
+        derivation = self.derivation
+        scalar = self.problem.spec.scalar
+
+        def public(matrix: Any) -> Any:
+            return self.names.outward(matrix[0] if scalar else matrix)
+
+        name = label(claim.name, derivation.t, derivation.s, self.times_f)
+        if verdict.witness is None or part is None:
+            return Check(name, verdict.status, verdict.reason, public(claim.claimed))
+        point = dict(verdict.witness.point)
+        if claim.name in ("P_a", "P_b") and part.stretch is None:
+            point[self.problem.t] = (self.problem.a if claim.name == "P_a" else self.problem.b).xreplace(point)
+        if claim.name == "f_tilde":
+            point[self.problem.s] = self.judge.concrete(derivation._inner("q")[0]).xreplace(point)
+        example = self._counterexample(verdict.witness._replace(point=point))
+        if not scalar:
+            example["entry"] = part.entry + 1 if claim.claimed.cols == 1 else sp.Tuple(*(k + 1 for k in divmod(part.entry, claim.claimed.cols)))
+
+        def rescaled(x: sp.Expr) -> sp.Expr:
+            if isinstance(x, sp.Piecewise):
+                return sp.Piecewise(*((rescaled(case.expr), case.cond) for case in x.args))
+            return x * scale if x.is_infinite else as_product(of(x) * of(scale), self.problem.typical)
+
+        correct = claim.derived if scale == 1 else claim.derived.applyfunc(rescaled)
+        return Check(name, verdict.status, verdict.reason, public(claim.claimed), example, public(correct), verdict.witness.digits)
+
+    def _counterexample(self, witness: Witness) -> dict[str, Any]:
+        example = {x.name: self.names.outward(there) for x, there in witness.point.items()}
+        example |= {str(function): body(self.derivation.t) for function, body in self.judge.stand_ins.items()}
+        shown = min(max(15, witness.digits + 5), 55)
+        sides = (sp.nan if x != x else decimal(x, shown) for x in (witness.left, witness.right))
+        return example | dict(zip(("claimed", "derived"), sides, strict=True))

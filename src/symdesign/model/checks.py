@@ -1,0 +1,174 @@
+"""Whether f, u and v make a model when the parameters have given values, and where not."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.core.cache import cacheit
+from sympy.core.function import AppliedUndef
+
+from symdesign.algebra.asymptotics import Approach, growth
+from symdesign.algebra.evaluate import Point, context, sign, value, values
+from symdesign.algebra.exppoly import Sum, of
+from symdesign.algebra.pieces import Piece, Undefined, cut, smooth_pieces
+from symdesign.algebra.waves import shortest
+from symdesign.errors import ModelError
+from symdesign.report.text import text
+
+
+@cacheit
+def wronskian(u: sp.Expr, v: sp.Expr, t: sp.Symbol) -> Sum:
+    """W = u'v - uv', which is v^2 times the slope of u/v."""
+    return shortest(of(u).diff(t) * of(v) - of(u) * of(v).diff(t))
+
+
+@dataclass(frozen=True)
+class Examiner:
+    """The checks at one point of the parameters. ``formulas`` are f, then u and v if there are ``m`` + 2."""
+
+    formulas: tuple[sp.Expr, ...]
+    m: int
+    t: sp.Symbol
+    a: sp.Expr
+    b: sp.Expr
+    point: Point
+
+    def name(self, index: int) -> str:
+        if index >= self.m:
+            return "uv"[index - self.m]
+        return "f" if self.m == 1 else f"f[{index}] = {text(self.formulas[index])}"
+
+    def place(self, x: sp.Expr) -> str:
+        return f"{text(self.t)} = {text(x)}"
+
+    def span(self, lo: sp.Expr, hi: sp.Expr) -> str:
+        return f"for {text(lo)} < {text(self.t)} < {text(hi)}"
+
+    @property
+    def has_kernel(self) -> bool:
+        """Whether there are u and v that can be computed."""
+        return len(self.formulas) > self.m and not any(x.has(AppliedUndef) for x in self.formulas[self.m :])
+
+    def pieces(self) -> list[Piece]:
+        """The smooth pieces of a valid model. Raises ``ModelError`` with the place of a fault."""
+        concrete = [sp.S.One if x.has(AppliedUndef) else x for x in self.formulas]
+        try:
+            pieces = smooth_pieces(concrete, self.t, self.a, self.b, self.point)
+        except Undefined as fault:
+            where = self.span(fault.piece.lo, fault.piece.hi)
+            raise ModelError(f"{self.name(fault.index)} is not real, or not defined, {where}. Choose an interval on which it is.") from None
+        self._continuous(pieces)
+        if self.has_kernel:
+            pieces = self._increasing(self._variance(pieces))
+        if not any(x.has(AppliedUndef) for x in self.formulas[: self.m]):
+            self._independent(pieces)
+        return pieces
+
+    def singular_at(self, piece: Piece, x: sp.Expr) -> bool:
+        """Whether the design's formulas must be taken as limits at this end of a piece."""
+        if piece.singular_at(x, self.t, self.point):
+            return True
+        if not self.has_kernel:
+            return False
+        u, v = piece.exprs[self.m :]
+        at = {**self.point, self.t: x.xreplace(self.point)}
+        return not all(sign(expr, at) for expr in (u, v, wronskian(u, v, self.t).expr))
+
+    def _ends(self, piece: Piece, end: int) -> list[object]:
+        x = (piece.lo, piece.hi)[end]
+        if piece.singular_at(x, self.t, self.point):
+            return [growth(of(expr), Approach(self.t, x, 1 - 2 * end, self.point)).limit for expr in piece.exprs]
+        found = values(piece.exprs, {**self.point, self.t: x.xreplace(self.point)})
+        for index, number in enumerate(found):
+            if not context().isfinite(number) or context().mag(number) > 1e15:
+                raise ModelError(f"{self.name(index)} is too large to compute with at {self.place(x)}.")
+        return found
+
+    def _continuous(self, pieces: list[Piece]) -> None:
+        mp = context()
+        before: list[object] | None = None
+        for piece in pieces:
+            ends = [self._ends(piece, 0), self._ends(piece, 1)]
+            for x, found in zip((piece.lo, piece.hi), ends, strict=True):
+                for index, number in enumerate(found):
+                    if not mp.isfinite(number):
+                        fault = "is unbounded" if mp.isinf(number) else "has no limit"
+                        raise ModelError(f"{self.name(index)} {fault} at {self.place(x)}. Choose an interval without that point.")
+            for index, (left, right) in enumerate(zip(before or [], ends[0], strict=False)):
+                if abs(mp.convert(left) - right) > 1e-18 * abs(mp.convert(left)):
+                    raise ModelError(
+                        f"{self.name(index)} jumps at {self.place(piece.lo)}, from {float(mp.convert(left)):.6g} "
+                        f"to {float(mp.convert(right)):.6g}. It must be continuous."
+                    )
+            before = ends[1]
+
+    def _variance(self, pieces: list[Piece]) -> list[Piece]:
+        for k in (self.m, self.m + 1):
+            pieces = [part for piece in pieces for part in cut(piece, piece.exprs[k], self.t, self.point)]
+        for piece in pieces:
+            side = math.prod(piece.sign(x, self.t, self.point) or 0 for x in piece.exprs[self.m :])
+            if side <= 0:
+                fault = "negative" if side else "zero"
+                raise ModelError(f"the variance u*v is {fault} {self.span(piece.lo, piece.hi)}, so this is not a covariance there.")
+        for piece in pieces[1:]:
+            if any(growth(of(x), Approach(self.t, piece.lo, 1, self.point)).vanishes for x in piece.exprs[self.m :]):
+                raise ModelError(f"the variance u*v is zero at {self.place(piece.lo)}. It may vanish only at an end of the interval.")
+        return pieces
+
+    def _increasing(self, pieces: list[Piece]) -> list[Piece]:
+        slopes = []
+        for piece in pieces:
+            W = wronskian(*piece.exprs[self.m :], self.t).expr
+            parts = cut(piece, W, self.t, self.point) if piece.sign(W, self.t, self.point) else [piece]
+            slopes += [(part, part.sign(W, self.t, self.point)) for part in parts]
+        faults = [(part, side) for part, side in slopes if side != 1]
+        if not faults:
+            return [part for part, _ in slopes]
+        demand = f"u/v must increase on [{text(self.a)}, {text(self.b)}], but it"
+        part, side = faults[0]
+        if len(faults) == len(slopes) and side:
+            raise ModelError(f"{demand} decreases there. Are u and v swapped?")
+        if len(faults) == len(slopes):
+            absent = not any(x.has(self.t) for x in self.formulas)
+            raise ModelError(f"{demand} is constant." + f" No formula holds {text(self.t)}: name the variable with variable=." * absent)
+        lead = f"stops increasing at {self.place(part.lo)} and " if part is not slopes[0][0] else ""
+        raise ModelError(f"{demand} {lead}{'decreases' if side else 'is constant'} {self.span(part.lo, part.hi)}.")
+
+    def _independent(self, pieces: Sequence[Piece]) -> None:
+        """Gaussian elimination on high-precision values, at points that no formula favours."""
+        mp, m = context(), self.m
+        digits = 60 + 12 * m if m > 1 else 10
+        count = m + 3
+        places = [sp.Rational(10_007 * (2 * k + 1) + 37 * (k * k % 89), 20_014 * count + 6_661) for k in range(count)]
+        rows: list[list[object]] = []  # one for each pivot, with that column cleared from later rows
+        pivots: list[int] = []
+        with mp.workdps(digits + 10):
+            for fraction, piece in ((x, piece) for x in places for piece in pieces):
+                at = {**self.point, self.t: (piece.lo + (piece.hi - piece.lo) * fraction).xreplace(self.point)}
+                row = values(piece.exprs[:m], at, digits)
+                sizes = list(map(abs, row))
+                for k, other in zip(pivots, rows, strict=True):
+                    terms = [row[k] / other[k] * x for x in other]
+                    sizes = [max(size, abs(term)) for size, term in zip(sizes, terms, strict=True)]
+                    row = [x - term if abs(x - term) * mp.mpf(10) ** (digits - 20) > size else mp.zero for x, term, size in zip(row, terms, sizes, strict=True)]
+                if any(row):
+                    pivots.append(next(k for k in range(m) if row[k]))
+                    rows.append(row)
+                if len(rows) == m:
+                    return
+        spare = min(set(range(m)) - set(pivots))
+        if not any(row[spare] for row in rows):
+            raise ModelError(f"{self.name(spare)} is zero on the whole interval, so it carries no information.")
+        raise ModelError(f"the regression functions are linearly dependent: {self.name(spare)} is a combination of those before it. Leave it out.")
+
+
+def ordered(a: sp.Expr, b: sp.Expr) -> None:
+    if a.is_number and b.is_number:
+        ends = value(a), value(b)
+        if not all(abs(x) < 1e300 for x in ends):
+            raise ModelError(f"the ends of the interval must be real numbers below 1e300 in size, not {text(a)} and {text(b)}.")
+    if (b - a).is_number and sign(b - a) != 1:
+        raise ModelError(f"the interval's start a must be less than its end b, but a = {text(a)} and b = {text(b)}.")

@@ -1,0 +1,94 @@
+"""What the parameters must satisfy for the checks at one point of them to hold at all others."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symdesign.algebra.domain import Condition, Domain, linear_in
+from symdesign.algebra.evaluate import sign
+from symdesign.algebra.exppoly import Sum, of, product, total
+from symdesign.algebra.integrate import Stretch
+from symdesign.algebra.pieces import Piece, guards
+from symdesign.algebra.tidy import as_product
+
+
+def keeping_sign(whole: Sum, stretch: Stretch, divisor: bool = False) -> Iterator[Condition]:
+    """Conditions under which a formula keeps the sign that it has on the stretch at the reference point.
+
+    A constant factor of a ``divisor`` only has to be nonzero.
+    """
+    t, point = stretch.t, stretch.point
+    constants = []
+    for monomial, _ in whole.factored():
+        for gen, exponent in sorted(monomial, key=lambda pair: pair[0].key):
+            base = gen.base
+            checked = gen.symbols <= {t} and not (base.has(t) and (stretch.lo + 2 * stretch.hi).free_symbols)
+            if not gen.simple or exponent.denominator > 1 or checked or stretch.inside.sign(base):
+                continue
+            if base.has(t):
+                side = Piece(stretch.lo, stretch.hi, ()).sign(base, t, point) or 1
+                yield from _throughout(of(base) * side, stretch)
+            elif divisor or exponent % 2 == 0:
+                yield Condition(base, "!=")
+            else:
+                constants.append(of(base))
+    if constants:
+        joined = product(constants)
+        yield Condition(as_product(joined * (sign(joined.expr, point) or 1)) if len(constants) > 1 else (joined * (sign(joined.expr, point) or 1)).expr)
+
+
+def _throughout(whole: Sum, stretch: Stretch) -> Iterator[Condition]:
+    """That a formula is positive on a stretch: at its ends alone, if it is monotone."""
+    slope = stretch.inside.sign(whole.diff(stretch.t).expr)
+    if slope or linear_in(whole, stretch.t):
+        with contextlib.suppress(ZeroDivisionError):
+            ends = [stretch.lo] * (slope != -1) + [stretch.hi] * (slope != 1)
+            least = [whole.at(stretch.t, end).expr for end in ends]
+            yield from (Condition(x) for x in least if x.free_symbols and sign(x, stretch.point))
+            return
+    yield Condition(whole.expr, ">", (stretch.t, stretch.lo, stretch.hi))
+
+
+def exponents(whole: Sum, stretch: Stretch, end: int) -> list[sp.Expr]:
+    """The symbolic powers with which the terms of a formula vanish at an end."""
+    at = {**stretch.point, stretch.t: (stretch.lo, stretch.hi)[end].xreplace(stretch.point)}
+    vanishing = {gen for gen in whole.generators if gen.base.has(stretch.t) and sign(gen.base, at) == 0}
+    powers = {total(of(g.unit) * e for g, e in monomial if g in vanishing).expr for monomial in whole.terms}
+    return sorted((x for x in powers if x.free_symbols and not x.has(stretch.t)), key=sp.default_sort_key)
+
+
+def hints(formulas: Sequence[sp.Expr], positives: Iterable[sp.Expr], t: sp.Symbol, a: sp.Expr, b: sp.Expr) -> list[Condition]:
+    """What a user most likely means: kinks lie inside the interval, and roots are of positive numbers."""
+    wished: list[sp.Expr] = []
+    found = [g for x in formulas for node in sp.preorder_traversal(x) for g in guards(node)]
+    for guard in dict.fromkeys(found):
+        if guard.role != "switch":
+            wished += [guard.expr.xreplace({t: end}) for end in (a, b)]
+        elif not guard.expr.has(AppliedUndef) and (line := linear_in(of(guard.expr), t)):
+            root = (-line[1] / line[0]).expr
+            wished += [root - a, b - root]
+    wished += [x.xreplace({t: end}) for x in positives if not x.has(AppliedUndef) for end in (a, b)]
+    return [Condition(x) for x in dict.fromkeys(wished) if x.free_symbols and not x.is_positive and not x.has(sp.zoo, sp.nan, AppliedUndef)]
+
+
+def narrowed(domain: Domain, wishes: list[Condition]) -> Domain:
+    """The domain with as many of the wishes as it can meet, the first ones first."""
+    if not wishes or next(domain.plus(wishes).sampled(), None) is not None:
+        return domain.plus(wishes)
+    for wish in wishes[:12]:
+        if domain.sign(wish.expr) != -1 and next(domain.plus([wish]).sampled(), None) is not None:
+            domain = domain.plus([wish])
+    return domain
+
+
+def new(conditions: Iterable[Condition], domain: Domain) -> list[Condition]:
+    """The conditions that follow neither from the domain nor from each other."""
+    kept = [c for c in dict.fromkeys(conditions) if c.over or not domain.implies(c)]
+    for candidate in list(kept) if len(kept) > 1 else ():
+        if not candidate.over and domain.plus(c for c in kept if c != candidate).implies(candidate):
+            kept.remove(candidate)
+    return kept

@@ -1,0 +1,80 @@
+"""Splitting a kernel that is given as a formula into u(s) v(t)."""
+
+from __future__ import annotations
+
+import itertools
+
+import sympy as sp
+
+from symdesign.algebra.compare import is_zero
+from symdesign.algebra.domain import Domain
+from symdesign.algebra.evaluate import Point, sign, values
+from symdesign.algebra.exppoly import Sum, of, total
+from symdesign.algebra.pieces import branch, guards, nodes
+from symdesign.algebra.tidy import as_product
+from symdesign.algebra.waves import linear
+from symdesign.errors import ModelError
+
+_PLACES = [sp.Rational(k, 1009) for k in (1, 160, 371, 505, 688, 842, 1008)]
+
+
+def _pairs(s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain) -> list[Point]:
+    return [
+        {**point, s: (a + (b - a) * x).xreplace(point), t: (a + (b - a) * y).xreplace(point)}
+        for point in domain.samples(3)
+        for x, y in itertools.combinations(_PLACES, 2)
+    ]
+
+
+def factorise(K: sp.Expr, s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr] | None:
+    """u and v as formulas in t, or None if the kernel is not triangular. A constant factor goes to u."""
+    pairs = _pairs(s, t, a, b, domain)
+    mirrored = K.xreplace({s: t, t: s})
+    for point in pairs[:21:4]:
+        one, other = values([K, mirrored], point)
+        if abs(one - other) > 1e-15 * abs(one):
+            raise ModelError(
+                "the kernel must be symmetric in s and t, as in exp(-abs(s - t)) or min(s, t). "
+                "For a formula that holds for s <= t only, give its factors as u and v."
+            )
+    try:
+        whole = of(sp.expand_trig(_ordered(K, s, t, pairs)))
+    except ZeroDivisionError:
+        return None
+    for form in (whole, whole.factored(), linear(whole).loosened()):
+        if found := _rank_one(form, s, t):
+            u, v = found
+            if sign(v.expr, pairs[9]) == -1:
+                u, v = -u, -v
+            return as_product(u.at(s, t)), as_product(v)
+    return None
+
+
+def _ordered(K: sp.Expr, s: sp.Symbol, t: sp.Symbol, pairs: list[Point]) -> sp.Expr:
+    """The formula for s < t: each abs, min, max or case that the order of s and t decides is resolved."""
+    seen: set[sp.Basic] = set()
+    while True:
+        for node in nodes(K, seen):
+            switches = [g.expr for g in guards(node) if g.role == "switch" and g.expr.has(s) and g.expr.has(t)]
+            sides = {sign(switch, point) for switch in switches for point in pairs}
+            if sides in ({1}, {-1}):
+                K = K.xreplace({node: branch(node, sides.pop() or 0)})
+                break
+        else:
+            return K
+
+
+def _rank_one(whole: Sum, s: sp.Symbol, t: sp.Symbol) -> tuple[Sum, Sum] | None:
+    if not whole or any({s, t} <= gen.symbols for gen in whole.generators):
+        return None
+    by_t = whole.grouped(lambda gen: t in gen.symbols)
+    column = by_t[min(by_t, key=lambda monomial: Sum.term(monomial).expr.sort_key())].grouped(lambda gen: s in gen.symbols)
+    pivot = min(column, key=lambda monomial: Sum.term(monomial).expr.sort_key())
+    front, rest = whole.grouped(lambda gen: s in gen.symbols)[pivot].fraction
+    v = Sum.term(next(iter(front.grouped(lambda gen: t in gen.symbols)))) * rest
+    # Constants that are sums, such as 1/(end - start), also belong to u.
+    for monomial, coefficient in v.factored():
+        v = Sum.term((pair for pair in monomial if t in pair[0].symbols), 1 if coefficient > 0 else -1).loosened()
+    top, weight = min(v.grouped(lambda gen: t in gen.symbols).items(), key=lambda item: Sum.term(item[0]).expr.sort_key())
+    u = total([whole.loosened().grouped(lambda gen: t in gen.symbols).get(top, whole * 0)]) / weight
+    return (u, v) if u and is_zero(u * v - whole) else None

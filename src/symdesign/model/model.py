@@ -1,0 +1,164 @@
+"""The public model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from symdesign.algebra.deadline import budget
+from symdesign.algebra.domain import Condition
+from symdesign.algebra.exppoly import of
+from symdesign.algebra.functions import plain
+from symdesign.algebra.tidy import as_product
+from symdesign.errors import SymdesignError
+from symdesign.model.inputs import formula
+from symdesign.model.names import Names, real, symbols_of
+from symdesign.model.problem import Problem
+from symdesign.model.spec import EARLIER, Spec, evaluated, read_spec, read_values, with_values
+from symdesign.report.blocks import Block, Formula, Label, Line, Report, noted
+from symdesign.report.result import Result
+from symdesign.report.text import text
+
+
+class Model(Result):
+    """The model y(t) = theta' f(t) + eps(t) on [a, b], with Cov(eps(s), eps(t)) = u(s) v(t) for s <= t.
+
+    ``f`` is one formula or a list. Give ``u`` and ``v``, or a ``kernel``: a ``Kernel``, a name such as
+    ``"ou(1/2)"``, or a formula in s and t. Without an ``interval`` the ends are symbols, 0 < a < b.
+    ``assume`` adds inequalities, and ``time_limit`` bounds the open-ended algebra of each call, in seconds.
+
+    >>> import symdesign as sd
+    >>> model = sd.Model("t^2", kernel="min(s, t) - s t", interval=("1/4", "3/4"))
+    >>> model.u, model.v
+    (t, 1 - t)
+    """
+
+    f: sp.Expr | sp.ImmutableMatrix
+    u: sp.Expr | None
+    v: sp.Expr | None
+    t: sp.Symbol
+    interval: tuple[sp.Expr, sp.Expr]
+    parameters: tuple[sp.Symbol, ...]
+    conditions: tuple[sp.Rel, ...]
+    time_limit: float
+    _problem: Problem
+
+    def __init__(
+        self,
+        f: Any,
+        u: Any = None,
+        v: Any = None,
+        interval: Any = None,
+        *,
+        kernel: Any = None,
+        variable: Any = None,
+        assume: Any = None,
+        time_limit: float = 10,
+    ) -> None:
+        self._build(read_spec(f, u, v, interval, kernel, variable, assume, time_limit))
+
+    def _build(self, spec: Spec) -> None:
+        with budget(spec.time_limit):
+            problem = Problem(spec)
+        split = spec.K is not None and problem.triangular
+        u, v = map(problem.names.outward, (problem.u, problem.v)) if split else (spec.u, spec.v)
+        self._set(
+            _problem=problem,
+            f=spec.f[0] if spec.scalar else sp.ImmutableMatrix(spec.f),
+            u=u,
+            v=v,
+            t=spec.t,
+            interval=(spec.a, spec.b),
+            parameters=tuple(spec.parameters),
+            conditions=tuple(map(problem.names.relation, problem.conditions)),
+            time_limit=spec.time_limit,
+        )
+
+    @classmethod
+    def _of(cls, spec: Spec) -> Model:
+        model = cls.__new__(cls)
+        model._build(spec)
+        return model
+
+    @classmethod
+    def local(
+        cls,
+        mean: Any,
+        at: Mapping[Any, Any],
+        u: Any = None,
+        v: Any = None,
+        interval: Any = None,
+        *,
+        kernel: Any = None,
+        variable: Any = None,
+        assume: Any = None,
+        time_limit: float = 10,
+    ) -> Model:
+        """The model whose f is the gradient of a nonlinear mean in the parameters of ``at``, at those values.
+
+        >>> import symdesign as sd
+        >>> sd.Model.local("Emax t/(ED50 + t)", {"Emax": 1, "ED50": 2}, kernel="ou(1)", interval=(0, 8)).f
+        Matrix([
+        [    t/(t + 2)],
+        [-t/(t + 2)**2]])
+        """
+        curve = formula(mean, "mean")
+        if not isinstance(at, Mapping) or not at:
+            raise SymdesignError("at must map each parameter of the mean to a value, as in {'Emax': 1, 'ED50': 2}.")
+        frame = read_spec(curve, 1, 1, interval or ("start", "end"), None, variable, None, time_limit)
+        (curve,) = frame.f
+        values = read_values(replace(frame, a=sp.S.One, b=sp.Integer(2)), at)
+        names = Names({real(x.name): x for x in symbols_of([curve])})
+        slopes = [plain(sp.diff(names.inward(curve), names.inward(x))) for x in values]
+        with budget(frame.time_limit):
+            gradient = [evaluated(names.outward(slope), values, frame) for slope in slopes]
+        gradient = [min(x, as_product(of(x)), key=sp.count_ops) for x in gradient]
+        spec = read_spec(gradient, u, v, interval, kernel, variable, assume, time_limit)
+        where = ", ".join(f"{text(x)} = {text(number)}" for x, number in values.items())
+        return cls._of(replace(spec, notes=(f"f is the gradient of the mean {text(curve)} at {where}, in that order.",)))
+
+    def subs(self, mapping: Mapping[Any, Any]) -> Model:
+        """The model at values of its parameters, checked again. Keys are symbols or names."""
+        spec = self._problem.spec
+        with budget(spec.time_limit):
+            return self._of(with_values(spec, read_values(spec, mapping)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._problem.spec == other._problem.spec
+
+    def __hash__(self) -> int:
+        return hash(self._problem.spec)
+
+    def _kernel(self) -> sp.Expr | None:
+        K = self._problem.spec.K
+        return None if K is None else K.xreplace({EARLIER: self._problem.names.outward(self._problem.s)})
+
+    def _blocks(self, conditions: list[Condition] | None = None) -> list[Block]:
+        """The lines that state the model at the head of a report."""
+        problem, t = self._problem, self.t
+        items: list[Any] = [Formula(of_variable("f", t), self.f)]
+        if (K := self._kernel()) is not None:
+            items.append(Formula(Label("K(#0, #1)", "K(#0, #1)", (problem.names.outward(problem.s), t)), K))
+        if problem.triangular:
+            items += [Formula(of_variable("u", t), self.u), Formula(of_variable("v", t), self.v)]
+        items.append(Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *self.interval)))
+        blocks: list[Block] = [Line("Model", items)]
+        for lead, listed in (("Assumed", problem.assumed), ("Conditions", problem.conditions if conditions is None else conditions)):
+            if listed:
+                blocks.append(Line(lead, list(map(problem.names.shown, listed))))
+        return blocks
+
+    def _report(self) -> Report:
+        problem = self._problem
+        data = {name: getattr(self, name) for name in ("u", "v", "t", "interval", "parameters", "conditions")}
+        data = {"f": self.f if problem.spec.scalar else list(self.f), **data}
+        data |= {"kernel": self._kernel(), "assume": list(map(problem.names.relation, problem.assumed))}
+        return Report([*self._blocks(), *noted(problem.notes)], data)
+
+
+def of_variable(name: str, x: sp.Symbol, tex: str | None = None) -> Label:
+    """The label ``name(x)``."""
+    return Label(f"{name}(#0)", f"{tex or name}(#0)", (x,))

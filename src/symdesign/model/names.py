@@ -1,0 +1,83 @@
+"""One name is one symbol. Inside, symbols are real and carry what is known of their sign."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from symdesign.algebra.domain import Condition
+from symdesign.algebra.tokens import spelled
+from symdesign.algebra.zeros import Root, without_roots
+from symdesign.report.blocks import Label
+
+
+def real(name: str) -> sp.Symbol:
+    """The symbol that a name in text stands for."""
+    return sp.Symbol(name, real=True)
+
+
+def symbols_of(exprs: Iterable[sp.Basic]) -> list[sp.Symbol]:
+    return sorted({x for expr in exprs for x in expr.atoms(sp.Symbol)}, key=lambda x: (x.name, sp.srepr(x)))
+
+
+def unifier(exprs: Iterable[sp.Basic]) -> dict[sp.Symbol, sp.Symbol]:
+    """For each symbol, the one that stands for its name: a SymPy object's before that of text."""
+    symbols = symbols_of(exprs)
+    own = sorted((x for x in symbols if x != real(x.name)), key=lambda x: len(x.assumptions0))
+    chosen = {spelled(x.name): x for x in [*symbols, *own]} | {x.name: x for x in own}
+    exact = {x.name: x for x in own}
+    images = {x: exact.get(x.name) or (chosen[x.name] if x.name.isascii() else x) for x in symbols}
+    return {x: image for x, image in images.items() if x != image}
+
+
+def declared(x: sp.Symbol) -> list[Condition]:
+    """What a symbol's own assumptions say."""
+    for holds, expr, op in (
+        (x.is_positive, x, ">"),
+        (x.is_negative, -x, ">"),
+        (x.is_nonnegative, x, ">="),
+        (x.is_nonpositive, -x, ">="),
+        (x.is_nonzero, x, "!="),
+    ):
+        if holds:
+            return [Condition(expr, op)]
+    return []
+
+
+class Names:
+    """The translation between the caller's symbols and those used inside."""
+
+    def __init__(self, outer: Mapping[sp.Symbol, sp.Symbol]) -> None:
+        self.outer = dict(outer)
+        self.inner = {x.name: x for x in outer}
+        self._changed = {x: image for x, image in outer.items() if x != image}
+
+    def find(self, name: str) -> sp.Symbol | None:
+        """The symbol of that name, also where λ is spelled lambda, or c_1 is spelled c1."""
+        if name in self.inner:
+            return self.inner[name]
+        alike = [x for own, x in self.inner.items() if spelled(own).replace("_", "") == spelled(name).replace("_", "")]
+        return alike[0] if len(alike) == 1 else None
+
+    def extended(self, exprs: Iterable[sp.Basic]) -> Names:
+        """With the symbols of further formulas."""
+        return Names(self.outer | {real(x.name): x for x in symbols_of(exprs) if self.find(x.name) is None})
+
+    def inward(self, expr: Any) -> Any:
+        return expr.xreplace({x: self.find(x.name) for x in expr.atoms(sp.Symbol)})
+
+    def outward(self, expr: Any) -> Any:
+        return (without_roots(expr) if expr.has(Root) else expr).xreplace(self._changed)
+
+    def relation(self, condition: Condition) -> sp.Rel:
+        left, op, right = condition.sides()
+        return sp.Rel(self.outward(left), self.outward(right), op, evaluate=False)
+
+    def shown(self, condition: Condition) -> sp.Rel | Label:
+        """A condition for a report, with the range of t over which it must hold."""
+        if condition.over is None:
+            return self.relation(condition)
+        parts = (self.relation(condition), *map(self.outward, condition.over))
+        return Label("#0 for #2 < #1 < #3", r"#0\ \text{for}\ #2 < #1 < #3", parts)

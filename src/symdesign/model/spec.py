@@ -1,0 +1,236 @@
+"""A model as it was given, in the caller's symbols, before any check of its mathematics."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef, UndefinedFunction
+
+from symdesign.algebra.asymptotics import Approach, limit
+from symdesign.algebra.deadline import GaveUp
+from symdesign.algebra.domain import Condition
+from symdesign.algebra.exppoly import of
+from symdesign.errors import ModelError, ParseError, SymdesignError
+from symdesign.model import catalogue
+from symdesign.model.catalogue import Kernel
+from symdesign.model.inputs import array, assumptions, formula, substituted
+from symdesign.model.names import Names, declared, real, symbols_of, unifier
+from symdesign.report.text import text
+
+# The other argument of a kernel that is given as a formula. No parameter can have this name.
+EARLIER = sp.Symbol("s ", real=True)
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Either u and v are set, or K is, as a formula in ``EARLIER`` and t."""
+
+    f: tuple[sp.Expr, ...]
+    scalar: bool
+    u: sp.Expr | None
+    v: sp.Expr | None
+    K: sp.Expr | None
+    t: sp.Symbol
+    a: sp.Expr
+    b: sp.Expr
+    assumed: tuple[Condition, ...] = ()
+    needs: tuple[Condition, ...] = ()
+    positive_start: bool = False
+    time_limit: float = 10
+    notes: tuple[str, ...] = ()
+
+    @property
+    def formulas(self) -> list[sp.Expr]:
+        return [x for x in (*self.f, self.u, self.v, self.K) if x is not None]
+
+    @property
+    def everything(self) -> list[sp.Expr]:
+        return [*self.formulas, self.t, self.a, self.b, *(c.expr for c in (*self.assumed, *self.needs))]
+
+    @property
+    def parameters(self) -> list[sp.Symbol]:
+        free = set().union(*(x.free_symbols for x in (*self.formulas, self.a, self.b)))
+        return symbols_of(free - {self.t, EARLIER})
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Spec:
+        def changed(item: Any) -> Any:
+            if isinstance(item, tuple):
+                return tuple(map(changed, item))
+            if isinstance(item, Condition):
+                return Condition(change(item.expr), item.op)
+            return change(item) if isinstance(item, sp.Expr) else item
+
+        return replace(self, **{field.name: changed(getattr(self, field.name)) for field in dataclasses.fields(self)})
+
+    def unified(self) -> Spec:
+        images = unifier(self.everything)
+        return self.mapped(lambda expr: expr.xreplace(images)) if images else self
+
+
+def read_kernel(kernel: Any, t: sp.Symbol) -> Kernel | sp.Expr:
+    """A kernel in the variable t: from the catalogue, a pair (u, v), or a formula in ``EARLIER`` and t."""
+    choices = ", ".join(map(catalogue.usage, catalogue.CATALOGUE))
+    if isinstance(kernel, list | tuple) and len(kernel) == 2:
+        kernel = Kernel(*kernel)
+    elif isinstance(kernel, str):
+        kernel = catalogue.named(kernel) or kernel
+    if isinstance(kernel, Kernel):
+        if t.name == "t" or any(x.name == t.name for x in symbols_of([kernel.u, kernel.v])):
+            return kernel
+        moved = Kernel(*(x.xreplace(dict.fromkeys((y for y in x.free_symbols if y.name == "t"), t)) for x in (kernel.u, kernel.v)))
+        moved.__dict__.update(name=kernel.name, _needs=kernel._needs)
+        return moved
+    try:
+        K = formula(kernel, "kernel")
+    except ParseError as error:
+        raise ParseError(f"{error}\nThe kernels with a name are {choices}.") from None
+    named = {x.name for x in K.free_symbols}
+    later = t.name if t.name in named and t.name != "s" else "t"
+    if not {"s", later} <= named:
+        raise ModelError(f"kernel must be a formula in both s and t, or one of {choices}; not {text(K)}.")
+    return K.xreplace({x: EARLIER if x.name == "s" else t for x in K.free_symbols if x.name == "s" or x.name == later != t.name})
+
+
+def seconds(time_limit: Any) -> float:
+    if time_limit is None:
+        return float("inf")
+    if isinstance(time_limit, bool) or not isinstance(time_limit, numbers.Real) or not float(time_limit) >= 0:
+        raise SymdesignError(f"time_limit must be a number of seconds, not {time_limit!r}.")
+    return float(time_limit)
+
+
+def read_variable(variable: Any) -> sp.Symbol:
+    t = real("t") if variable is None else formula(variable, "variable")
+    if not t.is_Symbol:
+        raise SymdesignError(f"variable must be a name such as 'x', not {text(t)}.")
+    return t
+
+
+def read_trend(f: Any) -> tuple[tuple[sp.Expr, ...], bool]:
+    """The regression functions, and whether they came as one formula."""
+    trend = array(f, "f")
+    if not trend.is_Matrix:
+        return (trend,), True
+    if min(trend.shape) > 1:
+        raise SymdesignError("f must be one formula or a list of formulas, not a matrix.")
+    return tuple(trend), False
+
+
+def read_interval(interval: Any) -> tuple[sp.Expr, sp.Expr]:
+    if interval is None:
+        return real("a"), real("b")
+    if isinstance(interval, sp.Interval):
+        interval = interval.start, interval.end
+    if not isinstance(interval, list | tuple | np.ndarray | sp.Tuple) or len(interval) != 2:
+        raise SymdesignError(f"interval must be a pair (a, b), not {interval!r}.")
+    return formula(interval[0], "the interval's start"), formula(interval[1], "the interval's end")
+
+
+def read_spec(f: Any, u: Any, v: Any, interval: Any, kernel: Any, variable: Any, assume: Any, time_limit: Any) -> Spec:
+    t = read_variable(variable)
+    trend, scalar = read_trend(f)
+    if (u is None) != (v is None) or (u is None) == (kernel is None):
+        raise SymdesignError("give the covariance either as both u and v, or as kernel, such as kernel='brownian'.")
+    covariance = Kernel(u, v) if kernel is None else read_kernel(kernel, t)
+    a, b = read_interval(interval)
+    start_is_text = interval is None or (isinstance(interval, list | tuple) and isinstance(interval[0], str))
+    spec = Spec(trend, scalar, None, None, covariance, t, a, b, tuple(assumptions(assume)))
+    if isinstance(covariance, Kernel):
+        spec = replace(spec, u=covariance.u, v=covariance.v, K=None, needs=covariance._needs)
+    spec = replace(spec, positive_start=start_is_text and a.is_Symbol, time_limit=seconds(time_limit)).unified()
+    if spec.t in spec.a.free_symbols | spec.b.free_symbols:
+        raise ModelError(f"the ends of the interval must not depend on the variable {text(t)}.")
+    if any(x.has(sp.Integral) for x in spec.everything):
+        raise ModelError("a model cannot hold an unevaluated integral. Evaluate it first.")
+    captured = [x.name for x in symbols_of([*spec.formulas, spec.t]) if x.name in ("a", "b")]
+    if interval is None and captured:
+        raise ModelError(
+            f"{captured[0]} is the name of an end of the interval, since none is given. "
+            "Rename the parameter, or give interval=('a', 'b') if the end is meant."
+        )
+    for found in spec.assumed:
+        if strangers := symbols_of(found.expr.free_symbols - set(spec.parameters)):
+            raise ModelError(f"assume speaks of {text(strangers[0])}, which is not a parameter of the model. {listing(spec)}")
+    return spec
+
+
+def listing(spec: Spec) -> str:
+    return f"The parameters are {', '.join(map(text, spec.parameters))}." if spec.parameters else "The model has no parameters."
+
+
+def read_values(spec: Spec, mapping: Any, further: Sequence[sp.Expr] = ()) -> dict[Any, Any]:
+    """A user's mapping from names, symbols or undefined functions to formulas.
+
+    The symbols of ``further`` formulas may be given values too.
+    """
+    if not isinstance(mapping, Mapping):
+        raise SymdesignError(f"subs takes a mapping such as {{'lambda': 2}}, not {type(mapping).__name__}.")
+    names = Names({x: x for x in (*spec.parameters, *symbols_of(further))})
+    functions = {node.func.__name__: node.func for x in spec.formulas for node in x.atoms(AppliedUndef)}
+    values: dict[Any, Any] = {}
+    for key, given in mapping.items():
+        name = key.func.__name__ if isinstance(key, AppliedUndef) else key.__name__ if isinstance(key, UndefinedFunction) else str(key)
+        target = names.find(name.strip("\\$ ")) or functions.get(name)
+        if target is None:
+            raise SymdesignError(f"{name} is not a parameter of the model. {listing(spec)}")
+        values[target] = formula(given, f"the value of {name}")
+        if name not in functions and any(x.name == spec.t.name for x in values[target].free_symbols):
+            raise SymdesignError(f"the value of {name} must not depend on {text(spec.t)}.")
+    images = unifier([*spec.everything, *values.values()])
+    return {key: x.xreplace(images) for key, x in values.items()}
+
+
+def with_values(spec: Spec, values: dict[Any, Any]) -> Spec:
+    """The spec at given values, which must meet what was assumed and what the kernel needs."""
+    symbols = {key: x for key, x in values.items() if isinstance(key, sp.Symbol)}
+    given = ", ".join(f"{text(key)} = {text(x)}" for key, x in symbols.items())
+    own = [found for x in symbols for found in declared(x)]
+    for found in (*spec.assumed, *spec.needs, *own):
+        there = Condition(substituted(found.expr, symbols), found.op)
+        if there.expr.is_number and not there.holds({}):
+            raise ModelError(f"the condition {text(Names({}).relation(found))} does not hold at {given}.")
+    for x, number in symbols.items():
+        if x.is_integer and number.is_integer is False:
+            raise ModelError(f"{text(x)} is declared a whole number, so it cannot be {text(number)}.")
+
+    def change(expr: sp.Expr) -> sp.Expr:
+        for function in values.keys() - symbols.keys():
+            body = values[function]
+            variable = next((x for x in body.free_symbols if x.name == spec.t.name), spec.t)
+            expr = expr.replace(function, sp.Lambda(variable, body)).doit()
+        return evaluated(expr, symbols, spec)
+
+    changed = replace(spec, assumed=(*spec.assumed, *own)).mapped(change)
+    return replace(
+        changed,
+        assumed=tuple(c for c in changed.assumed if not c.expr.is_number),
+        needs=tuple(c for c in changed.needs if not c.expr.is_number),
+        positive_start=spec.positive_start and changed.a.is_Symbol,
+    ).unified()
+
+
+def evaluated(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], spec: Spec) -> sp.Expr:
+    """The formula at values of parameters. Where it is 0/0 there, its limit."""
+    result = substituted(expr, values)
+    if not result.has(sp.nan, sp.zoo):
+        return result
+    failure = ModelError(f"{text(expr)} is undefined at {', '.join(f'{text(x)} = {text(y)}' for x, y in values.items())}.")
+    for x, place in values.items():
+        if not (result := substituted(expr, {x: place})).has(sp.nan, sp.zoo):
+            expr = result
+            continue
+        point = {y: sp.Rational(61 + 8 * k, 53) for k, y in enumerate(symbols_of([expr, place, spec.a, spec.b])) if y != x}
+        point[spec.t] = ((4 * spec.a + 3 * spec.b) / 7).xreplace(values).xreplace(point)
+        try:
+            expr = limit(of(expr), Approach(x, place, 1, point))
+        except GaveUp:
+            raise failure from None
+        if expr.is_infinite:
+            raise failure
+    return expr

@@ -1,0 +1,1 @@
+"""Labelled formulas, tables and notes, rendered as text, Markdown, LaTeX or JSON."""

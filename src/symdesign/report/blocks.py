@@ -1,0 +1,91 @@
+"""What a report is made of."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+
+@dataclass(frozen=True)
+class Label:
+    """Fixed notation in its two spellings. ``#0``, ``#1``... stand for the formulas in ``args``."""
+
+    text: str
+    tex: str
+    args: tuple[Any, ...] = ()
+
+    def filled(self, template: str, show: Callable[[Any], str]) -> str:
+        return re.sub(r"#(\d+)", lambda match: show(self.args[int(match[1])]), template)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """``label = value``, with the value in decimals too where that helps."""
+
+    label: Label
+    value: Any
+    decimal: Any = None
+
+
+@dataclass(frozen=True)
+class Line:
+    """A lead-in and a list of short items: formulas, relations or labels."""
+
+    lead: str
+    items: Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table. Its first ``keys`` columns identify a row, and are repeated if it has to be split.
+
+    A row with fewer cells than there are headers ends in text that spans the remaining columns.
+    """
+
+    headers: Sequence[Label | str]
+    rows: Sequence[Sequence[Any]]
+    keys: int = 1
+    caption: str | None = None
+    label: str | None = None
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+Block = Formula | Line | Grid | Heading | str
+
+
+@dataclass(frozen=True)
+class Report:
+    """Blocks for people to read, and the same facts by attribute name for programs."""
+
+    blocks: Sequence[Block]
+    data: Mapping[str, Any] = field(default_factory=dict)
+
+    def symbols(self) -> set[sp.Symbol]:
+        return {symbol for value in _formulas(self.blocks) for symbol in value.atoms(sp.Symbol)}
+
+
+def _formulas(values: Iterable[Any]) -> Iterator[sp.Basic]:
+    for value in values:
+        if isinstance(value, sp.Basic):
+            yield value
+        elif isinstance(value, Label | Formula | Line | Grid):
+            yield from _formulas(vars(value).values())
+        elif isinstance(value, list | tuple):
+            yield from _formulas(value)
+
+
+def word(name: str) -> Label:
+    """A label that is a plain word of ours, not mathematics."""
+    return Label(name, rf"\text{{{name}}}")
+
+
+def noted(notes: Iterable[str]) -> list[Block]:
+    return [f"Note: {note}" for note in notes]

@@ -1,0 +1,192 @@
+"""Formulas in LaTeX, in a compact form and in a form that TeX can break across lines."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+
+from symdesign.report.blocks import Formula, Label
+from symdesign.report.tex_text import escape, symbol_names
+from symdesign.report.text import digits, ordered_terms, text
+
+_TOKEN = re.compile(r"\\begin\{\w+\}|\\end\{\w+\}|\\[A-Za-z]+|\\.|\S")
+_SILENT = {r"\mathit", r"\mathrm", r"\text", r"\itshape", r"\operatorname", r"\tilde", r"\hat", r"\allowbreak"}
+_POINTS = {
+    **dict.fromkeys(["+", "-", r"\cdot", r"\times"], 12.3),
+    **dict.fromkeys(["=", "<", ">", r"\leq", r"\geq", r"\neq", r"\approx", r"\in", r"\wedge", r"\vee"], 13.4),
+    **dict.fromkeys([r"\left", r"\right", r"\,", r"\middle"], 3.0),
+    **dict.fromkeys("mwMWHNKQXUVDGOCRBYAEFPTZ", 10.0),
+    **dict.fromkeys([r"\sin", r"\cos", r"\tan", r"\log", r"\exp", r"\min", r"\max", r"\int", r"\sqrt"], 18.0),
+    **dict.fromkeys([r"\sinh", r"\cosh", r"\tanh", r"\coth", r"\arcsin", r"\arccos", r"\arctan"], 29.0),
+    **dict.fromkeys([*"()tijlfrs.", r"\ "], 4.5),
+    **dict.fromkeys("0123456789", 5.0),
+}
+_RELATIONS = {"<": "<", ">": ">", "<=": r"\leq", ">=": r"\geq", "!=": r"\neq", "==": "="}
+
+
+def width(tex: str) -> float:
+    """A slight overestimate of a formula's width, in points, in 10-point display style."""
+    return _span(iter(_TOKEN.findall(tex)))
+
+
+def _span(tokens: Iterator[str]) -> float:
+    """The width up to the end of the current group. Rows and columns of an array are lined up."""
+    rows = [[0.0]]
+    for token in tokens:
+        if token == "}" or token.startswith(r"\end"):
+            break
+        if token == "\\\\":
+            rows.append([0.0])
+        elif token == "&":
+            rows[-1].append(10.0)
+        else:
+            rows[-1][-1] += _item(token, tokens)
+    return sum(max(row[k] for row in rows if k < len(row)) for k in range(max(map(len, rows))))
+
+
+def _item(token: str, tokens: Iterator[str]) -> float:
+    def argument() -> float:
+        return _item(next(tokens, ""), tokens)
+
+    if token == "{":
+        return _span(tokens)
+    if token.startswith(r"\begin"):
+        return _span(tokens) + 20
+    if token == r"\frac":
+        return max(argument(), argument()) + 2.4
+    if token in ("^", "_"):
+        return 0.8 * argument() + 0.5
+    return 0.0 if token in _SILENT else _POINTS.get(token, 7.0 if token[:1] == "\\" else 5.8)
+
+
+class MathPrinter(LatexPrinter):
+    """The one printer of a report: it owns the names of the report's symbols."""
+
+    def __init__(self, symbols: Iterable[sp.Symbol]) -> None:
+        super().__init__({"mat_str": "pmatrix", "mat_delim": "", "inv_trig_style": "full"})
+        self._names = symbol_names(symbols)
+        self._euler = r"\mathrm{e}" if "e" in self._names else "e"
+
+    def _as_ordered_terms(self, expr: sp.Add, order: str | None = None) -> list[sp.Expr]:
+        return ordered_terms(expr)
+
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        return self._names.get(expr.name) or symbol_names([expr])[expr.name]
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Rational(self, expr: sp.Rational) -> str:
+        if expr.q == 1:
+            return digits(expr.p)
+        return ("- " if expr.p < 0 else "") + rf"\frac{{{digits(abs(expr.p))}}}{{{digits(expr.q)}}}"
+
+    def _print_Float(self, expr: sp.Float) -> str:
+        return super()._print_Float(expr if self._print_level <= 1 and expr._prec <= 110 else sp.Float(expr, 12))
+
+    def _print_Exp1(self, expr: sp.Expr, exp: str | None = None) -> str:
+        return self._euler
+
+    def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
+        return self._do_exponent(f"{self._euler}^{{{self._print(expr.args[0])}}}", exp)
+
+    def _hprint_Function(self, func: str) -> str:
+        if func == "qinv":
+            return "q^{-1}"
+        if re.fullmatch("[A-Za-z]+", func) and hasattr(sp, func):
+            return super()._hprint_Function(func)
+        return symbol_names([sp.Symbol(func)])[func]
+
+    def _print_MatrixBase(self, expr: sp.MatrixBase) -> str:
+        return self._array(expr.tolist())
+
+    def _array(self, rows: list[Any]) -> str:
+        lines = [" & ".join(map(self.tex, row if isinstance(row, list) else [row])) for row in rows]
+        return r"\begin{pmatrix}" + r" \\[2pt] ".join(lines) + r"\end{pmatrix}"
+
+    def tex(self, value: Any) -> str:
+        """A value in its compact form."""
+        if isinstance(value, Label):
+            return value.filled(value.tex, self.tex)
+        if isinstance(value, Formula):
+            decimal = "" if value.decimal is None else rf" \approx {self.tex(value.decimal)}"
+            return f"{self.tex(value.label)} = {self.tex(value.value)}{decimal}"
+        if isinstance(value, np.ndarray):
+            return self._array(value.tolist())
+        if isinstance(value, float):
+            return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text(value)).replace("inf", r"\infty")
+        if isinstance(value, str):
+            return rf"\text{{{escape(value)}}}"
+        return self.doprint(value)
+
+    def flowing(self, value: Any, room: float) -> str:
+        """A value for inline math, in which no unbreakable part is wider than ``room`` points."""
+        compact = self.tex(value)
+        if width(compact) <= room and compact.count("\\\\") < 8:
+            return compact
+
+        def flow(part: Any) -> str:
+            return self.flowing(part, room)
+
+        def listed(parts: Iterable[Any]) -> str:
+            return r"\bigl(" + r",\allowbreak ".join(map(flow, parts)) + r"\bigr)"
+
+        if isinstance(value, Label):
+            return value.filled(value.tex, flow)
+        if isinstance(value, Formula):
+            decimal = "" if value.decimal is None else rf" \approx {flow(value.decimal)}"
+            return f"{flow(value.label)} = {flow(value.value)}{decimal}"
+        if isinstance(value, sp.MatrixBase | np.ndarray):
+            rows = [row if isinstance(row, list) else [row] for row in value.tolist()]
+            if len(rows[0]) == 1:
+                return listed(row[0] for row in rows) + r"^{\top}"
+            return r"\bigl(" + r",\allowbreak ".join(map(listed, rows)) + r"\bigr)"
+        if not isinstance(value, sp.Basic):
+            return compact
+        return self._broken(value, compact, room, flow, listed)
+
+    def _broken(self, expr: sp.Basic, compact: str, room: float, flow: Any, listed: Any) -> str:
+        def factor(part: sp.Expr) -> str:
+            return listed([part]) if part.is_Add else flow(part)
+
+        if expr.is_Integer:
+            return re.sub(r"(\d{8})(?=\d)", r"\1\\allowbreak ", compact)
+        if expr.is_Add:
+            terms = [flow(term) for term in ordered_terms(expr)]
+            return " ".join(term if k == 0 or term[0] == "-" else f"+ {term}" for k, term in enumerate(terms))
+        if expr.is_Mul or expr.is_Rational:
+            sign, expr = ("- ", -expr) if expr.as_coeff_Mul()[0].is_negative else ("", expr)
+            above, below = sp.fraction(expr, exact=True) if expr.is_Mul else expr.as_numer_denom()
+            top = r" \cdot ".join(map(factor, above.as_ordered_factors()))
+            return sign + top + ("" if below == 1 else r" \big/ \allowbreak " + listed([below]))
+        if isinstance(expr, sp.exp):
+            return r"\exp" + listed(expr.args)
+        if expr.is_Pow:
+            if width(self.tex(expr.exp)) <= room / 2:
+                return f"{listed([expr.base])}^{{{self.tex(expr.exp)}}}"
+            return rf"\exp\bigl({listed([expr.exp])} \cdot \log{listed([expr.base])}\bigr)"
+        if isinstance(expr, sp.Inverse):
+            return flow(expr.arg) + "^{-1}"
+        if isinstance(expr, sp.Integral):
+            t, lo, hi = expr.limits[0]
+            if width(self.tex(lo) + self.tex(hi)) <= room:
+                return rf"\int_{{{self.tex(lo)}}}^{{{self.tex(hi)}}} \allowbreak {factor(expr.function)}\, d{self.tex(t)}"
+            return rf"\int {factor(expr.function)}\, d{self.tex(t)} \text{{ over }} \allowbreak {listed([lo, hi])}"
+        if isinstance(expr, sp.Rel):
+            return f"{flow(expr.lhs)} {_RELATIONS[expr.rel_op]} {flow(expr.rhs)}"
+        if isinstance(expr, sp.Piecewise):
+            cases = [
+                flow(value) + (r"\ \text{otherwise}" if when == sp.true else rf"\ \text{{if}}\ \allowbreak {flow(when)}")
+                for value, when in expr.args
+            ]
+            return r"\bigl\{" + r";\ \allowbreak ".join(cases) + r"\bigr\}"
+        if not expr.args:
+            return compact
+        name = type(expr).__name__
+        head = self._hprint_Function(name) if isinstance(expr, AppliedUndef) else rf"\operatorname{{{escape(name)}}}"
+        return head + listed(expr.args)

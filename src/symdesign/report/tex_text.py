@@ -1,0 +1,111 @@
+"""Users' text and symbol names in LaTeX. Whatever they hold, they compile with pdflatex and stay text."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import sympy as sp
+
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon "
+    "phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK_NAMES.split(), strict=True))
+GREEK_COMMANDS = {*GREEK.values(), "varepsilon", "vartheta", "varphi", "varrho", "ell"}
+
+_SPECIAL = {
+    **{char: "\\" + char for char in "#$%&_{}"},
+    **{char: f"$\\{name}$" for char, name in GREEK.items()},
+    **{char: f"${char}$" for char in "<>|"},
+    **{char: f"{{{char}}}" for char in "[]*`"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    '"': "''",
+    **dict(zip("–—‘’“”ßøØłŁæÆœŒ", r"-- --- ` ' `` '' \ss{} \o{} \O{} \l{} \L{} \ae{} \AE{} \oe{} \OE{}".split(), strict=True)),
+    **dict(zip("≤≥≠±×·−∞≈²³°", r"$\le$ $\ge$ $\ne$ $\pm$ $\times$ $\cdot$ $-$ $\infty$ $\approx$ $^2$ $^3$ $^\circ$".split(), strict=True)),
+}  # fmt: skip
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))  # fmt: skip
+_NOTATION = {"D*": "$D^*$", "P_a": "$P_a$", "P_b": "$P_b$", "f_tilde": r"$\tilde f$", "mu": r"$\mu$"}
+_RUN = 12
+
+
+def _character(char: str) -> str:
+    if char in _SPECIAL:
+        return _SPECIAL[char]
+    if " " <= char <= "~":
+        return char
+    letter, *marks = unicodedata.normalize("NFD", char)
+    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"{{[U+{ord(char):04X}]}}"
+
+
+def _runs(word: str) -> list[str]:
+    """A word in escaped parts that are short enough for any column."""
+    size = _RUN if word.isascii() else 3
+    if len(word) <= (2 * _RUN if word.isascii() else 6):
+        return ["".join(map(_character, word))]
+    return ["".join(map(_character, word[k : k + size])) for k in range(0, len(word), size)]
+
+
+def escape(prose: str) -> str:
+    """Text as it was typed."""
+    words = unicodedata.normalize("NFC", prose).split()
+    return " ".join(r"\allowbreak{}".join(_runs(word)) for word in words)
+
+
+def sentence(prose: str) -> str:
+    """One of our own sentences, with the paper's notation typeset."""
+    words = []
+    for word in prose.split():
+        core = word.rstrip(".,:;")
+        words.append(_NOTATION[core] + word[len(core) :] if core in _NOTATION else escape(word))
+    return " ".join(words)
+
+
+def reference(label: str) -> str:
+    """A key for ``\\label``, in which nothing can be a command."""
+    return re.sub(r"[^A-Za-z0-9:._+/-]", "-", label)
+
+
+def _letter(name: str) -> str | None:
+    name = GREEK.get(name, name)
+    if name in GREEK_COMMANDS:
+        return "\\" + name
+    return name if re.fullmatch("[A-Za-z]", name) else None
+
+
+def _literal(name: str) -> str:
+    if re.fullmatch(r"[A-Za-z0-9]{1,24}", name):
+        return rf"\mathit{{{name}}}"
+    return r"\allowbreak ".join(rf"\text{{\itshape {run}}}" for run in _runs(name.replace(" ", "\u2423")))
+
+
+def _pretty(name: str) -> str:
+    if letter := _letter(name):
+        return letter
+    match = re.fullmatch(r"([^\W\d_]+)(?:_\{?([^\W_]{1,12})\}?|([0-9]{1,6}))", name)
+    if match and (head := _letter(match[1])):
+        index = match[2] or match[3]
+        if index.isascii() or _letter(index):
+            plain = index if index.isdigit() else rf"\mathrm{{{index}}}"
+            return f"{head}_{{{_letter(index) or plain}}}"
+    return _literal(name)
+
+
+def symbol_names(symbols: Iterable[sp.Symbol]) -> dict[str, str]:
+    """LaTeX for each name, no two alike: ``t1`` is t with a subscript unless ``t_1`` is there too."""
+    taken = {r"\pi"}
+    names = {}
+    for name in sorted({symbol.name for symbol in symbols}, key=lambda n: ("_" not in n, not n.isascii(), n)):
+        tex = _pretty(name)
+        if tex in taken:
+            tex = _literal(name)
+        while tex in taken:
+            tex = f"{{{tex}}}'"
+        taken.add(tex)
+        names[name] = tex
+    return names
