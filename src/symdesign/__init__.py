@@ -1,6 +1,58 @@
+"""Exact optimal designs for regression with correlated errors.
+
+The names listed here are the public interface; the subpackages are internal.
+
+>>> import symdesign as sd
+>>> d = sd.derive("t", kernel="ou(lambda)", interval=(1, 2))
+>>> d.p
+lambda/2
+>>> sd.discretize(d.subs({"lambda": 2}), 5).points
+array([1.  , 1.25, 1.5 , 1.75, 2.  ])
+"""
+
 from symdesign import kernels
 from symdesign.algebra.parse import parse
-from symdesign.continuous.derivation import derive, Derivation
-from symdesign.model.model import Model
+from symdesign.continuous.derivation import Derivation, derive
+from symdesign.continuous.doob import Transformation, doob
+from symdesign.continuous.measure import Measure
+from symdesign.continuous.table import Table, table
+from symdesign.continuous.verification import Check, Verification
+from symdesign.continuous.verify import verify
+from symdesign.discrete.design import Design, evaluate
+from symdesign.discrete.discretize import discretize
+from symdesign.discrete.estimate import Estimate, estimate
+from symdesign.discrete.optimize import optimize
+from symdesign.errors import LimitError, ModelError, ParseError, SymdesignError
 from symdesign.model.catalogue import Kernel
-from symdesign.errors import *
+from symdesign.model.model import Model
+from symdesign.plots import plot
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Check",
+    "Derivation",
+    "Design",
+    "Estimate",
+    "Kernel",
+    "LimitError",
+    "Measure",
+    "Model",
+    "ModelError",
+    "ParseError",
+    "SymdesignError",
+    "Table",
+    "Transformation",
+    "Verification",
+    "derive",
+    "discretize",
+    "doob",
+    "estimate",
+    "evaluate",
+    "kernels",
+    "optimize",
+    "parse",
+    "plot",
+    "table",
+    "verify",
+]

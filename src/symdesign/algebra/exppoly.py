@@ -281,8 +281,12 @@ def _positive_part(whole: Sum) -> tuple[list[tuple[sp.Expr, Sum]], Sum]:
         for part, sign in ((size.numerator, 1), (size.denominator, -1))
         for prime, count in (sp.factorint(part, limit=100) if part < 10**30 else {part: 1}).items()
     ]
-    rest = rest * Sum.term(monomial - positive, 1 if coefficient > 0 else -1)
-    return primes + [(g.base, of(g.unit) * e) for g, e in positive], rest
+    parts = primes + [(g.base, of(g.unit) * e) for g, e in positive]
+    side, others = 1 if coefficient > 0 else -1, monomial - positive
+    if rest == UNIT and len(others) == 1 and (lone := next(iter(others)))[1] == -1:
+        # The root or logarithm of 1/x is real only where x is positive.
+        return [*parts, (side * lone[0].base, -UNIT)], UNIT
+    return parts, rest * Sum.term(others, side)
 
 
 def power(base: Sum, exponent: Sum) -> Sum:

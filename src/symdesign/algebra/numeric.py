@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -67,6 +69,19 @@ class Arrays:
     where = staticmethod(np.where)
 
 
+_PATIENT: ContextVar[bool] = ContextVar("patient", default=True)
+
+
+@contextlib.contextmanager
+def quickly() -> Iterator[None]:
+    """For a search over wild parameter values: leave nan where many points would need mpmath."""
+    token = _PATIENT.set(False)
+    try:
+        yield
+    finally:
+        _PATIENT.reset(token)
+
+
 _DOUBLE = Arrays()
 _EXTENDED = Arrays(np.longdouble)
 
@@ -75,7 +90,7 @@ class Compiled:
     """Formulas as one function of arrays, which returns one array of the broadcast shape per formula.
 
     Each value is right to ``tolerance``: relative to itself, or with ``normwise`` to the largest of
-    its array. At a removable singularity the value is the limit.
+    its array, where mpmath is then spared until three more digits are lost. At a removable singularity the value is the limit.
     """
 
     def __init__(
@@ -94,10 +109,17 @@ class Compiled:
         with np.errstate(all="ignore"):
             for k, tracked in enumerate(self.program.run(_DOUBLE, dict(zip(self.symbols, arrays, strict=True)))):
                 result = tracked[0] if np.shape(tracked[0]) == shape else np.broadcast_to(tracked[0], shape)
-                if not (accurate(tracked) and np.isfinite(np.sum(tracked[0]))):
+                if not self._plainly_right(tracked):
                     result = self._mended(k, tracked, arrays, shape)
                 results.append(np.asarray(result))
         return results
+
+    def _plainly_right(self, tracked: Tracked) -> bool:
+        if not np.isfinite(np.sum(tracked[0])):
+            return False
+        if accurate(tracked) or not np.size(tracked[0]):
+            return True
+        return self.normwise and np.max(tracked[1]) <= self.tolerance * max(np.max(tracked[0]), -np.min(tracked[0]))
 
     def _mended(self, k: int, tracked: Tracked, arrays: list[FloatArray], shape: tuple[int, ...]) -> FloatArray:
         result = np.array(np.broadcast_to(tracked[0], shape), dtype=float).reshape(-1)
@@ -109,7 +131,9 @@ class Compiled:
             longer = dict(zip(self.symbols, (x.astype(np.longdouble) for x in inputs), strict=True))
             again = self.program.run(_EXTENDED, longer)[k]
             result[doubtful] = again[0]
-            trusted = self._trusted(result[doubtful], 0.0 if accurate(again) else again[1], floor)
+            trusted = self._trusted(result[doubtful], 0.0 if accurate(again) else again[1] / (1000 if self.normwise else 1), floor)
+            if not _PATIENT.get() and (~trusted).sum() > 8:
+                result[doubtful[~trusted]], trusted[:] = np.nan, True
             known: dict[tuple[float, ...], float] = {}
             for j in np.flatnonzero(~trusted):
                 place = tuple(float(x[j]) for x in inputs)

@@ -58,6 +58,17 @@ def _collected(whole: Sum, typical: Point | None) -> sp.Expr:
     return sp.Add(*terms)
 
 
+def _by_powers(polynomial: Sum) -> sp.Expr:
+    """Collected by the powers of one symbol, with factored coefficients, if that is much shorter."""
+    forms = [
+        total(_compact(part) * Sum.term(monomial) for monomial, part in polynomial.grouped({gen}.__contains__).items())
+        for gen in sorted(polynomial.generators, key=lambda gen: gen.key)
+        if 4 < len(polynomial) <= 12 and any(dict(monomial).get(gen, 0) > 1 for monomial in polynomial.terms)
+    ]
+    best = min(forms, key=lambda form: form.size, default=polynomial)
+    return (best if best.size < polynomial.size - 1 else polynomial).expr
+
+
 def _negative(expr: sp.Expr, typical: Point | None) -> bool:
     with contextlib.suppress(GaveUp):
         return not expr.has(sp.Integral) and sign(expr, typical) == -1
@@ -77,6 +88,8 @@ def _term(single: Sum, typical: Point | None, nested: bool = False) -> sp.Expr:
         mixed = min(inner.terms.values(), default=0) < 0
         if mixed and (_negative(gen.base, typical) if exponent < 0 else coefficient < 0 and exponent % 2):
             inner, coefficient = -inner, -coefficient if exponent % 2 else coefficient
-        collect = not nested and exponent == 1 and any(map(_transcendental, inner.generators))
-        factors.append((_collected(inner, typical) if collect else inner.expr) ** int(exponent))
+        if exponent == 1 and any(map(_transcendental, inner.generators)):
+            factors.append(inner.expr if nested else _collected(inner, typical))
+        else:
+            factors.append((_by_powers(inner) if exponent == 1 else inner.expr) ** int(exponent))
     return sp.Mul(as_rational(coefficient), *powers(monomial - set(brackets)), *factors)

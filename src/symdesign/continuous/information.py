@@ -11,6 +11,7 @@ import sympy as sp
 
 from symdesign.algebra.asymptotics import Growth, growth, limit
 from symdesign.algebra.deadline import GaveUp, budget, remaining
+from symdesign.algebra.domain import Condition, nonzero
 from symdesign.algebra.evaluate import Point, context, decimal, value
 from symdesign.algebra.exppoly import UNIT, ZERO, Sum, of, total
 from symdesign.algebra.integrate import Stretch
@@ -159,6 +160,11 @@ class Information:
     @functools.cached_property
     def M(self) -> sp.ImmutableMatrix:
         return self._tidy(self._full)
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """That no denominator in M vanishes."""
+        return nonzero((entry for row in self.finite for entry in row), self.problem.domain)
 
     @property
     def short(self) -> bool:

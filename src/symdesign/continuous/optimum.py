@@ -198,15 +198,14 @@ class Optimum:
         found = stretch.by_rule(whole)
         return (stretch.unevaluated(whole) if found is None else found).expr
 
-    @functools.cached_property
-    def weight_conditions(self) -> list[Condition]:
-        """The model's conditions, and that no denominator of a weight vanishes."""
+    def weight_conditions(self, times_f: bool = False) -> list[Condition]:
+        """The model's conditions, and that no denominator of a weight, or of mu alone, vanishes."""
         problem = self.problem
         if not problem.domain.symbols:
             return problem.conditions
         sums = [x for trend in self.trends for x in (*trend.masses, *trend.density) if isinstance(x, Sum)]
         moving = []
-        for k in range(problem.m):
+        for k in range(0 if times_f else problem.m):
             with contextlib.suppress(SymdesignError):
                 densities = self.density(k, k)
                 sums += densities
@@ -217,8 +216,7 @@ class Optimum:
     @functools.cached_property
     def conditions(self) -> list[Condition]:
         """Those of the weights, and that no denominator in M vanishes."""
-        entries = [entry for row in self.information.finite for entry in row]
-        return list(dict.fromkeys([*self.weight_conditions, *nonzero(entries, self.problem.domain)]))
+        return list(dict.fromkeys([*self.weight_conditions(), *self.information.conditions]))
 
     @functools.cached_property
     def notes(self) -> list[str]:

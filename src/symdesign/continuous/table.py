@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -25,6 +25,8 @@ from symdesign.report.text import text
 
 DEFAULT_COLUMNS = ("P_a", "P_b", "p")
 COLUMNS = (*DEFAULT_COLUMNS, "q", "f_tilde", "M", "D_star")
+_VECTORS = (*DEFAULT_COLUMNS, "f_tilde")
+_UNDEFINED = "undefined: f is zero"
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,11 @@ class Plan:
         if not all(isinstance(x, str | None) for x in (self.caption, self.label)):
             raise SymdesignError("caption and label must be text.")
 
-    def row(self, index: int) -> Derivation | SymdesignError:
-        """One row, with all that the table shows of it worked out; or why it has none."""
+    def row(self) -> Derivation | SymdesignError:
+        """The first row, with all that the table shows of it worked out; or why it has none."""
         try:
             with budget(seconds(self.time_limit)):
-                arguments = (self.f, None, None, self.interval, self.kernels[index], self.variable)
+                arguments = (self.f, None, None, self.interval, self.kernels[0], self.variable)
                 spec = read_spec(*arguments, None, self.time_limit)
                 # An assumption applies to the rows that have its parameters.
                 known = {x.name for x in spec.parameters}
@@ -72,6 +74,8 @@ class Plan:
                 return derivation
         except SymdesignError as error:
             return error.with_traceback(None)
+        except Exception as error:  # even a fault of ours must not cost the other rows
+            return SymdesignError(f"internal error: {error!r}")
 
 
 def _listed(items: Any) -> tuple[Any, ...]:
@@ -109,6 +113,10 @@ def table(
     """
     plan = Plan(f, _listed(kernels), interval, _listed(columns), times_f, assume, variable, time_limit, caption, label)
     (result,) = run([plan], executor)
+    known = {x.name for row in result.rows if isinstance(row, Derivation) for x in row.model.parameters}
+    strangers = [x for x in symbols_of(c.expr for c in assumptions(assume)) if x.name not in known]
+    if strangers and not result.errors:
+        raise SymdesignError(f"assume speaks of {text(strangers[0])}, which is not a parameter of any row.")
     if len(result.errors) == len(result.rows):
         raise result.errors[0]
     return result
@@ -118,22 +126,26 @@ def run(
     plans: Sequence[Plan],
     executor: Executor | None,
     progress: Callable[[], None] = lambda: None,
-    row: Callable[[Plan, int], Derivation | SymdesignError] = Plan.row,
+    row: Callable[[Plan], Derivation | SymdesignError] = Plan.row,
 ) -> list[Table]:
     """The tables of several plans. Whatever happens to a row costs only that row."""
     if executor is not None and not hasattr(executor, "submit"):
         raise SymdesignError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}.")
     rows: list[list[Any]] = [[None] * len(plan.kernels) for plan in plans]
     jobs = [(k, index) for k, plan in enumerate(plans) for index in range(len(plan.kernels))]
+
+    def single(k: int, index: int) -> Plan:
+        return replace(plans[k], kernels=plans[k].kernels[index : index + 1])
+
     if executor is None:
         for k, index in jobs:
-            rows[k][index] = row(plans[k], index)
+            rows[k][index] = row(single(k, index))
             progress()
         return list(map(Table, plans, rows))
     futures: dict[Future[Any], tuple[int, int]] = {}
     try:
         for k, index in jobs:
-            futures[executor.submit(row, plans[k], index)] = k, index
+            futures[executor.submit(row, single(k, index))] = k, index
         for future in as_completed(futures):
             k, index = futures[future]
             error = future.exception()
@@ -171,49 +183,65 @@ class Table(Result):
 
     def latex(self, standalone: bool = False, *, only: str | None = None, caption: str | None = None, label: str | None = None) -> str:
         """The table in booktabs, as a fragment or a whole document. The caption is text, and is escaped."""
-        plan = Plan(**{**vars(self._plan), "caption": caption or self.caption, "label": label or self.label})
+        plan = replace(self._plan, caption=caption or self.caption, label=label or self.label)
         return Result.latex(Table(plan, self.rows), standalone, only=only)
 
     def _cell(self, row: Derivation, name: str) -> Any:
-        try:
-            if name == "atoms":
-                atoms = {x: row.mu.atoms[x] for x in row.atoms} if self.times_f else dict(row.atoms)
-                pairs = [part for pair in atoms.items() for part in pair]
-                marks = [(f"#{k + 1} at #{k}", rf"#{k + 1}\ \text{{at}}\ #{k}") for k in range(0, len(pairs), 2)]
-                return Label("; ".join(m[0] for m in marks), r";\ \allowbreak ".join(m[1] for m in marks), tuple(pairs)) if pairs else "none"
+        """A formula, or None where a zero of f leaves it undefined."""
+        with contextlib.suppress(SymdesignError):
             return row._public(row._inner(name, times_f=True)) if self.times_f and name in DEFAULT_COLUMNS else getattr(row, name)
-        except SymdesignError:
-            return "undefined: f is zero"
+        return None
+
+    def _facts(self, row: Derivation) -> dict[str, Any]:
+        notes = list(row._optimum.information.notes) if {"M", "D_star"} & set(self.columns) else []
+        if "f_tilde" in self.columns and row._optimum.needs_qinv:
+            notes.append("qinv stands for the inverse of q, which has no closed form.")
+        atoms = {x: row.mu.atoms[x] for x in row.atoms} if self.times_f else row._defined_atoms()
+        cells = {name: self._cell(row, name) for name in self.columns}
+        return {"u": row.model.u, "v": row.model.v, **cells, "atoms": atoms, "conditions": row.conditions, "notes": notes}
+
+    def _needs(self, row: Derivation) -> tuple[list[Any], list[Any]]:
+        """What is assumed of the ends, which all rows share, and what else this row's formulas need."""
+        problem, optimum = row.model._problem, row._optimum
+        ends = [c for c in problem.assumed if c.expr.free_symbols <= problem.a.free_symbols | problem.b.free_symbols]
+        own = [c for c in problem.assumed if c not in ends] + optimum.weight_conditions(self.times_f)
+        own += optimum.information.conditions if {"M", "D_star"} & set(self.columns) else []
+        return list(map(row._names.shown, ends)), list(map(row._names.shown, dict.fromkeys(own)))
 
     def _report(self) -> Report:
         plan = self._plan
         derived = [row for row in self.rows if isinstance(row, Derivation)]
-        t = derived[0].t if derived else read_variable(plan.variable)
-        s = derived[0].s if derived else real("s")
+        t, s = (derived[0].t, derived[0].s) if derived else (read_variable(plan.variable), real("s"))
         trend, scalar = read_trend(plan.f)
         f, interval = trend[0] if scalar else sp.ImmutableMatrix(trend), read_interval(plan.interval)
-        names = [*self.columns, *["atoms"] * any(row.atoms for row in derived)]
-        headers = [of_variable("u", t), of_variable("v", t), *(word(n) if n == "atoms" else label(n, t, s, self.times_f) for n in names)]
+        has_atoms = any(row.atoms for row in derived)
+        headers = [of_variable("u", t), of_variable("v", t), *(label(name, t, s, self.times_f) for name in self.columns)]
         cells: list[list[Any]] = []
         data: list[Any] = []
         below: list[Block] = []
+        ends: list[Any] = []
         for k, (row, kernel) in enumerate(zip(self.rows, plan.kernels, strict=True), 1):
-            if not isinstance(row, Derivation):
-                given = [text(x) for x in kernel] if isinstance(kernel, list | tuple) and len(kernel) == 2 else [str(kernel), ""]
-                cells.append([*given, f"failed: {row}"])
-                data.append({"kernel": given if given[1] else given[0], "error": str(row)})
-                continue
-            found = {name: self._cell(row, name) for name in names}
-            cells.append([row.model.u, row.model.v, *found.values()])
-            notes = [*row._optimum.information.notes, *(row.notes[-1:] if "f_tilde" in names and row._optimum.needs_qinv else ())]
-            needs = [c for c in row.model._problem.assumed if c.expr.free_symbols - row.model._problem.a.free_symbols - row.model._problem.b.free_symbols]
-            needs += row._optimum.conditions if {"M", "D_star"} & set(names) else row._optimum.weight_conditions
-            below += [Line(f"Row {k} needs", list(map(row._names.shown, needs)))] * bool(needs) + [f"Row {k}: {note}" for note in notes]
-            entries = {name: None if isinstance(x, str) else list(x) if name not in ("M", "D_star") and isinstance(x, sp.MatrixBase) else x for name, x in found.items() if name != "atoms"}
-            atoms = {x: row.mu.atoms[x] for x in row.atoms} if self.times_f else row._defined_atoms()
-            data.append({"u": row.model.u, "v": row.model.v, **entries, "atoms": atoms, "conditions": row.conditions, "notes": notes})
-        ends = [row._names.shown(c) for row in derived[:1] for c in row.model._problem.assumed if c.expr.free_symbols <= row.model._problem.a.free_symbols | row.model._problem.b.free_symbols]
-        head = Line("Optimal designs for", [Formula(of_variable("f", t), f), Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *interval)), *ends])
-        grid = Grid(headers, cells, 2, self.caption, self.label)
-        facts = {name: getattr(self, name) for name in ("columns", "times_f", "caption", "label")}
-        return Report([head, grid, *below], {"f": f if scalar else list(f), "interval": interval, **facts, "rows": data})
+            if isinstance(row, Derivation):
+                facts = self._facts(row)
+                shown = [_UNDEFINED if facts[name] is None else facts[name] for name in ("u", "v", *self.columns)]
+                cells.append(shown + [_atoms(facts["atoms"])] * has_atoms)
+                data.append(facts | {name: list(facts[name]) for name in _VECTORS if getattr(facts.get(name), "is_Matrix", False)})
+                ends, needs = self._needs(row)
+                below += [Line(f"Row {k} needs", needs)] * bool(needs) + [Line(f"Row {k}: {note}") for note in facts["notes"]]
+            else:
+                pair = isinstance(kernel, list | tuple) and len(kernel) == 2
+                given = [str(x)[:60] for x in kernel] if pair else [str(kernel)[:60], ""]
+                cells.append([*given, f"failed: {str(row).splitlines()[0]}"])
+                data.append({"kernel": given if pair else given[0], "error": str(row)})
+        head = Line("Optimal designs for", [Formula(of_variable("f", t), f), Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *interval)), *ends], apart=True)
+        grid = Grid(headers + [word("atoms")] * has_atoms, cells, 2, self.caption, self.label)
+        about = {name: getattr(self, name) for name in ("columns", "times_f", "caption", "label")}
+        return Report([head, grid, *below], {"f": f if scalar else list(f), "interval": interval, **about, "rows": data})
+
+
+def _atoms(atoms: Mapping[sp.Expr, Any]) -> Label | str:
+    """The inner weights in one cell."""
+    parts = tuple(part for point, weight in atoms.items() for part in ("undefined" if weight is None else weight, point))
+    places = range(0, len(parts), 2)
+    tex = r";\ \allowbreak ".join(rf"#{k}\ \text{{at}}\ #{k + 1}" for k in places)
+    return Label("; ".join(f"#{k} at #{k + 1}" for k in places), tex, parts) if parts else "none"

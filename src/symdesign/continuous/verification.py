@@ -55,7 +55,7 @@ class Check(Result):
 
     def _blocks(self) -> list[Block]:
         read = self._label if self.claim is None else Formula(self._label, self.claim)
-        blocks: list[Block] = [Line("Claim", [read]), f"{self.status.capitalize()}: {self.reason}."]
+        blocks: list[Block] = [Line("Claim", [read], apart=True), Line(f"{self.status.capitalize()}: {self.reason}.")]
         if self.counterexample:
             items = [
                 Formula(word(name) if name in ("claimed", "derived", "entry") else Label("#0", "#0", (sp.Symbol(name),)), there)

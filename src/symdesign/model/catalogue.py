@@ -135,13 +135,10 @@ def usage(name: str) -> str:
     return f"{name}({', '.join(inspect.signature(CATALOGUE[name]).parameters)})"
 
 
-def named(source: str) -> Kernel | None:
-    """The catalogue's kernel for text such as ``ou(1/2)`` or ``linear(1, 5, sign=-1)``, if it is one."""
-    match = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\)\s*)?", source, re.DOTALL)
-    if not match or match[1].lower() not in CATALOGUE:
-        return None
-    name, parts, depth = match[1].lower(), [""], 0
-    for char in match[2] or "":
+def split_arguments(source: str) -> list[str] | None:
+    """Text cut at the commas outside brackets; None if it closes a bracket that it did not open."""
+    parts, depth = [""], 0
+    for char in source:
         depth += (char in "([{") - (char in ")]}")
         if depth < 0:
             return None
@@ -149,6 +146,17 @@ def named(source: str) -> Kernel | None:
             parts.append("")
         else:
             parts[-1] += char
+    return parts
+
+
+def named(source: str) -> Kernel | None:
+    """The catalogue's kernel for text such as ``ou(1/2)`` or ``linear(1, 5, sign=-1)``, if it is one."""
+    match = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\)\s*)?", source, re.DOTALL)
+    if not match or match[1].lower() not in CATALOGUE:
+        return None
+    name, parts = match[1].lower(), split_arguments(match[2] or "")
+    if parts is None:
+        return None
     pairs = [re.fullmatch(r"\s*(?:(\w+)\s*=)?(.*)", part, re.DOTALL) for part in parts if part.strip()]
     positional = [pair[2] for pair in pairs if pair and not pair[1]]
     keywords = {pair[1]: pair[2] for pair in pairs if pair and pair[1]}

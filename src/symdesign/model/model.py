@@ -136,18 +136,19 @@ class Model(Result):
         K = self._problem.spec.K
         return None if K is None else K.xreplace({EARLIER: self._problem.names.outward(self._problem.s)})
 
-    def _blocks(self, conditions: list[Condition] | None = None) -> list[Block]:
-        """The lines that state the model at the head of a report."""
+    def _blocks(self, conditions: list[Condition] | None = None, span: tuple[float, float] | None = None) -> list[Block]:
+        """The lines that state the model at the head of a report. A ``span`` of data replaces the interval."""
         problem, t = self._problem, self.t
         items: list[Any] = [Formula(of_variable("f", t), self.f)]
         if (K := self._kernel()) is not None:
             items.append(Formula(Label("K(#0, #1)", "K(#0, #1)", (problem.names.outward(problem.s), t)), K))
         if problem.triangular:
             items += [Formula(of_variable("u", t), self.u), Formula(of_variable("v", t), self.v)]
-        items.append(Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *self.interval)))
+        items.append(Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *(span or self.interval))))
         blocks: list[Block] = [Line("Model", items)]
         for lead, listed in (("Assumed", problem.assumed), ("Conditions", problem.conditions if conditions is None else conditions)):
-            if listed:
+            ends = {problem.t, *problem.a.free_symbols, *problem.b.free_symbols} if span else set()
+            if listed := [c for c in listed if not c.expr.free_symbols & ends]:
                 blocks.append(Line(lead, list(map(problem.names.shown, listed))))
         return blocks
 

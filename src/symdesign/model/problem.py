@@ -108,6 +108,8 @@ class Problem:
         self.names = Names(outer | {self.s: real(letter)})
         self.assumed, needs = ([Condition(self.names.inward(c.expr), c.op) for c in dict.fromkeys(part)] for part in (assumed, spec.needs))
         self.domain = Domain(signed.values(), [*self.assumed, *needs])
+        if len(ends) and not (spec.a.is_Symbol or spec.b.is_Symbol) and (self.names.inward(spec.b - spec.a)).is_positive and needs:
+            self.assumed.remove(Condition(self.names.inward(spec.b - spec.a)))  # it follows from what the kernel needs
         self.conditions = [c for c in needs if c not in self.assumed and not (self.assumed and _follows(c, self.assumed, order=signed))]
         if self.domain.symbols and next(self.domain.sampled(), None) is None:
             stated = ", ".join(text(self.names.relation(c)) for c in self.domain.conditions)

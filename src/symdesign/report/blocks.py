@@ -33,10 +33,11 @@ class Formula:
 
 @dataclass(frozen=True)
 class Line:
-    """A lead-in and a list of short items: formulas, relations or labels."""
+    """A lead-in and a list of short items: formulas, relations or labels. ``apart`` starts a new group."""
 
     lead: str
-    items: Sequence[Any]
+    items: Sequence[Any] = ()
+    apart: bool = False
 
 
 @dataclass(frozen=True)

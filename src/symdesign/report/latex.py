@@ -46,7 +46,7 @@ def _block(block: Block, printer: MathPrinter) -> str:
         return _paragraph(rf"\textbf{{{sentence(block.text)}}}")
     if isinstance(block, Line):
         items = [f"${printer.flowing(item, _LINE * 0.7)}$" for item in block.items]
-        return _paragraph(f"{sentence(block.lead)}: " + ", ".join(items) + ".")
+        return _paragraph(sentence(block.lead) + (": " + ", ".join(items) + "." if items else ""))
     if isinstance(block, Formula):
         return _formula(block, printer)
     if isinstance(block, Grid):

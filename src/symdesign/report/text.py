@@ -100,7 +100,7 @@ def render(report: Report) -> str:
     lines: list[str] = []
     previous: Block | None = None
     for block in report.blocks:
-        if previous is not None and (type(block) is not type(previous) or isinstance(block, Grid)):
+        if previous is not None and (type(block) is not type(previous) or isinstance(block, Grid) or getattr(block, "apart", False)):
             lines.append("")
         lines += _block(block)
         previous = block
@@ -111,7 +111,7 @@ def _block(block: Block) -> list[str]:
     if isinstance(block, Heading):
         return [block.text]
     if isinstance(block, Line):
-        return [f"{block.lead}: " + ", ".join(map(text, block.items))]
+        return [f"{block.lead}: " + ", ".join(map(text, block.items)) if block.items else block.lead]
     if isinstance(block, Formula):
         return _formula(block)
     if isinstance(block, Grid):

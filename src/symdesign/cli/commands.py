@@ -1,0 +1,221 @@
+"""The verbs of the command line. They have the names and the words of the Python functions."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from symdesign.cli import specfile
+from symdesign.cli.datafile import read_series
+from symdesign.cli.decoding import read_bytes
+from symdesign.cli.options import (
+    KERNEL_HELP,
+    Command,
+    columns_option,
+    emit,
+    model_from,
+    model_options,
+    output_options,
+    setting_options,
+    several,
+)
+from symdesign.continuous.derivation import derive
+from symdesign.continuous.doob import doob
+from symdesign.continuous.table import Plan
+from symdesign.continuous.verify import verify
+from symdesign.discrete import criteria, estimators
+from symdesign.discrete.design import evaluate
+from symdesign.discrete.discretize import RULES, discretize
+from symdesign.discrete.estimate import estimate
+from symdesign.discrete.optimize import optimize
+from symdesign.errors import SymdesignError
+from symdesign.paper.export import export
+from symdesign.paper.tables import compare
+from symdesign.report.result import FORMATS
+
+NOT_CONFIRMED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="symdesign")
+def symdesign() -> None:
+    """Exact optimal designs for regression with correlated errors.
+
+    The model is y(t) = theta' f(t) + eps(t), with Cov(eps(s), eps(t)) = u(s)v(t) for s <= t. F is one
+    formula or several, in plain text or LaTeX. The exit status is 0 on success, 1 when a claim is not
+    confirmed, and 2 on bad input.
+    """
+
+
+def verb(name: str, *examples: str) -> Any:
+    lines = "\n".join(f"  symdesign {name} {example}".rstrip() for example in examples)
+    return symdesign.command(name, cls=Command, epilog=f"\b\nExample{'s' * (len(examples) > 1)}:\n{lines}")
+
+
+@verb("derive", '"t^2+1" --u t --v 1 --interval 1 2', '1 t --kernel "ou(lambda)" --format latex')
+@model_options
+@click.option("--normalized", is_flag=True, help="Scale the design to total variation 1.")
+@output_options()
+def derive_command(**options: Any) -> None:
+    """Derive the optimal design and D* exactly."""
+    derivation = derive(model_from(options))
+    emit(derivation.normalized() if options["normalized"] else derivation, options)
+
+
+@verb("verify", 't --kernel "ou(k)" --interval 1 2 --P-a "k-1" --P-b "k+\\frac12" --p "k^2"')
+@model_options
+@click.option("--P-a", "--P_a", "--p-a", "P_a", metavar="FORMULA", help="The claimed mass at a; [x, y] for several F.")
+@click.option("--P-b", "--P_b", "--p-b", "P_b", metavar="FORMULA", help="The claimed mass at b.")
+@click.option("--p", "p", metavar="FORMULA", help="The claimed density.")
+@click.option("--f-tilde", "--f_tilde", "f_tilde", metavar="FORMULA", help="The claimed transformed f, in s.")
+@click.option("--D-star", "--D_star", "--d-star", "D_star", metavar="FORMULA", help="The claimed D*; [[x, y], [y, z]] for several F.")
+@click.option("--times-f", is_flag=True, help="The masses and the density are claimed times f.")
+@click.option("--scale", metavar="FORMULA", help="Their constant, if it is not to be left free.")
+@output_options(plots=False)
+def verify_command(**options: Any) -> int:
+    """Prove or refute closed forms; with no claim, check the derivation itself."""
+    claims = {name: options[name] for name in ("P_a", "P_b", "p", "f_tilde", "D_star", "times_f", "scale")}
+    verification = verify(model_from(options), **claims)
+    emit(verification, options)
+    return 0 if verification.ok else NOT_CONFIRMED
+
+
+@verb("table", '"t^2" --kernel brownian --kernel "ou(k)" --u "t^2" --v t --columns P_a P_b p D_star')
+@click.argument("f", nargs=-1, required=True, metavar="F... | SPEC.toml")
+@click.option("--kernel", "kernels", multiple=True, metavar="TEXT", help=f"One row; repeat it for more. {KERNEL_HELP}")
+@click.option("--u", multiple=True, metavar="FORMULA", help="With --v: one more row, after those of --kernel.")
+@click.option("--v", multiple=True, metavar="FORMULA")
+@setting_options
+@columns_option()
+@click.option("--times-f", is_flag=True, help="Show the masses and the density times f.")
+@click.option("--caption", metavar="TEXT")
+@click.option("--label", metavar="KEY", help="For \\label in LaTeX.")
+@click.option("--jobs", "-j", type=click.IntRange(1, 256), default=1, help="How many rows to derive at a time.")
+@output_options(plots=False)
+def table_command(**options: Any) -> int:
+    """Tabulate the designs of F over several kernels, or all the tables of a TOML file."""
+    f = options["f"]
+    if len(options["u"]) != len(options["v"]):
+        raise SymdesignError("each --u needs its --v.")
+    options["kernels"] += tuple(zip(options["u"], options["v"], strict=True))
+    given = {key: options[key] for key in specfile.DEFAULTS if key != "f" and (options[key] or options[key] == 0 and options[key] is not False)}
+    if len(f) == 1 and f[0].lower().endswith(".toml"):
+        result = specfile.Tables(specfile.read_plans(read_bytes(f[0]), given), options["jobs"])
+        emit(result, options)
+    else:
+        settings = {**specfile.DEFAULTS, **given, "f": f[0] if len(f) == 1 else list(f)}
+        result = specfile.Tables([Plan(**{**settings, "columns": tuple(settings["columns"])})], options["jobs"])
+        emit(result.parts[0], options)  # type: ignore[arg-type]
+    for failure in result.failures():
+        click.echo(f"Error: {failure}", err=True)
+    return BAD_INPUT if result.failures() else 0
+
+
+@verb("discretize", '"t^2+1" --kernel brownian --interval 1 2 -n 6')
+@model_options
+@click.option("-n", "--n", "n", type=int, required=True, help="The number of observations, ends included.")
+@click.option("--rule", type=click.Choice(list(RULES)), default="quantile", show_default=True)
+@output_options("csv")
+def discretize_command(**options: Any) -> None:
+    """Turn the optimal continuous design into n points."""
+    emit(discretize(model_from(options), options["n"], rule=options["rule"]), options)
+
+
+@verb("evaluate", '1 t --kernel "ou(1)" --interval 0 4 --points 0 1 2.5 4')
+@model_options
+@several("--points", required=True, metavar="T...", help="The times of observation.")
+@output_options("csv")
+def evaluate_command(**options: Any) -> None:
+    """Give the optimal weights, variances and efficiencies at given points."""
+    emit(evaluate(model_from(options), options["points"]), options)
+
+
+@verb("optimize", '1 t "t^2" --kernel "ou(1)" --interval -1 1 -n 6 --plot design.png', '1 t --kernel "ou(1)" --interval 0 9 --efficiency 0.8 --fixed 2 --min-gap 0.5 --windows 0 3 5 9')
+@model_options
+@click.option("-n", "--n", "n", type=int, help="The number of observations.")
+@click.option("--efficiency", type=float, help="In place of -n: the fewest observations that reach this against D*.")
+@click.option("--criterion", type=click.Choice(criteria.NAMES, case_sensitive=False), default="D", metavar="D|A|c|I", help="[default: D]")
+@several("--c", "c", metavar="NUMBER...", help="The vector of the criterion c.")
+@click.option("--region", nargs=2, metavar="LO HI", help="Where the criterion I predicts.")
+@several("--candidates", metavar="T...", help="Choose from these times only.")
+@several("--windows", "--window", "windows", metavar="LO HI...", help="Allowed stretches of time, in pairs.")
+@several("--fixed", metavar="T...", help="Times that must be included.")
+@click.option("--min-gap", default="0", metavar="NUMBER", help="The least time between observations.")
+@output_options("csv")
+def optimize_command(**options: Any) -> None:
+    """Find the best n points for the BLUE, with a certificate."""
+    edges = options["windows"]
+    if len(edges) % 2:
+        raise SymdesignError("--windows takes pairs of numbers: LO HI LO HI ...")
+    options["windows"] = list(zip(edges[::2], edges[1::2], strict=True))
+    lists = {name: options[name] or None for name in ("c", "region", "candidates", "windows", "fixed")}
+    plain = {name: options[name] for name in ("criterion", "efficiency", "min_gap")}
+    emit(optimize(model_from(options), options["n"], **lists, **plain), options)
+
+
+@verb("estimate", 'data.csv 1 t --kernel "ou(lambda)"')
+@click.argument("file")
+@model_options
+@click.option("--time", metavar="COLUMN", help="Its name or number; needed if there are over two columns.")
+@click.option("--response", metavar="COLUMN")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open.")
+@click.option("--estimator", type=click.Choice(estimators.NAMES), default="blue", show_default=True)
+@output_options()
+def estimate_command(**options: Any) -> None:
+    """Estimate theta from a CSV or TSV file; free kernel parameters are fitted by REML."""
+    data = read_bytes(options["file"])
+    try:
+        series = read_series(data, options["time"], options["response"], options["decimal"])
+    except SymdesignError as error:
+        raise SymdesignError(f"{options['file']}: {error}") from None
+    fit = estimate(model_from(options), series.t, series.y, estimator=options["estimator"])
+    click.echo(series.note, err=True)
+    emit(fit, options)
+
+
+@verb("doob", 't --kernel "ou(1)" --interval 1 2 --to brownian')
+@model_options
+@click.option("--to", required=True, metavar="KERNEL", help="The new kernel.")
+@output_options(plots=False)
+def doob_command(**options: Any) -> None:
+    """Transform a model to another triangular kernel."""
+    emit(doob(model_from(options), options["to"]), options)
+
+
+@verb("reproduce", "", "--out paper")
+@click.option("--format", "style", type=click.Choice(FORMATS), default="text")
+@click.option("--standalone", is_flag=True, help="Write LaTeX as a whole document.")
+@click.option("--out", "folder", type=click.Path(path_type=Path), metavar="DIR", help="Also write the tables, Figures 1-5 and a report there.")
+def reproduce_command(folder: Path | None, **options: Any) -> int:
+    """Derive the paper's Tables 1-4 and compare them with the printed ones."""
+    comparison = compare()
+    emit(comparison, {**options, "out": None})
+    if folder is not None:
+        click.echo(f"Wrote {', '.join(export(comparison, folder))} in {folder}", err=True)
+    return 0 if comparison.ok else NOT_CONFIRMED
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """The exit status of the command."""
+    try:
+        return symdesign.main(arguments, "symdesign", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except SymdesignError as error:
+        click.echo(f"Error: {error}", err=True)
+        return BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted.", err=True)
+        return INTERRUPTED
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a terminal's code page may lack a user's letters
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run())

@@ -1,0 +1,53 @@
+"""A user's file as text, however it was saved."""
+
+from __future__ import annotations
+
+import codecs
+import sys
+
+from symdesign import _limits
+from symdesign.errors import SymdesignError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "mac_roman", "cp850")
+
+
+def read_bytes(path: str) -> bytes:
+    """The file, or standard input for ``-``, up to the limit on size."""
+    try:
+        with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as stream:
+            if stream.seekable():
+                _limits.within(stream.seek(0, 2), _limits.FILE_BYTES, f"the number of bytes in {path}")
+                stream.seek(0)
+            data = stream.read(_limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise SymdesignError(f"cannot read {path}: {error.strerror}.") from None
+    _limits.within(len(data), _limits.FILE_BYTES, f"the number of bytes in {path}")
+    return data
+
+
+def decoded(data: bytes, wanted: tuple[str, ...] = (), guess: bool = True) -> str:
+    """Unicode by its mark or its shape. Otherwise, with ``guess``, a code page in which the ``wanted`` words occur."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise SymdesignError("this is a spreadsheet or an archive, not text. Save it as CSV.")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and 4 * data[:400].count(0) > len(data[:400]):
+        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    try:
+        content = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding or not guess:
+            line = data[: error.start].count(b"\n") + 1
+            raise SymdesignError(f"line {line} is not valid {(encoding or 'utf-8').upper()}. Save the file as UTF-8.") from None
+        heads = {page: data[:100_000].decode(page, "replace").casefold() for page in CODE_PAGES}
+        page = next((page for page, head in heads.items() if all(word.casefold() in head for word in wanted)), CODE_PAGES[0])
+        content = data.decode(page, "replace")
+    content = content.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in content:
+        raise SymdesignError("this is not a text file.")
+    return content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

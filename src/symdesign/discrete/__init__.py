@@ -1,0 +1,1 @@
+"""n observations, in NumPy: covariance, design, discretize, optimize, estimate."""

@@ -1,0 +1,129 @@
+"""The regression functions in a basis g = T f in which floats lose nothing.
+
+On years, (1, t, t^2) is all but dependent. The change of basis is found in high precision and applied
+to the formulas, so that what cancels does so exactly, before anything is rounded.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdesign.algebra.evaluate import context, rational, value, values
+from symdesign.algebra.exppoly import Sum, of, total
+from symdesign.algebra.numeric import Compiled, FloatArray
+from symdesign.continuous.time_change import joined
+from symdesign.discrete.setting import inside, remembered
+from symdesign.errors import SymdesignError
+from symdesign.model.problem import Problem
+from symdesign.report.text import text
+
+_WORST_CONDITION = 1e3
+_MANY = 100_000
+
+
+class Basis:
+    """``exact`` is the lower triangular T, in rationals. Parameters for f are T' times those for g."""
+
+    def __init__(self, problem: Problem, exact: sp.ImmutableMatrix | None = None, origin: float = 0.0) -> None:
+        self.problem, self.origin = problem, origin
+        self.plain = exact is None
+        self.exact = sp.ImmutableMatrix(sp.eye(problem.m)) if exact is None else exact
+        self.T: FloatArray = np.array([[float(value(x)) for x in row] for row in self.exact.tolist()])
+        self.x = problem.t if not origin else sp.Dummy("x", real=True)
+        self.exprs = list(problem.f)
+        if not self.plain:
+            cuts = [part.stretch.hi - rational(origin) for part in problem.segments]
+            combined = [self.combined(part.f) for part in problem.segments]
+            self.exprs = [joined(parts, self.x, cuts) for parts in zip(*combined, strict=True)]
+
+    def combined(self, sums: Sequence[Sum]) -> list[sp.Expr]:
+        """T times a column of formulas, in the variable x = t - origin."""
+        moved = [whole.at(self.problem.t, self.x + rational(self.origin)) if self.origin else whole for whole in sums]
+        return [total(of(c) * whole for c, whole in zip(row, moved, strict=True)).expr for row in self.exact.tolist()]
+
+    @functools.cached_property
+    def _compiled(self) -> tuple[Compiled, Compiled]:
+        # On long series, an error that one rounding of t would cause too is let pass.
+        return Compiled(self.exprs, [self.x], 1e-13, normwise=True), Compiled(self.exprs, [self.x], 1e-9, normwise=True)
+
+    def columns(self, points: FloatArray, count: int = 0) -> list[FloatArray]:
+        """g at points inside the interval, which are part of ``count`` in all."""
+        return self._compiled[max(count, points.size) > _MANY](points - self.origin if self.origin else points)
+
+    def __call__(self, points: FloatArray) -> FloatArray:
+        """g with a last axis of length m."""
+        rows = np.stack(self.columns(inside(self.problem, points)), axis=-1)
+        if not np.isfinite(rows).all():
+            place = points[~np.isfinite(rows).all(axis=-1)][0]
+            raise SymdesignError(f"f is too large for floating point at {text(self.problem.t)} = {place:.15g}. Rescale it.")
+        return rows
+
+    def covariance(self, inner: FloatArray) -> FloatArray:
+        """A covariance matrix for g as one for f."""
+        result = self.T.T @ inner @ self.T
+        return (result + result.T) / 2
+
+    def inward(self, covariance: Any) -> FloatArray:
+        """A covariance matrix for f, in mpmath, as one for g."""
+        if self.plain:
+            return np.array(covariance.tolist(), dtype=float)
+        mp = context()
+        with mp.workdps(30 + self.digits_lost):
+            back = mp.matrix([[value(x, digits=mp.dps) for x in row] for row in self._inverse.tolist()])
+            return np.array((back.T * covariance * back).tolist(), dtype=float)
+
+    @functools.cached_property
+    def _inverse(self) -> sp.MatrixBase:
+        return self.exact.lower_triangular_solve(sp.eye(self.problem.m))
+
+    @functools.cached_property
+    def digits_lost(self) -> int:
+        """How many digits of a covariance matrix for f cancel on the way to g."""
+        sizes = self.exact.applyfunc(abs) * self._inverse.applyfunc(abs)
+        return 2 * int(context().log10(value(max(sizes))))
+
+
+def plain_basis(problem: Problem) -> Basis:
+    return remembered(problem, "f", lambda: Basis(problem))
+
+
+def basis_for(problem: Problem, points: FloatArray) -> Basis:
+    """A well-conditioned basis on sorted points: f itself, if that will do."""
+    plain = plain_basis(problem)
+    probes = inside(problem, points[np.unique(np.linspace(0, points.size - 1, 24 + 4 * problem.m).astype(int))])
+    X = np.stack(plain.columns(probes), axis=-1)
+    sizes = np.abs(X).max(axis=0)
+    if ((sizes > 1e-100) & (sizes < 1e100)).all():
+        singular_values = np.linalg.svd(X / sizes, compute_uv=False)
+        if singular_values[0] <= _WORST_CONDITION * singular_values[-1]:
+            return plain
+    return remembered(problem, probes.tobytes(), lambda: _orthonormal(problem, probes))
+
+
+def _orthonormal(problem: Problem, probes: FloatArray) -> Basis:
+    """Gram-Schmidt on the probes, in as many digits as the functions can share."""
+    mp, m = context(), problem.m
+    digits = 40 + 16 * m
+    with mp.workdps(digits):
+        table = [values(problem.f, {problem.t: float(x)}, digits) for x in probes]
+        done: list[list[Any]] = []
+        for k in range(m):
+            vector = [row[k] if row[k] == row[k] else mp.zero for row in table]
+            vector += [mp.mpf(j == k) for j in range(m)]  # its coefficients in f ride along
+            start, size = list(vector), mp.norm(vector[:-m])
+            for other in done:
+                overlap = mp.fdot(vector[:-m], other[:-m]) / (mp.fdot(other[:-m], other[:-m]) or 1)
+                vector = [x - overlap * y for x, y in zip(vector, other, strict=True)]
+            length = mp.norm(vector[:-m])
+            if length <= size * mp.mpf(10) ** (25 - digits):  # dependent on these probes: only scale it
+                vector, length = [mp.zero] * len(probes) + start[-m:], size or mp.one
+            done.append([x / length for x in vector])
+        exact = sp.ImmutableMatrix([list(map(rational, vector[-m:])) for vector in done])
+    lo, hi = probes[0], probes[-1]
+    # Subtracting the origin is exact when all points are within a factor of two of it.
+    return Basis(problem, exact, float((lo + hi) / 2) if hi - lo < min(abs(lo), abs(hi)) else 0.0)

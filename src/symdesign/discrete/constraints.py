@@ -1,0 +1,155 @@
+"""What an experimenter allows, and the candidate times that follow from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symdesign import _limits
+from symdesign.algebra.evaluate import value
+from symdesign.algebra.intervals import panels
+from symdesign.algebra.numeric import FloatArray
+from symdesign.discrete.estimators import Sample
+from symdesign.discrete.setting import ends, increasing, number, numbers, remembered, within_interval
+from symdesign.errors import SymdesignError
+from symdesign.model.problem import Problem
+
+_LARGEST_GRID = 1500
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """``windows`` are disjoint and in order, one to a row. ``slack`` is what rounding may take from a gap."""
+
+    windows: FloatArray
+    fixed: FloatArray
+    min_gap: float
+    candidates: FloatArray | None
+    slack: float
+
+    def allowed(self, t: FloatArray) -> Any:
+        index = np.searchsorted(self.windows[:, 0], t + self.slack, side="right") - 1
+        return (index >= 0) & (t <= self.windows[index, 1] + self.slack)
+
+    def capacity(self) -> int:
+        """The most observations that fit, up to the limit on n: each is taken as early as it can be."""
+        spans = self.windows if self.candidates is None else np.repeat(self.candidates[:, None], 2, axis=1)
+        waiting, count, earliest = self.fixed.tolist(), 0, -np.inf
+        while count <= _limits.SEARCH_POINTS:
+            k = np.searchsorted(spans[:, 1], earliest - self.slack)
+            if k == len(spans):
+                break
+            t = max(earliest, spans[k, 0])
+            if waiting and t > waiting[0] - max(self.min_gap, 3 * self.slack) + self.slack:
+                t = waiting.pop(0)
+            count, earliest = count + 1, t + max(self.min_gap, 3 * self.slack)
+        return count
+
+
+def read_constraints(problem: Problem, windows: Any, fixed: Any, min_gap: Any, candidates: Any) -> Constraints:
+    a, b = ends(problem)
+    slack = 8 * float(np.spacing(max(abs(a), abs(b))))
+    gap = number(min_gap, "min_gap")
+    if gap < 0:
+        raise SymdesignError(f"min_gap must not be negative, but it is {gap:g}.")
+    musts = within_interval(problem, numbers(() if fixed is None else fixed, "fixed"), "fixed")
+    musts = musts[increasing(musts, "fixed")]
+    found = Constraints(_windows(windows, a, b), musts, gap, None, slack)
+    if (close := np.flatnonzero(np.diff(musts) < gap - slack)).size:
+        raise SymdesignError(f"the fixed times {musts[close[0]]:g} and {musts[close[0] + 1]:g} are closer than min_gap = {gap:g}.")
+    if not found.allowed(musts).all():
+        raise SymdesignError(f"the fixed time {musts[~found.allowed(musts)][0]:g} is outside the windows.")
+    if candidates is None:
+        return found
+    listed = np.unique(within_interval(problem, numbers(candidates, "candidates"), "candidates"))
+    _limits.within(listed.size, _limits.CANDIDATES, "the number of candidates")
+    listed = _merged(musts, listed[found.allowed(listed)], slack)
+    if not listed.size:
+        raise SymdesignError("no candidate lies in the windows." if windows is not None else "candidates must hold at least one time.")
+    return Constraints(found.windows, musts, gap, listed, slack)
+
+
+def _windows(given: Any, a: float, b: float) -> FloatArray:
+    if given is None:
+        return np.array([[a, b]])
+    listed = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    pairs = [listed] if len(listed) == 2 and np.ndim(listed[0]) == 0 else listed
+    _limits.within(len(pairs), _limits.PIECES, "the number of windows")
+    joined: list[list[float]] = []
+    for pair in sorted(numbers(pair, "windows").tolist() for pair in pairs):
+        if len(pair) != 2 or pair[0] > pair[1]:
+            raise SymdesignError(f"windows must be pairs (lo, hi) with lo <= hi, not {pair}.")
+        lo, hi = max(pair[0], a), min(pair[1], b)
+        if lo > hi:
+            raise SymdesignError(f"the window ({pair[0]:g}, {pair[1]:g}) is outside the model's interval [{a:g}, {b:g}].")
+        if joined and lo <= joined[-1][1]:
+            lo, hi = joined[-1][0], max(hi, joined.pop()[1])
+        joined.append([lo, hi])
+    if not joined:
+        raise SymdesignError("windows must hold at least one pair (lo, hi).")
+    return np.array(joined)
+
+
+def _merged(kept: FloatArray, others: FloatArray, distance: float) -> FloatArray:
+    """Both sets of points in order, without those of the second that all but repeat another."""
+    others = np.unique(others)
+    others = others[np.diff(others, prepend=-np.inf) > distance]
+    near = np.searchsorted(kept, others + distance, side="right") > np.searchsorted(kept, others - distance)
+    return np.union1d(kept, others[~near])
+
+
+def kinks(problem: Problem) -> FloatArray:
+    return np.array([float(value(part.stretch.hi)) for part in problem.segments[:-1]])
+
+
+def fine_points(problem: Problem, windows: FloatArray) -> tuple[FloatArray, int]:
+    """Points so dense in the windows that they stand for the whole trajectory, and the number of panels."""
+    edges = remembered(problem, "panels", lambda: _panel_edges(problem))
+    counts = np.maximum(3, 3000 * np.diff(windows).ravel() / (np.diff(windows).sum() or 1)).astype(int)
+    uniform = [np.linspace(lo, hi, count) for (lo, hi), count in zip(windows, counts, strict=True)]
+    between = (edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, 24 if edges.size < 2000 else 4)).ravel()
+    index = np.searchsorted(windows[:, 0], between, side="right") - 1
+    between = between[(index >= 0) & (between <= windows[index, 1])]
+    return _merged(np.unique(windows), np.concatenate([*uniform, between]), 1e-11 * np.abs(edges).max()), edges.size
+
+
+def _panel_edges(problem: Problem) -> FloatArray:
+    found = []
+    for part in problem.segments:
+        # What matters of the kernel is its variance and its rate of decay, not the size of u and v.
+        exprs = [f.expr for f in part.f] + [(part.u * part.v).expr, (part.W / (part.u * part.v)).expr, (part.v.diff(problem.t) / part.v).expr]
+        found.append(panels(exprs, float(value(part.stretch.lo)), float(value(part.stretch.hi)))[0])
+    return np.unique(np.concatenate(found))
+
+
+def grid(constraints: Constraints, fine: Sample, detail: int, n: int) -> FloatArray:
+    """Candidates that resolve the model: dense where the information is, and where it turns."""
+    t, size = fine.points, int(min(max(400, 30 * n, 12 * detail), max(_LARGEST_GRID, 4 * n)))
+    anchors = np.union1d(np.union1d(constraints.fixed, constraints.windows), [x for x in kinks(fine.problem) if constraints.allowed(x)])
+    if t.size < 3:
+        return anchors
+    values, vectors = np.linalg.eigh(fine.best.covariance)
+    Z = fine.errors.whiten(fine.G) @ (vectors * np.sqrt(np.maximum(values, 0)))
+    # The information lost by leaving a point out goes with the cube of the best local spacing.
+    decay, scale = fine.errors.decay[2:], fine.errors.scale  # type: ignore[union-attr]
+    left, right = scale[1:-1], (1 + decay) * scale[2:]
+    lost = np.sum((left[:, None] * Z[1:-1] - right[:, None] * Z[2:]) ** 2, axis=1) / np.maximum(left**2 + right**2, 1e-300)
+    lost = np.cbrt(np.where(lost > 1e-24, lost, 0))
+    open_ = constraints.allowed((t[:-1] + t[1:]) / 2)
+    shares = [np.diff(t), np.minimum(np.append(lost[0], lost), np.append(lost, lost[-1])), np.sum(Z[1:] ** 2, axis=1)]
+    mixture = sum(weight * open_ * share / ((open_ * share).sum() or 1) for weight, share in zip((0.45, 0.4, 0.15), shares, strict=True))
+    cumulative = np.concatenate([[0], np.cumsum(mixture)])
+    points = np.concatenate([np.interp(np.linspace(0, cumulative[-1], size), cumulative, t), *_chains(constraints, anchors, n)])
+    return _merged(anchors, points[constraints.allowed(points)], constraints.slack / 4)
+
+
+def _chains(constraints: Constraints, anchors: FloatArray, n: int) -> Iterator[FloatArray]:
+    """Runs at exactly min_gap from each anchor, so that a tight design is on the grid."""
+    if constraints.min_gap:
+        for anchor in anchors:
+            for side in (1, -1):
+                run = anchor + side * constraints.min_gap * np.arange(1, n)
+                yield run[np.logical_and.accumulate(constraints.allowed(run) & ~np.isin(run, anchors))]

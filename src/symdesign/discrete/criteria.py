@@ -1,0 +1,114 @@
+"""The criteria D, A, c and I as functions Psi of a covariance matrix, and the best value Psi(D*)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdesign.algebra.asymptotics import Approach, growth
+from symdesign.algebra.deadline import GaveUp
+from symdesign.algebra.evaluate import context, rational, value
+from symdesign.algebra.exppoly import of
+from symdesign.algebra.intervals import panels
+from symdesign.algebra.numeric import Compiled, FloatArray
+from symdesign.algebra.pieces import Undefined, smooth_pieces
+from symdesign.continuous.information import Information
+from symdesign.discrete.basis import Basis
+from symdesign.discrete.setting import ends, numbers, remembered
+from symdesign.errors import SymdesignError
+from symdesign.model.inputs import formula
+from symdesign.model.names import real
+from symdesign.model.problem import Problem
+from symdesign.report.text import text
+
+NAMES = ("D", "A", "c", "I")
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """Psi is det(D)^(1/m) if ``root`` is None, and else the trace of root' D root. D is in the basis g."""
+
+    name: str
+    root: FloatArray | None
+    log_determinant: float
+
+    def __call__(self, D: FloatArray) -> float:
+        if self.root is not None:
+            return max(0.0, float(np.sum(self.root * (D @ self.root))))
+        sizes = np.sqrt(np.abs(D.diagonal()))
+        if not sizes.all() or np.linalg.eigvalsh(D / sizes / sizes[:, None])[0] < 1e-14:
+            return 0.0
+        return float(np.exp((np.linalg.slogdet(D)[1] + 2 * self.log_determinant) / len(D)))
+
+
+def criterion_for(basis: Basis, name: Any, c: Any, region: Any) -> Criterion:
+    name = next((known for known in NAMES if isinstance(name, str) and known.lower() == name.lower()), name)
+    if name not in NAMES:
+        raise SymdesignError(f"criterion must be one of {', '.join(NAMES)}, not {name!r}.")
+    if (c is not None) != (name == "c"):
+        raise SymdesignError("the criterion 'c' needs a vector c, and no other criterion takes one.")
+    if region is not None and name != "I":
+        raise SymdesignError("region belongs to the criterion 'I' alone.")
+    root = basis.T if name == "A" else _contrast(basis, c) if name == "c" else _prediction(basis, region) if name == "I" else None
+    return Criterion(name, root, float(sum(context().log(value(x)) for x in basis.exact.diagonal())))
+
+
+def _contrast(basis: Basis, c: Any) -> FloatArray:
+    vector = numbers(c, "c")
+    if vector.size != basis.problem.m or not vector.any():
+        raise SymdesignError(f"c must hold {basis.problem.m} numbers, one for each regression function, and not all zero.")
+    return np.array([[float(value(x))] for x in basis.exact * sp.Matrix(list(map(rational, vector.tolist())))])
+
+
+def _prediction(basis: Basis, region: Any) -> FloatArray:
+    """A root of the mean of g g' over the region, which may reach outside the interval."""
+    problem, t = basis.problem, real(basis.problem.t.name)
+    bounds = numbers(ends(problem) if region is None else region, "region")
+    if bounds.size != 2 or not bounds[0] < bounds[1]:
+        raise SymdesignError("region must be a pair (lo, hi) with lo < hi. For a single point, use the criterion 'c'.")
+    lo, hi = (problem.a, problem.b) if region is None else (formula(x, "region") for x in bounds)
+    trend = [x.xreplace({problem.spec.t: t}) for x in problem.spec.f]
+    try:
+        pieces = smooth_pieces(trend, t, lo, hi, {})
+    except Undefined:
+        raise SymdesignError("f is not real on all of the region.") from None
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    x, rows = sp.Dummy("x", real=True), []
+    for piece in pieces:
+        for place, side in ((piece.lo, 1), (piece.hi, -1)):
+            if piece.singular_at(place, t, {}) and any(growth(of(f), Approach(t, place, side, {})).diverges for f in piece.exprs):
+                raise SymdesignError(f"f is unbounded at {text(t)} = {text(place)}, which is in the region.")
+        moved = [of(f).at(t, x + piece.lo) for f in piece.exprs]
+        g = [sum((of(c) * f for c, f in zip(row, moved, strict=True)), of(sp.S.Zero)).expr for row in basis.exact.tolist()]
+        edges = panels(g, 0.0, float(value(piece.hi - piece.lo)))[0]
+        half = np.diff(edges)[:, None] / 2
+        heights = Compiled(g, [x], 1e-12, normwise=True)(edges[:-1, None] + half * (1 + nodes))
+        rows.append(np.stack([(column * np.sqrt(half * weights)).ravel() for column in heights], axis=1))
+    return np.linalg.qr(np.vstack(rows), mode="r").T / np.sqrt(bounds[1] - bounds[0])
+
+
+def information(problem: Problem) -> Information:
+    """That of an earlier derivation, or else by rule and quadrature alone: no closed form is needed."""
+    if "information" not in problem.cache:
+        problem.cache["information"] = Information(problem, search=False)
+    return problem.cache["information"]
+
+
+def best_value(basis: Basis, criterion: Criterion) -> float:
+    """Psi(D*), against which efficiency is measured."""
+    problem = basis.problem
+    if problem.obstacle:
+        raise SymdesignError(f"there is no efficiency, because {problem.obstacle}")
+    try:
+        found = information(problem)
+        D = remembered(problem, ("D*", basis), lambda: basis.inward(found.numeric({}, 14 + basis.digits_lost)))
+    except GaveUp as reason:
+        raise SymdesignError(f"there is no efficiency, because D* could not be computed: {reason}.") from None
+    best = criterion(D)
+    floor = 0 if criterion.root is None else 1e-14 * np.sum(np.abs(criterion.root) * (np.abs(D) @ np.abs(criterion.root)))
+    if found.singular and (criterion.root is None or best <= floor):
+        raise SymdesignError(f"there is no efficiency, because Psi(D*) = 0 for the criterion {criterion.name}. {found.notes[0]}")
+    return best

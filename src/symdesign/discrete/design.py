@@ -1,0 +1,228 @@
+"""An n-point design, and ``evaluate``."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import functools
+import io
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdesign.algebra.numeric import Compiled, FloatArray
+from symdesign.continuous.derivation import check_form, model_of
+from symdesign.continuous.doob import Transformation
+from symdesign.discrete import estimators
+from symdesign.discrete.criteria import best_value, criterion_for
+from symdesign.discrete.estimators import Sample, Singular
+from symdesign.discrete.setting import ends, increasing, inside, numbers, require_values, spanning, within_interval
+from symdesign.discrete.weights import Weighting
+from symdesign.errors import SymdesignError
+from symdesign.model.model import Model
+from symdesign.report import files
+from symdesign.report.blocks import Block, Formula, Grid, Label, Report, noted, word
+from symdesign.report.result import Result
+
+_LISTED = 1000
+_ESTIMATORS = {"blue": "BLUE", "weighted": "weighted", "signed": "SLSE", "ols": "OLSE"}
+_PSI = {"D": "det(D)^(1/m)", "A": "the trace of D", "c": "c'Dc", "I": "the mean of f'Df"}
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The criterion that a design's report shows."""
+
+    criterion: str = "D"
+    c: Any = None
+    region: Any = None
+
+
+class Design(Result):
+    """Sorted ``points`` with signed ``weights``: shape (n,) for one formula, (n, m) for a list.
+
+    An ``estimator`` is "blue", "ols", "signed" (the SLSE), "weighted" (the design's own weights), or an
+    array of weights: n numbers, an n by n matrix W, or n matrices of m by m. A design from ``optimize``
+    has a ``certificate``, which speaks of its ``candidates``; for any other both are None.
+
+    >>> import symdesign as sd
+    >>> design = sd.evaluate(sd.Model("t^2", kernel="brownian", interval=(1, 2)), [1, 1.25, 1.5, 1.75, 2])
+    >>> round(design.efficiency(), 7)
+    0.9979839
+    """
+
+    model: Model
+    points: FloatArray
+    n: int
+    certificate: float | None
+    candidates: FloatArray | None
+    _loadings: FloatArray | None
+    _notes: tuple[str, ...]
+    _goal: Goal
+
+    def __init__(
+        self,
+        model: Model,
+        points: FloatArray,
+        loadings: FloatArray | None = None,
+        notes: Sequence[str] = (),
+        goal: Goal | None = None,
+    ) -> None:
+        self._set(model=model, points=points, n=points.size, certificate=None, candidates=None)
+        self._set(_loadings=loadings, _notes=tuple(notes), _goal=goal or Goal())
+        if points.size < model._problem.m:
+            raise Singular(f"{points.size} point(s) cannot determine {model._problem.m} parameters: n must be at least m.")
+        self._sample  # noqa: B018 (a design that determines nothing is refused now)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: item for key, item in self.__dict__.items() if key not in ("_sample", "_weighting")}
+
+    @functools.cached_property
+    def _sample(self) -> Sample:
+        return Sample(self.model._problem, self.points)
+
+    @functools.cached_property
+    def _weighting(self) -> Weighting:
+        return Weighting(self._sample, self._loadings)
+
+    @functools.cached_property
+    def weights(self) -> FloatArray:
+        """Each column has total variation 1."""
+        weights = self._weighting.weights[:, 0] if self.model._problem.spec.scalar else self._weighting.weights
+        weights = weights.copy()
+        weights.flags.writeable = False
+        return weights
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the points were chosen, and anything unusual."""
+        return (*self.model._problem.notes, *self._notes, *self._weighting.notes)
+
+    def _coefficients(self, estimator: Any) -> FloatArray:
+        return coefficients_of(self._sample, estimator, lambda: self._weighting)
+
+    def coefficients(self, estimator: Any = "blue") -> FloatArray:
+        """The m by n array L in theta = L y, with y in the order of ``points``."""
+        return self._sample.basis.T.T @ self._coefficients(estimator)
+
+    def _covariance(self, estimator: Any) -> FloatArray:
+        is_blue = isinstance(estimator, str) and estimator.lower() == "blue"
+        return self._sample.best.covariance if is_blue else self._sample.covariance(self._coefficients(estimator))
+
+    def covariance(self, estimator: Any = "blue") -> FloatArray:
+        """The m by m covariance matrix of an estimator."""
+        return self._sample.basis.covariance(self._covariance(estimator))
+
+    def psi(self, estimator: Any = "blue", criterion: str = "D", c: Any = None, region: Any = None) -> float:
+        """The criterion's value: det(D)^(1/m) for "D", tr D for "A", c'Dc for "c", the mean of f'Df for "I"."""
+        return criterion_for(self._sample.basis, criterion, c, region)(self._covariance(estimator))
+
+    def efficiency(self, estimator: Any = "blue", criterion: str = "D", c: Any = None, region: Any = None) -> float:
+        """Psi(D*)/Psi(D): how close the estimator on these points is to the best on the whole trajectory."""
+        basis = self._sample.basis
+        psi = criterion_for(basis, criterion, c, region)
+        ratio = best_value(basis, psi) / psi(self._covariance(estimator))
+        return 1.0 if 1 < ratio < 1 + 1e-9 else ratio
+
+    def matrix_weights(self, form: str = "diagonal") -> FloatArray:
+        """The n matrix weights of the weighted estimator at c = 1, ``"diagonal"`` or in one ``"column"``."""
+        check_form(form)
+        return self._weighting.matrices(form)
+
+    def precision(self) -> Any:
+        """The tridiagonal inverse of the errors' covariance matrix (Lemma A.1), as a SciPy sparse array."""
+        return self._sample.errors.precision()
+
+    def _headers(self) -> list[str]:
+        return ["weight"] if self.weights.ndim == 1 else [f"weight_{k + 1}" for k in range(self.weights.shape[1])]
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The points and weights as CSV, in full precision. Also written to ``path`` if one is given."""
+        name = self.model.t.name
+        stream = io.StringIO()
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow([name if name[0].isalnum() else f"'{name}", *self._headers()])  # never a spreadsheet formula
+        writer.writerows(np.column_stack([self.points, self.weights]).tolist())
+        if path is not None:
+            files.write(path, stream.getvalue())
+        return stream.getvalue()
+
+    def _transformed(self, change: Transformation) -> Design:
+        if self.model != change.source:
+            raise SymdesignError("the design belongs to another model than the one that was transformed.")
+        require_values(change.model)
+        problem = self.model._problem
+        maps = Compiled([problem.names.inward(x) for x in (change.beta, change.alpha)], [problem.t])
+        points, alpha = maps(inside(problem, self.points))
+        for old, new in zip(ends(problem), ends(change.model._problem), strict=True):
+            points = np.where(self.points == old, new, points)
+        loadings = None if self._loadings is None else self._loadings * alpha[:, None]
+        return Design(change.model, points, loadings, ["This is the image of a design under a Doob transformation."], self._goal)
+
+    def _report(self) -> Report:
+        goal, scalar = vars(self._goal), self.model._problem.spec.scalar
+        notes = list(self.notes)
+        summary: dict[str, dict[str, Any]] = {"covariance": {}, "psi": {}, "efficiency": {}}
+        for name in _ESTIMATORS:
+            with contextlib.suppress(Singular):
+                summary["covariance"][name], summary["psi"][name] = self.covariance(name), self.psi(name, **goal)
+                try:
+                    summary["efficiency"][name] = self.efficiency(name, **goal)
+                except SymdesignError as reason:
+                    notes += [str(reason)[0].upper() + str(reason)[1:]] * (name == "blue")
+        rows = [[k + 1, *row] for k, row in enumerate(np.column_stack([self.points, self.weights])[:_LISTED].tolist())]
+        if self.n > _LISTED:
+            notes.append(f"The first {_LISTED:,} of {self.n:,} points are listed. CSV and JSON hold them all.")
+        weights = [word("weight")] if scalar else [Label(name, f"w_{{{k}}}") for k, name in enumerate(self._headers(), 1)]
+        criterion = word("variance") if scalar and goal["criterion"] in "DA" else Label(f"Psi ({goal['criterion']})", rf"\Psi_{goal['criterion']}")
+        columns = ["psi", "efficiency"] if summary["efficiency"] else ["psi"]
+        scores = [[_ESTIMATORS[name], *(summary[key][name] for key in columns)] for name in summary["psi"]]
+        blocks: list[Block] = [
+            *self.model._blocks(),
+            Grid([Label("i", "i"), Label("#0", "#0", (self.model.t,)), *weights], rows, 2),
+            Grid([word("estimator"), criterion, *map(word, columns[1:])], scores),
+        ]
+        if not scalar:
+            D = summary["covariance"]["blue"]
+            rounding = 1e-14 * np.outer(*[np.sqrt(np.abs(D.diagonal()))] * 2)
+            blocks.append(Formula(Label("D (BLUE)", r"D_{\mathrm{BLUE}}"), np.where(np.abs(D) < rounding, 0.0, D)))
+            notes.insert(0, f"Psi is {_PSI[goal['criterion']]}.")
+        if self.certificate is not None:
+            blocks.append(Formula(word("certificate"), float(np.floor(self.certificate * 1e6 + 1e-6) / 1e6)))
+        data = {name: getattr(self, name) for name in ("model", "n", "points", "weights", "certificate", "candidates")}
+        return Report([*blocks, *noted(notes)], {**data, "criterion": goal["criterion"], **summary, "notes": notes})
+
+
+def coefficients_of(sample: Sample, estimator: Any, weighting: Any) -> FloatArray:
+    """The coefficients in the sample's basis. ``weighting()`` gives the design's weights, if they are needed."""
+    name = estimator.lower() if isinstance(estimator, str) else None
+    if name == "blue":
+        return sample.blue
+    if name == "ols":
+        return estimators.coefficients(sample.G, sample.G)
+    return weighting().coefficients(name) if name in ("signed", "weighted") else sample.weighted(estimator)
+
+
+def evaluate(source: Any, points: Any) -> Design:
+    """The design at given points, with the signed weights that make the weighted estimator the BLUE (Lemma 2.1).
+
+    The kernel need not be triangular. If the model has no interval, the points span it.
+
+    >>> import symdesign as sd
+    >>> design = sd.evaluate(sd.Model(1, kernel="ou(1)", interval=(0, 2)), [2, 0, 1])
+    >>> design.points, design.weights.round(4)
+    (array([0., 1., 2.]), array([0.3799, 0.2402, 0.3799]))
+    """
+    model = model_of(source)
+    require_values(model, [end for end in model.interval if isinstance(end, sp.Symbol)])
+    given = numbers(points, "points")
+    if not given.size:
+        raise SymdesignError("points must hold at least one number.")
+    placed = spanning(model, given.min(), given.max())
+    given = within_interval(placed._problem, given, "points")
+    notes = ["The model's interval was taken from the span of the points."] * (placed is not model)
+    return Design(placed, given[increasing(given, "points")], notes=notes)

@@ -1,0 +1,69 @@
+"""What a search maximises: phi(M) = 1/Psi(inv(M)), concave and of degree one in the information M."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from symdesign.algebra.numeric import FloatArray
+from symdesign.discrete.criteria import Criterion
+from symdesign.discrete.estimators import Sample, free_directions
+from symdesign.discrete.transitions import reciprocal_root, transitions
+
+
+class Objective:
+    """In coordinates in which all candidates together have the identity as their information.
+
+    Observations at ``exact`` times have no noise. They fix some directions of theta, which are left out.
+    Where that makes Psi zero, ``vanishes`` is set, and phi is the D criterion of what remains.
+    """
+
+    def __init__(self, everything: Sample, criterion: Criterion, exact: FloatArray) -> None:
+        self.problem, self.basis = everything.problem, everything.basis
+        self.steps = transitions(self.problem)
+        N = free_directions(self.basis(exact))
+        root = None if criterion.root is None else N.T @ criterion.root
+        self.vanishes = bool(exact.size) and (root is None or np.abs(root).max(initial=0) <= 1e-12 * np.abs(criterion.root).max())  # type: ignore[arg-type]
+        N = N if N.size else np.eye(self.problem.m)
+        Z = everything.errors.whiten(everything.G) @ N
+        sizes = np.linalg.norm(Z, axis=0)
+        sizes[sizes == 0] = 1
+        _, spread, turn = np.linalg.svd(np.vstack([Z / sizes, 1e-14 * np.eye(sizes.size)]), full_matrices=False)
+        self.frame = (N / sizes) @ (turn.T / spread)
+        self.root = None if self.vanishes or criterion.root is None else self.frame.T @ criterion.root
+        self.size = self.frame.shape[1]
+
+    def rows(self, points: FloatArray) -> FloatArray:
+        return self.basis(points) @ self.frame
+
+    def innovations(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """For designs along the last axis: the whitened rows, rho - 1, and one over the standard deviation."""
+        F, (decay, variance) = self.rows(points), self.steps.along(points)
+        scale = reciprocal_root(variance)
+        Z = F.copy()
+        Z[..., 1:, :] = (F[..., 1:, :] - F[..., :-1, :]) - decay[..., 1:, None] * F[..., :-1, :]
+        return Z * scale[..., None], decay, scale
+
+    def of(self, points: FloatArray) -> float:
+        Z = self.innovations(points)[0]
+        return float(self(Z.T @ Z))
+
+    def __call__(self, M: FloatArray) -> Any:
+        """phi of one matrix or of a stack, and 0 for a singular one."""
+        values, vectors = (np.linalg.eigvalsh(M), None) if self.root is None else np.linalg.eigh(M)
+        regular = values[..., 0] > 1e-13 * np.maximum(values[..., -1], 1e-200)
+        values = np.where(regular[..., None], values, 1.0)
+        if vectors is None:
+            return regular * np.exp(np.log(values).mean(axis=-1))
+        return regular / np.sum(np.sum((np.swapaxes(vectors, -1, -2) @ self.root) ** 2, axis=-1) / values, axis=-1)
+
+    def tangent(self, M: FloatArray) -> FloatArray:
+        """A factor R of the gradient R R' of phi near M. For every M', phi(M') <= tr(R R' M')."""
+        values, vectors = np.linalg.eigh(M)
+        values = np.maximum(values, 1e-11 * values[..., -1:] + 1e-200)
+        if self.root is None:
+            return vectors * np.sqrt(np.exp(np.log(values).mean(axis=-1, keepdims=True)) / (self.size * values))[..., None, :]
+        turned = np.swapaxes(vectors, -1, -2) @ self.root
+        psi = np.sum(turned**2 / values[..., None], axis=(-1, -2))
+        return vectors @ (turned / values[..., None]) / psi[..., None, None]

@@ -1,0 +1,149 @@
+"""Designs on candidate times as paths in a graph, along whose edges the information adds up."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symdesign.algebra.numeric import FloatArray
+from symdesign.discrete.objective import Objective
+from symdesign.discrete.transitions import reciprocal_root
+
+Path = NDArray[np.intp]
+Ranges = NDArray[np.intp]
+"""For each observation in turn, the first candidate that it may take and one past the last."""
+
+_BLOCK = 96
+
+
+class Graph:
+    """An edge from i to a later j keeps to the least gap and skips no fixed time. ``work`` counts operations."""
+
+    def __init__(self, objective: Objective, t: FloatArray, fixed: FloatArray, gap: float, n: int) -> None:
+        self.objective, self.t, self.n = objective, t, n
+        self.F = objective.rows(t)
+        self.first = reciprocal_root(objective.steps.variance(t))
+        self.fixed = np.flatnonzero(np.isin(t, fixed))
+        size, index = t.size, np.arange(t.size)
+        # The predecessors of j are the candidates from since[j] up to, but without, until[j].
+        self.until = np.minimum(np.searchsorted(t, t - gap, side="right"), index)
+        self.since = np.concatenate([[0], self.fixed])[np.searchsorted(self.fixed, index)]
+        self.decay, self.scale = np.zeros((size, size)), np.zeros((size, size))
+        for start in range(0, size, _BLOCK):
+            j, i = np.nonzero(index < index[start : start + _BLOCK, None])
+            self.decay[j + start, i], variance = objective.steps(t[i], t[j + start])
+            self.scale[j + start, i] = reciprocal_root(variance)
+        self._scores = np.full((size, size), -np.inf)
+        self.work = 0
+
+    def whole_range(self) -> Ranges:
+        ranges = np.column_stack([np.zeros(self.n, dtype=np.intp), np.full(self.n, self.t.size)])
+        if self.fixed.size:
+            ranges[0, 1], ranges[-1, 0] = self.fixed[0] + 1, self.fixed[-1]
+        return tightened(ranges)
+
+    def edge(self, i: Path, j: Path) -> FloatArray:
+        """The whitened rows of edges. An edge from -1 is a start."""
+        step = (self.F[j] - self.F[i] - self.decay[j, i, None] * self.F[i]) * self.scale[j, i, None]
+        return np.where((i < 0)[..., None], self.F[j] * self.first[j, None], step)
+
+    def joins(self, i: Path, j: Path) -> NDArray[np.bool_]:
+        return (self.since[j] <= i) & (i < self.until[j])
+
+    def information(self, path: Path) -> FloatArray:
+        Z = self.edge(np.append(-1, path[:-1]), path)
+        return Z.T @ Z
+
+    def _weigh(self, R: FloatArray, ranges: Ranges) -> FloatArray:
+        """Score each edge that the ranges can use by tr(R R' z z'). Returns the scores of the starts."""
+        H = (self.F @ (R if R.shape[1] <= R.shape[0] else np.linalg.qr(R.T, mode="r").T)).T
+        for start in range(ranges[0, 0], ranges[-1, 1], _BLOCK):
+            rows = slice(start, min(start + _BLOCK, ranges[-1, 1]))
+            using = np.flatnonzero((ranges[1:, 0] < rows.stop) & (ranges[1:, 1] > rows.start))
+            if using.size:
+                columns = slice(ranges[using[0], 0], min(ranges[using[-1], 1], rows.stop))
+                total = sum((h[rows, None] - h[columns] - self.decay[rows, columns] * h[columns]) ** 2 for h in H) * self.scale[rows, columns] ** 2
+                index = np.arange(self.t.size)
+                self._scores[rows, columns] = np.where(self.joins(index[columns], index[rows, None]), total, -np.inf)
+                self.work += 3 * (len(H) + 2) * total.size
+        return np.sum(H**2, axis=0) * self.first**2
+
+    def _forward(self, R: FloatArray, ranges: Ranges) -> FloatArray:
+        """The longest path of each length that ends at each candidate."""
+        best = np.full((self.n, self.t.size), -np.inf)
+        best[0, slice(*ranges[0])] = self._weigh(R, ranges)[slice(*ranges[0])]
+        for k in range(1, self.n):
+            for start in range(*ranges[k], _BLOCK):
+                rows = slice(start, min(start + _BLOCK, ranges[k, 1]))
+                columns = slice(ranges[k - 1, 0], min(ranges[k - 1, 1], rows.stop))
+                block = self._scores[rows, columns] + best[k - 1, columns]
+                best[k, rows] = block.max(axis=1)
+                self.work += block.size + 5000
+        return best
+
+    def _traced(self, best: FloatArray, k: int, j: int) -> list[int]:
+        path = [j]
+        for step in range(k - 1, -1, -1):
+            path.append(int(np.argmax(self._scores[path[-1]] + best[step])))
+        return path[::-1]
+
+    def longest(self, R: FloatArray, ranges: Ranges) -> tuple[Path | None, float]:
+        """The design within the ranges that maximises tr(R R' M), and that maximum: exact, by dynamic programming."""
+        best = self._forward(R, ranges)
+        last = int(best[-1].argmax())
+        if best[-1, last] == -np.inf:
+            return None, 0.0
+        return np.array(self._traced(best, self.n - 1, last)), float(best[-1, last])
+
+    def rivals(self, R: FloatArray, margin: float) -> Iterator[Path]:
+        """Other paths that are locally longest, and within a relative margin of the longest; the best first."""
+        ranges = self.whole_range()
+        ahead, behind = self._forward(R, ranges), np.full((self.n, self.t.size), -np.inf)
+        behind[-1, slice(*ranges[-1])] = 0
+        for k in range(self.n - 2, -1, -1):
+            behind[k, slice(*ranges[k])] = (self._scores[:, slice(*ranges[k])] + behind[k + 1, :, None]).max(axis=0)
+        through = np.pad(ahead + behind, ((0, 0), (1, 1)), constant_values=-np.inf)
+        middle = through[:, 1:-1]
+        peaks = np.argwhere((middle > through[:, :-2]) & (middle >= through[:, 2:]) & (middle >= middle.max() * (1 - margin)))
+        for k, j in peaks[np.argsort(-middle[tuple(peaks.T)], kind="stable")][: 10 * self.n]:
+            path = self._traced(ahead, k, j)
+            for step in range(k + 1, self.n):
+                path.append(int(np.argmax(self._scores[:, path[-1]] + behind[step])))
+            yield np.array(path)
+
+    def exchanged(self, path: Path) -> Path:
+        """The path after moving one point at a time to its best place anywhere, until none gains."""
+        current = self.objective(self.information(path))
+        for _ in range(8):
+            before = current
+            for point in np.setdiff1d(path, self.fixed):
+                rest = path[path != point]
+                j = np.setdiff1d(np.arange(self.t.size), rest)
+                slot = np.searchsorted(rest, j)
+                left, right = np.append(-1, rest)[slot], np.append(rest, -1)[slot]
+                fits = ((left < 0) | self.joins(left, j)) & ((right < 0) | self.joins(j, right))
+                j, left, right = j[fits], left[fits], right[fits]
+                added, onward, cut = self.edge(left, j), self.edge(j, right), self.edge(left, right)
+                change = _outer(added) + (right >= 0)[:, None, None] * (_outer(onward) - _outer(cut))
+                values = self.objective(self.information(rest) + change)
+                self.work += 100 * change.size
+                trial = np.sort(np.append(rest, j[values.argmax()]))
+                if (found := self.objective(self.information(trial))) > current * (1 + 1e-12):
+                    path, current = trial, found
+            if current == before:
+                break
+        return path
+
+
+def _outer(rows: FloatArray) -> FloatArray:
+    return rows[:, :, None] * rows[:, None, :]
+
+
+def tightened(ranges: Ranges) -> Ranges:
+    """The ranges without what the order of the observations rules out."""
+    order = np.arange(len(ranges))
+    lo = np.maximum.accumulate(ranges[:, 0] - order) + order
+    hi = np.minimum.accumulate((ranges[:, 1] - order)[::-1])[::-1] + order
+    return np.column_stack([lo, hi])

@@ -1,0 +1,137 @@
+"""Moving a design off the grid to the nearest optimum, by Newton's method on the exact gradient."""
+
+from __future__ import annotations
+
+import numpy as np
+import sympy as sp
+
+from symdesign.algebra.evaluate import rational
+from symdesign.algebra.numeric import Compiled, FloatArray
+from symdesign.continuous.solution import trends
+from symdesign.discrete.basis import Basis
+from symdesign.discrete.constraints import Constraints, kinks
+from symdesign.discrete.objective import Objective
+from symdesign.discrete.setting import ends, remembered
+
+
+def _slopes(basis: Basis) -> Compiled:
+    """v h' for each g, and W, as functions of x and of the number of the segment."""
+    problem, which = basis.problem, sp.Dummy("segment", real=True)
+    columns = []
+    for k, part in enumerate(problem.segments):
+        W = part.W.at(problem.t, basis.x + rational(basis.origin)) if basis.origin else part.W
+        columns.append([*basis.combined([trend.slope[k] / part.v for trend in trends(problem)]), W.expr])
+    exprs = [sp.Piecewise(*((x, which < k + 0.5) for k, x in enumerate(row[:-1])), (row[-1], True)) for row in zip(*columns, strict=True)]
+    return Compiled(exprs, [basis.x, which], 1e-11, normwise=True)
+
+
+class Polisher:
+    """Each point stays in its cell: a part of a window between kinks. A point on a kink may change sides."""
+
+    def __init__(self, objective: Objective, constraints: Constraints) -> None:
+        self.phi, self.constraints = objective, constraints
+        problem = objective.problem
+        self.slopes = remembered(problem, ("slopes", objective.basis), lambda: _slopes(objective.basis))
+        a, b = ends(problem)
+        self.length = float(np.ptp(constraints.windows)) or b - a
+        self.hair = max(1e-10 * self.length, 4 * constraints.slack)
+        self.kinks = kinks(problem)
+        self.cuts = np.array([a, *self.kinks, b])
+        self.singular = np.array([part.stretch.singular for part in problem.segments])
+
+    def __call__(self, points: FloatArray) -> FloatArray:
+        segment = np.searchsorted(self.kinks, points)
+        for _ in range(4):
+            points = self._newton(points, segment)
+            on_kink = np.isin(points, self.kinks) & ~np.isin(points, self.constraints.fixed)
+            if not on_kink.any():
+                break
+            side = np.where(points == self.cuts[segment], -1, 1) * on_kink
+            crossing = side * self._gradient(points, segment + side) > 1e-9 / self.length
+            if not crossing.any():
+                break
+            segment = segment + side * crossing
+        return points
+
+    def _gradient(self, points: FloatArray, segment: FloatArray) -> FloatArray:
+        """Of log phi. With e the innovation over its variance, an edge gains 2 d'Ae - W e'Ae as its end moves."""
+        Z, decay, scale = self.phi.innovations(points)
+        M = np.swapaxes(Z, -1, -2) @ Z
+        R = self.phi.tangent(M)
+        lo, hi = self._smooth_range(segment)
+        *slopes, W = self.slopes(np.clip(points, lo, hi) - self.phi.basis.origin, segment)
+        d = np.stack(slopes, axis=-1) @ self.phi.frame @ R
+        arriving = (Z * scale[..., None]) @ R
+        leaving = np.zeros_like(arriving)
+        leaving[..., :-1, :] = (1 + decay[..., 1:, None]) * arriving[..., 1:, :]
+        change = np.sum((arriving - leaving) * (2 * d - W[..., None] * (arriving + leaving)), axis=-1)
+        return np.nan_to_num(change / np.sum((Z @ R) ** 2, axis=(-1, -2))[..., None], posinf=0, neginf=0)
+
+    def _smooth_range(self, segment: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return self.cuts[segment] + self.hair * self.singular[segment, 0], self.cuts[segment + 1] - self.hair * self.singular[segment, 1]
+
+    def _newton(self, points: FloatArray, segment: FloatArray) -> FloatArray:
+        constraints = self.constraints
+        window = constraints.windows[np.searchsorted(constraints.windows[:, 0], points + constraints.slack, side="right") - 1]
+        lo, hi = self._smooth_range(segment)
+        lo, hi = np.maximum(lo, window[:, 0]), np.minimum(hi, window[:, 1])
+        held = np.isin(points, constraints.fixed) | (hi - lo <= self.hair) | (points < lo - constraints.slack) | (points > hi + constraints.slack)
+        lo, hi = np.where(held, points, lo), np.where(held, points, hi)
+        points, free = np.clip(points, lo, hi), np.flatnonzero(~held)
+        value = self.phi.of(points)
+        for _ in range(100 if free.size and value else 0):
+            with np.errstate(all="ignore"):
+                step, gain = self._step(points, segment, lo, hi, free)
+            # So near the optimum the criterion cannot show the gain, but the gradient still points the way.
+            unseen = gain < 1e-13
+            if gain < 1e-24 or (unseen and np.abs(step).max() > 1e-3 * self.length):
+                break
+            for size in 0.5 ** np.arange(1 if unseen else 20):
+                trial = np.clip(points + size * step, lo, hi)
+                trial = np.where(trial - lo < self.hair / 100, lo, np.where(hi - trial < self.hair / 100, hi, trial))
+                gaps = np.diff(trial)
+                feasible = (gaps > 0).all() and (gaps >= constraints.min_gap - constraints.slack - self.hair / 20).all()
+                if feasible and (found := self.phi.of(trial)) > value * (1 - 1e-12 * unseen):
+                    break
+            else:
+                break
+            moved, points, value = np.abs(trial - points).max(), trial, found
+            if moved < 1e-9 * self.length:
+                break
+        return points
+
+    def _step(self, points: FloatArray, segment: FloatArray, lo: FloatArray, hi: FloatArray, free: FloatArray) -> tuple[FloatArray, float]:
+        """The best step of a quadratic model within the constraints, and the gain that the model predicts."""
+        from scipy.optimize import nnls
+
+        n, gaps = points.size, np.diff(points)
+        unit = np.minimum(np.append(gaps, self.length), np.append(self.length, gaps))
+        unit = np.minimum(unit, np.maximum(hi - lo, self.hair))[free]
+        nudge = np.maximum(1e-5 * unit, self.constraints.slack / 8) * np.where(hi - points > points - lo, 1, -1)[free]
+        nudged = np.tile(points, (free.size + 1, 1))
+        nudged[np.arange(1, free.size + 1), free] += nudge
+        gradients = self._gradient(nudged, segment)[:, free] * unit
+        slope = gradients[0]
+        hessian = (slope - gradients[1:]) * (unit / (nudged[np.arange(1, free.size + 1), free] - points[free]))[:, None]
+        # Constraints as C y >= r, for the step y in units of the local gap. No gap shrinks more than tenfold.
+        moves = np.eye(n)[:, free] * unit
+        C = np.vstack([moves[free], -moves[free], np.diff(moves, axis=0)])
+        least = np.maximum(self.constraints.min_gap, np.maximum(gaps / 10, 10 * self.hair))
+        r = np.minimum(np.concatenate([(lo - points)[free], (points - hi)[free], least - gaps]), 0)
+        sizes = np.linalg.norm(C, axis=1)
+        C, r = C[sizes > 0] / sizes[sizes > 0, None], r[sizes > 0] / sizes[sizes > 0]
+        size = max(np.abs(hessian).max(), np.abs(slope).max(), 1e-300)
+        pressed = C[r > -1e-9]
+        pressed = pressed[np.linalg.lstsq(pressed.T, -slope, rcond=None)[0] > 0] if pressed.size else pressed
+        curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2 + 10 * size * pressed.T @ pressed)
+        root = axes / np.sqrt(np.maximum(np.abs(curvatures), 1e-9 * size) / size)
+        newton = root @ (root.T @ slope) / size
+        # The nearest feasible step in the model's metric is a least-distance problem, solved through NNLS.
+        system = np.vstack([(C @ root).T, r - C @ newton])
+        target = np.append(np.zeros(free.size), 1)
+        try:
+            residual = system @ nnls(system, target, maxiter=20 * system.shape[1])[0] - target
+        except (RuntimeError, ValueError):
+            return np.zeros(n), 0.0
+        y = newton - root @ residual[:-1] / residual[-1]
+        return (moves @ y, float(slope @ y)) if np.isfinite(y).all() else (np.zeros(n), 0.0)

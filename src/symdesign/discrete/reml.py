@@ -1,0 +1,145 @@
+"""The BLUE in one pass over the data, and the kernel's parameters by restricted maximum likelihood."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from symdesign.algebra.numeric import FloatArray, quickly
+from symdesign.discrete.basis import basis_for
+from symdesign.discrete.covariance import errors_at, kernel_parameters
+from symdesign.discrete.estimators import LeastSquares
+from symdesign.discrete.setting import inside
+from symdesign.discrete.transitions import reciprocal_root, transitions
+from symdesign.errors import SymdesignError
+from symdesign.model.problem import Problem
+
+_CHUNK = 8192
+_REACH = 36.0
+
+
+class Fit:
+    """Generalised least squares on sorted points, in the well-conditioned ``basis``."""
+
+    def __init__(self, problem: Problem, t: FloatArray, y: FloatArray, values: Sequence[float] = (), likelihood: bool = False) -> None:
+        self.basis = basis_for(problem, t)
+        self._log_variances = 0.0
+        self._likelihood = likelihood
+        if problem.triangular:
+            steps = transitions(problem)
+            R = self._streamed(problem, t, y, values)
+            exact = [k for k in (0, t.size - 1) if t[k] in steps.exact]
+            noisy = t.size - sum(t[k] in steps.silent for k in (0, t.size - 1))
+        else:
+            errors = errors_at(problem, t, values)
+            R = np.linalg.qr(errors.whiten(np.column_stack([self.basis(t), y])), mode="r")
+            self._log_variances, exact, noisy = float(np.log(errors.variance).sum()), [], t.size
+        if not np.isfinite(R).all():
+            raise SymdesignError("f, y or the kernel is too large for floating point on these times. Rescale it.")
+        self.solved = LeastSquares(R[:, :-1], self.basis(t[exact]) if exact else np.zeros((0, problem.m)))
+        self.theta = self.solved.noisy @ R[:, -1] + self.solved.exact @ y[exact]
+        self.freedom = noisy - len(self.solved.R)
+        residual = R[-1:, -1] if not exact and len(R) > problem.m else R[:, -1] - R[:, :-1] @ self.theta
+        self.squares = float(residual @ residual)
+
+    def _streamed(self, problem: Problem, t: FloatArray, y: FloatArray, values: Sequence[float]) -> FloatArray:
+        """The R factor of the whitened [G y], in pieces that stay in the processor's cache."""
+        from scipy.linalg.lapack import dgeqrf
+
+        steps, width = transitions(problem), problem.m + 1
+        R = np.zeros((width, width))
+        R[0] = np.append(self.basis(t[:1]), y[0]) * reciprocal_root(first := steps.variance(t[:1], values))
+        self._log_variances = math.log(first[0] or 1)
+        places = inside(problem, t)
+        for start in range(0, t.size - 1, _CHUNK):
+            part = slice(start, start + _CHUNK + 1)
+            decay, variance = steps(t[part][:-1], t[part][1:], values)
+            scale = reciprocal_root(variance)
+            block = np.empty((width, width + scale.size))
+            block[:, :width] = R.T
+            for row, column in zip(block[:, width:], [*self.basis.columns(places[part], t.size), y[part]], strict=True):
+                np.subtract(column[1:], column[:-1], out=row)
+                row -= decay * column[:-1]
+                row *= scale
+            R = np.triu(dgeqrf(block.T, overwrite_a=True)[0][:width])
+            if self._likelihood:
+                self._log_variances += float(np.log(variance[variance > 0]).sum())
+        return R
+
+    @property
+    def deviance(self) -> float:
+        """-2 times the restricted log-likelihood with the scale profiled out, up to a constant."""
+        spread = 2 * np.log(np.abs(self.solved.R.diagonal())).sum()
+        return float(self.freedom * math.log(max(self.squares, 1e-300)) + self._log_variances + spread)
+
+
+def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[list[float], list[str]]:
+    """The values of the kernel's parameters that maximise the restricted likelihood, and notes on them."""
+    from scipy.optimize import minimize, minimize_scalar
+
+    symbols = kernel_parameters(problem)
+    faults: list[SymdesignError] = []
+
+    def admissible(z: Sequence[float]) -> dict[object, float]:
+        """Each real number as a value within the bounds that the earlier parameters leave."""
+        point: dict[object, float] = {}
+        for x, step in zip(symbols, np.clip(z, -_REACH, _REACH).tolist(), strict=True):
+            lo, hi = problem.domain.limits(x, point)
+            if math.isfinite(hi - lo):
+                point[x] = lo + (hi - lo) / (1 + math.exp(-step))
+            else:
+                point[x] = lo + math.exp(step) if math.isfinite(lo) else hi - math.exp(step) if math.isfinite(hi) else math.sinh(step)
+        return point
+
+    def deviance(z: Sequence[float]) -> float:
+        point = admissible(z)
+        try:
+            with np.errstate(all="ignore"), quickly():
+                found = Fit(problem, t, y, list(point.values()), likelihood=True).deviance if problem.domain.holds(point) else math.inf
+        except SymdesignError as fault:
+            faults.append(fault)
+            return 1e300
+        return found if math.isfinite(found) else 1e300
+
+    count = len(symbols)
+    axis = np.arange(-_REACH, _REACH + 1, 1.5) + 0.1
+    starts = axis[:, None] if count == 1 else np.random.default_rng(0).normal(size=(120 * count, count)) * np.repeat([2.0, 8.0], 60 * count)[:, None]
+    heights = np.array([deviance(z) for z in starts])
+    if heights.min() >= 1e300:
+        raise faults[len(faults) // 2] if faults else SymdesignError("no admissible values of the kernel's parameters were found.")
+    best = starts[heights.argmin()]
+    _identifiable(deviance, starts[np.argsort(np.where(heights < 1e300, np.abs(starts).max(axis=1), np.inf))[0]], best, [x.name for x in symbols])
+    with np.errstate(all="ignore"):
+        if count == 1:
+            best = [minimize_scalar(lambda z: deviance([z]), bounds=(best[0] - 1.5, best[0] + 1.5), options={"xatol": 1e-9}).x]
+        else:
+            runs = [minimize(deviance, starts[k], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9}) for k in np.argsort(heights)[:3]]
+            best = min(runs, key=lambda run: run.fun).x
+    notes = []
+    if _flattest(deviance, np.asarray(best)) < 1e-4:
+        notes.append(
+            "The likelihood is flat around the fitted kernel parameters, so the data do not determine them: "
+            "the best value may lie at the edge of their range, such as uncorrelated errors or a random walk."
+        )
+    return list(admissible(best).values()), notes
+
+
+def _identifiable(deviance: Callable[[Sequence[float]], float], plain: FloatArray, best: FloatArray, names: list[str]) -> None:
+    for name, step in zip(names, np.eye(len(names)), strict=True):
+        changes = [abs(deviance(z + size * step) - deviance(z)) for z in (plain, best) for size in (-20, -8, -1, 1, 8)]
+        if not any(1e-6 < change < 1e299 for change in changes):
+            raise SymdesignError(f"{name} cannot be estimated: it only scales the kernel, and sigma is that scale. Give it a value, such as 1.")
+
+
+def _flattest(deviance: Callable[[Sequence[float]], float], z: FloatArray) -> float:
+    """The least curvature of the deviance."""
+    steps = 0.02 * np.eye(z.size)
+    hessian = [
+        [sum(i * j * deviance(z + i * p + j * q) for i, j in itertools.product((1, -1), repeat=2)) / (4 * 0.02**2) for q in steps]
+        for p in steps
+    ]
+    curvatures = np.linalg.eigvalsh(np.clip(hessian, -1e12, 1e12))
+    return float(curvatures[0] if curvatures[0] > 1e-4 * curvatures[-1] else 0)

@@ -1,0 +1,133 @@
+"""From a user's model and numbers to a model and arrays that can be computed with."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from symdesign import _limits
+from symdesign.algebra.evaluate import sign, value
+from symdesign.algebra.numeric import FloatArray
+from symdesign.errors import SymdesignError
+from symdesign.model.inputs import formula
+from symdesign.model.model import Model
+from symdesign.model.problem import Problem
+from symdesign.report.text import text
+
+T = TypeVar("T")
+
+_KEPT = 32
+
+
+def remembered(problem: Problem, key: Hashable, make: Callable[[], T]) -> T:
+    """What ``make`` returns, worked out once for a problem."""
+    store = problem.cache.setdefault("discrete", {})
+    found = store.get(key)
+    if found is None:
+        if len(store) >= _KEPT:
+            store.clear()
+        found = store[key] = make()
+    return found
+
+
+def number(given: Any, name: str) -> float:
+    """A finite number, which may be written as a formula such as ``"pi/2"``."""
+    exact = formula(given, name)
+    found = float(value(exact)) if exact.is_number else np.nan
+    if not np.isfinite(found):
+        raise SymdesignError(f"{name} must be a real number, not {text(exact)}.")
+    return found
+
+
+def numbers(given: Any, name: str, missing: bool = False) -> FloatArray:
+    """A new one-dimensional array. With ``missing``, what is absent is nan; otherwise it is an error."""
+    if isinstance(given, set | frozenset) or hasattr(given, "__next__"):
+        given = list(given)
+    if isinstance(given, np.ma.MaskedArray):
+        given = given.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        raise SymdesignError(f"{name} must be one list of numbers.") from None
+    array = array.reshape(-1) if array.ndim == 0 or (array.ndim == 2 and array.shape[1] == 1) else array
+    if array.ndim != 1:
+        raise SymdesignError(f"{name} must be one list of numbers, not an array of shape {array.shape}.")
+    _limits.within(array.size, _limits.POINTS, f"the length of {name}")
+    if array.dtype.kind in "mM" or (array.dtype == object and array.size and hasattr(array[0], "strftime")):
+        raise SymdesignError(f"{name} holds dates. Convert them to numbers first, such as days since the first observation.")
+    if array.dtype.kind in "fiub":
+        result = array.astype(float)
+    else:
+        result = np.array([np.nan if _absent(x) else number(x, f"{name}[{k}]") for k, x in enumerate(array.tolist())])
+    with np.errstate(all="ignore"):
+        clean = np.isfinite(result.sum())
+    if not clean and (faults := np.isinf(result) if missing else ~np.isfinite(result)).any():
+        raise SymdesignError(f"{name} must hold finite numbers, but {name}[{faults.argmax()}] is {result[faults.argmax()]}.")
+    return result
+
+
+def _absent(item: Any) -> bool:
+    return item is None or type(item).__name__ == "NAType" or (isinstance(item, float) and item != item)
+
+
+def increasing(points: FloatArray, name: str) -> Any:
+    """The order that sorts points, which must be distinct."""
+    if (points[1:] > points[:-1]).all():
+        return slice(None)
+    order = np.argsort(points, kind="stable")
+    repeats = np.flatnonzero(np.diff(points[order]) == 0)
+    if repeats.size:
+        raise SymdesignError(
+            f"{name} holds {points[order][repeats[0]]:.15g} more than once. A repeated point adds nothing under this "
+            "model, in which two observations at one time are equal. Keep one of them."
+        )
+    return order
+
+
+def require_values(model: Model, allowed: Any = ()) -> None:
+    """Refuse a model that has parameters other than the allowed ones."""
+    if model._problem.abstract:
+        raise SymdesignError("the model has undefined functions. Replace them with subs first.")
+    if missing := [x.name for x in model.parameters if x not in allowed]:
+        ends = set(missing) <= {x.name for end in model.interval for x in end.free_symbols}
+        remedy = "Give an interval of numbers." if ends else f"Give one with subs({{'{missing[-1]}': ...}}), or --subs on the command line."
+        raise SymdesignError(f"{', '.join(missing)} {'has' if len(missing) == 1 else 'have'} no value. {remedy}")
+
+
+def ends(problem: Problem) -> tuple[float, float]:
+    return remembered(problem, "ends", lambda: (float(value(problem.a)), float(value(problem.b))))
+
+
+def inside(problem: Problem, points: FloatArray) -> FloatArray:
+    """The points, with an end that rounding put just outside the interval moved in."""
+    if not (problem.a.is_number and problem.b.is_number):
+        return points
+
+    def inward() -> tuple[float, ...]:
+        pairs = zip(ends(problem), (problem.a, problem.b), (1, -1), strict=True)
+        return tuple(np.nextafter(x, side * np.inf) if sign(end - sp.Rational(x)) == side else x for x, end, side in pairs)
+
+    lo, hi = remembered(problem, "inward", inward)
+    return points if not points.size or lo <= points.min() <= points.max() <= hi else np.clip(points, lo, hi)
+
+
+def within_interval(problem: Problem, points: FloatArray, name: str) -> FloatArray:
+    """The points, which may pass the ends by rounding only."""
+    a, b = ends(problem)
+    slack = 4 * np.spacing(max(abs(a), abs(b)))
+    if not points.size or a <= points.min() <= points.max() <= b:
+        return points
+    stray = points[(points < a - slack) | (points > b + slack)]
+    if stray.size:
+        raise SymdesignError(f"{name} holds {stray[0]:.15g}, which is outside the model's interval [{text(problem.a)}, {text(problem.b)}].")
+    return np.clip(points, a, b)
+
+
+def spanning(model: Model, lo: float, hi: float) -> Model:
+    """The model with those of its ends that are symbols set to lo and hi."""
+    hi = hi if hi > lo else lo + 1e-9 * max(1, abs(lo))
+    values = {end: float(x) for end, x in zip(model.interval, (lo, hi), strict=True) if end.is_Symbol}
+    return remembered(model._problem, (lo, hi), lambda: model.subs(values)) if values else model

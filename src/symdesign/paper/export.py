@@ -1,0 +1,32 @@
+"""The whole paper in one folder."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from symdesign.errors import SymdesignError
+from symdesign.paper.examples import figure
+from symdesign.paper.findings import Findings
+from symdesign.paper.tables import Comparison
+from symdesign.plots import save
+from symdesign.report import files
+
+
+def export(comparison: Comparison, folder: Path) -> list[str]:
+    """Write Tables 1-4, Figures 1-5 and the report, and return the names of the files."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SymdesignError(f"cannot create the folder {folder}: {error.strerror}.") from None
+    findings = Findings(comparison)
+    texts = {f"table{number}.tex": table.latex(standalone=True) for number, table in enumerate(comparison.tables(), 1)}
+    texts |= {"report.md": findings.markdown() + "\n", "report.tex": findings.latex(standalone=True)}
+    for name, content in texts.items():
+        files.write(folder / name, content)
+    names = list(texts)
+    for number in range(1, 6):
+        drawn = figure(number)
+        for name in (f"figure{number}.pdf", f"figure{number}.png"):
+            save(drawn, folder / name)
+            names.append(name)
+    return names

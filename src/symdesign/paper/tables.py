@@ -1,0 +1,107 @@
+"""Tables 1-4, derived from f, u and v and compared with the printed rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from symdesign.continuous.derivation import Derivation, derive, label
+from symdesign.continuous.table import DEFAULT_COLUMNS
+from symdesign.continuous.verification import CONFIRMED, Verification
+from symdesign.continuous.verify import verify
+from symdesign.model.model import of_variable
+from symdesign.paper.printed import KNOWN_MISPRINTS, TABLES, PrintedTable
+from symdesign.report.blocks import Block, Formula, Grid, Heading, Label, Line, Report, word
+from symdesign.report.result import Result
+from symdesign.report.text import text
+
+
+@dataclass(frozen=True)
+class ComparedRow:
+    table: PrintedTable
+    number: int
+    derivation: Derivation
+    verification: Verification
+
+    @property
+    def differing(self) -> list[str]:
+        return [name for name, check in self.verification.checks.items() if check.status not in CONFIRMED]
+
+    def label(self, name: str) -> Label:
+        return label(name, self.derivation.t, self.derivation.s, self.table.times_f)
+
+    def derived(self, name: str) -> Any:
+        """The derived cell, at the printed row's own scale."""
+        scaled = self.derivation.scaled(self.verification.scale or 1)
+        return scaled._public(scaled._inner(name, self.table.times_f))
+
+
+class Comparison(Result):
+    """``ok`` if exactly the known misprints differ."""
+
+    rows: tuple[ComparedRow, ...]
+
+    def __init__(self, rows: Sequence[ComparedRow]) -> None:
+        self._set(rows=tuple(rows))
+
+    @property
+    def ok(self) -> bool:
+        return {(row.table.number, row.number, name) for row in self.rows for name in row.differing} == KNOWN_MISPRINTS
+
+    def tables(self) -> list[Comparison]:
+        """One for each table."""
+        numbers = dict.fromkeys(row.table.number for row in self.rows)
+        return [Comparison([row for row in self.rows if row.table.number == number]) for number in numbers]
+
+    def _table(self) -> Iterator[Block]:
+        first = self.rows[0]
+        table, model, t = first.table, first.derivation.model, first.derivation.t
+        span = Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *model.interval))
+        yield Line(f"Table {table.number}, {table.title}", [Formula(of_variable("f", t), model.f), span], apart=True)
+        headers = [of_variable("u", t), of_variable("v", t), *map(first.label, DEFAULT_COLUMNS), Label("c", "c"), word("in print")]
+        cells = [
+            [row.derivation.model.u, row.derivation.model.v, *map(row.derived, DEFAULT_COLUMNS)]
+            + [row.verification.scale or "none", "misprint" if row.differing else "agrees"]
+            for row in self.rows
+        ]
+        yield Grid(headers, cells, 2)
+        for row in self.rows:
+            for name in row.differing:
+                model = row.derivation.model
+                kernel = [Formula(of_variable("u", t), model.u), Formula(of_variable("v", t), model.v)]
+                yield Line(f"Misprint in Table {table.number}, row {row.number}", kernel, apart=True)
+                yield Line("printed", [Formula(row.label(name), row.verification.checks[name].claim)])
+                yield Line("right", [Formula(row.label(name), row.derived(name))])
+
+    def _report(self) -> Report:
+        blocks = [block for table in self.tables() for block in table._table()]
+        wrong = sum(bool(row.differing) for row in self.rows)
+        blocks += [
+            "Each cell is derived from f, u and v. It is shown times the constant c that the printed row carries.",
+            Heading(f"{len(self.rows)} rows derived: {len(self.rows) - wrong} agree with the preprint, {wrong} with a misprint."),
+        ]
+        rows = [
+            {
+                "table": row.table.number,
+                "row": row.number,
+                **{name: getattr(row.derivation.model, name) for name in ("f", "u", "v")},
+                **{name: row.derived(name) for name in DEFAULT_COLUMNS},
+                "times_f": row.table.times_f,
+                "c": row.verification.scale,
+                "agrees": not row.differing,
+                "misprints": {name: text(row.verification.checks[name].claim) for name in row.differing},
+            }
+            for row in self.rows
+        ]
+        return Report(blocks, {"ok": self.ok, "rows": rows})
+
+
+def compare(tables: Sequence[PrintedTable] = TABLES) -> Comparison:
+    rows = []
+    for table in tables:
+        for number, row in enumerate(table.rows, 1):
+            derivation = derive(table.f, kernel=row.kernel, interval=table.interval)
+            verification = verify(derivation, P_a=row.P_a, P_b=row.P_b, p=row.p, times_f=table.times_f)
+            rows.append(ComparedRow(table, number, derivation, verification))
+    return Comparison(rows)
