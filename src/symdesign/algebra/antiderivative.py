@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symdesign.algebra.deadline import GaveUp
+from symdesign.algebra.deadline import GaveUp, tick
 from symdesign.algebra.domain import linear_in
 from symdesign.algebra.exppoly import UNIT, ZERO, Sum, expanded, logarithm, of, power, total
 from symdesign.algebra.monomials import Monomial
@@ -26,13 +27,12 @@ def antiderivative(whole: Sum, t: sp.Symbol, sign: Sign) -> tuple[Sum, Sum]:
 
     ``sign`` tells the sign of a formula throughout the range of integration, where it is known.
     """
-    try:
+    with contextlib.suppress(GaveUp):
         whole = linear(expanded(whole), t)
-    except GaveUp:
-        return ZERO, whole
     done, left = [], []
     for monomial, coefficient in whole.grouped(lambda gen: t in gen.symbols).items():
         try:
+            tick()
             done.append(_monomial(monomial, t, sign) * coefficient)
         except GaveUp:
             left.append(Sum.term(monomial) * coefficient)

@@ -19,6 +19,7 @@ from typing import IO, Any, TypeVar
 T = TypeVar("T")
 
 _END: ContextVar[float] = ContextVar("deadline", default=math.inf)
+_GRACE = 1.0
 _LONGEST_WAIT = 86_400.0
 
 
@@ -41,8 +42,8 @@ def remaining() -> float:
 
 
 def tick() -> None:
-    """Give up if the time is over."""
-    if remaining() < 0:
+    """Give up if the time is over, with a grace that lets quick steps finish under any limit."""
+    if remaining() < -_GRACE:
         raise GaveUp("the time limit was reached")
 
 

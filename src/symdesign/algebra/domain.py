@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 from sympy.core.cache import cacheit
+from sympy.core.function import AppliedUndef
 
 from symdesign.algebra.deadline import GaveUp
 from symdesign.algebra.evaluate import Point, sign, value
@@ -31,7 +32,7 @@ class Condition:
     @functools.cached_property
     def probes(self) -> list[sp.Expr]:
         """The formula without t. A condition over an interval is probed on a grid."""
-        if self.over is None:
+        if self.over is None or self.expr.has(AppliedUndef):
             return [self.expr]
         t, lo, hi = self.over
         return [self.expr.xreplace({t: lo + (hi - lo) * sp.Rational(2 * k + 1, 2 * _PROBES)}) for k in range(_PROBES)]

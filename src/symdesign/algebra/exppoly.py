@@ -238,7 +238,7 @@ def powers(monomial: Monomial) -> tuple[sp.Expr, ...]:
         else:
             joined = total(of(unit) * e for unit, e in parts)
             is_product = base is sp.E or any(e < 0 for m in joined.terms for _, e in m)
-            short = joined.factored(fully=False) if is_product else joined
+            short = min(joined.factored(), joined.factored(fully=False), key=lambda x: x.size) if is_product else joined
             exponent = (short if short.size <= joined.size + 1 and short.generators else joined).expr
         if base.is_Rational:
             _check_size(base.p, Fraction(*map(int, exponent.as_coeff_Add(rational=True)[0].as_numer_denom())))

@@ -79,6 +79,22 @@ def _balanced(tokens: Iterable[Token], source: str) -> list[Token]:
     return result
 
 
+def _with_called_exponents(tokens: list[Token]) -> list[Token]:
+    """In 2^sin(t), the exponent is the whole call."""
+    result: list[Token] = []
+    depth, ends = 0, []
+    for item, following in zip(tokens, [*tokens[1:], tokens[-1]], strict=True):
+        before = next((x.type for x in reversed(result) if x.type != "SIGN"), None) if item.type == "FUNC" else None
+        if before == "_POW" and following.type == "_OPEN":
+            result.append(token("_LBRACE", "(", item.start_pos or 0))
+            ends.append(depth)
+        result.append(item)
+        depth += (item.type == "_OPEN") - (item.type == "_CLOSE")
+        if item.type == "_CLOSE" and ends and ends[-1] == depth:
+            result.append(token("_RBRACE", ")", ends.pop()))
+    return result
+
+
 def syntax_tree(source: str) -> Tree[Token]:
     _limits.within(len(source), _limits.FORMULA_LENGTH, "the number of characters in the formula")
     try:
@@ -88,7 +104,7 @@ def syntax_tree(source: str) -> Tree[Token]:
     if not tokens:
         raise ParseError("the formula is empty.")
     try:
-        return _parser().parse(tokens)  # type: ignore[arg-type]
+        return _parser().parse(_with_called_exponents(tokens))  # type: ignore[arg-type]
     except UnexpectedToken as error:
         if error.token.type == "$END":
             raise ParseError(located("the formula ends too early.", source, len(source))) from None

@@ -34,8 +34,37 @@ def enclose(program: Program, lo: FloatArray, hi: FloatArray) -> list[Box]:
                 number, error = Arrays().leaf(node, {})
                 boxes.append((number, number) if error is EXACT else _outwards((number, number)))
             else:
-                boxes.append(_outwards(_bounds(kind, node, [boxes[k] for k in places])))
+                box = _outwards(_bounds(kind, node, [boxes[k] for k in places]))
+                if kind == "add" and (coefficients := _polynomial(node)) is not None:
+                    low, high = _outwards(_taylor(coefficients, lo, hi))
+                    box = np.maximum(box[0], low), np.minimum(box[1], high)
+                boxes.append(box)
     return [(np.broadcast_to(low, lo.shape), np.broadcast_to(high, lo.shape)) for low, high in boxes]
+
+
+@functools.lru_cache(maxsize=1024)
+def _polynomial(node: sp.Expr) -> Any:
+    """The coefficients, lowest first, of a polynomial that is written out and has a degree of 2 to 20."""
+    (t,) = node.free_symbols
+    terms = [term.as_coeff_exponent(t) for term in node.args]
+    if not all(c.is_number and n.is_Integer and 0 <= n <= 20 for c, n in terms) or max(n for _, n in terms) < 2:
+        return None
+    coefficients = np.zeros(max(n for _, n in terms) + 1, dtype=np.longdouble)
+    for c, n in terms:
+        coefficients[n] += Arrays(np.longdouble).leaf(c, {})[0]
+    return coefficients
+
+
+def _taylor(coefficients: Any, lo: FloatArray, hi: FloatArray) -> Box:
+    """Bounds from the expansion about each box's centre, in which the terms cannot cancel unseen."""
+    poly = np.polynomial.polynomial
+    middle, radius = (lo.astype(np.longdouble) + hi) / 2, (hi - lo) * 0.5001
+    reach = 64 * np.finfo(np.longdouble).eps * poly.polyval(np.abs(middle) + radius, np.abs(coefficients))
+    centre = poly.polyval(middle, coefficients)
+    for k in range(1, len(coefficients)):
+        coefficients = poly.polyder(coefficients) / k
+        reach += np.abs(poly.polyval(middle, coefficients)) * radius**k
+    return (centre - reach).astype(float), (centre + reach).astype(float)
 
 
 def _outwards(box: Box) -> Box:

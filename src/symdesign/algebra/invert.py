@@ -46,6 +46,10 @@ def _nearest(inner: sp.Expr, options: list[sp.Expr], near: Point) -> tuple[sp.Ex
 
 
 def _undo_function(expr: sp.Expr, t: sp.Symbol, y: sp.Expr, near: Point) -> tuple[sp.Expr, sp.Expr] | None:
+    if (expr.is_Add or expr.is_Mul) and (parts := expr.as_independent(t, as_Add=expr.is_Add))[1] != expr:
+        return parts[1], y - parts[0] if expr.is_Add else y / parts[0]
+    if expr.is_Pow and not expr.exp.has(t):
+        return _undo_power(expr.base, of(expr.exp), of(y), near)
     if len(expr.args) != 1:
         return None
     (inner,) = expr.args
@@ -97,10 +101,16 @@ def _undo_monomial(
 ) -> tuple[sp.Expr, sp.Expr] | None:
     found = _power_of(monomial, t)
     if found is None:
+        waves = {gen.base.func: (gen.base.args, exponent) for gen, exponent in monomial if gen.simple}
+        if len(monomial) == 2 and sp.sin in waves and waves.get(sp.cos) == (waves[sp.sin][0], -waves[sp.sin][1]):
+            return _undo_power(sp.tan(*waves[sp.sin][0]), UNIT * waves[sp.sin][1], y, near)
         if any(gen.base.has(t) for gen, _ in monomial):
             return None
         return logarithm(Sum.term(monomial)).expr, logarithm(y).expr
-    base, exponent = found
+    return _undo_power(*found, y, near)
+
+
+def _undo_power(base: sp.Expr, exponent: Sum, y: Sum, near: Point) -> tuple[sp.Expr, sp.Expr] | None:
     if exponent == UNIT or not y:
         return base, as_product(y)
     size = y * (sign(y.expr, near) or 1) if isinstance(exponent.rational, int) and exponent.rational != -1 else y

@@ -27,7 +27,7 @@ def has_short_inverse(rows: Rows) -> bool:
     if len(rows) <= 2 or all(not entry for i, row in enumerate(rows) for entry in row[:i]):
         return True
     count = _generators(rows)
-    return count == 0 or (count == 1 and len(rows) <= 4) or (len(rows) == 3 and sum(e.size for row in rows for e in row) <= 100)
+    return (count == 0 and len(rows) <= 12) or (count == 1 and len(rows) <= 4) or (len(rows) == 3 and sum(e.size for row in rows for e in row) <= 100)
 
 
 def inverse(rows: Rows, typical: Point) -> sp.ImmutableMatrix:

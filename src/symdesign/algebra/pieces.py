@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symdesign import _limits
-from symdesign.algebra.deadline import GaveUp
+from symdesign.algebra.deadline import GaveUp, tick
 from symdesign.algebra.evaluate import Point, sign
 from symdesign.algebra.exppoly import Sum, of
 from symdesign.algebra.invert import invert
@@ -150,6 +150,7 @@ def smooth_pieces(exprs: Sequence[sp.Expr], t: sp.Symbol, lo: sp.Expr, hi: sp.Ex
     done: list[Piece] = []
     waiting: list[tuple[Piece, set[sp.Basic], dict[sp.Expr, int]]] = [(Piece(lo, hi, tuple(exprs)), set(), {})]
     while waiting:
+        tick()
         piece, seen, signs = waiting.pop()
         parts = _advance(piece, seen, signs, t, point)
         if parts is None:

@@ -12,7 +12,7 @@ import sympy as sp
 from symdesign.algebra.deadline import GaveUp
 from symdesign.algebra.evaluate import Point, sign
 from symdesign.algebra.exppoly import Sum, as_rational, of, powers, total
-from symdesign.algebra.monomials import Generator
+from symdesign.algebra.monomials import Generator, generator
 from symdesign.algebra.waves import linear, shortest
 
 _LARGEST = 400
@@ -69,9 +69,19 @@ def _by_powers(polynomial: Sum) -> sp.Expr:
     return (best if best.size < polynomial.size - 1 else polynomial).expr
 
 
+def _rejoined(single: Sum) -> Sum:
+    """Factors of one power multiplied back where that is shorter, as t^3 + 1 is."""
+    ((monomial, _),) = single
+    for exponent in {e for g, e in monomial if g.composite and g.base.is_Add and e.denominator == 1}:
+        alike = Sum.term((g, 1) for g, e in monomial if e == exponent and g.composite and g.base.is_Add)
+        if len(alike.generators) > 1 and alike.size < 30 and (whole := alike.loosened()).size <= alike.size - 4:
+            single *= Sum.term((g, -exponent) for g in alike.generators) * Sum.term([(generator(whole.expr), exponent)])
+    return single
+
+
 def _negative(expr: sp.Expr, typical: Point | None) -> bool:
     with contextlib.suppress(GaveUp):
-        return not expr.has(sp.Integral) and sign(expr, typical) == -1
+        return -expr in (typical or ()) or (not expr.has(sp.Integral) and sign(expr, typical) == -1)
     return False
 
 
@@ -79,7 +89,7 @@ def _term(single: Sum, typical: Point | None, nested: bool = False) -> sp.Expr:
     """One term, with its bracketed factors turned so that few minus signs show."""
     if not single:
         return sp.S.Zero
-    ((monomial, coefficient),) = single
+    ((monomial, coefficient),) = _rejoined(single)
     bare = {gen.base for gen, e in monomial if not (gen.simple and gen.base.is_Add and e.denominator == 1)}
     brackets = sorted((pair for pair in monomial if pair[0].base not in bare), key=lambda pair: (pair[1], pair[0].key))
     factors = []
@@ -88,8 +98,13 @@ def _term(single: Sum, typical: Point | None, nested: bool = False) -> sp.Expr:
         mixed = min(inner.terms.values(), default=0) < 0
         if mixed and (_negative(gen.base, typical) if exponent < 0 else coefficient < 0 and exponent % 2):
             inner, coefficient = -inner, -coefficient if exponent % 2 else coefficient
-        if exponent == 1 and any(map(_transcendental, inner.generators)):
-            factors.append(inner.expr if nested else _collected(inner, typical))
+        if exponent != 1:
+            bracket = inner.expr
+        elif any(map(_transcendental, inner.generators)):
+            bracket = inner.expr if nested else _collected(inner, typical)
         else:
-            factors.append((_by_powers(inner) if exponent == 1 else inner.expr) ** int(exponent))
+            bracket = _by_powers(inner)
+        if exponent == 1 and all(term.as_coeff_Mul()[0] < 0 for term in sp.Add.make_args(bracket)):
+            bracket, coefficient = -bracket, -coefficient
+        factors.append(bracket ** int(exponent))
     return sp.Mul(as_rational(coefficient), *powers(monomial - set(brackets)), *factors)

@@ -7,9 +7,9 @@ from fractions import Fraction
 import sympy as sp
 from sympy.core.cache import cacheit
 
-from symdesign.algebra.deadline import GaveUp
-from symdesign.algebra.exppoly import UNIT, Sum, as_rational, of, total
-from symdesign.algebra.monomials import Generator, Monomial, Number, generator
+from symdesign.algebra.deadline import GaveUp, tick
+from symdesign.algebra.exppoly import UNIT, Sum, as_rational, logarithm, of, total
+from symdesign.algebra.monomials import Generator, Monomial, Number, generator, inverse
 
 _HALF = Fraction(1, 2)
 _MOST_WAVES = 400
@@ -54,6 +54,8 @@ def _joined(monomial: Monomial) -> Sum:
     whole = [(gen, int(exponent)) for gen, exponent in monomial if exponent > 0 and exponent.denominator == 1]
     if sum(count for _, count in whole) > 60:
         raise GaveUp("the formula is too large to multiply out")
+    if len(whole) > 1:
+        tick()
     result = UNIT
     for gen, count in sorted(whole, key=lambda pair: pair[0].key):
         for _ in range(count):
@@ -85,6 +87,18 @@ def _wave(function: type, angle: Sum) -> Sum:
     return of(function(rest)) * of(sp.cos(phase)) + of(other) * of(sp.sin(phase))
 
 
+def _hyperbolic(whole: Sum) -> Sum:
+    """With each pair of exponentials that makes a sinh or a cosh written as one."""
+    groups = whole.grouped(lambda gen: gen.base is sp.E)
+    parts = []
+    for monomial, factor in groups.items():
+        other = groups.get(inverse(monomial)) if monomial else None
+        function = sp.cosh if other == factor else sp.sinh if other == -factor else None
+        # Both members of a pair give the same half of their sum.
+        parts.append(factor * (of(function(logarithm(Sum.term(monomial)).expr)) if function else Sum.term(monomial)))
+    return total(parts)
+
+
 def shortest(whole: Sum) -> Sum:
     """The sum, with waves joined and fractions cancelled where that makes it shorter."""
     whole = whole.cancelled()
@@ -92,6 +106,9 @@ def shortest(whole: Sum) -> Sum:
         return whole
     try:
         front, rest = whole.fraction
-        return min(whole, (front * linear(rest)).cancelled(), key=lambda form: form.size)
+        joined = (front * linear(rest)).cancelled()
+        if any(isinstance(gen.base, sp.sinh | sp.cosh) for gen in rest.generators):
+            joined = _hyperbolic(joined)
+        return min(whole, joined, key=lambda form: form.size)
     except GaveUp:
         return whole

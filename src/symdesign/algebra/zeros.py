@@ -12,6 +12,7 @@ from sympy.core.expr import AtomicExpr
 
 from symdesign import _limits
 from symdesign.algebra.compare import is_zero
+from symdesign.algebra.deadline import tick
 from symdesign.algebra.domain import linear_in
 from symdesign.algebra.evaluate import Point, context, decimal, rational, sign, value
 from symdesign.algebra.exppoly import Sum, of
@@ -115,6 +116,7 @@ def _clusters(whole: Sum, t: sp.Symbol, lo: float, hi: float) -> list[tuple[floa
     kept = []
     with np.errstate(all="ignore"):
         while left.size:
+            tick()
             edges = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, 17 if left.size < 100 else 3)
             edges[:, -1] = right
             left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
@@ -139,6 +141,7 @@ def _clusters(whole: Sum, t: sp.Symbol, lo: float, hi: float) -> list[tuple[floa
 
 def _by_rolle(whole: Sum, t: sp.Symbol, left: Any, right: Any, order: int) -> list[tuple[Any, sp.Expr]]:
     """Zeros in a short stretch. Between the zeros of its derivative a formula has at most one."""
+    tick()
     mp, slope = context(), whole.diff(t)
     program = Program([slope.expr], fold=True)
     box = np.array([np.nextafter(float(left), -np.inf)]), np.array([np.nextafter(float(right), np.inf)])

@@ -53,15 +53,14 @@ def judge_for(derivation: Derivation, names: Names, exprs: list[sp.Basic]) -> Ju
     """A judge over the model's domain. Symbols that only the claims hold range over all real numbers."""
     problem = derivation.model._problem
     extra = [x for x in names.outer if x not in problem.names.outer]
-    domain = Domain([*problem.domain.symbols, *extra], [*problem.domain.conditions, *derivation._optimum.conditions[len(problem.conditions) :]])
-    if not domain.samples(1):
-        domain = Domain(domain.symbols, problem.domain.conditions)
+    defined = [c for c in derivation._optimum.conditions if c.op == "!=" and not c.over]
+    domain = Domain([*problem.domain.symbols, *extra], [*problem.domain.conditions, *defined])
     functions = sorted({node.func for x in (*problem.formulas, *exprs) for node in x.atoms(AppliedUndef)} - {qinv}, key=str)
     x = sp.Symbol("x")
     bodies = (sp.exp(x / 3) + x**2, 1 + sp.exp(-x / 2), 2 + x / 5 + sp.sin(x) / 7, sp.exp(2 * x) + 1)
     for chosen in itertools.permutations(bodies, len(functions)) if functions else ():
         judge = Judge(domain, {function: sp.Lambda(x, body) for function, body in zip(functions, chosen, strict=True)})
-        if all(sign(judge.concrete(probe), problem.point) == 1 for c in problem.conditions if c.over for probe in [c.expr.subs(problem.t, problem.typical[problem.t])]):
+        if all(sign(judge.concrete(c.expr), problem.typical) == 1 for c in problem.conditions if c.over):
             return judge
     return Judge(domain)
 

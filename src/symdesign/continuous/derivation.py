@@ -116,7 +116,7 @@ class Derivation(Result):
 
     def _times_scale(self, whole: Mass, k: int) -> sp.Expr:
         scale = self._scale[k]
-        if scale == 1 or not isinstance(whole, Sum) or scale.has(sp.Add):
+        if scale == 1 or not isinstance(whole, Sum):
             return self._optimum.tidy(whole) * scale
         return self._optimum.tidy(whole * of(scale))
 
@@ -230,7 +230,9 @@ class Derivation(Result):
     def notes(self) -> tuple[str, ...]:
         """What is numerical, singular or otherwise worth knowing."""
         scale = self._scale[0] if len(set(self._scale)) == 1 else sp.ImmutableMatrix(self._scale)
-        return (*self._optimum.notes, *[f"The weights carry the constant c = {text(self._names.outward(scale))}."] * (scale != 1))
+        with budget(self.model.time_limit / 5):
+            found = self._optimum.notes
+        return (*found, *[f"The weights carry the constant c = {text(self._names.outward(scale))}."] * (scale != 1))
 
     def matrix_weights(self, form: str = "diagonal") -> Measure:
         """The m by m matrix weights: ``"diagonal"`` (Corollary 3.2) or in one ``"column"`` (Corollary 3.1)."""
@@ -260,8 +262,12 @@ class Derivation(Result):
 
     def normalized(self) -> Derivation:
         """The design with total variation 1 and a positive integral of p; for a list, each weight on its own."""
-        with budget(self.model.time_limit):
-            return self._rescaled([self._optimum.normalising(k) for k in range(len(self._scale))], self.model._problem.names, (None,))
+        try:
+            with budget(self.model.time_limit):
+                scale = [self._optimum.normalising(k) for k in range(len(self._scale))]
+        except GaveUp as reason:
+            raise SymdesignError(f"the design could not be normalised: {reason}. Raise time_limit.") from None
+        return self._rescaled(scale, self.model._problem.names, (None,))
 
     def subs(self, mapping: Mapping[Any, Any]) -> Derivation:
         """Derive again at values of the parameters, so that the result is right where the formula is 0/0.

@@ -169,7 +169,7 @@ class Information:
     @property
     def short(self) -> bool:
         """Whether D* comes at once and is fit to print."""
-        return has_short_inverse(self.finite, self.problem.typical)
+        return has_short_inverse(self.finite)
 
     @functools.cached_property
     def D_star(self) -> sp.MatrixExpr:

@@ -21,7 +21,7 @@ from symdesign.continuous import time_change
 from symdesign.continuous.information import Information
 from symdesign.continuous.solution import Mass, noise_free, places, reduced, trends
 from symdesign.continuous.variation import NotIntegrable, signed_stretches, size, variation
-from symdesign.errors import SymdesignError
+from symdesign.errors import LimitError, SymdesignError
 from symdesign.model.problem import Problem
 from symdesign.report.text import text
 
@@ -123,7 +123,7 @@ class Optimum:
     def q_inverse(self) -> list[sp.Expr | None]:
         """A closed form on each segment, where there is one."""
         problem = self.problem
-        with budget(problem.spec.time_limit):
+        with budget(problem.spec.time_limit / 5):
             return [time_change.inverse(q, problem.s, part.stretch) for q, part in zip(self.q, problem.segments, strict=True)]
 
     @functools.cached_property
@@ -235,9 +235,9 @@ class Optimum:
                 for n in self.atoms:
                     self.weight(k, n, k)
                 for p, part in zip(self.density(k, k), problem.segments, strict=True):
-                    if not (problem.domain.symbols or problem.abstract) and any(e < 0 and g.base.has(problem.t) for mono in p.terms for g, e in mono):
-                        with contextlib.suppress(GaveUp):
-                            signed_stretches(p, part.stretch)
+                    if not (problem.domain.symbols or problem.abstract) and p.size < 2000:
+                        with contextlib.suppress(GaveUp, LimitError):
+                            signed_stretches(p, part.stretch, poles_only=True)
             except NotIntegrable as reason:
                 notes.append(f"p has a pole: {reason}. D* and mu are not affected.")
             except SymdesignError as reason:

@@ -50,7 +50,7 @@ def inverse(q: Sum, s: sp.Symbol, stretch: Stretch) -> sp.Expr | None:
         return all(abs(value(candidate - t, at, 3, 30)) <= 1e-15 * abs(value(at[t])) + 1e-30 for at in trials)
 
     with contextlib.suppress(GaveUp):
-        for candidate in _candidates(q.expr, t, s, placed(stretch.point, _FRACTIONS[0])):
+        for candidate in _candidates(as_product(q), t, s, placed(stretch.point, _FRACTIONS[0])):
             # A single power or exponential has one inverse, so there is no branch to confirm.
             if (len(q) == 1 and t.is_positive and len({g.base for g in q.generators}) == 1 and not any(g.base.args for g in q.generators)) or undoes(candidate):
                 return as_product(of(candidate))
@@ -61,7 +61,7 @@ def _candidates(q: sp.Expr, t: sp.Symbol, s: sp.Symbol, near: Point) -> Iterator
     if (found := invert(q, t, s, near)) is not None:
         yield found
     if not q.has(sp.sin, sp.cos, sp.tan) and sp.count_ops(q) < 12:
-        yield from (x for x in isolated(_solve, q - s, t, share=0.2) if not x.has(sp.I) and sp.count_ops(x) < 30)
+        yield from (x for x in isolated(_solve, q - s, t, share=0.9) if not x.has(sp.I) and sp.count_ops(x) < 30)
 
 
 def _solve(equation: sp.Expr, t: sp.Symbol) -> list[sp.Expr]:

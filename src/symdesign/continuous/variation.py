@@ -19,12 +19,12 @@ class NotIntegrable(SymdesignError):
     """The absolute value of a density has no finite integral."""
 
 
-def signed_stretches(density: Sum, stretch: Stretch) -> list[tuple[Stretch, int]]:
+def signed_stretches(density: Sum, stretch: Stretch, poles_only: bool = False) -> list[tuple[Stretch, int]]:
     """The stretch, cut where a density without parameters changes sign, with its sign on each part."""
     t, point, expr = stretch.t, stretch.point, density.expr
     parts = []
     for piece in smooth_pieces([expr], t, stretch.lo, stretch.hi, point):
-        for part in cut(piece, expr, t, point) if density else [piece]:
+        for part in cut(piece, expr, t, point) if density and not poles_only else [piece]:
             singular = part.singular_at(part.lo, t, point), part.singular_at(part.hi, t, point)
             found = Stretch(t, part.lo, part.hi, singular, stretch.domain, point)
             for end, place in enumerate((part.lo, part.hi)):

@@ -21,7 +21,7 @@ from symdesign.discrete import estimators
 from symdesign.discrete.criteria import best_value, criterion_for
 from symdesign.discrete.estimators import Sample, Singular
 from symdesign.discrete.setting import ends, increasing, inside, numbers, require_values, spanning, within_interval
-from symdesign.discrete.weights import Weighting
+from symdesign.discrete.weights import Loadings, Weighting
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
 from symdesign.report import files
@@ -60,7 +60,7 @@ class Design(Result):
     n: int
     certificate: float | None
     candidates: FloatArray | None
-    _loadings: FloatArray | None
+    _loadings: Loadings | None
     _notes: tuple[str, ...]
     _goal: Goal
 
@@ -68,7 +68,7 @@ class Design(Result):
         self,
         model: Model,
         points: FloatArray,
-        loadings: FloatArray | None = None,
+        loadings: Loadings | None = None,
         notes: Sequence[str] = (),
         goal: Goal | None = None,
     ) -> None:
@@ -160,7 +160,7 @@ class Design(Result):
         points, alpha = maps(inside(problem, self.points))
         for old, new in zip(ends(problem), ends(change.model._problem), strict=True):
             points = np.where(self.points == old, new, points)
-        loadings = None if self._loadings is None else self._loadings * alpha[:, None]
+        loadings = self._loadings and Loadings(self._loadings.values * alpha[:, None], self._loadings.spread)
         return Design(change.model, points, loadings, ["This is the image of a design under a Doob transformation."], self._goal)
 
     def _report(self) -> Report:

@@ -25,6 +25,7 @@ from symdesign.discrete.criteria import information
 from symdesign.discrete.design import Design
 from symdesign.discrete.quantiles import Distribution
 from symdesign.discrete.setting import ends, remembered, require_values
+from symdesign.discrete.weights import Loadings
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
 from symdesign.report.text import text
@@ -82,7 +83,7 @@ class _Rules:
         self.problem = model._problem
         self.optimum = Optimum(self.problem, search=False)
 
-    def _design(self, points: FloatArray, loadings: FloatArray | None, *notes: str) -> Design:
+    def _design(self, points: FloatArray, loadings: Loadings | None, *notes: str) -> Design:
         if not (np.diff(points) > 0).all():
             raise SymdesignError(f"n = {self.n} is too large for this rule: its points coincide in floating point.")
         return Design(self.model, points, loadings, notes)
@@ -147,9 +148,10 @@ class _Rules:
                 loadings[atoms.size :, k] = weight.distribution.total / max(np.abs(signs).sum(), 1) * signs * (X[:, k] if weight.divided else 1)
         notes = ["The points are the ends and the quantiles of |p|." if proportional else "The densities are not proportional, so the points are equidistant, and each parameter uses a thinned subset of them."]
         notes += [f"f[{k}] = {text(self.problem.f[k])} has a zero, so its weights approximate mu, which needs no division by it." for k, w in enumerate(weights) if not w.divided]
+        integrals = np.array([weight.distribution.signed if weight.distribution else 0 for weight in weights])
         everything = np.concatenate([atoms, points])
         order = np.argsort(everything)
-        return self._design(everything[order], loadings[order], *notes)
+        return self._design(everything[order], Loadings(loadings[order], integrals), *notes)
 
     def _without_finite_weights(self, atoms: FloatArray) -> Design:
         """A mass of mu is infinite, or its density is not integrable."""

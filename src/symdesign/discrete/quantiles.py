@@ -27,7 +27,10 @@ Part = tuple[Stretch, sp.Expr, int]
 
 
 class Distribution:
-    """A Legendre series of |density| on each of many panels. ``total`` is its integral, ``lead`` its first sign."""
+    """A Legendre series of |density| on each of many panels.
+
+    ``total`` is its integral, ``signed`` that of the density itself, and ``lead`` the density's first sign.
+    """
 
     def __init__(self, parts: Sequence[Part]) -> None:
         rows = [(*panel, side) for stretch, density, side in parts if side for panel in _fitted(stretch, density)]
@@ -35,6 +38,7 @@ class Distribution:
         self._series = self._series * ((self._right - self._left) / 2)[:, None]
         self._cumulative = np.concatenate([[0], np.cumsum(2 * self._series[:, 0], dtype=np.longdouble)]).astype(float)
         self.total = float(self._cumulative[-1])
+        self.signed = float(2 * self._series[:, 0] @ self._sign)
         self.lead = int(self._sign[0])
         if not 0 < self.total < np.inf:
             raise SymdesignError("the density is outside the range of floating point. Rescale f or u, or shift t.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,10 @@ class Weighting:
     Without them they are those of the BLUE (Lemmas 2.1, 3.3 and 3.5).
     """
 
-    def __init__(self, sample: Sample, loadings: FloatArray | None = None) -> None:
+    def __init__(self, sample: Sample, loadings: Loadings | None = None) -> None:
         self.sample = sample
         self.emulates_blue = loadings is None
-        self.loadings = sample.optimal_loadings() if loadings is None else loadings
+        self.loadings = sample.optimal_loadings() if loadings is None else loadings.values
         self.notes: list[str] = []
         X, problem = sample.X, sample.problem
         divisors = X.copy()
@@ -37,7 +38,7 @@ class Weighting:
                 divisors[:, k] = 1
                 self.notes.append(f"f[{k}] = {text(problem.f[k])} is zero at {place}, so the weights in its column multiply y directly, not y times f[{k}].")
         weights = np.divide(self.loadings, divisors, out=np.zeros_like(X), where=divisors != 0)
-        self.weights = np.column_stack([_normalised(column) for column in weights.T])
+        self.weights = np.column_stack([_normalised(column, loadings and loadings.spread[k]) for k, column in enumerate(weights.T)])
 
     def _leave_out(self, stuck: Any) -> None:
         """A weight cannot act where f is zero, so Lemma 2.1 is applied to the other points."""
@@ -68,9 +69,17 @@ class Weighting:
         return result
 
 
-def _normalised(weights: FloatArray) -> FloatArray:
-    """Total variation 1, with the sign that makes the inner weights, or else the ends, sum to a positive number."""
+@dataclass(frozen=True)
+class Loadings:
+    """The weights times f, and for each parameter the integral of the density that they approximate."""
+
+    values: FloatArray
+    spread: FloatArray
+
+
+def _normalised(weights: FloatArray, spread: float | None) -> FloatArray:
+    """Total variation 1, with the sign that makes the inner weight, or else that of the ends, positive."""
     variation = np.abs(weights).sum()
-    sums = (weights[1:-1].sum(), weights[0] + weights[-1], weights[np.abs(weights).argmax()])
+    sums = (weights[1:-1].sum() if spread is None else spread, weights[0] + weights[-1], weights[np.abs(weights).argmax()])
     side = next((np.sign(x) for x in sums if abs(x) > 1e-12 * variation), 0)
     return side * weights / variation + 0.0 if side else weights

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import sympy as sp
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
@@ -13,7 +14,8 @@ from sympy.core.function import AppliedUndef
 from symdesign.algebra.asymptotics import Approach, growth
 from symdesign.algebra.evaluate import Point, context, sign, value, values
 from symdesign.algebra.exppoly import Sum, of
-from symdesign.algebra.pieces import Piece, Undefined, cut, smooth_pieces
+from symdesign.algebra.numeric import Compiled
+from symdesign.algebra.pieces import Guard, Piece, Undefined, cut, guards, nodes, smooth_pieces
 from symdesign.algebra.waves import shortest
 from symdesign.errors import ModelError
 from symdesign.report.text import text
@@ -66,6 +68,25 @@ class Examiner:
         if not any(x.has(AppliedUndef) for x in self.formulas[: self.m]):
             self._independent(pieces)
         return pieces
+
+    def sampled(self) -> list[Piece]:
+        """The checks on a grid alone, for a model without kinks whose exact checks take too long."""
+        whole = Piece(self.a, self.b, self.formulas)
+        if any(x.has(AppliedUndef, sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max) for x in self.formulas):
+            raise ModelError("the kinks of the model could not be located within the time limit. Raise time_limit.")
+        grid = np.linspace(*(float(value(end, self.point)) for end in (self.a, self.b)), 4001)
+        tested = [(self.name(k), g) for k, x in enumerate(self.formulas) for node in nodes(x, set()) for g in guards(node)]
+        if self.has_kernel:
+            u, v = self.formulas[self.m :]
+            tested += [("the kernel", Guard(x, "radicand")) for x in (u * v, wronskian(u, v, self.t).expr)]
+        heights = Compiled([guard.expr.xreplace(self.point) for _, guard in tested], [self.t], 1e-3)(grid)
+        for (name, guard), height in zip(tested, heights, strict=True):
+            faults = ~(height * (np.sign(height[0]) if guard.role == "divisor" else 1) > 0)
+            if faults.any():
+                raise ModelError(f"{name} is singular or invalid near {text(self.t)} = {grid[faults][0]:.6g}. For the exact checks, raise time_limit.")
+        if not any(x.has(AppliedUndef) for x in self.formulas[: self.m]):
+            self._independent([whole])
+        return [whole]
 
     def singular_at(self, piece: Piece, x: sp.Expr) -> bool:
         """Whether the design's formulas must be taken as limits at this end of a piece."""

@@ -18,10 +18,10 @@ from symdesign.errors import ModelError
 _PLACES = [sp.Rational(k, 1009) for k in (1, 160, 371, 505, 688, 842, 1008)]
 
 
-def _pairs(s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain) -> list[Point]:
+def _pairs(s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain, count: int = 3) -> list[Point]:
     return [
         {**point, s: (a + (b - a) * x).xreplace(point), t: (a + (b - a) * y).xreplace(point)}
-        for point in domain.samples(3)
+        for point in domain.samples(count)
         for x, y in itertools.combinations(_PLACES, 2)
     ]
 
@@ -44,7 +44,8 @@ def factorise(K: sp.Expr, s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, do
     for form in (whole, whole.factored(), linear(whole).loosened()):
         if found := _rank_one(form, s, t):
             u, v = found
-            if sign(v.expr, pairs[9]) == -1:
+            valid = [x for x in _pairs(s, t, a, b, domain, 12)[9::21] if sign(K, x) == 1] or pairs
+            if sign(v.expr, max(valid, key=lambda x: sum(bool(y > 0) for y in x.values()))) == -1:
                 u, v = -u, -v
             return as_product(u.at(s, t)), as_product(v)
     return None
@@ -52,6 +53,11 @@ def factorise(K: sp.Expr, s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, do
 
 def _ordered(K: sp.Expr, s: sp.Symbol, t: sp.Symbol, pairs: list[Point]) -> sp.Expr:
     """The formula for s < t: each abs, min, max or case that the order of s and t decides is resolved."""
+
+    def split(x: sp.Expr) -> sp.Expr:
+        return sp.Mul(*map(sp.Abs, sp.factor_terms(x).as_independent(s, t, as_Add=False)))
+
+    K = K.replace(sp.Abs, split)
     seen: set[sp.Basic] = set()
     while True:
         for node in nodes(K, seen):

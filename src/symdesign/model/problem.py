@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.algebra.deadline import GaveUp
+from symdesign.algebra.deadline import GaveUp, remaining
 from symdesign.algebra.domain import Condition, Domain
 from symdesign.algebra.evaluate import Point, sign
 from symdesign.algebra.exppoly import UNIT, Sum, of
@@ -77,8 +77,9 @@ class Problem:
 
     @functools.cached_property
     def typical(self) -> Point:
-        """The reference point, with a value of t too."""
-        return {**self.point, self.t: ((4 * self.a + 3 * self.b) / 7).xreplace(self.point)}
+        """The reference point, with a value of t too; and 1 for what is only known to be positive."""
+        positive = {c.expr: sp.S.One for c in self.domain.conditions if c.op == ">" and c.expr.has(AppliedUndef)}
+        return {**self.point, self.t: ((4 * self.a + 3 * self.b) / 7).xreplace(self.point), **positive}
 
     @property
     def formulas(self) -> tuple[sp.Expr, ...]:
@@ -138,7 +139,8 @@ class Problem:
             pieces = self._first_valid([*conditions.narrowed(likely, wishes).samples(3), self.point])
         found = conditions.new(self._needed(pieces), self.domain) if self.domain.symbols or self.abstract else []
         self.conditions += found
-        self.domain = self.domain.plus(found)
+        at_ends = [Condition(c.expr.subs(self.t, x)) for c in found if c.expr.has(AppliedUndef) for x in (self.a, self.b)]
+        self.domain = self.domain.plus([*found, *at_ends])
         self._segment(pieces)
         if any(segment.stretch.hi.has(Root) for segment in self.segments):
             self.notes.append("The place of a kink has no closed form, so it and what depends on it are given in decimals.")
@@ -163,6 +165,11 @@ class Problem:
             except Unlocated as reason:
                 self.obstacle = f"{reason}. Give the parameters values first, with Model.subs."
                 pieces = []
+            except GaveUp:
+                if remaining() > 0:
+                    raise
+                pieces = self._examiner.sampled()
+                self.notes.append("The exact checks of the model ran out of time, so it was checked numerically, on a grid.")
             self._segment(pieces)
             return pieces
         tried = " This is so at every value of the parameters that was tried." * bool(self.domain.symbols)

@@ -142,9 +142,9 @@ def _section_3_6() -> Iterator[Finding]:
         first = design.points[1]
         verdict = "agrees" if np.isclose(first, 1 / (inner + 1)) else "differs; i/(N + 1) lacks the shift to [a, b]"
         yield Finding(f"{what}, the first inner point", sp.Rational(1, inner + 1), float(first), verdict)
-        signs = np.sign(design.weights[1:-1]).astype(int)
-        yield Finding(f"{what}, the signs of parameters 1 and 2", "all 1", _listed(np.unique(signs[:, :2])), "agrees" if (signs[:, :2] == 1).all() else "differs")
         weights = design.matrix_weights()
+        signs = np.sign(weights[1:-1].diagonal(axis1=1, axis2=2)).astype(int)
+        yield Finding(f"{what}, the signs of parameters 1 and 2", "all 1", _listed(np.unique(signs[:, :2])), "agrees" if (signs[:, :2] == 1).all() else "differs")
         weights[1:-1, 2, 2] = np.abs(weights[1:-1, 2, 2]).sum() * np.array(printed) / np.abs(printed).sum()
         verdict = "agrees" if tuple(signs[:, 2]) == printed else "differs, since the thinning rule is not stated"
         verdict += f"; the MWE has Psi = {design.psi(weights):.6f} with the printed signs and {design.psi('weighted'):.6f} with the derived ones"

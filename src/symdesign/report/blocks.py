@@ -9,6 +9,8 @@ from typing import Any
 
 import sympy as sp
 
+_LONGEST = 50_000
+
 
 @dataclass(frozen=True)
 class Label:
@@ -69,8 +71,25 @@ class Report:
     blocks: Sequence[Block]
     data: Mapping[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "blocks", [_abridged(block) for block in self.blocks])
+
     def symbols(self) -> set[sp.Symbol]:
         return {symbol for value in _formulas(self.blocks) for symbol in value.atoms(sp.Symbol)}
+
+
+def _abridged(block: Block) -> Block:
+    """A formula that would fill hundreds of pages is named, not printed."""
+    sizes: dict[sp.Basic, int] = {}
+
+    def size(node: sp.Basic) -> int:
+        if node not in sizes:
+            sizes[node] = 1 + sum(map(size, node.args))
+        return sizes[node]
+
+    if isinstance(block, Formula) and isinstance(block.value, sp.Basic) and size(block.value) > _LONGEST:
+        return Formula(block.label, "too long to print", block.decimal)
+    return block
 
 
 def _formulas(values: Iterable[Any]) -> Iterator[sp.Basic]:

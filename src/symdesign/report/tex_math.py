@@ -102,6 +102,12 @@ class MathPrinter(LatexPrinter):
             return super()._hprint_Function(func)
         return symbol_names([sp.Symbol(func)])[func]
 
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        function = expr.expr
+        if isinstance(function, AppliedUndef) and function.args == expr.variables[:1] and expr.derivative_count <= 3:
+            return f"{{{self._hprint_Function(function.func.__name__)}}}{chr(39) * expr.derivative_count}({self._print(function.args[0])})"
+        return super()._print_Derivative(expr)
+
     def _print_MatrixBase(self, expr: sp.MatrixBase) -> str:
         return self._array(expr.tolist())
 

@@ -13,7 +13,7 @@ from sympy.printing.str import StrPrinter
 from symdesign.report.blocks import Block, Formula, Grid, Heading, Label, Line, Report
 
 _WIDTH = 100
-_TABLE_WIDTH = 170
+_TABLE_WIDTH = 140
 
 
 def digits(number: int) -> str:
@@ -155,10 +155,21 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 def _grid(grid: Grid) -> list[str]:
     headers = [text(header) for header in grid.headers]
     rows = [[" ".join(text(cell).split()) for cell in row] for row in grid.rows]
-    lines = _aligned([headers, *rows])
-    width = max(len(line) for line, row in zip(lines, [headers, *rows], strict=True) if len(row) == len(headers))
-    if width <= _TABLE_WIDTH or len(rows) > 100:
-        return [lines[0], "-" * width, *lines[1:]]
+    full = [headers, *(row if len(row) == len(headers) else row[:-1] for row in rows)]
+    widths = [3 + max(len(row[k]) for row in full if k < len(row)) for k in range(len(headers))]
+    keys = list(range(grid.keys))
+    parts = [keys.copy()]
+    for k in range(grid.keys, len(headers)):
+        if parts[-1] != keys and sum(widths[j] for j in (*parts[-1], k)) > _TABLE_WIDTH:
+            parts.append(keys.copy())
+        parts[-1].append(k)
+    if max(sum(widths[k] for k in part) for part in parts) <= _TABLE_WIDTH:
+        lines: list[str] = []
+        for part in parts:  # a wide table goes on below, under the same keys
+            chosen = [[row[k] for k in part] if len(row) == len(headers) else row for row in [headers, *rows]]
+            head, *body = _aligned(chosen)
+            lines += ["", head, "-" * (sum(widths[k] for k in part) - 3), *body]
+        return lines[1:]
     lines = []
     for row in rows:
         spans = len(row) < len(headers)
