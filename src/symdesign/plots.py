@@ -69,9 +69,20 @@ def plot(
         file_format(path)
     if n is not None:
         rules, estimators = ([x] if isinstance(x, str) else list(x) for x in (rules, estimators))
-        curves = {(rule, name): f"{rule}, {_ESTIMATORS.get(name, name)}" for rule in rules for name in estimators if rule != "optimal" or name == estimators[0]}
+        curves = {
+            (rule, name): f"{rule}, {_ESTIMATORS.get(name, name)}"
+            for rule in rules
+            for name in estimators
+            if rule != "optimal" or name == estimators[0]
+        }
         source = result.model if isinstance(result, Design) else model_of(result)
-        figure = against_n(source, list(n) if np.iterable(n) else [n], curves, {"criterion": criterion, "c": c, "region": region}, efficiency)  # type: ignore[list-item]
+        figure = against_n(
+            source,
+            list(n) if np.iterable(n) else [n],
+            curves,
+            {"criterion": criterion, "c": c, "region": region},
+            efficiency,
+        )  # type: ignore[list-item]
     elif isinstance(result, Derivation):
         figure = _derivation(result)
     elif isinstance(result, Design):
@@ -79,7 +90,9 @@ def plot(
     elif isinstance(result, Estimate):
         figure = _estimate(result)
     else:
-        raise SymdesignError(f"plot takes a Derivation, a Design or an Estimate, or a Model with n=[...]; not {type(result).__name__}.")
+        raise SymdesignError(
+            f"plot takes a Derivation, a Design or an Estimate, or a Model with n=[...]; not {type(result).__name__}."
+        )
     if path is not None:
         save(figure, path)
     return figure
@@ -88,7 +101,9 @@ def plot(
 def file_format(path: str | os.PathLike[str]) -> str:
     ending = Path(path).suffix.lower().lstrip(".")
     if ending not in FORMATS:
-        raise SymdesignError(f"the name of a plot must end in {', '.join('.' + x for x in FORMATS)}; {os.fspath(path)} does not.")
+        raise SymdesignError(
+            f"the name of a plot must end in {', '.join('.' + x for x in FORMATS)}; {os.fspath(path)} does not."
+        )
     return ending
 
 
@@ -133,7 +148,9 @@ def _abscissae(problem: Problem) -> FloatArray:
     return fine_points(problem, np.array([ends(problem)]))[0]
 
 
-def _stems(panel: Any, t: FloatArray, heights: FloatArray, label: str | None = None, marker: str = "o") -> None:
+def _stems(
+    panel: Any, t: FloatArray, heights: FloatArray, label: str | None = None, marker: str = "o"
+) -> None:
     panel.axhline(0, color="0.6", linewidth=0.8)
     if t.size > _MOST_STEMS:
         panel.plot(t, heights, ".", color="black", markersize=2, label=label, rasterized=True)
@@ -146,20 +163,31 @@ def _derivation(derivation: Derivation) -> Figure:
     require_values(derivation.model)
     problem, optimum = derivation.model._problem, derivation._optimum
     try:
-        masses, density, names = [derivation._masses(k) for k in optimum.atoms], derivation._inner("p"), ("density p", "masses P")
+        masses, density, names = (
+            [derivation._masses(k) for k in optimum.atoms],
+            derivation._inner("p"),
+            ("density p", "masses P"),
+        )
     except SymdesignError:
-        masses, density = [derivation._masses(k, times_f=True) for k in optimum.atoms], derivation._inner("p", times_f=True)
+        masses, density = (
+            [derivation._masses(k, times_f=True) for k in optimum.atoms],
+            derivation._inner("p", times_f=True),
+        )
         names = ("density of μ", "masses of μ")
     t = _abscissae(problem)[1:-1]
     places = np.array([float(value(optimum.places[k])) for k in optimum.atoms])
     figure, axes = _panels(problem.m, 1.6 + 2 * problem.m)
-    for k, (panel, curve) in enumerate(zip(axes, Compiled(list(density), [problem.t], 1e-6, normwise=True)(inside(problem, t)), strict=True)):
+    for k, (panel, curve) in enumerate(
+        zip(axes, Compiled(list(density), [problem.t], 1e-6, normwise=True)(inside(problem, t)), strict=True)
+    ):
         heights = np.array([float(value(row[k])) for row in masses])
         finite = np.isfinite(heights)
         curve = np.where(np.isfinite(curve), curve, np.nan)
         typical = np.nanpercentile(np.abs(np.interp(np.linspace(t[0], t[-1], 500), t, curve)), 90)
         reach = max(6 * typical, 1.5 * np.abs(heights[finite]).max(initial=0))
-        if any(note.startswith("p has a pole") for note in optimum.notes) or any(any(part.stretch.singular) for part in problem.segments):
+        if any(note.startswith("p has a pole") for note in optimum.notes) or any(
+            any(part.stretch.singular) for part in problem.segments
+        ):
             curve[np.abs(curve) > reach] = np.nan  # a pole would flatten all else
         panel.fill_between(t, curve, color="0.88")
         panel.plot(t, curve, color="0.25", label=names[0])
@@ -183,10 +211,18 @@ def _design(design: Design) -> Figure:
     rescaled = sizes.max() > 30 * sizes.min()
     sizes = sizes if rescaled else np.ones(problem.m)
     weights = design.weights.reshape(design.n, -1)
-    for k, (line, marker) in zip(range(problem.m), zip(itertools.cycle(_LINES), itertools.cycle(_MARKERS), strict=False), strict=False):
+    for k, (line, marker) in zip(
+        range(problem.m), zip(itertools.cycle(_LINES), itertools.cycle(_MARKERS), strict=False), strict=False
+    ):
         name = _literal(problem.spec.f[k])
         axes[0].plot(t, curves[:, k] / sizes[k], line, color="0.35", linewidth=1.2, label=f"f = {name}")
-        axes[0].plot(design.points, marks[:, k] / sizes[k], marker if design.n <= _MOST_STEMS else ",", color="black", markersize=5)
+        axes[0].plot(
+            design.points,
+            marks[:, k] / sizes[k],
+            marker if design.n <= _MOST_STEMS else ",",
+            color="black",
+            markersize=5,
+        )
         _stems(axes[k + 1], design.points, weights[:, k], marker=marker)
         axes[k + 1].set_ylabel("weight" if problem.m == 1 else f"weight {k + 1}")
     axes[0].set_ylabel("f, each scaled to 1" if rescaled else "f")
@@ -205,42 +241,71 @@ def _estimate(fit: Estimate) -> Figure:
     figure, (panel,) = _panels(1, 4)
     few = fit.n <= _MOST_STEMS
     panel.fill_between(t, trend - reach, trend + reach, color="0.85", label="95% pointwise band")
-    panel.plot(fit.t, fit.y, "o" if few else ",", color="0.35", markersize=3.5, label="data", rasterized=not few)
+    panel.plot(
+        fit.t, fit.y, "o" if few else ",", color="0.35", markersize=3.5, label="data", rasterized=not few
+    )
     panel.plot(t, trend, color="black", label="fitted trend")
     panel.set(xlabel=_literal(fit.model.t), ylabel="y")
     panel.legend(frameon=False, loc="best" if few else "upper right")
     return figure
 
 
-def against_n(model: Model, sizes: list[int], curves: Mapping[tuple[str, str], str], goal: dict[str, Any], efficiency: bool = False) -> Figure:
+def against_n(
+    model: Model,
+    sizes: list[int],
+    curves: Mapping[tuple[str, str], str],
+    goal: dict[str, Any],
+    efficiency: bool = False,
+) -> Figure:
     """``curves`` maps (rule, estimator) to a label. A size at which a rule has no design is left out."""
     from matplotlib.ticker import MaxNLocator
 
     for rule, name in curves:
         if rule not in (*RULES, "optimal") or name not in _ESTIMATORS:
-            raise SymdesignError(f"rules must be among {', '.join(RULES)}, optimal, and estimators among {', '.join(_ESTIMATORS)}; not {rule!r}, {name!r}.")
+            raise SymdesignError(
+                f"rules must be among {', '.join(RULES)}, optimal, and estimators among {', '.join(_ESTIMATORS)}; not {rule!r}, {name!r}."
+            )
     figure, (panel,) = _panels(1, 4)
     designs: dict[tuple[str, int], Design] = {}
     faults = [SymdesignError("n must hold at least one size.")]
     with progress() as show:
-        for ((rule, name), label), marker, shade in zip(curves.items(), itertools.cycle(_MARKERS), itertools.cycle(("0.55", "0.0", "0.3"))):
+        for ((rule, name), label), marker, shade in zip(
+            curves.items(), itertools.cycle(_MARKERS), itertools.cycle(("0.55", "0.0", "0.3"))
+        ):
             heights = {}
             for n in sizes:
                 show(f"Rule {rule}, n = {n}")
                 try:
                     if (rule, n) not in designs:
-                        designs[rule, n] = optimize(model, n, **goal) if rule == "optimal" else discretize(model, n, rule=rule)
-                    heights[n] = (designs[rule, n].efficiency if efficiency else designs[rule, n].psi)(name, **goal)
+                        designs[rule, n] = (
+                            optimize(model, n, **goal)
+                            if rule == "optimal"
+                            else discretize(model, n, rule=rule)
+                        )
+                    heights[n] = (designs[rule, n].efficiency if efficiency else designs[rule, n].psi)(
+                        name, **goal
+                    )
                 except SymdesignError as fault:
                     faults.append(fault)
-            style = {"linestyle": "-", "color": "black"} if rule == "optimal" else {"linestyle": "none", "marker": marker, "color": shade, "fillstyle": "none"}
-            panel.plot(list(heights), list(heights.values()), label=label if heights else f"{label} (does not apply)", **style)
+            style = (
+                {"linestyle": "-", "color": "black"}
+                if rule == "optimal"
+                else {"linestyle": "none", "marker": marker, "color": shade, "fillstyle": "none"}
+            )
+            panel.plot(
+                list(heights),
+                list(heights.values()),
+                label=label if heights else f"{label} (does not apply)",
+                **style,
+            )
     if not any(line.get_xydata().size for line in panel.lines):
         raise faults[-1]
     basis = next(iter(designs.values()))._sample.basis
     psi = criterion_for(basis, goal["criterion"], goal["c"], goal["region"])
     with contextlib.suppress(SymdesignError):
-        panel.axhline(1 if efficiency else best_value(basis, psi), color="0.3", linestyle="--", linewidth=1, label="D*")
+        panel.axhline(
+            1 if efficiency else best_value(basis, psi), color="0.3", linestyle="--", linewidth=1, label="D*"
+        )
     name = "variance" if model._problem.m == 1 and psi.name in "DA" else f"{psi.name}-criterion Ψ"
     panel.set(xlabel="number of observations n", ylabel=f"{psi.name}-efficiency" if efficiency else name)
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -44,7 +44,9 @@ def _monomial(monomial: Monomial, t: sp.Symbol, sign: Sign) -> Sum:
     inner = {
         gen.base.args[0] if isinstance(gen.base, sp.log) else gen.base
         for gen, exponent in monomial
-        if gen.base.has(t) and not is_wave(gen) and not (gen.base == t and gen.simple and exponent == abs(int(exponent)))
+        if gen.base.has(t)
+        and not is_wave(gen)
+        and not (gen.base == t and gen.simple and exponent == abs(int(exponent)))
     }
     if not inner or (inner == {t} and t.is_positive):
         return _Term.read(monomial, t, sign).integral()
@@ -57,7 +59,9 @@ def _monomial(monomial: Monomial, t: sp.Symbol, sign: Sign) -> Sum:
     slope, intercept = line[0] * side, line[1] * side
     shifted = linear(expanded(Sum.term(monomial).at(t, ((of(_X) - intercept) / slope).expr)), _X)
     groups = shifted.grouped(lambda gen: _X in gen.symbols)
-    result = total(_Term.read(part, _X, sign).integral() * coefficient for part, coefficient in groups.items())
+    result = total(
+        _Term.read(part, _X, sign).integral() * coefficient for part, coefficient in groups.items()
+    )
     return result.at(_X, side * base) / slope
 
 
@@ -126,7 +130,9 @@ class _Term:
 
     def _again(self, whole: Sum) -> Sum:
         groups = whole.grouped(lambda gen: self.x in gen.symbols)
-        return total(_Term.read(part, self.x, self.sign).integral() * factor for part, factor in groups.items())
+        return total(
+            _Term.read(part, self.x, self.sign).integral() * factor for part, factor in groups.items()
+        )
 
     def _by_parts(self) -> Sum:
         """Move alpha to 0 or into [-1, 0), one unit at a time. The state is x^alpha e^(σx) (A cos + B sin)."""
@@ -139,7 +145,10 @@ class _Term:
         while alpha is not None and (A or B) and not -1 <= alpha < 0:
             if alpha >= 0:
                 norm = (sigma * sigma + omega * omega) ** -1 if omega else sigma**-2
-                A, B = ((sigma * A - omega * B) * norm).cancelled(), ((sigma * B + omega * A) * norm).cancelled()
+                A, B = (
+                    ((sigma * A - omega * B) * norm).cancelled(),
+                    ((sigma * B + omega * A) * norm).cancelled(),
+                )
                 parts.append(term.power() * (A * cos + B * sin))
                 A, B, alpha = A * -alpha, B * -alpha, alpha - 1
             else:
@@ -161,7 +170,10 @@ class _Term:
             if alpha == -1:
                 return front * of(sp.Ei(sigma * x))
             if half and side:
-                return front * of(sp.sqrt(sp.pi / (side * sigma)) * (sp.erfi if side > 0 else sp.erf)(sp.sqrt(side * sigma * x)))
+                return front * of(
+                    sp.sqrt(sp.pi / (side * sigma))
+                    * (sp.erfi if side > 0 else sp.erf)(sp.sqrt(side * sigma * x))
+                )
             if side == -1 and (alpha is None or not math.isclose(alpha % 1, 0)):
                 order = self.alpha.expr + 1
                 return -front * of((-sigma) ** -order) * of(sp.uppergamma(order, -sigma * x))

@@ -72,15 +72,23 @@ def _fitted(heights: list[Any]) -> Growth:
     if abs(sizes[3] + rate * unit * (ratio - 1) - logs * math.log(ratio)) > 1e-3 * (1 + abs(rate) / 100):
         return Growth(round(-sizes[2] / (3 * unit), 1), 0, last, erratic=True)
     # A constant beside a logarithm blurs both figures a little.
-    return Growth(round(rate, 9), 0, last) if abs(logs) < 1e-4 else Growth(round(rate, 3), round(logs, 1), last)
+    return (
+        Growth(round(rate, 9), 0, last) if abs(logs) < 1e-4 else Growth(round(rate, 3), round(logs, 1), last)
+    )
 
 
 def growths(whole: Sum, approach: Approach) -> tuple[Growth, list[tuple[Sum, Growth]]]:
     """The growth of a sum and of its terms. Unless terms cancel, the sum grows like the largest."""
     groups = whole.grouped(lambda gen: approach.t in gen.symbols)
-    terms = [Sum.term(monomial) * coefficient for monomial, coefficient in groups.items()] if len(groups) < 40 else []
+    terms = (
+        [Sum.term(monomial) * coefficient for monomial, coefficient in groups.items()]
+        if len(groups) < 40
+        else []
+    )
     exprs = [whole.expr, *(term.expr for term in terms)]
-    overall, *each = map(_fitted, map(list, zip(*(approach.near(exprs, depth) for depth in _DEPTHS), strict=True)))
+    overall, *each = map(
+        _fitted, map(list, zip(*(approach.near(exprs, depth) for depth in _DEPTHS), strict=True))
+    )
     if each and not any(g.erratic for g in each) and abs(overall.last) * 1e4 > max(abs(g.last) for g in each):
         overall = min(each, key=lambda g: (g.power, -g.logs))._replace(last=overall.last)
     return overall, list(zip(terms, each, strict=True)) or [(whole, overall)]
@@ -120,7 +128,9 @@ def limit(whole: Sum, approach: Approach) -> sp.Expr:
 
 def _agrees(candidate: sp.Expr, found: Growth, approach: Approach) -> bool:
     with contextlib.suppress(GaveUp):
-        return not found.diverges and abs(value(candidate, approach.point) - found.limit) <= 1e-15 * abs(found.limit)
+        return not found.diverges and abs(value(candidate, approach.point) - found.limit) <= 1e-15 * abs(
+            found.limit
+        )
     return False
 
 
@@ -137,7 +147,11 @@ def _candidates(whole: Sum, approach: Approach, found: Growth) -> Iterator[sp.Ex
                 break
             with contextlib.suppress(ZeroDivisionError):
                 ratio = total([above.at(t, place)]) / below.at(t, place)
-                yield ratio.expr if degree == 1 else power(ratio, of(sp.S.Half)).expr * (1 if found.last > 0 else -1)
+                yield (
+                    ratio.expr
+                    if degree == 1
+                    else power(ratio, of(sp.S.Half)).expr * (1 if found.last > 0 else -1)
+                )
             above, below = above.diff(t), below.diff(t)
     with contextlib.suppress(GaveUp):
         yield plain(isolated(sp.limit, whole.expr, t, place, "+" if approach.side > 0 else "-", share=0.3))

@@ -35,7 +35,10 @@ class Condition:
         if self.over is None or self.expr.has(AppliedUndef):
             return [self.expr]
         t, lo, hi = self.over
-        return [self.expr.xreplace({t: lo + (hi - lo) * sp.Rational(2 * k + 1, 2 * _PROBES)}) for k in range(_PROBES)]
+        return [
+            self.expr.xreplace({t: lo + (hi - lo) * sp.Rational(2 * k + 1, 2 * _PROBES)})
+            for k in range(_PROBES)
+        ]
 
     def holds(self, point: Point) -> bool:
         allowed = {">": (1,), ">=": (0, 1), "!=": (-1, 1)}[self.op]
@@ -85,7 +88,11 @@ class Domain:
         waiting = [c.expr for c in self.conditions if c.op != "!=" and not c.over]
         for x in reversed(self.symbols):
             for expr in waiting:
-                if x in expr.free_symbols and (found := _bound(expr, x)) and found[1] not in bounds[x][found[0]]:
+                if (
+                    x in expr.free_symbols
+                    and (found := _bound(expr, x))
+                    and found[1] not in bounds[x][found[0]]
+                ):
                     bounds[x][found[0]].append(found[1])
             # Fourier-Motzkin: room for x is a condition on the earlier symbols.
             implied = [hi - lo for lo in bounds[x][0] for hi in bounds[x][1]][:8]
@@ -138,7 +145,11 @@ class Domain:
         for k, x in reversed(list(enumerate(self.symbols))):
             w = sp.Symbol(f"slack {k}", positive=True)
             lower, upper = self.bounds[x]
-            forms = [(lo + hi * w) / (1 + w) for lo in lower for hi in upper] or [lo + w for lo in lower] or [hi - w for hi in upper]
+            forms = (
+                [(lo + hi * w) / (1 + w) for lo in lower for hi in upper]
+                or [lo + w for lo in lower]
+                or [hi - w for hi in upper]
+            )
             if forms and not (forms == [w] and x.is_positive):
                 choices.append([(x, form) for form in reversed(forms)])
         return [list(chart) for chart in itertools.islice(itertools.product(*choices), 4)]
@@ -157,11 +168,19 @@ def _draw(draws: random.Random, lo: float, hi: float, decades: float, whole: boo
     if math.isfinite(hi - lo):
         x, step = lo + (hi - lo) * step / (1 + step), (hi - lo) * min(step, 1 / step) / 2
     else:
-        x = lo + step if math.isfinite(lo) else hi - step if math.isfinite(hi) else step * draws.choice((1, -1))
+        x = (
+            lo + step
+            if math.isfinite(lo)
+            else hi - step
+            if math.isfinite(hi)
+            else step * draws.choice((1, -1))
+        )
     if whole:
         return sp.Integer(math.ceil(x) if math.isfinite(lo) else math.floor(x))
     # A prime denominator keeps clear of the special values of ordinary formulas.
-    denominator = draws.choice((53, 59, 61, 67, 71, 73, 79, 83)) * 10 ** min(300, max(0, -math.floor(math.log10(3 * step))))
+    denominator = draws.choice((53, 59, 61, 67, 71, 73, 79, 83)) * 10 ** min(
+        300, max(0, -math.floor(math.log10(3 * step)))
+    )
     numerator = round(x * denominator)
     return sp.Rational(numerator + (numerator % denominator == 0), denominator)
 
@@ -174,7 +193,13 @@ def _evident_sign(whole: Sum, domain: Domain | None) -> int:
         for gen, exponent in monomial:
             if not gen.simple or gen.base.is_positive:
                 continue
-            inner = _proved_sign(gen.base, domain) if domain else _evident_sign(of(gen.base), None) if gen.composite else 0
+            inner = (
+                _proved_sign(gen.base, domain)
+                if domain
+                else _evident_sign(of(gen.base), None)
+                if gen.composite
+                else 0
+            )
             if exponent.denominator == 1 and exponent % 2:
                 result *= inner
             certain &= bool(inner)
@@ -201,7 +226,12 @@ def _proved_sign(expr: sp.Expr, domain: Domain) -> int:
         return _proved_sign(expr.args[0], domain)
     if not (expr.is_Symbol or expr.is_Add or expr.is_Mul or expr.is_Pow):
         return int(bool(expr.is_positive))
-    if not expr.is_Symbol and whole.generators and all(g.base != expr for g in whole.generators) and (found := _evident_sign(whole, domain)):
+    if (
+        not expr.is_Symbol
+        and whole.generators
+        and all(g.base != expr for g in whole.generators)
+        and (found := _evident_sign(whole, domain))
+    ):
         return found
     if whole.size > 60:
         return 0

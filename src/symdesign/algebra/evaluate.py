@@ -91,7 +91,9 @@ class Precise:
         return then if condition else otherwise
 
 
-def values(exprs: Sequence[sp.Basic], point: Point | None = None, digits: int = 20, spare: int = 300) -> list[Any]:
+def values(
+    exprs: Sequence[sp.Basic], point: Point | None = None, digits: int = 20, spare: int = 300
+) -> list[Any]:
     """Values right to ``digits`` digits, with the precision raised by up to ``spare`` digits to get there.
 
     A value is 0 if it keeps vanishing as the precision rises, and nan if it is undefined or not real.
@@ -118,7 +120,9 @@ def bounded(exprs: Sequence[sp.Basic], point: Point, working: int) -> list[tuple
     """Each value at a fixed precision, with an estimate of its absolute error."""
     with context().workdps(working):
         arithmetic = Precise()
-        return [(tracked[0], bound(arithmetic, tracked)) for tracked in program(*exprs).run(arithmetic, point)]
+        return [
+            (tracked[0], bound(arithmetic, tracked)) for tracked in program(*exprs).run(arithmetic, point)
+        ]
 
 
 def value(expr: sp.Basic, point: Point | None = None, digits: int = 20, spare: int = 300) -> Any:

@@ -72,7 +72,9 @@ class Sum:
         if n < 0 or len(self) == 1:
             ((monomial, coefficient),) = self.factored() if len(self) > 1 else self
             _check_size(coefficient, n)
-            raised = Sum.term(((g, number(e * n)) for g, e in monomial if n), number(Fraction(coefficient) ** n))
+            raised = Sum.term(
+                ((g, number(e * n)) for g, e in monomial if n), number(Fraction(coefficient) ** n)
+            )
             return raised.loosened() if n < 0 else raised
         if self and n > 1 and (n > 40 or math.comb(n + len(self) - 1, n) > _LARGEST_POWER):
             return self.packed() ** n
@@ -116,7 +118,9 @@ class Sum:
         for monomial, coefficient in self:
             images = {pair: found for pair in monomial if (found := image(*pair)) is not None}
             ordered = sorted(images, key=lambda pair: pair[0].key) if len(images) > 2 else images
-            parts.append(product([Sum.term(monomial - images.keys(), coefficient), *map(images.__getitem__, ordered)]))
+            parts.append(
+                product([Sum.term(monomial - images.keys(), coefficient), *map(images.__getitem__, ordered)])
+            )
         return total(parts)
 
     def loosened(self) -> Sum:
@@ -125,7 +129,9 @@ class Sum:
         def image(gen: Generator, exponent: Number) -> Sum | None:
             if not _whole(gen, exponent):
                 return None
-            return of(gen.base) ** math.floor(exponent) * Sum.term([(gen, exponent % 1)] if exponent % 1 else ONE)
+            return of(gen.base) ** math.floor(exponent) * Sum.term(
+                [(gen, exponent % 1)] if exponent % 1 else ONE
+            )
 
         return self.mapped(image) if any(_whole(*pair) for m in self.terms for pair in m) else self
 
@@ -145,7 +151,9 @@ class Sum:
 
     def _divided(self) -> tuple[Sum, Sum]:
         front, rest = self.fraction
-        for gen, exponent in sorted((p for m in front.terms for p in m if p[0].composite), key=lambda p: p[0].key):
+        for gen, exponent in sorted(
+            (p for m in front.terms for p in m if p[0].composite), key=lambda p: p[0].key
+        ):
             if gen.base.is_Add and exponent < 0:
                 lead, divisor = of(gen.base).fraction
                 while exponent < 0 and 1 < len(rest) < 500 and len(divisor) > 1:
@@ -203,7 +211,9 @@ def _whole(gen: Generator, exponent: Number) -> bool:
 
 def _check_size(base: Number, exponent: Number) -> None:
     if (max(abs(base.numerator), base.denominator).bit_length() - 1) * abs(exponent) > _LARGEST_BITS:
-        raise LimitError("an exact power has over 300,000 digits. Shift or rescale t, or write the power with exp.")
+        raise LimitError(
+            "an exact power has over 300,000 digits. Shift or rescale t, or write the power with exp."
+        )
 
 
 @functools.lru_cache(maxsize=4096)
@@ -238,7 +248,11 @@ def powers(monomial: Monomial) -> tuple[sp.Expr, ...]:
         else:
             joined = total(of(unit) * e for unit, e in parts)
             is_product = base is sp.E or any(e < 0 for m in joined.terms for _, e in m)
-            short = min(joined.factored(), joined.factored(fully=False), key=lambda x: x.size) if is_product else joined
+            short = (
+                min(joined.factored(), joined.factored(fully=False), key=lambda x: x.size)
+                if is_product
+                else joined
+            )
             exponent = (short if short.size <= joined.size + 1 and short.generators else joined).expr
         if base.is_Rational:
             _check_size(base.p, Fraction(*map(int, exponent.as_coeff_Add(rational=True)[0].as_numer_denom())))

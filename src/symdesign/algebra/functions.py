@@ -96,11 +96,15 @@ SYNONYMS: dict[Any, Callable[..., sp.Expr]] = {
 
 # What a name in text means. The name gamma is left free for a parameter.
 NAMED: dict[str, Callable[..., sp.Expr]] = {
-    **{function.__name__: function for function in (*FUNCTIONS, *SYNONYMS) if function not in (sp.gamma, expm1, log1p)},
+    **{
+        function.__name__: function
+        for function in (*FUNCTIONS, *SYNONYMS)
+        if function not in (sp.gamma, expm1, log1p)
+    },
     **{"arc" + name: getattr(sp, "a" + name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{"abs": sp.Abs, "ln": sp.log, "sgn": sp.sign, "sqrt": sp.sqrt, "log10": lambda x: sp.log(x, 10)},
-    **{"min": sp.Min, "max": sp.Max, "piecewise": sp.Piecewise, "diag": sp.diag},
-    **{"Min": sp.Min, "Max": sp.Max, "Piecewise": sp.Piecewise},
+    "abs": sp.Abs, "ln": sp.log, "sgn": sp.sign, "sqrt": sp.sqrt, "log10": lambda x: sp.log(x, 10),
+    "min": sp.Min, "max": sp.Max, "piecewise": sp.Piecewise, "diag": sp.diag,
+    "Min": sp.Min, "Max": sp.Max, "Piecewise": sp.Piecewise,
 }
 
 

@@ -64,7 +64,9 @@ def _balanced(tokens: Iterable[Token], source: str) -> list[Token]:
             after_value = bool(result) and result[-1].type in _VALUE_ENDS
             if after_value and opened and opened[-1].type == "_LBAR":
                 item = token("_RBAR", "|", place)
-            elif len(result) > 2 and result[-1].type == "_CLOSE" and any(r.type == "REL" for r in result[-6:]):
+            elif (
+                len(result) > 2 and result[-1].type == "_CLOSE" and any(r.type == "REL" for r in result[-6:])
+            ):
                 item = token("_OR", "|", place)
             else:
                 item = token("_LBAR", "|", place)
@@ -75,7 +77,9 @@ def _balanced(tokens: Iterable[Token], source: str) -> list[Token]:
             raise ParseError(located(f"the bracket {item} has no matching opening bracket.", source, place))
         result.append(item)
     if opened:
-        raise ParseError(located(f"the bracket {opened[-1]} is not closed.", source, opened[-1].start_pos or 0))
+        raise ParseError(
+            located(f"the bracket {opened[-1]} is not closed.", source, opened[-1].start_pos or 0)
+        )
     return result
 
 
@@ -84,7 +88,11 @@ def _with_called_exponents(tokens: list[Token]) -> list[Token]:
     result: list[Token] = []
     depth, ends = 0, []
     for item, following in zip(tokens, [*tokens[1:], tokens[-1]], strict=True):
-        before = next((x.type for x in reversed(result) if x.type != "SIGN"), None) if item.type == "FUNC" else None
+        before = (
+            next((x.type for x in reversed(result) if x.type != "SIGN"), None)
+            if item.type == "FUNC"
+            else None
+        )
         if before == "_POW" and following.type == "_OPEN":
             result.append(token("_LBRACE", "(", item.start_pos or 0))
             ends.append(depth)

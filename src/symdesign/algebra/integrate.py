@@ -26,7 +26,15 @@ _CHECKS = 6
 class Stretch:
     """An interval inside which formulas are smooth. At a ``singular`` end they have limits, not values."""
 
-    def __init__(self, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr, singular: tuple[bool, bool], domain: Domain, point: Point) -> None:
+    def __init__(
+        self,
+        t: sp.Symbol,
+        lo: sp.Expr,
+        hi: sp.Expr,
+        singular: tuple[bool, bool],
+        domain: Domain,
+        point: Point,
+    ) -> None:
         self.t, self.lo, self.hi = t, lo, hi
         self.singular = singular
         self.domain = domain
@@ -84,12 +92,20 @@ class Stretch:
     def _smooth_throughout(self, pieces: list[Piece]) -> bool:
         """Whether no admissible parameter value moves a jump of the antiderivative into the interval."""
         fixed = not (self.lo.free_symbols or self.hi.free_symbols)
-        moving = [g.expr for p in pieces for g in p.guards if g.expr.has(self.t) and not (fixed and g.expr.free_symbols == {self.t})]
+        moving = [
+            g.expr
+            for p in pieces
+            for g in p.guards
+            if g.expr.has(self.t) and not (fixed and g.expr.free_symbols == {self.t})
+        ]
         return (fixed or len(pieces) == 1) and all(map(self.inside.sign, moving))
 
     def _rise(self, primitive: Sum, piece: Piece) -> Sum:
         ends = (piece.lo, piece.hi)
-        singular = [piece.singular_at(x, self.t, self.point) or (x == own and was) for x, own, was in zip(ends, (self.lo, self.hi), self.singular, strict=True)]
+        singular = [
+            piece.singular_at(x, self.t, self.point) or (x == own and was)
+            for x, own, was in zip(ends, (self.lo, self.hi), self.singular, strict=True)
+        ]
         part = Stretch(self.t, *ends, (singular[0], singular[1]), self.domain, self.point)
         return part.at(primitive, 1) - part.at(primitive, 0)
 
@@ -105,11 +121,15 @@ class Stretch:
             if not abs(value(candidate, point) - expected) <= 1e8 * error:
                 return False
         # Far parameter values are too costly for quadrature, but show a formula that stops being real.
-        return bool(points) and all((x := value(candidate, far, 5)) == x for far in self.domain.samples(24, wide=True))
+        return bool(points) and all(
+            (x := value(candidate, far, 5)) == x for far in self.domain.samples(24, wide=True)
+        )
 
 
 def _search(integrand: sp.Expr, t: sp.Symbol) -> sp.Expr:
     """SymPy's antiderivative for generic parameters, without the steps that it adds to mend jumps."""
     found = sp.integrate(integrand, t, conds="none")
-    generic = found.replace(sp.Piecewise, lambda *cases: next((e for e, when in cases if not when.has(sp.Eq)), sp.nan))
+    generic = found.replace(
+        sp.Piecewise, lambda *cases: next((e for e, when in cases if not when.has(sp.Eq)), sp.nan)
+    )
     return generic.replace(sp.floor, lambda x: sp.S.Zero)

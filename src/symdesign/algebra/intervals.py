@@ -47,7 +47,10 @@ def _polynomial(node: sp.Expr) -> Any:
     """The coefficients, lowest first, of a polynomial that is written out and has a degree of 2 to 20."""
     (t,) = node.free_symbols
     terms = [term.as_coeff_exponent(t) for term in node.args]
-    if not all(c.is_number and n.is_Integer and 0 <= n <= 20 for c, n in terms) or max(n for _, n in terms) < 2:
+    if (
+        not all(c.is_number and n.is_Integer and 0 <= n <= 20 for c, n in terms)
+        or max(n for _, n in terms) < 2
+    ):
         return None
     coefficients = np.zeros(max(n for _, n in terms) + 1, dtype=np.longdouble)
     for c, n in terms:
@@ -103,7 +106,9 @@ def _bounds(kind: str, node: sp.Basic, args: list[Box]) -> Box:
         return _hull(*(np.maximum(base, 0) ** exponent for base in x for exponent in args[1]))
     if kind == "extreme":
         join = np.maximum if isinstance(node, sp.Max) else np.minimum
-        return functools.reduce(join, [arg[0] for arg in args]), functools.reduce(join, [arg[1] for arg in args])
+        return functools.reduce(join, [arg[0] for arg in args]), functools.reduce(
+            join, [arg[1] for arg in args]
+        )
     if kind == "piecewise":
         return _hull(*(end for case in args[::2] for end in case))
     return _function(node, args) if kind == "call" else _WHOLE
@@ -129,8 +134,12 @@ def _function(node: sp.Basic, args: list[Box]) -> Box:
         return _unless(_reaches(x, np.pi / 2, np.pi), ends)
     if isinstance(node, sp.sin | sp.cos):
         crest = np.pi / 2 if isinstance(node, sp.sin) else 0
-        return np.where(_reaches(x, crest + np.pi, 2 * np.pi), -1, ends[0]), np.where(_reaches(x, crest, 2 * np.pi), 1, ends[1])
-    reach = np.maximum(*(function.slope(end, compute(end)) for end in x)) * (x[1] - x[0]) + 1e-13 * _size(ends)[1]
+        return np.where(_reaches(x, crest + np.pi, 2 * np.pi), -1, ends[0]), np.where(
+            _reaches(x, crest, 2 * np.pi), 1, ends[1]
+        )
+    reach = (
+        np.maximum(*(function.slope(end, compute(end)) for end in x)) * (x[1] - x[0]) + 1e-13 * _size(ends)[1]
+    )
     return _unless((x[1] - x[0] > 0.5) | (x[0] * x[1] <= 0), (ends[0] - reach, ends[1] + reach))
 
 
@@ -150,7 +159,9 @@ def panels(exprs: list[sp.Expr], lo: float, hi: float) -> tuple[FloatArray, tupl
         edges.append((left + right) / 2)
         left, right = np.concatenate([left, edges[-1]]), np.concatenate([edges[-1], right])
     sliver = max((hi - lo) * 2.0**-_DEPTH, 8 * np.spacing(max(abs(lo), abs(hi))))
-    at_lo, at_hi = _wild(program, np.array([lo - sliver / 4, hi - sliver]), np.array([lo + sliver, hi + sliver / 4]))
+    at_lo, at_hi = _wild(
+        program, np.array([lo - sliver / 4, hi - sliver]), np.array([lo + sliver, hi + sliver / 4])
+    )
     return np.unique(np.concatenate(edges)), (bool(at_lo), bool(at_hi))
 
 

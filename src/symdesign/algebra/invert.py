@@ -41,7 +41,11 @@ def invert(expr: sp.Expr, t: sp.Symbol, y: sp.Expr, near: Point) -> sp.Expr | No
 
 
 def _nearest(inner: sp.Expr, options: list[sp.Expr], near: Point) -> tuple[sp.Expr, sp.Expr] | None:
-    gaps = [(gap, k) for k, option in enumerate(options) if (gap := abs(value(option - inner, near, 5, 60))) == gap]
+    gaps = [
+        (gap, k)
+        for k, option in enumerate(options)
+        if (gap := abs(value(option - inner, near, 5, 60))) == gap
+    ]
     return (inner, options[min(gaps)[1]]) if gaps else None
 
 
@@ -92,7 +96,9 @@ def _undo_sum(whole: Sum, t: sp.Symbol, y: Sum, near: Point) -> tuple[sp.Expr, s
             return inner.expr, as_product(-constant / linear)
         if len(groups) == 2 and (square := groups.get(next(iter((inner**2).terms)))) is not None:
             root = power(linear * linear - square * constant * 4, of(sp.S.Half))
-            return _nearest(inner.expr, [as_product((root * side - linear) / (square * 2)) for side in (1, -1)], near)
+            return _nearest(
+                inner.expr, [as_product((root * side - linear) / (square * 2)) for side in (1, -1)], near
+            )
     return None
 
 
@@ -102,7 +108,11 @@ def _undo_monomial(
     found = _power_of(monomial, t)
     if found is None:
         waves = {gen.base.func: (gen.base.args, exponent) for gen, exponent in monomial if gen.simple}
-        if len(monomial) == 2 and sp.sin in waves and waves.get(sp.cos) == (waves[sp.sin][0], -waves[sp.sin][1]):
+        if (
+            len(monomial) == 2
+            and sp.sin in waves
+            and waves.get(sp.cos) == (waves[sp.sin][0], -waves[sp.sin][1])
+        ):
             return _undo_power(sp.tan(*waves[sp.sin][0]), UNIT * waves[sp.sin][1], y, near)
         if any(gen.base.has(t) for gen, _ in monomial):
             return None
@@ -113,6 +123,8 @@ def _undo_monomial(
 def _undo_power(base: sp.Expr, exponent: Sum, y: Sum, near: Point) -> tuple[sp.Expr, sp.Expr] | None:
     if exponent == UNIT or not y:
         return base, as_product(y)
-    size = y * (sign(y.expr, near) or 1) if isinstance(exponent.rational, int) and exponent.rational != -1 else y
+    size = (
+        y * (sign(y.expr, near) or 1) if isinstance(exponent.rational, int) and exponent.rational != -1 else y
+    )
     root = as_product(power(size, UNIT / exponent))
     return _nearest(base, [root, -root], near)

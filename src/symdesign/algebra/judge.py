@@ -65,7 +65,9 @@ def compared_at(left: sp.Expr, right: sp.Expr, point: Point) -> Witness | bool |
             floor = size * (1e-14 if right.has(sp.Float) else 1e-34 if limited else 0)
             if gap > 1000 * error + floor:
                 return Witness(point, x, y, max(0, int(-mp.log10(gap / size))))
-            if (limited or working >= 400) and (gap + error <= size * 10**-DIGITS or size + error < (1e-40 if limited else 1e-200)):
+            if (limited or working >= 400) and (
+                gap + error <= size * 10**-DIGITS or size + error < (1e-40 if limited else 1e-200)
+            ):
                 return True
     return None
 
@@ -91,7 +93,9 @@ class Judge:
         if left == right:
             return Verdict("proved")
         if stretch is not None:
-            stretch = Stretch(stretch.t, stretch.lo, stretch.hi, stretch.singular, self.domain, self._plain[0])
+            stretch = Stretch(
+                stretch.t, stretch.lo, stretch.hi, stretch.singular, self.domain, self._plain[0]
+            )
         with contextlib.suppress(GaveUp, Undefined, ZeroDivisionError):
             if self._proved(left, right, stretch):
                 return Verdict("proved")
@@ -104,7 +108,11 @@ class Judge:
         left, right = (_resolved(x, stretch.inside if stretch else self.domain) for x in (left, right))
         if is_zero(of(left) - of(right)):
             return True
-        if stretch is None or (left.free_symbols | stretch.lo.free_symbols | stretch.hi.free_symbols) - {stretch.t} or left.has(AppliedUndef):
+        if (
+            stretch is None
+            or (left.free_symbols | stretch.lo.free_symbols | stretch.hi.free_symbols) - {stretch.t}
+            or left.has(AppliedUndef)
+        ):
             return False
         pieces = smooth_pieces([left], stretch.t, stretch.lo, stretch.hi, {})
         return all(is_zero(of(piece.exprs[0]) - of(right)) for piece in pieces)
@@ -122,30 +130,50 @@ class Judge:
                 break
             for at in _along(left, stretch, point, places) if stretch else [point]:
                 outcome = compared_at(left, right, at)
-                if outcome is True and difference is not None and not tried and not difference.has(Root, sp.Float):
+                if (
+                    outcome is True
+                    and difference is not None
+                    and not tried
+                    and not difference.has(Root, sp.Float)
+                ):
                     # What the normal form leaves can be far too small to show beside the formulas themselves.
-                    if isinstance(small := compared_at(difference, sp.S.Zero, at), Witness) and small.left == small.left:
+                    if (
+                        isinstance(small := compared_at(difference, sp.S.Zero, at), Witness)
+                        and small.left == small.left
+                    ):
                         x, y = (number for number, _ in bounded([left, right], at, 60))
-                        outcome = Witness(at, x, y, int(-context().log10(abs(small.left / (y or small.left)))))
+                        outcome = Witness(
+                            at, x, y, int(-context().log10(abs(small.left / (y or small.left))))
+                        )
                 far = any(point is x for x in self._far)
                 if isinstance(outcome, Witness) and (outcome.left == outcome.left or not far):
                     return Verdict("refuted", outcome)
                 agreed, tried = agreed + (outcome is True), tried + 1
         if agreed and 2 * agreed >= tried:
             return Verdict("numerical")
-        return Verdict("undecided", reason=f"no proof was found, and the formulas could not be compared to {DIGITS} digits")
+        return Verdict(
+            "undecided",
+            reason=f"no proof was found, and the formulas could not be compared to {DIGITS} digits",
+        )
 
     def _switching(self, expr: sp.Expr) -> Iterator[Point]:
         """Points on, and on both sides of, each place where the parameters switch a branch of the formula."""
         found = {g.expr for node in sp.preorder_traversal(expr) for g in guards(node) if g.role != "divisor"}
-        for switch in sorted((x for x in found if x.free_symbols and x.free_symbols <= set(self.domain.symbols)), key=sp.default_sort_key)[:20]:
+        for switch in sorted(
+            (x for x in found if x.free_symbols and x.free_symbols <= set(self.domain.symbols)),
+            key=sp.default_sort_key,
+        )[:20]:
             if self.domain.sign(switch):
                 continue
             for side in (1, -1):
                 yield from self.domain.plus([Condition(side * switch)]).samples(2)
             for point in self.roots(switch):
                 yield point
-                moved = ({**point, x: point[x] + step} for x in switch.free_symbols for step in (sp.Rational(1, 10**12), -sp.Rational(1, 10**12)))
+                moved = (
+                    {**point, x: point[x] + step}
+                    for x in switch.free_symbols
+                    for step in (sp.Rational(1, 10**12), -sp.Rational(1, 10**12))
+                )
                 yield from sorted(filter(self.domain.holds, moved), key=str)
 
     def roots(self, expr: sp.Expr) -> Iterator[Point]:
@@ -154,7 +182,9 @@ class Judge:
             if x in expr.free_symbols and not x.is_integer and (line := linear_in(of(expr), x)):
                 root = (-line[1] / line[0]).expr
                 candidates = ({**point, x: root.xreplace(point)} for point in (*self._plain, *self._far))
-                yield from itertools.islice((p for p in candidates if p[x].is_finite and self.domain.holds(p)), 1)
+                yield from itertools.islice(
+                    (p for p in candidates if p[x].is_finite and self.domain.holds(p)), 1
+                )
 
 
 def _resolved(expr: sp.Expr, domain: Domain) -> sp.Expr:

@@ -27,7 +27,11 @@ def has_short_inverse(rows: Rows) -> bool:
     if len(rows) <= 2 or all(not entry for i, row in enumerate(rows) for entry in row[:i]):
         return True
     count = _generators(rows)
-    return (count == 0 and len(rows) <= 12) or (count == 1 and len(rows) <= 4) or (len(rows) == 3 and sum(e.size for row in rows for e in row) <= 100)
+    return (
+        (count == 0 and len(rows) <= 12)
+        or (count == 1 and len(rows) <= 4)
+        or (len(rows) == 3 and sum(e.size for row in rows for e in row) <= 100)
+    )
 
 
 def inverse(rows: Rows, typical: Point) -> sp.ImmutableMatrix:
@@ -48,7 +52,9 @@ def inverse(rows: Rows, typical: Point) -> sp.ImmutableMatrix:
             check()
             return as_product(cofactor.factored() * reciprocal, typical)
     elif m <= 5:
-        cofactors, whole = _adjugate([[as_sum(e, typical) for e in row] for row in rows], sp.S.One, lambda x: sp.Add(*x), check)
+        cofactors, whole = _adjugate(
+            [[as_sum(e, typical) for e in row] for row in rows], sp.S.One, lambda x: sp.Add(*x), check
+        )
 
         def entry(cofactor: Sum) -> sp.Expr:
             return cofactor / whole
@@ -58,7 +64,9 @@ def inverse(rows: Rows, typical: Point) -> sp.ImmutableMatrix:
     return sp.ImmutableMatrix(m, m, lambda i, j: upper[min(i, j), max(i, j)])
 
 
-def _adjugate(rows: Any, one: Any, add: Callable[[Any], Any], check: Callable[[], None]) -> tuple[dict[tuple[int, int], Any], Any]:
+def _adjugate(
+    rows: Any, one: Any, add: Callable[[Any], Any], check: Callable[[], None]
+) -> tuple[dict[tuple[int, int], Any], Any]:
     """The upper cofactors and the determinant, by Laplace expansion with shared minors: no division."""
     m = len(rows)
 
@@ -78,7 +86,9 @@ def _adjugate(rows: Any, one: Any, add: Callable[[Any], Any], check: Callable[[]
     def without(i: int) -> tuple[int, ...]:
         return tuple(k for k in range(m) if k != i)
 
-    cofactors = {(i, j): minor(without(i), without(j)) * (-1) ** (i + j) for i in range(m) for j in range(i, m)}
+    cofactors = {
+        (i, j): minor(without(i), without(j)) * (-1) ** (i + j) for i in range(m) for j in range(i, m)
+    }
     return cofactors, minor(without(-1), without(-1))
 
 
@@ -92,7 +102,9 @@ def numeric_inverse(matrix: sp.MatrixBase, point: Point, digits: int = 14) -> An
             if not all(map(mp.isfinite, entries)) or min(entries[:: m + 1]) <= 0:
                 raise GaveUp("the matrix is not positive definite there")
             scale = [mp.sqrt(x) for x in entries[:: m + 1]]
-            unit = mp.matrix([[entries[i * m + j] / (scale[i] * scale[j]) for j in range(m)] for i in range(m)])
+            unit = mp.matrix(
+                [[entries[i * m + j] / (scale[i] * scale[j]) for j in range(m)] for i in range(m)]
+            )
             try:
                 result = mp.inverse(unit)
                 needed = int(mp.log10(mp.mnorm(result, 1))) + 1

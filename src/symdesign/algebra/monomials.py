@@ -100,15 +100,23 @@ def _common(numbers: Iterable[Number]) -> Fraction:
 
 
 def _vectors(*polynomials: Terms) -> tuple[list[Generator], list[dict[tuple[Number, ...], Number]]]:
-    gens = sorted({gen for terms in polynomials for monomial in terms for gen, _ in monomial}, key=lambda g: g.key)
+    gens = sorted(
+        {gen for terms in polynomials for monomial in terms for gen, _ in monomial}, key=lambda g: g.key
+    )
     return gens, [
-        {tuple(powers.get(gen, 0) for gen in gens): c for powers, c in zip(map(dict, terms), terms.values(), strict=True)}
+        {
+            tuple(powers.get(gen, 0) for gen in gens): c
+            for powers, c in zip(map(dict, terms), terms.values(), strict=True)
+        }
         for terms in polynomials
     ]
 
 
 def _terms(gens: list[Generator], vectors: dict[tuple[Number, ...], Number]) -> Terms:
-    return {frozenset((g, number(e)) for g, e in zip(gens, vector, strict=True) if e): c for vector, c in vectors.items()}
+    return {
+        frozenset((g, number(e)) for g, e in zip(gens, vector, strict=True) if e): c
+        for vector, c in vectors.items()
+    }
 
 
 def leading_sign(terms: Terms) -> int:
@@ -150,7 +158,10 @@ def factors(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
         _common([*column, *[1] * (gen.simple and gen.base is not sp.E)])
         for gen, column in zip(gens, zip(*vectors, strict=True), strict=True)
     ]
-    scaled = {tuple(int(e / step) for e, step in zip(vector, steps, strict=True)): c for vector, c in vectors.items()}
+    scaled = {
+        tuple(int(e / step) for e, step in zip(vector, steps, strict=True)): c
+        for vector, c in vectors.items()
+    }
     columns = list(zip(*scaled, strict=True))
     # Linear in a generator, with a single term on one side: there is nothing to find.
     if any(max(column) == 1 and sum(column) in (1, len(column) - 1) for column in columns):
@@ -158,8 +169,19 @@ def factors(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
     if math.prod(max(column) + 1 for column in columns) > 400 or max(map(max, columns)) > 24:
         return whole
     depth = len(gens) - 1
-    unit, found = dmp_factor_list(dmp_from_dict({k: sp.ZZ(int(c)) for k, c in scaled.items()}, depth, sp.ZZ), depth, sp.ZZ)
+    unit, found = dmp_factor_list(
+        dmp_from_dict({k: sp.ZZ(int(c)) for k, c in scaled.items()}, depth, sp.ZZ), depth, sp.ZZ
+    )
     return int(unit), [
-        (_terms(gens, {tuple(e * s for e, s in zip(k, steps, strict=True)): int(c) for k, c in dmp_to_dict(f, depth).items()}), n)
+        (
+            _terms(
+                gens,
+                {
+                    tuple(e * s for e, s in zip(k, steps, strict=True)): int(c)
+                    for k, c in dmp_to_dict(f, depth).items()
+                },
+            ),
+            n,
+        )
         for f, n in found
     ]

@@ -94,7 +94,11 @@ class Compiled:
     """
 
     def __init__(
-        self, exprs: Sequence[sp.Expr], symbols: Sequence[sp.Symbol], tolerance: float = 1e-13, normwise: bool = False
+        self,
+        exprs: Sequence[sp.Expr],
+        symbols: Sequence[sp.Symbol],
+        tolerance: float = 1e-13,
+        normwise: bool = False,
     ) -> None:
         self.exprs = tuple(exprs)
         self.symbols = tuple(symbols)
@@ -107,7 +111,9 @@ class Compiled:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
         results = []
         with np.errstate(all="ignore"):
-            for k, tracked in enumerate(self.program.run(_DOUBLE, dict(zip(self.symbols, arrays, strict=True)))):
+            for k, tracked in enumerate(
+                self.program.run(_DOUBLE, dict(zip(self.symbols, arrays, strict=True)))
+            ):
                 result = tracked[0] if np.shape(tracked[0]) == shape else np.broadcast_to(tracked[0], shape)
                 if not self._plainly_right(tracked):
                     result = self._mended(k, tracked, arrays, shape)
@@ -119,19 +125,29 @@ class Compiled:
             return False
         if accurate(tracked) or not np.size(tracked[0]):
             return True
-        return self.normwise and np.max(tracked[1]) <= self.tolerance * max(np.max(tracked[0]), -np.min(tracked[0]))
+        return self.normwise and np.max(tracked[1]) <= self.tolerance * max(
+            np.max(tracked[0]), -np.min(tracked[0])
+        )
 
-    def _mended(self, k: int, tracked: Tracked, arrays: list[FloatArray], shape: tuple[int, ...]) -> FloatArray:
+    def _mended(
+        self, k: int, tracked: Tracked, arrays: list[FloatArray], shape: tuple[int, ...]
+    ) -> FloatArray:
         result = np.array(np.broadcast_to(tracked[0], shape), dtype=float).reshape(-1)
         error = 0.0 if accurate(tracked) else np.broadcast_to(tracked[1], shape).reshape(-1)
-        floor = np.max(np.abs(result) - error, where=np.isfinite(result - error), initial=0) if self.normwise else 0
+        floor = (
+            np.max(np.abs(result) - error, where=np.isfinite(result - error), initial=0)
+            if self.normwise
+            else 0
+        )
         doubtful = np.flatnonzero(~self._trusted(result, error, floor))
         if doubtful.size:
             inputs = [np.broadcast_to(array, shape).reshape(-1)[doubtful] for array in arrays]
             longer = dict(zip(self.symbols, (x.astype(np.longdouble) for x in inputs), strict=True))
             again = self.program.run(_EXTENDED, longer)[k]
             result[doubtful] = again[0]
-            trusted = self._trusted(result[doubtful], 0.0 if accurate(again) else again[1] / (1000 if self.normwise else 1), floor)
+            trusted = self._trusted(
+                result[doubtful], 0.0 if accurate(again) else again[1] / (1000 if self.normwise else 1), floor
+            )
             if not _PATIENT.get() and (~trusted).sum() > 8:
                 result[doubtful[~trusted]], trusted[:] = np.nan, True
             known: dict[tuple[float, ...], float] = {}
@@ -159,7 +175,10 @@ def limiting(expr: sp.Expr, point: Mapping[sp.Symbol, float], digits: int = 17) 
         near = []
         for depth in (digits + 10, digits + 30):
             with mp.workdps(depth + 40):
-                moved = {x: mp.mpf(at) + side * mp.sqrt(k + 2) * 10**-mp.mpf(depth) * (abs(at) or 1) for k, (x, at) in enumerate(point.items())}
+                moved = {
+                    x: mp.mpf(at) + side * mp.sqrt(k + 2) * 10 ** -mp.mpf(depth) * (abs(at) or 1)
+                    for k, (x, at) in enumerate(point.items())
+                }
             near += values([expr], moved, digits, spare=1000)
         first, second = near
         if abs(second) <= abs(first) / 10:

@@ -37,7 +37,9 @@ def parse(text: str) -> sp.Expr:
     """
     value = read(text)
     if isinstance(value, list):
-        raise ParseError("one formula is expected, not a list. Write a decimal with a point, and a vector as [x, y].")
+        raise ParseError(
+            "one formula is expected, not a list. Write a decimal with a point, and a vector as [x, y]."
+        )
     return value
 
 
@@ -52,7 +54,14 @@ def read(text: str) -> Any:
         return _Builder(text).build(tree)
     except SymdesignError:
         raise
-    except (TypeError, ValueError, ArithmeticError, AttributeError, NotImplementedError, RecursionError) as error:
+    except (
+        TypeError,
+        ValueError,
+        ArithmeticError,
+        AttributeError,
+        NotImplementedError,
+        RecursionError,
+    ) as error:
         raise ParseError(f"this is not a real formula: {' '.join(str(error).split())[:200]}") from None
 
 
@@ -96,8 +105,12 @@ def checked_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if exponent.is_number and not magnitude(exponent) <= math.log10(_limits.EXPONENT) + 1e-12:
         raise LimitError(f"a numeric exponent is past the limit of {_limits.EXPONENT:,}.")
     if exponent.is_Rational:
-        bits = max((max(abs(r.p), r.q).bit_length() for r in sp.Mul.make_args(base) if r.is_Rational), default=0)
-        _limits.within(int((bits - 1) * abs(exponent) * 0.301), _limits.DIGITS, "the number of digits in a power")
+        bits = max(
+            (max(abs(r.p), r.q).bit_length() for r in sp.Mul.make_args(base) if r.is_Rational), default=0
+        )
+        _limits.within(
+            int((bits - 1) * abs(exponent) * 0.301), _limits.DIGITS, "the number of digits in a power"
+        )
     power = base**exponent
     if power.is_Pow and power.exp.is_Rational and abs(power.exp) > _limits.EXPONENT:
         raise LimitError(f"a numeric exponent is past the limit of {_limits.EXPONENT:,}.")
@@ -111,7 +124,9 @@ def checked_size(function: Any, *args: Any) -> sp.Expr:
         if isinstance(arg, sp.Expr) and function not in (sp.log, sp.Abs, sp.Min, sp.Max, sp.sqrt):
             sizes = [magnitude(term) for term in sp.Add.make_args(arg) if term.is_number]
             if max(sizes, default=0) > (3 if special else 15):
-                raise LimitError(f"a constant inside {getattr(function, '__name__', 'a function')}(...) is past the limit of {'1,000' if special else '1e15'}.")
+                raise LimitError(
+                    f"a constant inside {getattr(function, '__name__', 'a function')}(...) is past the limit of {'1,000' if special else '1e15'}."
+                )
             if function is sp.exp:  # SymPy turns exp(n*log(x)) into x^n
                 for term in sp.Add.make_args(arg):
                     count, rest = term.as_coeff_Mul()
@@ -130,7 +145,9 @@ class _Builder:
 
     def build(self, node: Any) -> Any:
         value = getattr(self, "_" + _kind(node).lower())(node)
-        if isinstance(value, sp.Expr) and any(v in (sp.zoo, sp.nan, sp.oo, -sp.oo) for v in (value, *value.args)):
+        if isinstance(value, sp.Expr) and any(
+            v in (sp.zoo, sp.nan, sp.oo, -sp.oo) for v in (value, *value.args)
+        ):
             raise self.refuse("this is undefined: it divides by zero or takes a function at its pole.", node)
         return value
 
@@ -189,7 +206,12 @@ class _Builder:
     def _sum(self, node: Tree[Token]) -> sp.Expr:
         signs = ["+", *node.children[1::2]]
         terms = zip(signs, node.children[::2], strict=True)
-        return sp.Add(*(self.product([sp.S.NegativeOne] * (sign == "-") + self.factors(term), term) for sign, term in terms))
+        return sp.Add(
+            *(
+                self.product([sp.S.NegativeOne] * (sign == "-") + self.factors(term), term)
+                for sign, term in terms
+            )
+        )
 
     def _absolute(self, node: Tree[Token]) -> sp.Expr:
         return sp.Abs(self.scalar(node.children[0]))
@@ -200,7 +222,12 @@ class _Builder:
 
     def _power(self, node: Tree[Token]) -> sp.Expr:
         base, exponent = node.children
-        if self.latex and _kind(_edge(exponent, 0)) == "NAME" and _edge(exponent, 0) == "T" and _kind(base) == "round":
+        if (
+            self.latex
+            and _kind(_edge(exponent, 0)) == "NAME"
+            and _edge(exponent, 0) == "T"
+            and _kind(base) == "round"
+        ):
             items = self.build(base)
             if isinstance(items, list):
                 return sp.ImmutableMatrix(items)
@@ -242,12 +269,16 @@ class _Builder:
             run = part.children[-1] if _kind(part) == "signed" else part
             signs = [sp.S.NegativeOne] * (part is not run and part.children.count("-") % 2)
             if operator == "/" and open_ended:
-                raise self.refuse("this is ambiguous: is the division inside the function? Add brackets.", part)
+                raise self.refuse(
+                    "this is ambiguous: is the division inside the function? Add brackets.", part
+                )
             items = list(run.children)
             first, open_ended = self.run(items, count=1 if operator == "/" else None)
             if operator == "/":
                 if items and not self.spaced_number(run.children[0]):
-                    raise self.refuse("this is ambiguous: a/bc can mean (a/b)c or a/(bc). Add brackets or a *.", items[0])
+                    raise self.refuse(
+                        "this is ambiguous: a/bc can mean (a/b)c or a/(bc). Add brackets or a *.", items[0]
+                    )
                 rest, open_ended = self.run(items)
                 first = self.inverted(first, part) + rest
             result += signs + first
@@ -287,21 +318,35 @@ class _Builder:
             raise self.refuse(f"unknown function {str(left)!r}. Did you mean {guess}, or {left}*(...)?", left)
         if after == "NUMBER" and (_kind(left) == "NUMBER" or (_kind(left) == "power" and not self.latex)):
             raise self.refuse("two numbers stand side by side. Is an operator missing?", right)
-        if _kind(left) == "NUMBER" and _kind(right) == "fraction" and all(
-            self.build(part).is_Integer for part in right.children
+        if (
+            _kind(left) == "NUMBER"
+            and _kind(right) == "fraction"
+            and all(self.build(part).is_Integer for part in right.children)
         ):
-            raise self.refuse(r"this is ambiguous: a mixed number or a product? Write + or \cdot between them.", right)
-        if _kind(left) == "power" and not self.latex and follows.isalpha() and after == "NAME" and last.type == "NUMBER":
+            raise self.refuse(
+                r"this is ambiguous: a mixed number or a product? Write + or \cdot between them.", right
+            )
+        if (
+            _kind(left) == "power"
+            and not self.latex
+            and follows.isalpha()
+            and after == "NAME"
+            and last.type == "NUMBER"
+        ):
             base, exponent = left.children
             if (base == "e" or len(exponent.children) > 1) and _kind(exponent.children[-1]) == "NUMBER":
-                raise self.refuse("this is ambiguous: where does the exponent end? Add brackets or a *.", right)
+                raise self.refuse(
+                    "this is ambiguous: where does the exponent end? Add brackets or a *.", right
+                )
 
     def call(self, head: Any, items: list[Any]) -> tuple[Any, bool]:
         """Apply a function to the bracket that follows it, or else to the simple factors that do."""
         name = _base(head)
         powers = [self.scalar(head.children[1])] if head is not name else []
         if powers and powers[0] == -1:
-            raise self.refuse(f"{name}^-1 is ambiguous: write the inverse function's name, or 1/{name}.", head)
+            raise self.refuse(
+                f"{name}^-1 is ambiguous: write the inverse function's name, or 1/{name}.", head
+            )
         if not items:
             self._func(name)
         bracketed = _kind(_base(items[0])) in _BRACKETS
@@ -317,7 +362,9 @@ class _Builder:
             end = next((k for k, item in enumerate(items) if _function(item)), len(items))
             for item in items[1:end]:
                 if _kind(_base(item)) not in ("NAME", "NUMBER") or _base(item) == "e" or name == "sqrt":
-                    raise self.refuse(f"this is ambiguous: where does the argument of {name} end? Add brackets.", item)
+                    raise self.refuse(
+                        f"this is ambiguous: where does the argument of {name} end? Add brackets.", item
+                    )
             args = [self.product(self.run(items[:end])[0], head)]
             del items[:end]
         value = self.apply(name, args)

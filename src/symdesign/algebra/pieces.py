@@ -115,10 +115,14 @@ def _unsquared(node: sp.Basic, t: sp.Symbol) -> sp.Basic:
     if not (node.is_Pow and not node.exp.is_integer and node.base.has(t)):
         return node
     for monomial, coefficient in of(node.base).factored():
-        squares = {(g, e) for g, e in monomial if g.simple and g.base.has(t) and e % 2 == 0 and g.base is not sp.E}
+        squares = {
+            (g, e) for g, e in monomial if g.simple and g.base.has(t) and e % 2 == 0 and g.base is not sp.E
+        }
         if squares:
             rest = Sum.term(monomial - squares, coefficient).expr
-            return rest**node.exp * sp.Mul(*(sp.Abs(g.base, evaluate=False) ** (e * node.exp) for g, e in squares))
+            return rest**node.exp * sp.Mul(
+                *(sp.Abs(g.base, evaluate=False) ** (e * node.exp) for g, e in squares)
+            )
     return node
 
 
@@ -145,10 +149,14 @@ def _lifted(expr: sp.Expr, t: sp.Symbol, place: sp.Expr, point: Point) -> sp.Exp
     raise Unlocated("there is no formula for the place of a kink or pole")
 
 
-def smooth_pieces(exprs: Sequence[sp.Expr], t: sp.Symbol, lo: sp.Expr, hi: sp.Expr, point: Point) -> list[Piece]:
+def smooth_pieces(
+    exprs: Sequence[sp.Expr], t: sp.Symbol, lo: sp.Expr, hi: sp.Expr, point: Point
+) -> list[Piece]:
     """Pieces in which the formulas are smooth and real, with abs, min, max and piecewise resolved."""
     done: list[Piece] = []
-    waiting: list[tuple[Piece, set[sp.Basic], dict[sp.Expr, int]]] = [(Piece(lo, hi, tuple(exprs)), set(), {})]
+    waiting: list[tuple[Piece, set[sp.Basic], dict[sp.Expr, int]]] = [
+        (Piece(lo, hi, tuple(exprs)), set(), {})
+    ]
     while waiting:
         tick()
         piece, seen, signs = waiting.pop()
@@ -157,17 +165,23 @@ def smooth_pieces(exprs: Sequence[sp.Expr], t: sp.Symbol, lo: sp.Expr, hi: sp.Ex
             done.append(replace(piece, guards=(*piece.guards, *_kept(piece.exprs, signs))))
         else:
             waiting += [(part, set(seen), dict(signs)) for part in reversed(parts)]
-        _limits.within(len(done) + len(waiting), _limits.PIECES, "the number of stretches between kinks and poles")
+        _limits.within(
+            len(done) + len(waiting), _limits.PIECES, "the number of stretches between kinks and poles"
+        )
     return done
 
 
 def _kept(exprs: Iterable[sp.Expr], signs: dict[sp.Expr, int]) -> list[Guard]:
     seen: set[sp.Basic] = set()
     found = [guard for expr in exprs for node in nodes(expr, seen) for guard in guards(node)]
-    return [replace(g, sign=signs[g.expr]) for g in dict.fromkeys(found) if g.role != "switch" and g.expr in signs]
+    return [
+        replace(g, sign=signs[g.expr]) for g in dict.fromkeys(found) if g.role != "switch" and g.expr in signs
+    ]
 
 
-def _advance(piece: Piece, seen: set[sp.Basic], signs: dict[sp.Expr, int], t: sp.Symbol, point: Point) -> list[Piece] | None:
+def _advance(
+    piece: Piece, seen: set[sp.Basic], signs: dict[sp.Expr, int], t: sp.Symbol, point: Point
+) -> list[Piece] | None:
     """Deal with the first node that needs it, by a cut or by choosing a branch. None if all is smooth."""
 
     def swapped(node: sp.Basic, image: sp.Basic, *more: Guard) -> list[Piece]:

@@ -18,7 +18,14 @@ ROUNDED: Any = "a few units in the last place"
 
 Tracked = tuple[Any, Any]
 
-_COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
+_COMPARE = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 _KINDS = {
     sp.Add: "add",
     sp.Mul: "mul",
@@ -79,7 +86,9 @@ class Program:
             raise GaveUp(f"{type(node).__name__} has no numeric value")
         return _KINDS[type(node)]
 
-    def run(self, arithmetic: Arithmetic, inputs: Mapping[sp.Symbol, Any], track: bool = True) -> list[Tracked]:
+    def run(
+        self, arithmetic: Arithmetic, inputs: Mapping[sp.Symbol, Any], track: bool = True
+    ) -> list[Tracked]:
         results: list[Tracked] = []
         for kind, node, args in self.steps:
             try:
@@ -107,7 +116,9 @@ def _add(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: boo
     total = functools.reduce(operator.add, [value for value, _ in args])
     if not track or (len(args) == 2 and args[0][1] is EXACT and args[1][1] is EXACT):
         return total, ROUNDED
-    return total, sum(bound(arithmetic, (value, ROUNDED if error is EXACT else error)) for value, error in args)
+    return total, sum(
+        bound(arithmetic, (value, ROUNDED if error is EXACT else error)) for value, error in args
+    )
 
 
 def _mul(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: bool) -> Tracked:
@@ -181,8 +192,22 @@ def _piecewise(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], trac
 
 
 def _logic(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: bool) -> Tracked:
-    join = _COMPARE[node.rel_op] if isinstance(node, sp.Rel) else operator.and_ if isinstance(node, sp.And) else operator.or_
+    join = (
+        _COMPARE[node.rel_op]
+        if isinstance(node, sp.Rel)
+        else operator.and_
+        if isinstance(node, sp.And)
+        else operator.or_
+    )
     return functools.reduce(join, [value for value, _ in args]), EXACT
 
 
-_RULES = {"add": _add, "mul": _mul, "pow": _pow, "call": _call, "extreme": _extreme, "piecewise": _piecewise, "logic": _logic}
+_RULES = {
+    "add": _add,
+    "mul": _mul,
+    "pow": _pow,
+    "call": _call,
+    "extreme": _extreme,
+    "piecewise": _piecewise,
+    "logic": _logic,
+}

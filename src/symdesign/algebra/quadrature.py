@@ -23,7 +23,11 @@ class Integral(sp.Integral):
 
     def numeric(self, point: Point, digits: int) -> Tracked:
         t, lo, hi = self.limits[0]
-        exact = {x: at if isinstance(at, sp.Basic) else rational(at) for x, at in point.items() if x in self.free_symbols}
+        exact = {
+            x: at if isinstance(at, sp.Basic) else rational(at)
+            for x, at in point.items()
+            if x in self.free_symbols
+        }
         inside = {x: at for x, at in exact.items() if x != t}
         digits = 20 if digits <= 35 else _MOST_DIGITS
         found = quadrature(self.function.xreplace(inside), t, lo.xreplace(exact), hi.xreplace(exact), digits)
@@ -61,9 +65,13 @@ def quadrature(integrand: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr, digit
     edges, singular = panels([integrand], float(start), float(end))
     with mp.workdps(digits + 20):
         margin = (end - start) / 64
-        inner = [mp.mpf(x) for x in edges[1:-1] if start + margin * singular[0] < x < end - margin * singular[1]]
+        inner = [
+            mp.mpf(x) for x in edges[1:-1] if start + margin * singular[0] < x < end - margin * singular[1]
+        ]
         cuts = [start + margin * singular[0], *inner, end - margin * singular[1]]
-        stretches = [(_sampler(integrand, t, digits), left, right) for left, right in zip(cuts, cuts[1:], strict=False)]
+        stretches = [
+            (_sampler(integrand, t, digits), left, right) for left, right in zip(cuts, cuts[1:], strict=False)
+        ]
         for anchor, side, needed in ((lo, 1, singular[0]), (hi, -1, singular[1])):
             if needed:
                 stretches += _towards(integrand, t, anchor, side * rational(margin), digits)
@@ -97,7 +105,9 @@ def _towards(integrand: sp.Expr, t: sp.Symbol, anchor: sp.Expr, reach: sp.Expr, 
         return [value(tail, {y: node}, digits + 5, spare=300 + min(int(3 * node), 5000)) for node in nodes]
 
     cuts, largest = [mp.zero, mp.mpf(4)], mp.zero
-    while (height := abs(sample(cuts[-1:])[0])) * cuts[-1] > largest * mp.mpf(10) ** -(digits + 3) or height != height:
+    while (height := abs(sample(cuts[-1:])[0])) * cuts[-1] > largest * mp.mpf(10) ** -(
+        digits + 3
+    ) or height != height:
         if len(cuts) > 22 or height != height:
             raise GaveUp("an integral converges too slowly at an end")
         largest = max(largest, height)
@@ -115,7 +125,10 @@ def _adaptive(stretches: list[Any], digits: int) -> tuple[Any, Any]:
         tick()
         half, middle = (right - left) / 2, (right + left) / 2
         terms = [
-            [half * w * height for (_, w), height in zip(rule, sample([middle + half * x for x, _ in rule]), strict=True)]
+            [
+                half * w * height
+                for (_, w), height in zip(rule, sample([middle + half * x for x, _ in rule]), strict=True)
+            ]
             for rule in rules
         ]
         coarse, fine = map(mp.fsum, terms)

@@ -20,15 +20,29 @@ _IGNORED = re.compile(
     r"|(?:math)?strut|(?:thin|med|thick|en)space|[bB]igg?[lrm]?(?!\||\\[lr]?vert))(?![A-Za-z])"
 )
 _DELIMITED = re.compile(r"\s*(?:\$\$(.*)\$\$|\$(.*)\$|\\\[(.*)\\\]|\\\((.*)\\\))\s*", re.DOTALL)
-_UNIT = re.compile(r"\\(?:begin|end)\s*\{\w+\*?\}|\\\\(?:\[[^\]]*pt\])?|\\[A-Za-z]+|\\.|[⁻⁺]?[⁰¹²³⁴-⁹]+|[<>]=|\S", re.DOTALL)
+_UNIT = re.compile(
+    r"\\(?:begin|end)\s*\{\w+\*?\}|\\\\(?:\[[^\]]*pt\])?|\\[A-Za-z]+|\\.|[⁻⁺]?[⁰¹²³⁴-⁹]+|[<>]=|\S", re.DOTALL
+)
 _WORD = re.compile(r"\s*\{\s*([A-Za-z][A-Za-z0-9]*)\s*\}")
 _FONTS = {r"\mathrm", r"\mathit", r"\operatorname", r"\text", r"\textrm", r"\mbox"}
 _SUBSCRIPT = re.compile(r"\s*_\s*(?:\{((?:[^{}]|\{[^{}]*\})*)\}|(\\(?:mathrm|text)\{\w+\}|\\[A-Za-z]+|\w))")
-_BARE_WORD = re.compile(r"sin|cos|tan|exp|log|ln|sqrt|abs|erf|min|max|pi|Si|Ci|Ei|" + "|".join(n for n in GREEK_COMMANDS if len(n) > 2))
+_BARE_WORD = re.compile(
+    r"sin|cos|tan|exp|log|ln|sqrt|abs|erf|min|max|pi|Si|Ci|Ei|"
+    + "|".join(n for n in GREEK_COMMANDS if len(n) > 2)
+)
 _SAME = {
-    **{r"\cdot": "*", r"\times": "*", r"\ast": "*", r"\div": "/", r"\pm": "±", r"\mp": "∓"},
-    **{r"\le": "<=", r"\leq": "<=", r"\ge": ">=", r"\geq": ">=", r"\ne": "!=", r"\neq": "!=", r"\lt": "<", r"\gt": ">"},
-    **{r"\{": "(", r"\}": ")", r"\vert": "|", r"\wedge": "&"},
+    r"\cdot": "*", r"\times": "*", r"\ast": "*", r"\div": "/", r"\pm": "±", r"\mp": "∓",
+
+        r"\le": "<=",
+        r"\leq": "<=",
+        r"\ge": ">=",
+        r"\geq": ">=",
+        r"\ne": "!=",
+        r"\neq": "!=",
+        r"\lt": "<",
+        r"\gt": ">"
+    ,
+    r"\{": "(", r"\}": ")", r"\vert": "|", r"\wedge": "&",
 }
 _BARS = ("|", r"\vert", r"\lvert", r"\rvert")
 _CASE_WORDS = re.compile(r"\\(?:text|mbox|textrm)\s*\{\s*(for|if|otherwise)\s*\}")
@@ -51,7 +65,9 @@ class _Scanner:
             start, end = match.span(match.lastindex or 0)
             body = " " * start + source[start:end]
         # Blanks keep every position, for the error messages.
-        self.body = re.sub(r"\\\\|" + _IGNORED.pattern, lambda m: m[0] if m[0] == "\\\\" else " " * len(m[0]), body)
+        self.body = re.sub(
+            r"\\\\|" + _IGNORED.pattern, lambda m: m[0] if m[0] == "\\\\" else " " * len(m[0]), body
+        )
         self.body = re.sub(r"\{\s*\}(?!\s*[{^_])", lambda m: " " * len(m[0]), self.body)
         self.environments = 0
 
@@ -85,7 +101,9 @@ class _Scanner:
             yield from self.unit()
             return
         if self.peek() in ("(", "-", "+"):
-            raise self.refuse("this is ambiguous: TeX takes one character here. Put the argument in braces.", start)
+            raise self.refuse(
+                "this is ambiguous: TeX takes one character here. Put the argument in braces.", start
+            )
         yield token("_LBRACE", "{", start)
         yield from self.unit(single)
         yield token("_RBRACE", "}", start)
@@ -101,7 +119,9 @@ class _Scanner:
                 raise self.refuse("this is not a formula: a full stop has no meaning here.", start)
             self.position = start + number.end()
             if not single and re.match(r"[eE][-+]?[0-9]", self.body[self.position :]):
-                raise self.refuse(r"this is ambiguous in LaTeX: write 10^{-6} for a power of ten, or \cdot e.", start)
+                raise self.refuse(
+                    r"this is ambiguous in LaTeX: write 10^{-6} for a power of ten, or \cdot e.", start
+                )
             yield token("NUMBER", number[0], start, self.position)
         elif found == "{":
             yield token("_LBRACE", found, start)
@@ -113,7 +133,10 @@ class _Scanner:
         elif found == "^":
             yield token("_POW", found, start)
             yield from self.argument()
-            if self.body[self.position - 1].isalnum() and self.body[self.position : self.position + 1].isdigit():
+            if (
+                self.body[self.position - 1].isalnum()
+                and self.body[self.position : self.position + 1].isdigit()
+            ):
                 raise self.refuse("this is ambiguous: TeX raises one character only. Use braces.", start)
         elif found[-1] in "⁰¹²³⁴⁵⁶⁷⁸⁹" and found[0] != "\\":
             yield from raised(found, start)
@@ -135,7 +158,9 @@ class _Scanner:
     def name(self, head: str, start: int, single: bool) -> Token:
         script = None if single else self.take(_SUBSCRIPT)
         if script:
-            index = spelled(re.sub(r"\\(?:mathrm|mathit|text|rm)\b|[\s{}\\]", "", script[1] or script[2] or ""))
+            index = spelled(
+                re.sub(r"\\(?:mathrm|mathit|text|rm)\b|[\s{}\\]", "", script[1] or script[2] or "")
+            )
             if not re.fullmatch("[A-Za-z0-9]+", index):
                 raise self.refuse("a subscript must be made of letters and digits.", script.start())
             head = f"{head}_{index}"

@@ -49,7 +49,11 @@ def _collected(whole: Sum, typical: Point | None) -> sp.Expr:
     terms = []
     for monomial, coefficient in whole.grouped(_transcendental).items():
         by_denominator = total(
-            min(part * Sum.term(denominator), _compact(part) * Sum.term(denominator), key=lambda form: form.size)
+            min(
+                part * Sum.term(denominator),
+                _compact(part) * Sum.term(denominator),
+                key=lambda form: form.size,
+            )
             for denominator, part in coefficient.grouped(lambda gen: gen.composite).items()
         )
         forms = [coefficient, by_denominator] + ([_compact(coefficient)] if len(coefficient) <= 60 else [])
@@ -61,7 +65,10 @@ def _collected(whole: Sum, typical: Point | None) -> sp.Expr:
 def _by_powers(polynomial: Sum) -> sp.Expr:
     """Collected by the powers of one symbol, with factored coefficients, if that is much shorter."""
     forms = [
-        total(_compact(part) * Sum.term(monomial) for monomial, part in polynomial.grouped({gen}.__contains__).items())
+        total(
+            _compact(part) * Sum.term(monomial)
+            for monomial, part in polynomial.grouped({gen}.__contains__).items()
+        )
         for gen in sorted(polynomial.generators, key=lambda gen: gen.key)
         if 4 < len(polynomial) <= 12 and any(dict(monomial).get(gen, 0) > 1 for monomial in polynomial.terms)
     ]
@@ -74,8 +81,14 @@ def _rejoined(single: Sum) -> Sum:
     ((monomial, _),) = single
     for exponent in {e for g, e in monomial if g.composite and g.base.is_Add and e.denominator == 1}:
         alike = Sum.term((g, 1) for g, e in monomial if e == exponent and g.composite and g.base.is_Add)
-        if len(alike.generators) > 1 and alike.size < 30 and (whole := alike.loosened()).size <= alike.size - 4:
-            single *= Sum.term((g, -exponent) for g in alike.generators) * Sum.term([(generator(whole.expr), exponent)])
+        if (
+            len(alike.generators) > 1
+            and alike.size < 30
+            and (whole := alike.loosened()).size <= alike.size - 4
+        ):
+            single *= Sum.term((g, -exponent) for g in alike.generators) * Sum.term(
+                [(generator(whole.expr), exponent)]
+            )
     return single
 
 
@@ -91,7 +104,9 @@ def _term(single: Sum, typical: Point | None, nested: bool = False) -> sp.Expr:
         return sp.S.Zero
     ((monomial, coefficient),) = _rejoined(single)
     bare = {gen.base for gen, e in monomial if not (gen.simple and gen.base.is_Add and e.denominator == 1)}
-    brackets = sorted((pair for pair in monomial if pair[0].base not in bare), key=lambda pair: (pair[1], pair[0].key))
+    brackets = sorted(
+        (pair for pair in monomial if pair[0].base not in bare), key=lambda pair: (pair[1], pair[0].key)
+    )
     factors = []
     for gen, exponent in brackets:
         inner = of(gen.base)

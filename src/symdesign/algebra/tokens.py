@@ -19,14 +19,14 @@ LETTERS = GREEK | _LOOKALIKES
 FRACTIONS = "½⅓⅔¼¾⅛"
 
 OPERATORS = {
-    **{symbol: ("SIGN", "-") for symbol in "-−–"},
-    **{symbol: ("TIMES", "*") for symbol in "*·×⋅∗"},
-    **{symbol: ("TIMES", "/") for symbol in "/÷"},
+    **dict.fromkeys("-−–", ("SIGN", "-")),
+    **dict.fromkeys("*·×⋅∗", ("TIMES", "*")),
+    **dict.fromkeys("/÷", ("TIMES", "/")),
     **{symbol: ("REL", symbol) for symbol in ("<=", ">=", "!=", "==", "<", ">")},
-    **{"+": ("SIGN", "+"), "^": ("_POW", "^"), "**": ("_POW", "^"), "√": ("FUNC", "sqrt")},
-    **{"≤": ("REL", "<="), "≥": ("REL", ">="), "≠": ("REL", "!="), "=": ("REL", "==")},
-    **{"(": ("_OPEN", "("), ")": ("_CLOSE", ")"), "[": ("_LSQB", "["), "]": ("_RSQB", "]")},
-    **{",": ("_COMMA", ","), "|": ("BAR", "|"), "&": ("_AND", "&")},
+    "+": ("SIGN", "+"), "^": ("_POW", "^"), "**": ("_POW", "^"), "√": ("FUNC", "sqrt"),
+    "≤": ("REL", "<="), "≥": ("REL", ">="), "≠": ("REL", "!="), "=": ("REL", "=="),
+    "(": ("_OPEN", "("), ")": ("_CLOSE", ")"), "[": ("_LSQB", "["), "]": ("_RSQB", "]"),
+    ",": ("_COMMA", ","), "|": ("BAR", "|"), "&": ("_AND", "&"),
 }
 _WORDS = {"and": "_AND", "or": "_OR"}
 _LETTER = "[" + "".join(LETTERS) + "]"
@@ -74,7 +74,11 @@ def symbol(char: str, source: str, start: int) -> Iterator[Token]:
     if char in FRACTIONS:
         yield token("_FRAC", char, start)
         for part in unicodedata.normalize("NFKC", char).split("⁄"):
-            yield from (token("_LBRACE", "{", start), token("NUMBER", part, start), token("_RBRACE", "}", start))
+            yield from (
+                token("_LBRACE", "{", start),
+                token("NUMBER", part, start),
+                token("_RBRACE", "}", start),
+            )
     elif char in OPERATORS:
         yield token(*OPERATORS[char], start, start + len(char))
     elif char in "±∓":

@@ -59,7 +59,9 @@ def _joined(monomial: Monomial) -> Sum:
     result = UNIT
     for gen, count in sorted(whole, key=lambda pair: pair[0].key):
         for _ in range(count):
-            result = total(_times(wave, gen.base) * factor for wave, factor in result.grouped(is_wave).items())
+            result = total(
+                _times(wave, gen.base) * factor for wave, factor in result.grouped(is_wave).items()
+            )
             if len(result) > _MOST_WAVES:
                 raise GaveUp("the formula is too large to multiply out")
     return result * Sum.term(monomial - set(whole))
@@ -72,7 +74,9 @@ def _times(wave: Monomial, other: sp.Expr) -> Sum:
     ((gen, _),) = wave
     x = of(gen.base.args[0])
     if gen.base.func is other.func:
-        return _wave(sp.cos, x - y) * _HALF + _wave(sp.cos, x + y) * (_HALF if other.func is sp.cos else -_HALF)
+        return _wave(sp.cos, x - y) * _HALF + _wave(sp.cos, x + y) * (
+            _HALF if other.func is sp.cos else -_HALF
+        )
     return _wave(sp.sin, x + y) * _HALF + _wave(sp.sin, x - y) * (_HALF if other.func is sp.cos else -_HALF)
 
 
@@ -95,7 +99,9 @@ def _hyperbolic(whole: Sum) -> Sum:
         other = groups.get(inverse(monomial)) if monomial else None
         function = sp.cosh if other == factor else sp.sinh if other == -factor else None
         # Both members of a pair give the same half of their sum.
-        parts.append(factor * (of(function(logarithm(Sum.term(monomial)).expr)) if function else Sum.term(monomial)))
+        parts.append(
+            factor * (of(function(logarithm(Sum.term(monomial)).expr)) if function else Sum.term(monomial))
+        )
     return total(parts)
 
 

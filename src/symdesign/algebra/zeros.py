@@ -71,7 +71,10 @@ def zeros(expr: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> list[sp.Expr
     """The zeros strictly between lo and hi, in order, of a formula in t alone that is smooth there."""
     found: list[sp.Expr] = []
     for monomial, _ in of(expr).factored():
-        for base in sorted({gen.base for gen, e in monomial if gen.base.has(t) and (e > 0 or not gen.simple)}, key=sp.default_sort_key):
+        for base in sorted(
+            {gen.base for gen, e in monomial if gen.base.has(t) and (e > 0 or not gen.simple)},
+            key=sp.default_sort_key,
+        ):
             if line := linear_in(of(base), t):
                 roots = [(-line[1] / line[0]).expr]
             else:
@@ -86,7 +89,10 @@ def _named(base: sp.Expr, t: sp.Symbol, x: Any, simple: sp.Expr) -> sp.Expr:
     mp = context()
     with mp.workdps(_DIGITS):
         guesses = [
-            unit * sp.Rational(*Fraction(float(x / value(unit, digits=_DIGITS))).limit_denominator(1000).as_integer_ratio())
+            unit
+            * sp.Rational(
+                *Fraction(float(x / value(unit, digits=_DIGITS))).limit_denominator(1000).as_integer_ratio()
+            )
             for unit in (sp.S.One, sp.pi)
         ]
         for guess in (*guesses, None):
@@ -103,10 +109,19 @@ def _isolated(expr: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> list[tup
     with mp.workdps(_DIGITS):
         start, end = value(lo, digits=_DIGITS), value(hi, digits=_DIGITS)
         inset = (end - start) * mp.mpf(10) ** -35
-        clusters = _clusters(of(expr), t, np.nextafter(float(start), -np.inf), np.nextafter(float(end), np.inf))
+        clusters = _clusters(
+            of(expr), t, np.nextafter(float(start), -np.inf), np.nextafter(float(end), np.inf)
+        )
         _limits.within(len(clusters), 20 * _limits.PIECES, "the number of zeros of a formula")
-        stretches = [(max(mp.mpf(left), start + inset), min(mp.mpf(right), end - inset)) for left, right in clusters]
-        return [root for left, right in stretches if left < right for root in _by_rolle(of(expr), t, left, right, 0)]
+        stretches = [
+            (max(mp.mpf(left), start + inset), min(mp.mpf(right), end - inset)) for left, right in clusters
+        ]
+        return [
+            root
+            for left, right in stretches
+            if left < right
+            for root in _by_rolle(of(expr), t, left, right, 0)
+        ]
 
 
 def _clusters(whole: Sum, t: sp.Symbol, lo: float, hi: float) -> list[tuple[float, float]]:
@@ -127,7 +142,9 @@ def _clusters(whole: Sum, t: sp.Symbol, lo: float, hi: float) -> list[tuple[floa
             reach = np.maximum(-slope[0][:n], slope[1][:n]) * (right - left) * 0.51
             clear = (low[:n] > 0) | (high[:n] < 0) | (low[n:] > reach) | (high[n:] < -reach)
             # Nothing more is learnt from a box that is tiny, or whose centre is lost in rounding.
-            final = (right - left <= np.maximum(1e-9 * (hi - lo), 64 * np.spacing(np.abs(middle)))) | (reach < high[n:] - low[n:])
+            final = (right - left <= np.maximum(1e-9 * (hi - lo), 64 * np.spacing(np.abs(middle)))) | (
+                reach < high[n:] - low[n:]
+            )
             final |= (~clear).sum() > _MOST_BOXES
             kept += list(zip(left[~clear & final], right[~clear & final], strict=True))
             left, right = left[~clear & ~final], right[~clear & ~final]
@@ -151,7 +168,10 @@ def _by_rolle(whole: Sum, t: sp.Symbol, left: Any, right: Any, order: int) -> li
     elif order < _HIGHEST_ORDER and slope.size < 400 and np.isfinite(high - low) and not is_zero(slope):
         turns = _by_rolle(slope, t, left, right, order + 1)
     else:  # interval arithmetic says nothing here, so look closely at a grid
-        turns = [(x, sp.S.Zero) for x in mp.linspace(left, right, 5 if right - left < 1e-7 * max(1, abs(left)) else 400)[1:-1]]
+        turns = [
+            (x, sp.S.Zero)
+            for x in mp.linspace(left, right, 5 if right - left < 1e-7 * max(1, abs(left)) else 400)[1:-1]
+        ]
 
     def height(x: Any) -> Any:
         return value(whole.expr, {t: x}, 10, spare=150)

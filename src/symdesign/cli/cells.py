@@ -9,7 +9,24 @@ from typing import NamedTuple
 
 from symdesign.errors import SymdesignError
 
-_MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "#n/a", "#nv", ".", "-", "--", "?", "–", "—"}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "<na>",
+    "#n/a",
+    "#nv",
+    ".",
+    "-",
+    "--",
+    "?",
+    "–",
+    "—",
+}
 _DATE = re.compile(
     r"\d{4}[-/]\d{1,2}([-/]\d{1,2})?([ T].*)?|\d{4}\.\d{1,2}\.\d{1,2}.*|\d{1,2}([-/]|\. ?)\d{1,2}([-/]|\. ?)(\d{4}|\d\d)([ T].*)?"
     r"|\d{1,2}/\d{4}|\d+:\d\d.*|\d{4} ?-?Q\d|(\d{1,4}[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-., ]+\d.*",
@@ -17,7 +34,9 @@ _DATE = re.compile(
 )
 _SPACES = " \u00a0\u202f\u2009'’"
 _FORMS = {
-    mark: re.compile(rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_SPACES}][0-9]{{3}})+)(?:\{mark}[0-9]*)?|\{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?")
+    mark: re.compile(
+        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_SPACES}][0-9]{{3}})+)(?:\{mark}[0-9]*)?|\{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?"
+    )
     for mark, group in (".,", ",.")
 }
 _PLAIN = {mark: str.maketrans(mark, ".", group + _SPACES) for mark, group in (".,", ",.")}
@@ -29,7 +48,9 @@ class Column(NamedTuple):
     lines: Sequence[int]
 
     def refusal(self, index: int, cause: str) -> SymdesignError:
-        return SymdesignError(f"line {self.lines[index]}, column {self.name}: {self.cells[index][:40]!r} {cause}")
+        return SymdesignError(
+            f"line {self.lines[index]}, column {self.name}: {self.cells[index][:40]!r} {cause}"
+        )
 
 
 def clean(cell: str) -> str:
@@ -54,17 +75,26 @@ def _marks(column: Column, allowed: str) -> str:
         if fitting or is_missing(cell):
             marks = fitting or marks
         elif _DATE.fullmatch(cell):
-            raise column.refusal(index, "is a date or a time of day. Give numbers instead, such as days since the first observation.")
+            raise column.refusal(
+                index,
+                "is a date or a time of day. Give numbers instead, such as days since the first observation.",
+            )
         elif is_value(cell):
-            raise column.refusal(index, f"does not use the decimal mark {marks!r} of the other cells. Use one mark throughout.")
+            raise column.refusal(
+                index, f"does not use the decimal mark {marks!r} of the other cells. Use one mark throughout."
+            )
         else:
-            raise column.refusal(index, "is not a number. Correct it, or leave a missing response empty or NA.")
+            raise column.refusal(
+                index, "is not a number. Correct it, or leave a missing response empty or NA."
+            )
     return marks
 
 
 def _decided(column: Column, evidence: set[str], delimiter: str) -> str:
     """The mark for a column whose cells fit both, such as 1,234."""
-    marked = [k for k, cell in enumerate(column.cells) if ("." in cell or "," in cell) and not is_missing(cell)]
+    marked = [
+        k for k, cell in enumerate(column.cells) if ("." in cell or "," in cell) and not is_missing(cell)
+    ]
     if not marked:
         return "."
     if len(evidence) == 1:
@@ -75,7 +105,10 @@ def _decided(column: Column, evidence: set[str], delimiter: str) -> str:
         return "."
     if not evidence and used == {","} and delimiter == ";":
         return ","
-    raise column.refusal(marked[0], "is ambiguous: its mark may be a decimal mark or may group thousands. Say which with --decimal . or --decimal ,")
+    raise column.refusal(
+        marked[0],
+        "is ambiguous: its mark may be a decimal mark or may group thousands. Say which with --decimal . or --decimal ,",
+    )
 
 
 def as_numbers(columns: Sequence[Column], delimiter: str, decimal: str | None) -> list[list[float]]:
@@ -87,6 +120,8 @@ def as_numbers(columns: Sequence[Column], delimiter: str, decimal: str | None) -
         table = _PLAIN[marks if len(marks) == 1 else _decided(column, evidence, delimiter)]
         numbers = [math.nan if is_missing(cell) else float(cell.translate(table)) for cell in column.cells]
         if math.inf in numbers or -math.inf in numbers:
-            raise column.refusal(next(k for k, x in enumerate(numbers) if math.isinf(x)), "is too large for floating point.")
+            raise column.refusal(
+                next(k for k, x in enumerate(numbers) if math.isinf(x)), "is too large for floating point."
+            )
         results.append(numbers)
     return results

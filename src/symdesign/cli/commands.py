@@ -68,11 +68,20 @@ def derive_command(**options: Any) -> None:
 
 @verb("verify", 't --kernel "ou(k)" --interval 1 2 --P-a "k-1" --P-b "k+\\frac12" --p "k^2"')
 @model_options
-@click.option("--P-a", "--P_a", "--p-a", "P_a", metavar="FORMULA", help="The claimed mass at a; [x, y] for several F.")
+@click.option(
+    "--P-a", "--P_a", "--p-a", "P_a", metavar="FORMULA", help="The claimed mass at a; [x, y] for several F."
+)
 @click.option("--P-b", "--P_b", "--p-b", "P_b", metavar="FORMULA", help="The claimed mass at b.")
 @click.option("--p", "p", metavar="FORMULA", help="The claimed density.")
 @click.option("--f-tilde", "--f_tilde", "f_tilde", metavar="FORMULA", help="The claimed transformed f, in s.")
-@click.option("--D-star", "--D_star", "--d-star", "D_star", metavar="FORMULA", help="The claimed D*; [[x, y], [y, z]] for several F.")
+@click.option(
+    "--D-star",
+    "--D_star",
+    "--d-star",
+    "D_star",
+    metavar="FORMULA",
+    help="The claimed D*; [[x, y], [y, z]] for several F.",
+)
 @click.option("--times-f", is_flag=True, help="The masses and the density are claimed times f.")
 @click.option("--scale", metavar="FORMULA", help="Their constant, if it is not to be left free.")
 @output_options(plots=False)
@@ -86,15 +95,21 @@ def verify_command(**options: Any) -> int:
 
 @verb("table", '"t^2" --kernel brownian --kernel "ou(k)" --u "t^2" --v t --columns P_a P_b p D_star')
 @click.argument("f", nargs=-1, required=True, metavar="F... | SPEC.toml")
-@click.option("--kernel", "kernels", multiple=True, metavar="TEXT", help=f"One row; repeat it for more. {KERNEL_HELP}")
-@click.option("--u", multiple=True, metavar="FORMULA", help="With --v: one more row, after those of --kernel.")
+@click.option(
+    "--kernel", "kernels", multiple=True, metavar="TEXT", help=f"One row; repeat it for more. {KERNEL_HELP}"
+)
+@click.option(
+    "--u", multiple=True, metavar="FORMULA", help="With --v: one more row, after those of --kernel."
+)
 @click.option("--v", multiple=True, metavar="FORMULA")
 @setting_options
 @columns_option()
 @click.option("--times-f", is_flag=True, help="Show the masses and the density times f.")
 @click.option("--caption", metavar="TEXT")
 @click.option("--label", metavar="KEY", help="For \\label in LaTeX.")
-@click.option("--jobs", "-j", type=click.IntRange(1, 256), default=1, help="How many rows to derive at a time.")
+@click.option(
+    "--jobs", "-j", type=click.IntRange(1, 256), default=1, help="How many rows to derive at a time."
+)
 @output_options(plots=False)
 def table_command(**options: Any) -> int:
     """Tabulate the designs of F over several kernels, or all the tables of a TOML file."""
@@ -102,13 +117,19 @@ def table_command(**options: Any) -> int:
     if len(options["u"]) != len(options["v"]):
         raise SymdesignError("each --u needs its --v.")
     options["kernels"] += tuple(zip(options["u"], options["v"], strict=True))
-    given = {key: options[key] for key in specfile.DEFAULTS if key != "f" and (options[key] or options[key] == 0 and options[key] is not False)}
+    given = {
+        key: options[key]
+        for key in specfile.DEFAULTS
+        if key != "f" and (options[key] or options[key] == 0 and options[key] is not False)
+    }
     if len(f) == 1 and f[0].lower().endswith(".toml"):
         result = specfile.Tables(specfile.read_plans(read_bytes(f[0]), given), options["jobs"])
         emit(result, options)
     else:
         settings = {**specfile.DEFAULTS, **given, "f": f[0] if len(f) == 1 else list(f)}
-        result = specfile.Tables([Plan(**{**settings, "columns": tuple(settings["columns"])})], options["jobs"])
+        result = specfile.Tables(
+            [Plan(**{**settings, "columns": tuple(settings["columns"])})], options["jobs"]
+        )
         emit(result.parts[0], options)  # type: ignore[arg-type]
     for failure in result.failures():
         click.echo(f"Error: {failure}", err=True)
@@ -134,11 +155,23 @@ def evaluate_command(**options: Any) -> None:
     emit(evaluate(model_from(options), options["points"]), options)
 
 
-@verb("optimize", '1 t "t^2" --kernel "ou(1)" --interval -1 1 -n 6 --plot design.png', '1 t --kernel "ou(1)" --interval 0 9 --efficiency 0.8 --fixed 2 --min-gap 0.5 --windows 0 3 5 9')
+@verb(
+    "optimize",
+    '1 t "t^2" --kernel "ou(1)" --interval -1 1 -n 6 --plot design.png',
+    '1 t --kernel "ou(1)" --interval 0 9 --efficiency 0.8 --fixed 2 --min-gap 0.5 --windows 0 3 5 9',
+)
 @model_options
 @click.option("-n", "--n", "n", type=int, help="The number of observations.")
-@click.option("--efficiency", type=float, help="In place of -n: the fewest observations that reach this against D*.")
-@click.option("--criterion", type=click.Choice(criteria.NAMES, case_sensitive=False), default="D", metavar="D|A|c|I", help="[default: D]")
+@click.option(
+    "--efficiency", type=float, help="In place of -n: the fewest observations that reach this against D*."
+)
+@click.option(
+    "--criterion",
+    type=click.Choice(criteria.NAMES, case_sensitive=False),
+    default="D",
+    metavar="D|A|c|I",
+    help="[default: D]",
+)
 @several("--c", "c", metavar="NUMBER...", help="The vector of the criterion c.")
 @click.option("--region", nargs=2, metavar="LO HI", help="Where the criterion I predicts.")
 @several("--candidates", metavar="T...", help="Choose from these times only.")
@@ -162,7 +195,9 @@ def optimize_command(**options: Any) -> None:
 @model_options
 @click.option("--time", metavar="COLUMN", help="Its name or number; needed if there are over two columns.")
 @click.option("--response", metavar="COLUMN")
-@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open.")
+@click.option(
+    "--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open."
+)
 @click.option("--estimator", type=click.Choice(estimators.NAMES), default="blue", show_default=True)
 @output_options()
 def estimate_command(**options: Any) -> None:
@@ -189,7 +224,13 @@ def doob_command(**options: Any) -> None:
 @verb("reproduce", "", "--out paper")
 @click.option("--format", "style", type=click.Choice(FORMATS), default="text")
 @click.option("--standalone", is_flag=True, help="Write LaTeX as a whole document.")
-@click.option("--out", "folder", type=click.Path(path_type=Path), metavar="DIR", help="Also write the tables, Figures 1-5 and a report there.")
+@click.option(
+    "--out",
+    "folder",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Also write the tables, Figures 1-5 and a report there.",
+)
 def reproduce_command(folder: Path | None, **options: Any) -> int:
     """Derive the paper's Tables 1-4 and compare them with the printed ones."""
     comparison = compare()

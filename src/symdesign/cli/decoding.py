@@ -14,7 +14,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "mac_roman", "cp850")
+CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp932",
+    "gbk",
+    "cp949",
+    "mac_roman",
+    "cp850",
+)
 
 
 def read_bytes(path: str) -> bytes:
@@ -43,9 +55,14 @@ def decoded(data: bytes, wanted: tuple[str, ...] = (), guess: bool = True) -> st
     except UnicodeDecodeError as error:
         if encoding or not guess:
             line = data[: error.start].count(b"\n") + 1
-            raise SymdesignError(f"line {line} is not valid {(encoding or 'utf-8').upper()}. Save the file as UTF-8.") from None
+            raise SymdesignError(
+                f"line {line} is not valid {(encoding or 'utf-8').upper()}. Save the file as UTF-8."
+            ) from None
         heads = {page: data[:100_000].decode(page, "replace").casefold() for page in CODE_PAGES}
-        page = next((page for page, head in heads.items() if all(word.casefold() in head for word in wanted)), CODE_PAGES[0])
+        page = next(
+            (page for page, head in heads.items() if all(word.casefold() in head for word in wanted)),
+            CODE_PAGES[0],
+        )
         content = data.decode(page, "replace")
     content = content.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in content:

@@ -56,7 +56,12 @@ class Command(click.Command):
     """A command whose formulas may start with a minus sign, and whose list options take several words."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        options = {name: option for option in self.get_params(ctx) if isinstance(option, click.Option) for name in option.opts}
+        options = {
+            name: option
+            for option in self.get_params(ctx)
+            if isinstance(option, click.Option)
+            for name in option.opts
+        }
         waiting, named, plain = list(args), [], []
         while waiting:
             word = waiting.pop(0)
@@ -65,9 +70,16 @@ class Command(click.Command):
             elif option := options.get(word):
                 count = 0 if option.is_flag else option.nargs
                 if len(waiting) < count or any(x in options for x in waiting[:count]):
-                    raise click.BadOptionUsage(word, f"Option {word} needs {count} value{'s' * (count > 1)}.", ctx)
+                    raise click.BadOptionUsage(
+                        word, f"Option {word} needs {count} value{'s' * (count > 1)}.", ctx
+                    )
                 named, waiting = [*named, word, *waiting[:count]], waiting[count:]
-                while isinstance(option, Several) and waiting and not waiting[0].startswith("--") and option.accepts(waiting[0]):
+                while (
+                    isinstance(option, Several)
+                    and waiting
+                    and not waiting[0].startswith("--")
+                    and option.accepts(waiting[0])
+                ):
                     named += [word, waiting.pop(0)]
             elif word.startswith("--") or ("-n" in options and re.fullmatch(r"-n=?\d+", word)):
                 named.append(word.replace("-n=", "-n"))
@@ -94,8 +106,12 @@ KERNEL_HELP = f"A formula in s and t, or one of {', '.join(map(usage, CATALOGUE)
 setting_options = combined(
     click.option("--interval", nargs=2, metavar="A B", help="The ends; symbols with 0 < a < b if left out."),
     click.option("--variable", metavar="NAME", help="The variable, if it is not t."),
-    click.option("--assume", multiple=True, metavar="TEXT", help="Inequalities, such as 'gamma > omega, lambda > 0'."),
-    click.option("--time-limit", type=float, metavar="SECONDS", help="For open-ended algebra.  [default: 10]"),
+    click.option(
+        "--assume", multiple=True, metavar="TEXT", help="Inequalities, such as 'gamma > omega, lambda > 0'."
+    ),
+    click.option(
+        "--time-limit", type=float, metavar="SECONDS", help="For open-ended algebra.  [default: 10]"
+    ),
 )
 
 model_options = combined(
@@ -105,17 +121,38 @@ model_options = combined(
     click.option("--kernel", metavar="TEXT", help=KERNEL_HELP),
     setting_options,
     several("--subs", accepts=_has_value, metavar="NAME=VALUE...", help="Values for parameters."),
-    click.option("--mean", metavar="FORMULA", help="In place of F: a nonlinear mean, whose gradient is used."),
-    several("--at", accepts=_has_value, metavar="NAME=VALUE...", help="The parameters of the mean, and where to linearise."),
+    click.option(
+        "--mean", metavar="FORMULA", help="In place of F: a nonlinear mean, whose gradient is used."
+    ),
+    several(
+        "--at",
+        accepts=_has_value,
+        metavar="NAME=VALUE...",
+        help="The parameters of the mean, and where to linearise.",
+    ),
 )
 
 
 def output_options(*more: str, plots: bool = True) -> Decorator:
     return combined(
-        click.option("--format", "style", type=click.Choice([*FORMATS, *more]), help="By default from the ending of --out, or text."),
+        click.option(
+            "--format",
+            "style",
+            type=click.Choice([*FORMATS, *more]),
+            help="By default from the ending of --out, or text.",
+        ),
         click.option("--standalone", is_flag=True, help="Write LaTeX as a whole document."),
         click.option("--out", metavar="FILE", help="Write there, not to standard output."),
-        *[click.option("--plot", "picture", metavar="FILE", callback=_picture, help="Also draw the result: .png, .svg or .pdf.")] * plots,
+        *[
+            click.option(
+                "--plot",
+                "picture",
+                metavar="FILE",
+                callback=_picture,
+                help="Also draw the result: .png, .svg or .pdf.",
+            )
+        ]
+        * plots,
     )
 
 
@@ -139,15 +176,25 @@ def model_from(options: dict[str, Any]) -> Model:
     f, mean = options["f"], options["mean"]
     if bool(f) == (mean is not None) or bool(options["at"]) != (mean is not None):
         raise SymdesignError("give either the regression functions, or --mean with --at.")
-    keywords = {name: options[name] for name in ("u", "v", "interval", "kernel", "variable", "assume", "time_limit") if options[name] is not None}
-    model = Model(f[0] if len(f) == 1 else list(f), **keywords) if f else Model.local(mean, _mapping(options["at"], "--at"), **keywords)
+    keywords = {
+        name: options[name]
+        for name in ("u", "v", "interval", "kernel", "variable", "assume", "time_limit")
+        if options[name] is not None
+    }
+    model = (
+        Model(f[0] if len(f) == 1 else list(f), **keywords)
+        if f
+        else Model.local(mean, _mapping(options["at"], "--at"), **keywords)
+    )
     return model.subs(_mapping(options["subs"], "--subs")) if options["subs"] else model
 
 
 def emit(result: Result, options: dict[str, Any]) -> None:
     """Write the report first, so that a plot that fails does not lose it."""
     out = options["out"]
-    style = options["style"] or ("latex" if options["standalone"] else _BY_SUFFIX.get(Path(out or "").suffix.lower(), "text"))
+    style = options["style"] or (
+        "latex" if options["standalone"] else _BY_SUFFIX.get(Path(out or "").suffix.lower(), "text")
+    )
     if style == "csv" and not hasattr(result, "to_csv"):
         raise SymdesignError("only a design can be written as CSV. Choose another --format.")
     content = result.to_csv() if style == "csv" else formatted(result, style, options["standalone"])  # type: ignore[attr-defined]

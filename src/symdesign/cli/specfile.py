@@ -37,22 +37,34 @@ def read_plans(data: bytes, overrides: dict[str, Any]) -> list[Plan | SymdesignE
     try:
         document = tomllib.loads(decoded(data, guess=False))
     except (ValueError, RecursionError) as error:
-        raise error if isinstance(error, SymdesignError) else SymdesignError(f"this is not valid TOML: {error}.") from None
+        raise (
+            error
+            if isinstance(error, SymdesignError)
+            else SymdesignError(f"this is not valid TOML: {error}.")
+        ) from None
     if (version := document.pop("format", FORMAT)) != FORMAT:
-        raise SymdesignError(f"the file has format = {version!r}, and this release reads format {FORMAT}. Upgrade symdesign.")
+        raise SymdesignError(
+            f"the file has format = {version!r}, and this release reads format {FORMAT}. Upgrade symdesign."
+        )
     entries = document.pop("table", [{}])
     entries = [entries] if isinstance(entries, dict) else entries
     if not isinstance(entries, list) or not entries or not all(isinstance(entry, dict) for entry in entries):
         raise SymdesignError("each table must start with a line [[table]].")
     _known(document)
     plans = [_plan(entry, document, overrides) for entry in entries]
-    _limits.within(sum(len(plan.kernels) for plan in plans if isinstance(plan, Plan)), _limits.TABLE_ROWS, "the number of rows")
+    _limits.within(
+        sum(len(plan.kernels) for plan in plans if isinstance(plan, Plan)),
+        _limits.TABLE_ROWS,
+        "the number of rows",
+    )
     return plans
 
 
 def _known(entry: dict[str, Any]) -> None:
     if unknown := [key for key in entry if key not in DEFAULTS]:
-        raise SymdesignError(f"the key {unknown[0]!r} is unknown. Tables start with [[table]], and their keys are {', '.join(DEFAULTS)}.")
+        raise SymdesignError(
+            f"the key {unknown[0]!r} is unknown. Tables start with [[table]], and their keys are {', '.join(DEFAULTS)}."
+        )
 
 
 def _plan(entry: dict[str, Any], shared: dict[str, Any], overrides: dict[str, Any]) -> Plan | SymdesignError:
@@ -63,7 +75,10 @@ def _plan(entry: dict[str, Any], shared: dict[str, Any], overrides: dict[str, An
             raise SymdesignError("f is missing.")
         if not isinstance(settings["times_f"], bool):
             raise SymdesignError("times_f must be true or false, without quotes.")
-        lists = {key: tuple(x) if isinstance(x := settings[key], list | tuple) else (x,) for key in ("kernels", "columns")}
+        lists = {
+            key: tuple(x) if isinstance(x := settings[key], list | tuple) else (x,)
+            for key in ("kernels", "columns")
+        }
         return Plan(**{**settings, **lists})
     except SymdesignError as error:
         return error
@@ -108,12 +123,21 @@ class Tables(Result):
         return [
             message
             for number, part in enumerate(self.parts, 1)
-            for message in ([f"table {number}, row {k + 1}: {e}" for k, e in part.errors.items()] if isinstance(part, Table) else [f"table {number}: {part}"])
+            for message in (
+                [f"table {number}, row {k + 1}: {e}" for k, e in part.errors.items()]
+                if isinstance(part, Table)
+                else [f"table {number}: {part}"]
+            )
         ]
 
     def _report(self) -> Report:
         reports = [
-            part._report() if isinstance(part, Table) else Report([Line(f"Table {number} failed: {str(part).splitlines()[0]}", apart=True)], {"error": str(part)})
+            part._report()
+            if isinstance(part, Table)
+            else Report(
+                [Line(f"Table {number} failed: {str(part).splitlines()[0]}", apart=True)],
+                {"error": str(part)},
+            )
             for number, part in enumerate(self.parts, 1)
         ]
         blocks: list[Block] = [block for report in reports for block in report.blocks]

@@ -44,7 +44,13 @@ def read_claim(given: Any, name: str, derivation: Derivation) -> sp.ImmutableMat
     if shape == (m, 1) and matrix.shape == (m, m) and matrix.is_diagonal():
         matrix = matrix.diagonal()
     if matrix.shape != shape and not (shape[1] == 1 and matrix.shape == (1, m)):
-        wanted = "one formula" if m == 1 else f"a {m} by {m} matrix" if name == "D_star" else f"a list of {m} formulas"
+        wanted = (
+            "one formula"
+            if m == 1
+            else f"a {m} by {m} matrix"
+            if name == "D_star"
+            else f"a list of {m} formulas"
+        )
         raise SymdesignError(f"{name} must be {wanted} for this model, not {matrix.rows} by {matrix.cols}.")
     return sp.ImmutableMatrix(matrix.reshape(*shape))
 
@@ -55,11 +61,15 @@ def judge_for(derivation: Derivation, names: Names, exprs: list[sp.Basic]) -> Ju
     extra = [x for x in names.outer if x not in problem.names.outer]
     defined = [c for c in derivation._optimum.conditions if c.op == "!=" and not c.over]
     domain = Domain([*problem.domain.symbols, *extra], [*problem.domain.conditions, *defined])
-    functions = sorted({node.func for x in (*problem.formulas, *exprs) for node in x.atoms(AppliedUndef)} - {qinv}, key=str)
+    functions = sorted(
+        {node.func for x in (*problem.formulas, *exprs) for node in x.atoms(AppliedUndef)} - {qinv}, key=str
+    )
     x = sp.Symbol("x")
     bodies = (sp.exp(x / 3) + x**2, 1 + sp.exp(-x / 2), 2 + x / 5 + sp.sin(x) / 7, sp.exp(2 * x) + 1)
     for chosen in itertools.permutations(bodies, len(functions)) if functions else ():
-        judge = Judge(domain, {function: sp.Lambda(x, body) for function, body in zip(functions, chosen, strict=True)})
+        judge = Judge(
+            domain, {function: sp.Lambda(x, body) for function, body in zip(functions, chosen, strict=True)}
+        )
         if all(sign(judge.concrete(c.expr), problem.typical) == 1 for c in problem.conditions if c.over):
             return judge
     return Judge(domain)
@@ -74,17 +84,25 @@ class Claim:
     judge: Judge
 
     @staticmethod
-    def against(derivation: Derivation, name: str, claimed: sp.ImmutableMatrix, times_f: bool, judge: Judge) -> Claim:
+    def against(
+        derivation: Derivation, name: str, claimed: sp.ImmutableMatrix, times_f: bool, judge: Judge
+    ) -> Claim:
         problem, optimum = derivation.model._problem, derivation._optimum
         derived = derivation._inner(name, times_f)
         stretches = [segment.stretch for segment in problem.segments]
         if name == "p":
             pairs = zip(claimed, derivation._densities(times_f=times_f), strict=True)
-            parts = [Part(k, x, y, stretch) for k, (x, ys) in enumerate(pairs) for y, stretch in zip(ys, stretches, strict=True)]
+            parts = [
+                Part(k, x, y, stretch)
+                for k, (x, ys) in enumerate(pairs)
+                for y, stretch in zip(ys, stretches, strict=True)
+            ]
         elif name == "f_tilde":
             # f-tilde(q(t)) = h(t), which needs no inverse of q.
             parts = [
-                Part(k, x.xreplace({qinv(problem.s): problem.t}).xreplace({problem.s: q.expr}), h.expr, stretch)
+                Part(
+                    k, x.xreplace({qinv(problem.s): problem.t}).xreplace({problem.s: q.expr}), h.expr, stretch
+                )
                 for k, x in enumerate(claimed)
                 for q, h, stretch in zip(optimum.q, optimum.h[k], stretches, strict=True)
             ]
@@ -127,7 +145,9 @@ class Claim:
                     ratio = shortest(of(part.claimed) / of(part.derived))
                     if part.stretch is not None and ratio.has(part.stretch.t):
                         t, lo, hi = part.stretch.t, part.stretch.lo, part.stretch.hi
-                        ratio = of(part.claimed).at(t, lo + (hi - lo) * fraction) / of(part.derived).at(t, lo + (hi - lo) * fraction)
+                        ratio = of(part.claimed).at(t, lo + (hi - lo) * fraction) / of(part.derived).at(
+                            t, lo + (hi - lo) * fraction
+                        )
                     constant = as_product(ratio)
                     if self.judge.equal(constant, sp.S.Zero).status == "refuted":
                         yield constant

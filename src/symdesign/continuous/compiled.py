@@ -28,15 +28,21 @@ class CompiledFormula:
             raise SymdesignError(f"name must be one of {', '.join(_NAMES)}, not {name!r}.")
         problem = derivation.model._problem
         if problem.abstract:
-            raise SymdesignError("a formula with undefined functions has no values. Replace them with subs first.")
+            raise SymdesignError(
+                "a formula with undefined functions has no values. Replace them with subs first."
+            )
         self._derivation, self._name, self._problem = derivation, name, problem
         self._inverted = name == "D_star" and not derivation._optimum.information.short
         self._by_bisection = name == "f_tilde" and derivation._optimum.needs_qinv
         matrix = derivation._inner("M" if self._inverted else name)
-        self._shape = () if problem.spec.scalar or name == "q" else matrix.shape[: 1 + (name in ("M", "D_star"))]
+        self._shape = (
+            () if problem.spec.scalar or name == "q" else matrix.shape[: 1 + (name in ("M", "D_star"))]
+        )
         self._variable = {"p": [problem.t], "q": [problem.t], "f_tilde": [problem.s]}.get(name, [])
         used = matrix.free_symbols | (set(problem.domain.symbols) if self._by_bisection else set())
-        self._all = sorted((used | set(problem.domain.symbols)) - {problem.t, problem.s}, key=lambda x: x.name)
+        self._all = sorted(
+            (used | set(problem.domain.symbols)) - {problem.t, problem.s}, key=lambda x: x.name
+        )
         self._used = [x for x in self._all if x in used]
         self._exprs = [x.xreplace({qinv(problem.s): problem.t}) for x in matrix]
         self._compiled: dict[tuple[sp.Symbol, ...], tuple[Compiled, Compiled, list[str]]] = {}
@@ -52,23 +58,44 @@ class CompiledFormula:
             if found not in (*self._variable, *self._all):
                 raise SymdesignError(f"{self!r} has no argument {key}.")
             given[found] = number
-        free = [[x for x in (*self._variable, *listed) if x not in given] for listed in (self._all, self._used)]
+        free = [
+            [x for x in (*self._variable, *listed) if x not in given] for listed in (self._all, self._used)
+        ]
         slots = next((names for names in free if len(names) == len(args)), None)
         if slots is None:
             missing = ", ".join(x.name for x in free[1][len(args) :])
-            raise SymdesignError(f"{self!r} needs a value for {missing}." if missing else f"{self!r} cannot take {len(args)} values in order; name them.")
+            raise SymdesignError(
+                f"{self!r} needs a value for {missing}."
+                if missing
+                else f"{self!r} cannot take {len(args)} values in order; name them."
+            )
         try:
-            return {x: np.asarray(number, dtype=float) for x, number in (given | dict(zip(slots, args, strict=True))).items()}
+            return {
+                x: np.asarray(number, dtype=float)
+                for x, number in (given | dict(zip(slots, args, strict=True))).items()
+            }
         except (TypeError, ValueError):
-            raise SymdesignError(f"the arguments of {self!r} must be real numbers or arrays of them.") from None
+            raise SymdesignError(
+                f"the arguments of {self!r} must be real numbers or arrays of them."
+            ) from None
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
         given = self._bound(args, keywords)
         parameters = tuple(x for x in self._all if x in given)
         if parameters not in self._compiled:
-            checks = [(c.op, x) for c in self._problem.domain.conditions if c.op != "!=" for x in c.probes if x.free_symbols <= set(parameters)]
+            checks = [
+                (c.op, x)
+                for c in self._problem.domain.conditions
+                if c.op != "!="
+                for x in c.probes
+                if x.free_symbols <= set(parameters)
+            ]
             symbols = [*self._variable, *parameters, *[self._problem.t] * self._by_bisection]
-            self._compiled[parameters] = Compiled(self._exprs, symbols), Compiled([x for _, x in checks], parameters, 1e-3), [op for op, _ in checks]
+            self._compiled[parameters] = (
+                Compiled(self._exprs, symbols),
+                Compiled([x for _, x in checks], parameters, 1e-3),
+                [op for op, _ in checks],
+            )
         formulas, conditions, ops = self._compiled[parameters]
         try:
             arrays = np.broadcast_arrays(*(given[x] for x in (*self._variable, *parameters)))
@@ -85,18 +112,28 @@ class CompiledFormula:
         while not valid.all():
             # Outside the conditions the formula may be wrong, so derive again at those values.
             place = {x: float(array[~valid][0]) for x, array in zip(parameters, arrays[lead:], strict=True)}
-            again = self._derivation.subs({x.name: number for x, number in place.items()}).lambdify(self._name)
-            same = np.logical_and.reduce([array == place[x] for x, array in zip(parameters, arrays[lead:], strict=True)])
-            result[same] = np.reshape(again(*(array[same] for array in arrays[:lead])), (-1, len(self._exprs)))
+            again = self._derivation.subs({x.name: number for x, number in place.items()}).lambdify(
+                self._name
+            )
+            same = np.logical_and.reduce(
+                [array == place[x] for x, array in zip(parameters, arrays[lead:], strict=True)]
+            )
+            result[same] = np.reshape(
+                again(*(array[same] for array in arrays[:lead])), (-1, len(self._exprs))
+            )
             valid |= same
         return result.reshape(shape + self._shape)[()]
 
-    def _values(self, formulas: Compiled, parameters: tuple[sp.Symbol, ...], arrays: list[FloatArray]) -> FloatArray:
+    def _values(
+        self, formulas: Compiled, parameters: tuple[sp.Symbol, ...], arrays: list[FloatArray]
+    ) -> FloatArray:
         if self._by_bisection:
             arrays = [*arrays, self._q_inverse(parameters, arrays[0], arrays[1:])]
         if not self._inverted:
             return np.stack(formulas(*arrays), axis=-1)
-        points = [dict(zip(parameters, map(float, row), strict=True)) for row in zip(*arrays, strict=True)] or [{}]
+        points = [
+            dict(zip(parameters, map(float, row), strict=True)) for row in zip(*arrays, strict=True)
+        ] or [{}]
         return np.array([self._inverse_at(point) for point in points], dtype=float)
 
     def _inverse_at(self, point: dict[sp.Symbol, float]) -> list[Any]:
@@ -105,12 +142,20 @@ class CompiledFormula:
         except GaveUp as reason:
             if not point or all(value(x, point) == value(x, point) for x in self._exprs):
                 raise SymdesignError(f"D_star could not be computed: {reason}.") from None
-            return list(self._derivation.subs({x.name: number for x, number in point.items()}).lambdify("D_star")().flat)
+            return list(
+                self._derivation.subs({x.name: number for x, number in point.items()})
+                .lambdify("D_star")()
+                .flat
+            )
 
-    def _q_inverse(self, parameters: tuple[sp.Symbol, ...], s: FloatArray, arrays: list[FloatArray]) -> FloatArray:
+    def _q_inverse(
+        self, parameters: tuple[sp.Symbol, ...], s: FloatArray, arrays: list[FloatArray]
+    ) -> FloatArray:
         problem = self._problem
         q = Compiled(list(self._derivation._inner("q")), [problem.t, *parameters])
-        lo, hi = (np.broadcast_to(end, s.shape) for end in Compiled([problem.a, problem.b], parameters)(*arrays))
+        lo, hi = (
+            np.broadcast_to(end, s.shape) for end in Compiled([problem.a, problem.b], parameters)(*arrays)
+        )
         outside = (s < q(lo, *arrays)[0] * (1 - 1e-12)) | (s > q(hi, *arrays)[0] * (1 + 1e-12))
         for _ in range(64):
             middle = (lo + hi) / 2

@@ -58,11 +58,16 @@ def derive(
     ((lambda - 1)/(2*lambda), lambda/2, 7*lambda/6 + 5/2 + 1/(2*lambda))
     """
     if isinstance(f, Model | Derivation):
-        if any(x is not None for x in (u, v, interval, kernel, variable, assume)) or time_limit not in (10, model_of(f).time_limit):
+        if any(x is not None for x in (u, v, interval, kernel, variable, assume)) or time_limit not in (
+            10,
+            model_of(f).time_limit,
+        ):
             raise SymdesignError("derive takes either a Model alone, or the arguments of one.")
         return _derived(model_of(f))
     with budget(time_limit if isinstance(time_limit, int | float) else np.inf):
-        return _derived(Model(f, u, v, interval, kernel=kernel, variable=variable, assume=assume, time_limit=time_limit))
+        return _derived(
+            Model(f, u, v, interval, kernel=kernel, variable=variable, assume=assume, time_limit=time_limit)
+        )
 
 
 def _derived(model: Model) -> Derivation:
@@ -72,7 +77,9 @@ def _derived(model: Model) -> Derivation:
             model._problem.cache["information"] = optimum.information
             optimum.atoms  # noqa: B018 (limits are found now, within this call's time)
     except GaveUp as reason:
-        raise ModelError(f"no design could be derived: {reason}. Give the parameters values, or move the interval off its singular point.") from None
+        raise ModelError(
+            f"no design could be derived: {reason}. Give the parameters values, or move the interval off its singular point."
+        ) from None
     return Derivation(model, optimum)
 
 
@@ -123,7 +130,12 @@ class Derivation(Result):
     def _masses(self, index: int, divisor: int | None = None, times_f: bool = False) -> list[sp.Expr]:
         optimum = self._optimum
         return [
-            self._times_scale(trend.masses[index] if times_f else optimum.weight(k, index, k if divisor is None else divisor), k)
+            self._times_scale(
+                trend.masses[index]
+                if times_f
+                else optimum.weight(k, index, k if divisor is None else divisor),
+                k,
+            )
             for k, trend in enumerate(optimum.trends)
         ]
 
@@ -131,12 +143,19 @@ class Derivation(Result):
         """By regression function, then by segment."""
         optimum = self._optimum
         return [
-            [self._times_scale(part, k) for part in (trend.density if times_f else optimum.density(k, k if divisor is None else divisor))]
+            [
+                self._times_scale(part, k)
+                for part in (
+                    trend.density if times_f else optimum.density(k, k if divisor is None else divisor)
+                )
+            ]
             for k, trend in enumerate(optimum.trends)
         ]
 
     def _joined(self, components: Sequence[Sequence[sp.Expr]]) -> list[sp.Expr]:
-        return [time_change.joined(parts, self.model._problem.t, self._optimum.places[1:]) for parts in components]
+        return [
+            time_change.joined(parts, self.model._problem.t, self._optimum.places[1:]) for parts in components
+        ]
 
     def _inner(self, name: str, times_f: bool = False) -> Any:
         """An attribute as a matrix in inner symbols."""
@@ -144,7 +163,9 @@ class Derivation(Result):
         if name in ("M", "D_star"):
             return getattr(optimum.information, name)
         if name in ("P_a", "P_b"):
-            return sp.ImmutableMatrix(self._masses(0 if name == "P_a" else optimum.atoms[-1], times_f=times_f))
+            return sp.ImmutableMatrix(
+                self._masses(0 if name == "P_a" else optimum.atoms[-1], times_f=times_f)
+            )
         if name == "p":
             return sp.ImmutableMatrix(self._joined(self._densities(times_f=times_f)))
         return sp.ImmutableMatrix(optimum.f_tilde if name == "f_tilde" else [optimum.joined(optimum.q)])
@@ -200,7 +221,9 @@ class Derivation(Result):
     def D_star_integral(self) -> Any:
         """D* as the paper writes it, with the integral of the squared slope of f-tilde unevaluated."""
         m = self.model._problem.m
-        M = self._public(sp.ImmutableMatrix(m, m, lambda i, j: self._optimum.paper_information(min(i, j), max(i, j))))
+        M = self._public(
+            sp.ImmutableMatrix(m, m, lambda i, j: self._optimum.paper_information(min(i, j), max(i, j)))
+        )
         return sp.Inverse(M) if M.is_Matrix else sp.Pow(M, -1, evaluate=False)
 
     def _measure(self, masses: list[Any], density: Any, name: Label) -> Measure:
@@ -232,7 +255,10 @@ class Derivation(Result):
         scale = self._scale[0] if len(set(self._scale)) == 1 else sp.ImmutableMatrix(self._scale)
         with budget(self.model.time_limit / 5):
             found = self._optimum.notes
-        return (*found, *[f"The weights carry the constant c = {text(self._names.outward(scale))}."] * (scale != 1))
+        return (
+            *found,
+            *[f"The weights carry the constant c = {text(self._names.outward(scale))}."] * (scale != 1),
+        )
 
     def matrix_weights(self, form: str = "diagonal") -> Measure:
         """The m by m matrix weights: ``"diagonal"`` (Corollary 3.2) or in one ``"column"`` (Corollary 3.1)."""
@@ -240,13 +266,19 @@ class Derivation(Result):
         m, divisor = self.model._problem.m, None if form == "diagonal" else 0
 
         def matrix(column: list[sp.Expr]) -> sp.ImmutableMatrix:
-            shaped = sp.ImmutableMatrix(m, m, lambda i, j: column[i] if j == (i if divisor is None else 0) else 0)
+            shaped = sp.ImmutableMatrix(
+                m, m, lambda i, j: column[i] if j == (i if divisor is None else 0) else 0
+            )
             return self._names.outward(shaped)
 
         masses = [matrix(self._masses(index, divisor)) for index in self._optimum.atoms]
-        return self._measure(masses, matrix(self._joined(self._densities(divisor))), Label("O", r"\mathbf{O}"))
+        return self._measure(
+            masses, matrix(self._joined(self._densities(divisor))), Label("O", r"\mathbf{O}")
+        )
 
-    def _rescaled(self, scale: Sequence[sp.Expr], names: Names, history: tuple[sp.Expr | None, ...]) -> Derivation:
+    def _rescaled(
+        self, scale: Sequence[sp.Expr], names: Names, history: tuple[sp.Expr | None, ...]
+    ) -> Derivation:
         result = Derivation(self.model, self._optimum)
         result._set(_scale=tuple(scale), _names=names, _history=history)
         return result
@@ -258,7 +290,9 @@ class Derivation(Result):
         constant = names.inward(given)
         if constant.has(self.model._problem.t) or not of(constant).factored():
             raise SymdesignError(f"c must be a constant other than zero, not {text(given)}.")
-        return self._rescaled([x * constant for x in self._scale], names, (*self._history, names.outward(constant)))
+        return self._rescaled(
+            [x * constant for x in self._scale], names, (*self._history, names.outward(constant))
+        )
 
     def normalized(self) -> Derivation:
         """The design with total variation 1 and a positive integral of p; for a list, each weight on its own."""
@@ -278,13 +312,19 @@ class Derivation(Result):
         constants = [c for c in self._history if c is not None]
         with budget(spec.time_limit):
             values = read_values(spec, mapping, constants)
-            own = {key: x for key, x in values.items() if not isinstance(key, sp.Symbol) or key in spec.parameters}
+            own = {
+                key: x
+                for key, x in values.items()
+                if not isinstance(key, sp.Symbol) or key in spec.parameters
+            }
             result = _derived(self.model.subs(own))
             for step in self._history:
                 if step is None:
                     result = result.normalized()
                 else:
-                    there = evaluated(step, {x: y for x, y in values.items() if isinstance(x, sp.Symbol)}, spec)
+                    there = evaluated(
+                        step, {x: y for x, y in values.items() if isinstance(x, sp.Symbol)}, spec
+                    )
                     result = result.scaled(there.xreplace(unifier([there])))
         return result
 
@@ -318,7 +358,10 @@ class Derivation(Result):
     def _line(self, name: str) -> Formula:
         exact = getattr(self, name)
         largest = 1 if name == "D_star" else 20
-        plain = all(x.is_Float or x.is_infinite or (x.is_Rational and x.q <= largest) for x in (exact if exact.is_Matrix else [exact]))
+        plain = all(
+            x.is_Float or x.is_infinite or (x.is_Rational and x.q <= largest)
+            for x in (exact if exact.is_Matrix else [exact])
+        )
         return Formula(label(name, self.t, self.s), exact, None if plain else self._decimal(name))
 
     def _defined_atoms(self) -> dict[sp.Expr, Any]:
@@ -338,10 +381,16 @@ class Derivation(Result):
             return self.mu._blocks()
         plain, tex = "P_a delta(#1) + P_b delta(#2)", r"P_a\,\delta_{#1}(d#0) + P_b\,\delta_{#2}(d#0)"
         if inner:
-            plain, tex = plain + " + sum of P(tau) delta(tau)", tex + r" + \sum_\tau P(\tau)\,\delta_\tau(d#0)"
+            plain, tex = (
+                plain + " + sum of P(tau) delta(tau)",
+                tex + r" + \sum_\tau P(\tau)\,\delta_\tau(d#0)",
+            )
         short = all(len(text(x)) < 12 for x in (a, b))
         ends = (a, b) if short else (sp.Symbol("a"), sp.Symbol("b"))
-        design = Formula(Label("xi*(d#0)", r"\xi^*(d#0)", (t,)), Label(plain + " + p(#0) d#0", tex + r" + p(#0)\,d#0", (t, *ends)))
+        design = Formula(
+            Label("xi*(d#0)", r"\xi^*(d#0)", (t,)),
+            Label(plain + " + p(#0) d#0", tex + r" + p(#0)\,d#0", (t, *ends)),
+        )
         return [design, *lines, *(Formula(Label("P(#0)", "P(#0)", (x,)), w) for x, w in inner.items())]
 
     def _variance_blocks(self) -> list[Block]:
@@ -352,12 +401,18 @@ class Derivation(Result):
                 blocks.append(Formula(Label("1/D*", "1/D^*"), self.D_star_integral.base))
             if self.M.is_Rational or self.M.is_infinite:
                 return [*blocks, self._line("D_star")]
-            blocks += [Formula(Label("1/D*", "1/D^*"), self.M)] * (not blocks or of(self.M) != of(self.D_star_integral.base))
+            blocks += [Formula(Label("1/D*", "1/D^*"), self.M)] * (
+                not blocks or of(self.M) != of(self.D_star_integral.base)
+            )
             return blocks + ([Formula(D, number)] if (number := self._decimal("D_star")) is not None else [])
         blocks = [Formula(label("M", self.t, self.s), self.M)]
         if information.short and not self.M.has(sp.Integral):
             return [*blocks, self._line("D_star")]
-        return [*blocks, Formula(D, Label("M^-1", "M^{-1}")), *([Formula(D, x)] if (x := self._decimal("D_star")) is not None else [])]
+        return [
+            *blocks,
+            Formula(D, Label("M^-1", "M^{-1}")),
+            *([Formula(D, x)] if (x := self._decimal("D_star")) is not None else []),
+        ]
 
     def _report(self) -> Report:
         def optional(name: str) -> Any:
@@ -377,10 +432,27 @@ class Derivation(Result):
             *self._variance_blocks(),
             *noted(notes),
         ]
-        names = ("model", "t", "s", "q", "P_a", "P_b", "p", "f_tilde", "M", "D_star_integral", "mu", "conditions")
+        names = (
+            "model",
+            "t",
+            "s",
+            "q",
+            "P_a",
+            "P_b",
+            "p",
+            "f_tilde",
+            "M",
+            "D_star_integral",
+            "mu",
+            "conditions",
+        )
         data = {name: optional(name) for name in names}
         data["atoms"] = self._defined_atoms()
-        data |= {"D_star": self.D_star if short else None, "D_star_value": self._decimal("D_star"), "notes": notes}
+        data |= {
+            "D_star": self.D_star if short else None,
+            "D_star_value": self._decimal("D_star"),
+            "notes": notes,
+        }
         return Report(blocks, data)
 
     def to_dict(self) -> dict[str, Any]:

@@ -29,7 +29,9 @@ from symdesign.report.blocks import Formula, Heading, Label, Report
 from symdesign.report.result import Result
 from symdesign.report.text import text
 
-_GUESSES = [sp.Rational(n, 7) * side for side in (1, -1) for n in (8, 3, 1, 6, 13, 23, 50, 100, 1000, 10_000, 10**7)]
+_GUESSES = [
+    sp.Rational(n, 7) * side for side in (1, -1) for n in (8, 3, 1, 6, 13, 23, 50, 100, 1000, 10_000, 10**7)
+]
 _MAPS = ("beta", "alpha", "beta_tilde", "alpha_tilde")
 
 
@@ -67,7 +69,9 @@ class Transformation(Result):
         if hasattr(design, "_transformed"):
             return design._transformed(self)
         if not isinstance(design, Measure):
-            raise SymdesignError(f"image takes a Design, a Derivation or a Measure, not {type(design).__name__}.")
+            raise SymdesignError(
+                f"image takes a Design, a Derivation or a Measure, not {type(design).__name__}."
+            )
         names, t = self.model._problem.names.extended([self.beta, self.alpha, design.density]), self.model.t
 
         def tidy(expr: Any) -> Any:
@@ -76,7 +80,10 @@ class Transformation(Result):
             return expr if expr.is_infinite else names.outward(as_product(of(names.inward(expr))))
 
         ends = dict(zip(self.source.interval, self.model.interval, strict=True))
-        atoms = {ends[x] if x in ends else tidy(self.beta.subs(t, x)): tidy(mass * self.alpha.subs(t, x) ** 2) for x, mass in design.atoms.items()}
+        atoms = {
+            ends[x] if x in ends else tidy(self.beta.subs(t, x)): tidy(mass * self.alpha.subs(t, x) ** 2)
+            for x, mass in design.atoms.items()
+        }
         slope = names.outward(sp.diff(names.inward(self.beta_tilde), names.inward(t)))
         density = tidy(design.density.subs(t, self.beta_tilde) * slope / self.alpha_tilde**2)
         return Measure(atoms, density, t, design._name)
@@ -122,29 +129,44 @@ def _transformation(model: Model, target: Kernel) -> Transformation:
     t, s = problem.t, problem.s
     names = problem.names.extended([target.u, target.v])
     needs = [Condition(names.inward(c.expr), c.op) for c in target._needs]
-    domain = Domain([*problem.domain.symbols, *(x for x in names.outer if x not in problem.names.outer)], [*problem.domain.conditions, *needs])
+    domain = Domain(
+        [*problem.domain.symbols, *(x for x in names.outer if x not in problem.names.outer)],
+        [*problem.domain.conditions, *needs],
+    )
     # The new variable has a range of its own, so nothing is assumed of its sign until that is known.
     x = sp.Dummy("x", real=True)
     u, v = (names.inward(expr).xreplace({t: x}) for expr in (target.u, target.v))
     if None in optimum.q_inverse:
         raise GaveUp("q = u/v has no closed inverse")
     shown = f"[{text(optimum.q_ends[0])}, {text(optimum.q_ends[-1])}]"
-    fault = ModelError(f"the new q = {text(target.u / target.v)} cannot cover q([a, b]) = {shown} while it increases and u*v stays positive.")
+    fault = ModelError(
+        f"the new q = {text(target.u / target.v)} cannot cover q([a, b]) = {shown} while it increases and u*v stays positive."
+    )
     for undo, point in _inverses(u, v, x, s, domain, problem.typical[t]):
         with contextlib.suppress(ModelError, ZeroDivisionError):
             places = [_at(undo, s, end, point) for end in optimum.q_ends]
-            if not all(abs(value((u - end * v if end.is_finite else v).xreplace({x: place}), point)) == 0 for end, place in zip(optimum.q_ends, places, strict=True)):
+            if not all(
+                abs(value((u - end * v if end.is_finite else v).xreplace({x: place}), point)) == 0
+                for end, place in zip(optimum.q_ends, places, strict=True)
+            ):
                 continue
             y = sp.Dummy("y", positive=True) if places[0].is_nonnegative or domain.sign(places[0]) == 1 else x
             new_u, new_v = of(u.xreplace({x: y})), of(v.xreplace({x: y}))
             beta = [of(undo).at(s, q.expr) for q in optimum.q]
             beta_tilde = [of(back).at(s, as_product(new_u / new_v)) for back in optimum.q_inverse]
             alpha = [part.v / new_v.at(y, b.expr) for part, b in zip(problem.segments, beta, strict=True)]
-            alpha_tilde = [new_v / part.v.at(t, b.expr) for part, b in zip(problem.segments, beta_tilde, strict=True)]
-            trend = [[h.at(t, b.expr) * new_v for h, b in zip(parts, beta_tilde, strict=True)] for parts in optimum.h]
+            alpha_tilde = [
+                new_v / part.v.at(t, b.expr) for part, b in zip(problem.segments, beta_tilde, strict=True)
+            ]
+            trend = [
+                [h.at(t, b.expr) * new_v for h, b in zip(parts, beta_tilde, strict=True)]
+                for parts in optimum.h
+            ]
 
             def public(parts: list[Any], variable: sp.Symbol, ends: list[sp.Expr]) -> sp.Expr:
-                return names.outward(time_change.joined(list(map(as_product, parts)), variable, ends[1:])).xreplace({variable: model.t})
+                return names.outward(
+                    time_change.joined(list(map(as_product, parts)), variable, ends[1:])
+                ).xreplace({variable: model.t})
 
             kept = [Condition(names.outward(c.expr), c.op) for c in problem.domain.conditions if not c.over]
             spec = replace(
@@ -160,7 +182,12 @@ def _transformation(model: Model, target: Kernel) -> Transformation:
                 positive_start=False,
                 notes=(),
             )
-            maps = [public(beta, t, optimum.places), public(alpha, t, optimum.places), public(beta_tilde, y, places), public(alpha_tilde, y, places)]
+            maps = [
+                public(beta, t, optimum.places),
+                public(alpha, t, optimum.places),
+                public(beta_tilde, y, places),
+                public(alpha_tilde, y, places),
+            ]
             return Transformation(model, Model._of(spec.unified()), maps)
     raise fault
 
@@ -171,7 +198,9 @@ def _at(undo: sp.Expr, s: sp.Symbol, end: sp.Expr, point: Point) -> sp.Expr:
     return as_product(of(undo).at(s, end))
 
 
-def _inverses(u: sp.Expr, v: sp.Expr, x: sp.Symbol, s: sp.Symbol, domain: Domain, hint: sp.Expr) -> Iterator[tuple[sp.Expr, Point]]:
+def _inverses(
+    u: sp.Expr, v: sp.Expr, x: sp.Symbol, s: sp.Symbol, domain: Domain, hint: sp.Expr
+) -> Iterator[tuple[sp.Expr, Point]]:
     """The branches of the inverse of u/v through places at which the kernel is a covariance."""
     seen = set()
     q, W = as_product(of(u) / of(v)), wronskian(u, v, x).expr

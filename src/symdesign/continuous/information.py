@@ -46,7 +46,9 @@ def _gauges(problem: Problem) -> Iterator[_Gauge]:
     for k, part in enumerate(problem.segments):
         for end in (0, 1):
             if part.stretch.singular[end]:
-                yield _Gauge(part.stretch, end, functools.partial(_slope, k), (part.W * part.v * part.v) ** -1, True)
+                yield _Gauge(
+                    part.stretch, end, functools.partial(_slope, k), (part.W * part.v * part.v) ** -1, True
+                )
 
 
 def _slope(k: int, trend: Trend) -> Sum:
@@ -71,21 +73,34 @@ class Information:
         self.basis = sp.ImmutableMatrix(problem.m, len(kept), lambda i, j: kept[j][0][i].expr)
         self.finite = self._gram([trend for _, trend in kept])
         self._full = self._partly_infinite(every) if self.singular else self.finite
-        if any(gen.base.has(sp.Integral) for row in self.finite for entry in row for gen in entry.generators) and not problem.abstract:
+        if (
+            any(gen.base.has(sp.Integral) for row in self.finite for entry in row for gen in entry.generators)
+            and not problem.abstract
+        ):
             limit_ = f" within the time limit of {problem.spec.time_limit:g} s" * search
-            self.notes.append(f"No closed form was found for an integral in D*{limit_}. It is left unevaluated, and its value is numerical.")
+            self.notes.append(
+                f"No closed form was found for an integral in D*{limit_}. It is left unevaluated, and its value is numerical."
+            )
         if self._searched:
-            self.notes.append("An integral in D* is SymPy's, and was confirmed numerically against quadrature.")
+            self.notes.append(
+                "An integral in D* is SymPy's, and was confirmed numerically against quadrature."
+            )
 
     def _eliminate(self, every: list[Trend]) -> list[tuple[list[Sum], Trend]]:
         """Gaussian elimination on the leading terms at each singular point: the worst is dropped each time."""
         problem = self.problem
-        kept = [([UNIT if i == k else ZERO for i in range(problem.m)], trend) for k, trend in enumerate(every)]
+        kept = [
+            ([UNIT if i == k else ZERO for i in range(problem.m)], trend) for k, trend in enumerate(every)
+        ]
         for gauge in _gauges(problem):
             before = len(kept)
             while True:
                 orders = [gauge.growth(trend, trend) for _, trend in kept]
-                bad = sorted(((found.power, -found.logs), k) for k, found in enumerate(orders) if not gauge.finite(found))
+                bad = sorted(
+                    ((found.power, -found.logs), k)
+                    for k, found in enumerate(orders)
+                    if not gauge.finite(found)
+                )
                 if not bad:
                     break
                 column, pivot = kept[bad[0][1]]
@@ -105,7 +120,11 @@ class Information:
     def _why_infinite(self, gauge: _Gauge) -> str:
         problem, end = self.problem, gauge.end
         place = (gauge.stretch.lo, gauge.stretch.hi)[end]
-        outcome = "theta is known exactly and D* = 0" if problem.m == 1 else "a combination of the parameters is known exactly and D* is singular"
+        outcome = (
+            "theta is known exactly and D* = 0"
+            if problem.m == 1
+            else "a combination of the parameters is known exactly and D* is singular"
+        )
         observed = place == (problem.a, problem.b)[end] and noise_free(problem, end)
         if observed and any(not isinstance(trend.masses[-end], Sum) for trend in trends(problem)):
             return f"There is no noise at {text(problem.t)} = {text(place)} and f is not zero there, so {outcome}."
@@ -128,10 +147,21 @@ class Information:
         segments = self.problem.segments
         if not any(any(part.stretch.singular) for part in segments):
             # M = ∫ f dmu', whose integrand the rules cover most often.
-            spread = [part.stretch.by_rule(f * density) for (f, part), density in zip(x.parts(), y.density, strict=True)]
+            spread = [
+                part.stretch.by_rule(f * density)
+                for (f, part), density in zip(x.parts(), y.density, strict=True)
+            ]
             if None not in spread:
-                heights = [segments[0].stretch.at(x.f[0], 0), *(part.stretch.at(f, 1) for f, part in x.parts())]
-                return total([*filter(None, spread), *(height * mass for height, mass in zip(heights, y.masses, strict=True))])
+                heights = [
+                    segments[0].stretch.at(x.f[0], 0),
+                    *(part.stretch.at(f, 1) for f, part in x.parts()),
+                ]
+                return total(
+                    [
+                        *filter(None, spread),
+                        *(height * mass for height, mass in zip(heights, y.masses, strict=True)),
+                    ]
+                )
         first = segments[0]
         parts = [first.stretch.at(x.f[0] * y.f[0] / (first.u * first.v), 0)]
         for k, part in enumerate(segments):

@@ -32,7 +32,10 @@ class Measure(Result):
     def _blocks(self) -> list[Block]:
         name = self._name
         return [
-            *(Formula(Label(f"{name.text}({{#0}})", rf"{name.tex}(\{{#0\}})", (x,)), mass) for x, mass in self.atoms.items()),
+            *(
+                Formula(Label(f"{name.text}({{#0}})", rf"{name.tex}(\{{#0\}})", (x,)), mass)
+                for x, mass in self.atoms.items()
+            ),
             Formula(Label(f"{name.text}(d#0)/d#0", f"{name.tex}(d#0)/d#0", (self.t,)), self.density),
         ]
 
@@ -62,4 +65,6 @@ class Weights(Mapping[sp.Expr, Any]):
         return len(self._weights)
 
     def __repr__(self) -> str:
-        return repr({x: "undefined" if isinstance(w, SymdesignError) else w for x, w in self._weights.items()})
+        return repr(
+            {x: "undefined" if isinstance(w, SymdesignError) else w for x, w in self._weights.items()}
+        )

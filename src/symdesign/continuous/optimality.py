@@ -17,14 +17,18 @@ def optimality(derivation: Derivation, judge: Judge) -> Verdict:
     optimum = plain._optimum
     masses = [plain._masses(index, times_f=True) for index in range(len(optimum.places))]
     if any(x.is_infinite for row in masses for x in row) or optimum.information.singular:
-        return Verdict("undecided", reason="mu is not a finite measure for this model, so the condition does not apply")
+        return Verdict(
+            "undecided", reason="mu is not a finite measure for this model, so the condition does not apply"
+        )
     verdicts = []
     for k, densities in enumerate(plain._densities(times_f=True)):
         verdicts += _component(plain, k, [row[k] for row in masses], densities, judge)
     return weakest(verdicts)
 
 
-def _component(derivation: Derivation, k: int, masses: list[sp.Expr], densities: list[sp.Expr], judge: Judge) -> list[Verdict]:
+def _component(
+    derivation: Derivation, k: int, masses: list[sp.Expr], densities: list[sp.Expr], judge: Judge
+) -> list[Verdict]:
     problem = derivation.model._problem
     t, segments, x = problem.t, problem.segments, sp.Dummy("s", **problem.t.assumptions0)
 
@@ -40,10 +44,15 @@ def _component(derivation: Derivation, k: int, masses: list[sp.Expr], densities:
             whole = stretch.at(primitive, 1) - stretch.at(primitive, 0) if needed else primitive * 0
             return (primitive - near) * (1 if upwards else -1), whole
         body = integrand.expr.subs(t, x)
-        return of(Integral(body, (x, stretch.lo, t) if upwards else (x, t, stretch.hi))), of(Integral(body, (x, stretch.lo, stretch.hi)))
+        return of(Integral(body, (x, stretch.lo, t) if upwards else (x, t, stretch.hi))), of(
+            Integral(body, (x, stretch.lo, stretch.hi))
+        )
 
     def atoms(name: str) -> list[Sum]:
-        heights = [segments[0].stretch.at(getattr(segments[0], name), 0), *(part.stretch.at(getattr(part, name), 1) for part in segments)]
+        heights = [
+            segments[0].stretch.at(getattr(segments[0], name), 0),
+            *(part.stretch.at(getattr(part, name), 1) for part in segments),
+        ]
         return [height * of(mass) for height, mass in zip(heights, masses, strict=True)]
 
     below = [running(index, "u", True) for index in range(len(segments))]
@@ -54,5 +63,9 @@ def _component(derivation: Derivation, k: int, masses: list[sp.Expr], densities:
         left = total([*atoms_u[: index + 1], *(whole for _, whole in below[:index]), below[index][0]])
         right = total([*atoms_v[index + 1 :], *(whole for _, whole in above[index + 1 :]), above[index][0]])
         image = part.v * left + part.u * right
-        verdicts.append(Verdict("proved") if is_zero(image - part.f[k]) else judge.equal(image.expr, part.f[k].expr, part.stretch))
+        verdicts.append(
+            Verdict("proved")
+            if is_zero(image - part.f[k])
+            else judge.equal(image.expr, part.f[k].expr, part.stretch)
+        )
     return verdicts

@@ -55,7 +55,11 @@ class Optimum:
         """f_k at one of ``places``."""
         segment = max(index - 1, 0)
         found = reduced(self.problem.segments[segment].stretch.at(self.trends[k].f[segment], min(index, 1)))
-        if found and not self.problem.abstract and all(sign(found.expr, x) == 0 for x in self.problem.domain.samples(2)):
+        if (
+            found
+            and not self.problem.abstract
+            and all(sign(found.expr, x) == 0 for x in self.problem.domain.samples(2))
+        ):
             return ZERO
         return found
 
@@ -98,7 +102,12 @@ class Optimum:
         except NotIntegrable as reason:
             raise SymdesignError(f"the design cannot be normalised, because {reason}.") from None
         stretch = segments[0].stretch
-        whole = as_sum(of(sum(size(self.tidy(mass), stretch) for mass in masses) + sum(absolute for _, absolute in parts)))
+        whole = as_sum(
+            of(
+                sum(size(self.tidy(mass), stretch) for mass in masses)
+                + sum(absolute for _, absolute in parts)
+            )
+        )
         for signed in (of(sp.Add(*(x for x, _ in parts))), masses[0] + masses[-1], *masses):
             deciding = as_product(reduced(signed))
             if deciding != 0 and not (deciding.is_number and sign(deciding) == 0):
@@ -117,14 +126,20 @@ class Optimum:
     def q_ends(self) -> list[sp.Expr]:
         """q at each of ``places``."""
         stretches = [part.stretch for part in self.problem.segments]
-        return [time_change.at_end(self.q[0], stretches[0], 0), *map(time_change.at_end, self.q, stretches, [1] * len(stretches))]
+        return [
+            time_change.at_end(self.q[0], stretches[0], 0),
+            *map(time_change.at_end, self.q, stretches, [1] * len(stretches)),
+        ]
 
     @functools.cached_property
     def q_inverse(self) -> list[sp.Expr | None]:
         """A closed form on each segment, where there is one."""
         problem = self.problem
         with budget(problem.spec.time_limit / 5):
-            return [time_change.inverse(q, problem.s, part.stretch) for q, part in zip(self.q, problem.segments, strict=True)]
+            return [
+                time_change.inverse(q, problem.s, part.stretch)
+                for q, part in zip(self.q, problem.segments, strict=True)
+            ]
 
     @functools.cached_property
     def transformed(self) -> list[list[sp.Expr]]:
@@ -138,7 +153,9 @@ class Optimum:
             undone = self.q_inverse[k]
             return self.tidy(h).subs(t, time_change.qinv(s)) if undone is None else self.tidy(h.at(t, undone))
 
-        return [[part(h, q, k) for k, (h, q) in enumerate(zip(parts, self.q, strict=True))] for parts in self.h]
+        return [
+            [part(h, q, k) for k, (h, q) in enumerate(zip(parts, self.q, strict=True))] for parts in self.h
+        ]
 
     @functools.cached_property
     def f_tilde(self) -> list[sp.Expr]:
@@ -153,7 +170,11 @@ class Optimum:
         """An entry of M as equation (2.12) writes it, unevaluated: in s, or in t where q has no closed inverse."""
         problem, first = self.problem, self.problem.segments[0]
         t, s = problem.t, problem.s
-        terms = [time_change.at_end(self.trends[i].f[0] * self.trends[j].f[0] / (first.u * first.v), first.stretch, 0)]
+        terms = [
+            time_change.at_end(
+                self.trends[i].f[0] * self.trends[j].f[0] / (first.u * first.v), first.stretch, 0
+            )
+        ]
         for k, part in enumerate(problem.segments):
             if self.needs_qinv:
                 rate = self.trends[i].slope[k] * self.trends[j].flux[k] / part.v
@@ -166,25 +187,47 @@ class Optimum:
     def blue(self) -> tuple[list[sp.ImmutableMatrix], list[sp.ImmutableMatrix]]:
         """The masses at ``atoms`` and the density on each segment of D* mu, or of its limit."""
         problem, information = self.problem, self.information
-        exact = [n for end, n in ((0, 0), (1, len(self.places) - 1)) if noise_free(problem, end) and any(self.height(k, n) for k in range(problem.m))]
+        exact = [
+            n
+            for end, n in ((0, 0), (1, len(self.places) - 1))
+            if noise_free(problem, end) and any(self.height(k, n) for k in range(problem.m))
+        ]
         D, N = sp.ImmutableMatrix(information.D_star), information.basis
         masses = [[ZERO if n in exact else trend.masses[n] for trend in self.trends] for n in self.atoms]
         if N.cols + len(exact) < problem.m or not all(isinstance(x, Sum) for row in masses for x in row):
-            raise SymdesignError("no measure gives the BLUE here: D* is only approached, as observations crowd towards a singular point.")
+            raise SymdesignError(
+                "no measure gives the BLUE here: D* is only approached, as observations crowd towards a singular point."
+            )
 
         def times_D(column: Sequence[Sum]) -> sp.ImmutableMatrix:
             if information.short:
-                return sp.ImmutableMatrix([self.tidy(total(of(x) * y for x, y in zip(row, column, strict=True))) for row in D.tolist()])
+                return sp.ImmutableMatrix(
+                    [
+                        self.tidy(total(of(x) * y for x, y in zip(row, column, strict=True)))
+                        for row in D.tolist()
+                    ]
+                )
             return D * sp.ImmutableMatrix(list(map(self.tidy, column)))
 
         atoms = list(map(times_D, masses))
-        densities = [times_D([trend.density[k] for trend in self.trends]) for k in range(len(problem.segments))]
+        densities = [
+            times_D([trend.density[k] for trend in self.trends]) for k in range(len(problem.segments))
+        ]
         if exact:
             # The exact observations make up what the rest leaves of  ∫ blue f' = I.
-            heights = [sp.ImmutableMatrix([self.tidy(self.height(k, n)) for k in range(problem.m)]) for n in self.atoms]
-            missing = sp.eye(problem.m) - sum((x * y.T for x, y in zip(atoms, heights, strict=True)), sp.zeros(problem.m))
+            heights = [
+                sp.ImmutableMatrix([self.tidy(self.height(k, n)) for k in range(problem.m)])
+                for n in self.atoms
+            ]
+            missing = sp.eye(problem.m) - sum(
+                (x * y.T for x, y in zip(atoms, heights, strict=True)), sp.zeros(problem.m)
+            )
             for density, part in zip(densities, problem.segments, strict=True):
-                missing -= sp.Matrix(problem.m, problem.m, [self._integral(of(x) * f, part.stretch) for x in density for f in part.f])
+                missing -= sp.Matrix(
+                    problem.m,
+                    problem.m,
+                    [self._integral(of(x) * f, part.stretch) for x in density for f in part.f],
+                )
             chosen = [self.atoms.index(n) for n in exact][: problem.m - N.cols]
             F = sp.Matrix.hstack(*(heights[k] for k in chosen))
             for k, column in zip(chosen, (missing * F * (F.T * F).inv()).T.tolist(), strict=True):
@@ -193,7 +236,9 @@ class Optimum:
 
     @staticmethod
     def _integral(whole: Sum, stretch: Stretch) -> sp.Expr:
-        if any(stretch.singular[end] and not growth(whole, stretch.approach(end)).integrable for end in (0, 1)):
+        if any(
+            stretch.singular[end] and not growth(whole, stretch.approach(end)).integrable for end in (0, 1)
+        ):
             raise SymdesignError("no measure gives the BLUE here: its density is not integrable.")
         found = stretch.by_rule(whole)
         return (stretch.unevaluated(whole) if found is None else found).expr
@@ -209,7 +254,11 @@ class Optimum:
             with contextlib.suppress(SymdesignError):
                 densities = self.density(k, k)
                 sums += densities
-                moving += [c for p, part in zip(densities, problem.segments, strict=True) for c in _poles(p, part.stretch)]
+                moving += [
+                    c
+                    for p, part in zip(densities, problem.segments, strict=True)
+                    for c in _poles(p, part.stretch)
+                ]
                 sums += [x for n in self.atoms if isinstance(x := self.weight(k, n, k), Sum)]
         return list(dict.fromkeys([*problem.conditions, *nonzero(sums, problem.domain), *moving]))
 
@@ -225,11 +274,19 @@ class Optimum:
         notes = [*problem.notes, *self.information.notes]
         for end, place in enumerate((problem.a, problem.b)):
             if noise_free(problem, end) and not any(trend.masses[-end] for trend in self.trends):
-                notes.append(f"There is no noise at {t} = {text(place)} and f is zero there, so y carries nothing: its mass is 0 by convention.")
-        if not self.information.singular and not all(isinstance(x, Sum) for trend in self.trends for x in trend.masses):
-            notes.append("A mass is infinite because f has an infinite slope. D* is finite, and is approached but not attained by a measure.")
+                notes.append(
+                    f"There is no noise at {t} = {text(place)} and f is zero there, so y carries nothing: its mass is 0 by convention."
+                )
+        if not self.information.singular and not all(
+            isinstance(x, Sum) for trend in self.trends for x in trend.masses
+        ):
+            notes.append(
+                "A mass is infinite because f has an infinite slope. D* is finite, and is approached but not attained by a measure."
+            )
         if len(self.atoms) > 2:
-            notes.append(f"The design has an atom at each kink: {t} = {', '.join(text(self.places[n]) for n in self.atoms[1:-1])}.")
+            notes.append(
+                f"The design has an atom at each kink: {t} = {', '.join(text(self.places[n]) for n in self.atoms[1:-1])}."
+            )
         for k in range(problem.m):
             try:
                 for n in self.atoms:
@@ -243,11 +300,19 @@ class Optimum:
             except SymdesignError as reason:
                 notes.append(f"The report shows mu, since {str(reason).partition('. Use mu')[0]}.")
         if self.needs_qinv:
-            notes.append("No closed form was found for the inverse of q, so f_tilde is written with qinv, which stands for it.")
+            notes.append(
+                "No closed form was found for the inverse of q, so f_tilde is written with qinv, which stands for it."
+            )
         return list(dict.fromkeys(notes))
 
 
 def _poles(density: Sum, stretch: Stretch) -> list[Condition]:
     t = stretch.t
-    below = {g.base for monomial in density.terms for g, e in monomial if e < 0 and g.simple and {t} < g.symbols}
-    return [Condition(x, "!=", (t, stretch.lo, stretch.hi)) for x in sorted(below, key=sp.default_sort_key) if not stretch.inside.sign(x)]
+    below = {
+        g.base for monomial in density.terms for g, e in monomial if e < 0 and g.simple and {t} < g.symbols
+    }
+    return [
+        Condition(x, "!=", (t, stretch.lo, stretch.hi))
+        for x in sorted(below, key=sp.default_sort_key)
+        if not stretch.inside.sign(x)
+    ]

@@ -48,13 +48,18 @@ class Trend:
     @functools.cached_property
     def flux(self) -> list[Sum]:
         """g/v."""
-        return [slope / (part.W * part.v) for slope, part in zip(self.slope, self.problem.segments, strict=True)]
+        return [
+            slope / (part.W * part.v) for slope, part in zip(self.slope, self.problem.segments, strict=True)
+        ]
 
     @functools.cached_property
     def density(self) -> list[Sum]:
         """-g'/v, in the form r f - (f'/W)' with r = (v'/W)'/v, in which v cancels early."""
         t = self.problem.t
-        return [reduced((part.v.diff(t) / part.W).diff(t) / part.v * f - (f.diff(t) / part.W).diff(t)) for f, part in self.parts()]
+        return [
+            reduced((part.v.diff(t) / part.W).diff(t) / part.v * f - (f.diff(t) / part.W).diff(t))
+            for f, part in self.parts()
+        ]
 
     @functools.cached_property
     def masses(self) -> list[Mass]:
@@ -81,7 +86,11 @@ class Trend:
     def _unless_zero(self, mass: Sum) -> Sum:
         """A mass at a numerically located point can vanish without the normal form showing it."""
         problem = self.problem
-        if mass and not problem.abstract and all(value(mass.expr, point) == 0 for point in problem.domain.samples(3)):
+        if (
+            mass
+            and not problem.abstract
+            and all(value(mass.expr, point) == 0 for point in problem.domain.samples(3))
+        ):
             return ZERO
         return mass
 
@@ -96,7 +105,11 @@ def _value(whole: Sum, segment: Segment, end: int) -> Mass:
 def noise_free(problem: Problem, end: int) -> bool:
     """Whether the variance u v vanishes at a (end 0) or at b (end 1)."""
     segment = problem.segments[-end]
-    return segment.stretch.singular[end] and not problem.abstract and growth(segment.u * segment.v, segment.stretch.approach(end)).vanishes
+    return (
+        segment.stretch.singular[end]
+        and not problem.abstract
+        and growth(segment.u * segment.v, segment.stretch.approach(end)).vanishes
+    )
 
 
 def places(problem: Problem) -> list[sp.Expr]:
@@ -109,5 +122,7 @@ def trends(problem: Problem) -> list[Trend]:
     if problem.obstacle:
         raise ModelError(problem.obstacle)
     if "trends" not in problem.cache:
-        problem.cache["trends"] = [Trend(problem, [part.f[k] for part in problem.segments]) for k in range(problem.m)]
+        problem.cache["trends"] = [
+            Trend(problem, [part.f[k] for part in problem.segments]) for k in range(problem.m)
+        ]
     return problem.cache["trends"]

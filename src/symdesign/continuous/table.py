@@ -51,10 +51,14 @@ class Plan:
         assumptions(self.assume)
         seconds(self.time_limit)
         if not self.kernels:
-            raise SymdesignError("kernels must be a list of at least one kernel, such as ['brownian', ('t^2', 't')].")
+            raise SymdesignError(
+                "kernels must be a list of at least one kernel, such as ['brownian', ('t^2', 't')]."
+            )
         _limits.within(len(self.kernels), _limits.TABLE_ROWS, "the number of kernels")
         if not self.columns or not all(name in COLUMNS for name in self.columns):
-            raise SymdesignError(f"columns must be chosen from {', '.join(COLUMNS)}, not {list(self.columns)}.")
+            raise SymdesignError(
+                f"columns must be chosen from {', '.join(COLUMNS)}, not {list(self.columns)}."
+            )
         if not all(isinstance(x, str | None) for x in (self.caption, self.label)):
             raise SymdesignError("caption and label must be text.")
 
@@ -66,7 +70,11 @@ class Plan:
                 spec = read_spec(*arguments, None, self.time_limit)
                 # An assumption applies to the rows that have its parameters.
                 known = {x.name for x in spec.parameters}
-                own = [sp.Rel(c.expr, 0, c.op, evaluate=False) for c in assumptions(self.assume) if all(x.name in known for x in symbols_of([c.expr]))]
+                own = [
+                    sp.Rel(c.expr, 0, c.op, evaluate=False)
+                    for c in assumptions(self.assume)
+                    if all(x.name in known for x in symbols_of([c.expr]))
+                ]
                 derivation = derive(Model._of(read_spec(*arguments, own, self.time_limit) if own else spec))
                 for name in (*self.columns, "conditions"):
                     with contextlib.suppress(SymdesignError):
@@ -79,7 +87,11 @@ class Plan:
 
 
 def _listed(items: Any) -> tuple[Any, ...]:
-    return (items,) if isinstance(items, str | Kernel | sp.Basic) or not isinstance(items, Iterable) else tuple(items)
+    return (
+        (items,)
+        if isinstance(items, str | Kernel | sp.Basic) or not isinstance(items, Iterable)
+        else tuple(items)
+    )
 
 
 def table(
@@ -111,7 +123,9 @@ def table(
     t        1         0     1/2   0      1/2
     exp(t)   exp(-t)   0     3/4   1/2    6/25
     """
-    plan = Plan(f, _listed(kernels), interval, _listed(columns), times_f, assume, variable, time_limit, caption, label)
+    plan = Plan(
+        f, _listed(kernels), interval, _listed(columns), times_f, assume, variable, time_limit, caption, label
+    )
     (result,) = run([plan], executor)
     known = {x.name for row in result.rows if isinstance(row, Derivation) for x in row.model.parameters}
     strangers = [x for x in symbols_of(c.expr for c in assumptions(assume)) if x.name not in known]
@@ -130,7 +144,9 @@ def run(
 ) -> list[Table]:
     """The tables of several plans. Whatever happens to a row costs only that row."""
     if executor is not None and not hasattr(executor, "submit"):
-        raise SymdesignError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}.")
+        raise SymdesignError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}."
+        )
     rows: list[list[Any]] = [[None] * len(plan.kernels) for plan in plans]
     jobs = [(k, index) for k, plan in enumerate(plans) for index in range(len(plan.kernels))]
 
@@ -149,7 +165,9 @@ def run(
         for future in as_completed(futures):
             k, index = futures[future]
             error = future.exception()
-            rows[k][index] = SymdesignError(f"the row's worker failed: {error!r}") if error else future.result()
+            rows[k][index] = (
+                SymdesignError(f"the row's worker failed: {error!r}") if error else future.result()
+            )
             progress()
     finally:
         for future in futures:
@@ -181,7 +199,14 @@ class Table(Result):
         self._set(rows=tuple(rows), errors=errors, _plan=plan, columns=plan.columns, times_f=plan.times_f)
         self._set(caption=plan.caption, label=plan.label)
 
-    def latex(self, standalone: bool = False, *, only: str | None = None, caption: str | None = None, label: str | None = None) -> str:
+    def latex(
+        self,
+        standalone: bool = False,
+        *,
+        only: str | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+    ) -> str:
         """The table in booktabs, as a fragment or a whole document. The caption is text, and is escaped."""
         plan = replace(self._plan, caption=caption or self.caption, label=label or self.label)
         return Result.latex(Table(plan, self.rows), standalone, only=only)
@@ -189,7 +214,11 @@ class Table(Result):
     def _cell(self, row: Derivation, name: str) -> Any:
         """A formula, or None where a zero of f leaves it undefined."""
         with contextlib.suppress(SymdesignError):
-            return row._public(row._inner(name, times_f=True)) if self.times_f and name in DEFAULT_COLUMNS else getattr(row, name)
+            return (
+                row._public(row._inner(name, times_f=True))
+                if self.times_f and name in DEFAULT_COLUMNS
+                else getattr(row, name)
+            )
         return None
 
     def _facts(self, row: Derivation) -> dict[str, Any]:
@@ -198,12 +227,23 @@ class Table(Result):
             notes.append("qinv stands for the inverse of q, which has no closed form.")
         atoms = {x: row.mu.atoms[x] for x in row.atoms} if self.times_f else row._defined_atoms()
         cells = {name: self._cell(row, name) for name in self.columns}
-        return {"u": row.model.u, "v": row.model.v, **cells, "atoms": atoms, "conditions": row.conditions, "notes": notes}
+        return {
+            "u": row.model.u,
+            "v": row.model.v,
+            **cells,
+            "atoms": atoms,
+            "conditions": row.conditions,
+            "notes": notes,
+        }
 
     def _needs(self, row: Derivation) -> tuple[list[Any], list[Any]]:
         """What is assumed of the ends, which all rows share, and what else this row's formulas need."""
         problem, optimum = row.model._problem, row._optimum
-        ends = [c for c in problem.assumed if c.expr.free_symbols <= problem.a.free_symbols | problem.b.free_symbols]
+        ends = [
+            c
+            for c in problem.assumed
+            if c.expr.free_symbols <= problem.a.free_symbols | problem.b.free_symbols
+        ]
         own = [c for c in problem.assumed if c not in ends] + optimum.weight_conditions(self.times_f)
         own += optimum.information.conditions if {"M", "D_star"} & set(self.columns) else []
         return list(map(row._names.shown, ends)), list(map(row._names.shown, dict.fromkeys(own)))
@@ -215,7 +255,11 @@ class Table(Result):
         trend, scalar = read_trend(plan.f)
         f, interval = trend[0] if scalar else sp.ImmutableMatrix(trend), read_interval(plan.interval)
         has_atoms = any(row.atoms for row in derived)
-        headers = [of_variable("u", t), of_variable("v", t), *(label(name, t, s, self.times_f) for name in self.columns)]
+        headers = [
+            of_variable("u", t),
+            of_variable("v", t),
+            *(label(name, t, s, self.times_f) for name in self.columns),
+        ]
         cells: list[list[Any]] = []
         data: list[Any] = []
         below: list[Block] = []
@@ -223,25 +267,48 @@ class Table(Result):
         for k, (row, kernel) in enumerate(zip(self.rows, plan.kernels, strict=True), 1):
             if isinstance(row, Derivation):
                 facts = self._facts(row)
-                shown = [_UNDEFINED if facts[name] is None else facts[name] for name in ("u", "v", *self.columns)]
+                shown = [
+                    _UNDEFINED if facts[name] is None else facts[name] for name in ("u", "v", *self.columns)
+                ]
                 cells.append(shown + [_atoms(facts["atoms"])] * has_atoms)
-                data.append(facts | {name: list(facts[name]) for name in _VECTORS if getattr(facts.get(name), "is_Matrix", False)})
+                data.append(
+                    facts
+                    | {
+                        name: list(facts[name])
+                        for name in _VECTORS
+                        if getattr(facts.get(name), "is_Matrix", False)
+                    }
+                )
                 ends, needs = self._needs(row)
-                below += [Line(f"Row {k} needs", needs)] * bool(needs) + [Line(f"Row {k}: {note}") for note in facts["notes"]]
+                below += [Line(f"Row {k} needs", needs)] * bool(needs) + [
+                    Line(f"Row {k}: {note}") for note in facts["notes"]
+                ]
             else:
                 pair = isinstance(kernel, list | tuple) and len(kernel) == 2
                 given = [str(x)[:60] for x in kernel] if pair else [str(kernel)[:60], ""]
                 cells.append([*given, f"failed: {str(row).splitlines()[0]}"])
                 data.append({"kernel": given if pair else given[0], "error": str(row)})
-        head = Line("Optimal designs for", [Formula(of_variable("f", t), f), Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *interval)), *ends], apart=True)
+        head = Line(
+            "Optimal designs for",
+            [
+                Formula(of_variable("f", t), f),
+                Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *interval)),
+                *ends,
+            ],
+            apart=True,
+        )
         grid = Grid(headers + [word("atoms")] * has_atoms, cells, 2, self.caption, self.label)
         about = {name: getattr(self, name) for name in ("columns", "times_f", "caption", "label")}
-        return Report([head, grid, *below], {"f": f if scalar else list(f), "interval": interval, **about, "rows": data})
+        return Report(
+            [head, grid, *below], {"f": f if scalar else list(f), "interval": interval, **about, "rows": data}
+        )
 
 
 def _atoms(atoms: Mapping[sp.Expr, Any]) -> Label | str:
     """The inner weights in one cell."""
-    parts = tuple(part for point, weight in atoms.items() for part in ("undefined" if weight is None else weight, point))
+    parts = tuple(
+        part for point, weight in atoms.items() for part in ("undefined" if weight is None else weight, point)
+    )
     places = range(0, len(parts), 2)
     tex = r";\ \allowbreak ".join(rf"#{k}\ \text{{at}}\ #{k + 1}" for k in places)
     return Label("; ".join(f"#{k} at #{k + 1}" for k in places), tex, parts) if parts else "none"

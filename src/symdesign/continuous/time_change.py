@@ -23,7 +23,11 @@ _FRACTIONS = [sp.Rational(k, 101) for k in (47, 1, 23, 76, 100)]
 
 def joined(parts: Sequence[sp.Expr], x: sp.Symbol, ends: Sequence[sp.Expr]) -> sp.Expr:
     """One formula from its parts, each of which holds up to the matching end."""
-    cases = [(part, x < end) for part, following, end in zip(parts, parts[1:], ends, strict=False) if part != following]
+    cases = [
+        (part, x < end)
+        for part, following, end in zip(parts, parts[1:], ends, strict=False)
+        if part != following
+    ]
     return sp.Piecewise(*cases, (parts[-1], True)) if cases else parts[-1]
 
 
@@ -52,7 +56,12 @@ def inverse(q: Sum, s: sp.Symbol, stretch: Stretch) -> sp.Expr | None:
     with contextlib.suppress(GaveUp):
         for candidate in _candidates(as_product(q), t, s, placed(stretch.point, _FRACTIONS[0])):
             # A single power or exponential has one inverse, so there is no branch to confirm.
-            if (len(q) == 1 and t.is_positive and len({g.base for g in q.generators}) == 1 and not any(g.base.args for g in q.generators)) or undoes(candidate):
+            if (
+                len(q) == 1
+                and t.is_positive
+                and len({g.base for g in q.generators}) == 1
+                and not any(g.base.args for g in q.generators)
+            ) or undoes(candidate):
                 return as_product(of(candidate))
     return None
 
@@ -61,7 +70,9 @@ def _candidates(q: sp.Expr, t: sp.Symbol, s: sp.Symbol, near: Point) -> Iterator
     if (found := invert(q, t, s, near)) is not None:
         yield found
     if not q.has(sp.sin, sp.cos, sp.tan) and sp.count_ops(q) < 12:
-        yield from (x for x in isolated(_solve, q - s, t, share=0.9) if not x.has(sp.I) and sp.count_ops(x) < 30)
+        yield from (
+            x for x in isolated(_solve, q - s, t, share=0.9) if not x.has(sp.I) and sp.count_ops(x) < 30
+        )
 
 
 def _solve(equation: sp.Expr, t: sp.Symbol) -> list[sp.Expr]:

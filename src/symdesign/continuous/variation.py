@@ -54,8 +54,12 @@ def variation(density: Sum, stretch: Stretch) -> tuple[sp.Expr, sp.Expr]:
     if not density:
         return sp.S.Zero, sp.S.Zero
     factor, shape = as_product(density).as_independent(t, as_Add=False)
-    if not (shape.free_symbols | stretch.lo.free_symbols | stretch.hi.free_symbols) - {t} and not shape.has(AppliedUndef):
-        parts = [(integral(of(shape), part).expr, side) for part, side in signed_stretches(of(shape), stretch)]
+    if not (shape.free_symbols | stretch.lo.free_symbols | stretch.hi.free_symbols) - {t} and not shape.has(
+        AppliedUndef
+    ):
+        parts = [
+            (integral(of(shape), part).expr, side) for part, side in signed_stretches(of(shape), stretch)
+        ]
         return factor * sum(x for x, _ in parts), size(factor, stretch) * sum(x * side for x, side in parts)
     for end in (0, 1):
         if stretch.singular[end] and not growth(density, stretch.approach(end)).integrable:

@@ -50,19 +50,35 @@ class Check(Result):
         correct: Any = None,
         digits: int | None = None,
     ) -> None:
-        self._set(_label=label, status=status, reason=reason or _MEANING.get(status, ""), claim=claim, correct=correct)
+        self._set(
+            _label=label,
+            status=status,
+            reason=reason or _MEANING.get(status, ""),
+            claim=claim,
+            correct=correct,
+        )
         self._set(counterexample=counterexample and FrozenMap(counterexample), digits=digits)
 
     def _blocks(self) -> list[Block]:
         read = self._label if self.claim is None else Formula(self._label, self.claim)
-        blocks: list[Block] = [Line("Claim", [read], apart=True), Line(f"{self.status.capitalize()}: {self.reason}.")]
+        blocks: list[Block] = [
+            Line("Claim", [read], apart=True),
+            Line(f"{self.status.capitalize()}: {self.reason}."),
+        ]
         if self.counterexample:
             items = [
-                Formula(word(name) if name in ("claimed", "derived", "entry") else Label("#0", "#0", (sp.Symbol(name),)), there)
+                Formula(
+                    word(name)
+                    if name in ("claimed", "derived", "entry")
+                    else Label("#0", "#0", (sp.Symbol(name),)),
+                    there,
+                )
                 for name, there in self.counterexample.items()
             ]
             blocks.append(Line("Counterexample", items))
-        return blocks + ([Line("Correct", [Formula(self._label, self.correct)])] if self.correct is not None else [])
+        return blocks + (
+            [Line("Correct", [Formula(self._label, self.correct)])] if self.correct is not None else []
+        )
 
     def _report(self) -> Report:
         names = ("status", "reason", "claim", "counterexample", "correct", "digits")
@@ -88,7 +104,9 @@ class Verification(Result):
     checks: Mapping[str, Check]
     notes: tuple[str, ...]
 
-    def __init__(self, model: Model, checks: Mapping[str, Check], scale: sp.Expr | None, notes: list[str]) -> None:
+    def __init__(
+        self, model: Model, checks: Mapping[str, Check], scale: sp.Expr | None, notes: list[str]
+    ) -> None:
         ok = all(check.status in CONFIRMED for check in checks.values())
         self._set(model=model, ok=ok, scale=scale, checks=FrozenMap(checks), notes=tuple(notes))
 
@@ -102,5 +120,10 @@ class Verification(Result):
         for check in self.checks.values():
             blocks += check._blocks()
         failed = [name for name, check in self.checks.items() if check.status not in CONFIRMED]
-        blocks += [*noted(self.notes), Heading(f"Not confirmed: {', '.join(failed)}." if failed else "Confirmed.")]
-        return Report(blocks, {name: getattr(self, name) for name in ("model", "ok", "scale", "checks", "notes")})
+        blocks += [
+            *noted(self.notes),
+            Heading(f"Not confirmed: {', '.join(failed)}." if failed else "Confirmed."),
+        ]
+        return Report(
+            blocks, {name: getattr(self, name) for name in ("model", "ok", "scale", "checks", "notes")}
+        )

@@ -53,28 +53,42 @@ def verify(
     with budget(model.time_limit):
         with budget(0.6 * model.time_limit):
             derivation = source if isinstance(source, Derivation) else derive(model)
-        claims = {name: read_claim(claim, name, derivation) for name, claim in given.items() if claim is not None}
-        return _Trial(derivation, claims, None if scale is None else formula(scale, "scale"), times_f).result()
+        claims = {
+            name: read_claim(claim, name, derivation) for name, claim in given.items() if claim is not None
+        }
+        return _Trial(
+            derivation, claims, None if scale is None else formula(scale, "scale"), times_f
+        ).result()
 
 
 class _Trial:
-    def __init__(self, derivation: Derivation, claims: dict[str, Any], scale: sp.Expr | None, times_f: bool) -> None:
+    def __init__(
+        self, derivation: Derivation, claims: dict[str, Any], scale: sp.Expr | None, times_f: bool
+    ) -> None:
         self.derivation, self.times_f = derivation, times_f
         self.problem = problem = derivation.model._problem
         self.notes: list[str] = []
         # Where the ends are numbers, a claim may still call them a and b.
-        ends = {name: end for name, end in zip("ab", derivation.model.interval, strict=True) if derivation._names.find(name) is None}
+        ends = {
+            name: end
+            for name, end in zip("ab", derivation.model.interval, strict=True)
+            if derivation._names.find(name) is None
+        }
         exprs = [*claims.values(), *[scale] * (scale is not None)]
         at_ends = {x: ends[x.name] for x in symbols_of(exprs) if x.name in ends}
         self.names = derivation._names.extended(x.xreplace(at_ends) for x in exprs)
         if strangers := [x.name for x in self.names.outer if x not in derivation._names.outer]:
-            self.notes.append(f"The model has no {', '.join(strangers)}; a claim must hold for all real values of it.")
+            self.notes.append(
+                f"The model has no {', '.join(strangers)}; a claim must hold for all real values of it."
+            )
         inner = {name: self.names.inward(claim.xreplace(at_ends)) for name, claim in claims.items()}
         if "f_tilde" in inner and inner["f_tilde"].has(problem.t) and not inner["f_tilde"].has(problem.s):
             inner["f_tilde"] = inner["f_tilde"].xreplace({problem.t: problem.s})
             self.notes.append(f"The claim for f_tilde was read with {text(problem.s)} for {text(problem.t)}.")
         self.judge: Judge = judge_for(derivation, self.names, list(inner.values()))
-        self.claims = {name: Claim.against(derivation, name, claim, times_f, self.judge) for name, claim in inner.items()}
+        self.claims = {
+            name: Claim.against(derivation, name, claim, times_f, self.judge) for name, claim in inner.items()
+        }
         self.scale = None if scale is None else self.names.inward(scale.xreplace(at_ends))
         if self.scale is not None and (self.scale.has(problem.t) or not of(self.scale).factored()):
             raise SymdesignError(f"scale must be a constant other than zero, not {text(scale)}.")
@@ -85,15 +99,27 @@ class _Trial:
             try:
                 verdict = optimality(self.derivation, self.judge)
             except (GaveUp, ZeroDivisionError):
-                verdict = Verdict("undecided", reason="mu is not a finite measure near a singular point of this model")
+                verdict = Verdict(
+                    "undecided", reason="mu is not a finite measure near a singular point of this model"
+                )
             example = verdict.witness and self._counterexample(verdict.witness)
             checks = {"optimality": Check(condition, verdict.status, verdict.reason, counterexample=example)}
             return Verification(self.derivation.model, checks, None, self.notes)
         weights = [claim for name, claim in self.claims.items() if name in _WEIGHTS]
-        checks = {claim.name: self._checked(claim, self.scale) for claim in weights} if self.scale is not None else self._by_vote(weights)
-        checks |= {name: self._checked(claim, sp.S.One) for name, claim in self.claims.items() if name not in _WEIGHTS}
+        checks = (
+            {claim.name: self._checked(claim, self.scale) for claim in weights}
+            if self.scale is not None
+            else self._by_vote(weights)
+        )
+        checks |= {
+            name: self._checked(claim, sp.S.One)
+            for name, claim in self.claims.items()
+            if name not in _WEIGHTS
+        }
         scale = None if self.scale is None or not weights else self.names.outward(self.scale)
-        return Verification(self.derivation.model, {name: checks[name] for name in self.claims}, scale, self.notes)
+        return Verification(
+            self.derivation.model, {name: checks[name] for name in self.claims}, scale, self.notes
+        )
 
     def _by_vote(self, claims: list[Claim]) -> dict[str, Check]:
         """Each claim that is right up to some constant votes for it."""
@@ -105,18 +131,30 @@ class _Trial:
                 guesses[claim.name] = max(ratios, key=lambda x: (ratios.count(x), -sp.count_ops(x)))
                 if claim.at_scale(guesses[claim.name])[0].status in CONFIRMED:
                     votes[claim.name] = guesses[claim.name]
-        camps = [[other for other in votes if self.judge.equal(votes[name], votes[other]).status in CONFIRMED] for name in votes]
+        camps = [
+            [other for other in votes if self.judge.equal(votes[name], votes[other]).status in CONFIRMED]
+            for name in votes
+        ]
         majority = max(camps, key=len, default=[])
         if len(votes) > 1 and len(majority) == 1:
             return {
-                claim.name: self._inconsistent(claim, votes) if claim.name in votes else self._checked(claim, guesses.get(claim.name, sp.S.One))
+                claim.name: self._inconsistent(claim, votes)
+                if claim.name in votes
+                else self._checked(claim, guesses.get(claim.name, sp.S.One))
                 for claim in claims
             }
         self.scale = min((votes[name] for name in majority), key=sp.count_ops, default=None)
-        checks = {claim.name: self._checked(claim, guesses.get(claim.name, sp.S.One) if self.scale is None else self.scale) for claim in claims}
+        checks = {
+            claim.name: self._checked(
+                claim, guesses.get(claim.name, sp.S.One) if self.scale is None else self.scale
+            )
+            for claim in claims
+        }
         if len(majority) == 1:
             claim = self.claims[majority[0]]
-            whole_design = len(claims) == len(_WEIGHTS) and all(other.vanishes for other in claims if other is not claim)
+            whole_design = len(claims) == len(_WEIGHTS) and all(
+                other.vanishes for other in claims if other is not claim
+            )
             if not claim.has_shape and not whole_design:
                 reason = "any nonzero formula would pass, since nothing else fixes the constant. Give scale, or claim another weight too"
                 checks[claim.name] = self._check(claim, Verdict("undecided", reason=reason))
@@ -133,7 +171,10 @@ class _Trial:
                 if exponent < 0 or not gen.simple or not gen.symbols or not gen.symbols <= own:
                     continue
                 for point in self.judge.roots(gen.base):
-                    at = {**point, self.problem.t: ((4 * self.problem.a + 3 * self.problem.b) / 7).xreplace(point)}
+                    at = {
+                        **point,
+                        self.problem.t: ((4 * self.problem.a + 3 * self.problem.b) / 7).xreplace(point),
+                    }
                     reason = f"the shared constant must never be zero, but it is where {text(self.names.outward(gen.base))} = 0"
                     self.scale = None
                     return {name: self._zeroed(self.claims[name], at, reason) for name in names}
@@ -149,7 +190,12 @@ class _Trial:
         others = [self.judge.equal(votes[claim.name], c) for name, c in votes.items() if name != claim.name]
         digits = max((verdict.witness.digits for verdict in others if verdict.witness), default=0)
         close = f". The constants agree to {digits} digits" if digits > 1 else ""
-        check = self._check(claim, Verdict("undecided", reason=f"the claims are inconsistent, and none has a majority: {needs}{close}"))
+        check = self._check(
+            claim,
+            Verdict(
+                "undecided", reason=f"the claims are inconsistent, and none has a majority: {needs}{close}"
+            ),
+        )
         check._set(digits=digits)
         return check
 
@@ -157,11 +203,22 @@ class _Trial:
         verdict, part = claim.at_scale(scale)
         if verdict.witness:
             shared = verdict.witness.digits
-            fault = "is not real" if verdict.witness.left != verdict.witness.left else "differs from the derived formula"
-            verdict = replace(verdict, reason=f"it agrees with the derived formula to {shared} digits only" if shared > 1 else f"it {fault} at these values")
+            fault = (
+                "is not real"
+                if verdict.witness.left != verdict.witness.left
+                else "differs from the derived formula"
+            )
+            verdict = replace(
+                verdict,
+                reason=f"it agrees with the derived formula to {shared} digits only"
+                if shared > 1
+                else f"it {fault} at these values",
+            )
         return self._check(claim, verdict, scale, part)
 
-    def _check(self, claim: Claim, verdict: Verdict, scale: sp.Expr = sp.S.One, part: Part | None = None) -> Check:
+    def _check(
+        self, claim: Claim, verdict: Verdict, scale: sp.Expr = sp.S.One, part: Part | None = None
+    ) -> Check:
         derivation = self.derivation
         scalar = self.problem.spec.scalar
 
@@ -173,12 +230,18 @@ class _Trial:
             return Check(name, verdict.status, verdict.reason, public(claim.claimed))
         point = dict(verdict.witness.point)
         if claim.name in ("P_a", "P_b") and part.stretch is None:
-            point[self.problem.t] = (self.problem.a if claim.name == "P_a" else self.problem.b).xreplace(point)
+            point[self.problem.t] = (self.problem.a if claim.name == "P_a" else self.problem.b).xreplace(
+                point
+            )
         if claim.name == "f_tilde":
             point[self.problem.s] = self.judge.concrete(derivation._inner("q")[0]).xreplace(point)
         example = self._counterexample(verdict.witness._replace(point=point))
         if not scalar:
-            example["entry"] = part.entry + 1 if claim.claimed.cols == 1 else sp.Tuple(*(k + 1 for k in divmod(part.entry, claim.claimed.cols)))
+            example["entry"] = (
+                part.entry + 1
+                if claim.claimed.cols == 1
+                else sp.Tuple(*(k + 1 for k in divmod(part.entry, claim.claimed.cols)))
+            )
 
         def rescaled(x: sp.Expr) -> sp.Expr:
             if isinstance(x, sp.Piecewise):
@@ -186,7 +249,15 @@ class _Trial:
             return x * scale if x.is_infinite else as_product(of(x) * of(scale), self.problem.typical)
 
         correct = claim.derived if scale == 1 else claim.derived.applyfunc(rescaled)
-        return Check(name, verdict.status, verdict.reason, public(claim.claimed), example, public(correct), verdict.witness.digits)
+        return Check(
+            name,
+            verdict.status,
+            verdict.reason,
+            public(claim.claimed),
+            example,
+            public(correct),
+            verdict.witness.digits,
+        )
 
     def _counterexample(self, witness: Witness) -> dict[str, Any]:
         example = {x.name: self.names.outward(there) for x, there in witness.point.items()}

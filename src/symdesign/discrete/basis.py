@@ -29,7 +29,9 @@ _MANY = 100_000
 class Basis:
     """``exact`` is the lower triangular T, in rationals. Parameters for f are T' times those for g."""
 
-    def __init__(self, problem: Problem, exact: sp.ImmutableMatrix | None = None, origin: float = 0.0) -> None:
+    def __init__(
+        self, problem: Problem, exact: sp.ImmutableMatrix | None = None, origin: float = 0.0
+    ) -> None:
         self.problem, self.origin = problem, origin
         self.plain = exact is None
         self.exact = sp.ImmutableMatrix(sp.eye(problem.m)) if exact is None else exact
@@ -43,24 +45,36 @@ class Basis:
 
     def combined(self, sums: Sequence[Sum]) -> list[sp.Expr]:
         """T times a column of formulas, in the variable x = t - origin."""
-        moved = [whole.at(self.problem.t, self.x + rational(self.origin)) if self.origin else whole for whole in sums]
-        return [total(of(c) * whole for c, whole in zip(row, moved, strict=True)).expr for row in self.exact.tolist()]
+        moved = [
+            whole.at(self.problem.t, self.x + rational(self.origin)) if self.origin else whole
+            for whole in sums
+        ]
+        return [
+            total(of(c) * whole for c, whole in zip(row, moved, strict=True)).expr
+            for row in self.exact.tolist()
+        ]
 
     @functools.cached_property
     def _compiled(self) -> tuple[Compiled, Compiled]:
         # On long series, an error that one rounding of t would cause too is let pass.
-        return Compiled(self.exprs, [self.x], 1e-13, normwise=True), Compiled(self.exprs, [self.x], 1e-9, normwise=True)
+        return Compiled(self.exprs, [self.x], 1e-13, normwise=True), Compiled(
+            self.exprs, [self.x], 1e-9, normwise=True
+        )
 
     def columns(self, points: FloatArray, count: int = 0) -> list[FloatArray]:
         """g at points inside the interval, which are part of ``count`` in all."""
-        return self._compiled[max(count, points.size) > _MANY](points - self.origin if self.origin else points)
+        return self._compiled[max(count, points.size) > _MANY](
+            points - self.origin if self.origin else points
+        )
 
     def __call__(self, points: FloatArray) -> FloatArray:
         """g with a last axis of length m."""
         rows = np.stack(self.columns(inside(self.problem, points)), axis=-1)
         if not np.isfinite(rows).all():
             place = points[~np.isfinite(rows).all(axis=-1)][0]
-            raise SymdesignError(f"f is too large for floating point at {text(self.problem.t)} = {place:.15g}. Rescale it.")
+            raise SymdesignError(
+                f"f is too large for floating point at {text(self.problem.t)} = {place:.15g}. Rescale it."
+            )
         return rows
 
     def covariance(self, inner: FloatArray) -> FloatArray:
@@ -95,7 +109,9 @@ def plain_basis(problem: Problem) -> Basis:
 def basis_for(problem: Problem, points: FloatArray) -> Basis:
     """A well-conditioned basis on sorted points: f itself, if that will do."""
     plain = plain_basis(problem)
-    probes = inside(problem, points[np.unique(np.linspace(0, points.size - 1, 24 + 4 * problem.m).astype(int))])
+    probes = inside(
+        problem, points[np.unique(np.linspace(0, points.size - 1, 24 + 4 * problem.m).astype(int))]
+    )
     X = np.stack(plain.columns(probes), axis=-1)
     sizes = np.abs(X).max(axis=0)
     if ((sizes > 1e-100) & (sizes < 1e100)).all():

@@ -49,7 +49,9 @@ class Constraints:
         return count
 
 
-def read_constraints(problem: Problem, windows: Any, fixed: Any, min_gap: Any, candidates: Any) -> Constraints:
+def read_constraints(
+    problem: Problem, windows: Any, fixed: Any, min_gap: Any, candidates: Any
+) -> Constraints:
     a, b = ends(problem)
     slack = 8 * float(np.spacing(max(abs(a), abs(b))))
     gap = number(min_gap, "min_gap")
@@ -59,7 +61,9 @@ def read_constraints(problem: Problem, windows: Any, fixed: Any, min_gap: Any, c
     musts = musts[increasing(musts, "fixed")]
     found = Constraints(_windows(windows, a, b), musts, gap, None, slack)
     if (close := np.flatnonzero(np.diff(musts) < gap - slack)).size:
-        raise SymdesignError(f"the fixed times {musts[close[0]]:g} and {musts[close[0] + 1]:g} are closer than min_gap = {gap:g}.")
+        raise SymdesignError(
+            f"the fixed times {musts[close[0]]:g} and {musts[close[0] + 1]:g} are closer than min_gap = {gap:g}."
+        )
     if not found.allowed(musts).all():
         raise SymdesignError(f"the fixed time {musts[~found.allowed(musts)][0]:g} is outside the windows.")
     if candidates is None:
@@ -68,7 +72,11 @@ def read_constraints(problem: Problem, windows: Any, fixed: Any, min_gap: Any, c
     _limits.within(listed.size, _limits.CANDIDATES, "the number of candidates")
     listed = _merged(musts, listed[found.allowed(listed)], slack)
     if not listed.size:
-        raise SymdesignError("no candidate lies in the windows." if windows is not None else "candidates must hold at least one time.")
+        raise SymdesignError(
+            "no candidate lies in the windows."
+            if windows is not None
+            else "candidates must hold at least one time."
+        )
     return Constraints(found.windows, musts, gap, listed, slack)
 
 
@@ -84,7 +92,9 @@ def _windows(given: Any, a: float, b: float) -> FloatArray:
             raise SymdesignError(f"windows must be pairs (lo, hi) with lo <= hi, not {pair}.")
         lo, hi = max(pair[0], a), min(pair[1], b)
         if lo > hi:
-            raise SymdesignError(f"the window ({pair[0]:g}, {pair[1]:g}) is outside the model's interval [{a:g}, {b:g}].")
+            raise SymdesignError(
+                f"the window ({pair[0]:g}, {pair[1]:g}) is outside the model's interval [{a:g}, {b:g}]."
+            )
         if joined and lo <= joined[-1][1]:
             lo, hi = joined[-1][0], max(hi, joined.pop()[1])
         joined.append([lo, hi])
@@ -110,17 +120,25 @@ def fine_points(problem: Problem, windows: FloatArray) -> tuple[FloatArray, int]
     edges = remembered(problem, "panels", lambda: _panel_edges(problem))
     counts = np.maximum(3, 3000 * np.diff(windows).ravel() / (np.diff(windows).sum() or 1)).astype(int)
     uniform = [np.linspace(lo, hi, count) for (lo, hi), count in zip(windows, counts, strict=True)]
-    between = (edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, 24 if edges.size < 2000 else 4)).ravel()
+    between = (
+        edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, 24 if edges.size < 2000 else 4)
+    ).ravel()
     index = np.searchsorted(windows[:, 0], between, side="right") - 1
     between = between[(index >= 0) & (between <= windows[index, 1])]
-    return _merged(np.unique(windows), np.concatenate([*uniform, between]), 1e-11 * np.abs(edges).max()), edges.size
+    return _merged(
+        np.unique(windows), np.concatenate([*uniform, between]), 1e-11 * np.abs(edges).max()
+    ), edges.size
 
 
 def _panel_edges(problem: Problem) -> FloatArray:
     found = []
     for part in problem.segments:
         # What matters of the kernel is its variance and its rate of decay, not the size of u and v.
-        exprs = [f.expr for f in part.f] + [(part.u * part.v).expr, (part.W / (part.u * part.v)).expr, (part.v.diff(problem.t) / part.v).expr]
+        exprs = [f.expr for f in part.f] + [
+            (part.u * part.v).expr,
+            (part.W / (part.u * part.v)).expr,
+            (part.v.diff(problem.t) / part.v).expr,
+        ]
         found.append(panels(exprs, float(value(part.stretch.lo)), float(value(part.stretch.hi)))[0])
     return np.unique(np.concatenate(found))
 
@@ -128,7 +146,10 @@ def _panel_edges(problem: Problem) -> FloatArray:
 def grid(constraints: Constraints, fine: Sample, detail: int, n: int) -> FloatArray:
     """Candidates that resolve the model: dense where the information is, and where it turns."""
     t, size = fine.points, int(min(max(400, 30 * n, 12 * detail), max(_LARGEST_GRID, 4 * n)))
-    anchors = np.union1d(np.union1d(constraints.fixed, constraints.windows), [x for x in kinks(fine.problem) if constraints.allowed(x)])
+    anchors = np.union1d(
+        np.union1d(constraints.fixed, constraints.windows),
+        [x for x in kinks(fine.problem) if constraints.allowed(x)],
+    )
     if t.size < 3:
         return anchors
     values, vectors = np.linalg.eigh(fine.best.covariance)
@@ -136,13 +157,24 @@ def grid(constraints: Constraints, fine: Sample, detail: int, n: int) -> FloatAr
     # The information lost by leaving a point out goes with the cube of the best local spacing.
     decay, scale = fine.errors.decay[2:], fine.errors.scale  # type: ignore[union-attr]
     left, right = scale[1:-1], (1 + decay) * scale[2:]
-    lost = np.sum((left[:, None] * Z[1:-1] - right[:, None] * Z[2:]) ** 2, axis=1) / np.maximum(left**2 + right**2, 1e-300)
+    lost = np.sum((left[:, None] * Z[1:-1] - right[:, None] * Z[2:]) ** 2, axis=1) / np.maximum(
+        left**2 + right**2, 1e-300
+    )
     lost = np.cbrt(np.where(lost > 1e-24, lost, 0))
     open_ = constraints.allowed((t[:-1] + t[1:]) / 2)
-    shares = [np.diff(t), np.minimum(np.append(lost[0], lost), np.append(lost, lost[-1])), np.sum(Z[1:] ** 2, axis=1)]
-    mixture = sum(weight * open_ * share / ((open_ * share).sum() or 1) for weight, share in zip((0.45, 0.4, 0.15), shares, strict=True))
+    shares = [
+        np.diff(t),
+        np.minimum(np.append(lost[0], lost), np.append(lost, lost[-1])),
+        np.sum(Z[1:] ** 2, axis=1),
+    ]
+    mixture = sum(
+        weight * open_ * share / ((open_ * share).sum() or 1)
+        for weight, share in zip((0.45, 0.4, 0.15), shares, strict=True)
+    )
     cumulative = np.concatenate([[0], np.cumsum(mixture)])
-    points = np.concatenate([np.interp(np.linspace(0, cumulative[-1], size), cumulative, t), *_chains(constraints, anchors, n)])
+    points = np.concatenate(
+        [np.interp(np.linspace(0, cumulative[-1], size), cumulative, t), *_chains(constraints, anchors, n)]
+    )
     return _merged(anchors, points[constraints.allowed(points)], constraints.slack / 4)
 
 

@@ -54,8 +54,12 @@ class Chain:
         from scipy import sparse
 
         if not self.variance.all():
-            raise SymdesignError("Sigma has no inverse, because there is no noise at an end. Leave that point out.")
-        factor = sparse.diags_array([self.scale, -((1 + self.decay) * self.scale)[1:]], offsets=[0, -1], shape=(self.scale.size,) * 2)
+            raise SymdesignError(
+                "Sigma has no inverse, because there is no noise at an end. Leave that point out."
+            )
+        factor = sparse.diags_array(
+            [self.scale, -((1 + self.decay) * self.scale)[1:]], offsets=[0, -1], shape=(self.scale.size,) * 2
+        )
         return sparse.csr_array(factor.T @ factor)
 
 
@@ -67,10 +71,14 @@ class Dense:
     def __init__(self, problem: Problem, points: FloatArray, values: Sequence[float] = ()) -> None:
         from scipy.linalg.lapack import dpocon, dpotrf
 
-        _limits.within(points.size, _limits.DENSE_POINTS, "the number of points for a kernel that is not triangular")
+        _limits.within(
+            points.size, _limits.DENSE_POINTS, "the number of points for a kernel that is not triangular"
+        )
         symbols = [problem.names.inward(EARLIER), problem.t, *kernel_parameters(problem)]
         kernel = remembered(problem, "kernel", lambda: Compiled([problem.K], symbols, 1e-13, normwise=True))
-        Sigma = np.vstack([kernel(points[k : k + 128, None], points, *values)[0] for k in range(0, points.size, 128)])
+        Sigma = np.vstack(
+            [kernel(points[k : k + 128, None], points, *values)[0] for k in range(0, points.size, 128)]
+        )
         failed = not (np.isfinite(Sigma).all() and Sigma.diagonal().min() > 0)
         if not failed:
             sizes = np.sqrt(Sigma.diagonal())

@@ -52,15 +52,27 @@ def criterion_for(basis: Basis, name: Any, c: Any, region: Any) -> Criterion:
         raise SymdesignError("the criterion 'c' needs a vector c, and no other criterion takes one.")
     if region is not None and name != "I":
         raise SymdesignError("region belongs to the criterion 'I' alone.")
-    root = basis.T if name == "A" else _contrast(basis, c) if name == "c" else _prediction(basis, region) if name == "I" else None
+    root = (
+        basis.T
+        if name == "A"
+        else _contrast(basis, c)
+        if name == "c"
+        else _prediction(basis, region)
+        if name == "I"
+        else None
+    )
     return Criterion(name, root, float(sum(context().log(value(x)) for x in basis.exact.diagonal())))
 
 
 def _contrast(basis: Basis, c: Any) -> FloatArray:
     vector = numbers(c, "c")
     if vector.size != basis.problem.m or not vector.any():
-        raise SymdesignError(f"c must hold {basis.problem.m} numbers, one for each regression function, and not all zero.")
-    return np.array([[float(value(x))] for x in basis.exact * sp.Matrix(list(map(rational, vector.tolist())))])
+        raise SymdesignError(
+            f"c must hold {basis.problem.m} numbers, one for each regression function, and not all zero."
+        )
+    return np.array(
+        [[float(value(x))] for x in basis.exact * sp.Matrix(list(map(rational, vector.tolist())))]
+    )
 
 
 def _prediction(basis: Basis, region: Any) -> FloatArray:
@@ -68,7 +80,9 @@ def _prediction(basis: Basis, region: Any) -> FloatArray:
     problem, t = basis.problem, real(basis.problem.t.name)
     bounds = numbers(ends(problem) if region is None else region, "region")
     if bounds.size != 2 or not bounds[0] < bounds[1]:
-        raise SymdesignError("region must be a pair (lo, hi) with lo < hi. For a single point, use the criterion 'c'.")
+        raise SymdesignError(
+            "region must be a pair (lo, hi) with lo < hi. For a single point, use the criterion 'c'."
+        )
     lo, hi = (problem.a, problem.b) if region is None else (formula(x, "region") for x in bounds)
     trend = [x.xreplace({problem.spec.t: t}) for x in problem.spec.f]
     try:
@@ -79,10 +93,15 @@ def _prediction(basis: Basis, region: Any) -> FloatArray:
     x, rows = sp.Dummy("x", real=True), []
     for piece in pieces:
         for place, side in ((piece.lo, 1), (piece.hi, -1)):
-            if piece.singular_at(place, t, {}) and any(growth(of(f), Approach(t, place, side, {})).diverges for f in piece.exprs):
+            if piece.singular_at(place, t, {}) and any(
+                growth(of(f), Approach(t, place, side, {})).diverges for f in piece.exprs
+            ):
                 raise SymdesignError(f"f is unbounded at {text(t)} = {text(place)}, which is in the region.")
         moved = [of(f).at(t, x + piece.lo) for f in piece.exprs]
-        g = [sum((of(c) * f for c, f in zip(row, moved, strict=True)), of(sp.S.Zero)).expr for row in basis.exact.tolist()]
+        g = [
+            sum((of(c) * f for c, f in zip(row, moved, strict=True)), of(sp.S.Zero)).expr
+            for row in basis.exact.tolist()
+        ]
         edges = panels(g, 0.0, float(value(piece.hi - piece.lo)))[0]
         half = np.diff(edges)[:, None] / 2
         heights = Compiled(g, [x], 1e-12, normwise=True)(edges[:-1, None] + half * (1 + nodes))
@@ -104,11 +123,19 @@ def best_value(basis: Basis, criterion: Criterion) -> float:
         raise SymdesignError(f"there is no efficiency, because {problem.obstacle}")
     try:
         found = information(problem)
-        D = remembered(problem, ("D*", basis), lambda: basis.inward(found.numeric({}, 14 + basis.digits_lost)))
+        D = remembered(
+            problem, ("D*", basis), lambda: basis.inward(found.numeric({}, 14 + basis.digits_lost))
+        )
     except GaveUp as reason:
         raise SymdesignError(f"there is no efficiency, because D* could not be computed: {reason}.") from None
     best = criterion(D)
-    floor = 0 if criterion.root is None else 1e-14 * np.sum(np.abs(criterion.root) * (np.abs(D) @ np.abs(criterion.root)))
+    floor = (
+        0
+        if criterion.root is None
+        else 1e-14 * np.sum(np.abs(criterion.root) * (np.abs(D) @ np.abs(criterion.root)))
+    )
     if found.singular and (criterion.root is None or best <= floor):
-        raise SymdesignError(f"there is no efficiency, because Psi(D*) = 0 for the criterion {criterion.name}. {found.notes[0]}")
+        raise SymdesignError(
+            f"there is no efficiency, because Psi(D*) = 0 for the criterion {criterion.name}. {found.notes[0]}"
+        )
     return best

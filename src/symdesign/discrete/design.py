@@ -20,7 +20,15 @@ from symdesign.continuous.doob import Transformation
 from symdesign.discrete import estimators
 from symdesign.discrete.criteria import best_value, criterion_for
 from symdesign.discrete.estimators import Sample, Singular
-from symdesign.discrete.setting import ends, increasing, inside, numbers, require_values, spanning, within_interval
+from symdesign.discrete.setting import (
+    ends,
+    increasing,
+    inside,
+    numbers,
+    require_values,
+    spanning,
+    within_interval,
+)
 from symdesign.discrete.weights import Loadings, Weighting
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
@@ -75,7 +83,9 @@ class Design(Result):
         self._set(model=model, points=points, n=points.size, certificate=None, candidates=None)
         self._set(_loadings=loadings, _notes=tuple(notes), _goal=goal or Goal())
         if points.size < model._problem.m:
-            raise Singular(f"{points.size} point(s) cannot determine {model._problem.m} parameters: n must be at least m.")
+            raise Singular(
+                f"{points.size} point(s) cannot determine {model._problem.m} parameters: n must be at least m."
+            )
         self._sample  # noqa: B018 (a design that determines nothing is refused now)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -92,7 +102,9 @@ class Design(Result):
     @functools.cached_property
     def weights(self) -> FloatArray:
         """Each column has total variation 1."""
-        weights = self._weighting.weights[:, 0] if self.model._problem.spec.scalar else self._weighting.weights
+        weights = (
+            self._weighting.weights[:, 0] if self.model._problem.spec.scalar else self._weighting.weights
+        )
         weights = weights.copy()
         weights.flags.writeable = False
         return weights
@@ -111,7 +123,11 @@ class Design(Result):
 
     def _covariance(self, estimator: Any) -> FloatArray:
         is_blue = isinstance(estimator, str) and estimator.lower() == "blue"
-        return self._sample.best.covariance if is_blue else self._sample.covariance(self._coefficients(estimator))
+        return (
+            self._sample.best.covariance
+            if is_blue
+            else self._sample.covariance(self._coefficients(estimator))
+        )
 
     def covariance(self, estimator: Any = "blue") -> FloatArray:
         """The m by m covariance matrix of an estimator."""
@@ -121,7 +137,9 @@ class Design(Result):
         """The criterion's value: det(D)^(1/m) for "D", tr D for "A", c'Dc for "c", the mean of f'Df for "I"."""
         return criterion_for(self._sample.basis, criterion, c, region)(self._covariance(estimator))
 
-    def efficiency(self, estimator: Any = "blue", criterion: str = "D", c: Any = None, region: Any = None) -> float:
+    def efficiency(
+        self, estimator: Any = "blue", criterion: str = "D", c: Any = None, region: Any = None
+    ) -> float:
         """Psi(D*)/Psi(D): how close the estimator on these points is to the best on the whole trajectory."""
         basis = self._sample.basis
         psi = criterion_for(basis, criterion, c, region)
@@ -138,14 +156,20 @@ class Design(Result):
         return self._sample.errors.precision()
 
     def _headers(self) -> list[str]:
-        return ["weight"] if self.weights.ndim == 1 else [f"weight_{k + 1}" for k in range(self.weights.shape[1])]
+        return (
+            ["weight"]
+            if self.weights.ndim == 1
+            else [f"weight_{k + 1}" for k in range(self.weights.shape[1])]
+        )
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The points and weights as CSV, in full precision. Also written to ``path`` if one is given."""
         name = self.model.t.name
         stream = io.StringIO()
         writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow([name if name[0].isalnum() else f"'{name}", *self._headers()])  # never a spreadsheet formula
+        writer.writerow(
+            [name if name[0].isalnum() else f"'{name}", *self._headers()]
+        )  # never a spreadsheet formula
         writer.writerows(np.column_stack([self.points, self.weights]).tolist())
         if path is not None:
             files.write(path, stream.getvalue())
@@ -161,7 +185,13 @@ class Design(Result):
         for old, new in zip(ends(problem), ends(change.model._problem), strict=True):
             points = np.where(self.points == old, new, points)
         loadings = self._loadings and Loadings(self._loadings.values * alpha[:, None], self._loadings.spread)
-        return Design(change.model, points, loadings, ["This is the image of a design under a Doob transformation."], self._goal)
+        return Design(
+            change.model,
+            points,
+            loadings,
+            ["This is the image of a design under a Doob transformation."],
+            self._goal,
+        )
 
     def _report(self) -> Report:
         goal, scalar = vars(self._goal), self.model._problem.spec.scalar
@@ -169,16 +199,32 @@ class Design(Result):
         summary: dict[str, dict[str, Any]] = {"covariance": {}, "psi": {}, "efficiency": {}}
         for name in _ESTIMATORS:
             with contextlib.suppress(Singular):
-                summary["covariance"][name], summary["psi"][name] = self.covariance(name), self.psi(name, **goal)
+                summary["covariance"][name], summary["psi"][name] = (
+                    self.covariance(name),
+                    self.psi(name, **goal),
+                )
                 try:
                     summary["efficiency"][name] = self.efficiency(name, **goal)
                 except SymdesignError as reason:
                     notes += [str(reason)[0].upper() + str(reason)[1:]] * (name == "blue")
-        rows = [[k + 1, *row] for k, row in enumerate(np.column_stack([self.points, self.weights])[:_LISTED].tolist())]
+        rows = [
+            [k + 1, *row]
+            for k, row in enumerate(np.column_stack([self.points, self.weights])[:_LISTED].tolist())
+        ]
         if self.n > _LISTED:
-            notes.append(f"The first {_LISTED:,} of {self.n:,} points are listed. CSV and JSON hold them all.")
-        weights = [word("weight")] if scalar else [Label(name, f"w_{{{k}}}") for k, name in enumerate(self._headers(), 1)]
-        criterion = word("variance") if scalar and goal["criterion"] in "DA" else Label(f"Psi ({goal['criterion']})", rf"\Psi_{goal['criterion']}")
+            notes.append(
+                f"The first {_LISTED:,} of {self.n:,} points are listed. CSV and JSON hold them all."
+            )
+        weights = (
+            [word("weight")]
+            if scalar
+            else [Label(name, f"w_{{{k}}}") for k, name in enumerate(self._headers(), 1)]
+        )
+        criterion = (
+            word("variance")
+            if scalar and goal["criterion"] in "DA"
+            else Label(f"Psi ({goal['criterion']})", rf"\Psi_{goal['criterion']}")
+        )
         columns = ["psi", "efficiency"] if summary["efficiency"] else ["psi"]
         scores = [[_ESTIMATORS[name], *(summary[key][name] for key in columns)] for name in summary["psi"]]
         blocks: list[Block] = [
@@ -189,12 +235,19 @@ class Design(Result):
         if not scalar:
             D = summary["covariance"]["blue"]
             rounding = 1e-14 * np.outer(*[np.sqrt(np.abs(D.diagonal()))] * 2)
-            blocks.append(Formula(Label("D (BLUE)", r"D_{\mathrm{BLUE}}"), np.where(np.abs(D) < rounding, 0.0, D)))
+            blocks.append(
+                Formula(Label("D (BLUE)", r"D_{\mathrm{BLUE}}"), np.where(np.abs(D) < rounding, 0.0, D))
+            )
             notes.insert(0, f"Psi is {_PSI[goal['criterion']]}.")
         if self.certificate is not None:
             blocks.append(Formula(word("certificate"), float(np.floor(self.certificate * 1e6 + 1e-6) / 1e6)))
-        data = {name: getattr(self, name) for name in ("model", "n", "points", "weights", "certificate", "candidates")}
-        return Report([*blocks, *noted(notes)], {**data, "criterion": goal["criterion"], **summary, "notes": notes})
+        data = {
+            name: getattr(self, name)
+            for name in ("model", "n", "points", "weights", "certificate", "candidates")
+        }
+        return Report(
+            [*blocks, *noted(notes)], {**data, "criterion": goal["criterion"], **summary, "notes": notes}
+        )
 
 
 def coefficients_of(sample: Sample, estimator: Any, weighting: Any) -> FloatArray:

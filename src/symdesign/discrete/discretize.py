@@ -52,11 +52,15 @@ def discretize(source: Any, n: int, *, rule: str = "quantile") -> Design:
         raise SymdesignError(f"rule must be one of {', '.join(RULES)}, not {rule!r}.")
     require_values(model)
     if n < model._problem.m:
-        raise SymdesignError(f"n = {n} observations cannot determine {model._problem.m} parameters: n must be at least m.")
+        raise SymdesignError(
+            f"n = {n} observations cannot determine {model._problem.m} parameters: n must be at least m."
+        )
     try:
         return RULES[rule.lower()](_Rules(model, n))
     except GaveUp as reason:
-        raise SymdesignError(f"the rule {rule!r} cannot be applied: {reason}. The rule 'equidistant' and optimize always can.") from None
+        raise SymdesignError(
+            f"the rule {rule!r} cannot be applied: {reason}. The rule 'equidistant' and optimize always can."
+        ) from None
 
 
 class _Weight:
@@ -69,10 +73,17 @@ class _Weight:
         pairs = list(zip(self.density, problem.segments, strict=True))
         self.masses = [trend.masses[index].expr for index in optimum.atoms]
         # Far from zero an exponential factor can leave the range of floats, and a constant does not matter.
-        sizes = [abs(value(x)) for x in self.masses] + [abs(value(d.expr, problem.typical)) for d in trend.density]
+        sizes = [abs(value(x)) for x in self.masses] + [
+            abs(value(d.expr, problem.typical)) for d in trend.density
+        ]
         size = max((x for x in sizes if context().isfinite(x)), default=0)
         self.unit = sp.S.One if not size or 1e-100 < size < 1e100 else 1 / rational(size)
-        parts = [(part, self.unit * as_product(p), side) for p, segment in pairs if p for part, side in signed_stretches(p, segment.stretch)]
+        parts = [
+            (part, self.unit * as_product(p), side)
+            for p, segment in pairs
+            if p
+            for part, side in signed_stretches(p, segment.stretch)
+        ]
         self.distribution = Distribution(parts) if parts else None
         self.height = Compiled([self.unit * optimum.joined(self.density)], [problem.t], 1e-10, normwise=True)
 
@@ -85,21 +96,30 @@ class _Rules:
 
     def _design(self, points: FloatArray, loadings: Loadings | None, *notes: str) -> Design:
         if not (np.diff(points) > 0).all():
-            raise SymdesignError(f"n = {self.n} is too large for this rule: its points coincide in floating point.")
+            raise SymdesignError(
+                f"n = {self.n} is too large for this rule: its points coincide in floating point."
+            )
         return Design(self.model, points, loadings, notes)
 
     def _atoms(self) -> FloatArray:
         atoms = np.array([float(value(self.optimum.places[index])) for index in self.optimum.atoms])
         if self.n < atoms.size:
-            raise SymdesignError(f"n must be at least {atoms.size}, for both ends{' and the atom at each kink' * (atoms.size > 2)}. For fewer points, use optimize.")
+            raise SymdesignError(
+                f"n must be at least {atoms.size}, for both ends{' and the atom at each kink' * (atoms.size > 2)}. For fewer points, use optimize."
+            )
         return atoms
 
-    def _inner(self, atoms: FloatArray, place: Callable[[FloatArray], tuple[FloatArray, Any]]) -> tuple[FloatArray, Any]:
+    def _inner(
+        self, atoms: FloatArray, place: Callable[[FloatArray], tuple[FloatArray, Any]]
+    ) -> tuple[FloatArray, Any]:
         """The points at the levels i/(N + 1). These are shifted a little if one would fall on a kink."""
         count = self.n - atoms.size
         for shift in (0, 0.25, 0.37, 0.11):
             points, signs = place((np.arange(1, count + 1) - shift) / (count + 1))
-            if all(np.abs(points - kink).min(initial=np.inf) > 1e-3 * np.ptp(atoms) / self.n**2 for kink in atoms[1:-1]):
+            if all(
+                np.abs(points - kink).min(initial=np.inf) > 1e-3 * np.ptp(atoms) / self.n**2
+                for kink in atoms[1:-1]
+            ):
                 break
         return points, signs
 
@@ -108,7 +128,11 @@ class _Rules:
         return a + (b - a) * levels, None
 
     def _ends_alone(self, atoms: FloatArray) -> Design:
-        return self._design(atoms, None, f"p is zero throughout, so the ends{' and the kinks' * (atoms.size > 2)} alone attain D*. More points add nothing, and {atoms.size} are returned.")
+        return self._design(
+            atoms,
+            None,
+            f"p is zero throughout, so the ends{' and the kinks' * (atoms.size > 2)} alone attain D*. More points add nothing, and {atoms.size} are returned.",
+        )
 
     def _weights(self) -> list[_Weight]:
         weights = []
@@ -121,8 +145,14 @@ class _Rules:
                 if self.problem.m > 1:
                     weights.append(_Weight(self.optimum, k, divided=False))
                     continue
-                cause = f"{reason}, so it has no quantiles" if isinstance(reason, NotIntegrable) else str(reason).partition(". Use mu")[0]
-                raise SymdesignError(f"the quantile rule cannot be applied: {cause}. Use the rule 'sacks-ylvisaker' or 'equidistant', or optimize.") from None
+                cause = (
+                    f"{reason}, so it has no quantiles"
+                    if isinstance(reason, NotIntegrable)
+                    else str(reason).partition(". Use mu")[0]
+                )
+                raise SymdesignError(
+                    f"the quantile rule cannot be applied: {cause}. Use the rule 'sacks-ylvisaker' or 'equidistant', or optimize."
+                ) from None
         return weights
 
     def quantile(self) -> Design:
@@ -136,18 +166,41 @@ class _Rules:
         except NotIntegrable:
             return self._without_finite_weights(atoms)
         spread = [weight for weight in weights if weight.distribution]
-        proportional = all(weight.divided == spread[0].divided and _proportional(weight.density, spread[0].density, self.problem.t) for weight in spread[1:])
+        proportional = all(
+            weight.divided == spread[0].divided
+            and _proportional(weight.density, spread[0].density, self.problem.t)
+            for weight in spread[1:]
+        )
         assert spread[0].distribution
-        points, first_signs = self._inner(atoms, spread[0].distribution.quantiles if proportional else self._uniform)
+        points, first_signs = self._inner(
+            atoms, spread[0].distribution.quantiles if proportional else self._uniform
+        )
         X = plain_basis(self.problem)(points)
         loadings = np.zeros((self.n, self.problem.m))
         for k, weight in enumerate(weights):
             loadings[: atoms.size, k] = [float(value(weight.unit * mass)) for mass in weight.masses]
             if weight.distribution and points.size:
-                signs = first_signs * weight.distribution.lead * spread[0].distribution.lead if proportional else thinned(weight.height(points)[0])
-                loadings[atoms.size :, k] = weight.distribution.total / max(np.abs(signs).sum(), 1) * signs * (X[:, k] if weight.divided else 1)
-        notes = ["The points are the ends and the quantiles of |p|." if proportional else "The densities are not proportional, so the points are equidistant, and each parameter uses a thinned subset of them."]
-        notes += [f"f[{k}] = {text(self.problem.f[k])} has a zero, so its weights approximate mu, which needs no division by it." for k, w in enumerate(weights) if not w.divided]
+                signs = (
+                    first_signs * weight.distribution.lead * spread[0].distribution.lead
+                    if proportional
+                    else thinned(weight.height(points)[0])
+                )
+                loadings[atoms.size :, k] = (
+                    weight.distribution.total
+                    / max(np.abs(signs).sum(), 1)
+                    * signs
+                    * (X[:, k] if weight.divided else 1)
+                )
+        notes = [
+            "The points are the ends and the quantiles of |p|."
+            if proportional
+            else "The densities are not proportional, so the points are equidistant, and each parameter uses a thinned subset of them."
+        ]
+        notes += [
+            f"f[{k}] = {text(self.problem.f[k])} has a zero, so its weights approximate mu, which needs no division by it."
+            for k, w in enumerate(weights)
+            if not w.divided
+        ]
         integrals = np.array([weight.distribution.signed if weight.distribution else 0 for weight in weights])
         everything = np.concatenate([atoms, points])
         order = np.argsort(everything)
@@ -159,12 +212,23 @@ class _Rules:
         if self.problem.m == 1:
             density, segments = self.optimum.density(0, 0), self.problem.segments
             try:
-                parts = [(part, as_product(p), side) for p, s in zip(density, segments, strict=True) if p for part, side in signed_stretches(p, s.stretch)]
+                parts = [
+                    (part, as_product(p), side)
+                    for p, s in zip(density, segments, strict=True)
+                    if p
+                    for part, side in signed_stretches(p, s.stretch)
+                ]
             except NotIntegrable as reason:
-                raise SymdesignError(f"the quantile rule cannot be applied: {reason}, so it has no quantiles. Use the rule 'equidistant', or optimize.") from None
+                raise SymdesignError(
+                    f"the quantile rule cannot be applied: {reason}, so it has no quantiles. Use the rule 'equidistant', or optimize."
+                ) from None
             place = Distribution(parts).quantiles  # type: ignore[assignment]
         points = np.sort(np.concatenate([atoms, self._inner(atoms, place)[0]]))
-        return self._design(points, None, "The continuous design has no finite weights to approximate, so these are the weights that emulate the BLUE.")
+        return self._design(
+            points,
+            None,
+            "The continuous design has no finite weights to approximate, so these are the weights that emulate the BLUE.",
+        )
 
     def sacks_ylvisaker(self) -> Design:
         """The density is the cube root of W psi' D* psi, where psi is the density of mu."""
@@ -174,26 +238,55 @@ class _Rules:
         root = sp.eye(problem.m)
         if problem.m > 1 and not information(problem).singular:
             with context().workdps(60):
-                root = sp.Matrix([list(map(rational, row)) for row in context().cholesky(information(problem).numeric({}, 20), 1e-300).T.tolist()])
+                root = sp.Matrix(
+                    [
+                        list(map(rational, row))
+                        for row in context().cholesky(information(problem).numeric({}, 20), 1e-300).T.tolist()
+                    ]
+                )
         densities = []
         for index, part in enumerate(problem.segments):
-            rows = [total(of(c) * trend.density[index] for c, trend in zip(row, self.optimum.trends, strict=True)) for row in root.tolist()]
-            squares = as_product(part.W * rows[0] * rows[0]) if problem.m == 1 and len(rows[0]) == 1 else part.W.expr * sp.Add(*(as_product(x) ** 2 for x in rows))
+            rows = [
+                total(of(c) * trend.density[index] for c, trend in zip(row, self.optimum.trends, strict=True))
+                for row in root.tolist()
+            ]
+            squares = (
+                as_product(part.W * rows[0] * rows[0])
+                if problem.m == 1 and len(rows[0]) == 1
+                else part.W.expr * sp.Add(*(as_product(x) ** 2 for x in rows))
+            )
             densities.append(squares ** sp.Rational(1, 3))
         points = self._inner(atoms, self._distribution(densities, "the Sacks-Ylvisaker density").quantiles)[0]
-        return self._design(np.sort(np.concatenate([atoms, points])), None, "The points are the quantiles of the Sacks-Ylvisaker density.")
+        return self._design(
+            np.sort(np.concatenate([atoms, points])),
+            None,
+            "The points are the quantiles of the Sacks-Ylvisaker density.",
+        )
 
     def _distribution(self, densities: list[sp.Expr], name: str) -> Distribution:
         """Of a density that is nowhere negative, given by segment."""
         problem, stretches = self.problem, [part.stretch for part in self.problem.segments]
         for density, stretch in zip(densities, stretches, strict=True):
             for end, place in enumerate((stretch.lo, stretch.hi)):
-                if stretch.singular[end] and density != 0 and not growth(of(density), stretch.approach(end)).integrable:
+                if (
+                    stretch.singular[end]
+                    and density != 0
+                    and not growth(of(density), stretch.approach(end)).integrable
+                ):
                     raise GaveUp(f"{name} is not integrable at {text(problem.t)} = {text(place)}")
-        heights = [value(x, {problem.t: s.lo + (s.hi - s.lo) * k / 7}) for x, s in zip(densities, stretches, strict=True) for k in (0, 3, 7)]
+        heights = [
+            value(x, {problem.t: s.lo + (s.hi - s.lo) * k / 7})
+            for x, s in zip(densities, stretches, strict=True)
+            for k in (0, 3, 7)
+        ]
         size = max((x for x in heights if context().isfinite(x)), default=0)
         unit = sp.S.One if not size or 1e-100 < size < 1e100 else sp.exp(-int(context().log(size)))
-        return Distribution([(s, x if unit == 1 else (of(x) * of(unit)).expr, int(x != 0)) for s, x in zip(stretches, densities, strict=True)])
+        return Distribution(
+            [
+                (s, x if unit == 1 else (of(x) * of(unit)).expr, int(x != 0))
+                for s, x in zip(stretches, densities, strict=True)
+            ]
+        )
 
     def equidistant(self) -> Design:
         if self.n < 2:
@@ -206,7 +299,12 @@ class _Rules:
         return self._design(points, None, "The points are equidistant in q, as in Theorem 2.1.")
 
 
-RULES = {"quantile": _Rules.quantile, "sacks-ylvisaker": _Rules.sacks_ylvisaker, "equidistant": _Rules.equidistant, "q-uniform": _Rules.q_uniform}
+RULES = {
+    "quantile": _Rules.quantile,
+    "sacks-ylvisaker": _Rules.sacks_ylvisaker,
+    "equidistant": _Rules.equidistant,
+    "q-uniform": _Rules.q_uniform,
+}
 
 
 def _proportional(left: list[Sum], right: list[Sum], t: sp.Symbol) -> bool:

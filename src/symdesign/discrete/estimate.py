@@ -61,16 +61,41 @@ class Estimate(Result):
 
     def _report(self) -> Report:
         problem = self.model._problem
-        rows = [list(row) for row in zip(problem.spec.f, self.theta.tolist(), self.stderr.tolist(), strict=True)]
-        fitted = [Formula(Label("#0", "#0", (problem.names.outer[problem.names.inner[name]],)), x) for name, x in self.kernel_parameters.items()]
+        rows = [
+            list(row) for row in zip(problem.spec.f, self.theta.tolist(), self.stderr.tolist(), strict=True)
+        ]
+        fitted = [
+            Formula(Label("#0", "#0", (problem.names.outer[problem.names.inner[name]],)), x)
+            for name, x in self.kernel_parameters.items()
+        ]
         blocks: list[Block] = [
-            *self.model._blocks(span=None if self.model.interval[0].is_number else (float(self.t[0]), float(self.t[-1]))),
+            *self.model._blocks(
+                span=None if self.model.interval[0].is_number else (float(self.t[0]), float(self.t[-1]))
+            ),
             Grid([Label("f", "f"), Label("theta", r"\hat\theta"), word("standard error")], rows),
-            Line("Fit", [Formula(word("estimator"), self.estimator), Formula(Label("n", "n"), self.n), Formula(Label("sigma", r"\hat\sigma"), self.sigma)]),
+            Line(
+                "Fit",
+                [
+                    Formula(word("estimator"), self.estimator),
+                    Formula(Label("n", "n"), self.n),
+                    Formula(Label("sigma", r"\hat\sigma"), self.sigma),
+                ],
+            ),
             *[Line("Kernel parameters by REML", fitted)] * bool(fitted),
             *noted(self.notes),
         ]
-        names = ("model", "estimator", "theta", "stderr", "covariance", "sigma", "kernel_parameters", "n", "dropped", "notes")
+        names = (
+            "model",
+            "estimator",
+            "theta",
+            "stderr",
+            "covariance",
+            "sigma",
+            "kernel_parameters",
+            "n",
+            "dropped",
+            "notes",
+        )
         return Report(blocks, {name: getattr(self, name) for name in names})
 
 
@@ -89,14 +114,20 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
     problem = model._problem
     times, responses = numbers(t, "t", missing=True), numbers(y, "y", missing=True)
     if times.size != responses.size:
-        raise SymdesignError(f"t and y must be equally long, but t has {times.size} values and y has {responses.size}.")
+        raise SymdesignError(
+            f"t and y must be equally long, but t has {times.size} values and y has {responses.size}."
+        )
     dropped = 0
     if (absent := np.isnan(responses)).any() or np.isnan(times).any():
         if (lost := np.isnan(times) & ~absent).any():
-            raise SymdesignError(f"t[{lost.argmax()}] is missing, but it has a response. Give the time, or drop the row.")
+            raise SymdesignError(
+                f"t[{lost.argmax()}] is missing, but it has a response. Give the time, or drop the row."
+            )
         times, responses, dropped = times[~absent], responses[~absent], int(absent.sum())
     if times.size <= problem.m:
-        raise SymdesignError(f"{times.size} observation(s) cannot give {problem.m} parameter(s) and sigma: n must be more than m.")
+        raise SymdesignError(
+            f"{times.size} observation(s) cannot give {problem.m} parameter(s) and sigma: n must be more than m."
+        )
     order = increasing(times, "t")
     times, responses = times[order], responses[order]
     placed = _placed(model, times)
@@ -122,12 +153,18 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
         stderr=np.sqrt(np.maximum(outer.diagonal(), 0)),
         covariance=outer,
         sigma=math.sqrt(variance),
-        kernel_parameters=FrozenMap((x.name, number) for x, number in zip(kernel_parameters(problem), values, strict=True)),
+        kernel_parameters=FrozenMap(
+            (x.name, number) for x, number in zip(kernel_parameters(problem), values, strict=True)
+        ),
         n=times.size,
         dropped=dropped,
         t=times,
         y=responses,
-        notes=(*problem.notes, *notes, *[f"{dropped} observation(s) with a missing response were dropped."] * bool(dropped)),
+        notes=(
+            *problem.notes,
+            *notes,
+            *[f"{dropped} observation(s) with a missing response were dropped."] * bool(dropped),
+        ),
         _placed=placed,
         _inner=(theta, variance * covariance),
     )
@@ -139,7 +176,9 @@ def _placed(model: Model, times: FloatArray) -> Model:
     free_ends = [end for end in model.interval if end.is_Symbol]
     in_trend = {x for f in problem.spec.f for x in f.free_symbols}
     in_kernel = {x for part in problem.spec.formulas[problem.m :] for x in part.free_symbols}
-    require_values(model, [*free_ends, *(in_kernel - in_trend - {x for end in model.interval for x in end.free_symbols})])
+    require_values(
+        model, [*free_ends, *(in_kernel - in_trend - {x for end in model.interval for x in end.free_symbols})]
+    )
     if set(model.parameters) == set(model.interval) and _holds_anywhere(problem) and times[0] > 0:
         return model
     return spanning(model, times[0], times[-1])
@@ -147,7 +186,9 @@ def _placed(model: Model, times: FloatArray) -> Model:
 
 def _holds_anywhere(problem: Problem) -> bool:
     ends_matter = any(x.has(problem.a, problem.b) for x in problem.formulas) or problem.K is not None
-    return problem.spec.positive_start and not (problem.conditions or problem.spec.assumed or problem.obstacle or ends_matter)
+    return problem.spec.positive_start and not (
+        problem.conditions or problem.spec.assumed or problem.obstacle or ends_matter
+    )
 
 
 def _in_order(estimator: Any, absent: Any, order: Any) -> Any:

@@ -23,13 +23,19 @@ class Singular(SymdesignError):
 
 def full_rank(matrix: FloatArray, fault: str, floor: float = 0.0) -> None:
     sizes = np.linalg.norm(matrix, axis=0)
-    if matrix.shape[0] < matrix.shape[1] or (sizes <= floor).any() or (sizes.size and np.linalg.svd(matrix / sizes, compute_uv=False)[-1] < 1e-12):
+    if (
+        matrix.shape[0] < matrix.shape[1]
+        or (sizes <= floor).any()
+        or (sizes.size and np.linalg.svd(matrix / sizes, compute_uv=False)[-1] < 1e-12)
+    ):
         raise Singular(fault)
 
 
 def coefficients(Ct: FloatArray, X: FloatArray) -> FloatArray:
     """L = (CX)^-1 C, from the transpose of C. Only the span of C's rows matters (Lemma 3.1)."""
-    fault = "this estimator does not exist on these points, because CX is singular. Use the BLUE, or more points."
+    fault = (
+        "this estimator does not exist on these points, because CX is singular. Use the BLUE, or more points."
+    )
     full_rank(Ct, fault)
     Q = np.linalg.qr(Ct / np.linalg.norm(Ct, axis=0))[0]
     sizes = np.linalg.norm(X, axis=0)
@@ -119,7 +125,9 @@ class Sample:
             Ct = np.einsum("jkl,jl->jk", W, self.X)
         else:
             shown = repr(weights) if isinstance(weights, str) else f"one of shape {W.shape}"
-            raise SymdesignError(f"estimator must be one of {', '.join(NAMES)}, or an array of shape ({n},), ({n}, {n}) or ({n}, {m}, {m}); not {shown}.")
+            raise SymdesignError(
+                f"estimator must be one of {', '.join(NAMES)}, or an array of shape ({n},), ({n}, {n}) or ({n}, {m}, {m}); not {shown}."
+            )
         if not np.isfinite(Ct).all():
             raise SymdesignError("the estimator's weights must be finite.")
         return coefficients(Ct, self.G)

@@ -24,12 +24,16 @@ class Objective:
         self.steps = transitions(self.problem)
         N = free_directions(self.basis(exact))
         root = None if criterion.root is None else N.T @ criterion.root
-        self.vanishes = bool(exact.size) and (root is None or np.abs(root).max(initial=0) <= 1e-12 * np.abs(criterion.root).max())  # type: ignore[arg-type]
+        self.vanishes = bool(exact.size) and (
+            root is None or np.abs(root).max(initial=0) <= 1e-12 * np.abs(criterion.root).max()
+        )  # type: ignore[arg-type]
         N = N if N.size else np.eye(self.problem.m)
         Z = everything.errors.whiten(everything.G) @ N
         sizes = np.linalg.norm(Z, axis=0)
         sizes[sizes == 0] = 1
-        _, spread, turn = np.linalg.svd(np.vstack([Z / sizes, 1e-14 * np.eye(sizes.size)]), full_matrices=False)
+        _, spread, turn = np.linalg.svd(
+            np.vstack([Z / sizes, 1e-14 * np.eye(sizes.size)]), full_matrices=False
+        )
         self.frame = (N / sizes) @ (turn.T / spread)
         self.root = None if self.vanishes or criterion.root is None else self.frame.T @ criterion.root
         self.size = self.frame.shape[1]
@@ -56,14 +60,21 @@ class Objective:
         values = np.where(regular[..., None], values, 1.0)
         if vectors is None:
             return regular * np.exp(np.log(values).mean(axis=-1))
-        return regular / np.sum(np.sum((np.swapaxes(vectors, -1, -2) @ self.root) ** 2, axis=-1) / values, axis=-1)
+        return regular / np.sum(
+            np.sum((np.swapaxes(vectors, -1, -2) @ self.root) ** 2, axis=-1) / values, axis=-1
+        )
 
     def tangent(self, M: FloatArray) -> FloatArray:
         """A factor R of the gradient R R' of phi near M. For every M', phi(M') <= tr(R R' M')."""
         values, vectors = np.linalg.eigh(M)
         values = np.maximum(values, 1e-11 * values[..., -1:] + 1e-200)
         if self.root is None:
-            return vectors * np.sqrt(np.exp(np.log(values).mean(axis=-1, keepdims=True)) / (self.size * values))[..., None, :]
+            return (
+                vectors
+                * np.sqrt(np.exp(np.log(values).mean(axis=-1, keepdims=True)) / (self.size * values))[
+                    ..., None, :
+                ]
+            )
         turned = np.swapaxes(vectors, -1, -2) @ self.root
         psi = np.sum(turned**2 / values[..., None], axis=(-1, -2))
         return vectors @ (turned / values[..., None]) / psi[..., None, None]

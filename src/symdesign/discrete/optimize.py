@@ -73,14 +73,28 @@ def optimize(
 
 def _check_size(model: Model, constraints: Constraints, n: int) -> None:
     if n < model._problem.m:
-        raise SymdesignError(f"n = {n} observations cannot determine {model._problem.m} parameters: n must be at least m.")
+        raise SymdesignError(
+            f"n = {n} observations cannot determine {model._problem.m} parameters: n must be at least m."
+        )
     if n < constraints.fixed.size:
         raise SymdesignError(f"n = {n} is less than the number of fixed times, {constraints.fixed.size}.")
     if n > (capacity := constraints.capacity()):
-        where = "the windows" if constraints.candidates is None else f"the {constraints.candidates.size} allowed candidates"
-        where = "the interval" if constraints.candidates is None and len(constraints.windows) == 1 and np.ptp(constraints.windows) else where
+        where = (
+            "the windows"
+            if constraints.candidates is None
+            else f"the {constraints.candidates.size} allowed candidates"
+        )
+        where = (
+            "the interval"
+            if constraints.candidates is None
+            and len(constraints.windows) == 1
+            and np.ptp(constraints.windows)
+            else where
+        )
         gap = f" with min_gap = {constraints.min_gap:g}" * bool(constraints.min_gap)
-        raise SymdesignError(f"{n} observations do not fit: at most {capacity} can be placed in {where}{gap}{' around the fixed times' * bool(constraints.fixed.size)}.")
+        raise SymdesignError(
+            f"{n} observations do not fit: at most {capacity} can be placed in {where}{gap}{' around the fixed times' * bool(constraints.fixed.size)}."
+        )
 
 
 @dataclass
@@ -94,40 +108,69 @@ class _Outcome:
 
 
 class _Planner:
-    def __init__(self, model: Model, constraints: Constraints, goal: Goal, show: Callable[[str], None]) -> None:
+    def __init__(
+        self, model: Model, constraints: Constraints, goal: Goal, show: Callable[[str], None]
+    ) -> None:
         self.model, self.constraints, self.show = model, constraints, show
         problem = model._problem
-        points, self.detail = fine_points(problem, constraints.windows) if constraints.candidates is None else (constraints.candidates, 0)
+        points, self.detail = (
+            fine_points(problem, constraints.windows)
+            if constraints.candidates is None
+            else (constraints.candidates, 0)
+        )
         try:
             self.everything = Sample(problem, points)
         except Singular:
-            raise Singular("no design can determine every parameter: the regression functions are linearly dependent on the allowed times.") from None
+            raise Singular(
+                "no design can determine every parameter: the regression functions are linearly dependent on the allowed times."
+            ) from None
         self.criterion = criterion_for(self.everything.basis, goal.criterion, goal.c, goal.region)
         self.goal = Goal(self.criterion.name, goal.c, goal.region)
 
     def best(self, n: int) -> Design:
         constraints = self.constraints
-        times = grid(constraints, self.everything, self.detail, n) if constraints.candidates is None else constraints.candidates
+        times = (
+            grid(constraints, self.everything, self.detail, n)
+            if constraints.candidates is None
+            else constraints.candidates
+        )
         _limits.within(times.size, _limits.CANDIDATES, "the number of candidates that these constraints need")
         exact = [x for x in transitions(self.model._problem).exact if x in times]
-        subsets = (np.array(chosen) for size in range(len(exact), -1, -1) for chosen in itertools.combinations(exact, size))
+        subsets = (
+            np.array(chosen)
+            for size in range(len(exact), -1, -1)
+            for chosen in itertools.combinations(exact, size)
+        )
         outcomes: list[_Outcome] = []
         for chosen in subsets:
             left_out = np.setdiff1d(exact, chosen)
-            if not np.isin(left_out, constraints.fixed).any() and not any(x.objective.vanishes for x in outcomes):
+            if not np.isin(left_out, constraints.fixed).any() and not any(
+                x.objective.vanishes for x in outcomes
+            ):
                 outcomes += self._searched(np.setdiff1d(times, left_out), chosen, n)
         if not outcomes:
-            raise Singular(f"no design of {n} points within the constraints was found that determines every parameter. Use a larger n.")
+            raise Singular(
+                f"no design of {n} points within the constraints was found that determines every parameter. Use a larger n."
+            )
         winner = max(outcomes, key=lambda x: (x.objective.vanishes, x.value))
-        certificate = 1.0 if winner.objective.vanishes else min(1.0, winner.value / max(x.bound for x in outcomes))
-        searched = f"the {times.size} given candidates" if constraints.candidates is not None else f"a grid of {times.size} candidates"
+        certificate = (
+            1.0 if winner.objective.vanishes else min(1.0, winner.value / max(x.bound for x in outcomes))
+        )
+        searched = (
+            f"the {times.size} given candidates"
+            if constraints.candidates is not None
+            else f"a grid of {times.size} candidates"
+        )
         notes = [
             f"The certificate is a proven lower bound on the {self.goal.criterion}-efficiency among all {n}-point designs on {searched} "
             f"from {times[0]:.10g} to {times[-1]:.10g}, under the same constraints."
-            + " The points were then polished off the grid, where nothing is proved." * (constraints.candidates is None)
+            + " The points were then polished off the grid, where nothing is proved."
+            * (constraints.candidates is None)
         ]
         if winner.objective.vanishes:
-            notes.append("An observation without noise makes the criterion zero. The other points are D-optimal for what it leaves undetermined.")
+            notes.append(
+                "An observation without noise makes the criterion zero. The other points are D-optimal for what it leaves undetermined."
+            )
         design = Design(self.model, winner.points, notes=notes, goal=self.goal)
         design._set(certificate=1.0 if certificate > 1 - 1e-13 else certificate, candidates=times)
         return design
@@ -139,20 +182,39 @@ class _Planner:
         if fixed.size > n or times.size < n:
             return []
         graph = Graph(objective, times, fixed, constraints.min_gap - constraints.slack, n)
-        search = Search(graph, 1e-4 if polishing else 1e-10, lambda share: self.show(f"Searching n = {n}: certificate {share:.4f}"))
+        search = Search(
+            graph,
+            1e-4 if polishing else 1e-10,
+            lambda share: self.show(f"Searching n = {n}: certificate {share:.4f}"),
+        )
         if search.best is None or not (search.value or objective.vanishes):
             return []
         points = times[search.best]
         if polishing:
             starts = [search.best]
-            rivals = list(graph.rivals(objective.tangent(graph.information(search.best)), 2e-3)) if n <= 50 else []
-            scored = sorted(((float(objective(graph.information(path))), k, path) for k, path in enumerate([*rivals, *search.ranked()[:20]])), key=lambda x: (-x[0], x[1]))
+            rivals = (
+                list(graph.rivals(objective.tangent(graph.information(search.best)), 2e-3)) if n <= 50 else []
+            )
+            scored = sorted(
+                (
+                    (float(objective(graph.information(path))), k, path)
+                    for k, path in enumerate([*rivals, *search.ranked()[:20]])
+                ),
+                key=lambda x: (-x[0], x[1]),
+            )
             for value, _, path in scored if n <= 50 else ():
-                if len(starts) < 5 and value > search.value * (1 - 2e-3) and all(np.abs(path - other).max() > 4 for other in starts):
+                if (
+                    len(starts) < 5
+                    and value > search.value * (1 - 2e-3)
+                    and all(np.abs(path - other).max() > 4 for other in starts)
+                ):
                     starts.append(path)
             del graph, search.graph
             self.show(f"Polishing n = {n}")
-            polish = Polisher(objective, Constraints(constraints.windows, fixed, constraints.min_gap, None, constraints.slack))
+            polish = Polisher(
+                objective,
+                Constraints(constraints.windows, fixed, constraints.min_gap, None, constraints.slack),
+            )
             points = polish(points)
             for path in starts[1:]:
                 if objective.of(other := polish(times[path])) > objective.of(points) * (1 + 1e-10):
@@ -165,8 +227,13 @@ class _Planner:
         ceiling = best / self.criterion(self.everything.best.covariance)
         constraints = self.constraints
         if target > ceiling + (1e-9 if constraints.candidates is not None else 1e-3):
-            raise SymdesignError(f"no n reaches the efficiency {target:g}: all the allowed times together reach only {ceiling:.4f}.")
-        least, most = max(self.model._problem.m, constraints.fixed.size), min(constraints.capacity(), _limits.SEARCH_POINTS)
+            raise SymdesignError(
+                f"no n reaches the efficiency {target:g}: all the allowed times together reach only {ceiling:.4f}."
+            )
+        least, most = (
+            max(self.model._problem.m, constraints.fixed.size),
+            min(constraints.capacity(), _limits.SEARCH_POINTS),
+        )
         designs: dict[int, Design] = {}
         reached: dict[int, float] = {}
 
@@ -184,14 +251,27 @@ class _Planner:
             if n == most:
                 crowded = range(least, most) if constraints.min_gap and most <= 60 else ()
                 if (n := next(filter(enough, crowded), 0)) == 0:
-                    limit = "the limit on n" if most == _limits.SEARCH_POINTS else "the most that fit the constraints"
-                    raise SymdesignError(f"no n up to {most}, {limit}, reaches the efficiency {target:g}; the best found is {max(reached.values()):.6f}.")
+                    limit = (
+                        "the limit on n"
+                        if most == _limits.SEARCH_POINTS
+                        else "the most that fit the constraints"
+                    )
+                    raise SymdesignError(
+                        f"no n up to {most}, {limit}, reaches the efficiency {target:g}; the best found is {max(reached.values()):.6f}."
+                    )
                 below = n - 1
                 break
             below, n = n, min(2 * n, most)
         while n - below > 1:
             middle = (below + n) // 2
             below, n = (below, middle) if enough(middle) else (middle, n)
-        short = f"; the best {below}-point design found reaches {reached[below]:.6f}" if below in reached else ""
-        designs[n]._set(_notes=(f"n = {n} is the fewest observations found to reach the efficiency {target:g}{short}.", *designs[n]._notes))
+        short = (
+            f"; the best {below}-point design found reaches {reached[below]:.6f}" if below in reached else ""
+        )
+        designs[n]._set(
+            _notes=(
+                f"n = {n} is the fewest observations found to reach the efficiency {target:g}{short}.",
+                *designs[n]._notes,
+            )
+        )
         return designs[n]

@@ -64,9 +64,14 @@ class Graph:
             using = np.flatnonzero((ranges[1:, 0] < rows.stop) & (ranges[1:, 1] > rows.start))
             if using.size:
                 columns = slice(ranges[using[0], 0], min(ranges[using[-1], 1], rows.stop))
-                total = sum((h[rows, None] - h[columns] - self.decay[rows, columns] * h[columns]) ** 2 for h in H) * self.scale[rows, columns] ** 2
+                total = (
+                    sum((h[rows, None] - h[columns] - self.decay[rows, columns] * h[columns]) ** 2 for h in H)
+                    * self.scale[rows, columns] ** 2
+                )
                 index = np.arange(self.t.size)
-                self._scores[rows, columns] = np.where(self.joins(index[columns], index[rows, None]), total, -np.inf)
+                self._scores[rows, columns] = np.where(
+                    self.joins(index[columns], index[rows, None]), total, -np.inf
+                )
                 self.work += 3 * (len(H) + 2) * total.size
         return np.sum(H**2, axis=0) * self.first**2
 
@@ -103,10 +108,14 @@ class Graph:
         ahead, behind = self._forward(R, ranges), np.full((self.n, self.t.size), -np.inf)
         behind[-1, slice(*ranges[-1])] = 0
         for k in range(self.n - 2, -1, -1):
-            behind[k, slice(*ranges[k])] = (self._scores[:, slice(*ranges[k])] + behind[k + 1, :, None]).max(axis=0)
+            behind[k, slice(*ranges[k])] = (self._scores[:, slice(*ranges[k])] + behind[k + 1, :, None]).max(
+                axis=0
+            )
         through = np.pad(ahead + behind, ((0, 0), (1, 1)), constant_values=-np.inf)
         middle = through[:, 1:-1]
-        peaks = np.argwhere((middle > through[:, :-2]) & (middle >= through[:, 2:]) & (middle >= middle.max() * (1 - margin)))
+        peaks = np.argwhere(
+            (middle > through[:, :-2]) & (middle >= through[:, 2:]) & (middle >= middle.max() * (1 - margin))
+        )
         for k, j in peaks[np.argsort(-middle[tuple(peaks.T)], kind="stable")][: 10 * self.n]:
             path = self._traced(ahead, k, j)
             for step in range(k + 1, self.n):

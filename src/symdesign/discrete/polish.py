@@ -21,7 +21,10 @@ def _slopes(basis: Basis) -> Compiled:
     for k, part in enumerate(problem.segments):
         W = part.W.at(problem.t, basis.x + rational(basis.origin)) if basis.origin else part.W
         columns.append([*basis.combined([trend.slope[k] / part.v for trend in trends(problem)]), W.expr])
-    exprs = [sp.Piecewise(*((x, which < k + 0.5) for k, x in enumerate(row[:-1])), (row[-1], True)) for row in zip(*columns, strict=True)]
+    exprs = [
+        sp.Piecewise(*((x, which < k + 0.5) for k, x in enumerate(row[:-1])), (row[-1], True))
+        for row in zip(*columns, strict=True)
+    ]
     return Compiled(exprs, [basis.x, which], 1e-11, normwise=True)
 
 
@@ -68,14 +71,23 @@ class Polisher:
         return np.nan_to_num(change / np.sum((Z @ R) ** 2, axis=(-1, -2))[..., None], posinf=0, neginf=0)
 
     def _smooth_range(self, segment: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self.cuts[segment] + self.hair * self.singular[segment, 0], self.cuts[segment + 1] - self.hair * self.singular[segment, 1]
+        return self.cuts[segment] + self.hair * self.singular[segment, 0], self.cuts[
+            segment + 1
+        ] - self.hair * self.singular[segment, 1]
 
     def _newton(self, points: FloatArray, segment: FloatArray) -> FloatArray:
         constraints = self.constraints
-        window = constraints.windows[np.searchsorted(constraints.windows[:, 0], points + constraints.slack, side="right") - 1]
+        window = constraints.windows[
+            np.searchsorted(constraints.windows[:, 0], points + constraints.slack, side="right") - 1
+        ]
         lo, hi = self._smooth_range(segment)
         lo, hi = np.maximum(lo, window[:, 0]), np.minimum(hi, window[:, 1])
-        held = np.isin(points, constraints.fixed) | (hi - lo <= self.hair) | (points < lo - constraints.slack) | (points > hi + constraints.slack)
+        held = (
+            np.isin(points, constraints.fixed)
+            | (hi - lo <= self.hair)
+            | (points < lo - constraints.slack)
+            | (points > hi + constraints.slack)
+        )
         lo, hi = np.where(held, points, lo), np.where(held, points, hi)
         points, free = np.clip(points, lo, hi), np.flatnonzero(~held)
         value = self.phi.of(points)
@@ -88,9 +100,13 @@ class Polisher:
                 break
             for size in 0.5 ** np.arange(1 if unseen else 20):
                 trial = np.clip(points + size * step, lo, hi)
-                trial = np.where(trial - lo < self.hair / 100, lo, np.where(hi - trial < self.hair / 100, hi, trial))
+                trial = np.where(
+                    trial - lo < self.hair / 100, lo, np.where(hi - trial < self.hair / 100, hi, trial)
+                )
                 gaps = np.diff(trial)
-                feasible = (gaps > 0).all() and (gaps >= constraints.min_gap - constraints.slack - self.hair / 20).all()
+                feasible = (gaps > 0).all() and (
+                    gaps >= constraints.min_gap - constraints.slack - self.hair / 20
+                ).all()
                 if feasible and (found := self.phi.of(trial)) > value * (1 - 1e-12 * unseen):
                     break
             else:
@@ -100,19 +116,26 @@ class Polisher:
                 break
         return points
 
-    def _step(self, points: FloatArray, segment: FloatArray, lo: FloatArray, hi: FloatArray, free: FloatArray) -> tuple[FloatArray, float]:
+    def _step(
+        self, points: FloatArray, segment: FloatArray, lo: FloatArray, hi: FloatArray, free: FloatArray
+    ) -> tuple[FloatArray, float]:
         """The best step of a quadratic model within the constraints, and the gain that the model predicts."""
         from scipy.optimize import nnls
 
         n, gaps = points.size, np.diff(points)
         unit = np.minimum(np.append(gaps, self.length), np.append(self.length, gaps))
         unit = np.minimum(unit, np.maximum(hi - lo, self.hair))[free]
-        nudge = np.maximum(1e-5 * unit, self.constraints.slack / 8) * np.where(hi - points > points - lo, 1, -1)[free]
+        nudge = (
+            np.maximum(1e-5 * unit, self.constraints.slack / 8)
+            * np.where(hi - points > points - lo, 1, -1)[free]
+        )
         nudged = np.tile(points, (free.size + 1, 1))
         nudged[np.arange(1, free.size + 1), free] += nudge
         gradients = self._gradient(nudged, segment)[:, free] * unit
         slope = gradients[0]
-        hessian = (slope - gradients[1:]) * (unit / (nudged[np.arange(1, free.size + 1), free] - points[free]))[:, None]
+        hessian = (slope - gradients[1:]) * (
+            unit / (nudged[np.arange(1, free.size + 1), free] - points[free])
+        )[:, None]
         # Constraints as C y >= r, for the step y in units of the local gap. No gap shrinks more than tenfold.
         moves = np.eye(n)[:, free] * unit
         C = np.vstack([moves[free], -moves[free], np.diff(moves, axis=0)])

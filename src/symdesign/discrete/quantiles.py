@@ -33,19 +33,29 @@ class Distribution:
     """
 
     def __init__(self, parts: Sequence[Part]) -> None:
-        rows = [(*panel, side) for stretch, density, side in parts if side for panel in _fitted(stretch, density)]
-        self._anchor, self._left, self._right, self._series, self._sign = (np.array(column) for column in zip(*rows, strict=True))
+        rows = [
+            (*panel, side) for stretch, density, side in parts if side for panel in _fitted(stretch, density)
+        ]
+        self._anchor, self._left, self._right, self._series, self._sign = (
+            np.array(column) for column in zip(*rows, strict=True)
+        )
         self._series = self._series * ((self._right - self._left) / 2)[:, None]
-        self._cumulative = np.concatenate([[0], np.cumsum(2 * self._series[:, 0], dtype=np.longdouble)]).astype(float)
+        self._cumulative = np.concatenate(
+            [[0], np.cumsum(2 * self._series[:, 0], dtype=np.longdouble)]
+        ).astype(float)
         self.total = float(self._cumulative[-1])
         self.signed = float(2 * self._series[:, 0] @ self._sign)
         self.lead = int(self._sign[0])
         if not 0 < self.total < np.inf:
-            raise SymdesignError("the density is outside the range of floating point. Rescale f or u, or shift t.")
+            raise SymdesignError(
+                "the density is outside the range of floating point. Rescale f or u, or shift t."
+            )
 
     def quantiles(self, levels: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The smallest t at which each share of the total is reached, and the sign of the density there."""
-        found = [self._solved(levels[k : k + _CHUNK] * self.total) for k in range(0, max(levels.size, 1), _CHUNK)]
+        found = [
+            self._solved(levels[k : k + _CHUNK] * self.total) for k in range(0, max(levels.size, 1), _CHUNK)
+        ]
         return np.concatenate([t for t, _ in found]), np.concatenate([signs for _, signs in found])
 
     def _solved(self, targets: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -61,9 +71,14 @@ class Distribution:
             for _ in range(80):  # Newton's method, kept in its bracket
                 here = x[active]
                 excess = legendre.legval(here, integral[:, active], tensor=False) - wanted[active]
-                lo[active], hi[active] = np.where(excess < 0, here, lo[active]), np.where(excess < 0, hi[active], here)
+                lo[active], hi[active] = (
+                    np.where(excess < 0, here, lo[active]),
+                    np.where(excess < 0, hi[active], here),
+                )
                 step = here - excess / legendre.legval(here, density[:, active], tensor=False)
-                x[active] = np.where((step >= lo[active]) & (step <= hi[active]), step, (lo[active] + hi[active]) / 2)
+                x[active] = np.where(
+                    (step >= lo[active]) & (step <= hi[active]), step, (lo[active] + hi[active]) / 2
+                )
                 active = active[np.abs(x[active] - here) > 1e-13]
                 if not active.size:
                     break
@@ -72,7 +87,9 @@ class Distribution:
         on_edge = np.abs(targets - self._cumulative[index + 1]) <= slack
         x[on_edge] = 1
         signs = np.where(on_edge & (self._sign[following] != self._sign[index]), 0, self._sign[index])
-        return self._anchor[index] + (self._left[index] + (x + 1) / 2 * (self._right[index] - self._left[index])), signs.astype(float)
+        return self._anchor[index] + (
+            self._left[index] + (x + 1) / 2 * (self._right[index] - self._left[index])
+        ), signs.astype(float)
 
 
 def _fitted(stretch: Stretch, density: sp.Expr) -> list[tuple[float, float, float, FloatArray]]:
@@ -84,14 +101,18 @@ def _fitted(stretch: Stretch, density: sp.Expr) -> list[tuple[float, float, floa
         moved = density.xreplace({stretch.t: anchor + x})
         side, singular = 1 - 2 * end, stretch.singular[end]
         height = Compiled([moved], [x], 1e-13, normwise=not singular)
-        edges = side * panels([moved], *sorted((0.0, side * half)))[0] if moved.has(x) else np.array([0.0, half])
+        edges = (
+            side * panels([moved], *sorted((0.0, side * half)))[0] if moved.has(x) else np.array([0.0, half])
+        )
         if singular:
             edges = np.concatenate([edges[edges > half * 2.0**-20], half * 2.0 ** -np.arange(_GRADES + 1)])
         edges = np.unique(side * edges)
         fitted = _refined(height, edges[:-1], edges[1:])
         if singular:  # what is left behaves like a power of the distance
             reach = side * half * 2.0**-_GRADES
-            mean = abs(float(height(reach)[0])) / (1 + max(growth(of(density), stretch.approach(end)).power, -0.9999))
+            mean = abs(float(height(reach)[0])) / (
+                1 + max(growth(of(density), stretch.approach(end)).power, -0.9999)
+            )
             fitted.append((min(reach, 0.0), max(reach, 0.0), np.eye(_ORDER)[0] * mean))
         found += [(float(value(anchor)), *panel) for panel in sorted(fitted, key=lambda panel: panel[0])]
     return found
@@ -106,7 +127,12 @@ def _refined(height: Compiled, left: FloatArray, right: FloatArray) -> list[tupl
         series = np.abs(height(left[:, None] + width[:, None] * (1 + _NODES) / 2)[0]) @ _TO_SERIES
         mass = max(mass, float(series[:, 0] @ width))
         tail = np.abs(series[:, -3:]).max(axis=1)
-        rough = (tail * width > 1e-14 * mass) & (tail > 2e-13 * series[:, 0]) & (depth > 0) & (left.size < 100_000)
+        rough = (
+            (tail * width > 1e-14 * mass)
+            & (tail > 2e-13 * series[:, 0])
+            & (depth > 0)
+            & (left.size < 100_000)
+        )
         done += zip(left[~rough], right[~rough], series[~rough], strict=True)
         if not rough.any():
             break

@@ -24,7 +24,14 @@ _REACH = 36.0
 class Fit:
     """Generalised least squares on sorted points, in the well-conditioned ``basis``."""
 
-    def __init__(self, problem: Problem, t: FloatArray, y: FloatArray, values: Sequence[float] = (), likelihood: bool = False) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        t: FloatArray,
+        y: FloatArray,
+        values: Sequence[float] = (),
+        likelihood: bool = False,
+    ) -> None:
         self.basis = basis_for(problem, t)
         self._log_variances = 0.0
         self._likelihood = likelihood
@@ -38,14 +45,18 @@ class Fit:
             R = np.linalg.qr(errors.whiten(np.column_stack([self.basis(t), y])), mode="r")
             self._log_variances, exact, noisy = float(np.log(errors.variance).sum()), [], t.size
         if not np.isfinite(R).all():
-            raise SymdesignError("f, y or the kernel is too large for floating point on these times. Rescale it.")
+            raise SymdesignError(
+                "f, y or the kernel is too large for floating point on these times. Rescale it."
+            )
         self.solved = LeastSquares(R[:, :-1], self.basis(t[exact]) if exact else np.zeros((0, problem.m)))
         self.theta = self.solved.noisy @ R[:, -1] + self.solved.exact @ y[exact]
         self.freedom = noisy - len(self.solved.R)
         residual = R[-1:, -1] if not exact and len(R) > problem.m else R[:, -1] - R[:, :-1] @ self.theta
         self.squares = float(residual @ residual)
 
-    def _streamed(self, problem: Problem, t: FloatArray, y: FloatArray, values: Sequence[float]) -> FloatArray:
+    def _streamed(
+        self, problem: Problem, t: FloatArray, y: FloatArray, values: Sequence[float]
+    ) -> FloatArray:
         """The R factor of the whitened [G y], in pieces that stay in the processor's cache."""
         from scipy.linalg.lapack import dgeqrf
 
@@ -60,7 +71,9 @@ class Fit:
             scale = reciprocal_root(variance)
             block = np.empty((width, width + scale.size))
             block[:, :width] = R.T
-            for row, column in zip(block[:, width:], [*self.basis.columns(places[part], t.size), y[part]], strict=True):
+            for row, column in zip(
+                block[:, width:], [*self.basis.columns(places[part], t.size), y[part]], strict=True
+            ):
                 np.subtract(column[1:], column[:-1], out=row)
                 row -= decay * column[:-1]
                 row *= scale
@@ -91,14 +104,24 @@ def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[l
             if math.isfinite(hi - lo):
                 point[x] = lo + (hi - lo) / (1 + math.exp(-step))
             else:
-                point[x] = lo + math.exp(step) if math.isfinite(lo) else hi - math.exp(step) if math.isfinite(hi) else math.sinh(step)
+                point[x] = (
+                    lo + math.exp(step)
+                    if math.isfinite(lo)
+                    else hi - math.exp(step)
+                    if math.isfinite(hi)
+                    else math.sinh(step)
+                )
         return point
 
     def deviance(z: Sequence[float]) -> float:
         point = admissible(z)
         try:
             with np.errstate(all="ignore"), quickly():
-                found = Fit(problem, t, y, list(point.values()), likelihood=True).deviance if problem.domain.holds(point) else math.inf
+                found = (
+                    Fit(problem, t, y, list(point.values()), likelihood=True).deviance
+                    if problem.domain.holds(point)
+                    else math.inf
+                )
         except SymdesignError as fault:
             faults.append(fault)
             return 1e300
@@ -106,17 +129,38 @@ def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[l
 
     count = len(symbols)
     axis = np.arange(-_REACH, _REACH + 1, 1.5) + 0.1
-    starts = axis[:, None] if count == 1 else np.random.default_rng(0).normal(size=(120 * count, count)) * np.repeat([2.0, 8.0], 60 * count)[:, None]
+    starts = (
+        axis[:, None]
+        if count == 1
+        else np.random.default_rng(0).normal(size=(120 * count, count))
+        * np.repeat([2.0, 8.0], 60 * count)[:, None]
+    )
     heights = np.array([deviance(z) for z in starts])
     if heights.min() >= 1e300:
-        raise faults[len(faults) // 2] if faults else SymdesignError("no admissible values of the kernel's parameters were found.")
+        raise (
+            faults[len(faults) // 2]
+            if faults
+            else SymdesignError("no admissible values of the kernel's parameters were found.")
+        )
     best = starts[heights.argmin()]
-    _identifiable(deviance, starts[np.argsort(np.where(heights < 1e300, np.abs(starts).max(axis=1), np.inf))[0]], best, [x.name for x in symbols])
+    _identifiable(
+        deviance,
+        starts[np.argsort(np.where(heights < 1e300, np.abs(starts).max(axis=1), np.inf))[0]],
+        best,
+        [x.name for x in symbols],
+    )
     with np.errstate(all="ignore"):
         if count == 1:
-            best = [minimize_scalar(lambda z: deviance([z]), bounds=(best[0] - 1.5, best[0] + 1.5), options={"xatol": 1e-9}).x]
+            best = [
+                minimize_scalar(
+                    lambda z: deviance([z]), bounds=(best[0] - 1.5, best[0] + 1.5), options={"xatol": 1e-9}
+                ).x
+            ]
         else:
-            runs = [minimize(deviance, starts[k], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9}) for k in np.argsort(heights)[:3]]
+            runs = [
+                minimize(deviance, starts[k], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9})
+                for k in np.argsort(heights)[:3]
+            ]
             best = min(runs, key=lambda run: run.fun).x
     notes = []
     if _flattest(deviance, np.asarray(best)) < 1e-4:
@@ -127,18 +171,30 @@ def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[l
     return list(admissible(best).values()), notes
 
 
-def _identifiable(deviance: Callable[[Sequence[float]], float], plain: FloatArray, best: FloatArray, names: list[str]) -> None:
+def _identifiable(
+    deviance: Callable[[Sequence[float]], float], plain: FloatArray, best: FloatArray, names: list[str]
+) -> None:
     for name, step in zip(names, np.eye(len(names)), strict=True):
-        changes = [abs(deviance(z + size * step) - deviance(z)) for z in (plain, best) for size in (-20, -8, -1, 1, 8)]
+        changes = [
+            abs(deviance(z + size * step) - deviance(z))
+            for z in (plain, best)
+            for size in (-20, -8, -1, 1, 8)
+        ]
         if not any(1e-6 < change < 1e299 for change in changes):
-            raise SymdesignError(f"{name} cannot be estimated: it only scales the kernel, and sigma is that scale. Give it a value, such as 1.")
+            raise SymdesignError(
+                f"{name} cannot be estimated: it only scales the kernel, and sigma is that scale. Give it a value, such as 1."
+            )
 
 
 def _flattest(deviance: Callable[[Sequence[float]], float], z: FloatArray) -> float:
     """The least curvature of the deviance."""
     steps = 0.02 * np.eye(z.size)
     hessian = [
-        [sum(i * j * deviance(z + i * p + j * q) for i, j in itertools.product((1, -1), repeat=2)) / (4 * 0.02**2) for q in steps]
+        [
+            sum(i * j * deviance(z + i * p + j * q) for i, j in itertools.product((1, -1), repeat=2))
+            / (4 * 0.02**2)
+            for q in steps
+        ]
         for p in steps
     ]
     curvatures = np.linalg.eigvalsh(np.clip(hessian, -1e12, 1e12))

@@ -33,7 +33,9 @@ class Search:
         self._report = report
         order = itertools.count()
         ranges = graph.whole_range()
-        self.bound, mixed = self._relaxed(ranges, [], np.inf) if (ranges[:, 0] < ranges[:, 1]).all() else (0.0, [])
+        self.bound, mixed = (
+            self._relaxed(ranges, [], np.inf) if (ranges[:, 0] < ranges[:, 1]).all() else (0.0, [])
+        )
         if self.best is not None and not self._closed(self.bound) and graph.n > 1:
             for path in self.ranked()[: 3 if graph.n <= 50 else 1]:
                 self._consider(graph.exchanged(path))
@@ -95,7 +97,9 @@ class Search:
 
         stack = np.array([self._entry(path)[1] for path in paths])
         if len(paths) == 1:
-            return stack[0] + 1e-3 * np.trace(stack[0]) * np.eye(self.phi.size) * (self.phi(stack[0]) == 0), paths
+            return stack[0] + 1e-3 * np.trace(stack[0]) * np.eye(self.phi.size) * (
+                self.phi(stack[0]) == 0
+            ), paths
 
         def negative_log(weights: FloatArray) -> tuple[float, FloatArray]:
             """phi has degree one, so subtracting the sum of the weights makes them sum to one."""
@@ -106,9 +110,18 @@ class Search:
             return weights.sum() - np.log(value), 1 - slopes / value
 
         start = np.full(len(paths), 1 / len(paths))
-        weights = minimize(negative_log, start, jac=True, method="SLSQP", bounds=[(0, 2)] * len(paths), options={"ftol": 1e-13, "maxiter": 60}).x
+        weights = minimize(
+            negative_log,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, 2)] * len(paths),
+            options={"ftol": 1e-13, "maxiter": 60},
+        ).x
         weights = weights if weights.sum() > 0 else start
-        return np.tensordot(weights / weights.sum(), stack, 1), [path for path, w in zip(paths, weights, strict=True) if w > 1e-9]
+        return np.tensordot(weights / weights.sum(), stack, 1), [
+            path for path, w in zip(paths, weights, strict=True) if w > 1e-9
+        ]
 
 
 def _halves(ranges: Ranges, paths: list[Path]) -> list[Ranges]:

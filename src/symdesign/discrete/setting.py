@@ -57,15 +57,21 @@ def numbers(given: Any, name: str, missing: bool = False) -> FloatArray:
         raise SymdesignError(f"{name} must be one list of numbers, not an array of shape {array.shape}.")
     _limits.within(array.size, _limits.POINTS, f"the length of {name}")
     if array.dtype.kind in "mM" or (array.dtype == object and array.size and hasattr(array[0], "strftime")):
-        raise SymdesignError(f"{name} holds dates. Convert them to numbers first, such as days since the first observation.")
+        raise SymdesignError(
+            f"{name} holds dates. Convert them to numbers first, such as days since the first observation."
+        )
     if array.dtype.kind in "fiub":
         result = array.astype(float)
     else:
-        result = np.array([np.nan if _absent(x) else number(x, f"{name}[{k}]") for k, x in enumerate(array.tolist())])
+        result = np.array(
+            [np.nan if _absent(x) else number(x, f"{name}[{k}]") for k, x in enumerate(array.tolist())]
+        )
     with np.errstate(all="ignore"):
         clean = np.isfinite(result.sum())
     if not clean and (faults := np.isinf(result) if missing else ~np.isfinite(result)).any():
-        raise SymdesignError(f"{name} must hold finite numbers, but {name}[{faults.argmax()}] is {result[faults.argmax()]}.")
+        raise SymdesignError(
+            f"{name} must hold finite numbers, but {name}[{faults.argmax()}] is {result[faults.argmax()]}."
+        )
     return result
 
 
@@ -93,8 +99,14 @@ def require_values(model: Model, allowed: Any = ()) -> None:
         raise SymdesignError("the model has undefined functions. Replace them with subs first.")
     if missing := [x.name for x in model.parameters if x not in allowed]:
         ends = set(missing) <= {x.name for end in model.interval for x in end.free_symbols}
-        remedy = "Give an interval of numbers." if ends else f"Give one with subs({{'{missing[-1]}': ...}}), or --subs on the command line."
-        raise SymdesignError(f"{', '.join(missing)} {'has' if len(missing) == 1 else 'have'} no value. {remedy}")
+        remedy = (
+            "Give an interval of numbers."
+            if ends
+            else f"Give one with subs({{'{missing[-1]}': ...}}), or --subs on the command line."
+        )
+        raise SymdesignError(
+            f"{', '.join(missing)} {'has' if len(missing) == 1 else 'have'} no value. {remedy}"
+        )
 
 
 def ends(problem: Problem) -> tuple[float, float]:
@@ -108,7 +120,10 @@ def inside(problem: Problem, points: FloatArray) -> FloatArray:
 
     def inward() -> tuple[float, ...]:
         pairs = zip(ends(problem), (problem.a, problem.b), (1, -1), strict=True)
-        return tuple(np.nextafter(x, side * np.inf) if sign(end - sp.Rational(x)) == side else x for x, end, side in pairs)
+        return tuple(
+            np.nextafter(x, side * np.inf) if sign(end - sp.Rational(x)) == side else x
+            for x, end, side in pairs
+        )
 
     lo, hi = remembered(problem, "inward", inward)
     return points if not points.size or lo <= points.min() <= points.max() <= hi else np.clip(points, lo, hi)
@@ -122,7 +137,9 @@ def within_interval(problem: Problem, points: FloatArray, name: str) -> FloatArr
         return points
     stray = points[(points < a - slack) | (points > b + slack)]
     if stray.size:
-        raise SymdesignError(f"{name} holds {stray[0]:.15g}, which is outside the model's interval [{text(problem.a)}, {text(problem.b)}].")
+        raise SymdesignError(
+            f"{name} holds {stray[0]:.15g}, which is outside the model's interval [{text(problem.a)}, {text(problem.b)}]."
+        )
     return np.clip(points, a, b)
 
 

@@ -32,7 +32,10 @@ def _log_ratio(whole: Sum, t: sp.Symbol) -> sp.Expr:
     for gen, exponent in monomial:
         if t in gen.symbols:
             rise = log1p(_increment(of(gen.base), t) / gen.base.xreplace({t: _S})) if gen.base.has(t) else 0
-            parts.append(sp.Rational(exponent) * (_increment(of(gen.unit), t) * sp.log(gen.base) + gen.unit.xreplace({t: _S}) * rise))
+            parts.append(
+                sp.Rational(exponent)
+                * (_increment(of(gen.unit), t) * sp.log(gen.base) + gen.unit.xreplace({t: _S}) * rise)
+            )
     return sp.factor_terms(sp.Add(*parts))
 
 
@@ -61,32 +64,42 @@ class Transitions:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         t, u, v = problem.t, of(problem.u), of(problem.v)
-        self.parameters = [x for x in problem.domain.symbols if x in problem.u.free_symbols | problem.v.free_symbols]
+        self.parameters = [
+            x for x in problem.domain.symbols if x in problem.u.free_symbols | problem.v.free_symbols
+        ]
         variance = as_product(u * v)
         step = [expm1(_log_ratio(v, t)), -variance * expm1(-_log_ratio(u.factored() * v.factored() ** -1, t))]
         self._step = Compiled(step, [_S, t, _GAP, *self.parameters], 1e-11)
         self._variance = Compiled([variance], [t, *self.parameters], 1e-11)
         quiet = [end for end in (0, 1) if problem.segments and noise_free(problem, end)]
         self.silent = [ends(problem)[end] for end in quiet]
-        self.exact = [ends(problem)[end] for end in quiet if any(trend.masses[-end] for trend in trends(problem))]
+        self.exact = [
+            ends(problem)[end] for end in quiet if any(trend.masses[-end] for trend in trends(problem))
+        ]
 
     def variance(self, t: FloatArray, values: Sequence[float] = ()) -> FloatArray:
         found = self._variance(inside(self.problem, t), *values)[0]
         return np.where(np.isin(t, self.silent), 0.0, found) if self.silent else found
 
-    def __call__(self, s: FloatArray, t: FloatArray, values: Sequence[float] = ()) -> tuple[FloatArray, FloatArray]:
+    def __call__(
+        self, s: FloatArray, t: FloatArray, values: Sequence[float] = ()
+    ) -> tuple[FloatArray, FloatArray]:
         """rho - 1 and the innovation variance for each pair s < t."""
         if self.silent and (fresh := np.isin(s, self.silent) | np.isin(t, self.silent)).any():
             decay, variance = np.full(t.shape, -1.0), np.empty(t.shape)
             variance[fresh] = self.variance(t[fresh], values)
             decay[~fresh], variance[~fresh] = self(s[~fresh], t[~fresh], values)
             return decay, variance
-        singular = any(self.problem.segments[-end].stretch.singular[end] for end in (0, 1) if self.problem.segments)
+        singular = any(
+            self.problem.segments[-end].stretch.singular[end] for end in (0, 1) if self.problem.segments
+        )
         before, after = (inside(self.problem, x) for x in (s, t)) if singular else (s, t)
         decay, variance = self._step(before, after, t - s, *values)
         if variance.size and not (variance.min() > 0 and np.isfinite(variance.max() + decay.max())):
             place = t[~((variance > 0) & np.isfinite(variance + decay))].flat[0]
-            raise SymdesignError(f"the kernel's variance is outside the range of floating point at {text(self.problem.t)} = {place:.15g}. Rescale u, or shift t.")
+            raise SymdesignError(
+                f"the kernel's variance is outside the range of floating point at {text(self.problem.t)} = {place:.15g}. Rescale u, or shift t."
+            )
         return decay, variance
 
     def along(self, points: FloatArray, values: Sequence[float] = ()) -> tuple[FloatArray, FloatArray]:

@@ -33,12 +33,18 @@ class Weighting:
             place = f"{text(problem.t)} = {sample.points[stuck][0]:.10g}"
             if problem.m == 1:
                 self._leave_out(stuck)
-                self.notes.append(f"f is zero at {place}, so that point has weight 0. Only the BLUE can use it.")
+                self.notes.append(
+                    f"f is zero at {place}, so that point has weight 0. Only the BLUE can use it."
+                )
             else:
                 divisors[:, k] = 1
-                self.notes.append(f"f[{k}] = {text(problem.f[k])} is zero at {place}, so the weights in its column multiply y directly, not y times f[{k}].")
+                self.notes.append(
+                    f"f[{k}] = {text(problem.f[k])} is zero at {place}, so the weights in its column multiply y directly, not y times f[{k}]."
+                )
         weights = np.divide(self.loadings, divisors, out=np.zeros_like(X), where=divisors != 0)
-        self.weights = np.column_stack([_normalised(column, loadings and loadings.spread[k]) for k, column in enumerate(weights.T)])
+        self.weights = np.column_stack(
+            [_normalised(column, loadings and loadings.spread[k]) for k, column in enumerate(weights.T)]
+        )
 
     def _leave_out(self, stuck: Any) -> None:
         """A weight cannot act where f is zero, so Lemma 2.1 is applied to the other points."""
@@ -62,10 +68,18 @@ class Weighting:
         stuck = np.argwhere((divisors == 0) & (self.loadings != 0))
         if stuck.size:
             j, k = stuck[0][0], stuck[0][1] * (form == "diagonal")
-            remedy = "Use the form 'column'." if form == "diagonal" and X[:, 0].all() else "Use coefficients(), which needs no division."
-            raise SymdesignError(f"the {form} weights divide by {text(problem.f[k])}, which is zero at {text(problem.t)} = {self.sample.points[j]:.10g}. {remedy}")
+            remedy = (
+                "Use the form 'column'."
+                if form == "diagonal" and X[:, 0].all()
+                else "Use coefficients(), which needs no division."
+            )
+            raise SymdesignError(
+                f"the {form} weights divide by {text(problem.f[k])}, which is zero at {text(problem.t)} = {self.sample.points[j]:.10g}. {remedy}"
+            )
         result = np.zeros((n, m, m))
-        result[:, range(m), range(m) if form == "diagonal" else 0] = np.divide(self.loadings, divisors, out=np.zeros_like(X), where=divisors != 0)
+        result[:, range(m), range(m) if form == "diagonal" else 0] = np.divide(
+            self.loadings, divisors, out=np.zeros_like(X), where=divisors != 0
+        )
         return result
 
 
@@ -80,6 +94,10 @@ class Loadings:
 def _normalised(weights: FloatArray, spread: float | None) -> FloatArray:
     """Total variation 1, with the sign that makes the inner weight, or else that of the ends, positive."""
     variation = np.abs(weights).sum()
-    sums = (weights[1:-1].sum() if spread is None else spread, weights[0] + weights[-1], weights[np.abs(weights).argmax()])
+    sums = (
+        weights[1:-1].sum() if spread is None else spread,
+        weights[0] + weights[-1],
+        weights[np.abs(weights).argmax()],
+    )
     side = next((np.sign(x) for x in sums if abs(x) > 1e-12 * variation), 0)
     return side * weights / variation + 0.0 if side else weights

@@ -50,7 +50,9 @@ def _entry(name: str, arguments: list[sp.Expr], u: sp.Expr, v: sp.Expr, needs: d
         if expr.is_nonpositive:
             raise ModelError(f"the kernel {title} needs {words}.")
     kernel = Kernel(u, v)
-    kernel.__dict__.update(name=title, _needs=tuple(Condition(expr) for expr in needs.values() if not expr.is_number))
+    kernel.__dict__.update(
+        name=title, _needs=tuple(Condition(expr) for expr in needs.values() if not expr.is_number)
+    )
     return kernel
 
 
@@ -101,7 +103,13 @@ def power(gamma: Any, omega: Any) -> Kernel:
     t**2
     """
     gamma, omega = formula(gamma, "gamma"), formula(omega, "omega")
-    return _entry("power", [gamma, omega], checked_power(t, gamma), checked_power(t, omega), {"gamma > omega": gamma - omega})
+    return _entry(
+        "power",
+        [gamma, omega],
+        checked_power(t, gamma),
+        checked_power(t, omega),
+        {"gamma > omega": gamma - omega},
+    )
 
 
 def linear(c1: Any, c2: Any, sign: Any = 1) -> Kernel:
@@ -123,7 +131,9 @@ def exponential(lam: Any, gamma: Any) -> Kernel:
     exp(2*t)
     """
     lam, gamma = formula(lam, "lam"), formula(gamma, "gamma")
-    return _entry("exponential", [lam, gamma], sp.exp(lam * t), sp.exp(-gamma * t), {"lam + gamma > 0": lam + gamma})
+    return _entry(
+        "exponential", [lam, gamma], sp.exp(lam * t), sp.exp(-gamma * t), {"lam + gamma > 0": lam + gamma}
+    )
 
 
 CATALOGUE: dict[str, Callable[..., Kernel]] = {
@@ -163,5 +173,7 @@ def named(source: str) -> Kernel | None:
     try:
         inspect.signature(CATALOGUE[name]).bind(*positional, **keywords)
     except TypeError as error:
-        raise SymdesignError(f"kernel: write {usage(name)}; {source.strip()!r} does not fit ({error}).") from None
+        raise SymdesignError(
+            f"kernel: write {usage(name)}; {source.strip()!r} does not fit ({error})."
+        ) from None
     return CATALOGUE[name](*positional, **keywords)

@@ -61,7 +61,9 @@ class Examiner:
             pieces = smooth_pieces(concrete, self.t, self.a, self.b, self.point)
         except Undefined as fault:
             where = self.span(fault.piece.lo, fault.piece.hi)
-            raise ModelError(f"{self.name(fault.index)} is not real, or not defined, {where}. Choose an interval on which it is.") from None
+            raise ModelError(
+                f"{self.name(fault.index)} is not real, or not defined, {where}. Choose an interval on which it is."
+            ) from None
         self._continuous(pieces)
         if self.has_kernel:
             pieces = self._increasing(self._variance(pieces))
@@ -73,9 +75,16 @@ class Examiner:
         """The checks on a grid alone, for a model without kinks whose exact checks take too long."""
         whole = Piece(self.a, self.b, self.formulas)
         if any(x.has(AppliedUndef, sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max) for x in self.formulas):
-            raise ModelError("the kinks of the model could not be located within the time limit. Raise time_limit.")
+            raise ModelError(
+                "the kinks of the model could not be located within the time limit. Raise time_limit."
+            )
         grid = np.linspace(*(float(value(end, self.point)) for end in (self.a, self.b)), 4001)
-        tested = [(self.name(k), g) for k, x in enumerate(self.formulas) for node in nodes(x, set()) for g in guards(node)]
+        tested = [
+            (self.name(k), g)
+            for k, x in enumerate(self.formulas)
+            for node in nodes(x, set())
+            for g in guards(node)
+        ]
         if self.has_kernel:
             u, v = self.formulas[self.m :]
             tested += [("the kernel", Guard(x, "radicand")) for x in (u * v, wronskian(u, v, self.t).expr)]
@@ -83,7 +92,9 @@ class Examiner:
         for (name, guard), height in zip(tested, heights, strict=True):
             faults = ~(height * (np.sign(height[0]) if guard.role == "divisor" else 1) > 0)
             if faults.any():
-                raise ModelError(f"{name} is singular or invalid near {text(self.t)} = {grid[faults][0]:.6g}. For the exact checks, raise time_limit.")
+                raise ModelError(
+                    f"{name} is singular or invalid near {text(self.t)} = {grid[faults][0]:.6g}. For the exact checks, raise time_limit."
+                )
         if not any(x.has(AppliedUndef) for x in self.formulas[: self.m]):
             self._independent([whole])
         return [whole]
@@ -101,7 +112,9 @@ class Examiner:
     def _ends(self, piece: Piece, end: int) -> list[object]:
         x = (piece.lo, piece.hi)[end]
         if piece.singular_at(x, self.t, self.point):
-            return [growth(of(expr), Approach(self.t, x, 1 - 2 * end, self.point)).limit for expr in piece.exprs]
+            return [
+                growth(of(expr), Approach(self.t, x, 1 - 2 * end, self.point)).limit for expr in piece.exprs
+            ]
         found = values(piece.exprs, {**self.point, self.t: x.xreplace(self.point)})
         for index, number in enumerate(found):
             if not context().isfinite(number) or context().mag(number) > 1e15:
@@ -117,7 +130,9 @@ class Examiner:
                 for index, number in enumerate(found):
                     if not mp.isfinite(number):
                         fault = "is unbounded" if mp.isinf(number) else "has no limit"
-                        raise ModelError(f"{self.name(index)} {fault} at {self.place(x)}. Choose an interval without that point.")
+                        raise ModelError(
+                            f"{self.name(index)} {fault} at {self.place(x)}. Choose an interval without that point."
+                        )
             for index, (left, right) in enumerate(zip(before or [], ends[0], strict=False)):
                 if abs(mp.convert(left) - right) > 1e-18 * abs(mp.convert(left)):
                     raise ModelError(
@@ -133,10 +148,17 @@ class Examiner:
             side = math.prod(piece.sign(x, self.t, self.point) or 0 for x in piece.exprs[self.m :])
             if side <= 0:
                 fault = "negative" if side else "zero"
-                raise ModelError(f"the variance u*v is {fault} {self.span(piece.lo, piece.hi)}, so this is not a covariance there.")
+                raise ModelError(
+                    f"the variance u*v is {fault} {self.span(piece.lo, piece.hi)}, so this is not a covariance there."
+                )
         for piece in pieces[1:]:
-            if any(growth(of(x), Approach(self.t, piece.lo, 1, self.point)).vanishes for x in piece.exprs[self.m :]):
-                raise ModelError(f"the variance u*v is zero at {self.place(piece.lo)}. It may vanish only at an end of the interval.")
+            if any(
+                growth(of(x), Approach(self.t, piece.lo, 1, self.point)).vanishes
+                for x in piece.exprs[self.m :]
+            ):
+                raise ModelError(
+                    f"the variance u*v is zero at {self.place(piece.lo)}. It may vanish only at an end of the interval."
+                )
         return pieces
 
     def _increasing(self, pieces: list[Piece]) -> list[Piece]:
@@ -154,27 +176,41 @@ class Examiner:
             raise ModelError(f"{demand} decreases there. Are u and v swapped?")
         if len(faults) == len(slopes):
             absent = not any(x.has(self.t) for x in self.formulas)
-            raise ModelError(f"{demand} is constant." + f" No formula holds {text(self.t)}: name the variable with variable=." * absent)
+            raise ModelError(
+                f"{demand} is constant."
+                + f" No formula holds {text(self.t)}: name the variable with variable=." * absent
+            )
         lead = f"stops increasing at {self.place(part.lo)} and " if part is not slopes[0][0] else ""
-        raise ModelError(f"{demand} {lead}{'decreases' if side else 'is constant'} {self.span(part.lo, part.hi)}.")
+        raise ModelError(
+            f"{demand} {lead}{'decreases' if side else 'is constant'} {self.span(part.lo, part.hi)}."
+        )
 
     def _independent(self, pieces: Sequence[Piece]) -> None:
         """Gaussian elimination on high-precision values, at points that no formula favours."""
         mp, m = context(), self.m
         digits = 60 + 12 * m if m > 1 else 10
         count = m + 3
-        places = [sp.Rational(10_007 * (2 * k + 1) + 37 * (k * k % 89), 20_014 * count + 6_661) for k in range(count)]
+        places = [
+            sp.Rational(10_007 * (2 * k + 1) + 37 * (k * k % 89), 20_014 * count + 6_661)
+            for k in range(count)
+        ]
         rows: list[list[object]] = []  # one for each pivot, with that column cleared from later rows
         pivots: list[int] = []
         with mp.workdps(digits + 10):
             for fraction, piece in ((x, piece) for x in places for piece in pieces):
-                at = {**self.point, self.t: (piece.lo + (piece.hi - piece.lo) * fraction).xreplace(self.point)}
+                at = {
+                    **self.point,
+                    self.t: (piece.lo + (piece.hi - piece.lo) * fraction).xreplace(self.point),
+                }
                 row = values(piece.exprs[:m], at, digits)
                 sizes = list(map(abs, row))
                 for k, other in zip(pivots, rows, strict=True):
                     terms = [row[k] / other[k] * x for x in other]
                     sizes = [max(size, abs(term)) for size, term in zip(sizes, terms, strict=True)]
-                    row = [x - term if abs(x - term) * mp.mpf(10) ** (digits - 20) > size else mp.zero for x, term, size in zip(row, terms, sizes, strict=True)]
+                    row = [
+                        x - term if abs(x - term) * mp.mpf(10) ** (digits - 20) > size else mp.zero
+                        for x, term, size in zip(row, terms, sizes, strict=True)
+                    ]
                 if any(row):
                     pivots.append(next(k for k in range(m) if row[k]))
                     rows.append(row)
@@ -182,14 +218,22 @@ class Examiner:
                     return
         spare = min(set(range(m)) - set(pivots))
         if not any(row[spare] for row in rows):
-            raise ModelError(f"{self.name(spare)} is zero on the whole interval, so it carries no information.")
-        raise ModelError(f"the regression functions are linearly dependent: {self.name(spare)} is a combination of those before it. Leave it out.")
+            raise ModelError(
+                f"{self.name(spare)} is zero on the whole interval, so it carries no information."
+            )
+        raise ModelError(
+            f"the regression functions are linearly dependent: {self.name(spare)} is a combination of those before it. Leave it out."
+        )
 
 
 def ordered(a: sp.Expr, b: sp.Expr) -> None:
     if a.is_number and b.is_number:
         ends = value(a), value(b)
         if not all(abs(x) < 1e300 for x in ends):
-            raise ModelError(f"the ends of the interval must be real numbers below 1e300 in size, not {text(a)} and {text(b)}.")
+            raise ModelError(
+                f"the ends of the interval must be real numbers below 1e300 in size, not {text(a)} and {text(b)}."
+            )
     if (b - a).is_number and sign(b - a) != 1:
-        raise ModelError(f"the interval's start a must be less than its end b, but a = {text(a)} and b = {text(b)}.")
+        raise ModelError(
+            f"the interval's start a must be less than its end b, but a = {text(a)} and b = {text(b)}."
+        )

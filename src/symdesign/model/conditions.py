@@ -38,7 +38,11 @@ def keeping_sign(whole: Sum, stretch: Stretch, divisor: bool = False) -> Iterato
                 constants.append(of(base))
     if constants:
         joined = product(constants)
-        yield Condition(as_product(joined * (sign(joined.expr, point) or 1)) if len(constants) > 1 else (joined * (sign(joined.expr, point) or 1)).expr)
+        yield Condition(
+            as_product(joined * (sign(joined.expr, point) or 1))
+            if len(constants) > 1
+            else (joined * (sign(joined.expr, point) or 1)).expr
+        )
 
 
 def _throughout(whole: Sum, stretch: Stretch) -> Iterator[Condition]:
@@ -61,7 +65,9 @@ def exponents(whole: Sum, stretch: Stretch, end: int) -> list[sp.Expr]:
     return sorted((x for x in powers if x.free_symbols and not x.has(stretch.t)), key=sp.default_sort_key)
 
 
-def hints(formulas: Sequence[sp.Expr], positives: Iterable[sp.Expr], t: sp.Symbol, a: sp.Expr, b: sp.Expr) -> list[Condition]:
+def hints(
+    formulas: Sequence[sp.Expr], positives: Iterable[sp.Expr], t: sp.Symbol, a: sp.Expr, b: sp.Expr
+) -> list[Condition]:
     """What a user most likely means: kinks lie inside the interval, and roots are of positive numbers."""
     wished: list[sp.Expr] = []
     found = [g for x in formulas for node in sp.preorder_traversal(x) for g in guards(node)]
@@ -72,7 +78,11 @@ def hints(formulas: Sequence[sp.Expr], positives: Iterable[sp.Expr], t: sp.Symbo
             root = (-line[1] / line[0]).expr
             wished += [root - a, b - root]
     wished += [x.xreplace({t: end}) for x in positives if not x.has(AppliedUndef) for end in (a, b)]
-    return [Condition(x) for x in dict.fromkeys(wished) if x.free_symbols and not x.is_positive and not x.has(sp.zoo, sp.nan, AppliedUndef)]
+    return [
+        Condition(x)
+        for x in dict.fromkeys(wished)
+        if x.free_symbols and not x.is_positive and not x.has(sp.zoo, sp.nan, AppliedUndef)
+    ]
 
 
 def narrowed(domain: Domain, wishes: list[Condition]) -> Domain:

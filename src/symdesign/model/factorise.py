@@ -26,7 +26,9 @@ def _pairs(s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain, c
     ]
 
 
-def factorise(K: sp.Expr, s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr] | None:
+def factorise(
+    K: sp.Expr, s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain
+) -> tuple[sp.Expr, sp.Expr] | None:
     """u and v as formulas in t, or None if the kernel is not triangular. A constant factor goes to u."""
     pairs = _pairs(s, t, a, b, domain)
     mirrored = K.xreplace({s: t, t: s})
@@ -61,7 +63,9 @@ def _ordered(K: sp.Expr, s: sp.Symbol, t: sp.Symbol, pairs: list[Point]) -> sp.E
     seen: set[sp.Basic] = set()
     while True:
         for node in nodes(K, seen):
-            switches = [g.expr for g in guards(node) if g.role == "switch" and g.expr.has(s) and g.expr.has(t)]
+            switches = [
+                g.expr for g in guards(node) if g.role == "switch" and g.expr.has(s) and g.expr.has(t)
+            ]
             sides = {sign(switch, point) for switch in switches for point in pairs}
             if sides in ({1}, {-1}):
                 K = K.xreplace({node: branch(node, sides.pop() or 0)})
@@ -74,13 +78,19 @@ def _rank_one(whole: Sum, s: sp.Symbol, t: sp.Symbol) -> tuple[Sum, Sum] | None:
     if not whole or any({s, t} <= gen.symbols for gen in whole.generators):
         return None
     by_t = whole.grouped(lambda gen: t in gen.symbols)
-    column = by_t[min(by_t, key=lambda monomial: Sum.term(monomial).expr.sort_key())].grouped(lambda gen: s in gen.symbols)
+    column = by_t[min(by_t, key=lambda monomial: Sum.term(monomial).expr.sort_key())].grouped(
+        lambda gen: s in gen.symbols
+    )
     pivot = min(column, key=lambda monomial: Sum.term(monomial).expr.sort_key())
     front, rest = whole.grouped(lambda gen: s in gen.symbols)[pivot].fraction
     v = Sum.term(next(iter(front.grouped(lambda gen: t in gen.symbols)))) * rest
     # Constants that are sums, such as 1/(end - start), also belong to u.
     for monomial, coefficient in v.factored():
-        v = Sum.term((pair for pair in monomial if t in pair[0].symbols), 1 if coefficient > 0 else -1).loosened()
-    top, weight = min(v.grouped(lambda gen: t in gen.symbols).items(), key=lambda item: Sum.term(item[0]).expr.sort_key())
+        v = Sum.term(
+            (pair for pair in monomial if t in pair[0].symbols), 1 if coefficient > 0 else -1
+        ).loosened()
+    top, weight = min(
+        v.grouped(lambda gen: t in gen.symbols).items(), key=lambda item: Sum.term(item[0]).expr.sort_key()
+    )
     u = total([whole.loosened().grouped(lambda gen: t in gen.symbols).get(top, whole * 0)]) / weight
     return (u, v) if u and is_zero(u * v - whole) else None

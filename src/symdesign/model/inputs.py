@@ -43,7 +43,9 @@ def formula(given: Any, name: str) -> sp.Expr:
     if isinstance(found, sp.Expr) and not found.is_Matrix:
         return found if isinstance(given, str) else _vetted(found, name)
     if isinstance(found, numbers.Rational) and not isinstance(found, bool):
-        _limits.within(int(int(found.numerator).bit_length() * 0.301), _limits.DIGITS, f"the number of digits in {name}")
+        _limits.within(
+            int(int(found.numerator).bit_length() * 0.301), _limits.DIGITS, f"the number of digits in {name}"
+        )
         return sp.Rational(int(found.numerator), int(found.denominator))
     if isinstance(found, float | np.floating | Decimal):
         if not math.isfinite(found):
@@ -73,8 +75,13 @@ def _vetted(expr: sp.Expr, name: str) -> sp.Expr:
     for _ in range(3 * _limits.NESTING):
         level = {arg for node in level for arg in node.args}
     _limits.within(_limits.NESTING + bool(level), _limits.NESTING, f"the depth of nesting in {name}")
-    exact = {x: sp.Rational(repr(float(x)) if x._prec <= 53 and abs(x) < 1e300 else str(x)) for x in expr.atoms(sp.Float)}
-    expr = expr.replace(lambda n: isinstance(n, sp.Derivative) and not n.has(AppliedUndef), lambda n: n.doit())
+    exact = {
+        x: sp.Rational(repr(float(x)) if x._prec <= 53 and abs(x) < 1e300 else str(x))
+        for x in expr.atoms(sp.Float)
+    }
+    expr = expr.replace(
+        lambda n: isinstance(n, sp.Derivative) and not n.has(AppliedUndef), lambda n: n.doit()
+    )
     expr = substituted(plain(expr), exact, everywhere=True)
     if expr.has(sp.I, sp.oo, -sp.oo, sp.zoo, sp.nan) and not expr.has(sp.Integral):
         raise ModelError(f"{name} must be real and finite, but it is {text(expr)}.")
@@ -83,8 +90,13 @@ def _vetted(expr: sp.Expr, name: str) -> sp.Expr:
         if isinstance(node, _OPAQUE):
             walk.skip()
         elif node.args and not isinstance(node, _STRUCTURE) and type(node) not in FUNCTIONS:
-            raise ModelError(f"{name} uses {type(node).__name__}, which is not supported. Write it with elementary functions or piecewise.")
-    return expr.replace(lambda n: type(n) is sp.Integral and len(n.args) == 2 and len(n.args[1]) == 3, lambda n: Integral(*n.args))
+            raise ModelError(
+                f"{name} uses {type(node).__name__}, which is not supported. Write it with elementary functions or piecewise."
+            )
+    return expr.replace(
+        lambda n: type(n) is sp.Integral and len(n.args) == 2 and len(n.args[1]) == 3,
+        lambda n: Integral(*n.args),
+    )
 
 
 def substituted(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic], everywhere: bool = False) -> sp.Basic:
@@ -107,7 +119,10 @@ def substituted(expr: sp.Basic, values: Mapping[sp.Basic, sp.Basic], everywhere:
 
 def condition(relation: sp.Rel) -> Condition:
     flipped = relation.rel_op in ("<", "<=")
-    return Condition(relation.rhs - relation.lhs if flipped else relation.lhs - relation.rhs, relation.rel_op.replace("<", ">"))
+    return Condition(
+        relation.rhs - relation.lhs if flipped else relation.lhs - relation.rhs,
+        relation.rel_op.replace("<", ">"),
+    )
 
 
 def assumptions(given: Any) -> list[Condition]:
@@ -125,4 +140,6 @@ def assumptions(given: Any) -> list[Condition]:
     if given is False or given is sp.false:
         raise ModelError("assume holds a condition that is never true.")
     shown = text(given) if isinstance(given, sp.Basic) else repr(given)
-    raise SymdesignError(f"assume takes inequalities such as 'lambda > 0', not {shown}. To fix a value, use subs.")
+    raise SymdesignError(
+        f"assume takes inequalities such as 'lambda > 0', not {shown}. To fix a value, use subs."
+    )

@@ -107,7 +107,9 @@ class Model(Result):
         """
         curve = formula(mean, "mean")
         if not isinstance(at, Mapping) or not at:
-            raise SymdesignError("at must map each parameter of the mean to a value, as in {'Emax': 1, 'ED50': 2}.")
+            raise SymdesignError(
+                "at must map each parameter of the mean to a value, as in {'Emax': 1, 'ED50': 2}."
+            )
         frame = read_spec(curve, 1, 1, interval or ("start", "end"), None, variable, None, time_limit)
         (curve,) = frame.f
         values = read_values(replace(frame, a=sp.S.One, b=sp.Integer(2)), at)
@@ -118,7 +120,9 @@ class Model(Result):
         gradient = [min(x, as_product(of(x)), key=sp.count_ops) for x in gradient]
         spec = read_spec(gradient, u, v, interval, kernel, variable, assume, time_limit)
         where = ", ".join(f"{text(x)} = {text(number)}" for x, number in values.items())
-        return cls._of(replace(spec, notes=(f"f is the gradient of the mean {text(curve)} at {where}, in that order.",)))
+        return cls._of(
+            replace(spec, notes=(f"f is the gradient of the mean {text(curve)} at {where}, in that order.",))
+        )
 
     def subs(self, mapping: Mapping[Any, Any]) -> Model:
         """The model at values of its parameters, checked again. Keys are symbols or names."""
@@ -136,7 +140,9 @@ class Model(Result):
         K = self._problem.spec.K
         return None if K is None else K.xreplace({EARLIER: self._problem.names.outward(self._problem.s)})
 
-    def _blocks(self, conditions: list[Condition] | None = None, span: tuple[float, float] | None = None) -> list[Block]:
+    def _blocks(
+        self, conditions: list[Condition] | None = None, span: tuple[float, float] | None = None
+    ) -> list[Block]:
         """The lines that state the model at the head of a report. A ``span`` of data replaces the interval."""
         problem, t = self._problem, self.t
         items: list[Any] = [Formula(of_variable("f", t), self.f)]
@@ -146,7 +152,10 @@ class Model(Result):
             items += [Formula(of_variable("u", t), self.u), Formula(of_variable("v", t), self.v)]
         items.append(Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *(span or self.interval))))
         blocks: list[Block] = [Line("Model", items)]
-        for lead, listed in (("Assumed", problem.assumed), ("Conditions", problem.conditions if conditions is None else conditions)):
+        for lead, listed in (
+            ("Assumed", problem.assumed),
+            ("Conditions", problem.conditions if conditions is None else conditions),
+        ):
             ends = {problem.t, *problem.a.free_symbols, *problem.b.free_symbols} if span else set()
             if listed := [c for c in listed if not c.expr.free_symbols & ends]:
                 blocks.append(Line(lead, list(map(problem.names.shown, listed))))

@@ -58,7 +58,11 @@ class Names:
         """The symbol of that name, also where λ is spelled lambda, or c_1 is spelled c1."""
         if name in self.inner:
             return self.inner[name]
-        alike = [x for own, x in self.inner.items() if spelled(own).replace("_", "") == spelled(name).replace("_", "")]
+        alike = [
+            x
+            for own, x in self.inner.items()
+            if spelled(own).replace("_", "") == spelled(name).replace("_", "")
+        ]
         return alike[0] if len(alike) == 1 else None
 
     def extended(self, exprs: Iterable[sp.Basic]) -> Names:

@@ -55,7 +55,15 @@ class Problem:
         self.obstacle: str | None = None
         self._declare()
         inner = spec.mapped(self.names.inward)
-        self.t, self.a, self.b, self.f, self.u, self.v, self.K = inner.t, inner.a, inner.b, inner.f, inner.u, inner.v, inner.K
+        self.t, self.a, self.b, self.f, self.u, self.v, self.K = (
+            inner.t,
+            inner.a,
+            inner.b,
+            inner.f,
+            inner.u,
+            inner.v,
+            inner.K,
+        )
         self.abstract = any(x.has(AppliedUndef) for x in spec.formulas)
         try:
             if self.K is not None:
@@ -78,7 +86,9 @@ class Problem:
     @functools.cached_property
     def typical(self) -> Point:
         """The reference point, with a value of t too; and 1 for what is only known to be positive."""
-        positive = {c.expr: sp.S.One for c in self.domain.conditions if c.op == ">" and c.expr.has(AppliedUndef)}
+        positive = {
+            c.expr: sp.S.One for c in self.domain.conditions if c.op == ">" and c.expr.has(AppliedUndef)
+        }
         return {**self.point, self.t: ((4 * self.a + 3 * self.b) / 7).xreplace(self.point), **positive}
 
     @property
@@ -89,13 +99,22 @@ class Problem:
         """Choose the inner symbols, and gather what is known before any check."""
         spec = self.spec
         ends = [x for end in (spec.a, spec.b) for x in symbols_of(end.free_symbols)]
-        order = list(dict.fromkeys([*ends, *symbols_of(x for x in symbols_of(spec.everything) if x not in (spec.t, EARLIER))]))
+        order = list(
+            dict.fromkeys(
+                [*ends, *symbols_of(x for x in symbols_of(spec.everything) if x not in (spec.t, EARLIER))]
+            )
+        )
         plain = {x: sp.Symbol(x.name, integer=True) if x.is_integer else real(x.name) for x in order}
         assumed = [*spec.assumed, *(found for x in order for found in declared(x))]
         assumed += [Condition(spec.b - spec.a)] * bool((spec.b - spec.a).free_symbols)
-        if spec.positive_start and not any(c.expr.free_symbols == {spec.a} and c.op != "!=" for c in spec.assumed):
+        if spec.positive_start and not any(
+            c.expr.free_symbols == {spec.a} and c.op != "!=" for c in spec.assumed
+        ):
             assumed.insert(0, Condition(spec.a))
-        strict = Domain(plain.values(), (Condition(c.expr.xreplace(plain)) for c in (*assumed, *spec.needs) if c.op == ">"))
+        strict = Domain(
+            plain.values(),
+            (Condition(c.expr.xreplace(plain)) for c in (*assumed, *spec.needs) if c.op == ">"),
+        )
         signed: dict[sp.Symbol, sp.Symbol] = {}
         for x, (lower, _) in strict.bounds.items():
             positive = any(end.xreplace(signed).is_nonnegative for end in lower)
@@ -104,14 +123,32 @@ class Problem:
         start = spec.a.xreplace({x: inner for inner, x in outer.items()})
         kind = {"positive": True} if start.is_nonnegative else {"real": True}
         outer |= {sp.Symbol(x.name, **kind): x for x in (spec.t, EARLIER)}
-        letter = next(n for n in ("s", "r", "x", "z", "w", *(f"s{k}" for k in range(len(outer) + 1))) if all(x.name != n for x in outer))
+        letter = next(
+            n
+            for n in ("s", "r", "x", "z", "w", *(f"s{k}" for k in range(len(outer) + 1)))
+            if all(x.name != n for x in outer)
+        )
         self.s = sp.Symbol(letter, positive=True)
         self.names = Names(outer | {self.s: real(letter)})
-        self.assumed, needs = ([Condition(self.names.inward(c.expr), c.op) for c in dict.fromkeys(part)] for part in (assumed, spec.needs))
+        self.assumed, needs = (
+            [Condition(self.names.inward(c.expr), c.op) for c in dict.fromkeys(part)]
+            for part in (assumed, spec.needs)
+        )
         self.domain = Domain(signed.values(), [*self.assumed, *needs])
-        if len(ends) and not (spec.a.is_Symbol or spec.b.is_Symbol) and (self.names.inward(spec.b - spec.a)).is_positive and needs:
-            self.assumed.remove(Condition(self.names.inward(spec.b - spec.a)))  # it follows from what the kernel needs
-        self.conditions = [c for c in needs if c not in self.assumed and not (self.assumed and _follows(c, self.assumed, order=signed))]
+        if (
+            len(ends)
+            and not (spec.a.is_Symbol or spec.b.is_Symbol)
+            and (self.names.inward(spec.b - spec.a)).is_positive
+            and needs
+        ):
+            self.assumed.remove(
+                Condition(self.names.inward(spec.b - spec.a))
+            )  # it follows from what the kernel needs
+        self.conditions = [
+            c
+            for c in needs
+            if c not in self.assumed and not (self.assumed and _follows(c, self.assumed, order=signed))
+        ]
         if self.domain.symbols and next(self.domain.sampled(), None) is None:
             stated = ", ".join(text(self.names.relation(c)) for c in self.domain.conditions)
             raise ModelError(f"no values of the parameters were found that satisfy all of: {stated}.")
@@ -131,21 +168,40 @@ class Problem:
         likely = self.domain
         if self.domain.symbols:
             kernel = [self.u, self.v] if self.triangular else []
-            smooth = kernel and not any(x.has(sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max, AppliedUndef) for x in kernel)
-            positives = [*kernel, *([wronskian(self.u, self.v, self.t).expr] if smooth else []), *self.domain.symbols]
-            likely = conditions.narrowed(self.domain, conditions.hints(self.formulas, positives, self.t, self.a, self.b))
+            smooth = kernel and not any(
+                x.has(sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max, AppliedUndef) for x in kernel
+            )
+            positives = [
+                *kernel,
+                *([wronskian(self.u, self.v, self.t).expr] if smooth else []),
+                *self.domain.symbols,
+            ]
+            likely = conditions.narrowed(
+                self.domain, conditions.hints(self.formulas, positives, self.t, self.a, self.b)
+            )
         pieces = self._first_valid(itertools.chain(likely.samples(1), self._others(likely)))
         if self.domain.symbols and (wishes := list(self._finite_information())):
             pieces = self._first_valid([*conditions.narrowed(likely, wishes).samples(3), self.point])
-        found = conditions.new(self._needed(pieces), self.domain) if self.domain.symbols or self.abstract else []
+        found = (
+            conditions.new(self._needed(pieces), self.domain) if self.domain.symbols or self.abstract else []
+        )
         self.conditions += found
-        at_ends = [Condition(c.expr.subs(self.t, x)) for c in found if c.expr.has(AppliedUndef) for x in (self.a, self.b)]
+        at_ends = [
+            Condition(c.expr.subs(self.t, x))
+            for c in found
+            if c.expr.has(AppliedUndef)
+            for x in (self.a, self.b)
+        ]
         self.domain = self.domain.plus([*found, *at_ends])
         self._segment(pieces)
         if any(segment.stretch.hi.has(Root) for segment in self.segments):
-            self.notes.append("The place of a kink has no closed form, so it and what depends on it are given in decimals.")
+            self.notes.append(
+                "The place of a kink has no closed form, so it and what depends on it are given in decimals."
+            )
         if self.spec.t.is_nonnegative and not self.t.is_positive and len(self.segments) > 1:
-            raise ModelError(f"{text(self.t)} is declared positive, but the interval starts at {text(self.a)}. Declare it real.")
+            raise ModelError(
+                f"{text(self.t)} is declared positive, but the interval starts at {text(self.a)}. Declare it real."
+            )
 
     def _others(self, likely: Domain) -> Iterator[Point]:
         if self.domain.symbols:
@@ -169,7 +225,9 @@ class Problem:
                 if remaining() > 0:
                     raise
                 pieces = self._examiner.sampled()
-                self.notes.append("The exact checks of the model ran out of time, so it was checked numerically, on a grid.")
+                self.notes.append(
+                    "The exact checks of the model ran out of time, so it was checked numerically, on a grid."
+                )
             self._segment(pieces)
             return pieces
         tried = " This is so at every value of the parameters that was tried." * bool(self.domain.symbols)
@@ -188,8 +246,15 @@ class Problem:
             joined.append(piece)
         self.segments = []
         for piece in joined:
-            exprs = [given if given.has(AppliedUndef) else x for given, x in zip(self.formulas, piece.exprs, strict=True)]
-            kernel = (of(exprs[-2]), of(exprs[-1]), wronskian(exprs[-2], exprs[-1], self.t)) if self.triangular else (UNIT,) * 3
+            exprs = [
+                given if given.has(AppliedUndef) else x
+                for given, x in zip(self.formulas, piece.exprs, strict=True)
+            ]
+            kernel = (
+                (of(exprs[-2]), of(exprs[-1]), wronskian(exprs[-2], exprs[-1], self.t))
+                if self.triangular
+                else (UNIT,) * 3
+            )
             self.segments.append(Segment(self._stretch(piece), tuple(map(of, exprs[: self.m])), *kernel))
 
     def _finite_information(self) -> Iterator[Condition]:

@@ -66,7 +66,9 @@ class Spec:
                 return Condition(change(item.expr), item.op)
             return change(item) if isinstance(item, sp.Expr) else item
 
-        return replace(self, **{field.name: changed(getattr(self, field.name)) for field in dataclasses.fields(self)})
+        return replace(
+            self, **{field.name: changed(getattr(self, field.name)) for field in dataclasses.fields(self)}
+        )
 
     def unified(self) -> Spec:
         images = unifier(self.everything)
@@ -83,7 +85,12 @@ def read_kernel(kernel: Any, t: sp.Symbol) -> Kernel | sp.Expr:
     if isinstance(kernel, Kernel):
         if t.name == "t" or any(x.name == t.name for x in symbols_of([kernel.u, kernel.v])):
             return kernel
-        moved = Kernel(*(x.xreplace(dict.fromkeys((y for y in x.free_symbols if y.name == "t"), t)) for x in (kernel.u, kernel.v)))
+        moved = Kernel(
+            *(
+                x.xreplace(dict.fromkeys((y for y in x.free_symbols if y.name == "t"), t))
+                for x in (kernel.u, kernel.v)
+            )
+        )
         moved.__dict__.update(name=kernel.name, _needs=kernel._needs)
         return moved
     try:
@@ -94,7 +101,13 @@ def read_kernel(kernel: Any, t: sp.Symbol) -> Kernel | sp.Expr:
     later = t.name if t.name in named and t.name != "s" else "t"
     if not {"s", later} <= named:
         raise ModelError(f"kernel must be a formula in both s and t, or one of {choices}; not {text(K)}.")
-    return K.xreplace({x: EARLIER if x.name == "s" else t for x in K.free_symbols if x.name == "s" or x.name == later != t.name})
+    return K.xreplace(
+        {
+            x: EARLIER if x.name == "s" else t
+            for x in K.free_symbols
+            if x.name == "s" or x.name == later != t.name
+        }
+    )
 
 
 def seconds(time_limit: Any) -> float:
@@ -132,18 +145,24 @@ def read_interval(interval: Any) -> tuple[sp.Expr, sp.Expr]:
     return formula(interval[0], "the interval's start"), formula(interval[1], "the interval's end")
 
 
-def read_spec(f: Any, u: Any, v: Any, interval: Any, kernel: Any, variable: Any, assume: Any, time_limit: Any) -> Spec:
+def read_spec(
+    f: Any, u: Any, v: Any, interval: Any, kernel: Any, variable: Any, assume: Any, time_limit: Any
+) -> Spec:
     t = read_variable(variable)
     trend, scalar = read_trend(f)
     if (u is None) != (v is None) or (u is None) == (kernel is None):
-        raise SymdesignError("give the covariance either as both u and v, or as kernel, such as kernel='brownian'.")
+        raise SymdesignError(
+            "give the covariance either as both u and v, or as kernel, such as kernel='brownian'."
+        )
     covariance = Kernel(u, v) if kernel is None else read_kernel(kernel, t)
     a, b = read_interval(interval)
     start_is_text = interval is None or (isinstance(interval, list | tuple) and isinstance(interval[0], str))
     spec = Spec(trend, scalar, None, None, covariance, t, a, b, tuple(assumptions(assume)))
     if isinstance(covariance, Kernel):
         spec = replace(spec, u=covariance.u, v=covariance.v, K=None, needs=covariance._needs)
-    spec = replace(spec, positive_start=start_is_text and a.is_Symbol, time_limit=seconds(time_limit)).unified()
+    spec = replace(
+        spec, positive_start=start_is_text and a.is_Symbol, time_limit=seconds(time_limit)
+    ).unified()
     if spec.t in spec.a.free_symbols | spec.b.free_symbols:
         raise ModelError(f"the ends of the interval must not depend on the variable {text(t)}.")
     if any(x.has(sp.Integral) for x in spec.everything):
@@ -156,12 +175,18 @@ def read_spec(f: Any, u: Any, v: Any, interval: Any, kernel: Any, variable: Any,
         )
     for found in spec.assumed:
         if strangers := symbols_of(found.expr.free_symbols - set(spec.parameters)):
-            raise ModelError(f"assume speaks of {text(strangers[0])}, which is not a parameter of the model. {listing(spec)}")
+            raise ModelError(
+                f"assume speaks of {text(strangers[0])}, which is not a parameter of the model. {listing(spec)}"
+            )
     return spec
 
 
 def listing(spec: Spec) -> str:
-    return f"The parameters are {', '.join(map(text, spec.parameters))}." if spec.parameters else "The model has no parameters."
+    return (
+        f"The parameters are {', '.join(map(text, spec.parameters))}."
+        if spec.parameters
+        else "The model has no parameters."
+    )
 
 
 def read_values(spec: Spec, mapping: Any, further: Sequence[sp.Expr] = ()) -> dict[Any, Any]:
@@ -175,7 +200,13 @@ def read_values(spec: Spec, mapping: Any, further: Sequence[sp.Expr] = ()) -> di
     functions = {node.func.__name__: node.func for x in spec.formulas for node in x.atoms(AppliedUndef)}
     values: dict[Any, Any] = {}
     for key, given in mapping.items():
-        name = key.func.__name__ if isinstance(key, AppliedUndef) else key.__name__ if isinstance(key, UndefinedFunction) else str(key)
+        name = (
+            key.func.__name__
+            if isinstance(key, AppliedUndef)
+            else key.__name__
+            if isinstance(key, UndefinedFunction)
+            else str(key)
+        )
         target = names.find(name.strip("\\$ ")) or functions.get(name)
         if target is None:
             raise SymdesignError(f"{name} is not a parameter of the model. {listing(spec)}")
@@ -220,12 +251,18 @@ def evaluated(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], spec: Spec) ->
     result = substituted(expr, values)
     if not result.has(sp.nan, sp.zoo):
         return result
-    failure = ModelError(f"{text(expr)} is undefined at {', '.join(f'{text(x)} = {text(y)}' for x, y in values.items())}.")
+    failure = ModelError(
+        f"{text(expr)} is undefined at {', '.join(f'{text(x)} = {text(y)}' for x, y in values.items())}."
+    )
     for x, place in values.items():
         if not (result := substituted(expr, {x: place})).has(sp.nan, sp.zoo):
             expr = result
             continue
-        point = {y: sp.Rational(61 + 8 * k, 53) for k, y in enumerate(symbols_of([expr, place, spec.a, spec.b])) if y != x}
+        point = {
+            y: sp.Rational(61 + 8 * k, 53)
+            for k, y in enumerate(symbols_of([expr, place, spec.a, spec.b]))
+            if y != x
+        }
         point[spec.t] = ((4 * spec.a + 3 * spec.b) / 7).xreplace(values).xreplace(point)
         try:
             expr = limit(of(expr), Approach(x, place, 1, point))

@@ -40,5 +40,9 @@ def figure(number: int) -> Figure:
         4: (cubic, ("quantile", "weighted"), "MWE, proposed design"),
         5: (quadratic, ("quantile", "weighted"), "MWE, proposed design"),
     }[number]
-    curves = {("quantile", "blue"): "BLUE, proposed design", rival: name, ("optimal", "blue"): "BLUE, best design"}
+    curves = {
+        ("quantile", "blue"): "BLUE, proposed design",
+        rival: name,
+        ("optimal", "blue"): "BLUE, best design",
+    }
     return against_n(model(), SIZES, curves, {"criterion": "D", "c": None, "region": None})

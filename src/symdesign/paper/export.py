@@ -19,7 +19,10 @@ def export(comparison: Comparison, folder: Path) -> list[str]:
     except OSError as error:
         raise SymdesignError(f"cannot create the folder {folder}: {error.strerror}.") from None
     findings = Findings(comparison)
-    texts = {f"table{number}.tex": table.latex(standalone=True) for number, table in enumerate(comparison.tables(), 1)}
+    texts = {
+        f"table{number}.tex": table.latex(standalone=True)
+        for number, table in enumerate(comparison.tables(), 1)
+    }
     texts |= {"report.md": findings.markdown() + "\n", "report.tex": findings.latex(standalone=True)}
     for name, content in texts.items():
         files.write(folder / name, content)

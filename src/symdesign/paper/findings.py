@@ -40,7 +40,13 @@ class Finding(NamedTuple):
 def _number(what: str, printed: str, derived: float, remark: str = "") -> Finding:
     """A printed decimal agrees if it is the derived value, rounded."""
     units = abs(float(printed) - derived) / 10.0 ** int(Decimal(printed).as_tuple().exponent)
-    verdict = "agrees" if units <= 0.5 + 1e-9 else "agrees, but is cut off rather than rounded" if units < 1 else "differs"
+    verdict = (
+        "agrees"
+        if units <= 0.5 + 1e-9
+        else "agrees, but is cut off rather than rounded"
+        if units < 1
+        else "differs"
+    )
     return Finding(what, printed, float(derived), verdict + (f"; {remark}" if remark else ""))
 
 
@@ -61,10 +67,21 @@ def _vector(what: str, printed: Sequence[Any], derived: Sequence[Any]) -> Findin
 
 def _section_2_4(comparison: Comparison) -> Iterator[Finding]:
     for row in comparison.rows:
-        for name, finding in zip(DEFAULT_COLUMNS, _claims(f"Table {row.table.number}, row {row.number}", row.verification), strict=True):
-            yield finding._replace(what=finding.what + " times f" * row.table.times_f, derived=row.derived(name))
+        for name, finding in zip(
+            DEFAULT_COLUMNS,
+            _claims(f"Table {row.table.number}, row {row.number}", row.verification),
+            strict=True,
+        ):
+            yield finding._replace(
+                what=finding.what + " times f" * row.table.times_f, derived=row.derived(name)
+            )
     line = derive("t", kernel="ou(lambda)", interval=(1, 2))
-    claims = {"P_a": "lambda - 1", "P_b": "lambda + 1/2", "p": "lambda^2", "D_star": "1/(5/2 + 1/(2 lambda) + 7 lambda/6)"}
+    claims = {
+        "P_a": "lambda - 1",
+        "P_b": "lambda + 1/2",
+        "p": "lambda^2",
+        "D_star": "1/(5/2 + 1/(2 lambda) + 7 lambda/6)",
+    }
     yield from _claims("f = t under the exponential kernel", verify(line, **claims))  # type: ignore[arg-type]
 
 
@@ -87,18 +104,32 @@ def _section_2_6() -> Iterator[Finding]:
     yield _number("f = t^2 + 1, P", "0.45", float(1 - abs(unit.P_a) - abs(unit.P_b)))
     yield _number("f = t^2 + 1, the numerator of p", "1.38", float(as_product(of(unit.p * parabola.f))))
     for printed in (["1.24", "1.56"], ["1.18", "1.39", "1.65"], ["1.14", "1.30", "1.49", "1.71"]):
-        yield from _points(f"f = t^2 + 1, {len(printed) + 2} points", printed, discretize(parabola, len(printed) + 2))
+        yield from _points(
+            f"f = t^2 + 1, {len(printed) + 2} points", printed, discretize(parabola, len(printed) + 2)
+        )
     yield _best("f = t^2 + 1, D*", "0.075004", parabola)
-    for name, rule, printed, variance in (("proposed", "quantile", ["1.27", "1.68"], "0.6129"), ("Sacks-Ylvisaker", "sacks-ylvisaker", ["1.25", "1.63"], "0.6200")):
+    for name, rule, printed, variance in (
+        ("proposed", "quantile", ["1.27", "1.68"], "0.6129"),
+        ("Sacks-Ylvisaker", "sacks-ylvisaker", ["1.25", "1.63"], "0.6200"),
+    ):
         design = discretize(wave, 4, rule=rule)
         yield from _points(f"Trigonometric model, {name} design", printed, design)
         there = evaluate(wave, [1, *printed, 2]).psi()
-        yield _number(f"Trigonometric model, {name} design, variance of the BLUE", variance, design.psi(), f"at the printed points it is {there:.6f}")
+        yield _number(
+            f"Trigonometric model, {name} design, variance of the BLUE",
+            variance,
+            design.psi(),
+            f"at the printed points it is {there:.6f}",
+        )
     for inner, printed_winner in ((2, "proposed"), (3, "proposed"), (4, "proposed"), (5, "Sacks-Ylvisaker")):
-        own, rival = (discretize(wave, inner + 2, rule=rule).psi() for rule in ("quantile", "sacks-ylvisaker"))
+        own, rival = (
+            discretize(wave, inner + 2, rule=rule).psi() for rule in ("quantile", "sacks-ylvisaker")
+        )
         winner = "proposed" if own < rival else "Sacks-Ylvisaker"
         verdict = f"{'agrees' if winner == printed_winner else 'differs'}; the variances are {own:.6f} (proposed) and {rival:.6f}"
-        yield Finding(f"Trigonometric model, the better design for N = {inner}", printed_winner, winner, verdict)
+        yield Finding(
+            f"Trigonometric model, the better design for N = {inner}", printed_winner, winner, verdict
+        )
 
 
 def _section_3_4() -> Iterator[Finding]:
@@ -107,16 +138,36 @@ def _section_3_4() -> Iterator[Finding]:
     f = [t**k for k in powers]
     brownian = derive(f, kernel="brownian")
     column = brownian.matrix_weights("column")
-    yield _vector("Brownian motion, one column, at a", [(1 - k) * a ** (k - 1) for k in powers], column.atoms[a][:, 0])
-    yield _vector("Brownian motion, one column, at b", [k * b ** (k - 1) for k in powers], column.atoms[b][:, 0])
-    yield _vector("Brownian motion, one column, density", [-k * (k - 1) * t ** (k - 2) for k in powers], column.density[:, 0])
+    yield _vector(
+        "Brownian motion, one column, at a", [(1 - k) * a ** (k - 1) for k in powers], column.atoms[a][:, 0]
+    )
+    yield _vector(
+        "Brownian motion, one column, at b", [k * b ** (k - 1) for k in powers], column.atoms[b][:, 0]
+    )
+    yield _vector(
+        "Brownian motion, one column, density",
+        [-k * (k - 1) * t ** (k - 2) for k in powers],
+        column.density[:, 0],
+    )
     names = ("O at a", "O at b", "O(t)")
-    diagonal = {"P_a": [(1 - k) / a for k in powers], "P_b": [k / b for k in powers], "p": [-k * (k - 1) / t**2 for k in powers]}
+    diagonal = {
+        "P_a": [(1 - k) / a for k in powers],
+        "P_b": [k / b for k in powers],
+        "p": [-k * (k - 1) / t**2 for k in powers],
+    }
     yield from _claims("Brownian motion, diagonal", verify(brownian, **diagonal), names)  # type: ignore[arg-type]
     Lambda = [1, 1, *(sp.Rational(-1, k * (k - 1)) for k in powers[2:])]
-    printed = ([1 / a, 0, *(1 / (k * a) for k in powers[2:])], [0, 1 / b, *(-1 / ((k - 1) * b) for k in powers[2:])], [0, 0, *[t**-2] * (_M - 2)])
+    printed = (
+        [1 / a, 0, *(1 / (k * a) for k in powers[2:])],
+        [0, 1 / b, *(-1 / ((k - 1) * b) for k in powers[2:])],
+        [0, 0, *[t**-2] * (_M - 2)],
+    )
     for name, shown, derived in zip(names, printed, (brownian.P_a, brownian.P_b, brownian.p), strict=True):
-        yield _vector(f"Brownian motion, Lambda times {name}", shown, [x * y for x, y in zip(Lambda, derived, strict=True)])
+        yield _vector(
+            f"Brownian motion, Lambda times {name}",
+            shown,
+            [x * y for x, y in zip(Lambda, derived, strict=True)],
+        )
     power = derive(f, kernel="power(gamma, omega)")
     tau = [(k - gamma) * (k - omega) for k in powers]
     claims = {
@@ -140,13 +191,22 @@ def _section_3_6() -> Iterator[Finding]:
         design = discretize(quadratic, inner + 2)
         what = f"Quadratic model, N = {inner}"
         first = design.points[1]
-        verdict = "agrees" if np.isclose(first, 1 / (inner + 1)) else "differs; i/(N + 1) lacks the shift to [a, b]"
+        verdict = (
+            "agrees" if np.isclose(first, 1 / (inner + 1)) else "differs; i/(N + 1) lacks the shift to [a, b]"
+        )
         yield Finding(f"{what}, the first inner point", sp.Rational(1, inner + 1), float(first), verdict)
         weights = design.matrix_weights()
         signs = np.sign(weights[1:-1].diagonal(axis1=1, axis2=2)).astype(int)
-        yield Finding(f"{what}, the signs of parameters 1 and 2", "all 1", _listed(np.unique(signs[:, :2])), "agrees" if (signs[:, :2] == 1).all() else "differs")
+        yield Finding(
+            f"{what}, the signs of parameters 1 and 2",
+            "all 1",
+            _listed(np.unique(signs[:, :2])),
+            "agrees" if (signs[:, :2] == 1).all() else "differs",
+        )
         weights[1:-1, 2, 2] = np.abs(weights[1:-1, 2, 2]).sum() * np.array(printed) / np.abs(printed).sum()
-        verdict = "agrees" if tuple(signs[:, 2]) == printed else "differs, since the thinning rule is not stated"
+        verdict = (
+            "agrees" if tuple(signs[:, 2]) == printed else "differs, since the thinning rule is not stated"
+        )
         verdict += f"; the MWE has Psi = {design.psi(weights):.6f} with the printed signs and {design.psi('weighted'):.6f} with the derived ones"
         yield Finding(f"{what}, the signs of parameter 3", _listed(printed), _listed(signs[:, 2]), verdict)
 
@@ -159,7 +219,12 @@ class Findings(Result):
     sections: dict[str, list[Finding]]
 
     def __init__(self, comparison: Comparison) -> None:
-        found = {"2.4": _section_2_4(comparison), "2.6": _section_2_6(), "3.4": _section_3_4(), "3.6": _section_3_6()}
+        found = {
+            "2.4": _section_2_4(comparison),
+            "2.6": _section_2_6(),
+            "3.4": _section_3_4(),
+            "3.6": _section_3_6(),
+        }
         self._set(sections={name: list(findings) for name, findings in found.items()})
 
     def _report(self) -> Report:
@@ -175,5 +240,11 @@ class Findings(Result):
             for finding in findings:
                 sides = [(side, x) for side, x in zip(("printed", "derived"), finding[1:3], strict=True)]
                 blocks.append(Line(f"{finding.what}: {finding.verdict}.", apart=True))
-                blocks += [f"{side} = {x}" if isinstance(x, str) and len(x) > 30 else Formula(word(side), x) for side, x in sides]
-        return Report(blocks, {name: [finding._asdict() for finding in findings] for name, findings in self.sections.items()})
+                blocks += [
+                    f"{side} = {x}" if isinstance(x, str) and len(x) > 30 else Formula(word(side), x)
+                    for side, x in sides
+                ]
+        return Report(
+            blocks,
+            {name: [finding._asdict() for finding in findings] for name, findings in self.sections.items()},
+        )

@@ -47,7 +47,9 @@ class Comparison(Result):
 
     @property
     def ok(self) -> bool:
-        return {(row.table.number, row.number, name) for row in self.rows for name in row.differing} == KNOWN_MISPRINTS
+        return {
+            (row.table.number, row.number, name) for row in self.rows for name in row.differing
+        } == KNOWN_MISPRINTS
 
     def tables(self) -> list[Comparison]:
         """One for each table."""
@@ -58,8 +60,16 @@ class Comparison(Result):
         first = self.rows[0]
         table, model, t = first.table, first.derivation.model, first.derivation.t
         span = Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *model.interval))
-        yield Line(f"Table {table.number}, {table.title}", [Formula(of_variable("f", t), model.f), span], apart=True)
-        headers = [of_variable("u", t), of_variable("v", t), *map(first.label, DEFAULT_COLUMNS), Label("c", "c"), word("in print")]
+        yield Line(
+            f"Table {table.number}, {table.title}", [Formula(of_variable("f", t), model.f), span], apart=True
+        )
+        headers = [
+            of_variable("u", t),
+            of_variable("v", t),
+            *map(first.label, DEFAULT_COLUMNS),
+            Label("c", "c"),
+            word("in print"),
+        ]
         cells = [
             [row.derivation.model.u, row.derivation.model.v, *map(row.derived, DEFAULT_COLUMNS)]
             + [row.verification.scale or "none", "misprint" if row.differing else "agrees"]
@@ -79,7 +89,9 @@ class Comparison(Result):
         wrong = sum(bool(row.differing) for row in self.rows)
         blocks += [
             "Each cell is derived from f, u and v. It is shown times the constant c that the printed row carries.",
-            Heading(f"{len(self.rows)} rows derived: {len(self.rows) - wrong} agree with the preprint, {wrong} with a misprint."),
+            Heading(
+                f"{len(self.rows)} rows derived: {len(self.rows) - wrong} agree with the preprint, {wrong} with a misprint."
+            ),
         ]
         rows = [
             {

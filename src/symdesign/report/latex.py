@@ -63,13 +63,17 @@ def _formula(formula: Formula, printer: MathPrinter) -> str:
         return f"\\[ {compact} \\]"
     if not is_array:
         flowing = printer.flowing(formula, _LINE * 0.7)
-        return _paragraph(rf"\leftskip=3em \lineskip=4pt \lineskiplimit=4pt \noindent\hskip-2em $\displaystyle {flowing}$")
+        return _paragraph(
+            rf"\leftskip=3em \lineskip=4pt \lineskiplimit=4pt \noindent\hskip-2em $\displaystyle {flowing}$"
+        )
     if formula.decimal is not None:
         return "\n".join(_formula(Formula(label, part), printer) for part in (value, formula.decimal))
     rows = [row if isinstance(row, list) else [row] for row in value.tolist()]
     listed = entries(rows)
     parts = [
-        _formula(Formula(Label("", f"[{label.tex}]_{{{','.join(map(str, index))}}}", label.args), cell), printer)
+        _formula(
+            Formula(Label("", f"[{label.tex}]_{{{','.join(map(str, index))}}}", label.args), cell), printer
+        )
         for index, cell in listed
     ]
     symmetric = len(listed) < len(rows) * len(rows[0])
@@ -164,9 +168,13 @@ def _tabulars(
             body, height = boxed(row[-1], (_LINE - used) * 0.95)
             cells.append((rf"\multicolumn{{{len(rest)}}}{{l}}{{{body}}}", height))
         height = max(height for _, height in cells)
-        return " & ".join(body for body, _ in cells) + (r" \\ \addlinespace" if height > 13 else r" \\"), height
+        return " & ".join(body for body, _ in cells) + (
+            r" \\ \addlinespace" if height > 13 else r" \\"
+        ), height
 
-    columns = "".join("l" if any(isinstance(row[k], str) for row in rows if k < len(row)) else "c" for k in rooms)
+    columns = "".join(
+        "l" if any(isinstance(row[k], str) for row in rows if k < len(row)) else "c" for k in rooms
+    )
     top = f"\\begin{{tabular}}{{{columns}}}\n\\toprule\n{line(grid.headers)[0]}\n\\midrule\n"
     pages: list[list[str]] = [[]]
     filled = 0.0
@@ -176,4 +184,7 @@ def _tabulars(
             filled = 0.0
         pages[-1].append(body)
         filled += height
-    return [top + "\n".join(page).removesuffix(r" \addlinespace") + "\n\\bottomrule\n\\end{tabular}" for page in pages]
+    return [
+        top + "\n".join(page).removesuffix(r" \addlinespace") + "\n\\bottomrule\n\\end{tabular}"
+        for page in pages
+    ]

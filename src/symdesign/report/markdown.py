@@ -34,7 +34,11 @@ def _block(block: Block, printer: MathPrinter) -> str:
     if isinstance(block, Heading):
         return f"**{_escape(block.text)}**"
     if isinstance(block, Line):
-        return _escape(block.lead) + ": " * bool(block.items) + ", ".join(_inline(item, printer) for item in block.items)
+        return (
+            _escape(block.lead)
+            + ": " * bool(block.items)
+            + ", ".join(_inline(item, printer) for item in block.items)
+        )
     if isinstance(block, Formula):
         return f"$${_math(block, printer)}$$"
     if isinstance(block, Grid):

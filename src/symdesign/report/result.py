@@ -82,14 +82,20 @@ class Result(Frozen):
         if only is None:
             body = latex.render(report)
         else:
-            formulas = {key: value for key, value in report.data.items() if isinstance(value, sp.Basic | np.ndarray)}
+            formulas = {
+                key: value for key, value in report.data.items() if isinstance(value, sp.Basic | np.ndarray)
+            }
             if only not in report.data:
                 raise SymdesignError(f"only must be one of {', '.join(formulas)}, not {only!r}.")
             value = formulas[only] if only in formulas else getattr(self, only, None)
             if not isinstance(value, sp.Basic | np.ndarray | float):
                 raise SymdesignError(f"{only} is not a single formula; choose from {', '.join(formulas)}.")
             printer = MathPrinter(report.symbols())
-            body = rf"\raggedright $\displaystyle {printer.flowing(value, 240)}$" if standalone else printer.tex(value)
+            body = (
+                rf"\raggedright $\displaystyle {printer.flowing(value, 240)}$"
+                if standalone
+                else printer.tex(value)
+            )
         return latex.document(body) if standalone else body
 
     def to_dict(self) -> dict[str, Any]:

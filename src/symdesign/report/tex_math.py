@@ -16,7 +16,16 @@ from symdesign.report.tex_text import escape, symbol_names
 from symdesign.report.text import digits, ordered_terms, text
 
 _TOKEN = re.compile(r"\\begin\{\w+\}|\\end\{\w+\}|\\[A-Za-z]+|\\.|\S")
-_SILENT = {r"\mathit", r"\mathrm", r"\text", r"\itshape", r"\operatorname", r"\tilde", r"\hat", r"\allowbreak"}
+_SILENT = {
+    r"\mathit",
+    r"\mathrm",
+    r"\text",
+    r"\itshape",
+    r"\operatorname",
+    r"\tilde",
+    r"\hat",
+    r"\allowbreak",
+}
 _POINTS = {
     **dict.fromkeys(["+", "-", r"\cdot", r"\times"], 12.3),
     **dict.fromkeys(["=", "<", ">", r"\leq", r"\geq", r"\neq", r"\approx", r"\in", r"\wedge", r"\vee"], 13.4),
@@ -87,7 +96,9 @@ class MathPrinter(LatexPrinter):
         return ("- " if expr.p < 0 else "") + rf"\frac{{{digits(abs(expr.p))}}}{{{digits(expr.q)}}}"
 
     def _print_Float(self, expr: sp.Float) -> str:
-        return super()._print_Float(expr if self._print_level <= 1 and expr._prec <= 110 else sp.Float(expr, 12))
+        return super()._print_Float(
+            expr if self._print_level <= 1 and expr._prec <= 110 else sp.Float(expr, 12)
+        )
 
     def _print_Exp1(self, expr: sp.Expr, exp: str | None = None) -> str:
         return self._euler
@@ -104,7 +115,11 @@ class MathPrinter(LatexPrinter):
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         function = expr.expr
-        if isinstance(function, AppliedUndef) and function.args == expr.variables[:1] and expr.derivative_count <= 3:
+        if (
+            isinstance(function, AppliedUndef)
+            and function.args == expr.variables[:1]
+            and expr.derivative_count <= 3
+        ):
             return f"{{{self._hprint_Function(function.func.__name__)}}}{chr(39) * expr.derivative_count}({self._print(function.args[0])})"
         return super()._print_Derivative(expr)
 
@@ -187,12 +202,17 @@ class MathPrinter(LatexPrinter):
             return f"{flow(expr.lhs)} {_RELATIONS[expr.rel_op]} {flow(expr.rhs)}"
         if isinstance(expr, sp.Piecewise):
             cases = [
-                flow(value) + (r"\ \text{otherwise}" if when == sp.true else rf"\ \text{{if}}\ \allowbreak {flow(when)}")
+                flow(value)
+                + (r"\ \text{otherwise}" if when == sp.true else rf"\ \text{{if}}\ \allowbreak {flow(when)}")
                 for value, when in expr.args
             ]
             return r"\bigl\{" + r";\ \allowbreak ".join(cases) + r"\bigr\}"
         if not expr.args:
             return compact
         name = type(expr).__name__
-        head = self._hprint_Function(name) if isinstance(expr, AppliedUndef) else rf"\operatorname{{{escape(name)}}}"
+        head = (
+            self._hprint_Function(name)
+            if isinstance(expr, AppliedUndef)
+            else rf"\operatorname{{{escape(name)}}}"
+        )
         return head + listed(expr.args)

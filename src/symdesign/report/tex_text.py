@@ -24,8 +24,8 @@ _SPECIAL = {
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
     '"': "''",
-    **dict(zip("–—‘’“”ßøØłŁæÆœŒ", r"-- --- ` ' `` '' \ss{} \o{} \O{} \l{} \L{} \ae{} \AE{} \oe{} \OE{}".split(), strict=True)),
-    **dict(zip("≤≥≠±×·−∞≈²³°", r"$\le$ $\ge$ $\ne$ $\pm$ $\times$ $\cdot$ $-$ $\infty$ $\approx$ $^2$ $^3$ $^\circ$".split(), strict=True)),
+    **dict(zip("–—‘’“”ßøØłŁæÆœŒ", [r"--", r"---", r"`", r"'", r"``", r"''", r"\ss{}", r"\o{}", r"\O{}", r"\l{}", r"\L{}", r"\ae{}", r"\AE{}", r"\oe{}", r"\OE{}"], strict=True)),
+    **dict(zip("≤≥≠±×·−∞≈²³°", [r"$\le$", r"$\ge$", r"$\ne$", r"$\pm$", r"$\times$", r"$\cdot$", r"$-$", r"$\infty$", r"$\approx$", r"$^2$", r"$^3$", r"$^\circ$"], strict=True)),
 }  # fmt: skip
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))  # fmt: skip
 _NOTATION = {"D*": "$D^*$", "P_a": "$P_a$", "P_b": "$P_b$", "f_tilde": r"$\tilde f$", "mu": r"$\mu$"}

@@ -100,7 +100,9 @@ def render(report: Report) -> str:
     lines: list[str] = []
     previous: Block | None = None
     for block in report.blocks:
-        if previous is not None and (type(block) is not type(previous) or isinstance(block, Grid) or getattr(block, "apart", False)):
+        if previous is not None and (
+            type(block) is not type(previous) or isinstance(block, Grid) or getattr(block, "apart", False)
+        ):
             lines.append("")
         lines += _block(block)
         previous = block
@@ -116,7 +118,9 @@ def _block(block: Block) -> list[str]:
         return _formula(block)
     if isinstance(block, Grid):
         return ([block.caption] if block.caption else []) + _grid(block)
-    return textwrap.wrap(block, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+    return textwrap.wrap(
+        block, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
 
 
 def _formula(formula: Formula) -> list[str]:
