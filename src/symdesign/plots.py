@@ -78,11 +78,11 @@ def plot(
         source = result.model if isinstance(result, Design) else model_of(result)
         figure = against_n(
             source,
-            list(n) if np.iterable(n) else [n],
+            np.atleast_1d(n).tolist(),
             curves,
             {"criterion": criterion, "c": c, "region": region},
             efficiency,
-        )  # type: ignore[list-item]
+        )
     elif isinstance(result, Derivation):
         figure = _derivation(result)
     elif isinstance(result, Design):
@@ -91,7 +91,8 @@ def plot(
         figure = _estimate(result)
     else:
         raise SymdesignError(
-            f"plot takes a Derivation, a Design or an Estimate, or a Model with n=[...]; not {type(result).__name__}."
+            "plot takes a Derivation, a Design or an Estimate, or a Model with n=[...]; "
+            f"not {type(result).__name__}."
         )
     if path is not None:
         save(figure, path)
@@ -102,7 +103,8 @@ def file_format(path: str | os.PathLike[str]) -> str:
     ending = Path(path).suffix.lower().lstrip(".")
     if ending not in FORMATS:
         raise SymdesignError(
-            f"the name of a plot must end in {', '.join('.' + x for x in FORMATS)}; {os.fspath(path)} does not."
+            f"the name of a plot must end in {', '.join('.' + x for x in FORMATS)}; "
+            f"{os.fspath(path)} does not."
         )
     return ending
 
@@ -263,7 +265,8 @@ def against_n(
     for rule, name in curves:
         if rule not in (*RULES, "optimal") or name not in _ESTIMATORS:
             raise SymdesignError(
-                f"rules must be among {', '.join(RULES)}, optimal, and estimators among {', '.join(_ESTIMATORS)}; not {rule!r}, {name!r}."
+                f"rules must be among {', '.join(RULES)}, optimal, "
+                f"and estimators among {', '.join(_ESTIMATORS)}; not {rule!r}, {name!r}."
             )
     figure, (panel,) = _panels(1, 4)
     designs: dict[tuple[str, int], Design] = {}

@@ -69,7 +69,7 @@ def _partial_fractions(monomial: Monomial, t: sp.Symbol, sign: Sign, bases: list
     """Two linear denominators p and q: multiply by 1 = (q' p - p' q)/constant, which lowers one of them."""
     poles = [g.base for g, e in monomial if g.simple and g.base in bases and e < 0 and e.denominator == 1]
     lines = [linear_in(of(base), t) for base in bases]
-    order = sum(abs(e) for _, e in monomial)
+    order = sum(max(e, -e) for _, e in monomial)
     if len(poles) != len(bases) or not all(lines) or order > 10:
         raise GaveUp("no rule")
     (dp, p0), (dq, q0) = (line for line in lines[:2] if line)
@@ -124,7 +124,7 @@ class _Term:
             return first * log**self.logs - self._again(first * log ** (self.logs - 1) / of(x)) * self.logs
         if not self.sigma and self.wave is None:
             return logarithm(of(x)) if alpha == -1 else self.power(1) / (self.alpha + UNIT)
-        if alpha is not None and abs(alpha) > _LONGEST_RECURSION:
+        if alpha is not None and max(alpha, -alpha) > _LONGEST_RECURSION:
             raise GaveUp("no rule")
         return self._by_parts()
 
@@ -135,7 +135,7 @@ class _Term:
         )
 
     def _by_parts(self) -> Sum:
-        """Move alpha to 0 or into [-1, 0), one unit at a time. The state is x^alpha e^(σx) (A cos + B sin)."""
+        """Step alpha to 0 or into [-1, 0). The state is x^alpha e^(σx) (A cos + B sin)."""
         angle = self.wave.args[0] if self.wave is not None else sp.S.Zero
         sigma, omega = self.sigma, of(angle).diff(self.x)
         cos, sin = of(sp.cos(angle)) * self.exponential, of(sp.sin(angle)) * self.exponential

@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 _END: ContextVar[float] = ContextVar("deadline", default=math.inf)
 _GRACE = 1.0
+_LEAST_FOR_NUMBERS = 4.0
 _LONGEST_WAIT = 86_400.0
 
 
@@ -35,6 +36,11 @@ def budget(seconds: float) -> Iterator[None]:
         yield
     finally:
         _END.reset(token)
+
+
+def for_numbers(seconds: float) -> contextlib.AbstractContextManager[None]:
+    """The budget for a numeric value, which is the last resort and so gets some time under any limit."""
+    return budget(max(seconds, _LEAST_FOR_NUMBERS))
 
 
 def remaining() -> float:

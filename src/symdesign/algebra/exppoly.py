@@ -205,12 +205,14 @@ def as_rational(value: Number) -> sp.Rational:
 
 def _whole(gen: Generator, exponent: Number) -> bool:
     if gen.composite and gen.base.is_Rational:
-        return not 0 <= exponent < 1 and abs(exponent) < 10_000
+        return not 0 <= exponent < 1 and -10_000 < exponent < 10_000
     return gen.composite and exponent >= 1
 
 
 def _check_size(base: Number, exponent: Number) -> None:
-    if (max(abs(base.numerator), base.denominator).bit_length() - 1) * abs(exponent) > _LARGEST_BITS:
+    if (max(abs(base.numerator), base.denominator).bit_length() - 1) * max(
+        exponent, -exponent
+    ) > _LARGEST_BITS:
         raise LimitError(
             "an exact power has over 300,000 digits. Shift or rescale t, or write the power with exp."
         )
@@ -289,7 +291,7 @@ def _positive_part(whole: Sum) -> tuple[list[tuple[sp.Expr, Sum]], Sum]:
     front, rest = whole.fraction if len(whole) > 1 else (whole, UNIT)
     ((monomial, coefficient),) = front
     positive = {(g, e) for g, e in monomial if g.base.is_positive or not g.simple or e.denominator > 1}
-    size = Fraction(abs(coefficient))
+    size = abs(Fraction(coefficient))
     primes = [
         (sp.Integer(prime), Sum.term(ONE, sign * count))
         for part, sign in ((size.numerator, 1), (size.denominator, -1))

@@ -102,9 +102,18 @@ NAMED: dict[str, Callable[..., sp.Expr]] = {
         if function not in (sp.gamma, expm1, log1p)
     },
     **{"arc" + name: getattr(sp, "a" + name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "abs": sp.Abs, "ln": sp.log, "sgn": sp.sign, "sqrt": sp.sqrt, "log10": lambda x: sp.log(x, 10),
-    "min": sp.Min, "max": sp.Max, "piecewise": sp.Piecewise, "diag": sp.diag,
-    "Min": sp.Min, "Max": sp.Max, "Piecewise": sp.Piecewise,
+    "abs": sp.Abs,
+    "ln": sp.log,
+    "sgn": sp.sign,
+    "sqrt": sp.sqrt,
+    "log10": lambda x: sp.log(x, 10),
+    "min": sp.Min,
+    "max": sp.Max,
+    "piecewise": sp.Piecewise,
+    "diag": sp.diag,
+    "Min": sp.Min,
+    "Max": sp.Max,
+    "Piecewise": sp.Piecewise,
 }
 
 

@@ -112,7 +112,7 @@ def syntax_tree(source: str) -> Tree[Token]:
     if not tokens:
         raise ParseError("the formula is empty.")
     try:
-        return _parser().parse(_with_called_exponents(tokens))  # type: ignore[arg-type]
+        return _parser().parse(_with_called_exponents(tokens))
     except UnexpectedToken as error:
         if error.token.type == "$END":
             raise ParseError(located("the formula ends too early.", source, len(source))) from None

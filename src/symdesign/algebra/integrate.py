@@ -74,8 +74,8 @@ class Stretch:
                     return candidate
         return None
 
-    def unevaluated(self, integrand: Sum) -> Sum:
-        factor, rest = as_product(integrand).as_independent(self.t, as_Add=False)
+    def unevaluated(self, integrand: Sum, typical: Point | None = None) -> Sum:
+        factor, rest = as_product(integrand, typical).as_independent(self.t, as_Add=False)
         return of(factor) * of(Integral(rest, (self.t, self.lo, self.hi)))
 
     def _candidates(self, primitive: Sum, left: sp.Expr, share: float) -> Iterator[Sum]:

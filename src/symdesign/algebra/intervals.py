@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symdesign.algebra.deadline import tick
 from symdesign.algebra.functions import FUNCTIONS
 from symdesign.algebra.numeric import Arrays, FloatArray, array_function
 from symdesign.algebra.program import EXACT, Program
@@ -152,6 +153,7 @@ def panels(exprs: list[sp.Expr], lo: float, hi: float) -> tuple[FloatArray, tupl
     program = Program(exprs, fold=True)
     edges, left, right = [np.array([lo, hi])], np.array([lo]), np.array([hi])
     for _ in range(_DEPTH):
+        tick()
         wild = _wild(program, left, right)
         left, right = left[wild], right[wild]
         if not left.size or sum(map(len, edges)) + left.size > _MOST_PANELS:

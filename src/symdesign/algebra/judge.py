@@ -130,21 +130,8 @@ class Judge:
                 break
             for at in _along(left, stretch, point, places) if stretch else [point]:
                 outcome = compared_at(left, right, at)
-                if (
-                    outcome is True
-                    and difference is not None
-                    and not tried
-                    and not difference.has(Root, sp.Float)
-                ):
-                    # What the normal form leaves can be far too small to show beside the formulas themselves.
-                    if (
-                        isinstance(small := compared_at(difference, sp.S.Zero, at), Witness)
-                        and small.left == small.left
-                    ):
-                        x, y = (number for number, _ in bounded([left, right], at, 60))
-                        outcome = Witness(
-                            at, x, y, int(-context().log10(abs(small.left / (y or small.left))))
-                        )
+                if outcome is True and difference is not None and not tried:
+                    outcome = _remainder(left, right, difference, at) or True
                 far = any(point is x for x in self._far)
                 if isinstance(outcome, Witness) and (outcome.left == outcome.left or not far):
                     return Verdict("refuted", outcome)
@@ -185,6 +172,15 @@ class Judge:
                 yield from itertools.islice(
                     (p for p in candidates if p[x].is_finite and self.domain.holds(p)), 1
                 )
+
+
+def _remainder(left: sp.Expr, right: sp.Expr, difference: sp.Expr, at: Point) -> Witness | None:
+    """What the normal form leaves can be far too small to show beside the formulas themselves."""
+    small = None if difference.has(Root, sp.Float) else compared_at(difference, sp.S.Zero, at)
+    if not isinstance(small, Witness) or small.left != small.left:
+        return None
+    x, y = (number for number, _ in bounded([left, right], at, 60))
+    return Witness(at, x, y, int(-context().log10(abs(small.left / (y or small.left)))))
 
 
 def _resolved(expr: sp.Expr, domain: Domain) -> sp.Expr:

@@ -42,7 +42,7 @@ def inverse(rows: Rows, typical: Point) -> sp.ImmutableMatrix:
     if count == 0:
         exact = DomainMatrix.from_Matrix(sp.Matrix([[entry.expr for entry in row] for row in rows]))
         return sp.ImmutableMatrix(exact.to_field().inv().to_Matrix())
-    check = (lambda: None) if has_short_inverse(rows) else tick
+    check: Callable[[], None] = (lambda: None) if has_short_inverse(rows) else tick
     size = math.prod(max(map(len, row)) for row in rows)
     if count <= 2 or size <= 64 or (count == 3 and m <= 4):
         cofactors, determinant = _adjugate(rows, UNIT, total, check)

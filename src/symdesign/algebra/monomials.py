@@ -152,7 +152,7 @@ def factors(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
     gens, (vectors,) = _vectors(terms)
     sign = 1 if vectors[max(vectors)] > 0 else -1
     whole = sign, [({m: sign * c for m, c in terms.items()}, 1)]
-    if len(terms) > 30 or len(gens) > 6 or max(abs(c) for c in terms.values()) > 10**30:
+    if len(terms) > 30 or len(gens) > 6 or any(not -(10**30) <= c <= 10**30 for c in terms.values()):
         return whole
     steps = [
         _common([*column, *[1] * (gen.simple and gen.base is not sp.E)])

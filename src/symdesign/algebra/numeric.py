@@ -90,7 +90,8 @@ class Compiled:
     """Formulas as one function of arrays, which returns one array of the broadcast shape per formula.
 
     Each value is right to ``tolerance``: relative to itself, or with ``normwise`` to the largest of
-    its array, where mpmath is then spared until three more digits are lost. At a removable singularity the value is the limit.
+    its array, where mpmath is then spared until three more digits are lost. At a removable
+    singularity the value is the limit.
     """
 
     def __init__(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import math
 from decimal import Decimal
 from typing import Any
 
@@ -12,9 +11,9 @@ from lark import Token, Tree
 from sympy.logic.boolalg import Boolean
 
 from symdesign import _limits
-from symdesign.algebra.evaluate import magnitude
 from symdesign.algebra.functions import NAMED
 from symdesign.algebra.grammar import syntax_tree
+from symdesign.algebra.sizes import checked_power, checked_size
 from symdesign.algebra.tex_tokens import is_latex
 from symdesign.algebra.tokens import located
 from symdesign.errors import LimitError, ParseError, SymdesignError
@@ -51,7 +50,7 @@ def read(text: str) -> Any:
     tree = syntax_tree(text)
     _limits.within(_depth(tree), _limits.NESTING, "the depth of nesting")
     try:
-        return _Builder(text).build(tree)
+        return _real(_Builder(text).build(tree))
     except SymdesignError:
         raise
     except (
@@ -63,6 +62,13 @@ def read(text: str) -> Any:
         RecursionError,
     ) as error:
         raise ParseError(f"this is not a real formula: {' '.join(str(error).split())[:200]}") from None
+
+
+def _real(value: Any) -> Any:
+    for part in value if isinstance(value, list) else [value]:
+        if isinstance(part, sp.Basic) and part.has(sp.I):
+            raise ParseError("this formula is not real: it takes a root or logarithm of a negative number.")
+    return value
 
 
 def _depth(tree: Tree[Token]) -> int:
@@ -96,43 +102,6 @@ def _edge(node: Any, side: int) -> Token:
     while isinstance(node, Tree):
         node = node.children[side]
     return node
-
-
-def checked_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """A power, unless working it out would pass a limit."""
-    if base is sp.E:
-        return checked_size(sp.exp, exponent)
-    if exponent.is_number and not magnitude(exponent) <= math.log10(_limits.EXPONENT) + 1e-12:
-        raise LimitError(f"a numeric exponent is past the limit of {_limits.EXPONENT:,}.")
-    if exponent.is_Rational:
-        bits = max(
-            (max(abs(r.p), r.q).bit_length() for r in sp.Mul.make_args(base) if r.is_Rational), default=0
-        )
-        _limits.within(
-            int((bits - 1) * abs(exponent) * 0.301), _limits.DIGITS, "the number of digits in a power"
-        )
-    power = base**exponent
-    if power.is_Pow and power.exp.is_Rational and abs(power.exp) > _limits.EXPONENT:
-        raise LimitError(f"a numeric exponent is past the limit of {_limits.EXPONENT:,}.")
-    return power
-
-
-def checked_size(function: Any, *args: Any) -> sp.Expr:
-    """A call, unless a constant argument is so large that SymPy might never finish with it."""
-    special = len(args) > 1 and function not in (sp.Min, sp.Max, sp.Piecewise, sp.diag, sp.log)
-    for arg in args:
-        if isinstance(arg, sp.Expr) and function not in (sp.log, sp.Abs, sp.Min, sp.Max, sp.sqrt):
-            sizes = [magnitude(term) for term in sp.Add.make_args(arg) if term.is_number]
-            if max(sizes, default=0) > (3 if special else 15):
-                raise LimitError(
-                    f"a constant inside {getattr(function, '__name__', 'a function')}(...) is past the limit of {'1,000' if special else '1e15'}."
-                )
-            if function is sp.exp:  # SymPy turns exp(n*log(x)) into x^n
-                for term in sp.Add.make_args(arg):
-                    count, rest = term.as_coeff_Mul()
-                    if isinstance(rest, sp.log):
-                        checked_power(rest.args[0], count)
-    return function(*args)
 
 
 class _Builder:

@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from mpmath.calculus.quadrature import GaussLegendre
 
-from symdesign.algebra.deadline import GaveUp, tick
+from symdesign.algebra.deadline import GaveUp, remaining, tick
 from symdesign.algebra.evaluate import Point, Precise, context, decimal, program, rational, value
 from symdesign.algebra.intervals import panels
 from symdesign.algebra.program import Tracked, bound
@@ -39,7 +39,7 @@ class Integral(sp.Integral):
         try:
             return decimal(self.numeric({}, int(prec * 0.302) + 10)[0], int(prec * 0.302) + 2)
         except GaveUp:
-            return sp.Integral(*self.args)._evalf(prec)
+            return sp.Integral(*self.args)._evalf(prec) if remaining() > 0 else None
 
     def _eval_is_zero(self) -> None:
         return None

@@ -20,6 +20,7 @@ _IGNORED = re.compile(
     r"|(?:math)?strut|(?:thin|med|thick|en)space|[bB]igg?[lrm]?(?!\||\\[lr]?vert))(?![A-Za-z])"
 )
 _DELIMITED = re.compile(r"\s*(?:\$\$(.*)\$\$|\$(.*)\$|\\\[(.*)\\\]|\\\((.*)\\\))\s*", re.DOTALL)
+_WRAPPED = re.compile(r"((?:[\s{]|\\(?:small|footnotesize))*)\$([^$]*)\$([\s}]*)")
 _UNIT = re.compile(
     r"\\(?:begin|end)\s*\{\w+\*?\}|\\\\(?:\[[^\]]*pt\])?|\\[A-Za-z]+|\\.|[⁻⁺]?[⁰¹²³⁴-⁹]+|[<>]=|\S", re.DOTALL
 )
@@ -32,18 +33,9 @@ _BARE_WORD = re.compile(
 )
 _SAME = {
     r"\cdot": "*", r"\times": "*", r"\ast": "*", r"\div": "/", r"\pm": "±", r"\mp": "∓",
-
-        r"\le": "<=",
-        r"\leq": "<=",
-        r"\ge": ">=",
-        r"\geq": ">=",
-        r"\ne": "!=",
-        r"\neq": "!=",
-        r"\lt": "<",
-        r"\gt": ">"
-    ,
-    r"\{": "(", r"\}": ")", r"\vert": "|", r"\wedge": "&",
-}
+    r"\le": "<=", r"\leq": "<=", r"\ge": ">=", r"\geq": ">=", r"\ne": "!=", r"\neq": "!=",
+    r"\lt": "<", r"\gt": ">", r"\{": "(", r"\}": ")", r"\vert": "|", r"\wedge": "&",
+}  # fmt: skip
 _BARS = ("|", r"\vert", r"\lvert", r"\rvert")
 _CASE_WORDS = re.compile(r"\\(?:text|mbox|textrm)\s*\{\s*(for|if|otherwise)\s*\}")
 
@@ -64,6 +56,8 @@ class _Scanner:
         if match := _DELIMITED.fullmatch(source):
             start, end = match.span(match.lastindex or 0)
             body = " " * start + source[start:end]
+        elif match := _WRAPPED.fullmatch(source):  # a table cell such as {\small{$x$}}
+            body = f"{match[1]} {match[2]} {match[3]}"
         # Blanks keep every position, for the error messages.
         self.body = re.sub(
             r"\\\\|" + _IGNORED.pattern, lambda m: m[0] if m[0] == "\\\\" else " " * len(m[0]), body

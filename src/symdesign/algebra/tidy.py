@@ -15,7 +15,9 @@ from symdesign.algebra.exppoly import Sum, as_rational, of, powers, total
 from symdesign.algebra.monomials import Generator, generator
 from symdesign.algebra.waves import linear, shortest
 
-_LARGEST = 400
+
+def _too_long(whole: Sum) -> bool:
+    return len(whole) > 400 or sum(map(len, whole.terms)) > 2500
 
 
 def _transcendental(gen: Generator) -> bool:
@@ -29,7 +31,7 @@ def _compact(whole: Sum) -> Sum:
 
 def as_product(whole: Sum, typical: Point | None = None) -> sp.Expr:
     """A single fraction, such as (lambda - 1)/(2 lambda), unless a sum is much shorter."""
-    if len(whole) > _LARGEST:
+    if _too_long(whole):
         return whole.expr
     whole = shortest(whole)
     joined = _compact(whole)
@@ -38,7 +40,7 @@ def as_product(whole: Sum, typical: Point | None = None) -> sp.Expr:
 
 def as_sum(whole: Sum, typical: Point | None = None) -> sp.Expr:
     """Terms collected by their transcendental parts, such as 7 lambda/6 + 5/2 + 1/(2 lambda)."""
-    if len(whole) > _LARGEST:
+    if _too_long(whole):
         return whole.expr
     with contextlib.suppress(GaveUp):
         whole = min(whole, linear(whole), key=lambda form: form.size)

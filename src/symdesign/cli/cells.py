@@ -9,27 +9,12 @@ from typing import NamedTuple
 
 from symdesign.errors import SymdesignError
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "<na>",
-    "#n/a",
-    "#nv",
-    ".",
-    "-",
-    "--",
-    "?",
-    "–",
-    "—",
-}
+_MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "#n/a", "#nv", "--", *".-?–—"}
 _DATE = re.compile(
-    r"\d{4}[-/]\d{1,2}([-/]\d{1,2})?([ T].*)?|\d{4}\.\d{1,2}\.\d{1,2}.*|\d{1,2}([-/]|\. ?)\d{1,2}([-/]|\. ?)(\d{4}|\d\d)([ T].*)?"
-    r"|\d{1,2}/\d{4}|\d+:\d\d.*|\d{4} ?-?Q\d|(\d{1,4}[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-., ]+\d.*",
+    r"\d{4}[-/]\d{1,2}([-/]\d{1,2})?([ T].*)?|\d{4}\.\d{1,2}\.\d{1,2}.*"
+    r"|\d{1,2}([-/]|\. ?)\d{1,2}([-/]|\. ?)(\d{4}|\d\d)([ T].*)?"
+    r"|\d{1,2}/\d{4}|\d+:\d\d.*|\d{4} ?-?Q\d"
+    r"|(\d{1,4}[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-., ]+\d.*",
     re.IGNORECASE,
 )
 _SPACES = " \u00a0\u202f\u2009'’"
@@ -107,7 +92,8 @@ def _decided(column: Column, evidence: set[str], delimiter: str) -> str:
         return ","
     raise column.refusal(
         marked[0],
-        "is ambiguous: its mark may be a decimal mark or may group thousands. Say which with --decimal . or --decimal ,",
+        "is ambiguous: its mark may be a decimal mark or may group thousands. Say which with --decimal . "
+        "or --decimal ,",
     )
 
 

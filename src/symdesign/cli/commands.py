@@ -185,7 +185,9 @@ def optimize_command(**options: Any) -> None:
     if len(edges) % 2:
         raise SymdesignError("--windows takes pairs of numbers: LO HI LO HI ...")
     options["windows"] = list(zip(edges[::2], edges[1::2], strict=True))
-    lists = {name: options[name] or None for name in ("c", "region", "candidates", "windows", "fixed")}
+    lists: dict[str, Any] = {
+        name: options[name] or None for name in ("c", "region", "candidates", "windows", "fixed")
+    }
     plain = {name: options[name] for name in ("criterion", "efficiency", "min_gap")}
     emit(optimize(model_from(options), options["n"], **lists, **plain), options)
 

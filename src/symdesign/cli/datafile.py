@@ -1,4 +1,4 @@
-"""Times and responses from a CSV or TSV file as people save it. What is ambiguous is refused, with its line."""
+"""Times and responses from a CSV or TSV file as people save it. What is ambiguous is refused."""
 
 from __future__ import annotations
 
@@ -62,7 +62,8 @@ def read_series(
                 len(cells) <= max(numeric) and len(used) > 2 and len(cells) < chosen[1]
             ):
                 raise SymdesignError(
-                    f"line {line} has {len(cells)} cell(s) where {width} are expected, so it is not clear which is missing."
+                    f"line {line} has {len(cells)} cell(s) where {width} are expected, "
+                    "so it is not clear which is missing."
                 )
         lines.append(line)
         for column, k in zip(columns, chosen, strict=True):
@@ -72,7 +73,8 @@ def read_series(
     return Series(
         t,
         y,
-        f"Read {len(lines)} rows from line {lines[0]} on, with t from column {columns[0].name} and y from column {columns[1].name}.",
+        f"Read {len(lines)} rows from line {lines[0]} on, "
+        f"with t from column {columns[0].name} and y from column {columns[1].name}.",
     )
 
 
@@ -160,7 +162,8 @@ def _check_width(line: int, cells: list[str], width: int, used: set[int], delimi
     if any(cell and (k >= width or k not in used) for k, cell in enumerate(cells)):
         hint = " If commas are decimal marks, separate the columns with semicolons." * (delimiter == ",")
         raise SymdesignError(
-            f"line {line} has more cells than the {len([k for k in used if k < width])} column(s) above it.{hint}"
+            f"line {line} has more cells than the {len([k for k in used if k < width])} column(s) above "
+            f"it.{hint}"
         )
 
 
@@ -174,20 +177,23 @@ def _columns(names: dict[int, str], time: str | None, response: str | None, line
         matches = matches or [k for k in names if str(k + 1) == wanted]
         if len(matches) != 1:
             raise SymdesignError(
-                f"line {line} has {'more than one' if matches else 'no'} column {wanted!r}. The columns are: {listing}."
+                f"line {line} has {'more than one' if matches else 'no'} column {wanted!r}. The columns are: "
+                f"{listing}."
             )
         return matches[0]
 
     chosen = [None if name is None else found(name) for name in (time, response)]
     if None in chosen and len(names) != 2:
         raise SymdesignError(
-            f"line {line} has {len(names)} columns ({listing}). Name the two to use with --time and --response."
+            f"line {line} has {len(names)} columns ({listing}). "
+            "Name the two to use with --time and --response."
         )
     keys = [_key(name) for name in names.values()]
     if chosen == [None, None] and keys[1] in _TIME_NAMES and keys[0] not in _TIME_NAMES:
         if keys != ["y", "t"]:
             raise SymdesignError(
-                f"line {line}: the first of two columns is taken as the time, but here they are {listing}. Name them with --time and --response."
+                f"line {line}: the first of two columns is taken as the time, but here they are {listing}. "
+                "Name them with --time and --response."
             )
         return list(names)[::-1]
     if chosen[0] is not None and chosen[0] == chosen[1]:
@@ -205,7 +211,8 @@ def _check_times(column: Column, t: FloatArray, y: FloatArray) -> None:
         earlier, later = order[repeats[0] : repeats[0] + 2]
         raise column.refusal(
             later,
-            f"repeats the time of line {column.lines[earlier]}. A repeated point adds nothing under this model; keep one.",
+            f"repeats the time of line {column.lines[earlier]}. "
+            "A repeated point adds nothing under this model; keep one.",
         )
     if (
         t.size > 1
@@ -217,5 +224,6 @@ def _check_times(column: Column, t: FloatArray, y: FloatArray) -> None:
     ):
         raise column.refusal(
             present[0],
-            "looks like a date written without marks. Give numbers instead, such as days since the first observation.",
+            "looks like a date written without marks. Give numbers instead, "
+            "such as days since the first observation.",
         )

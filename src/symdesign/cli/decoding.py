@@ -14,19 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp932",
-    "gbk",
-    "cp949",
-    "mac_roman",
-    "cp850",
-)
+CODE_PAGES = (*(f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 850)), "mac_roman")
 
 
 def read_bytes(path: str) -> bytes:
@@ -44,7 +32,7 @@ def read_bytes(path: str) -> bytes:
 
 
 def decoded(data: bytes, wanted: tuple[str, ...] = (), guess: bool = True) -> str:
-    """Unicode by its mark or its shape. Otherwise, with ``guess``, a code page in which the ``wanted`` words occur."""
+    """Unicode by its mark or its shape; else, with ``guess``, a code page that has the ``wanted`` words."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise SymdesignError("this is a spreadsheet or an archive, not text. Save it as CSV.")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)

@@ -27,7 +27,7 @@ class Several(click.Option):
     """An option that takes a list, with commas or spaces: every following word that ``accepts`` admits."""
 
     def __init__(self, *args: Any, accepts: Callable[[str], bool], **keywords: Any) -> None:
-        super().__init__(*args, multiple=True, callback=_flattened, **keywords)
+        super().__init__(*args, **{**keywords, "multiple": True, "callback": _flattened})
         self.accepts = accepts
 
 
@@ -62,7 +62,9 @@ class Command(click.Command):
             if isinstance(option, click.Option)
             for name in option.opts
         }
-        waiting, named, plain = list(args), [], []
+        waiting = list(args)
+        named: list[str] = []
+        plain: list[str] = []
         while waiting:
             word = waiting.pop(0)
             if word == "--":

@@ -18,7 +18,7 @@ from symdesign.report.progress import progress
 from symdesign.report.result import Result
 
 FORMAT = 1
-DEFAULTS = {
+DEFAULTS: dict[str, Any] = {
     "f": None,
     "kernels": [],
     "interval": None,
@@ -63,7 +63,8 @@ def read_plans(data: bytes, overrides: dict[str, Any]) -> list[Plan | SymdesignE
 def _known(entry: dict[str, Any]) -> None:
     if unknown := [key for key in entry if key not in DEFAULTS]:
         raise SymdesignError(
-            f"the key {unknown[0]!r} is unknown. Tables start with [[table]], and their keys are {', '.join(DEFAULTS)}."
+            f"the key {unknown[0]!r} is unknown. Tables start with [[table]], "
+            f"and their keys are {', '.join(DEFAULTS)}."
         )
 
 

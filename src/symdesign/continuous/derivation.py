@@ -11,32 +11,23 @@ import numpy as np
 import sympy as sp
 
 from symdesign.algebra.deadline import GaveUp, budget
-from symdesign.algebra.evaluate import value
 from symdesign.algebra.exppoly import Sum, of
 from symdesign.continuous import time_change
 from symdesign.continuous.compiled import CompiledFormula
 from symdesign.continuous.measure import Measure, Weights
 from symdesign.continuous.optimum import Optimum
 from symdesign.continuous.solution import Mass
-from symdesign.errors import LimitError, ModelError, SymdesignError
+from symdesign.continuous.summary import Summary
+from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.inputs import formula
-from symdesign.model.model import Model, of_variable
+from symdesign.model.model import Model
 from symdesign.model.names import Names, unifier
 from symdesign.model.spec import evaluated, read_values
-from symdesign.report.blocks import Block, Formula, Label, Report, noted
+from symdesign.report.blocks import Label, Report
 from symdesign.report.result import Result
 from symdesign.report.text import text
 
 _MU = Label("mu", r"\mu")
-
-
-def label(name: str, t: sp.Symbol, s: sp.Symbol, times_f: bool = False) -> Label:
-    """The paper's notation for an attribute."""
-    if times_f and name in ("P_a", "P_b", "p"):
-        return Label(*["p(#0) f(#0)" if name == "p" else f"{name} f({name[-1]})"] * 2, (t,))
-    if name in ("p", "q", "f_tilde"):
-        return of_variable(name, s, r"\tilde f") if name == "f_tilde" else of_variable(name, t)
-    return Label("D*", "D^*") if name == "D_star" else Label(name, name)
 
 
 def derive(
@@ -78,7 +69,8 @@ def _derived(model: Model) -> Derivation:
             optimum.atoms  # noqa: B018 (limits are found now, within this call's time)
     except GaveUp as reason:
         raise ModelError(
-            f"no design could be derived: {reason}. Give the parameters values, or move the interval off its singular point."
+            f"no design could be derived: {reason}. Give the parameters values, "
+            "or move the interval off its singular point."
         ) from None
     return Derivation(model, optimum)
 
@@ -232,7 +224,7 @@ class Derivation(Result):
 
     @functools.cached_property
     def mu(self) -> Measure:
-        """The solution of  ∫ K(s, t) mu(ds) = f(t): the weights times f, at c = 1. It needs no division by f."""
+        """The solution of  ∫ K(s, t) mu(ds) = f(t): the weights times f, at c = 1, with no division."""
         plain = Derivation(self.model, self._optimum)
         masses = [plain._public(plain._masses(index, times_f=True)) for index in self._optimum.atoms]
         return self._measure(masses, plain._public(plain._inner("p", times_f=True)), _MU)
@@ -261,7 +253,7 @@ class Derivation(Result):
         )
 
     def matrix_weights(self, form: str = "diagonal") -> Measure:
-        """The m by m matrix weights: ``"diagonal"`` (Corollary 3.2) or in one ``"column"`` (Corollary 3.1)."""
+        """The m by m weights: ``"diagonal"`` (Corollary 3.2) or in one ``"column"`` (Corollary 3.1)."""
         check_form(form)
         m, divisor = self.model._problem.m, None if form == "diagonal" else 0
 
@@ -284,7 +276,7 @@ class Derivation(Result):
         return result
 
     def scaled(self, c: Any) -> Derivation:
-        """The same design with P_a, P_b, p and the atoms multiplied by a constant. D* and mu do not change."""
+        """The same design with P_a, P_b, p and the atoms times a constant. D* and mu do not change."""
         given = formula(c, "c")
         names = self._names.extended([given])
         constant = names.inward(given)
@@ -295,7 +287,7 @@ class Derivation(Result):
         )
 
     def normalized(self) -> Derivation:
-        """The design with total variation 1 and a positive integral of p; for a list, each weight on its own."""
+        """The design with total variation 1 and a positive integral of p; for a list, weight by weight."""
         try:
             with budget(self.model.time_limit):
                 scale = [self._optimum.normalising(k) for k in range(len(self._scale))]
@@ -341,29 +333,6 @@ class Derivation(Result):
         """
         return CompiledFormula(self, name)
 
-    def _decimal(self, name: str) -> Any:
-        """The value of a formula without symbols, unless it is a plain whole number or a long list."""
-        problem = self.model._problem
-        if problem.domain.symbols or problem.abstract:
-            return None
-        with contextlib.suppress(GaveUp):
-            if name == "D_star":
-                numbers = np.array(self._optimum.information.numeric({}).tolist(), dtype=object)
-            else:
-                numbers = np.array([[value(x, digits=12)] for x in self._inner(name)], dtype=object)
-            if all(x == 0 or 1e-300 < abs(x) < 1e300 for x in numbers.flat):
-                return float(numbers[0, 0]) if problem.spec.scalar else numbers.astype(float)
-        return None
-
-    def _line(self, name: str) -> Formula:
-        exact = getattr(self, name)
-        largest = 1 if name == "D_star" else 20
-        plain = all(
-            x.is_Float or x.is_infinite or (x.is_Rational and x.q <= largest)
-            for x in (exact if exact.is_Matrix else [exact])
-        )
-        return Formula(label(name, self.t, self.s), exact, None if plain else self._decimal(name))
-
     def _defined_atoms(self) -> dict[sp.Expr, Any]:
         """The inner weights, with None for those that are undefined."""
         found = dict.fromkeys(self.atoms)
@@ -372,88 +341,12 @@ class Derivation(Result):
                 found[point] = self.atoms[point]
         return found
 
-    def _design_blocks(self) -> list[Block]:
-        t, (a, b) = self.t, self.model.interval
-        try:
-            inner = {x: self.atoms[x] for x in self.atoms}
-            lines = [self._line("P_a"), self._line("P_b"), Formula(label("p", t, t), self.p)]
-        except SymdesignError:
-            return self.mu._blocks()
-        plain, tex = "P_a delta(#1) + P_b delta(#2)", r"P_a\,\delta_{#1}(d#0) + P_b\,\delta_{#2}(d#0)"
-        if inner:
-            plain, tex = (
-                plain + " + sum of P(tau) delta(tau)",
-                tex + r" + \sum_\tau P(\tau)\,\delta_\tau(d#0)",
-            )
-        short = all(len(text(x)) < 12 for x in (a, b))
-        ends = (a, b) if short else (sp.Symbol("a"), sp.Symbol("b"))
-        design = Formula(
-            Label("xi*(d#0)", r"\xi^*(d#0)", (t,)),
-            Label(plain + " + p(#0) d#0", tex + r" + p(#0)\,d#0", (t, *ends)),
-        )
-        return [design, *lines, *(Formula(Label("P(#0)", "P(#0)", (x,)), w) for x, w in inner.items())]
-
-    def _variance_blocks(self) -> list[Block]:
-        information, D = self._optimum.information, label("D_star", self.t, self.s)
-        if self.model._problem.spec.scalar:
-            blocks: list[Block] = []
-            with contextlib.suppress(LimitError):
-                blocks.append(Formula(Label("1/D*", "1/D^*"), self.D_star_integral.base))
-            if self.M.is_Rational or self.M.is_infinite:
-                return [*blocks, self._line("D_star")]
-            blocks += [Formula(Label("1/D*", "1/D^*"), self.M)] * (
-                not blocks or of(self.M) != of(self.D_star_integral.base)
-            )
-            return blocks + ([Formula(D, number)] if (number := self._decimal("D_star")) is not None else [])
-        blocks = [Formula(label("M", self.t, self.s), self.M)]
-        if information.short and not self.M.has(sp.Integral):
-            return [*blocks, self._line("D_star")]
-        return [
-            *blocks,
-            Formula(D, Label("M^-1", "M^{-1}")),
-            *([Formula(D, x)] if (x := self._decimal("D_star")) is not None else []),
-        ]
+    @functools.cached_property
+    def _summary(self) -> Report:
+        return Summary(self).report()
 
     def _report(self) -> Report:
-        def optional(name: str) -> Any:
-            with contextlib.suppress(SymdesignError):
-                found = getattr(self, name)
-                return list(found) if name in ("P_a", "P_b", "p", "f_tilde") and found.is_Matrix else found
-            return None
-
-        short = self._optimum.information.short
-        notes = list(self.notes)
-        if not short:
-            notes.append("The exact inverse of M is long, so it is worked out only when D_star is asked for.")
-        blocks = [
-            *self.model._blocks(self._optimum.conditions),
-            *self._design_blocks(),
-            *(Formula(label(name, self.t, self.s), getattr(self, name)) for name in ("q", "f_tilde")),
-            *self._variance_blocks(),
-            *noted(notes),
-        ]
-        names = (
-            "model",
-            "t",
-            "s",
-            "q",
-            "P_a",
-            "P_b",
-            "p",
-            "f_tilde",
-            "M",
-            "D_star_integral",
-            "mu",
-            "conditions",
-        )
-        data = {name: optional(name) for name in names}
-        data["atoms"] = self._defined_atoms()
-        data |= {
-            "D_star": self.D_star if short else None,
-            "D_star_value": self._decimal("D_star"),
-            "notes": notes,
-        }
-        return Report(blocks, data)
+        return self._summary
 
     def to_dict(self) -> dict[str, Any]:
         """The result in JSON's types. What is undefined, or is a long inverse of M, is None."""

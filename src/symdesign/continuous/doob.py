@@ -140,7 +140,8 @@ def _transformation(model: Model, target: Kernel) -> Transformation:
         raise GaveUp("q = u/v has no closed inverse")
     shown = f"[{text(optimum.q_ends[0])}, {text(optimum.q_ends[-1])}]"
     fault = ModelError(
-        f"the new q = {text(target.u / target.v)} cannot cover q([a, b]) = {shown} while it increases and u*v stays positive."
+        f"the new q = {text(target.u / target.v)} cannot cover q([a, "
+        f"b]) = {shown} while it increases and u*v stays positive."
     )
     for undo, point in _inverses(u, v, x, s, domain, problem.typical[t]):
         with contextlib.suppress(ModelError, ZeroDivisionError):

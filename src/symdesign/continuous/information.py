@@ -79,7 +79,8 @@ class Information:
         ):
             limit_ = f" within the time limit of {problem.spec.time_limit:g} s" * search
             self.notes.append(
-                f"No closed form was found for an integral in D*{limit_}. It is left unevaluated, and its value is numerical."
+                f"No closed form was found for an integral in D*{limit_}. It is left unevaluated, "
+                "and its value is numerical."
             )
         if self._searched:
             self.notes.append(
@@ -87,7 +88,7 @@ class Information:
             )
 
     def _eliminate(self, every: list[Trend]) -> list[tuple[list[Sum], Trend]]:
-        """Gaussian elimination on the leading terms at each singular point: the worst is dropped each time."""
+        """Gaussian elimination on the leading terms at each singular point, dropping the worst."""
         problem = self.problem
         kept = [
             ([UNIT if i == k else ZERO for i in range(problem.m)], trend) for k, trend in enumerate(every)
@@ -125,10 +126,11 @@ class Information:
             if problem.m == 1
             else "a combination of the parameters is known exactly and D* is singular"
         )
+        where = f"{text(problem.t)} = {text(place)}"
         observed = place == (problem.a, problem.b)[end] and noise_free(problem, end)
         if observed and any(not isinstance(trend.masses[-end], Sum) for trend in trends(problem)):
-            return f"There is no noise at {text(problem.t)} = {text(place)} and f is not zero there, so {outcome}."
-        return f"The information is infinite: its integral diverges at {text(problem.t)} = {text(place)}, so {outcome}."
+            return f"There is no noise at {where} and f is not zero there, so {outcome}."
+        return f"The information is infinite: its integral diverges at {where}, so {outcome}."
 
     def _gram(self, chosen: list[Trend]) -> list[list[Sum]]:
         pairs = itertools.combinations_with_replacement(range(len(chosen)), 2)
@@ -181,7 +183,7 @@ class Information:
             if found is not None:
                 self._searched = True
                 return found
-        return stretch.unevaluated(rate)
+        return stretch.unevaluated(rate, self.problem.typical)
 
     def _tidy(self, rows: list[list[Any]]) -> sp.ImmutableMatrix:
         forms = {x: as_sum(x, self.problem.typical) if isinstance(x, Sum) else x for row in rows for x in row}
@@ -203,7 +205,7 @@ class Information:
 
     @functools.cached_property
     def D_star(self) -> sp.MatrixExpr:
-        """Exact if that can be had in time. Otherwise in decimals, or with parameters as an unevaluated inverse."""
+        """Exact if that comes in time. Otherwise in decimals, or with parameters an unevaluated inverse."""
         m = self.problem.m
         if not self.finite:
             return sp.ImmutableMatrix(sp.zeros(m, m))

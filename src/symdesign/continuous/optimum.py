@@ -75,7 +75,8 @@ class Optimum:
         if not height:
             raise SymdesignError(
                 f"the weight at {text(self.problem.t)} = {text(self.places[index])} is undefined, because "
-                f"{self._divisor(divisor)} is zero there. Use mu, the weights times f (times_f=True), which needs no division."
+                f"{self._divisor(divisor)} is zero there. Use mu, the weights times f (times_f=True), "
+                "which needs no division."
             )
         return mass / height if isinstance(mass, Sum) else mass * (sign(height.expr, self.problem.point) or 1)
 
@@ -85,7 +86,8 @@ class Optimum:
         for density, (f, segment) in zip(self.trends[k].density, self.trends[divisor].parts(), strict=True):
             if density and not reduced(f):
                 raise SymdesignError(
-                    f"the density is undefined for {text(segment.stretch.lo)} < {text(self.problem.t)} < {text(segment.stretch.hi)}, "
+                    f"the density is undefined for {text(segment.stretch.lo)} < {text(self.problem.t)} < "
+                    f"{text(segment.stretch.hi)}, "
                     f"because {self._divisor(divisor)} is zero there. Use mu, which needs no division."
                 )
             parts.append(shortest(density / f) if density else ZERO)
@@ -167,7 +169,7 @@ class Optimum:
         return any(x.has(time_change.qinv) for x in self.f_tilde)
 
     def paper_information(self, i: int, j: int) -> sp.Expr:
-        """An entry of M as equation (2.12) writes it, unevaluated: in s, or in t where q has no closed inverse."""
+        """An entry of M as equation (2.12) writes it: in s, or in t where q has no closed inverse."""
         problem, first = self.problem, self.problem.segments[0]
         t, s = problem.t, problem.s
         terms = [
@@ -196,7 +198,8 @@ class Optimum:
         masses = [[ZERO if n in exact else trend.masses[n] for trend in self.trends] for n in self.atoms]
         if N.cols + len(exact) < problem.m or not all(isinstance(x, Sum) for row in masses for x in row):
             raise SymdesignError(
-                "no measure gives the BLUE here: D* is only approached, as observations crowd towards a singular point."
+                "no measure gives the BLUE here: D* is only approached, "
+                "as observations crowd towards a singular point."
             )
 
         def times_D(column: Sequence[Sum]) -> sp.ImmutableMatrix:
@@ -275,17 +278,20 @@ class Optimum:
         for end, place in enumerate((problem.a, problem.b)):
             if noise_free(problem, end) and not any(trend.masses[-end] for trend in self.trends):
                 notes.append(
-                    f"There is no noise at {t} = {text(place)} and f is zero there, so y carries nothing: its mass is 0 by convention."
+                    f"There is no noise at {t} = {text(place)} and f is zero there, so y carries nothing: "
+                    "its mass is 0 by convention."
                 )
         if not self.information.singular and not all(
             isinstance(x, Sum) for trend in self.trends for x in trend.masses
         ):
             notes.append(
-                "A mass is infinite because f has an infinite slope. D* is finite, and is approached but not attained by a measure."
+                "A mass is infinite because f has an infinite slope. D* is finite, "
+                "and is approached but not attained by a measure."
             )
         if len(self.atoms) > 2:
             notes.append(
-                f"The design has an atom at each kink: {t} = {', '.join(text(self.places[n]) for n in self.atoms[1:-1])}."
+                "The design has an atom at each kink: "
+                f"{t} = {', '.join(text(self.places[n]) for n in self.atoms[1:-1])}."
             )
         for k in range(problem.m):
             try:
@@ -301,7 +307,8 @@ class Optimum:
                 notes.append(f"The report shows mu, since {str(reason).partition('. Use mu')[0]}.")
         if self.needs_qinv:
             notes.append(
-                "No closed form was found for the inverse of q, so f_tilde is written with qinv, which stands for it."
+                "No closed form was found for the inverse of q, so f_tilde is written with qinv, "
+                "which stands for it."
             )
         return list(dict.fromkeys(notes))
 

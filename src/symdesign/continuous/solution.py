@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -19,7 +20,7 @@ from symdesign.algebra.waves import shortest
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem, Segment
 
-Mass = Sum | sp.Expr
+Mass: TypeAlias = Sum | sp.Expr
 """A finite mass, or plus or minus infinity."""
 
 

@@ -12,7 +12,8 @@ import sympy as sp
 
 from symdesign import _limits
 from symdesign.algebra.deadline import budget
-from symdesign.continuous.derivation import Derivation, derive, label
+from symdesign.continuous.derivation import Derivation, derive
+from symdesign.continuous.summary import label
 from symdesign.errors import SymdesignError
 from symdesign.model.catalogue import Kernel
 from symdesign.model.inputs import assumptions

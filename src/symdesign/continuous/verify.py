@@ -13,8 +13,9 @@ from symdesign.algebra.exppoly import of
 from symdesign.algebra.judge import Judge, Verdict, Witness
 from symdesign.algebra.tidy import as_product
 from symdesign.continuous.claims import Claim, Part, judge_for, read_claim
-from symdesign.continuous.derivation import Derivation, derive, label, model_of
+from symdesign.continuous.derivation import Derivation, derive, model_of
 from symdesign.continuous.optimality import optimality
+from symdesign.continuous.summary import label
 from symdesign.continuous.verification import CONFIRMED, Check, Verification
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import formula
@@ -74,7 +75,7 @@ class _Trial:
             for name, end in zip("ab", derivation.model.interval, strict=True)
             if derivation._names.find(name) is None
         }
-        exprs = [*claims.values(), *[scale] * (scale is not None)]
+        exprs = [*claims.values(), *([] if scale is None else [scale])]
         at_ends = {x: ends[x.name] for x in symbols_of(exprs) if x.name in ends}
         self.names = derivation._names.extended(x.xreplace(at_ends) for x in exprs)
         if strangers := [x.name for x in self.names.outer if x not in derivation._names.outer]:
@@ -156,7 +157,10 @@ class _Trial:
                 other.vanishes for other in claims if other is not claim
             )
             if not claim.has_shape and not whole_design:
-                reason = "any nonzero formula would pass, since nothing else fixes the constant. Give scale, or claim another weight too"
+                reason = (
+                    "any nonzero formula would pass, since nothing else fixes the constant. "
+                    "Give scale, or claim another weight too"
+                )
                 checks[claim.name] = self._check(claim, Verdict("undecided", reason=reason))
                 self.scale = None
         if self.scale is not None and (fault := self._vanishing(self.scale, majority)):
@@ -175,7 +179,8 @@ class _Trial:
                         **point,
                         self.problem.t: ((4 * self.problem.a + 3 * self.problem.b) / 7).xreplace(point),
                     }
-                    reason = f"the shared constant must never be zero, but it is where {text(self.names.outward(gen.base))} = 0"
+                    factor = text(self.names.outward(gen.base))
+                    reason = f"the shared constant must never be zero, but it is where {factor} = 0"
                     self.scale = None
                     return {name: self._zeroed(self.claims[name], at, reason) for name in names}
         return {}

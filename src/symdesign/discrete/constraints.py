@@ -62,7 +62,8 @@ def read_constraints(
     found = Constraints(_windows(windows, a, b), musts, gap, None, slack)
     if (close := np.flatnonzero(np.diff(musts) < gap - slack)).size:
         raise SymdesignError(
-            f"the fixed times {musts[close[0]]:g} and {musts[close[0] + 1]:g} are closer than min_gap = {gap:g}."
+            f"the fixed times {musts[close[0]]:g} and {musts[close[0] + 1]:g} are closer than min_gap = "
+            f"{gap:g}."
         )
     if not found.allowed(musts).all():
         raise SymdesignError(f"the fixed time {musts[~found.allowed(musts)][0]:g} is outside the windows.")

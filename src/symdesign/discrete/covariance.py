@@ -86,7 +86,8 @@ class Dense:
             factor, failed = dpotrf(Sigma, lower=True)
         if failed or dpocon(factor, np.abs(Sigma).sum(axis=0).max(), uplo="L")[0] < 1e-13:
             raise ModelError(
-                "the kernel is not positive definite at these points, to working precision. Check its formula; "
+                "the kernel is not positive definite at these points, to working precision. "
+                "Check its formula; "
                 "if it is very smooth, use points that are further apart."
             )
         self.factor = factor * sizes[:, None]

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symdesign.algebra.asymptotics import Approach, growth
-from symdesign.algebra.deadline import GaveUp
+from symdesign.algebra.deadline import GaveUp, for_numbers
 from symdesign.algebra.evaluate import context, rational, value
 from symdesign.algebra.exppoly import of
 from symdesign.algebra.intervals import panels
@@ -106,7 +106,7 @@ def _prediction(basis: Basis, region: Any) -> FloatArray:
         half = np.diff(edges)[:, None] / 2
         heights = Compiled(g, [x], 1e-12, normwise=True)(edges[:-1, None] + half * (1 + nodes))
         rows.append(np.stack([(column * np.sqrt(half * weights)).ravel() for column in heights], axis=1))
-    return np.linalg.qr(np.vstack(rows), mode="r").T / np.sqrt(bounds[1] - bounds[0])
+    return np.linalg.qr(np.vstack(rows))[1].T / np.sqrt(bounds[1] - bounds[0])
 
 
 def information(problem: Problem) -> Information:
@@ -122,10 +122,11 @@ def best_value(basis: Basis, criterion: Criterion) -> float:
     if problem.obstacle:
         raise SymdesignError(f"there is no efficiency, because {problem.obstacle}")
     try:
-        found = information(problem)
-        D = remembered(
-            problem, ("D*", basis), lambda: basis.inward(found.numeric({}, 14 + basis.digits_lost))
-        )
+        with for_numbers(problem.spec.time_limit):
+            found = information(problem)
+            D = remembered(
+                problem, ("D*", basis), lambda: basis.inward(found.numeric({}, 14 + basis.digits_lost))
+            )
     except GaveUp as reason:
         raise SymdesignError(f"there is no efficiency, because D* could not be computed: {reason}.") from None
     best = criterion(D)
@@ -136,6 +137,7 @@ def best_value(basis: Basis, criterion: Criterion) -> float:
     )
     if found.singular and (criterion.root is None or best <= floor):
         raise SymdesignError(
-            f"there is no efficiency, because Psi(D*) = 0 for the criterion {criterion.name}. {found.notes[0]}"
+            f"there is no efficiency, because Psi(D*) = 0 for the criterion {criterion.name}. "
+            f"{found.notes[0]}"
         )
     return best

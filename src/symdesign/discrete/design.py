@@ -84,7 +84,8 @@ class Design(Result):
         self._set(_loadings=loadings, _notes=tuple(notes), _goal=goal or Goal())
         if points.size < model._problem.m:
             raise Singular(
-                f"{points.size} point(s) cannot determine {model._problem.m} parameters: n must be at least m."
+                f"{points.size} point(s) cannot determine {model._problem.m} parameters: "
+                "n must be at least m."
             )
         self._sample  # noqa: B018 (a design that determines nothing is refused now)
 
@@ -134,7 +135,7 @@ class Design(Result):
         return self._sample.basis.covariance(self._covariance(estimator))
 
     def psi(self, estimator: Any = "blue", criterion: str = "D", c: Any = None, region: Any = None) -> float:
-        """The criterion's value: det(D)^(1/m) for "D", tr D for "A", c'Dc for "c", the mean of f'Df for "I"."""
+        """The criterion: det(D)^(1/m) for "D", tr D for "A", c'Dc for "c", the mean of f'Df for "I"."""
         return criterion_for(self._sample.basis, criterion, c, region)(self._covariance(estimator))
 
     def efficiency(
@@ -251,7 +252,7 @@ class Design(Result):
 
 
 def coefficients_of(sample: Sample, estimator: Any, weighting: Any) -> FloatArray:
-    """The coefficients in the sample's basis. ``weighting()`` gives the design's weights, if they are needed."""
+    """The coefficients in the sample's basis. ``weighting()`` gives the design's weights on demand."""
     name = estimator.lower() if isinstance(estimator, str) else None
     if name == "blue":
         return sample.blue
@@ -261,7 +262,7 @@ def coefficients_of(sample: Sample, estimator: Any, weighting: Any) -> FloatArra
 
 
 def evaluate(source: Any, points: Any) -> Design:
-    """The design at given points, with the signed weights that make the weighted estimator the BLUE (Lemma 2.1).
+    """The design at given points, with the signed weights that emulate the BLUE (Lemma 2.1).
 
     The kernel need not be triangular. If the model has no interval, the points span it.
 

@@ -64,7 +64,7 @@ def discretize(source: Any, n: int, *, rule: str = "quantile") -> Design:
 
 
 class _Weight:
-    """One component of the design: its density by segment and its masses, divided by f_k if that is possible."""
+    """One component of the design: its density by segment and its masses, over f_k if ``divided``."""
 
     def __init__(self, optimum: Optimum, k: int, divided: bool) -> None:
         trend, problem = optimum.trends[k], optimum.problem
@@ -105,7 +105,8 @@ class _Rules:
         atoms = np.array([float(value(self.optimum.places[index])) for index in self.optimum.atoms])
         if self.n < atoms.size:
             raise SymdesignError(
-                f"n must be at least {atoms.size}, for both ends{' and the atom at each kink' * (atoms.size > 2)}. For fewer points, use optimize."
+                f"n must be at least {atoms.size}, for both "
+                f"ends{' and the atom at each kink' * (atoms.size > 2)}. For fewer points, use optimize."
             )
         return atoms
 
@@ -131,7 +132,8 @@ class _Rules:
         return self._design(
             atoms,
             None,
-            f"p is zero throughout, so the ends{' and the kinks' * (atoms.size > 2)} alone attain D*. More points add nothing, and {atoms.size} are returned.",
+            f"p is zero throughout, so the ends{' and the kinks' * (atoms.size > 2)} alone attain D*. "
+            f"More points add nothing, and {atoms.size} are returned.",
         )
 
     def _weights(self) -> list[_Weight]:
@@ -151,7 +153,8 @@ class _Rules:
                     else str(reason).partition(". Use mu")[0]
                 )
                 raise SymdesignError(
-                    f"the quantile rule cannot be applied: {cause}. Use the rule 'sacks-ylvisaker' or 'equidistant', or optimize."
+                    f"the quantile rule cannot be applied: {cause}. "
+                    "Use the rule 'sacks-ylvisaker' or 'equidistant', or optimize."
                 ) from None
         return weights
 
@@ -194,10 +197,12 @@ class _Rules:
         notes = [
             "The points are the ends and the quantiles of |p|."
             if proportional
-            else "The densities are not proportional, so the points are equidistant, and each parameter uses a thinned subset of them."
+            else "The densities are not proportional, so the points are equidistant, "
+            "and each parameter uses a thinned subset of them."
         ]
         notes += [
-            f"f[{k}] = {text(self.problem.f[k])} has a zero, so its weights approximate mu, which needs no division by it."
+            f"f[{k}] = {text(self.problem.f[k])} has a zero, so its weights approximate mu, "
+            "which needs no division by it."
             for k, w in enumerate(weights)
             if not w.divided
         ]
@@ -220,14 +225,16 @@ class _Rules:
                 ]
             except NotIntegrable as reason:
                 raise SymdesignError(
-                    f"the quantile rule cannot be applied: {reason}, so it has no quantiles. Use the rule 'equidistant', or optimize."
+                    f"the quantile rule cannot be applied: {reason}, so it has no quantiles. "
+                    "Use the rule 'equidistant', or optimize."
                 ) from None
             place = Distribution(parts).quantiles  # type: ignore[assignment]
         points = np.sort(np.concatenate([atoms, self._inner(atoms, place)[0]]))
         return self._design(
             points,
             None,
-            "The continuous design has no finite weights to approximate, so these are the weights that emulate the BLUE.",
+            "The continuous design has no finite weights to approximate, "
+            "so these are the weights that emulate the BLUE.",
         )
 
     def sacks_ylvisaker(self) -> Design:

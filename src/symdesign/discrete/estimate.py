@@ -108,7 +108,7 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
     >>> import symdesign as sd
     >>> model = sd.Model([1, "t"], kernel="ou(1)")
     >>> sd.estimate(model, [0, 1, 2, 3, 4], [1.1, 2.9, 5.2, 6.8, 9.0]).theta.round(3)
-    array([1.063, 1.974])
+    array([1.065, 1.972])
     """
     model = model_of(source)
     problem = model._problem
@@ -126,7 +126,8 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
         times, responses, dropped = times[~absent], responses[~absent], int(absent.sum())
     if times.size <= problem.m:
         raise SymdesignError(
-            f"{times.size} observation(s) cannot give {problem.m} parameter(s) and sigma: n must be more than m."
+            f"{times.size} observation(s) cannot give {problem.m} parameter(s) and sigma: "
+            "n must be more than m."
         )
     order = increasing(times, "t")
     times, responses = times[order], responses[order]

@@ -62,7 +62,8 @@ class LeastSquares:
         reduced = Z @ N
         full_rank(
             reduced,
-            f"these points do not determine all {Z.shape[1]} parameters: the regression functions are linearly dependent, or zero, on them. Use more points, or others.",
+            f"these points do not determine all {Z.shape[1]} parameters: the regression functions are "
+            "linearly dependent, or zero, on them. Use more points, or others.",
         )
         Q, self.R = np.linalg.qr(reduced)
         root = N @ np.linalg.inv(self.R)
@@ -126,7 +127,8 @@ class Sample:
         else:
             shown = repr(weights) if isinstance(weights, str) else f"one of shape {W.shape}"
             raise SymdesignError(
-                f"estimator must be one of {', '.join(NAMES)}, or an array of shape ({n},), ({n}, {n}) or ({n}, {m}, {m}); not {shown}."
+                f"estimator must be one of {', '.join(NAMES)}, or an array of shape ({n},), ({n}, "
+                f"{n}) or ({n}, {m}, {m}); not {shown}."
             )
         if not np.isfinite(Ct).all():
             raise SymdesignError("the estimator's weights must be finite.")

@@ -23,10 +23,10 @@ class Objective:
         self.problem, self.basis = everything.problem, everything.basis
         self.steps = transitions(self.problem)
         N = free_directions(self.basis(exact))
-        root = None if criterion.root is None else N.T @ criterion.root
+        root = criterion.root
         self.vanishes = bool(exact.size) and (
-            root is None or np.abs(root).max(initial=0) <= 1e-12 * np.abs(criterion.root).max()
-        )  # type: ignore[arg-type]
+            root is None or np.abs(N.T @ root).max(initial=0) <= 1e-12 * np.abs(root).max()
+        )
         N = N if N.size else np.eye(self.problem.m)
         Z = everything.errors.whiten(everything.G) @ N
         sizes = np.linalg.norm(Z, axis=0)
@@ -42,7 +42,7 @@ class Objective:
         return self.basis(points) @ self.frame
 
     def innovations(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """For designs along the last axis: the whitened rows, rho - 1, and one over the standard deviation."""
+        """For designs along the last axis: the whitened rows, rho - 1, and 1/(standard deviation)."""
         F, (decay, variance) = self.rows(points), self.steps.along(points)
         scale = reciprocal_root(variance)
         Z = F.copy()

@@ -93,7 +93,8 @@ def _check_size(model: Model, constraints: Constraints, n: int) -> None:
         )
         gap = f" with min_gap = {constraints.min_gap:g}" * bool(constraints.min_gap)
         raise SymdesignError(
-            f"{n} observations do not fit: at most {capacity} can be placed in {where}{gap}{' around the fixed times' * bool(constraints.fixed.size)}."
+            f"{n} observations do not fit: at most {capacity} can be placed in "
+            f"{where}{gap}{' around the fixed times' * bool(constraints.fixed.size)}."
         )
 
 
@@ -122,7 +123,8 @@ class _Planner:
             self.everything = Sample(problem, points)
         except Singular:
             raise Singular(
-                "no design can determine every parameter: the regression functions are linearly dependent on the allowed times."
+                "no design can determine every parameter: "
+                "the regression functions are linearly dependent on the allowed times."
             ) from None
         self.criterion = criterion_for(self.everything.basis, goal.criterion, goal.c, goal.region)
         self.goal = Goal(self.criterion.name, goal.c, goal.region)
@@ -150,7 +152,8 @@ class _Planner:
                 outcomes += self._searched(np.setdiff1d(times, left_out), chosen, n)
         if not outcomes:
             raise Singular(
-                f"no design of {n} points within the constraints was found that determines every parameter. Use a larger n."
+                f"no design of {n} points within the constraints was found that determines every parameter. "
+                "Use a larger n."
             )
         winner = max(outcomes, key=lambda x: (x.objective.vanishes, x.value))
         certificate = (
@@ -162,14 +165,16 @@ class _Planner:
             else f"a grid of {times.size} candidates"
         )
         notes = [
-            f"The certificate is a proven lower bound on the {self.goal.criterion}-efficiency among all {n}-point designs on {searched} "
+            f"The certificate is a proven lower bound on the {self.goal.criterion}-efficiency among all "
+            f"{n}-point designs on {searched} "
             f"from {times[0]:.10g} to {times[-1]:.10g}, under the same constraints."
             + " The points were then polished off the grid, where nothing is proved."
             * (constraints.candidates is None)
         ]
         if winner.objective.vanishes:
             notes.append(
-                "An observation without noise makes the criterion zero. The other points are D-optimal for what it leaves undetermined."
+                "An observation without noise makes the criterion zero. "
+                "The other points are D-optimal for what it leaves undetermined."
             )
         design = Design(self.model, winner.points, notes=notes, goal=self.goal)
         design._set(certificate=1.0 if certificate > 1 - 1e-13 else certificate, candidates=times)
@@ -222,13 +227,14 @@ class _Planner:
         return [_Outcome(points, objective.of(points), search.bound, objective)]
 
     def fewest(self, target: float) -> Design:
-        """By doubling and bisection: a further observation never loses information, unless min_gap crowds it."""
+        """By doubling and bisection: one more observation loses nothing, unless min_gap crowds it."""
         best = best_value(self.everything.basis, self.criterion)
         ceiling = best / self.criterion(self.everything.best.covariance)
         constraints = self.constraints
         if target > ceiling + (1e-9 if constraints.candidates is not None else 1e-3):
             raise SymdesignError(
-                f"no n reaches the efficiency {target:g}: all the allowed times together reach only {ceiling:.4f}."
+                f"no n reaches the efficiency {target:g}: "
+                f"all the allowed times together reach only {ceiling:.4f}."
             )
         least, most = (
             max(self.model._problem.m, constraints.fixed.size),
@@ -257,7 +263,8 @@ class _Planner:
                         else "the most that fit the constraints"
                     )
                     raise SymdesignError(
-                        f"no n up to {most}, {limit}, reaches the efficiency {target:g}; the best found is {max(reached.values()):.6f}."
+                        f"no n up to {most}, {limit}, reaches the efficiency {target:g}; "
+                        f"the best found is {max(reached.values()):.6f}."
                     )
                 below = n - 1
                 break

@@ -19,7 +19,7 @@ _BLOCK = 96
 
 
 class Graph:
-    """An edge from i to a later j keeps to the least gap and skips no fixed time. ``work`` counts operations."""
+    """An edge from i to a later j keeps the least gap and skips no fixed time. ``work`` counts steps."""
 
     def __init__(self, objective: Objective, t: FloatArray, fixed: FloatArray, gap: float, n: int) -> None:
         self.objective, self.t, self.n = objective, t, n
@@ -58,7 +58,7 @@ class Graph:
 
     def _weigh(self, R: FloatArray, ranges: Ranges) -> FloatArray:
         """Score each edge that the ranges can use by tr(R R' z z'). Returns the scores of the starts."""
-        H = (self.F @ (R if R.shape[1] <= R.shape[0] else np.linalg.qr(R.T, mode="r").T)).T
+        H = (self.F @ (R if R.shape[1] <= R.shape[0] else np.linalg.qr(R.T)[1].T)).T
         for start in range(ranges[0, 0], ranges[-1, 1], _BLOCK):
             rows = slice(start, min(start + _BLOCK, ranges[-1, 1]))
             using = np.flatnonzero((ranges[1:, 0] < rows.stop) & (ranges[1:, 1] > rows.start))
@@ -80,7 +80,7 @@ class Graph:
         best = np.full((self.n, self.t.size), -np.inf)
         best[0, slice(*ranges[0])] = self._weigh(R, ranges)[slice(*ranges[0])]
         for k in range(1, self.n):
-            for start in range(*ranges[k], _BLOCK):
+            for start in range(ranges[k, 0], ranges[k, 1], _BLOCK):
                 rows = slice(start, min(start + _BLOCK, ranges[k, 1]))
                 columns = slice(ranges[k - 1, 0], min(ranges[k - 1, 1], rows.stop))
                 block = self._scores[rows, columns] + best[k - 1, columns]
@@ -95,7 +95,7 @@ class Graph:
         return path[::-1]
 
     def longest(self, R: FloatArray, ranges: Ranges) -> tuple[Path | None, float]:
-        """The design within the ranges that maximises tr(R R' M), and that maximum: exact, by dynamic programming."""
+        """The design in the ranges with the largest tr(R R' M), and that trace, by dynamic programming."""
         best = self._forward(R, ranges)
         last = int(best[-1].argmax())
         if best[-1, last] == -np.inf:
@@ -103,7 +103,7 @@ class Graph:
         return np.array(self._traced(best, self.n - 1, last)), float(best[-1, last])
 
     def rivals(self, R: FloatArray, margin: float) -> Iterator[Path]:
-        """Other paths that are locally longest, and within a relative margin of the longest; the best first."""
+        """Other locally longest paths within a relative margin of the longest, the best first."""
         ranges = self.whole_range()
         ahead, behind = self._forward(R, ranges), np.full((self.n, self.t.size), -np.inf)
         behind[-1, slice(*ranges[-1])] = 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from symdesign.algebra.evaluate import rational
 from symdesign.algebra.numeric import Compiled, FloatArray
@@ -12,6 +13,8 @@ from symdesign.discrete.basis import Basis
 from symdesign.discrete.constraints import Constraints, kinks
 from symdesign.discrete.objective import Objective
 from symdesign.discrete.setting import ends, remembered
+
+Indices = NDArray[np.intp]
 
 
 def _slopes(basis: Basis) -> Compiled:
@@ -56,8 +59,8 @@ class Polisher:
             segment = segment + side * crossing
         return points
 
-    def _gradient(self, points: FloatArray, segment: FloatArray) -> FloatArray:
-        """Of log phi. With e the innovation over its variance, an edge gains 2 d'Ae - W e'Ae as its end moves."""
+    def _gradient(self, points: FloatArray, segment: Indices) -> FloatArray:
+        """Of log phi. An edge gains 2 d'Ae - W e'Ae as its end moves; e is innovation over variance."""
         Z, decay, scale = self.phi.innovations(points)
         M = np.swapaxes(Z, -1, -2) @ Z
         R = self.phi.tangent(M)
@@ -70,12 +73,12 @@ class Polisher:
         change = np.sum((arriving - leaving) * (2 * d - W[..., None] * (arriving + leaving)), axis=-1)
         return np.nan_to_num(change / np.sum((Z @ R) ** 2, axis=(-1, -2))[..., None], posinf=0, neginf=0)
 
-    def _smooth_range(self, segment: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _smooth_range(self, segment: Indices) -> tuple[FloatArray, FloatArray]:
         return self.cuts[segment] + self.hair * self.singular[segment, 0], self.cuts[
             segment + 1
         ] - self.hair * self.singular[segment, 1]
 
-    def _newton(self, points: FloatArray, segment: FloatArray) -> FloatArray:
+    def _newton(self, points: FloatArray, segment: Indices) -> FloatArray:
         constraints = self.constraints
         window = constraints.windows[
             np.searchsorted(constraints.windows[:, 0], points + constraints.slack, side="right") - 1
@@ -117,7 +120,7 @@ class Polisher:
         return points
 
     def _step(
-        self, points: FloatArray, segment: FloatArray, lo: FloatArray, hi: FloatArray, free: FloatArray
+        self, points: FloatArray, segment: Indices, lo: FloatArray, hi: FloatArray, free: Indices
     ) -> tuple[FloatArray, float]:
         """The best step of a quadratic model within the constraints, and the gain that the model predicts."""
         from scipy.optimize import nnls

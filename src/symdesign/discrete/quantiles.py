@@ -93,7 +93,7 @@ class Distribution:
 
 
 def _fitted(stretch: Stretch, density: sp.Expr) -> list[tuple[float, float, float, FloatArray]]:
-    """Panels in order: an anchor, two offsets from it, and the series. Offsets keep their digits near an end."""
+    """Panels in order: an anchor, two offsets (which keep their digits near an end), and the series."""
     half = float(value(stretch.hi - stretch.lo)) / 2
     x = sp.Dummy("x", real=True)
     found = []

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symdesign.algebra.numeric import FloatArray, quickly
 from symdesign.discrete.basis import basis_for
@@ -42,7 +43,7 @@ class Fit:
             noisy = t.size - sum(t[k] in steps.silent for k in (0, t.size - 1))
         else:
             errors = errors_at(problem, t, values)
-            R = np.linalg.qr(errors.whiten(np.column_stack([self.basis(t), y])), mode="r")
+            R = np.linalg.qr(errors.whiten(np.column_stack([self.basis(t), y])))[1]
             self._log_variances, exact, noisy = float(np.log(errors.variance).sum()), [], t.size
         if not np.isfinite(R).all():
             raise SymdesignError(
@@ -96,7 +97,7 @@ def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[l
     symbols = kernel_parameters(problem)
     faults: list[SymdesignError] = []
 
-    def admissible(z: Sequence[float]) -> dict[object, float]:
+    def admissible(z: ArrayLike) -> dict[object, float]:
         """Each real number as a value within the bounds that the earlier parameters leave."""
         point: dict[object, float] = {}
         for x, step in zip(symbols, np.clip(z, -_REACH, _REACH).tolist(), strict=True):
@@ -113,7 +114,7 @@ def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[l
                 )
         return point
 
-    def deviance(z: Sequence[float]) -> float:
+    def deviance(z: ArrayLike) -> float:
         point = admissible(z)
         try:
             with np.errstate(all="ignore"), quickly():
@@ -172,7 +173,7 @@ def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[l
 
 
 def _identifiable(
-    deviance: Callable[[Sequence[float]], float], plain: FloatArray, best: FloatArray, names: list[str]
+    deviance: Callable[[FloatArray], float], plain: FloatArray, best: FloatArray, names: list[str]
 ) -> None:
     for name, step in zip(names, np.eye(len(names)), strict=True):
         changes = [
@@ -182,11 +183,12 @@ def _identifiable(
         ]
         if not any(1e-6 < change < 1e299 for change in changes):
             raise SymdesignError(
-                f"{name} cannot be estimated: it only scales the kernel, and sigma is that scale. Give it a value, such as 1."
+                f"{name} cannot be estimated: it only scales the kernel, and sigma is that scale. "
+                "Give it a value, such as 1."
             )
 
 
-def _flattest(deviance: Callable[[Sequence[float]], float], z: FloatArray) -> float:
+def _flattest(deviance: Callable[[FloatArray], float], z: FloatArray) -> float:
     """The least curvature of the deviance."""
     steps = 0.02 * np.eye(z.size)
     hessian = [

@@ -47,7 +47,7 @@ def numbers(given: Any, name: str, missing: bool = False) -> FloatArray:
     if isinstance(given, set | frozenset) or hasattr(given, "__next__"):
         given = list(given)
     if isinstance(given, np.ma.MaskedArray):
-        given = given.astype(float).filled(np.nan)
+        given = np.ma.filled(given.astype(float), np.nan)
     try:
         array = np.asarray(given)
     except ValueError:
@@ -87,7 +87,8 @@ def increasing(points: FloatArray, name: str) -> Any:
     repeats = np.flatnonzero(np.diff(points[order]) == 0)
     if repeats.size:
         raise SymdesignError(
-            f"{name} holds {points[order][repeats[0]]:.15g} more than once. A repeated point adds nothing under this "
+            f"{name} holds {points[order][repeats[0]]:.15g} more than once. "
+            "A repeated point adds nothing under this "
             "model, in which two observations at one time are equal. Keep one of them."
         )
     return order
@@ -138,7 +139,8 @@ def within_interval(problem: Problem, points: FloatArray, name: str) -> FloatArr
     stray = points[(points < a - slack) | (points > b + slack)]
     if stray.size:
         raise SymdesignError(
-            f"{name} holds {stray[0]:.15g}, which is outside the model's interval [{text(problem.a)}, {text(problem.b)}]."
+            f"{name} holds {stray[0]:.15g}, which is outside the model's interval [{text(problem.a)}, "
+            f"{text(problem.b)}]."
         )
     return np.clip(points, a, b)
 

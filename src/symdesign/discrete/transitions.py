@@ -1,7 +1,8 @@
 """A triangular kernel as a Markov chain: eps(t) = rho eps(s) + an independent innovation, for s < t.
 
 rho = v(t)/v(s), and the innovation has the variance u(t) v(t) (1 - q(s)/q(t)). Both are rewritten in s
-and the gap t - s before they are compiled, so that nothing overflows far from zero or cancels for near points.
+and the gap t - s before they are compiled, so that nothing overflows far from zero or cancels for
+near points.
 """
 
 from __future__ import annotations
@@ -59,7 +60,7 @@ def _increment(whole: Sum, t: sp.Symbol) -> sp.Expr:
 
 
 class Transitions:
-    """``silent`` are the ends at which there is no noise, and ``exact`` those of them at which f is not zero."""
+    """``silent`` are the ends that have no noise, and ``exact`` those of them at which f is not zero."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -98,7 +99,8 @@ class Transitions:
         if variance.size and not (variance.min() > 0 and np.isfinite(variance.max() + decay.max())):
             place = t[~((variance > 0) & np.isfinite(variance + decay))].flat[0]
             raise SymdesignError(
-                f"the kernel's variance is outside the range of floating point at {text(self.problem.t)} = {place:.15g}. Rescale u, or shift t."
+                f"the kernel's variance is outside the range of floating point at {text(self.problem.t)} = "
+                f"{place:.15g}. Rescale u, or shift t."
             )
         return decay, variance
 

@@ -39,11 +39,12 @@ class Weighting:
             else:
                 divisors[:, k] = 1
                 self.notes.append(
-                    f"f[{k}] = {text(problem.f[k])} is zero at {place}, so the weights in its column multiply y directly, not y times f[{k}]."
+                    f"f[{k}] = {text(problem.f[k])} is zero at {place}, "
+                    f"so the weights in its column multiply y directly, not y times f[{k}]."
                 )
         weights = np.divide(self.loadings, divisors, out=np.zeros_like(X), where=divisors != 0)
         self.weights = np.column_stack(
-            [_normalised(column, loadings and loadings.spread[k]) for k, column in enumerate(weights.T)]
+            [_normalised(w, loadings.spread[k] if loadings else None) for k, w in enumerate(weights.T)]
         )
 
     def _leave_out(self, stuck: Any) -> None:
@@ -74,7 +75,8 @@ class Weighting:
                 else "Use coefficients(), which needs no division."
             )
             raise SymdesignError(
-                f"the {form} weights divide by {text(problem.f[k])}, which is zero at {text(problem.t)} = {self.sample.points[j]:.10g}. {remedy}"
+                f"the {form} weights divide by {text(problem.f[k])}, "
+                f"which is zero at {text(problem.t)} = {self.sample.points[j]:.10g}. {remedy}"
             )
         result = np.zeros((n, m, m))
         result[:, range(m), range(m) if form == "diagonal" else 0] = np.divide(

@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from symdesign.algebra.domain import Condition
-from symdesign.algebra.parse import checked_power
+from symdesign.algebra.sizes import checked_power
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.names import real

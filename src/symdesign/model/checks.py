@@ -62,7 +62,8 @@ class Examiner:
         except Undefined as fault:
             where = self.span(fault.piece.lo, fault.piece.hi)
             raise ModelError(
-                f"{self.name(fault.index)} is not real, or not defined, {where}. Choose an interval on which it is."
+                f"{self.name(fault.index)} is not real, or not defined, {where}. "
+                "Choose an interval on which it is."
             ) from None
         self._continuous(pieces)
         if self.has_kernel:
@@ -78,7 +79,7 @@ class Examiner:
             raise ModelError(
                 "the kinks of the model could not be located within the time limit. Raise time_limit."
             )
-        grid = np.linspace(*(float(value(end, self.point)) for end in (self.a, self.b)), 4001)
+        grid = np.linspace(float(value(self.a, self.point)), float(value(self.b, self.point)), 4001)
         tested = [
             (self.name(k), g)
             for k, x in enumerate(self.formulas)
@@ -93,7 +94,8 @@ class Examiner:
             faults = ~(height * (np.sign(height[0]) if guard.role == "divisor" else 1) > 0)
             if faults.any():
                 raise ModelError(
-                    f"{name} is singular or invalid near {text(self.t)} = {grid[faults][0]:.6g}. For the exact checks, raise time_limit."
+                    f"{name} is singular or invalid near {text(self.t)} = {grid[faults][0]:.6g}. "
+                    "For the exact checks, raise time_limit."
                 )
         if not any(x.has(AppliedUndef) for x in self.formulas[: self.m]):
             self._independent([whole])
@@ -131,12 +133,14 @@ class Examiner:
                     if not mp.isfinite(number):
                         fault = "is unbounded" if mp.isinf(number) else "has no limit"
                         raise ModelError(
-                            f"{self.name(index)} {fault} at {self.place(x)}. Choose an interval without that point."
+                            f"{self.name(index)} {fault} at {self.place(x)}. "
+                            "Choose an interval without that point."
                         )
             for index, (left, right) in enumerate(zip(before or [], ends[0], strict=False)):
                 if abs(mp.convert(left) - right) > 1e-18 * abs(mp.convert(left)):
                     raise ModelError(
-                        f"{self.name(index)} jumps at {self.place(piece.lo)}, from {float(mp.convert(left)):.6g} "
+                        f"{self.name(index)} jumps at {self.place(piece.lo)}, "
+                        f"from {float(mp.convert(left)):.6g} "
                         f"to {float(mp.convert(right)):.6g}. It must be continuous."
                     )
             before = ends[1]
@@ -149,7 +153,8 @@ class Examiner:
             if side <= 0:
                 fault = "negative" if side else "zero"
                 raise ModelError(
-                    f"the variance u*v is {fault} {self.span(piece.lo, piece.hi)}, so this is not a covariance there."
+                    f"the variance u*v is {fault} {self.span(piece.lo, piece.hi)}, "
+                    "so this is not a covariance there."
                 )
         for piece in pieces[1:]:
             if any(
@@ -157,7 +162,8 @@ class Examiner:
                 for x in piece.exprs[self.m :]
             ):
                 raise ModelError(
-                    f"the variance u*v is zero at {self.place(piece.lo)}. It may vanish only at an end of the interval."
+                    f"the variance u*v is zero at {self.place(piece.lo)}. "
+                    "It may vanish only at an end of the interval."
                 )
         return pieces
 
@@ -222,7 +228,8 @@ class Examiner:
                 f"{self.name(spare)} is zero on the whole interval, so it carries no information."
             )
         raise ModelError(
-            f"the regression functions are linearly dependent: {self.name(spare)} is a combination of those before it. Leave it out."
+            "the regression functions are linearly dependent: "
+            f"{self.name(spare)} is a combination of those before it. Leave it out."
         )
 
 
@@ -231,7 +238,8 @@ def ordered(a: sp.Expr, b: sp.Expr) -> None:
         ends = value(a), value(b)
         if not all(abs(x) < 1e300 for x in ends):
             raise ModelError(
-                f"the ends of the interval must be real numbers below 1e300 in size, not {text(a)} and {text(b)}."
+                "the ends of the interval must be real numbers below 1e300 in size, "
+                f"not {text(a)} and {text(b)}."
             )
     if (b - a).is_number and sign(b - a) != 1:
         raise ModelError(

@@ -16,8 +16,9 @@ from sympy.core.function import AppliedUndef
 from symdesign import _limits
 from symdesign.algebra.domain import Condition
 from symdesign.algebra.functions import FUNCTIONS, plain
-from symdesign.algebra.parse import checked_power, checked_size, read
+from symdesign.algebra.parse import read
 from symdesign.algebra.quadrature import Integral
+from symdesign.algebra.sizes import checked_power, checked_size
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.report.result import allow_deep_formulas
 from symdesign.report.text import text
@@ -91,7 +92,8 @@ def _vetted(expr: sp.Expr, name: str) -> sp.Expr:
             walk.skip()
         elif node.args and not isinstance(node, _STRUCTURE) and type(node) not in FUNCTIONS:
             raise ModelError(
-                f"{name} uses {type(node).__name__}, which is not supported. Write it with elementary functions or piecewise."
+                f"{name} uses {type(node).__name__}, which is not supported. "
+                "Write it with elementary functions or piecewise."
             )
     return expr.replace(
         lambda n: type(n) is sp.Integral and len(n.args) == 2 and len(n.args[1]) == 3,

@@ -143,7 +143,7 @@ class Model(Result):
     def _blocks(
         self, conditions: list[Condition] | None = None, span: tuple[float, float] | None = None
     ) -> list[Block]:
-        """The lines that state the model at the head of a report. A ``span`` of data replaces the interval."""
+        """The lines that state the model in a report. A ``span`` of data replaces the interval."""
         problem, t = self._problem, self.t
         items: list[Any] = [Formula(of_variable("f", t), self.f)]
         if (K := self._kernel()) is not None:

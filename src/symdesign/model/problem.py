@@ -55,15 +55,10 @@ class Problem:
         self.obstacle: str | None = None
         self._declare()
         inner = spec.mapped(self.names.inward)
-        self.t, self.a, self.b, self.f, self.u, self.v, self.K = (
-            inner.t,
-            inner.a,
-            inner.b,
-            inner.f,
-            inner.u,
-            inner.v,
-            inner.K,
-        )
+        self.t, self.a, self.b, self.f = inner.t, inner.a, inner.b, inner.f
+        self.u: sp.Expr = inner.u  # u and v are None for a kernel that is not triangular
+        self.v: sp.Expr = inner.v
+        self.K: sp.Expr = inner.K  # None unless the kernel was given as a formula
         self.abstract = any(x.has(AppliedUndef) for x in spec.formulas)
         try:
             if self.K is not None:
@@ -200,7 +195,8 @@ class Problem:
             )
         if self.spec.t.is_nonnegative and not self.t.is_positive and len(self.segments) > 1:
             raise ModelError(
-                f"{text(self.t)} is declared positive, but the interval starts at {text(self.a)}. Declare it real."
+                f"{text(self.t)} is declared positive, but the interval starts at {text(self.a)}. "
+                "Declare it real."
             )
 
     def _others(self, likely: Domain) -> Iterator[Point]:
@@ -258,7 +254,7 @@ class Problem:
             self.segments.append(Segment(self._stretch(piece), tuple(map(of, exprs[: self.m])), *kernel))
 
     def _finite_information(self) -> Iterator[Condition]:
-        """Where a power of t with a symbolic exponent vanishes at an end, the exponent decides the outcome."""
+        """Where a power of t with a symbolic exponent vanishes at an end, the exponent decides."""
         for segment in self.segments if self.triangular and not self.abstract else ():
             stretch, v = segment.stretch, segment.v
             for end in (k for k in (0, 1) if stretch.singular[k]):

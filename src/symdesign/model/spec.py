@@ -176,7 +176,8 @@ def read_spec(
     for found in spec.assumed:
         if strangers := symbols_of(found.expr.free_symbols - set(spec.parameters)):
             raise ModelError(
-                f"assume speaks of {text(strangers[0])}, which is not a parameter of the model. {listing(spec)}"
+                f"assume speaks of {text(strangers[0])}, which is not a parameter of the model. "
+                f"{listing(spec)}"
             )
     return spec
 

@@ -126,7 +126,8 @@ def _section_2_6() -> Iterator[Finding]:
             discretize(wave, inner + 2, rule=rule).psi() for rule in ("quantile", "sacks-ylvisaker")
         )
         winner = "proposed" if own < rival else "Sacks-Ylvisaker"
-        verdict = f"{'agrees' if winner == printed_winner else 'differs'}; the variances are {own:.6f} (proposed) and {rival:.6f}"
+        verdict = "agrees" if winner == printed_winner else "differs"
+        verdict += f"; the variances are {own:.6f} (proposed) and {rival:.6f}"
         yield Finding(
             f"Trigonometric model, the better design for N = {inner}", printed_winner, winner, verdict
         )
@@ -207,7 +208,8 @@ def _section_3_6() -> Iterator[Finding]:
         verdict = (
             "agrees" if tuple(signs[:, 2]) == printed else "differs, since the thinning rule is not stated"
         )
-        verdict += f"; the MWE has Psi = {design.psi(weights):.6f} with the printed signs and {design.psi('weighted'):.6f} with the derived ones"
+        verdict += f"; the MWE has Psi = {design.psi(weights):.6f} with the printed signs"
+        verdict += f" and {design.psi('weighted'):.6f} with the derived ones"
         yield Finding(f"{what}, the signs of parameter 3", _listed(printed), _listed(signs[:, 2]), verdict)
 
 

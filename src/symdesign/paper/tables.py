@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from symdesign.continuous.derivation import Derivation, derive, label
+from symdesign.continuous.derivation import Derivation, derive
+from symdesign.continuous.summary import label
 from symdesign.continuous.table import DEFAULT_COLUMNS
 from symdesign.continuous.verification import CONFIRMED, Verification
 from symdesign.continuous.verify import verify
@@ -88,9 +89,11 @@ class Comparison(Result):
         blocks = [block for table in self.tables() for block in table._table()]
         wrong = sum(bool(row.differing) for row in self.rows)
         blocks += [
-            "Each cell is derived from f, u and v. It is shown times the constant c that the printed row carries.",
+            "Each cell is derived from f, u and v. "
+            "It is shown times the constant c that the printed row carries.",
             Heading(
-                f"{len(self.rows)} rows derived: {len(self.rows) - wrong} agree with the preprint, {wrong} with a misprint."
+                f"{len(self.rows)} rows derived: {len(self.rows) - wrong} agree with the preprint, "
+                f"{wrong} with a misprint."
             ),
         ]
         rows = [

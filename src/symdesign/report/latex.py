@@ -139,7 +139,8 @@ def _grid(grid: Grid, printer: MathPrinter) -> str:
                 continue
             # A float could drift past the other parts, so the caption is set in place.
             in_place = r"\expandafter\def\csname @captype\endcsname{table}"
-            tabular = f"\\begin{{minipage}}{{\\linewidth}}{in_place}\n{{\\normalsize{head}}}\\centering\n{tabular}\n\\end{{minipage}}"
+            tabular = f"{in_place}\n{{\\normalsize{head}}}\\centering\n{tabular}"
+            tabular = f"\\begin{{minipage}}{{\\linewidth}}{tabular}\n\\end{{minipage}}"
         output.append(f"\\begin{{center}}{setup}\n{tabular}\n\\end{{center}}")
     return "\n".join(output + [_block(block, printer) for block in below])
 
@@ -156,8 +157,8 @@ def _tabulars(
         height = (26.0 if r"\frac" in body else 13.0) * (1 + body.count("\\\\"))
         if natural <= room:
             return body, height
-        box = rf"\parbox[t]{{{room * shrink:.0f}pt}}{{\raggedright\lineskip=3pt\lineskiplimit=3pt {body}\strut}}"
-        return box, height * math.ceil(1.5 * natural / room)
+        body = rf"\raggedright\lineskip=3pt\lineskiplimit=3pt {body}\strut"
+        return rf"\parbox[t]{{{room * shrink:.0f}pt}}{{{body}}}", height * math.ceil(1.5 * natural / room)
 
     def line(row: Any) -> tuple[str, float]:
         spans = len(row) < len(widths)

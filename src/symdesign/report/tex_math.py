@@ -120,7 +120,8 @@ class MathPrinter(LatexPrinter):
             and function.args == expr.variables[:1]
             and expr.derivative_count <= 3
         ):
-            return f"{{{self._hprint_Function(function.func.__name__)}}}{chr(39) * expr.derivative_count}({self._print(function.args[0])})"
+            name, primes = self._hprint_Function(function.func.__name__), "'" * expr.derivative_count
+            return f"{{{name}}}{primes}({self._print(function.args[0])})"
         return super()._print_Derivative(expr)
 
     def _print_MatrixBase(self, expr: sp.MatrixBase) -> str:
@@ -195,9 +196,10 @@ class MathPrinter(LatexPrinter):
             return flow(expr.arg) + "^{-1}"
         if isinstance(expr, sp.Integral):
             t, lo, hi = expr.limits[0]
+            body = rf"{factor(expr.function)}\, d{self.tex(t)}"
             if width(self.tex(lo) + self.tex(hi)) <= room:
-                return rf"\int_{{{self.tex(lo)}}}^{{{self.tex(hi)}}} \allowbreak {factor(expr.function)}\, d{self.tex(t)}"
-            return rf"\int {factor(expr.function)}\, d{self.tex(t)} \text{{ over }} \allowbreak {listed([lo, hi])}"
+                return rf"\int_{{{self.tex(lo)}}}^{{{self.tex(hi)}}} \allowbreak {body}"
+            return rf"\int {body} \text{{ over }} \allowbreak {listed([lo, hi])}"
         if isinstance(expr, sp.Rel):
             return f"{flow(expr.lhs)} {_RELATIONS[expr.rel_op]} {flow(expr.rhs)}"
         if isinstance(expr, sp.Piecewise):

@@ -15,6 +15,8 @@ _GREEK_NAMES = (
 GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK_NAMES.split(), strict=True))
 GREEK_COMMANDS = {*GREEK.values(), "varepsilon", "vartheta", "varphi", "varrho", "ell"}
 
+_LIGATURES = "ss o O l L ae AE oe OE"
+_SIGNS = r"\le \ge \ne \pm \times \cdot - \infty \approx ^2 ^3 ^\circ"
 _SPECIAL = {
     **{char: "\\" + char for char in "#$%&_{}"},
     **{char: f"$\\{name}$" for char, name in GREEK.items()},
@@ -24,10 +26,12 @@ _SPECIAL = {
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
     '"': "''",
-    **dict(zip("–—‘’“”ßøØłŁæÆœŒ", [r"--", r"---", r"`", r"'", r"``", r"''", r"\ss{}", r"\o{}", r"\O{}", r"\l{}", r"\L{}", r"\ae{}", r"\AE{}", r"\oe{}", r"\OE{}"], strict=True)),
-    **dict(zip("≤≥≠±×·−∞≈²³°", [r"$\le$", r"$\ge$", r"$\ne$", r"$\pm$", r"$\times$", r"$\cdot$", r"$-$", r"$\infty$", r"$\approx$", r"$^2$", r"$^3$", r"$^\circ$"], strict=True)),
-}  # fmt: skip
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))  # fmt: skip
+    **dict(zip("–—‘’“”", ["--", "---", "`", "'", "``", "''"], strict=True)),
+    **{char: f"\\{name}{{}}" for char, name in zip("ßøØłŁæÆœŒ", _LIGATURES.split(), strict=True)},
+    **{char: f"${tex}$" for char, tex in zip("≤≥≠±×·−∞≈²³°", _SIGNS.split(), strict=True)},
+}
+_COMBINING = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_COMBINING, "`'^~=u.\"rHvc", strict=True))
 _NOTATION = {"D*": "$D^*$", "P_a": "$P_a$", "P_b": "$P_b$", "f_tilde": r"$\tilde f$", "mu": r"$\mu$"}
 _RUN = 12
 
@@ -37,9 +41,9 @@ def _character(char: str) -> str:
         return _SPECIAL[char]
     if " " <= char <= "~":
         return char
-    letter, *marks = unicodedata.normalize("NFD", char)
-    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", char)
+    if parts[0].isascii() and parts[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[parts[1:]]}{{{parts[0]}}}"
     return f"{{[U+{ord(char):04X}]}}"
 
 

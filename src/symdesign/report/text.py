@@ -23,7 +23,10 @@ def digits(number: int) -> str:
 
 def ordered_terms(expr: sp.Add) -> list[sp.Expr]:
     """SymPy's order of terms, but not with a minus sign in front if that can be helped."""
-    terms = expr.as_ordered_terms()
+    # SymPy would order by value, which for an integral means a quadrature.
+    plain = [term for term in expr.args if not term.has(sp.Integral)]
+    terms = sp.Add(*plain, evaluate=False).as_ordered_terms() if plain else []
+    terms += [term for term in expr.args if term.has(sp.Integral)]
     first = next((k for k, term in enumerate(terms) if not term.as_coeff_Mul()[0].is_negative), 0)
     return [terms.pop(first), *terms]
 
