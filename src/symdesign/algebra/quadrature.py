@@ -34,7 +34,7 @@ class Integral(sp.Integral):
         return tuple(map(context().make_mpf, found))
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        if self.free_symbols:
+        if self.free_symbols or prec <= 2:  # SymPy asks for two bits whenever it wonders about a sign
             return None
         try:
             return decimal(self.numeric({}, int(prec * 0.302) + 10)[0], int(prec * 0.302) + 2)

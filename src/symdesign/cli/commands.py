@@ -86,7 +86,7 @@ def derive_command(**options: Any) -> None:
 @click.option("--scale", metavar="FORMULA", help="Their constant, if it is not to be left free.")
 @output_options(plots=False)
 def verify_command(**options: Any) -> int:
-    """Prove or refute closed forms; with no claim, check the derivation itself."""
+    """Prove or refute closed forms. With no claim, check the derivation itself."""
     claims = {name: options[name] for name in ("P_a", "P_b", "p", "f_tilde", "D_star", "times_f", "scale")}
     verification = verify(model_from(options), **claims)
     emit(verification, options)
@@ -112,7 +112,7 @@ def verify_command(**options: Any) -> int:
 )
 @output_options(plots=False)
 def table_command(**options: Any) -> int:
-    """Tabulate the designs of F over several kernels, or all the tables of a TOML file."""
+    """Tabulate designs over kernels, or from a TOML file."""
     f = options["f"]
     if len(options["u"]) != len(options["v"]):
         raise SymdesignError("each --u needs its --v.")
@@ -151,7 +151,7 @@ def discretize_command(**options: Any) -> None:
 @several("--points", required=True, metavar="T...", help="The times of observation.")
 @output_options("csv")
 def evaluate_command(**options: Any) -> None:
-    """Give the optimal weights, variances and efficiencies at given points."""
+    """Give the weights, variances and efficiencies at given points."""
     emit(evaluate(model_from(options), options["points"]), options)
 
 
@@ -203,7 +203,7 @@ def optimize_command(**options: Any) -> None:
 @click.option("--estimator", type=click.Choice(estimators.NAMES), default="blue", show_default=True)
 @output_options()
 def estimate_command(**options: Any) -> None:
-    """Estimate theta from a CSV or TSV file; free kernel parameters are fitted by REML."""
+    """Estimate theta from a CSV or TSV file. Free kernel parameters are fitted by REML."""
     data = read_bytes(options["file"])
     try:
         series = read_series(data, options["time"], options["response"], options["decimal"])
@@ -234,7 +234,7 @@ def doob_command(**options: Any) -> None:
     help="Also write the tables, Figures 1-5 and a report there.",
 )
 def reproduce_command(folder: Path | None, **options: Any) -> int:
-    """Derive the paper's Tables 1-4 and compare them with the printed ones."""
+    """Derive the paper's Tables 1-4 and compare them with print."""
     comparison = compare()
     emit(comparison, {**options, "out": None})
     if folder is not None:

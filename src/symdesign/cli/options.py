@@ -119,7 +119,7 @@ setting_options = combined(
 model_options = combined(
     click.argument("f", nargs=-1),
     click.option("--u", metavar="FORMULA", help="With --v: the kernel K(s, t) = u(s)v(t) for s <= t."),
-    click.option("--v", metavar="FORMULA"),
+    click.option("--v", metavar="FORMULA", help="See --u."),
     click.option("--kernel", metavar="TEXT", help=KERNEL_HELP),
     setting_options,
     several("--subs", accepts=_has_value, metavar="NAME=VALUE...", help="Values for parameters."),

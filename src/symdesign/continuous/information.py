@@ -210,7 +210,9 @@ class Information:
         if not self.finite:
             return sp.ImmutableMatrix(sp.zeros(m, m))
         if m == 1:
-            return sp.ImmutableMatrix([[1 / self.M[0]]])
+            denominators = {term.as_coeff_Mul(rational=True)[0].q for term in sp.Add.make_args(self.M[0])}
+            shared = denominators.pop() if len(denominators) == 1 else 1
+            return sp.ImmutableMatrix([[shared / (shared * self.M[0])]])
         try:
             with budget(0.8 * self.problem.spec.time_limit):
                 core = inverse(self.finite, self.problem.typical)

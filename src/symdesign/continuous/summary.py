@@ -18,6 +18,7 @@ from symdesign.report.blocks import Block, Formula, Label, Report, noted
 from symdesign.report.text import text
 
 _VECTORS = ("P_a", "P_b", "p", "f_tilde")
+_INFINITE = (sp.oo, -sp.oo)
 _KEYS = ("model", "t", "s", "q", *_VECTORS, "M", "D_star_integral", "mu", "conditions")
 
 
@@ -68,7 +69,7 @@ class Summary:
         exact = getattr(self.d, name)
         largest = 1 if name == "D_star" else 20
         entries = exact if exact.is_Matrix else [exact]
-        if all(x.is_Float or x.is_infinite or (x.is_Rational and x.q <= largest) for x in entries):
+        if all(x.is_Float or x in _INFINITE or (x.is_Rational and x.q <= largest) for x in entries):
             return Formula(self._label(name), exact)
         return Formula(self._label(name), exact, self._variance if name == "D_star" else self._decimal(name))
 
@@ -100,7 +101,7 @@ class Summary:
         forms = []
         with contextlib.suppress(LimitError):
             forms.append(self.d.D_star_integral.base)
-        if M.is_Rational or M.is_infinite:
+        if M.is_Rational or M in _INFINITE:
             return [*(Formula(reciprocal, x) for x in forms), self._line("D_star")]
         if not forms or (not self.problem.abstract and of(M) != of(forms[0])):
             forms.append(M)

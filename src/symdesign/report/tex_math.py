@@ -13,7 +13,7 @@ from sympy.printing.latex import LatexPrinter
 
 from symdesign.report.blocks import Formula, Label
 from symdesign.report.tex_text import escape, symbol_names
-from symdesign.report.text import digits, ordered_terms, text
+from symdesign.report.text import digits, is_primed, ordered_terms, text
 
 _TOKEN = re.compile(r"\\begin\{\w+\}|\\end\{\w+\}|\\[A-Za-z]+|\\.|\S")
 _SILENT = {
@@ -115,11 +115,7 @@ class MathPrinter(LatexPrinter):
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         function = expr.expr
-        if (
-            isinstance(function, AppliedUndef)
-            and function.args == expr.variables[:1]
-            and expr.derivative_count <= 3
-        ):
+        if is_primed(expr):
             name, primes = self._hprint_Function(function.func.__name__), "'" * expr.derivative_count
             return f"{{{name}}}{primes}({self._print(function.args[0])})"
         return super()._print_Derivative(expr)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
 from symdesign.report.blocks import Block, Formula, Grid, Heading, Label, Line, Report
@@ -29,6 +30,16 @@ def ordered_terms(expr: sp.Add) -> list[sp.Expr]:
     terms += [term for term in expr.args if term.has(sp.Integral)]
     first = next((k for k, term in enumerate(terms) if not term.as_coeff_Mul()[0].is_negative), 0)
     return [terms.pop(first), *terms]
+
+
+def is_primed(expr: sp.Derivative) -> bool:
+    """Whether a derivative can be written as u'(t)."""
+    function = expr.expr
+    return (
+        isinstance(function, AppliedUndef)
+        and function.args == expr.variables[:1]
+        and expr.derivative_count <= 3
+    )
 
 
 class _Printer(StrPrinter):
@@ -57,6 +68,11 @@ class _Printer(StrPrinter):
 
     def _print_Exp1(self, expr: sp.Expr) -> str:
         return "exp(1)"
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        if not is_primed(expr):
+            return super()._print_Derivative(expr)
+        return self._call(expr.expr.func.__name__ + "'" * expr.derivative_count, expr.expr.args)
 
     def _print_Abs(self, expr: sp.Expr) -> str:
         return self._call("abs", expr.args)

@@ -1,0 +1,55 @@
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from symdesign.cli.commands import run
+
+# The tests run side by side, so one thread each is fastest.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI nothing may be skipped."""
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"skipped in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run ``symdesign`` in an empty folder, and return its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        status = run(list(map(str, arguments)))
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def pdflatex(tmp_path):
+    """Compile a document, and fail on an error or an overfull box."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed (on Debian: texlive-latex-recommended)")
+
+    def compile_(document):
+        (tmp_path / "export.tex").write_text(document, encoding="ascii")
+        arguments = [
+            "pdflatex",
+            "-interaction=nonstopmode",
+            "-halt-on-error",
+            "-no-shell-escape",
+            "export.tex",
+        ]
+        done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+        assert done.returncode == 0, done.stdout[-1500:]
+        faults = [line for line in done.stdout.splitlines() if "Overfull" in line or "too large" in line]
+        assert not faults, faults
+        return done.stdout
+
+    return compile_

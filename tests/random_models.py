@@ -1,0 +1,179 @@
+"""Seeded random models of every kind, each with what an oracle needs to know of it."""
+
+import random
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import sympy as sp
+
+import symdesign as sd
+from tests import oracles
+
+
+@dataclass(frozen=True)
+class Case:
+    """``kinks`` are where the formulas are not smooth. An invalid model has the ``fault`` to be named."""
+
+    kind: str
+    f: list
+    u: str
+    v: str
+    a: str
+    b: str
+    kinks: list = field(default_factory=list)
+    values: dict = field(default_factory=dict)
+    fault: str = ""
+
+    def valued(self):
+        f, (u, v) = (
+            [oracles.at(oracles.exact(x), self.values) for x in xs] for xs in (self.f, (self.u, self.v))
+        )
+        return f, u, v, [self.a, *self.kinks, self.b]
+
+
+class Draw(random.Random):
+    def ratio(self, lo=1, hi=9):
+        return f"({self.randint(lo, hi)}/{self.choice([2, 3, 4, 5])})"
+
+    def term(self):
+        n, r, w = self.randint(1, 3), self.ratio(), self.randint(1, 7)
+        return self.choice(
+            [f"t^{n}", f"t^{r}", f"1/t^{n}", f"exp(-{r}*t)", f"t*exp({r}*t)", f"sin({w}*t)", f"log(t)^{n}"]
+            + [f"t^{n}*cos({w}*t)", f"cosh({r}*t)", "t*log(t)", f"exp(-t)*sin({w}*pi*t)", f"cos({r}*t)^2"]
+        )
+
+    def terms(self, count):
+        """Linearly independent ones."""
+        grid = np.linspace(0.5, 9, 60)
+        while True:
+            found = [self.term() for _ in range(count)]
+            X = oracles.matrices(found, 1, 1, grid)[0]
+            if np.linalg.matrix_rank(np.column_stack([X / np.abs(X).max(axis=0), np.ones(60)]), 1e-7) > count:
+                return found
+
+    def smooth(self):
+        r = self.ratio()
+        kernels = [("t", "1"), (f"exp({r}*t)", f"exp(-{r}*t)"), (f"t^(1+{r})", "t"), (f"t+{r}", "7-t")]
+        kernels += [(f"exp({r}*t)", "1"), ("t", "t+3"), ("sinh(t)", "exp(-t)"), ("t^2", "1/t")]
+        a = sp.Rational(self.randint(2, 8), 4)
+        b = a + sp.Rational(self.randint(2, 8), 4)
+        f = " + ".join(f"{self.ratio()}*{x}" for x in self.terms(self.randint(1, 2)))
+        return Case("sums by rule", [f], *self.choice(kernels), str(a), str(b))
+
+    def inside(self, case):
+        a, b = sp.Rational(case.a), sp.Rational(case.b)
+        return f"({a + (b - a) * sp.Rational(self.randint(1, 10), 11)})"
+
+    def several(self):
+        return replace(self.smooth(), kind="several parameters", f=["1", *self.terms(self.randint(1, 2))])
+
+    def kink(self):
+        case = self.smooth()
+        c = self.inside(case)
+        bent = self.choice([f"abs(t-{c})", f"max(t-{c}, 0)", f"min(t^2, {c}^2)", f"sqrt((t-{c})^2)"])
+        case = replace(case, kind="kinks", kinks=[c])
+        if self.random() < 0.3:
+            return replace(case, u=f"3*t + {bent}", v="1")
+        return replace(case, f=self.choice([[f"{case.f[0]} + {bent}"], ["1", "t", bent]]))
+
+    def zero(self):
+        case = self.smooth()
+        c = self.choice([self.inside(case), case.a, case.b])
+        return replace(case, kind="zeros of f", f=[f"(t - {c})*{self.term()}"])
+
+    def no_noise(self):
+        b = self.ratio(2, 6)
+        u, v = self.choice([("t", "1"), ("sinh(t)", "exp(-t)"), ("t", f"{b}-t"), ("t", "1+t")])
+        shape = self.choice(["1", "t", "exp(-t)", "sin(3*t)", "cos(t)", "sqrt(t)"])
+        return Case("ends with no noise", [f"t*{shape}" + f"*({b}-t)" * (b in v)], u, v, "0", b)
+
+    def special(self):
+        k = self.choice(["0", "1", "2", "1/2", "-1", "1e-7", "3/2"])
+        f = self.choice(["1 + t^k", "t*exp(-k*t)", "2 + cos(k*t)", "t^k*log(t)", "exp(k*t) + t"])
+        u, v = self.choice([("t", "1"), ("exp(t)", "exp(-t)"), ("t^2", "t"), ("exp(2*t)", "1")])
+        return replace(self.smooth(), kind="special values", f=[f], u=u, v=v, values={"k": k})
+
+    def far(self):
+        a, r = self.choice([-5000, -40, 800, 1990, 10**5]), self.ratio()
+        f = self.choice([["1", "t"], ["1", f"t-({a})", f"(t-({a}))^2"], ["2+sin(t)"], ["1", "cos(t/2)"]])
+        return Case("far from zero", f, f"exp({r}*t)", f"exp(-{r}*t)", str(a), str(a + self.randint(2, 20)))
+
+    def branch(self):
+        r = self.ratio(6, 12)
+        f = self.choice([f"1/({r}+cos(t))", f"1/({r}+sin(t))", f"atan({r}*t)", f"t/({r}+t^2)", f"t/({r}+t)"])
+        u, v = self.choice([("t", "1"), ("exp(t)", "exp(-t)")])
+        return Case("branch cuts", [f], u, v, self.ratio(1, 3), str(self.randint(4, 9)))
+
+    def inverse(self):
+        u, a, b = self.choice(
+            [("1/t^2", "-3", "-1"), ("t+sin(t)/2", "1", "4"), ("2-cos(t)", "7", "9"), ("t^3+t", "1", "2")]
+            + [("2+sin(t)", "5", "7"), ("t*exp(t)", "1", "2"), ("10-t^2", "-3", "-1"), ("log(t)", "2", "5")]
+        )
+        return Case(
+            "inverses of q", [self.choice(["t", "t^2", "1+t^3", "exp(t/2)", "2+sin(t)"])], u, "1", a, b
+        )
+
+    def general(self):
+        r = self.ratio()
+        f = [f"sqrt({r}+t^2)", f"exp(-{r}*t^2)", f"log({r}+t^2)", f"sin({r}*t^2)+2", f"tanh({r}*t)"]
+        f += [f"sqrt({r}+sin(t)^2)", f"1/(1+exp(-{r}*t))", f"erf({r}*t)", f"exp(sin({r}*t))", "t^t"]
+        return replace(self.smooth(), kind="other functions", f=[self.choice(f)])
+
+    def invalid(self):
+        case = replace(self.smooth(), kind="invalid")
+        c, f = self.inside(case), case.f[0]
+        return self.choice(
+            [
+                replace(case, f=[f"{f} + 1e-9/(t-{c})^{self.randint(1, 2)}"], fault="unbounded"),
+                replace(case, f=[f"{f} + sign(t-{c})/1000"], fault="jumps"),
+                replace(case, f=[f"{f} + sqrt((t-{c})^2 - 1e-10)"], fault="not real"),
+                replace(case, f=[f, "1", f"2*({f}) - 3"], fault="dependent"),
+                replace(case, u=case.v, v=case.u, fault="must increase"),
+                replace(case, u=f"100 + (t-{c})^3 - 1e-8*t", v="1", fault="stops increasing"),
+                replace(case, u=f"t-{c}", v="1", fault="negative"),
+            ]
+        )
+
+
+KINDS = (
+    "smooth",
+    "several",
+    "kink",
+    "zero",
+    "no_noise",
+    "special",
+    "far",
+    "branch",
+    "inverse",
+    "general",
+    "invalid",
+)
+
+
+def draw(seed):
+    return getattr(Draw(seed), KINDS[seed % len(KINDS)])()
+
+
+def outcome(case, time_limit):
+    """How a model ends: "closed", "numeric" or "refused". A wrong answer is an AssertionError."""
+    try:
+        derivation = sd.derive(case.f, case.u, case.v, (case.a, case.b), time_limit=time_limit)
+    except sd.SymdesignError as error:
+        assert case.fault and case.fault in str(error), error
+        return "refused"
+    assert not case.fault, "an invalid model was accepted"
+    f, u, v, cuts = case.valued()
+    M, D = oracles.quadrature_information(f, u, v, cuts)
+    if case.values:
+        oracles.assert_covariance(derivation.lambdify("M")(k=float(oracles.exact(case.values["k"]))), M)
+        derivation = derivation.subs(case.values)
+    oracles.assert_covariance(oracles.floats(derivation.M), M)
+    oracles.assert_covariance(oracles.floats(derivation.D_star), D)
+
+    a, b = float(oracles.exact(case.a)), float(oracles.exact(case.b))
+    for k, x in enumerate(f):
+        atoms = {point: mass[k] for point, mass in derivation.mu.atoms.items()}
+        heights = oracles.function(x)(points := a + (b - a) * np.array([0.23, 0.71]))
+        images = [oracles.kernel_image(u, v, atoms, derivation.mu.density[k], y) for y in points]
+        np.testing.assert_allclose(images, heights, atol=1e-7 * (1 + np.abs(heights).max()))
+    return "numeric" if derivation.M.has(sp.Integral) else "closed"

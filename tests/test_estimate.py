@@ -1,0 +1,136 @@
+"""estimate against R's nlme, statsmodels, a dense likelihood and mpmath."""
+
+import mpmath
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy.optimize import minimize
+
+import symdesign as sd
+from tests import oracles
+
+NILE = sm.datasets.nile.load_pandas().data
+
+
+def deviance(X, Sigma, y):
+    """-2 times the restricted log-likelihood, with the scale profiled out."""
+    fit = sm.GLS(y, X, sigma=Sigma).fit()
+    spread = np.linalg.slogdet(Sigma)[1] + np.linalg.slogdet(X.T @ np.linalg.solve(Sigma, X))[1]
+    return fit.df_resid * np.log(fit.ssr) + spread
+
+
+# By nlme 3.1-162, gls with corCAR1. Its optimiser stops at about five digits of the rate.
+@pytest.mark.parametrize(
+    ("rate", "theta", "stderr", "sigma", "tolerance"),
+    [
+        ("1", [920.848862, -2.752654493], [21.95069686, 0.7515750972], 150.062993, 1e-8),
+        ("lambda", [920.8693577, -2.758136392], [23.12378143, 0.7904065048], 152.315757, 5e-6),
+    ],
+)
+def test_the_nile(rate, theta, stderr, sigma, tolerance):
+    fit = sd.estimate(sd.Model([1, "t - 1920"], kernel=f"ou({rate})"), NILE.year, NILE.volume)
+    assert [*fit.theta, *fit.stderr, fit.sigma] == pytest.approx([*theta, *stderr, sigma], rel=tolerance)
+    if rate == "lambda":
+        assert fit.kernel_parameters == pytest.approx({"lambda": 0.9156063}, rel=1e-5)
+        X, gaps = np.column_stack([fit.t**0, fit.t - 1920]), np.abs(np.subtract.outer(fit.t, fit.t))
+        ours, theirs = (
+            deviance(X, np.exp(-x * gaps), fit.y) for x in (fit.kernel_parameters[rate], 0.9156063)
+        )
+        assert ours <= theirs + 1e-12
+
+
+def series(u, v, n=80, f=(1, "t", "sin(t)")):
+    rng = np.random.default_rng(3)
+    t = rng.uniform(1, 9, n)
+    X, Sigma = oracles.matrices(list(f), u, v, t)
+    return t, rng.multivariate_normal(X.sum(axis=1), Sigma), X, Sigma
+
+
+@pytest.mark.parametrize("kernel", [("t", "1"), ("exp(t/2)", "exp(-t/2)"), ("t^2", "1/t"), ("t", "10 - t")])
+def test_statsmodels_agrees(kernel):
+    t, y, X, Sigma = series(*kernel)
+    model, peer = sd.Model([1, "t", "sin(t)"], *kernel), sm.GLS(y, X, sigma=Sigma).fit()
+    fit = sd.estimate(model, t, y)
+    assert [*fit.theta, *fit.stderr, fit.sigma**2] == pytest.approx(
+        [*peer.params, *peer.bse, peer.scale], rel=1e-7
+    )
+    ordinary, L = sd.estimate(model, t, y, estimator="ols"), np.linalg.pinv(X)
+    assert ordinary.theta == pytest.approx(L @ y)
+    oracles.assert_covariance(ordinary.covariance, peer.scale * L @ Sigma @ L.T, 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "u", "v", "start"),
+    [
+        ("ar1(k)", "k^(-t)", "k^t", {"k": 0.4}),
+        ("exponential(c, k)", "exp(c*t)", "exp(-k*t)", {"c": 1, "k": 0.7}),
+    ],
+)
+def test_reml_finds_the_dense_maximum(kernel, u, v, start):
+    def dense(values):
+        return (oracles.at(oracles.exact(x), dict(zip(start, values, strict=True))) for x in (u, v))
+
+    t, y, X, _ = series(*dense(start.values()))
+    fit = sd.estimate(sd.Model([1, "t", "sin(t)"], kernel=kernel), t, y)
+    ours = [fit.kernel_parameters[name] for name in start]
+    peer = minimize(
+        lambda z: deviance(X, oracles.matrices(1, *dense(z), t)[1], y), ours, method="Nelder-Mead", tol=1e-4
+    )
+    assert ours == pytest.approx(peer.x, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("t", "rate"),
+    [
+        (np.arange(1990.0, 2020), "1/2"),
+        (1.7e9 + 3600 * np.arange(30.0), "1/7200"),
+        (1.7e9 + np.arange(30.0), "1"),
+        (np.sort(np.append(np.arange(1.0, 16), np.arange(1.0, 16) + 1e-11)), "1"),
+    ],
+    ids=["years", "unix hours", "unix seconds", "near points"],
+)
+def test_no_accuracy_is_lost(t, rate):
+    x = (t - t[0]) / np.ptp(t)
+    y = 3 + np.sin(9 * x) + x**2
+    fit = sd.estimate(sd.Model([1, "t", "t^2"], kernel=f"ou({rate})"), t, y)
+    with mpmath.workdps(120):
+        times, lam = list(map(mpmath.mpf, t)), mpmath.mpf(oracles.exact(rate).evalf(120))
+        X = mpmath.matrix([[1, z, z * z] for z in times])
+        P = mpmath.matrix([[mpmath.exp(-lam * abs(z - w)) for z in times] for w in times]) ** -1
+        D = (X.T * P * X) ** -1
+        theta = D * X.T * P * mpmath.matrix(y.tolist())
+        residual = mpmath.matrix(y.tolist()) - X * theta
+        variance = (residual.T * P * residual)[0] / (len(t) - 3)
+        expected = [*theta, *(mpmath.sqrt(variance * D[k, k]) for k in range(3))]
+    assert [*fit.theta, *fit.stderr] == pytest.approx(list(map(float, expected)), rel=1e-9, abs=0)
+
+
+def test_missing_responses_are_dropped_and_counted():
+    model = sd.Model([1, "t"], kernel="ou(1)")
+    holed = NILE.assign(volume=NILE.volume.astype("Float64").mask(NILE.year % 10 == 0))
+    fit, clean = (sd.estimate(model, data.year, data.volume) for data in (holed, holed.dropna()))
+    assert (fit.n, fit.dropped) == (90, 10) and fit.theta.tolist() == clean.theta.tolist()
+
+
+def test_a_long_series_crosses_the_chunks():
+    t = np.cumsum(np.random.default_rng(0).exponential(size=50_000))
+    model, y = sd.Model([1, "t", "cos(t)"], kernel="ou(1)"), np.sin(t / 100)
+    assert sd.estimate(model, t, y).theta == pytest.approx(sd.evaluate(model, t).coefficients() @ y, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "t", "y", "cause"),
+    [
+        ("ou(1)", [1, 2, 3], [1, 2], "equally long"),
+        ("ou(1)", [1, 2, 2, 3], [1, 2, 3, 4], "adds nothing"),
+        ("ou(1)", [1, 2], [1, 2], "more than m"),
+        ("ou(1)", [1, None, 3, 4], [1, 2, 3, 4], "missing"),
+        ("ou(1)", pd.date_range("2020", periods=3), [1, 2, 4], "dates"),
+        ("brownian", [-1, 2, 3], [1, 2, 4], "a > 0|negative"),
+        ("k min(s, t)", [1, 2, 3, 4, 5], [1, 2, 4, 3, 7], "only scales"),
+    ],
+)
+def test_refusals(kernel, t, y, cause):
+    with pytest.raises(sd.SymdesignError, match=cause):
+        sd.estimate(sd.Model([1, "t"], kernel=kernel), t, y)

@@ -1,0 +1,90 @@
+"""Any input gives a result or a SymdesignError. FUZZ_EXAMPLES sets the length of a longer run."""
+
+import os
+import random
+
+import pytest
+import sympy as sp
+
+import symdesign as sd
+from symdesign.cli.datafile import read_series
+from symdesign.cli.specfile import read_plans
+
+COUNT = int(os.environ.get("FUZZ_EXAMPLES", 1500))
+TEXT = [
+    *"t k e pi 0 1 2 10 0.5 1e3 999 + - * / ^ ** ( ) ( ) , | [ ] < >= & sin( exp( log( sqrt( abs(".split(),
+    *"min( max( sign( tan( Ei( piecewise(( true besselj( diag( λ ² − ½ √ . _ ' ! % é".split(),
+    *" \0",
+]
+LATEX = [
+    *r"t k e 0 1 2 + - / ^ _ { } { } ( ) | & $ , \\ \frac \sqrt \sin \log \left( \right) \left|".split(),
+    *r"\right| \pi \lambda \cdot \, \! \mathrm \operatorname \text [ ] \begin{pmatrix} \end{pmatrix}".split(),
+    *r"\begin{cases} \end{cases} \le \big \exp \max \ \rule{1} \small \{ \}".split(),
+    " ",
+]
+VALID = ["1 + sin(2 pi t)/2", "t^k exp(-t)", "max(t - 1.5, 0) + 1", "piecewise((t, t < 3/2), (3/2, true))"]
+VALID_LATEX = [r"\frac{a\lambda-1}{a}e^{a(\gamma-\lambda)}", r"\sqrt[3]{t}\sin^2 t", r"\left|t-c_{1}\right|"]
+CSV = b'Title\n\nt;y;note\n1;2,5;a\n2;NA;"b;c"\n3,5;-1e3;\n4;7;d\n'
+TOML = b'format = 1\ninterval = [1, "2"]\n[[table]]\nf = [1, "t"]\nkernels = ["ou(1)", ["t", 1]]\n'
+
+
+def mangled(rng, seeds, pieces):
+    """A run of pieces, or a valid input with a few changes."""
+    if rng.random() < 0.4:
+        return seeds[0][:0].join(rng.choices(pieces, k=rng.randint(1, 9)))
+    source = rng.choice(seeds)
+    for _ in range(rng.randint(1, 3)):
+        place = rng.randrange(len(source) + 1)
+        source = source[:place] + rng.choice([*pieces, source[:0]]) + source[place + rng.randint(0, 2) :]
+    return source
+
+
+def accepted(read, seeds, pieces, count=COUNT):
+    rng, results = random.Random(1), []
+    for _ in range(count):
+        source = mangled(rng, seeds, pieces)
+        try:
+            results.append(read(source))
+        except sd.SymdesignError as error:
+            assert str(error)
+        except Exception as error:
+            pytest.fail(f"{source!r} raised {error!r}")
+    assert 0 < len(results) < count
+    return results
+
+
+@pytest.mark.parametrize(("seeds", "pieces"), [(VALID, TEXT), (VALID_LATEX, LATEX)])
+def test_grammar(seeds, pieces):
+    assert all(isinstance(x, sp.Basic) for x in accepted(sd.parse, seeds, pieces))
+
+
+@pytest.mark.parametrize("role", ["f", "u", "kernel"])
+def test_models(role):
+    def derived(source):
+        kernel = {"f": "ou(1)", "u": (source, 1), "kernel": source}[role]
+        return str(sd.derive(source if role == "f" else "t", kernel=kernel, interval=(1, 2), time_limit=0.1))
+
+    seeds = ["ou(k)", "exp(-2*abs(s-t))", "min(s, t)", "linear(1, 5, sign=-1)"] if role == "kernel" else VALID
+    assert all("Model" in report for report in accepted(derived, seeds, TEXT, COUNT // 6))
+
+
+BYTES = [bytes([x]) for x in b'0123,,;;..\t\n\n\r""#- e\0\xff\xe9'] + [
+    b"NA",
+    b"\xef\xbb\xbf",
+    b"\xff\xfe",
+    b"sep=",
+]
+
+
+def test_data_reader():
+    def read(data):
+        return read_series(data, *(("t", "y") if b"note" in data else ()))
+
+    assert all(
+        x.t.shape == x.y.shape for x in accepted(read, [CSV, b"t,y\n1,2\n2,3.5\n3,\n"], BYTES, 3 * COUNT)
+    )
+
+
+def test_table_specifications():
+    pieces = [*BYTES, b"[", b"]", b"=", b"{}", b"true", b"[[1]]", b"nan", b"1979-05-27", b"\ncolumns = 1\n"]
+    assert all(accepted(lambda data: read_plans(data, {}), [TOML], pieces))
