@@ -82,7 +82,7 @@ def test_the_designs_of_theorem_2_1_converge_weakly():
         limit = (
             float(derivation.P_a) * g(1.0)
             + float(derivation.P_b) * g(2.0)
-            + quad(lambda x: g(x) * p(x), 1, 2)[0]
+            + quad(lambda x, g=g: g(x) * p(x), 1, 2)[0]
         )
         designs = [sd.discretize(derivation, n, rule="q-uniform") for n in (50, 5000)]
         errors = [abs(design.weights @ g(design.points) - limit) for design in designs]

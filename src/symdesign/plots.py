@@ -140,6 +140,11 @@ def _panels(count: int, height: float) -> tuple[Figure, list[Any]]:
     return figure, axes
 
 
+def _legend_above(figure: Figure, panel: Any) -> None:
+    """Outside the panels, where its markers cannot be taken for data."""
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper right", ncols=3, frameon=False)
+
+
 def _literal(formula: Any) -> str:
     """A formula as a short label in which Matplotlib reads no mathematics."""
     shown = text(formula)
@@ -198,7 +203,7 @@ def _derivation(derivation: Derivation) -> Figure:
             panel.axvline(place, color="black", linestyle=":", label="infinite mass")
         panel.set_ylabel("signed density and masses" if problem.m == 1 else "signed weight")
         panel.set_title(f"f = {_literal(problem.spec.f[k])}", loc="left", fontsize="medium")
-    axes[0].legend(frameon=False)
+    _legend_above(figure, axes[0])
     axes[-1].set_xlabel(_literal(derivation.t))
     return figure
 
@@ -248,7 +253,7 @@ def _estimate(fit: Estimate) -> Figure:
     )
     panel.plot(t, trend, color="black", label="fitted trend")
     panel.set(xlabel=_literal(fit.model.t), ylabel="y")
-    panel.legend(frameon=False, loc="best" if few else "upper right")
+    _legend_above(figure, panel)
     return figure
 
 

@@ -140,8 +140,8 @@ def _transformation(model: Model, target: Kernel) -> Transformation:
         raise GaveUp("q = u/v has no closed inverse")
     shown = f"[{text(optimum.q_ends[0])}, {text(optimum.q_ends[-1])}]"
     fault = ModelError(
-        f"the new q = {text(target.u / target.v)} cannot cover q([a, "
-        f"b]) = {shown} while it increases and u*v stays positive."
+        f"the new q = {text(target.u / target.v)} cannot cover q([a, b]) = {shown} "
+        "while it increases and u and v stay positive."
     )
     for undo, point in _inverses(u, v, x, s, domain, problem.typical[t]):
         with contextlib.suppress(ModelError, ZeroDivisionError):
@@ -150,6 +150,8 @@ def _transformation(model: Model, target: Kernel) -> Transformation:
                 abs(value((u - end * v if end.is_finite else v).xreplace({x: place}), point)) == 0
                 for end, place in zip(optimum.q_ends, places, strict=True)
             ):
+                continue
+            if sign(v.xreplace({x: (places[0] + places[-1]) / 2}), point) != 1:
                 continue
             y = sp.Dummy("y", positive=True) if places[0].is_nonnegative or domain.sign(places[0]) == 1 else x
             new_u, new_v = of(u.xreplace({x: y})), of(v.xreplace({x: y}))

@@ -22,9 +22,8 @@ from symdesign.model.names import real
 from symdesign.paper import examples
 from symdesign.paper.printed import SIGNS
 from symdesign.paper.tables import Comparison
-from symdesign.report.blocks import Block, Formula, Heading, Line, Report, word
+from symdesign.report.blocks import Block, Formula, Heading, Label, Line, Report, word
 from symdesign.report.result import Result
-from symdesign.report.text import text
 
 # Section 3.4 is printed for any m. It is compared at this one.
 _M = 6
@@ -35,6 +34,15 @@ class Finding(NamedTuple):
     printed: Any
     derived: Any
     verdict: str
+    c: Any = None
+
+    def blocks(self) -> list[Block]:
+        sides = {"printed": self.printed, "derived": self.derived}
+        verdict = Line(f"{self.what}: {self.verdict}.", apart=True)
+        if any(isinstance(x, str) and len(x) > 30 for x in sides.values()):
+            return [verdict, *(f"{side} = {x}" for side, x in sides.items())]
+        constant = [] if self.c is None else [Formula(Label("c", "c"), self.c)]
+        return [verdict, Line("Values", [*(Formula(word(side), x) for side, x in sides.items()), *constant])]
 
 
 def _number(what: str, printed: str, derived: float, remark: str = "") -> Finding:
@@ -52,11 +60,11 @@ def _number(what: str, printed: str, derived: float, remark: str = "") -> Findin
 
 def _claims(what: str, verification: Verification, names: Sequence[str] = ()) -> Iterator[Finding]:
     for name, check in verification.checks.items():
-        scale = f", with c = {text(verification.scale)}" if name in DEFAULT_COLUMNS else ""
+        c = verification.scale if name in DEFAULT_COLUMNS else None
         agrees = check.status in CONFIRMED
         shown = names[DEFAULT_COLUMNS.index(name)] if names else name.replace("_star", "*")
-        verdict = f"agrees ({check.status}){scale}" if agrees else f"differs ({check.status}){scale}"
-        yield Finding(f"{what}, {shown}", check.claim, check.claim if agrees else check.correct, verdict)
+        verdict = f"{'agrees' if agrees else 'differs'} ({check.status})"
+        yield Finding(f"{what}, {shown}", check.claim, check.claim if agrees else check.correct, verdict, c)
 
 
 def _vector(what: str, printed: Sequence[Any], derived: Sequence[Any]) -> Finding:
@@ -240,12 +248,7 @@ class Findings(Result):
         for name, findings in self.sections.items():
             blocks.append(Heading(f"Section {name}"))
             for finding in findings:
-                sides = [(side, x) for side, x in zip(("printed", "derived"), finding[1:3], strict=True)]
-                blocks.append(Line(f"{finding.what}: {finding.verdict}.", apart=True))
-                blocks += [
-                    f"{side} = {x}" if isinstance(x, str) and len(x) > 30 else Formula(word(side), x)
-                    for side, x in sides
-                ]
+                blocks += finding.blocks()
         return Report(
             blocks,
             {name: [finding._asdict() for finding in findings] for name, findings in self.sections.items()},

@@ -113,6 +113,10 @@ class MathPrinter(LatexPrinter):
             return super()._hprint_Function(func)
         return symbol_names([sp.Symbol(func)])[func]
 
+    def _print_log(self, expr: sp.Expr, exp: str | None = None) -> str:
+        power = "" if exp is None else f"^{{{exp}}}"
+        return rf"\log{power}{{\left({self._print(expr.args[0])} \right)}}"
+
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         function = expr.expr
         if is_primed(expr):
