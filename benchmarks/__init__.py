@@ -1,0 +1,1 @@
+"""Speed beside peers in the same run. docs/figures.md holds the results."""

@@ -1,0 +1,86 @@
+"""The rows of Tables 1-4 beside plain SymPy: python -m benchmarks.derive
+
+Both sides run in a warm process with every cache cleared before each row, and deliver P_a, P_b, p and D*.
+"""
+
+import functools
+import gc
+import signal
+
+import sympy as sp
+
+import symdesign as sd
+from benchmarks.measure import header, row, timed
+from symdesign.paper.printed import TABLES
+
+PEER_LIMIT = 20
+
+
+def clear_caches():
+    for item in gc.get_objects():
+        if type(item) is functools._lru_cache_wrapper and item.__module__.startswith(("sympy", "symdesign")):
+            item.cache_clear()
+
+
+def ours(f, u, v, interval):
+    derivation = sd.derive(f, u, v, interval)
+    return derivation.P_a, derivation.P_b, derivation.p, derivation.D_star
+
+
+def plain(f, u, v, interval, t):
+    """Theorem 2.3 as it is printed. Positive symbols give SymPy its best chance."""
+    (a, b), h, q = interval, f / v, u / v
+    g = h.diff(t) / q.diff(t)
+    P_a = ((f * u.diff(t) / u - f.diff(t)) / (f * v**2 * q.diff(t))).subs(t, a)
+    weights = [sp.simplify(x) for x in (P_a, (g / (f * v)).subs(t, b), -g.diff(t) / (f * v))]
+    return *weights, 1 / ((h**2 / q).subs(t, a) + sp.integrate(h.diff(t) * g, (t, a, b)))
+
+
+class OutOfTime(BaseException):
+    pass
+
+
+def limited(call):
+    def stop(*_):
+        raise OutOfTime
+
+    signal.signal(signal.SIGALRM, stop)
+    signal.alarm(PEER_LIMIT)
+    try:
+        return timed(call, before=clear_caches)[0]
+    except OutOfTime:
+        return None
+    finally:
+        signal.alarm(0)
+
+
+def problems():
+    for table in TABLES:
+        for number, printed in enumerate(table.rows, 1):
+            model = sd.Model(table.f, kernel=printed.kernel, interval=table.interval)
+            positive = {x: sp.Symbol(x.name, positive=True) for x in (*model.parameters, model.t)}
+            f, u, v, *interval, t = (
+                x.xreplace(positive) for x in (model.f, model.u, model.v, *model.interval, model.t)
+            )
+            yield f"{table.number}.{number}", (f, u, v, tuple(interval)), t
+
+
+def main():
+    listed = list(problems())
+    _, arguments, t = listed[-1]
+    ours(*arguments), plain(*arguments, t)
+    header("Row", "symdesign, s", "plain SymPy, s")
+    times = []
+    for name, arguments, t in listed:
+        own = timed(functools.partial(ours, *arguments), 3, clear_caches)[0]
+        peer = limited(functools.partial(plain, *arguments, t))
+        times.append((own, peer))
+        row(name, own, peer or f"over {PEER_LIMIT}")
+    own, peer = map(sum, zip(*(pair for pair in times if pair[1]), strict=True))
+    print(f"\nThe {sum(bool(x) for _, x in times)} rows that plain SymPy finishes: ", end="")
+    print(f"{own:.2f} s beside {peer:.1f} s, {peer / own:.0f} times as fast.")
+    print(f"All {len(times)} rows: {sum(x for x, _ in times):.2f} s; the slowest, {max(times)[0]:.3f} s.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""Time and memory of a call, and rows of a Markdown table."""
+
+import re
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+
+def timed(call, repeats=1, before=lambda: None):
+    """The least seconds of several calls, and the last result."""
+    seconds = []
+    for _ in range(repeats):
+        before()
+        started = time.perf_counter()
+        result = call()
+        seconds.append(time.perf_counter() - started)
+    return min(seconds), result
+
+
+def _measured(prepare, arguments):
+    seconds, result = timed(prepare(*arguments))
+    # Linux only. Unlike getrusage, this leaves out the memory of the parent.
+    kilobytes = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    return seconds, int(kilobytes) / 1024, result
+
+
+def in_fresh_process(prepare, *arguments):
+    """``prepare`` returns the call to time. Its seconds, the peak MB of the whole process, and its result."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_measured, prepare, arguments).result()
+
+
+def row(*cells):
+    print("|", " | ".join(f"{x:.3g}" if isinstance(x, float) else str(x) for x in cells), "|", flush=True)
+
+
+def header(*names):
+    print()
+    row(*names)
+    print("|---" * len(names) + "|")
