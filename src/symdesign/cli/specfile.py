@@ -43,8 +43,10 @@ def read_plans(data: bytes, overrides: dict[str, Any]) -> list[Plan | SymdesignE
             else SymdesignError(f"this is not valid TOML: {error}.")
         ) from None
     if (version := document.pop("format", FORMAT)) != FORMAT:
+        newer = isinstance(version, int) and version > FORMAT
+        remedy = "Upgrade symdesign." if newer else f"Write format = {FORMAT}, without quotes."
         raise SymdesignError(
-            f"the file has format = {version!r}, and this release reads format {FORMAT}. Upgrade symdesign."
+            f"the file has format = {version!r}, and this release reads format {FORMAT}. {remedy}"
         )
     entries = document.pop("table", [{}])
     entries = [entries] if isinstance(entries, dict) else entries

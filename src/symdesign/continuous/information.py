@@ -212,7 +212,9 @@ class Information:
         if m == 1:
             denominators = {term.as_coeff_Mul(rational=True)[0].q for term in sp.Add.make_args(self.M[0])}
             shared = denominators.pop() if len(denominators) == 1 else 1
-            return sp.ImmutableMatrix([[shared / (shared * self.M[0])]])
+            below = shared * self.M[0]
+            # Evaluating the power of a sum changes nothing, and asks of every term whether it is infinite.
+            return sp.ImmutableMatrix([[shared * sp.Pow(below, -1, evaluate=not below.is_Add)]])
         try:
             with budget(0.8 * self.problem.spec.time_limit):
                 core = inverse(self.finite, self.problem.typical)

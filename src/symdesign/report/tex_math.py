@@ -113,6 +113,11 @@ class MathPrinter(LatexPrinter):
             return super()._hprint_Function(func)
         return symbol_names([sp.Symbol(func)])[func]
 
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        # SymPy would write 3/e^2 beside e^-4 and 3 e^(-2t).
+        decays = [x for x in expr.args if isinstance(x, sp.exp) and x.exp.is_negative and x.exp.is_number]
+        return super()._print_Mul(expr.xreplace({x: sp.UnevaluatedExpr(x) for x in decays}))
+
     def _print_log(self, expr: sp.Expr, exp: str | None = None) -> str:
         power = "" if exp is None else f"^{{{exp}}}"
         return rf"\log{power}{{\left({self._print(expr.args[0])} \right)}}"
