@@ -18,8 +18,9 @@ lint: $(VENV)/.dev
 
 # Refresh the output that is committed with the notebooks.
 notebooks: $(VENV)/.dev
-	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace --NbClientApp.log_level=WARN \
-		--NotebookClient.record_timing=False notebooks/*.ipynb
+	$(BIN)/python -c 'import sys, nbclient, nbformat as nb; \
+		[nb.write(nbclient.execute(nb.read(x, 4), record_timing=False), x) for x in sys.argv[1:]]' \
+		notebooks/*.ipynb
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

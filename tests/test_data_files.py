@@ -1,0 +1,82 @@
+"""A file as people save it gives the clean file's numbers, or a message with the line and the cause."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import symdesign as sd
+from symdesign.cli.datafile import read_series
+
+CLEAN = "t,y\n1,2.5\n2,-3.25\n3.5,\n4,1200.5\n"
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SAME = {
+    "clean": CLEAN.encode(),
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    "code page": EUROPEAN.replace("y", "Höhe °C").encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n").encode(),
+    "CR": CLEAN.replace("\n", "\r").encode(),
+    "tabs": CLEAN.replace(",", "\t").encode(),
+    "tabs and decimal commas": EUROPEAN.replace(";", "\t").encode("utf-16"),
+    "spaces": b"  t    y\n  1    2.5\n  2  -3.25\n3.5  NA\n  4  1200.5\n",
+    "declared separator": b"sep=;\n" + EUROPEAN.encode(),
+    "title": b"Run 7, gauge 2\n\n" + CLEAN.encode(),
+    "padded title": b"Run 7;;\n;;\n" + EUROPEAN.replace("\n", ";\n").encode(),
+    "units": CLEAN.replace("y\n", "y\ndays,mm\n").encode(),
+    "no header": CLEAN[4:].encode(),
+    "empty rows": CLEAN.replace("\n", "\n\n,\n").encode(),
+    "comments": b"# made 2020, v 2\n" + CLEAN.encode() + b"# end\n",
+    "quoted": b'"t","y"\n"1","2,5"\n"2","-3,25"\n"3,5","NA"\n"4","1200,5"\n',
+    "grouped thousands": CLEAN.replace("1200.5", '"1,200.5"').encode(),
+    "grouped by points": EUROPEAN.replace("1200", "1.200").encode(),
+    "typographic minus": CLEAN.replace("-", "−").encode(),
+    "y first": b"y,t\n2.5,1\n-3.25,2\n#N/A,3.5\n1.2005E+03,4\n",
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_the_same_numbers(name):
+    series = read_series(SAME[name])
+    np.testing.assert_array_equal([series.t, series.y], [[1, 2, 3.5, 4], [2.5, -3.25, np.nan, 1200.5]])
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("t,y\n2020-01-01,2\n2020-01-02,3\n", "line 2.*date.*numbers"),
+        ("t;y\n01.02.2020;2\n02.02.2020;3\n", "line 2.*date"),
+        ("t,y\n20200101,2\n20200102,3\n", "line 2.*date"),
+        ("t,y\n1,2\n2,3,5\n", "line 3.*more cells"),
+        ("t,y\n1,2\n2,<0.1\n", "line 3.*not a number"),
+        ("t,y\n1,<0.1\n2,2\n3,4\n", "line 2.*not a number"),
+        ("t;y\n1;2,5\n2;3.5\n", "line 3.*decimal mark"),
+        ("t\ty\n1\t1,234\n2\t987\n", "line 2.*ambiguous.*--decimal"),
+        ("t,y\n1,2\n,3\n", "line 3.*no time"),
+        ("t,y\n1,2\n1,3\n", "line 3.*repeats the time of line 2"),
+        ("id,t,y\n1,1,2\n2,2,3\n", "--time and --response"),
+        ("level,year\n5,1990\n6,1991\n", "--time and --response"),
+        ("", "no line with two numbers"),
+        ("PK\x03\x04", "Save it as CSV"),
+    ],
+)
+def test_what_is_ambiguous_is_refused(content, cause):
+    with pytest.raises(sd.SymdesignError, match=cause):
+        read_series(content.encode())
+
+
+def test_columns_by_name_in_any_case_and_code_page(command):
+    Path("data.csv").write_text("№;Уровень;День\n1;2,5;1\n2;NA;2\n3;4;4\n4;7;5\n", "cp1251")
+    names = ("--time", "день", "--response", "УРОВЕНЬ")
+    status, out, err = command(
+        "estimate", "data.csv", 1, "t", "--kernel", "ou(1)", *names, "--format", "json"
+    )
+    fit = sd.estimate(sd.Model([1, "t"], kernel="ou(1)"), [1, 4, 5], [2.5, 4, 7])
+    assert status == 0 and json.loads(out)["theta"] == fit.theta.tolist() and json.loads(out)["dropped"] == 1
+
+
+def test_a_file_past_the_limit_is_not_read(command):
+    with open("huge.csv", "wb") as stream:
+        stream.truncate(100_000_001)
+    status, _, err = command("estimate", "huge.csv", 1, "--kernel", "ou(1)")
+    assert status == 2 and "past the limit" in err

@@ -1,0 +1,76 @@
+"""The examples in the README, the manual, the notebooks and every --help, run as they are printed."""
+
+import doctest
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import symdesign as sd
+from symdesign.cli.commands import symdesign
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def check_session(session, command):
+    for line, expected in re.findall(r"^\$ symdesign (.*)\n((?:[^$].*\n|\n)*?)(?=\$|\Z)", session, re.M):
+        status, out, err = command(*shlex.split(line))
+        assert status == ("Not confirmed" in expected), err
+        assert not expected or doctest.OutputChecker().check_output(expected, out, FLAGS), out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs_and_its_links_lead_somewhere(page, command):
+    content, names = page.read_text("utf-8"), {}
+    for language, file, block in re.findall(r"^```(\w+) ?(.*)\n((?s:.*?))^```", content, re.M):
+        if file:
+            Path(file).write_text(block)
+        elif language == "console":
+            check_session(block.replace("\\\n", ""), command)
+        elif language == "pycon":
+            test = doctest.DocTestParser().get_doctest(block.replace("\n\n", "\n"), names, page.name, None, 0)
+            assert not doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False).failed
+            names = test.globs
+    for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", content):
+        assert (page.parent / target).exists()
+        assert (
+            not anchor
+            or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text("utf-8").lower()
+        )
+    for module in re.findall(r"`(\w+/\w+\.py)`", content):
+        assert (ROOT / module).exists() or (ROOT / "src/symdesign" / module).exists()
+
+
+@pytest.mark.parametrize("verb", symdesign.commands)
+def test_the_example_in_help_works(verb, command):
+    Path("data.csv").write_text("t,y\n1,2\n2,3.5\n3,3.9\n4,6\n5,7.7\n6,8\n")
+    examples = re.findall(r"^ +symdesign (.*)", command(verb, "--help")[1], re.M)
+    status, out, err = command(*shlex.split(examples[0]))
+    assert status == 0 and out, err
+    if verb != "reproduce":  # the whole paper has a test of its own
+        assert all(command(*shlex.split(example))[0] == 0 for example in examples[1:])
+
+
+@pytest.mark.parametrize("name", sd.__all__)
+def test_each_public_name_has_an_example(name):
+    """pytest runs them as doctests."""
+    assert ">>>" in inspect.getdoc(getattr(sd, name))
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_runs_and_shows_what_is_committed(path, tmp_path):
+    def kinds(notebook):
+        return [
+            [sorted(x.get("data", x.get("name"))) for x in cell.get("outputs", ())] for cell in notebook.cells
+        ]
+
+    notebook = nbformat.read(path, 4)
+    committed = kinds(notebook)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    assert any(committed) and kinds(notebook) == committed
