@@ -49,6 +49,12 @@ def test_a_row_whose_worker_fails_costs_no_other():
     assert list(table.errors) == [1] and table.rows[2].p == 3 * table.rows[0].p
 
 
+def test_an_integral_without_closed_form_has_its_value():
+    table = sd.table("sqrt(2 + sin(t)^2)", ["ou(1)", "ou(2)"], (0, 1), columns=["D_star"], time_limit=0)
+    assert table.to_dict()["rows"][0]["D_star_value"] == pytest.approx(0.2839612975186)
+    assert "0.2839612975" in str(table) and "Rows 1, 2: No closed form" in str(table)
+
+
 def test_a_table_of_bad_rows_only_is_an_error():
     with pytest.raises(sd.ModelError, match="swapped"):
         sd.table("t", [("1", "t")], (1, 2))

@@ -58,7 +58,8 @@ class Summary:
         return float(numbers[0, 0]) if self.problem.spec.scalar else numbers.astype(float)
 
     @functools.cached_property
-    def _variance(self) -> Any:
+    def variance(self) -> Any:
+        """D* in decimals, or None."""
         return self._decimal("D_star")
 
     def _label(self, name: str) -> Label:
@@ -71,7 +72,7 @@ class Summary:
         entries = exact if exact.is_Matrix else [exact]
         if all(x.is_Float or x in _INFINITE or (x.is_Rational and x.q <= largest) for x in entries):
             return Formula(self._label(name), exact)
-        return Formula(self._label(name), exact, self._variance if name == "D_star" else self._decimal(name))
+        return Formula(self._label(name), exact, self.variance if name == "D_star" else self._decimal(name))
 
     def _design_blocks(self) -> list[Block]:
         t, (a, b) = self.d.t, self.d.model.interval
@@ -93,7 +94,7 @@ class Summary:
 
     def _variance_blocks(self) -> list[Block]:
         M, D, reciprocal = self.d.M, self._label("D_star"), Label("1/D*", "1/D^*")
-        number: list[Block] = [] if self._variance is None else [Formula(D, self._variance)]
+        number: list[Block] = [] if self.variance is None else [Formula(D, self.variance)]
         if not self.problem.spec.scalar:
             if self.information.short and not M.has(sp.Integral):
                 return [Formula(self._label("M"), M), self._line("D_star")]
@@ -128,7 +129,7 @@ class Summary:
         data = {name: self._optional(name) for name in _KEYS} | {
             "atoms": d._defined_atoms(),
             "D_star": d.D_star if short else None,
-            "D_star_value": self._variance,
+            "D_star_value": self.variance,
             "notes": self.notes,
         }
         return Report([*blocks, *noted(self.notes)], data)

@@ -13,7 +13,7 @@ import sympy as sp
 from symdesign import _limits
 from symdesign.algebra.deadline import budget
 from symdesign.continuous.derivation import Derivation, derive
-from symdesign.continuous.summary import label
+from symdesign.continuous.summary import Summary, label
 from symdesign.errors import SymdesignError
 from symdesign.model.catalogue import Kernel
 from symdesign.model.inputs import assumptions
@@ -228,6 +228,8 @@ class Table(Result):
             notes.append("qinv stands for the inverse of q, which has no closed form.")
         atoms = {x: row.mu.atoms[x] for x in row.atoms} if self.times_f else row._defined_atoms()
         cells = {name: self._cell(row, name) for name in self.columns}
+        if {"M", "D_star"} & set(self.columns) and row.M.has(sp.Integral):
+            cells["D_star_value"] = Summary(row).variance
         return {
             "u": row.model.u,
             "v": row.model.v,
@@ -264,6 +266,7 @@ class Table(Result):
         cells: list[list[Any]] = []
         data: list[Any] = []
         below: list[Block] = []
+        notes: dict[str, list[str]] = {}
         ends: list[Any] = []
         for k, (row, kernel) in enumerate(zip(self.rows, plan.kernels, strict=True), 1):
             if isinstance(row, Derivation):
@@ -281,14 +284,17 @@ class Table(Result):
                     }
                 )
                 ends, needs = self._needs(row)
-                below += [Line(f"Row {k} needs", needs)] * bool(needs) + [
-                    Line(f"Row {k}: {note}") for note in facts["notes"]
-                ]
+                below += [Line(f"Row {k} needs", needs)] * bool(needs)
+                if (variance := facts.get("D_star_value")) is not None:
+                    below.append(Line(f"Row {k} in decimals", [Formula(label("D_star", t, s), variance)]))
+                for note in facts["notes"]:
+                    notes.setdefault(note, []).append(str(k))
             else:
                 pair = isinstance(kernel, list | tuple) and len(kernel) == 2
                 given = [str(x)[:60] for x in kernel] if pair else [str(kernel)[:60], ""]
                 cells.append([*given, f"failed: {str(row).splitlines()[0]}"])
                 data.append({"kernel": given if pair else given[0], "error": str(row)})
+        below += [f"Row{'s' * (len(ks) > 1)} {', '.join(ks)}: {note}" for note, ks in notes.items()]
         head = Line(
             "Optimal designs for",
             [
