@@ -94,7 +94,7 @@ SYNONYMS: dict[Any, Callable[..., sp.Expr]] = {
     log1p: lambda x: sp.log(1 + x),
 }
 
-# What a name in text means. The name gamma is left free for a parameter.
+# What a name in text means. The name gamma is left free for a parameter; the function is Gamma.
 NAMED: dict[str, Callable[..., sp.Expr]] = {
     **{
         function.__name__: function
@@ -107,6 +107,8 @@ NAMED: dict[str, Callable[..., sp.Expr]] = {
     "sgn": sp.sign,
     "sqrt": sp.sqrt,
     "log10": lambda x: sp.log(x, 10),
+    "log2": lambda x: sp.log(x, 2),
+    "cbrt": sp.cbrt,
     "min": sp.Min,
     "max": sp.Max,
     "piecewise": sp.Piecewise,

@@ -11,6 +11,7 @@ from lark.exceptions import UnexpectedToken
 from lark.lexer import Lexer
 
 from symdesign import _limits
+from symdesign.algebra.idioms import rewritten
 from symdesign.algebra.tex_tokens import is_latex, latex_tokens
 from symdesign.algebra.tokens import located, text_tokens, token
 from symdesign.errors import LimitError, ParseError
@@ -38,7 +39,7 @@ group: _LBRACE either _RBRACE
 %declare _OPEN _CLOSE _LSQB _RSQB _LBRACE _RBRACE _LBAR _RBAR
 """
 _CLOSERS = {"_OPEN": "_CLOSE", "_LSQB": "_RSQB", "_LBRACE": "_RBRACE", "_LBAR": "_RBAR"}
-_VALUE_ENDS = {"NUMBER", "NAME", *_CLOSERS.values()}
+_VALUE_ENDS = {"NUMBER", "NAME", "POSITIVE", *_CLOSERS.values()}
 
 
 class _Given(Lexer):
@@ -83,26 +84,6 @@ def _balanced(tokens: Iterable[Token], source: str) -> list[Token]:
     return result
 
 
-def _with_called_exponents(tokens: list[Token]) -> list[Token]:
-    """In 2^sin(t), the exponent is the whole call."""
-    result: list[Token] = []
-    depth, ends = 0, []
-    for item, following in zip(tokens, [*tokens[1:], tokens[-1]], strict=True):
-        before = (
-            next((x.type for x in reversed(result) if x.type != "SIGN"), None)
-            if item.type == "FUNC"
-            else None
-        )
-        if before == "_POW" and following.type == "_OPEN":
-            result.append(token("_LBRACE", "(", item.start_pos or 0))
-            ends.append(depth)
-        result.append(item)
-        depth += (item.type == "_OPEN") - (item.type == "_CLOSE")
-        if item.type == "_CLOSE" and ends and ends[-1] == depth:
-            result.append(token("_RBRACE", ")", ends.pop()))
-    return result
-
-
 def syntax_tree(source: str) -> Tree[Token]:
     _limits.within(len(source), _limits.FORMULA_LENGTH, "the number of characters in the formula")
     try:
@@ -112,7 +93,7 @@ def syntax_tree(source: str) -> Tree[Token]:
     if not tokens:
         raise ParseError("the formula is empty.")
     try:
-        return _parser().parse(_with_called_exponents(tokens))
+        return _parser().parse(rewritten(tokens, source))
     except UnexpectedToken as error:
         if error.token.type == "$END":
             raise ParseError(located("the formula ends too early.", source, len(source))) from None

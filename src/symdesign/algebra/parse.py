@@ -34,6 +34,8 @@ def parse(text: str) -> sp.Expr:
     >>> sd.parse(r"\frac{a\lambda - 1}{a} e^{-a\lambda}")
     (a*lambda - 1)*exp(-a*lambda)/a
     """
+    if isinstance(text, str) and text in ("oo", "-oo"):  # as an infinite mass is printed
+        return sp.oo if text == "oo" else -sp.oo
     value = read(text)
     if isinstance(value, list):
         raise ParseError(
@@ -96,6 +98,12 @@ def _base(node: Any) -> Any:
 
 def _function(node: Any) -> bool:
     return _kind(_base(node)) == "FUNC"
+
+
+def _shows_brackets(node: Any) -> bool:
+    while _kind(node) in ("group", "run") and len(node.children) == 1:
+        node = node.children[0]
+    return _kind(node) in ("round", "square", "absolute")
 
 
 def _edge(node: Any, side: int) -> Token:
@@ -281,8 +289,8 @@ class _Builder:
     def check_neighbours(self, left: Any, right: Any) -> None:
         last, after = _edge(left, -1), _kind(_base(right))
         follows = self.source[last.end_pos : (last.end_pos or 0) + 1]
-        if _kind(left) == "NAME" and left not in _CONSTANTS and follows == "(" and not self.latex:
-            close = difflib.get_close_matches(left.lower(), [n for n in NAMED if n.islower()], 1, 0.55)
+        if _kind(left) == "NAME" and left not in _CONSTANTS and follows in ("(", "[") and not self.latex:
+            close = difflib.get_close_matches(left.lower(), [n for n in NAMED if n.islower()], 1, 0.7)
             guess = f"{close[0]}(...)" if close else "a known function such as sin(...)"
             raise self.refuse(f"unknown function {str(left)!r}. Did you mean {guess}, or {left}*(...)?", left)
         if after == "NUMBER" and (_kind(left) == "NUMBER" or (_kind(left) == "power" and not self.latex)):
@@ -308,6 +316,9 @@ class _Builder:
                     "this is ambiguous: where does the exponent end? Add brackets or a *.", right
                 )
 
+    def open_ended(self, name: Token, item: Any) -> ParseError:
+        return self.refuse(f"this is ambiguous: where does the argument of {name} end? Add brackets.", item)
+
     def call(self, head: Any, items: list[Any]) -> tuple[Any, bool]:
         """Apply a function to the bracket that follows it, or else to the simple factors that do."""
         name = _base(head)
@@ -325,15 +336,17 @@ class _Builder:
             powers += [self.scalar(item.children[1])] if item is not bracket else []
             args = [self.build(bracket)] if _kind(bracket) == "absolute" else self._several(bracket)
             args = args[0] if _kind(bracket) == "group" and isinstance(args[0], list) else args
+            # Braces do not print, so \sin{\omega}t looks like sin(omega t).
+            if items and not _function(items[0]) and not _shows_brackets(bracket):
+                raise self.open_ended(name, items[0])
         elif _function(items[0]):
             args = self.run(items, count=1)[0]
         else:
             end = next((k for k, item in enumerate(items) if _function(item)), len(items))
-            for item in items[1:end]:
-                if _kind(_base(item)) not in ("NAME", "NUMBER") or _base(item) == "e" or name == "sqrt":
-                    raise self.refuse(
-                        f"this is ambiguous: where does the argument of {name} end? Add brackets.", item
-                    )
+            for k, item in enumerate(items[1:end], 1):
+                repeated = _base(item) in ("e", *map(_base, items[:k]))
+                if _kind(_base(item)) not in ("NAME", "NUMBER") or repeated or name == "sqrt":
+                    raise self.open_ended(name, item)
             args = [self.product(self.run(items[:end])[0], head)]
             del items[:end]
         value = self.apply(name, args)
@@ -344,7 +357,7 @@ class _Builder:
     def apply(self, name: Token, args: list[Any]) -> Any:
         if name.startswith("log_"):
             return self.apply(name.update(value="log"), [*args, sp.Integer(name[4:])])
-        function = NAMED[name]
+        function = NAMED.get(name) or (sp.gamma if len(args) == 1 else sp.uppergamma)
         if function is sp.Piecewise:
             for case in args:
                 is_pair = isinstance(case, list) and len(case) == 2 and isinstance(case[0], sp.Expr)

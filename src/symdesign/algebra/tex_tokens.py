@@ -16,7 +16,7 @@ from symdesign.report.tex_text import GREEK_COMMANDS
 _STRUT = r"\\rule\s*(?:\[[^\]]*\])?\{[^{}]*\}\{[^{}]*\}|\\(?:[vh]?phantom|hspace\*?|label)\{[^{}]*\}"
 _IGNORED = re.compile(
     rf"\^\s*\{{\s*(?:{_STRUT})?\s*\}}|{_STRUT}|\\(?:left|right)\.|\\[,;:! >\n]|~"
-    r"|\\(?:q?quad|displaystyle|textstyle|scriptstyle|dst|small|footnotesize|allowbreak|nonumber"
+    r"|\\(?:q?quad|displaystyle|textstyle|scriptstyle|dst|small|footnotesize|allowbreak|nonumber|rm"
     r"|(?:math)?strut|(?:thin|med|thick|en)space|[bB]igg?[lrm]?(?!\||\\[lr]?vert))(?![A-Za-z])"
 )
 _DELIMITED = re.compile(r"\s*(?:\$\$(.*)\$\$|\$(.*)\$|\\\[(.*)\\\]|\\\((.*)\\\))\s*", re.DOTALL)
@@ -34,7 +34,7 @@ _BARE_WORD = re.compile(
 _SAME = {
     r"\cdot": "*", r"\times": "*", r"\ast": "*", r"\div": "/", r"\pm": "±", r"\mp": "∓",
     r"\le": "<=", r"\leq": "<=", r"\ge": ">=", r"\geq": ">=", r"\ne": "!=", r"\neq": "!=",
-    r"\lt": "<", r"\gt": ">", r"\{": "(", r"\}": ")", r"\vert": "|", r"\wedge": "&",
+    r"\lt": "<", r"\gt": ">", r"\{": "(", r"\}": ")", r"\vert": "|", r"\wedge": "∧",
 }  # fmt: skip
 _BARS = ("|", r"\vert", r"\lvert", r"\rvert")
 _CASE_WORDS = re.compile(r"\\(?:text|mbox|textrm)\s*\{\s*(for|if|otherwise)\s*\}")
@@ -63,6 +63,8 @@ class _Scanner:
             r"\\\\|" + _IGNORED.pattern, lambda m: m[0] if m[0] == "\\\\" else " " * len(m[0]), body
         )
         self.body = re.sub(r"\{\s*\}(?!\s*[{^_])", lambda m: " " * len(m[0]), self.body)
+        # The punctuation that ends a display belongs to the sentence.
+        self.body = re.sub(r"[.,;]\s*\Z", "", self.body)
         self.environments = 0
 
     def refuse(self, message: str, position: int) -> ParseError:
@@ -85,6 +87,16 @@ class _Scanner:
     def until(self, closer: str) -> Iterator[Token]:
         while self.peek() not in (closer, ""):
             yield from self.unit()
+
+    def group(self, start: int) -> list[Token]:
+        """What stands between braces, which may be a fraction in plain TeX's form."""
+        above: list[Token] = []
+        while self.peek() not in ("}", "", r"\over"):
+            above += self.unit()
+        if not self.take(re.compile(r"\s*\\over")):
+            return above
+        opener, closer = token("_LBRACE", "{", start), token("_RBRACE", "}", start)
+        return [token("_FRAC", r"\over", start), opener, *above, closer, opener, *self.until("}"), closer]
 
     def argument(self, single: bool = True) -> Iterator[Token]:
         """A braced group, or the one unit that TeX would take in its place."""
@@ -119,7 +131,7 @@ class _Scanner:
             yield token("NUMBER", number[0], start, self.position)
         elif found == "{":
             yield token("_LBRACE", found, start)
-            yield from self.until("}")
+            yield from self.group(start)
             if self.peek():
                 yield from self.unit()
         elif found == "}":
@@ -142,6 +154,8 @@ class _Scanner:
                     start,
                 )
             yield self.name(spelled(found), start, single)
+        elif found == "_" and self.take(re.compile(r"\s*(?:\+|\{\s*\+\s*\})")):
+            yield token("POSITIVE", "_+", start)
         elif found == "&" and self.environments:
             yield token("_COMMA", found, start)
         elif found.startswith("\\") and found not in _SAME:

@@ -38,6 +38,9 @@ OPERATORS = {
     ",": ("_COMMA", ","),
     "|": ("BAR", "|"),
     "&": ("_AND", "&"),
+    "∧": ("_AND", "∧"),
+    "_+": ("POSITIVE", "_+"),
+    "₊": ("POSITIVE", "_+"),
 }
 _WORDS = {"and": "_AND", "or": "_OR"}
 _LETTER = "[" + "".join(LETTERS) + "]"
@@ -47,7 +50,7 @@ _PATTERN = re.compile(
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
     rf"|(?P<name>(?:{_LETTER}[0-9]*(?:_(?:[{_LATIN}0-9]+|{_LETTER}))*|[{_LATIN}](?:[{_LATIN}0-9]|_{_LETTER}?)*)[₀-₉]*)"
     r"|(?P<raised>[⁻⁺]?[⁰¹²³⁴-⁹]+)"
-    r"|(?P<other>\*\*|[<>!=]=|.)",
+    r"|(?P<other>\*\*|_\+|[<>!=]=|.)",
     re.DOTALL,
 )
 

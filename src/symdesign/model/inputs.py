@@ -7,6 +7,7 @@ import numbers
 import re
 from collections.abc import Mapping
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -19,23 +20,41 @@ from symdesign.algebra.functions import FUNCTIONS, plain
 from symdesign.algebra.parse import read
 from symdesign.algebra.quadrature import Integral
 from symdesign.algebra.sizes import checked_power, checked_size
-from symdesign.errors import ModelError, SymdesignError
+from symdesign.errors import ModelError, ParseError, SymdesignError
 from symdesign.report.result import allow_deep_formulas
 from symdesign.report.text import text
 
 _STRUCTURE = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Rel, sp.And, sp.Or, sp.Tuple)
+_NOT_FINITE = {"oo", "inf", "infinity", "nan"}
 _OPAQUE = (AppliedUndef, sp.Derivative, sp.Subs, sp.Integral)
 
 
 def _read(source: str, name: str) -> Any:
+    if name != "assume" and re.match(r"[^=<>!,]{1,30}=[^=]", source) and source.count("=") == 1:
+        raise ParseError(f"{name}: this is an equation. Give only the formula on its right side.")
     try:
-        return read(source)
+        found = read(source)
     except SymdesignError as error:
         raise type(error)(f"{name}: {error}") from None
+    if isinstance(found, sp.Basic) and {x.name.lower() for x in found.atoms(sp.Symbol)} & _NOT_FINITE:
+        raise ModelError(f"{name} must be finite, not {source.strip()}.")
+    return found
+
+
+def _exact(number: Any) -> sp.Expr:
+    """A float as the decimal that it prints as, unless it is a rounded 1/3, pi/6 or the like."""
+    shown = Decimal(str(number))
+    if len(shown.normalize().as_tuple().digits) >= 15 and 1e-6 < abs(number) < 1e4:
+        for unit in (sp.S.One, sp.pi, sp.log(2), sp.E):
+            ratio = Fraction(float(number) / float(unit)).limit_denominator(10_000)
+            guess = sp.Rational(ratio.numerator, ratio.denominator) * unit
+            if abs(ratio.numerator) <= 10_000 and abs(float(guess) - number) <= 2 * math.ulp(number):
+                return guess
+    return sp.Rational(*shown.as_integer_ratio())
 
 
 def formula(given: Any, name: str) -> sp.Expr:
-    """One real formula. A float is read as the decimal that it prints as."""
+    """One real formula, without floats."""
     found = _read(given, name) if isinstance(given, str) else given
     if isinstance(found, np.ndarray) and found.ndim == 0:
         found = found.item()
@@ -51,7 +70,7 @@ def formula(given: Any, name: str) -> sp.Expr:
     if isinstance(found, float | np.floating | Decimal):
         if not math.isfinite(found):
             raise ModelError(f"{name} must be finite, not {found}.")
-        return sp.Rational(*Decimal(str(found)).as_integer_ratio())
+        return sp.Rational(*found.as_integer_ratio()) if isinstance(found, Decimal) else _exact(found)
     what = "a list or a condition" if isinstance(given, str) else f"{type(given).__name__}"
     raise SymdesignError(f"{name} must be one formula (text, a number or a SymPy expression), not {what}.")
 
@@ -77,7 +96,7 @@ def _vetted(expr: sp.Expr, name: str) -> sp.Expr:
         level = {arg for node in level for arg in node.args}
     _limits.within(_limits.NESTING + bool(level), _limits.NESTING, f"the depth of nesting in {name}")
     exact = {
-        x: sp.Rational(repr(float(x)) if x._prec <= 53 and abs(x) < 1e300 else str(x))
+        x: _exact(float(x)) if x._prec <= 53 and abs(x) < 1e300 else sp.Rational(str(x))
         for x in expr.atoms(sp.Float)
     }
     expr = expr.replace(

@@ -74,6 +74,9 @@ class _Printer(StrPrinter):
             return super()._print_Derivative(expr)
         return self._call(expr.expr.func.__name__ + "'" * expr.derivative_count, expr.expr.args)
 
+    def _print_gamma(self, expr: sp.Expr) -> str:
+        return self._call("Gamma", expr.args)
+
     def _print_Abs(self, expr: sp.Expr) -> str:
         return self._call("abs", expr.args)
 
