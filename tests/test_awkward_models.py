@@ -117,3 +117,41 @@ def test_parameters_that_decide_validity_are_stated_and_checked():
         derivation.subs({"c": 1.5})
     with pytest.raises(sd.ModelError, match="lambda > 0"):
         sd.derive("t", kernel="ou(lambda)").subs({"lambda": -1})
+
+
+@pytest.mark.parametrize(
+    ("f", "kernel", "values", "variance"),
+    [
+        ("t + c", "brownian", {"c": 0}, 1),
+        ("exp(t) - c", "brownian", {"c": 1}, 2 / (np.e**2 - 1)),
+        ("t^2 + c sqrt(t)", "brownian", {"c": 0}, 3 / 4),
+        ("t*(c - t)", "bridge", {"c": 1}, 3),
+        ("sin(c t)", "bridge", {"c": np.pi}, 2 / np.pi**2),
+    ],
+)
+def test_a_parameter_can_make_infinite_information_finite(f, kernel, values, variance):
+    derivation = sd.derive(f, kernel=kernel, interval=(0, 1))
+    assert derivation.D_star == 0 and "Elsewhere D* jumps" in sd.verify(derivation, D_star=0).notes[0]
+    exact = {"c": sp.pi if values["c"] == np.pi else values["c"]}
+    assert any(oracles.at(condition, exact) == sp.false for condition in derivation.conditions)
+    assert derivation.lambdify("D_star")(**values) == pytest.approx(variance)
+
+
+@pytest.mark.parametrize(
+    ("f", "u", "v", "a", "values", "closed"),
+    [
+        ("1 - exp(-t^(3/2))", "t", "1", 0, {}, True),
+        ("1 - exp(-(t/c)^k)", "t", "1", 0, {"c": 2, "k": 1.5}, True),
+        ("exp(-(t - c)^2/k^2)", "exp(t)", "exp(-t)", -1, {"c": 2, "k": -0.75}, True),
+        ("t*exp(t^2/9)", "exp(t)", "exp(-t)", -1, {}, True),
+        ("1/(1 + (t/c)^k)", "exp(t)", "exp(-t)", 0, {"c": 2, "k": 1.5}, False),
+        ("t^2", "t^k", "1", 0, {"k": 0.25}, True),
+    ],
+)
+def test_growth_curves_and_peaks(f, u, v, a, values, closed):
+    derivation = sd.derive(f, u, v, (a, 5), time_limit=0)
+    f, u, v = (oracles.at(oracles.exact(x), values) for x in (f, u, v))
+    M = oracles.quadrature_information([f], u, v, [a, 5])[0]
+    assert derivation.M.has(sp.Integral) != closed
+    assert derivation.lambdify("M")(**values) == pytest.approx(M.item(), rel=1e-9)
+    assert not closed or oracles.floats(sd.parse(derivation.to_dict()["M"]), values) == pytest.approx(M)

@@ -160,3 +160,30 @@ def test_a_local_model_is_the_gradient_of_the_mean():
 def test_bad_arguments_are_named(arguments, cause):
     with pytest.raises(sd.SymdesignError, match=cause):
         sd.derive("t", **{"interval": (1, 2), **arguments})
+
+
+def test_compiled_functions_derive_again_where_subs_would_differ():
+    unit = sd.derive("exp(-k t)", kernel="ou(1)", interval=(0, 1)).normalized()
+    assert unit.lambdify("P_a")(k=[1, 2]) == pytest.approx([1, -3 / 7])
+    with pytest.raises(sd.ModelError, match="f is zero"):
+        sd.derive("k t", kernel="ou(1)", interval=(1, 2)).lambdify("D_star")(k=0)
+    wave = sp.sin(sp.Symbol("n", integer=True, positive=True) * sp.pi * oracles.t)
+    with pytest.raises(sd.ModelError, match="whole number"):
+        sd.derive(wave, kernel="ou(1)", interval=(0, 1)).lambdify("M")(1.5)
+
+
+def test_a_float_that_is_a_rounded_constant_is_that_constant():
+    t = oracles.t
+    assert sd.derive(sp.sin(2 * np.pi * t), kernel="bridge", interval=(0, 1)).D_star == 1 / (2 * sp.pi**2)
+    model = sd.Model(t ** (1 / 3), kernel="brownian", interval=(0.333333, 1.2345678901234567))
+    assert model.f.exp == sp.Rational(1, 3) and model.interval[0] == sp.Rational(333333, 10**6)
+    assert float(model.interval[1]) == 1.2345678901234567
+
+
+def test_a_long_constant_is_printed_once():
+    report = str(sd.derive("2 + sin(5 t)", kernel="ou(1)", interval=(0, 3), time_limit=0).normalized())
+    assert "\nc = " in report and "P_a = -3*c/4 = 0.05035434" in report
+
+
+def test_a_trend_without_the_variable_is_pointed_out():
+    assert "kt is a parameter" in sd.derive("exp(-kt)", kernel="ou(1)", interval=(0, 4)).notes[0]

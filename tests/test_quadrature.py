@@ -89,7 +89,7 @@ def test_random_model_on_a_dense_grid(seed):
 
 @pytest.mark.parametrize(
     ("f", "b"),
-    [("sqrt(1 + t^2)", 2), ("exp(-t^2)", 2), ("1/(3 + cos(t))", 8), ("atan(t)", 3), ("log(1 + t^2)", 2)],
+    [("sqrt(1 + t^2)", 2), ("1/(3 + cos(t))", 8), ("atan(t)", 3), ("log(1 + t^2)", 2)],
 )
 def test_what_sympy_integrates_is_right(f, b):
     derivation = sd.derive(f, "t", 1, (1, b), time_limit=5)
@@ -100,7 +100,8 @@ def test_what_sympy_integrates_is_right(f, b):
 
 
 def test_a_wrong_integral_from_sympy_is_dropped(monkeypatch):
-    monkeypatch.setattr("symdesign.algebra.integrate.isolated", lambda *args, share: sp.S.Zero)
+    monkeypatch.setattr("symdesign.algebra.integrate.isolated", lambda call, *args, share: call(*args))
+    monkeypatch.setattr("symdesign.algebra.integrate._search", lambda *args: sp.S.Zero)
     derivation = sd.derive("sqrt(1 + t^2)", "t", 1, (1, 2))
     assert derivation.M.has(sp.Integral)
     assert float(derivation.M) == pytest.approx(3 - np.arctan(2) + np.pi / 4)

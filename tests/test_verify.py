@@ -129,3 +129,12 @@ def test_the_verdict_is_the_same_in_every_process():
         subprocess.check_output([sys.executable, "-c", code], env={"PYTHONHASHSEED": seed}) for seed in "12"
     }
     assert len(outputs) == 1 and b"Counterexample" in outputs.pop()
+
+
+def test_what_the_claims_leave_open_is_said():
+    kinked = sd.derive("1 + abs(t - 3/2)", kernel="brownian", interval=(1, 2))
+    assert "t = 3/2" in sd.verify(kinked, P_a=kinked.P_a, P_b=kinked.P_b, p=0).notes[0]
+    exact_end = sd.Model("1 + t", kernel="brownian", interval=(0, 1))
+    assert {x.status for x in sd.verify(exact_end, P_a=1, P_b=0, p=0).checks.values()} == {"undecided"}
+    with pytest.raises(sd.ParseError, match="right side"):
+        sd.verify(kinked, D_star="D^{*} = 1")

@@ -41,6 +41,9 @@ def antiderivative(whole: Sum, t: sp.Symbol, sign: Sign) -> tuple[Sum, Sum]:
 
 def _monomial(monomial: Monomial, t: sp.Symbol, sign: Sign) -> Sum:
     """Shift and turn t so that whatever stands under a root, a logarithm or a fraction bar is x > 0."""
+    exponential = Sum.term(pair for pair in monomial if not pair[0].base.has(t))
+    if (rate := exponential.diff(t) / exponential).has(t):
+        return _curved(Sum.term(monomial) / exponential, exponential, rate, t, sign)
     inner = {
         gen.base.args[0] if isinstance(gen.base, sp.log) else gen.base
         for gen, exponent in monomial
@@ -63,6 +66,27 @@ def _monomial(monomial: Monomial, t: sp.Symbol, sign: Sign) -> Sum:
         _Term.read(part, _X, sign).integral() * coefficient for part, coefficient in groups.items()
     )
     return result.at(_X, side * base) / slope
+
+
+def _curved(front: Sum, exponential: Sum, rate: Sum, t: sp.Symbol, sign: Sign) -> Sum:
+    """An exponent that is quadratic, as in a Gaussian peak, or is c t^k, as in Weibull's curve."""
+    x, line = of(t), linear_in(rate, t)
+    degree = (x * front.diff(t) / front).rational
+    if line and degree is not None and degree in range(50) and (side := sign(line[0].expr)):
+        slope, intercept = line
+        scale = sp.sqrt(side * slope.expr / 2)
+        centre = (-intercept / slope).expr
+        error = (sp.erfi if side > 0 else sp.erf)(scale * (t - centre))
+        moments = [ZERO, exponential.at(t, centre) * of(sp.sqrt(sp.pi) / (2 * scale)) * of(error)]
+        for n in range(int(degree)):
+            moments.append((x**n * exponential - moments[-2] * n - moments[-1] * intercept) / slope)
+        return moments[-1]
+    k = (x * rate.diff(t) / rate + UNIT).cancelled()
+    if not t.is_positive or k.has(t) or not k:
+        raise GaveUp("no rule")
+    moved = (front * exponential * x / k).at(t, _X ** (1 / k.expr)) / of(_X)
+    groups = expanded(moved).grouped(lambda gen: _X in gen.symbols)
+    return total(_Term.read(part, _X, sign).integral() * c for part, c in groups.items()).at(_X, t**k.expr)
 
 
 def _partial_fractions(monomial: Monomial, t: sp.Symbol, sign: Sign, bases: list[sp.Expr]) -> Sum:

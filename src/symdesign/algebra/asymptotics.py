@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symdesign.algebra.deadline import GaveUp, isolated
-from symdesign.algebra.evaluate import Point, context, decimal, value, values
-from symdesign.algebra.exppoly import ZERO, Sum, of, power, total
+from symdesign.algebra.evaluate import Point, context, decimal, sign, value, values
+from symdesign.algebra.exppoly import ZERO, Sum, of, power, replaced, total
 from symdesign.algebra.functions import plain
 
 _DEPTHS = (80, 160, 320, 113)
@@ -98,6 +98,20 @@ def growth(whole: Sum, approach: Approach) -> Growth:
     return growths(whole, approach)[0]
 
 
+def leading(whole: Sum, approach: Approach) -> sp.Expr:
+    """A constant that is zero where the parameters make the formula's leading order vanish."""
+    overall, terms = growths(whole, approach)
+    if all(gen.simple or approach.t not in gen.symbols or gen.base is sp.E for gen in whole.generators):
+        distance = approach.side * (approach.t - approach.place)
+        order = (sp.nsimplify(x, rational=True, tolerance=1e-6) for x in (overall.power, overall.logs))
+        with contextlib.suppress(GaveUp, ZeroDivisionError):
+            found = limit(whole / of(distance ** next(order) * sp.log(distance) ** next(order)), approach)
+            if found != 0 and not found.is_infinite:
+                return found
+    largest = total(term for term, found in terms if found[:2] == overall[:2])
+    return next((c.expr for c in largest.grouped(lambda gen: approach.t in gen.symbols).values()), sp.S.One)
+
+
 def limit(whole: Sum, approach: Approach) -> sp.Expr:
     """The one-sided limit, which may be infinite. An exact form is kept only if the numbers agree with it."""
     overall, terms = growths(whole, approach)
@@ -107,10 +121,7 @@ def limit(whole: Sum, approach: Approach) -> sp.Expr:
     for term, found in terms:
         if found.vanishes:
             continue
-        try:
-            at_place = term.at(approach.t, approach.place)
-        except ZeroDivisionError:
-            at_place = None
+        at_place = _substituted(term, approach)
         if at_place is not None and _agrees(at_place.expr, found, approach):
             regular += at_place
         else:
@@ -124,6 +135,26 @@ def limit(whole: Sum, approach: Approach) -> sp.Expr:
     if found.erratic or (rest.expr.free_symbols | approach.place.free_symbols) - {approach.t}:
         raise GaveUp("a limit could not be found")
     return regular.expr + decimal(found.last, 18)
+
+
+def _substituted(term: Sum, approach: Approach) -> Sum | None:
+    """The term at the place. A power of zero is zero if its exponent is positive at the reference point."""
+    with contextlib.suppress(ZeroDivisionError):
+        if not (found := term.at(approach.t, approach.place)).expr.find(_is_power_of_zero):
+            return found
+    there = replaced(term.expr, approach.t, approach.place)
+    powers = there.find(_is_power_of_zero)
+    with contextlib.suppress(ZeroDivisionError, GaveUp):
+        if powers and all(sign(x.exp, approach.point) == 1 for x in powers):
+            there = there.xreplace(dict.fromkeys(powers, sp.S.Zero))
+            return of(
+                there.xreplace({x: sp.gamma(x.args[0]) for x in there.atoms(sp.uppergamma) if not x.args[1]})
+            )
+    return None
+
+
+def _is_power_of_zero(node: sp.Basic) -> bool:
+    return node.is_Pow and node.base == 0
 
 
 def _agrees(candidate: sp.Expr, found: Growth, approach: Approach) -> bool:

@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.algebra.deadline import GaveUp
 from symdesign.algebra.evaluate import Point, sign, value
-from symdesign.algebra.exppoly import Sum, of
+from symdesign.algebra.exppoly import Sum, logarithm, of
 
 _ATTEMPTS = 150
 _PROBES = 32
@@ -202,7 +202,7 @@ def _evident_sign(whole: Sum, domain: Domain | None) -> int:
             )
             if exponent.denominator == 1 and exponent % 2:
                 result *= inner
-            certain &= bool(inner)
+            certain &= bool(inner) or exponent < 0
         signs.add(result)
         strict |= certain
     return signs.pop() if len(signs) == 1 and strict else 0
@@ -233,6 +233,13 @@ def _proved_sign(expr: sp.Expr, domain: Domain) -> int:
         and (found := _evident_sign(whole, domain))
     ):
         return found
+    if len(whole) == 2 and not sum(whole.terms.values()):
+        above, below = (
+            Sum.term(monomial) for monomial in sorted(whole.terms, key=whole.terms.__getitem__)[::-1]
+        )
+        exponential = all(gen.base is sp.E or not gen.simple for gen in whole.generators)
+        if exponential and (found := _proved_sign(logarithm(above / below).expr, domain)):
+            return found
     if whole.size > 60:
         return 0
     for chart in domain.charts:

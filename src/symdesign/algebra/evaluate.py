@@ -70,7 +70,7 @@ class Precise:
 
     def call(self, function: Function, *args: Any) -> Any:
         mp, x = self.mp, args[-1]
-        if any(map(mp.isnan, args)):
+        if any(map(mp.isnan, args)) or any(abs(order) > 10_000 for order in args[:-1]):
             return mp.nan
         # mpmath would need more digits than there is memory.
         if function.mp not in _TAME and mp.mag(x) > (10_000 if function.mp in ("sin", "cos", "tan") else 200):
@@ -78,9 +78,17 @@ class Precise:
                 return mp.nan
             x = mp.inf * mp.sign(x)
         try:
+            if function.mp == "gammainc" and 0 < x < mp.prec / 2 and not mp.isint(args[0]):
+                return self._upper_gamma(args[0], x)
             return self.real(getattr(mp, function.mp)(*args[:-1], x))
         except mpmath.libmp.NoConvergence:
             return mp.nan
+
+    def _upper_gamma(self, a: Any, x: Any) -> Any:
+        """By its power series. mpmath first tries one that diverges, for minutes at high precision."""
+        mp = self.mp
+        with mp.extraprec(30 + int(2 * x + max(0, -a) * mp.log(2 + x, 2)) - mp.mag(a - mp.nint(a))):
+            return mp.gamma(a) - x**a / a * mp.hyp1f1(a, a + 1, -x)
 
     def power(self, base: Any, exponent: Any) -> Any:
         if self.mp.mag(exponent) > 200:

@@ -64,22 +64,25 @@ class Stretch:
 
     def by_search(self, integrand: Sum, share: float) -> Sum | None:
         """What SymPy finds within a share of the remaining time, if quadrature confirms it."""
-        t, expr = self.t, integrand.expr
-        if expr.has(AppliedUndef, Root) or integrand.size > 2000:
+        if integrand.expr.has(AppliedUndef, Root) or integrand.size > 2000:
             return None
-        primitive, left = antiderivative(integrand, t, self.inside.sign)
-        with contextlib.suppress(GaveUp):
-            for candidate in self._candidates(primitive, as_product(left), share):
-                if self._confirmed(candidate.expr, expr):
-                    return candidate
-        return None
+        try:
+            # The checks run in the worker too: one value of an exotic function can take minutes.
+            return isolated(Stretch._searched, self, integrand, share=share)
+        except GaveUp:
+            return None
+
+    def _searched(self, integrand: Sum) -> Sum | None:
+        primitive, left = antiderivative(integrand, self.t, self.inside.sign)
+        candidates = self._candidates(primitive, as_product(left))
+        return next((x for x in candidates if self._confirmed(x.expr, integrand.expr)), None)
 
     def unevaluated(self, integrand: Sum, typical: Point | None = None) -> Sum:
         factor, rest = as_product(integrand, typical).as_independent(self.t, as_Add=False)
         return of(factor) * of(Integral(rest, (self.t, self.lo, self.hi)))
 
-    def _candidates(self, primitive: Sum, left: sp.Expr, share: float) -> Iterator[Sum]:
-        found = plain(isolated(_search, left, self.t, share=share))
+    def _candidates(self, primitive: Sum, left: sp.Expr) -> Iterator[Sum]:
+        found = plain(_search(left, self.t))
         if found.has(sp.Integral, sp.I):
             return
         found = found.replace(sp.log, self._real_log)

@@ -179,7 +179,7 @@ def _remainder(left: sp.Expr, right: sp.Expr, difference: sp.Expr, at: Point) ->
     small = None if difference.has(Root, sp.Float) else compared_at(difference, sp.S.Zero, at)
     if not isinstance(small, Witness) or small.left != small.left:
         return None
-    x, y = (number for number, _ in bounded([left, right], at, 60))
+    x, y = (number for number, _ in bounded([left, right], at, 120))
     return Witness(at, x, y, int(-context().log10(abs(small.left / (y or small.left)))))
 
 

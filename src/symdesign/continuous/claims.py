@@ -118,6 +118,14 @@ class Claim:
         return all(part.derived == 0 for part in self.parts)
 
     @property
+    def is_zero(self) -> bool:
+        return all(part.claimed == 0 for part in self.parts)
+
+    @property
+    def is_infinite(self) -> bool:
+        return any(part.derived.is_infinite for part in self.parts)
+
+    @property
     def has_shape(self) -> bool:
         """Whether it says anything once its constant is free."""
         return self.name == "p" or len(self.parts) > 1

@@ -40,6 +40,8 @@ class CompiledFormula:
         )
         self._variable = {"p": [problem.t], "q": [problem.t], "f_tilde": [problem.s]}.get(name, [])
         used = matrix.free_symbols | (set(problem.domain.symbols) if self._by_bisection else set())
+        jumps = [*derivation._optimum.information.decisive, *derivation._sign_conditions]
+        self._conditions = [*problem.domain.conditions, *jumps]
         self._all = sorted(
             (used | set(problem.domain.symbols)) - {problem.t, problem.s}, key=lambda x: x.name
         )
@@ -84,11 +86,7 @@ class CompiledFormula:
         parameters = tuple(x for x in self._all if x in given)
         if parameters not in self._compiled:
             checks = [
-                (c.op, x)
-                for c in self._problem.domain.conditions
-                if c.op != "!="
-                for x in c.probes
-                if x.free_symbols <= set(parameters)
+                (c.op, x) for c in self._conditions for x in c.probes if x.free_symbols <= set(parameters)
             ]
             symbols = [*self._variable, *parameters, *[self._problem.t] * self._by_bisection]
             self._compiled[parameters] = (
@@ -104,11 +102,15 @@ class CompiledFormula:
         shape = arrays[0].shape if arrays else ()
         valid = np.ones(shape, dtype=bool)
         for op, margin in zip(ops, conditions(*(given[x] for x in parameters)), strict=True):
-            valid &= margin > 0 if op == ">" else margin >= 0
+            valid &= margin > 0 if op == ">" else margin >= 0 if op == ">=" else np.abs(margin) > 1e-14
+        for x in parameters:
+            valid &= given[x] % 1 == 0 if x.is_integer else True
         result = np.empty((*shape, len(self._exprs)))
         if valid.any():
             result[valid] = self._values(formulas, parameters, [x[valid] for x in arrays])
         lead = len(self._variable)
+        if parameters and not lead and parameters == tuple(self._all):
+            valid &= ~np.isnan(result).any(axis=-1)
         while not valid.all():
             # Outside the conditions the formula may be wrong, so derive again at those values.
             place = {x: float(array[~valid][0]) for x, array in zip(parameters, arrays[lead:], strict=True)}

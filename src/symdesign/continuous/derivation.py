@@ -11,13 +11,14 @@ import numpy as np
 import sympy as sp
 
 from symdesign.algebra.deadline import GaveUp, budget
+from symdesign.algebra.domain import Condition
 from symdesign.algebra.exppoly import Sum, of
 from symdesign.continuous import time_change
 from symdesign.continuous.compiled import CompiledFormula
 from symdesign.continuous.measure import Measure, Weights
 from symdesign.continuous.optimum import Optimum
 from symdesign.continuous.solution import Mass
-from symdesign.continuous.summary import Summary
+from symdesign.continuous.summary import LONG, Summary
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.model import Model
@@ -239,7 +240,13 @@ class Derivation(Result):
     @functools.cached_property
     def conditions(self) -> tuple[sp.Rel, ...]:
         """What the formulas need and cannot prove. A condition that holds t is meant for all t inside."""
-        return tuple(map(self._names.relation, self._optimum.conditions))
+        return tuple(map(self._names.relation, [*self._optimum.conditions, *self._sign_conditions]))
+
+    @property
+    def _sign_conditions(self) -> list[Condition]:
+        """Where the sign that normalises the weights is zero, another rule sets it."""
+        signs = sorted({x for scale in self._scale for x in scale.atoms(sp.sign)}, key=sp.default_sort_key)
+        return [Condition(x.args[0], "!=") for x in signs]
 
     @functools.cached_property
     def notes(self) -> tuple[str, ...]:
@@ -247,9 +254,10 @@ class Derivation(Result):
         scale = self._scale[0] if len(set(self._scale)) == 1 else sp.ImmutableMatrix(self._scale)
         with budget(self.model.time_limit / 5):
             found = self._optimum.notes
+        shown = text(self._names.outward(scale))
         return (
             *found,
-            *[f"The weights carry the constant c = {text(self._names.outward(scale))}."] * (scale != 1),
+            *[f"The weights carry the constant c = {shown}."] * (scale != 1 and len(shown) < LONG),
         )
 
     def matrix_weights(self, form: str = "diagonal") -> Measure:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symdesign.algebra.asymptotics import Growth, growth, limit
+from symdesign.algebra.asymptotics import Growth, growth, leading, limit
 from symdesign.algebra.deadline import GaveUp, budget, remaining
 from symdesign.algebra.domain import Condition, nonzero
 from symdesign.algebra.evaluate import Point, context, decimal, value
@@ -60,13 +60,15 @@ class Information:
 
     Where some information is infinite, the columns N of ``basis`` span the combinations of f whose
     information is finite, ``finite`` is N'MN, and D* = N (N'MN)^-1 N'. Otherwise N is the identity.
+    It is infinite only under the ``decisive`` conditions, so where one fails D* is not the formula's limit.
     """
 
     def __init__(self, problem: Problem, search: bool) -> None:
         self.problem = problem
         self.notes: list[str] = []
+        self.decisive: list[Condition] = []
         self._search = search
-        self._searched = False
+        self._searched = self._hurried = False
         every = trends(problem)
         kept = self._eliminate(every)
         self.singular = len(kept) < problem.m
@@ -77,10 +79,11 @@ class Information:
             any(gen.base.has(sp.Integral) for row in self.finite for entry in row for gen in entry.generators)
             and not problem.abstract
         ):
-            limit_ = f" within the time limit of {problem.spec.time_limit:g} s" * search
+            limit_ = f" within the time limit of {problem.spec.time_limit:g} s" * self._hurried
+            advice = " Assumptions on the parameters, or values for them, may give one."
             self.notes.append(
                 f"No closed form was found for an integral in D*{limit_}. It is left unevaluated, "
-                "and its value is numerical."
+                "and its value is numerical." + advice * bool(problem.domain.symbols)
             )
         if self._searched:
             self.notes.append(
@@ -105,6 +108,9 @@ class Information:
                 if not bad:
                     break
                 column, pivot = kept[bad[0][1]]
+                if problem.domain.symbols:
+                    lead = of(leading(gauge.of(pivot), gauge.stretch.approach(gauge.end)))
+                    self.decisive += nonzero([lead**-1], problem.domain)
                 for _, k in bad[1:]:
                     own, trend = kept[k]
                     ratio = of(limit(gauge.of(trend) / gauge.of(pivot), gauge.stretch.approach(gauge.end)))
@@ -179,10 +185,14 @@ class Information:
         spare = self.problem.spec.time_limit / 5
         if self._search and (remaining() > spare or spare == float("inf")):
             with budget(remaining() - spare if spare < float("inf") else spare):
+                allowed = remaining()
                 found = stretch.by_search(rate, share=0.7)
+                self._hurried |= remaining() < 0.31 * allowed
             if found is not None:
                 self._searched = True
                 return found
+        else:
+            self._hurried = self._search
         return stretch.unevaluated(rate, self.problem.typical)
 
     def _tidy(self, rows: list[list[Any]]) -> sp.ImmutableMatrix:
@@ -195,8 +205,8 @@ class Information:
 
     @property
     def conditions(self) -> list[Condition]:
-        """That no denominator in M vanishes."""
-        return nonzero((entry for row in self.finite for entry in row), self.problem.domain)
+        """That no denominator in M vanishes, and that what is infinite stays so."""
+        return nonzero((entry for row in self.finite for entry in row), self.problem.domain) + self.decisive
 
     @property
     def short(self) -> bool:

@@ -293,6 +293,7 @@ class Optimum:
                 "The design has an atom at each kink: "
                 f"{t} = {', '.join(text(self.places[n]) for n in self.atoms[1:-1])}."
             )
+        undefined = []
         for k in range(problem.m):
             try:
                 for n in self.atoms:
@@ -304,7 +305,8 @@ class Optimum:
             except NotIntegrable as reason:
                 notes.append(f"p has a pole: {reason}. D* and mu are not affected.")
             except SymdesignError as reason:
-                notes.append(f"The report shows mu, since {str(reason).partition('. Use mu')[0]}.")
+                undefined.append(f"The report shows mu, since {str(reason).partition('. Use mu')[0]}.")
+        notes += undefined[:1]
         if self.needs_qinv:
             notes.append(
                 "No closed form was found for the inverse of q, so f_tilde is written with qinv, "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,12 @@ from symdesign.algebra.evaluate import value
 from symdesign.algebra.exppoly import of
 from symdesign.errors import LimitError, SymdesignError
 from symdesign.model.model import of_variable
+from symdesign.model.names import real
 from symdesign.report.blocks import Block, Formula, Label, Report, noted
 from symdesign.report.text import text
 
+LONG = 80  # characters of a constant that is printed once, and not in each weight
+_LONGEST_INVERSE = 1500
 _VECTORS = ("P_a", "P_b", "p", "f_tilde")
 _INFINITE = (sp.oo, -sp.oo)
 _KEYS = ("model", "t", "s", "q", *_VECTORS, "M", "D_star_integral", "mu", "conditions")
@@ -74,11 +78,24 @@ class Summary:
             return Formula(self._label(name), exact)
         return Formula(self._label(name), exact, self.variance if name == "D_star" else self._decimal(name))
 
+    def _abbreviated(self) -> tuple[Any, list[Formula]]:
+        """The derivation with a letter for a long constant of its weights, and what the letters stand for."""
+        d = self.d
+        constants = {x: d._names.outward(x) for x in d._scale}
+        if all(len(text(x)) < LONG for x in constants.values()):
+            return d, []
+        stem = "c" + "'" * any(x.name.partition("_")[0] == "c" for x in d._names.outer)
+        letters = {x: real(f"{stem}_{k}" if len(constants) > 1 else stem) for k, x in enumerate(constants, 1)}
+        shown = d._rescaled([letters[x] for x in d._scale], d._names, ())
+        return shown, [Formula(Label("#0", "#0", (letters[x],)), exact) for x, exact in constants.items()]
+
     def _design_blocks(self) -> list[Block]:
         t, (a, b) = self.d.t, self.d.model.interval
+        shown, lines = self._abbreviated()
         try:
-            inner = dict(self.d.atoms)
-            lines = [self._line("P_a"), self._line("P_b"), Formula(self._label("p"), self.d.p)]
+            inner = dict(shown.atoms)
+            lines += [replace(self._line(name), value=getattr(shown, name)) for name in ("P_a", "P_b")]
+            lines.append(Formula(self._label("p"), shown.p))
         except SymdesignError:
             return self.d.mu._blocks()
         plain, tex = "P_a delta(#1) + P_b delta(#2)", r"P_a\,\delta_{#1}(d#0) + P_b\,\delta_{#2}(d#0)"
@@ -96,7 +113,11 @@ class Summary:
         M, D, reciprocal = self.d.M, self._label("D_star"), Label("1/D*", "1/D^*")
         number: list[Block] = [] if self.variance is None else [Formula(D, self.variance)]
         if not self.problem.spec.scalar:
-            if self.information.short and not M.has(sp.Integral):
+            if (
+                self.information.short
+                and not M.has(sp.Integral)
+                and len(text(self.d.D_star)) < _LONGEST_INVERSE
+            ):
                 return [Formula(self._label("M"), M), self._line("D_star")]
             return [Formula(self._label("M"), M), Formula(D, Label("M^-1", "M^{-1}")), *number]
         forms = []
@@ -121,7 +142,7 @@ class Summary:
                 "The exact inverse of M is long, so it is worked out only when D_star is asked for."
             )
         blocks = [
-            *d.model._blocks(d._optimum.conditions),
+            *d.model._blocks([*d._optimum.conditions, *d._sign_conditions]),
             *self._design_blocks(),
             *(Formula(self._label(name), getattr(d, name)) for name in ("q", "f_tilde")),
             *self._variance_blocks(),

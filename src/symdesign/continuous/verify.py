@@ -9,7 +9,7 @@ import sympy as sp
 
 from symdesign.algebra.deadline import GaveUp, budget
 from symdesign.algebra.evaluate import context, decimal, value
-from symdesign.algebra.exppoly import of
+from symdesign.algebra.exppoly import Sum, of
 from symdesign.algebra.judge import Judge, Verdict, Witness
 from symdesign.algebra.tidy import as_product
 from symdesign.continuous.claims import Claim, Part, judge_for, read_claim
@@ -117,6 +117,16 @@ class _Trial:
             for name, claim in self.claims.items()
             if name not in _WEIGHTS
         }
+        if decisive := self.derivation._optimum.information.decisive:
+            where = ", ".join(text(self.names.relation(c)) for c in decisive)
+            self.notes.append(
+                f"The claims were judged where {where}. Elsewhere D* jumps; use subs to verify there."
+            )
+        if weights and self.derivation.atoms:
+            kinks = f"{text(self.problem.t)} = {', '.join(map(text, self.derivation.atoms))}"
+            self.notes.append(
+                f"The optimal design also has an atom at each kink, {kinks}, which no claim covers."
+            )
         scale = None if self.scale is None or not weights else self.names.outward(self.scale)
         return Verification(
             self.derivation.model, {name: checks[name] for name in self.claims}, scale, self.notes
@@ -124,6 +134,14 @@ class _Trial:
 
     def _by_vote(self, claims: list[Claim]) -> dict[str, Check]:
         """Each claim that is right up to some constant votes for it."""
+        infinite = not all(
+            isinstance(x, Sum) for trend in self.derivation._optimum.trends for x in trend.masses
+        )
+        if infinite and claims and all(claim.is_zero or claim.is_infinite for claim in claims):
+            verdict = Verdict(
+                "undecided", reason="a derived mass is infinite, so the design has no finite scale"
+            )
+            return {claim.name: self._check(claim, verdict) for claim in claims}
         votes: dict[str, sp.Expr] = {}
         guesses: dict[str, sp.Expr] = {}
         for claim in claims:
@@ -163,6 +181,10 @@ class _Trial:
                 )
                 checks[claim.name] = self._check(claim, Verdict("undecided", reason=reason))
                 self.scale = None
+            elif not whole_design:
+                self.notes.append(
+                    f"Nothing else fixes the constant, so only the shape of {claim.name} was judged."
+                )
         if self.scale is not None and (fault := self._vanishing(self.scale, majority)):
             checks |= fault
         return checks
@@ -267,6 +289,6 @@ class _Trial:
     def _counterexample(self, witness: Witness) -> dict[str, Any]:
         example = {x.name: self.names.outward(there) for x, there in witness.point.items()}
         example |= {str(function): body(self.derivation.t) for function, body in self.judge.stand_ins.items()}
-        shown = min(max(15, witness.digits + 5), 55)
+        shown = min(max(15, witness.digits + 5), 110)
         sides = (sp.nan if x != x else decimal(x, shown) for x in (witness.left, witness.right))
         return example | dict(zip(("claimed", "derived"), sides, strict=True))

@@ -78,9 +78,10 @@ def hints(
             root = (-line[1] / line[0]).expr
             wished += [root - a, b - root]
     wished += [x.xreplace({t: end}) for x in positives if not x.has(AppliedUndef) for end in (a, b)]
+    powers = [p for x in wished for p in x.atoms(sp.Pow) if p.base == 0]
     return [
         Condition(x)
-        for x in dict.fromkeys(wished)
+        for x in dict.fromkeys(x for x in wished if not x.has(*powers))
         if x.free_symbols and not x.is_positive and not x.has(sp.zoo, sp.nan, AppliedUndef)
     ]
 

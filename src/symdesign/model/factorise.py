@@ -7,7 +7,7 @@ import itertools
 import sympy as sp
 
 from symdesign.algebra.compare import is_zero
-from symdesign.algebra.domain import Domain
+from symdesign.algebra.domain import Condition, Domain
 from symdesign.algebra.evaluate import Point, sign, values
 from symdesign.algebra.exppoly import Sum, of, total
 from symdesign.algebra.pieces import branch, guards, nodes
@@ -26,26 +26,34 @@ def _pairs(s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain, c
     ]
 
 
+def _differ(left: sp.Expr, right: sp.Expr, point: Point) -> bool:
+    one, other = values([left, right], point, 40)
+    return bool(abs(one - other) > 1e-35 * abs(one))
+
+
 def factorise(
     K: sp.Expr, s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain
 ) -> tuple[sp.Expr, sp.Expr] | None:
     """u and v as formulas in t, or None if the kernel is not triangular. A constant factor goes to u."""
     pairs = _pairs(s, t, a, b, domain)
+    order = [Condition(s - a), Condition(t - s), Condition(b - t)]
+    region = Domain([*domain.symbols, s, t], [*domain.conditions, *order])
     mirrored = K.xreplace({s: t, t: s})
     for point in pairs[:21:4]:
-        one, other = values([K, mirrored], point)
-        if abs(one - other) > 1e-15 * abs(one):
+        if _differ(K, mirrored, point):
             raise ModelError(
                 "the kernel must be symmetric in s and t, as in exp(-abs(s - t)) or min(s, t). "
                 "For a formula that holds for s <= t only, give its factors as u and v."
             )
     try:
-        whole = of(sp.expand_trig(_ordered(K, s, t, pairs)))
+        whole = of(sp.expand_trig(_ordered(K, s, t, pairs, region)))
     except ZeroDivisionError:
         return None
     for form in (whole, whole.factored(), linear(whole).loosened()):
         if found := _rank_one(form, s, t):
             u, v = found
+            if any(_differ(K, u.expr * v.expr, {**x, s: x[t]}) for x in pairs[::4]):
+                return None  # a nugget: the variance is not the limit of the covariance
             valid = [x for x in _pairs(s, t, a, b, domain, 12)[9::21] if sign(K, x) == 1] or pairs
             if sign(v.expr, max(valid, key=lambda x: sum(bool(y > 0) for y in x.values()))) == -1:
                 u, v = -u, -v
@@ -53,11 +61,17 @@ def factorise(
     return None
 
 
-def _ordered(K: sp.Expr, s: sp.Symbol, t: sp.Symbol, pairs: list[Point]) -> sp.Expr:
+def _ordered(K: sp.Expr, s: sp.Symbol, t: sp.Symbol, pairs: list[Point], region: Domain) -> sp.Expr:
     """The formula for s < t: each abs, min, max or case that the order of s and t decides is resolved."""
 
     def split(x: sp.Expr) -> sp.Expr:
         return sp.Mul(*map(sp.Abs, sp.factor_terms(x).as_independent(s, t, as_Add=False)))
+
+    def sides_of(switch: sp.Expr) -> set[int | None]:
+        """Samples can miss a narrow band, so they decide only where the order alone can: g(s) - g(t)."""
+        if (proved := region.sign(switch)) or not is_zero(of(switch + switch.xreplace({s: t, t: s}))):
+            return {proved}
+        return {sign(switch, point) for point in pairs}
 
     K = K.replace(sp.Abs, split)
     seen: set[sp.Basic] = set()
@@ -66,7 +80,7 @@ def _ordered(K: sp.Expr, s: sp.Symbol, t: sp.Symbol, pairs: list[Point]) -> sp.E
             switches = [
                 g.expr for g in guards(node) if g.role == "switch" and g.expr.has(s) and g.expr.has(t)
             ]
-            sides = {sign(switch, point) for switch in switches for point in pairs}
+            sides = {side for switch in switches for side in sides_of(switch)}
             if sides in ({1}, {-1}):
                 K = K.xreplace({node: branch(node, sides.pop() or 0)})
                 break

@@ -120,9 +120,8 @@ class Model(Result):
         gradient = [min(x, as_product(of(x)), key=sp.count_ops) for x in gradient]
         spec = read_spec(gradient, u, v, interval, kernel, variable, assume, time_limit)
         where = ", ".join(f"{text(x)} = {text(number)}" for x, number in values.items())
-        return cls._of(
-            replace(spec, notes=(f"f is the gradient of the mean {text(curve)} at {where}, in that order.",))
-        )
+        note = f"f is the gradient of the mean {text(curve)} at {where}, in that order."
+        return cls._of(replace(spec, notes=(note,), linearised=True))
 
     def subs(self, mapping: Mapping[Any, Any]) -> Model:
         """The model at values of its parameters, checked again. Keys are symbols or names."""

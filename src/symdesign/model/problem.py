@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.algebra.deadline import GaveUp, remaining
-from symdesign.algebra.domain import Condition, Domain
+from symdesign.algebra.domain import Condition, Domain, nonzero
 from symdesign.algebra.evaluate import Point, sign
 from symdesign.algebra.exppoly import UNIT, Sum, of
 from symdesign.algebra.integrate import Stretch
@@ -59,6 +59,11 @@ class Problem:
         self.u: sp.Expr = inner.u  # u and v are None for a kernel that is not triangular
         self.v: sp.Expr = inner.v
         self.K: sp.Expr = inner.K  # None unless the kernel was given as a formula
+        if not any(x.has(self.t) for x in self.f) and (names := symbols_of(spec.f)):
+            self.notes.append(
+                f"f does not depend on {text(self.t)}, since {text(names[0])} is a parameter. If that is not "
+                "meant, write a product with *, or name the variable."
+            )
         self.abstract = any(x.has(AppliedUndef) for x in spec.formulas)
         try:
             if self.K is not None:
@@ -227,6 +232,8 @@ class Problem:
             self._segment(pieces)
             return pieces
         tried = " This is so at every value of the parameters that was tried." * bool(self.domain.symbols)
+        if self.spec.positive_start and self.a.is_positive:
+            tried += f" The interval was taken to start at {text(self.a)} > 0; give it if it does not."
         raise ModelError(f"{faults[0]}{tried}")
 
     def _stretch(self, piece: Piece) -> Stretch:
@@ -277,6 +284,9 @@ class Problem:
                 u, v = piece.exprs[self.m :]
                 for whole in (of(u), of(v), wronskian(u, v, self.t)):
                     yield from conditions.keeping_sign(whole, stretch)
+        # A regression function must not vanish throughout.
+        factors = (sp.factor_terms(x).as_independent(self.t, as_Add=False)[0] for x in self.f)
+        yield from nonzero((of(x) ** -1 for x in factors if x.free_symbols), self.domain)
         if self.triangular and not self._examiner.has_kernel:
             needs = (self.u, self.v, wronskian(self.u, self.v, self.t).expr)
             yield from (Condition(x, ">", (self.t, self.a, self.b)) for x in needs if not x.is_positive)

@@ -44,6 +44,7 @@ class Spec:
     positive_start: bool = False
     time_limit: float = 10
     notes: tuple[str, ...] = ()
+    linearised: bool = False
 
     @property
     def formulas(self) -> list[sp.Expr]:
