@@ -110,3 +110,9 @@ def test_the_whole_paper(command):
     report = Path("paper/all/report.md").read_text("utf-8")
     assert all(f"Section {name}" in report for name in ("2.4", "2.6", "3.4", "3.6"))
     assert all(number in report for number in ("2.783157", "1.676528", "0.335262", "0.342486"))
+
+
+def test_times_around_zero_need_no_interval(command):
+    Path("data.csv").write_text("t,y\n-2,1\n-1,1\n0,1\n1,3\n2,5\n")
+    data = as_json(command, "estimate", "data.csv", 1, "t", "max(t, 0)", "--kernel", "ou(1)")
+    assert data["theta"] == pytest.approx([1, 0, 2], abs=1e-12)

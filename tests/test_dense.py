@@ -78,7 +78,15 @@ def test_efficiency(criterion, options, weight):
     assert design.efficiency("blue", criterion, **options) == pytest.approx(expected, rel=1e-10)
 
 
-@pytest.mark.parametrize("kernel", ["exp(-(s - t)**2)", "(1 + sqrt(3)*abs(s - t))*exp(-sqrt(3)*abs(s - t))"])
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        "exp(-(s - t)**2)",
+        "(1 + sqrt(3)*abs(s - t))*exp(-sqrt(3)*abs(s - t))",
+        "exp(-abs(s - t)) + max(0, 1 - 100*abs(s - t))",
+        "exp(-abs(s - t)) + 1 - sign(abs(s - t))",
+    ],
+)
 def test_other_kernels_work_without_a_best_variance(kernel):
     points = np.array([0, 0.7, 1.1, 2.5, 4])
     model = sd.Model([1, "t"], kernel=kernel, interval=(0, 4))
@@ -160,3 +168,13 @@ def test_the_image_of_the_optimal_design_is_optimal():
 def test_a_kernel_whose_q_is_too_short_is_refused():
     with pytest.raises(sd.SymdesignError, match="cannot cover"):
         sd.doob(sd.Model("t", kernel="ou(1)", interval=(1, 2)), ("t", "1 + t"))
+
+
+@pytest.mark.parametrize(
+    ("f", "points"),
+    [("exp(-5000*(t - 5)^2)", [90, 100]), ([1, "sin(12 pi t)"], 90 + np.arange(50) / 12)],
+    ids=["astronomically small", "zero but for rounding"],
+)
+def test_a_function_that_all_but_vanishes_determines_nothing(f, points):
+    with pytest.raises(sd.SymdesignError, match="determine"):
+        sd.evaluate(sd.Model(f, kernel="ou(1)", interval=(0, 100)), points)

@@ -134,3 +134,24 @@ def test_a_long_series_crosses_the_chunks():
 def test_refusals(kernel, t, y, cause):
     with pytest.raises(sd.SymdesignError, match=cause):
         sd.estimate(sd.Model([1, "t"], kernel=kernel), t, y)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "origin", "unit"),
+    [("ar1(k)", 2020, 1 / 365.25), ("ou(k)", 1.7e18, 28 * 86400e9), ("exp(-abs(s - t)/k^2)", 0, 1)],
+)
+def test_reml_does_not_depend_on_the_unit_of_time(kernel, origin, unit):
+    steps = np.arange(1.0, 101)
+    plain, moved = (
+        sd.estimate(sd.Model(1, kernel=name), t, NILE.volume)
+        for name, t in (("ou(k)", steps), (kernel, origin + unit * steps))
+    )
+    assert moved.stderr == pytest.approx(plain.stderr, rel=1e-5)
+    assert moved.kernel_parameters["k"] > 0 and not moved.notes
+
+
+def test_what_the_estimate_cannot_mean_is_noted():
+    assert "y must be 0" in sd.estimate(sd.Model("t", kernel="brownian"), [0, 1, 2], [9, 1, 2.1]).notes[0]
+    assert "flat" in sd.estimate(sd.Model(1, kernel="ou(k c)"), NILE.year, NILE.volume).notes[0]
+    local = sd.Model.local("exp(-k t)", {"k": 1}, kernel="ou(1)")
+    assert "not the parameters" in sd.estimate(local, [1, 2, 3], [3, 2, 1]).notes[1]

@@ -139,3 +139,23 @@ def test_the_fewest_observations_for_a_target():
 def test_impossible_requests_say_why(options, cause):
     with pytest.raises(sd.SymdesignError, match=cause):
         sd.optimize(quadratic(), **options)
+
+
+def test_a_daily_cycle_over_years_is_as_well_served_as_over_days():
+    long, short = (sd.Model("sin(2 pi t)", kernel="ou(1)", interval=(0, b)) for b in (1825, 3))
+    design = sd.optimize(long, 4)
+    assert design.psi() == pytest.approx(sd.optimize(short, 4).psi()) and "too often" in str(design)
+
+
+def test_seconds_far_from_zero_are_like_those_near_it():
+    near, far = (
+        sd.optimize(sd.Model([1, "t"], kernel="ou(1)", interval=(a, a + 10)), 5) for a in (0, 17 * 10**8)
+    )
+    assert far.points - 1.7e9 == pytest.approx(near.points, abs=1e-4) and f"{far.points[1]:.5f}"[:-1] in str(
+        far
+    )
+
+
+def test_an_exact_observation_is_left_out_if_the_rest_could_not_determine_theta():
+    model = sd.Model(["max(t - 1.25, 0)", "abs(t - 1)"], kernel="brownian", interval=(0, 2))
+    assert sd.optimize(model, 2, fixed=[0.7], candidates=[0, 2]).points.tolist() == [0.7, 2]

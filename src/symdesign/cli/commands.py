@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from symdesign.cli import specfile
 from symdesign.cli.datafile import read_series
@@ -32,6 +33,7 @@ from symdesign.discrete.design import evaluate
 from symdesign.discrete.discretize import RULES, discretize
 from symdesign.discrete.estimate import estimate
 from symdesign.discrete.optimize import optimize
+from symdesign.discrete.setting import numbers
 from symdesign.errors import SymdesignError
 from symdesign.paper.export import export
 from symdesign.paper.tables import compare
@@ -152,7 +154,8 @@ def discretize_command(**options: Any) -> None:
 @output_options("csv")
 def evaluate_command(**options: Any) -> None:
     """Give the weights, variances and efficiencies at given points."""
-    emit(evaluate(model_from(options), options["points"]), options)
+    points = numbers(options["points"], "points")
+    emit(evaluate(model_from(options, points), points), options)
 
 
 @verb(
@@ -209,7 +212,9 @@ def estimate_command(**options: Any) -> None:
         series = read_series(data, options["time"], options["response"], options["decimal"])
     except SymdesignError as error:
         raise SymdesignError(f"{options['file']}: {error}") from None
-    fit = estimate(model_from(options), series.t, series.y, estimator=options["estimator"])
+    fit = estimate(
+        model_from(options, series.t[~np.isnan(series.y)]), series.t, series.y, estimator=options["estimator"]
+    )
     click.echo(series.note, err=True)
     emit(fit, options)
 

@@ -21,6 +21,7 @@ from symdesign.report.result import FORMATS, Result, formatted
 
 Decorator = Callable[[Any], Any]
 _BY_SUFFIX = {".tex": "latex", ".md": "markdown", ".json": "json", ".csv": "csv"}
+_BINARY = (".xlsx", ".xls", ".docx", ".pdf", ".png", ".svg")
 
 
 class Several(click.Option):
@@ -174,7 +175,10 @@ def _mapping(pairs: Sequence[str], option: str) -> dict[str, str]:
     return found
 
 
-def model_from(options: dict[str, Any]) -> Model:
+def model_from(options: dict[str, Any], times: Any = ()) -> Model:
+    """Symbolic ends are positive, so ``times`` that are not give the interval."""
+    if options["interval"] is None and len(times) > 1 and times.min() <= 0:
+        options = {**options, "interval": (times.min(), times.max())}
     f, mean = options["f"], options["mean"]
     if bool(f) == (mean is not None) or bool(options["at"]) != (mean is not None):
         raise SymdesignError("give either the regression functions, or --mean with --at.")
@@ -197,6 +201,10 @@ def emit(result: Result, options: dict[str, Any]) -> None:
     style = options["style"] or (
         "latex" if options["standalone"] else _BY_SUFFIX.get(Path(out or "").suffix.lower(), "text")
     )
+    if Path(out or "").suffix.lower() in _BINARY:
+        raise SymdesignError(
+            f"--out writes text, so {out} would not open. Use .txt, {', '.join(_BY_SUFFIX)}, or --plot."
+        )
     if style == "csv" and not hasattr(result, "to_csv"):
         raise SymdesignError("only a design can be written as CSV. Choose another --format.")
     content = result.to_csv() if style == "csv" else formatted(result, style, options["standalone"])  # type: ignore[attr-defined]

@@ -26,6 +26,10 @@ _WORST_CONDITION = 1e3
 _MANY = 100_000
 
 
+class Singular(SymdesignError):
+    """The observations do not determine every parameter."""
+
+
 class Basis:
     """``exact`` is the lower triangular T, in rationals. Parameters for f are T' times those for g."""
 
@@ -108,10 +112,28 @@ def plain_basis(problem: Problem) -> Basis:
 
 def basis_for(problem: Problem, points: FloatArray) -> Basis:
     """A well-conditioned basis on sorted points: f itself, if that will do."""
-    plain = plain_basis(problem)
-    probes = inside(
-        problem, points[np.unique(np.linspace(0, points.size - 1, 24 + 4 * problem.m).astype(int))]
-    )
+    count = 24 + 4 * problem.m
+    # Uneven steps, so that a periodic f on regular points does not look constant.
+    places = (np.arange(count) + np.arange(count) ** 2 * 0.618034 % 1) / (count - 1) * (points.size - 1)
+    probes = inside(problem, points[np.unique(np.minimum(places.astype(int), points.size - 1))])
+    basis = _conditioned(problem, points if points.size <= count else probes)
+    if _blurred(basis, probes) and _blurred(basis, points):
+        raise Singular(
+            f"these points do not determine all {problem.m} parameters: "
+            "the regression functions are linearly "
+            "dependent, or zero, on them, but for rounding. Use more points, or others."
+        )
+    return basis
+
+
+def _blurred(basis: Basis, points: FloatArray) -> bool:
+    """Whether the last bit of the times changes a function by much of its size."""
+    X, nudged = basis(np.stack([points, np.nextafter(points, np.inf)]))
+    return bool((np.abs(nudged - X).max(axis=0) > 0.05 * np.abs(X).max(axis=0)).any())
+
+
+def _conditioned(problem: Problem, points: FloatArray) -> Basis:
+    plain, probes = plain_basis(problem), inside(problem, points)
     X = np.stack(plain.columns(probes), axis=-1)
     sizes = np.abs(X).max(axis=0)
     if ((sizes > 1e-100) & (sizes < 1e100)).all():
@@ -132,6 +154,12 @@ def _orthonormal(problem: Problem, probes: FloatArray) -> Basis:
             vector = [row[k] if row[k] == row[k] else mp.zero for row in table]
             vector += [mp.mpf(j == k) for j in range(m)]  # its coefficients in f ride along
             start, size = list(vector), mp.norm(vector[:-m])
+            if size and not 1e-150 < size < mp.mpf(10) ** 100_000:
+                raise Singular(
+                    f"{text(problem.f[k])} is too {'small' if size < 1 else 'large'} for floating point "
+                    "at these "
+                    "points, so its parameter is not determined. Use other points, or rescale it."
+                )
             for other in done:
                 overlap = mp.fdot(vector[:-m], other[:-m]) / (mp.fdot(other[:-m], other[:-m]) or 1)
                 vector = [x - overlap * y for x, y in zip(vector, other, strict=True)]

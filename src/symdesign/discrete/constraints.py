@@ -18,6 +18,7 @@ from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
 
 _LARGEST_GRID = 1500
+_PER_PANEL = 12
 
 
 @dataclass(frozen=True)
@@ -56,22 +57,23 @@ def read_constraints(
     slack = 8 * float(np.spacing(max(abs(a), abs(b))))
     gap = number(min_gap, "min_gap")
     if gap < 0:
-        raise SymdesignError(f"min_gap must not be negative, but it is {gap:g}.")
+        raise SymdesignError(f"min_gap must not be negative, but it is {gap:.12g}.")
     musts = within_interval(problem, numbers(() if fixed is None else fixed, "fixed"), "fixed")
     musts = musts[increasing(musts, "fixed")]
     found = Constraints(_windows(windows, a, b), musts, gap, None, slack)
     if (close := np.flatnonzero(np.diff(musts) < gap - slack)).size:
         raise SymdesignError(
-            f"the fixed times {musts[close[0]]:g} and {musts[close[0] + 1]:g} are closer than min_gap = "
-            f"{gap:g}."
+            f"the fixed times {musts[close[0]]:.12g} and {musts[close[0] + 1]:.12g} are closer than "
+            "min_gap = "
+            f"{gap:.12g}."
         )
     if not found.allowed(musts).all():
-        raise SymdesignError(f"the fixed time {musts[~found.allowed(musts)][0]:g} is outside the windows.")
+        raise SymdesignError(f"the fixed time {musts[~found.allowed(musts)][0]:.12g} is outside the windows.")
     if candidates is None:
         return found
     listed = np.unique(within_interval(problem, numbers(candidates, "candidates"), "candidates"))
-    _limits.within(listed.size, _limits.CANDIDATES, "the number of candidates")
     listed = _merged(musts, listed[found.allowed(listed)], slack)
+    _limits.within(listed.size, _limits.CANDIDATES, "the number of allowed candidates")
     if not listed.size:
         raise SymdesignError(
             "no candidate lies in the windows."
@@ -94,7 +96,8 @@ def _windows(given: Any, a: float, b: float) -> FloatArray:
         lo, hi = max(pair[0], a), min(pair[1], b)
         if lo > hi:
             raise SymdesignError(
-                f"the window ({pair[0]:g}, {pair[1]:g}) is outside the model's interval [{a:g}, {b:g}]."
+                f"the window ({pair[0]:.12g}, {pair[1]:.12g}) is outside the model's interval [{a:.12g}, "
+                f"{b:.12g}]."
             )
         if joined and lo <= joined[-1][1]:
             lo, hi = joined[-1][0], max(hi, joined.pop()[1])
@@ -118,17 +121,22 @@ def kinks(problem: Problem) -> FloatArray:
 
 def fine_points(problem: Problem, windows: FloatArray) -> tuple[FloatArray, int]:
     """Points so dense in the windows that they stand for the whole trajectory, and the number of panels."""
-    edges = remembered(problem, "panels", lambda: _panel_edges(problem))
+    edges = panel_edges(problem)
     counts = np.maximum(3, 3000 * np.diff(windows).ravel() / (np.diff(windows).sum() or 1)).astype(int)
     uniform = [np.linspace(lo, hi, count) for (lo, hi), count in zip(windows, counts, strict=True)]
-    between = (
-        edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, 24 if edges.size < 2000 else 4)
-    ).ravel()
+    touched = np.searchsorted(edges, windows)
+    steps = 24 if np.diff(touched).sum() < 2000 else 4
+    between = (edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, steps)).ravel()
     index = np.searchsorted(windows[:, 0], between, side="right") - 1
     between = between[(index >= 0) & (between <= windows[index, 1])]
-    return _merged(
-        np.unique(windows), np.concatenate([*uniform, between]), 1e-11 * np.abs(edges).max()
-    ), edges.size
+    size = np.abs(edges).max()
+    apart = max(min(1e-11 * size, 1e-6 * np.diff(windows).sum()), np.spacing(size))
+    return _merged(np.unique(windows), np.concatenate([*uniform, between]), apart), 2 + between.size // steps
+
+
+def panel_edges(problem: Problem) -> FloatArray:
+    """Between two of these, neither f nor the kernel changes much."""
+    return remembered(problem, "panels", lambda: _panel_edges(problem))
 
 
 def _panel_edges(problem: Problem) -> FloatArray:
@@ -146,7 +154,7 @@ def _panel_edges(problem: Problem) -> FloatArray:
 
 def grid(constraints: Constraints, fine: Sample, detail: int, n: int) -> FloatArray:
     """Candidates that resolve the model: dense where the information is, and where it turns."""
-    t, size = fine.points, int(min(max(400, 30 * n, 12 * detail), max(_LARGEST_GRID, 4 * n)))
+    t, size = fine.points, int(min(max(400, 30 * n, _PER_PANEL * detail), max(_LARGEST_GRID, 4 * n)))
     anchors = np.union1d(
         np.union1d(constraints.fixed, constraints.windows),
         [x for x in kinks(fine.problem) if constraints.allowed(x)],
@@ -177,6 +185,24 @@ def grid(constraints: Constraints, fine: Sample, detail: int, n: int) -> FloatAr
         [np.interp(np.linspace(0, cumulative[-1], size), cumulative, t), *_chains(constraints, anchors, n)]
     )
     return _merged(anchors, points[constraints.allowed(points)], constraints.slack / 4)
+
+
+def resolves(detail: int) -> bool:
+    """Whether one grid is fine enough for a model with this many panels."""
+    return _PER_PANEL * detail <= 1.5 * _LARGEST_GRID
+
+
+def focused(constraints: Constraints, problem: Problem, coarse: FloatArray, points: FloatArray) -> FloatArray:
+    """Candidates that resolve the model around a design's points and the ends, and are coarse elsewhere."""
+    edges = panel_edges(problem)
+    centres = np.interp([coarse[0], *points, coarse[-1]], edges, np.arange(edges.size))
+    reach = _LARGEST_GRID // (2 * centres.size)
+    steps = np.unique(np.round(_PER_PANEL * centres)[:, None] + np.arange(-reach, reach + 1))
+    near = np.interp(steps / _PER_PANEL, np.arange(edges.size), edges)
+    others = np.concatenate([near, coarse[::3]])
+    return _merged(
+        np.union1d(points, constraints.windows), others[constraints.allowed(others)], constraints.slack / 4
+    )
 
 
 def _chains(constraints: Constraints, anchors: FloatArray, n: int) -> Iterator[FloatArray]:

@@ -18,8 +18,9 @@ from symdesign.algebra.numeric import Compiled, FloatArray
 from symdesign.continuous.derivation import check_form, model_of
 from symdesign.continuous.doob import Transformation
 from symdesign.discrete import estimators
+from symdesign.discrete.basis import Singular
 from symdesign.discrete.criteria import best_value, criterion_for
-from symdesign.discrete.estimators import Sample, Singular
+from symdesign.discrete.estimators import Sample
 from symdesign.discrete.setting import (
     ends,
     increasing,
@@ -208,9 +209,11 @@ class Design(Result):
                     summary["efficiency"][name] = self.efficiency(name, **goal)
                 except SymdesignError as reason:
                     notes += [str(reason)[0].upper() + str(reason)[1:]] * (name == "blue")
+        # Far from zero, ten digits would not tell the times apart.
+        far = np.abs(self.points).max() > 1000 * np.ptp(self.points)
         rows = [
-            [k + 1, *row]
-            for k, row in enumerate(np.column_stack([self.points, self.weights])[:_LISTED].tolist())
+            [k + 1, sp.Float(t, 15) if far else t, *row]
+            for k, (t, *row) in enumerate(np.column_stack([self.points, self.weights])[:_LISTED].tolist())
         ]
         if self.n > _LISTED:
             notes.append(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ from symdesign.continuous.derivation import model_of
 from symdesign.continuous.optimum import Optimum
 from symdesign.continuous.solution import reduced
 from symdesign.continuous.variation import NotIntegrable, signed_stretches
-from symdesign.discrete.basis import plain_basis
+from symdesign.discrete.basis import Singular, plain_basis
+from symdesign.discrete.constraints import fine_points, panel_edges
 from symdesign.discrete.criteria import information
 from symdesign.discrete.design import Design
 from symdesign.discrete.quantiles import Distribution
@@ -28,6 +29,7 @@ from symdesign.discrete.setting import ends, remembered, require_values
 from symdesign.discrete.weights import Loadings
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
+from symdesign.model.problem import Problem
 from symdesign.report.text import text
 
 
@@ -57,10 +59,24 @@ def discretize(source: Any, n: int, *, rule: str = "quantile") -> Design:
         )
     try:
         return RULES[rule.lower()](_Rules(model, n))
+    except Singular as reason:
+        raise Singular(f"the rule {rule!r} fails for n = {n}: {reason} Try optimize.") from None
     except GaveUp as reason:
         raise SymdesignError(
             f"the rule {rule!r} cannot be applied: {reason}. The rule 'equidistant' and optimize always can."
         ) from None
+
+
+def _unit(problem: Problem, densities: list[sp.Expr], masses: Sequence[sp.Expr] = ()) -> sp.Expr:
+    """A constant that brings a measure into the range of floats, which far from zero it can leave."""
+    sizes = [abs(value(x)) for x in masses]
+    edges = panel_edges(problem)
+    for density, part in zip(densities, problem.segments, strict=True):
+        lo, hi = float(value(part.stretch.lo)), float(value(part.stretch.hi))
+        within = np.union1d(edges[(lo < edges) & (edges < hi)], np.linspace(lo, hi, 4))
+        sizes += [abs(value(density, {problem.t: x}, 5)) for x in within[:: 1 + within.size // 40].tolist()]
+    size = max((x for x in sizes if context().isfinite(x)), default=0)
+    return sp.S.One if not size or 1e-100 < size < 1e100 else sp.exp(-int(context().log(size)))
 
 
 class _Weight:
@@ -72,12 +88,7 @@ class _Weight:
         self.density = optimum.density(k, k) if divided else trend.density
         pairs = list(zip(self.density, problem.segments, strict=True))
         self.masses = [trend.masses[index].expr for index in optimum.atoms]
-        # Far from zero an exponential factor can leave the range of floats, and a constant does not matter.
-        sizes = [abs(value(x)) for x in self.masses] + [
-            abs(value(d.expr, problem.typical)) for d in trend.density
-        ]
-        size = max((x for x in sizes if context().isfinite(x)), default=0)
-        self.unit = sp.S.One if not size or 1e-100 < size < 1e100 else 1 / rational(size)
+        self.unit = _unit(problem, [d.expr for d in trend.density], self.masses)
         parts = [
             (part, self.unit * as_product(p), side)
             for p, segment in pairs
@@ -150,7 +161,7 @@ class _Rules:
                 cause = (
                     f"{reason}, so it has no quantiles"
                     if isinstance(reason, NotIntegrable)
-                    else str(reason).partition(". Use mu")[0]
+                    else str(reason).partition(". Use mu")[0].rstrip(".")
                 )
                 raise SymdesignError(
                     f"the quantile rule cannot be applied: {cause}. "
@@ -162,6 +173,11 @@ class _Rules:
         atoms, trends = self._atoms(), self.optimum.trends
         if not any(density for trend in trends for density in trend.density):
             return self._ends_alone(atoms)
+        fine = fine_points(self.problem, np.array([ends(self.problem)]))[0]
+        if np.abs(plain_basis(self.problem)(fine)).max(axis=0).min() < 1e-150:
+            raise SymdesignError(
+                "f is too small for floating point on this interval. Rescale it, or shift t."
+            )
         try:
             if not all(isinstance(mass, Sum) for trend in trends for mass in trend.masses):
                 return self._without_finite_weights(atoms)
@@ -281,13 +297,7 @@ class _Rules:
                     and not growth(of(density), stretch.approach(end)).integrable
                 ):
                     raise GaveUp(f"{name} is not integrable at {text(problem.t)} = {text(place)}")
-        heights = [
-            value(x, {problem.t: s.lo + (s.hi - s.lo) * k / 7})
-            for x, s in zip(densities, stretches, strict=True)
-            for k in (0, 3, 7)
-        ]
-        size = max((x for x in heights if context().isfinite(x)), default=0)
-        unit = sp.S.One if not size or 1e-100 < size < 1e100 else sp.exp(-int(context().log(size)))
+        unit = _unit(problem, densities)
         return Distribution(
             [
                 (s, x if unit == 1 else (of(x) * of(unit)).expr, int(x != 0))

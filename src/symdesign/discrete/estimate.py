@@ -22,6 +22,12 @@ from symdesign.model.model import Model
 from symdesign.model.problem import Problem
 from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, noted, word
 from symdesign.report.result import FrozenMap, Result
+from symdesign.report.text import text
+
+_LINEARISED = (
+    "theta holds the coefficients of that gradient, not the parameters of the mean. "
+    "With y minus the mean as the response, it is the correction to them."
+)
 
 
 class Estimate(Result):
@@ -139,6 +145,13 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
     fit = Fit(problem, times, responses, values)
     if fit.freedom < 1:
         raise SymdesignError("too few observations have noise to estimate sigma.")
+    notes += [
+        f"At {text(problem.t)} = {times[k]:.12g} the model has neither noise nor signal, so y must be 0, "
+        "but it is "
+        f"{responses[k]:.6g}. It was left out; does the model need a constant term?"
+        for k in fit.blank
+        if responses[k]
+    ]
     theta, covariance = fit.theta, fit.solved.covariance
     name = estimator.lower() if isinstance(estimator, str) else "given weights"
     if name != "blue":
@@ -164,6 +177,7 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
         notes=(
             *problem.notes,
             *notes,
+            *[_LINEARISED] * problem.spec.linearised,
             *[f"{dropped} observation(s) with a missing response were dropped."] * bool(dropped),
         ),
         _placed=placed,
@@ -180,15 +194,16 @@ def _placed(model: Model, times: FloatArray) -> Model:
     require_values(
         model, [*free_ends, *(in_kernel - in_trend - {x for end in model.interval for x in end.free_symbols})]
     )
-    if set(model.parameters) == set(model.interval) and _holds_anywhere(problem) and times[0] > 0:
+    if set(model.parameters) >= set(model.interval) and _holds_anywhere(problem) and times[0] > 0:
         return model
     return spanning(model, times[0], times[-1])
 
 
 def _holds_anywhere(problem: Problem) -> bool:
     ends_matter = any(x.has(problem.a, problem.b) for x in problem.formulas) or problem.K is not None
+    restricted = any(c.over or c.expr.has(problem.a, problem.b) for c in problem.conditions)
     return problem.spec.positive_start and not (
-        problem.conditions or problem.spec.assumed or problem.obstacle or ends_matter
+        restricted or problem.spec.assumed or problem.obstacle or ends_matter
     )
 
 

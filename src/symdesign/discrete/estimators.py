@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 
 from symdesign.algebra.numeric import FloatArray
-from symdesign.discrete.basis import basis_for, plain_basis
+from symdesign.discrete.basis import Singular, basis_for, plain_basis
 from symdesign.discrete.covariance import errors_at
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
 
 NAMES = ("blue", "ols", "signed", "weighted")
-
-
-class Singular(SymdesignError):
-    """The observations do not determine every parameter."""
 
 
 def full_rank(matrix: FloatArray, fault: str, floor: float = 0.0) -> None:

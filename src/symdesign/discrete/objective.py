@@ -17,6 +17,7 @@ class Objective:
 
     Observations at ``exact`` times have no noise. They fix some directions of theta, which are left out.
     Where that makes Psi zero, ``vanishes`` is set, and phi is the D criterion of what remains.
+    Where nothing remains, theta is ``determined``.
     """
 
     def __init__(self, everything: Sample, criterion: Criterion, exact: FloatArray) -> None:
@@ -27,6 +28,7 @@ class Objective:
         self.vanishes = bool(exact.size) and (
             root is None or np.abs(N.T @ root).max(initial=0) <= 1e-12 * np.abs(root).max()
         )
+        self.determined = not N.size
         N = N if N.size else np.eye(self.problem.m)
         Z = everything.errors.whiten(everything.G) @ N
         sizes = np.linalg.norm(Z, axis=0)

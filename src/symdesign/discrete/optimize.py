@@ -12,10 +12,11 @@ import numpy as np
 from symdesign import _limits
 from symdesign.algebra.numeric import FloatArray
 from symdesign.continuous.derivation import model_of
-from symdesign.discrete.constraints import Constraints, fine_points, grid, read_constraints
+from symdesign.discrete.basis import Singular
+from symdesign.discrete.constraints import Constraints, fine_points, focused, grid, read_constraints, resolves
 from symdesign.discrete.criteria import best_value, criterion_for
 from symdesign.discrete.design import Design, Goal
-from symdesign.discrete.estimators import Sample, Singular
+from symdesign.discrete.estimators import Sample
 from symdesign.discrete.objective import Objective
 from symdesign.discrete.paths import Graph
 from symdesign.discrete.polish import Polisher
@@ -131,11 +132,28 @@ class _Planner:
 
     def best(self, n: int) -> Design:
         constraints = self.constraints
-        times = (
-            grid(constraints, self.everything, self.detail, n)
-            if constraints.candidates is None
-            else constraints.candidates
+        if constraints.candidates is not None:
+            return self._among(constraints.candidates, n)
+        coarse = grid(constraints, self.everything, self.detail, n)
+        design = self._among(coarse, n)
+        if resolves(self.detail):
+            return design
+        goal = vars(self.goal)
+        for _ in range(3):
+            before = design.psi(**goal)
+            design = self._among(focused(constraints, self.model._problem, coarse, design.points), n)
+            if design.psi(**goal) > 0.9999 * before:
+                break
+        caution = (
+            "The model turns too often for one grid, "
+            "so the grid is fine only near the best points found and the "
+            "ends. A better design may lie elsewhere; windows narrow the search."
         )
+        design._set(_notes=(*design._notes, caution))
+        return design
+
+    def _among(self, times: FloatArray, n: int) -> Design:
+        constraints = self.constraints
         _limits.within(times.size, _limits.CANDIDATES, "the number of candidates that these constraints need")
         exact = [x for x in transitions(self.model._problem).exact if x in times]
         subsets = (
@@ -192,7 +210,7 @@ class _Planner:
             1e-4 if polishing else 1e-10,
             lambda share: self.show(f"Searching n = {n}: certificate {share:.4f}"),
         )
-        if search.best is None or not (search.value or objective.vanishes):
+        if search.best is None or not (search.value or objective.determined):
             return []
         points = times[search.best]
         if polishing:
@@ -233,8 +251,9 @@ class _Planner:
         constraints = self.constraints
         if target > ceiling + (1e-9 if constraints.candidates is not None else 1e-3):
             raise SymdesignError(
-                f"no n reaches the efficiency {target:g}: "
-                f"all the allowed times together reach only {ceiling:.4f}."
+                f"no n reaches the efficiency {target:g} within the limit of {_limits.SEARCH_POINTS}: "
+                f"even {self.everything.points.size:,} times spread over all that is allowed reach only "
+                f"{ceiling:.4f}."
             )
         least, most = (
             max(self.model._problem.m, constraints.fixed.size),

@@ -19,11 +19,16 @@ from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
 
 _CHUNK = 8192
-_REACH = 36.0
+_NEAR = np.arange(-36, 37, 1.5) + 0.1
+_FAR = np.geomspace(39, 700, 40)
+_FAILED = 1e300
 
 
 class Fit:
-    """Generalised least squares on sorted points, in the well-conditioned ``basis``."""
+    """Generalised least squares on sorted points, in the well-conditioned ``basis``.
+
+    ``blank`` are the observations that have neither noise nor signal.
+    """
 
     def __init__(
         self,
@@ -40,18 +45,18 @@ class Fit:
             steps = transitions(problem)
             R = self._streamed(problem, t, y, values)
             exact = [k for k in (0, t.size - 1) if t[k] in steps.exact]
-            noisy = t.size - sum(t[k] in steps.silent for k in (0, t.size - 1))
+            self.blank = [k for k in (0, t.size - 1) if t[k] in steps.silent and k not in exact]
         else:
             errors = errors_at(problem, t, values)
             R = np.linalg.qr(errors.whiten(np.column_stack([self.basis(t), y])))[1]
-            self._log_variances, exact, noisy = float(np.log(errors.variance).sum()), [], t.size
+            self._log_variances, exact, self.blank = float(np.log(errors.variance).sum()), [], []
         if not np.isfinite(R).all():
             raise SymdesignError(
                 "f, y or the kernel is too large for floating point on these times. Rescale it."
             )
         self.solved = LeastSquares(R[:, :-1], self.basis(t[exact]) if exact else np.zeros((0, problem.m)))
         self.theta = self.solved.noisy @ R[:, -1] + self.solved.exact @ y[exact]
-        self.freedom = noisy - len(self.solved.R)
+        self.freedom = t.size - len(exact) - len(self.blank) - len(self.solved.R)
         residual = R[-1:, -1] if not exact and len(R) > problem.m else R[:, -1] - R[:, :-1] @ self.theta
         self.squares = float(residual @ residual)
 
@@ -95,12 +100,17 @@ def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[l
     from scipy.optimize import minimize, minimize_scalar
 
     symbols = kernel_parameters(problem)
+    if t.size <= problem.m + len(symbols):
+        raise SymdesignError(
+            f"{t.size} observations are too few for {problem.m} parameter(s), "
+            f"sigma and {len(symbols)} of the kernel."
+        )
     faults: list[SymdesignError] = []
 
     def admissible(z: ArrayLike) -> dict[object, float]:
         """Each real number as a value within the bounds that the earlier parameters leave."""
         point: dict[object, float] = {}
-        for x, step in zip(symbols, np.clip(z, -_REACH, _REACH).tolist(), strict=True):
+        for x, step in zip(symbols, np.clip(z, -_FAR[-1], _FAR[-1]).tolist(), strict=True):
             lo, hi = problem.domain.limits(x, point)
             if math.isfinite(hi - lo):
                 point[x] = lo + (hi - lo) / (1 + math.exp(-step))
@@ -125,46 +135,59 @@ def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[l
                 )
         except SymdesignError as fault:
             faults.append(fault)
-            return 1e300
-        return found if math.isfinite(found) else 1e300
+            return _FAILED
+        return found if math.isfinite(found) else _FAILED
 
     count = len(symbols)
-    axis = np.arange(-_REACH, _REACH + 1, 1.5) + 0.1
     starts = (
-        axis[:, None]
+        _NEAR[:, None]
         if count == 1
         else np.random.default_rng(0).normal(size=(120 * count, count))
         * np.repeat([2.0, 8.0], 60 * count)[:, None]
     )
     heights = np.array([deviance(z) for z in starts])
-    if heights.min() >= 1e300:
+    if count == 1 and heights[[0, -1]].min() <= heights.min() + 1e-6:
+        # In other units of time the best value can be hundreds of decades away.
+        starts = np.concatenate([-_FAR[::-1], _NEAR, _FAR])[:, None]
+        below, above = ([deviance([z]) for z in side] for side in (-_FAR[::-1], _FAR))
+        heights = np.concatenate([below, heights, above])
+    if heights.min() >= _FAILED:
         raise (
             faults[len(faults) // 2]
             if faults
             else SymdesignError("no admissible values of the kernel's parameters were found.")
         )
-    best = starts[heights.argmin()]
+    tied = np.flatnonzero(heights <= heights.min() + 1e-9)
+    least = tied[np.abs(starts[tied]).max(axis=1).argmin()]
+    best = starts[least]
     _identifiable(
         deviance,
-        starts[np.argsort(np.where(heights < 1e300, np.abs(starts).max(axis=1), np.inf))[0]],
+        starts[np.argsort(np.where(heights < _FAILED, np.abs(starts).max(axis=1), np.inf))[0]],
         best,
         [x.name for x in symbols],
     )
     with np.errstate(all="ignore"):
         if count == 1:
-            best = [
-                minimize_scalar(
-                    lambda z: deviance([z]), bounds=(best[0] - 1.5, best[0] + 1.5), options={"xatol": 1e-9}
-                ).x
-            ]
+            bounds = starts[[max(least - 1, 0), min(least + 1, len(starts) - 1)], 0]
+            best = np.array(
+                [minimize_scalar(lambda z: deviance([z]), bounds=bounds, options={"xatol": 1e-9}).x]
+            )
         else:
             runs = [
                 minimize(deviance, starts[k], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9})
                 for k in np.argsort(heights)[:3]
             ]
             best = min(runs, key=lambda run: run.fun).x
+    for k, flip in enumerate(1 - 2 * np.eye(count)):
+        if admissible(best)[symbols[k]] < 0 and deviance(best * flip) <= deviance(best) + 1e-9:
+            best = best * flip  # only its square matters
+    if np.abs(best).max() > 0.98 * _FAR[-1] and deviance(0.9 * best) > deviance(best) + 1e-3:
+        raise SymdesignError(
+            "the best value of the kernel's parameter is outside the range of floating point. "
+            "Measure t in smaller units, or use a rate, as in ou(lambda)."
+        )
     notes = []
-    if _flattest(deviance, np.asarray(best)) < 1e-4:
+    if _flattest(deviance, best) < 1e-4:
         notes.append(
             "The likelihood is flat around the fitted kernel parameters, so the data do not determine them: "
             "the best value may lie at the edge of their range, such as uncorrelated errors or a random walk."
@@ -179,25 +202,25 @@ def _identifiable(
         changes = [
             abs(deviance(z + size * step) - deviance(z))
             for z in (plain, best)
-            for size in (-20, -8, -1, 1, 8)
+            for size in (-20, -8, -1, -0.01, 0.01, 1, 8)
         ]
-        if not any(1e-6 < change < 1e299 for change in changes):
+        if not any(1e-6 < change < _FAILED / 10 for change in changes):
             raise SymdesignError(
-                f"{name} cannot be estimated: it only scales the kernel, and sigma is that scale. "
-                "Give it a value, such as 1."
+                f"{name} cannot be estimated, since the likelihood does not depend on it: it only scales the "
+                "kernel, as sigma does, or f absorbs its effect. Give it a value, such as 1."
             )
 
 
 def _flattest(deviance: Callable[[FloatArray], float], z: FloatArray) -> float:
     """The least curvature of the deviance."""
-    steps = 0.02 * np.eye(z.size)
+    steps = 0.003 * np.diag(np.where(np.abs(z) > _FAR[0], np.abs(z), 1))
     hessian = [
         [
             sum(i * j * deviance(z + i * p + j * q) for i, j in itertools.product((1, -1), repeat=2))
-            / (4 * 0.02**2)
+            / (4 * 0.003**2)
             for q in steps
         ]
         for p in steps
     ]
     curvatures = np.linalg.eigvalsh(np.clip(hessian, -1e12, 1e12))
-    return float(curvatures[0] if curvatures[0] > 1e-4 * curvatures[-1] else 0)
+    return float(curvatures[0] if curvatures[0] > 3e-5 * curvatures[-1] else 0)

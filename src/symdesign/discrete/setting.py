@@ -35,6 +35,8 @@ def remembered(problem: Problem, key: Hashable, make: Callable[[], T]) -> T:
 
 def number(given: Any, name: str) -> float:
     """A finite number, which may be written as a formula such as ``"pi/2"``."""
+    if isinstance(given, float) and np.isfinite(given):
+        return float(given)
     exact = formula(given, name)
     found = float(value(exact)) if exact.is_number else np.nan
     if not np.isfinite(found):
