@@ -20,6 +20,14 @@ SAME = {
     "tabs": CLEAN.replace(",", "\t").encode(),
     "tabs and decimal commas": EUROPEAN.replace(";", "\t").encode("utf-16"),
     "spaces": b"  t    y\n  1    2.5\n  2  -3.25\n3.5  NA\n  4  1200.5\n",
+    "spaces and decimal commas": b"t y\n1 2,5\n2 -3,25\n3,5 NA\n4 1200,5\n",
+    "NumPy's header": b"# run 3 of 5\n# t y\n1 2.5\n2 -3.25\n# 3 7\n3.5 nan\n4 1200.5\n",
+    "a title of words and numbers": b"Run 3 of 5\n1 2.5\n2 -3.25\n3.5 NA\n4 1200.5\n",
+    "titles with digits": b"Study of 2020\nLab 3\nRun 4\nGauge 7\nSubject,12,Dose,50\n" + CLEAN.encode(),
+    **{
+        names: CLEAN.replace("t,y", names).encode()
+        for names in ("Day,5-HT", "time,450", "Decay 1,Marker 2", "t,y\ns,1/s", "t,y\n(h),10^3/uL")
+    },
     "declared separator": b"sep=;\n" + EUROPEAN.encode(),
     "title": b"Run 7, gauge 2\n\n" + CLEAN.encode(),
     "padded title": b"Run 7;;\n;;\n" + EUROPEAN.replace("\n", ";\n").encode(),
@@ -56,6 +64,13 @@ def test_the_same_numbers(name):
         ("t,y\n1,2\n1,3\n", "line 3.*repeats the time of line 2"),
         ("id,t,y\n1,1,2\n2,2,3\n", "--time and --response"),
         ("level,year\n5,1990\n6,1991\n", "--time and --response"),
+        ("conc,time (h)\nmg/L,h\n5,1\n6,2\n", "line 1.*--time and --response"),
+        ("y,t\n1,1\n#DIV/0!,2\n3,3\n", "line 3.*holds data"),
+        ("t,y\npre,450\n1,2\n2,3\n", "line 2.*not a number"),
+        ("t,y\n1,5%\n2,7%\n", "line 2.*not a number"),
+        ("t;y\n11.2020;5\n12.2020;7\n", "line 2.*date"),
+        ("Level\n2,5\n3,5\n", "line 1 names one column"),
+        ("Sample no time conc\n1 1 5\n2 2 7\n", "line 1 has 4 words over 3"),
         ("", "no line with two numbers"),
         ("PK\x03\x04", "Save it as CSV"),
     ],
@@ -73,6 +88,20 @@ def test_columns_by_name_in_any_case_and_code_page(command):
     )
     fit = sd.estimate(sd.Model([1, "t"], kernel="ou(1)"), [1, 4, 5], [2.5, 4, 7])
     assert status == 0 and json.loads(out)["theta"] == fit.theta.tolist() and json.loads(out)["dropped"] == 1
+
+
+@pytest.mark.parametrize(
+    ("content", "time", "response"),
+    [
+        ("# t y z\n1 5 0\n2 7 0\n", "t", "y"),
+        ("Exported,2021-03-04,12:30\nid,t,y\n#1,1,5\n#2,2,7\n", "t", "y"),
+        ("day,2019,2020\n1,0,5\n2,0,7\n", "1", "2020"),
+        ("t,y,note\n1,5,a;1\n2,7,b;2\n", "t", "y"),
+    ],
+)
+def test_named_columns_are_the_right_ones(content, time, response):
+    series = read_series(content.encode(), time, response)
+    assert (series.t.tolist(), series.y.tolist()) == ([1, 2], [5, 7])
 
 
 def test_a_file_past_the_limit_is_not_read(command):

@@ -14,7 +14,8 @@ _DATE = re.compile(
     r"\d{4}[-/]\d{1,2}([-/]\d{1,2})?([ T].*)?|\d{4}\.\d{1,2}\.\d{1,2}.*"
     r"|\d{1,2}([-/]|\. ?)\d{1,2}([-/]|\. ?)(\d{4}|\d\d)([ T].*)?"
     r"|\d{1,2}/\d{4}|\d+:\d\d.*|\d{4} ?-?Q\d"
-    r"|(\d{1,4}[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-., ]+\d.*",
+    r"|(\d{1,4}[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+    r"(r?uary|ch|il|e|y|ust|t|t?ember|ober)?[-., ]+\d.*|\d{1,2}\.\d{1,2}\.",
     re.IGNORECASE,
 )
 _SPACES = " \u00a0\u202f\u2009'’"

@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 import array
-import csv
-import io
 import itertools
 import re
-import unicodedata
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from symdesign.algebra.numeric import FloatArray
-from symdesign.cli.cells import Column, as_numbers, clean, is_missing, is_value
+from symdesign.cli import layout
+from symdesign.cli.cells import Column, as_numbers, is_value
 from symdesign.cli.decoding import decoded
+from symdesign.cli.layout import Row, key, names_time
 from symdesign.errors import SymdesignError
 
-_HEAD = 200
-_TIME_NAMES = {"t", "time", "year", "day", "date", "hour", "month", "week"}
-
-Row = tuple[int, list[str]]
+_DAY, _MONTH, _YEAR = r"(0[1-9]|[12]\d|3[01])", "(0[1-9]|1[0-2])", r"(19|20)\d\d"
+_DATES = (_YEAR + _MONTH + _DAY, _YEAR + _MONTH, _DAY + _MONTH + _YEAR, rf"{_MONTH}\.{_YEAR}")
 
 
 class Series(NamedTuple):
@@ -35,10 +31,12 @@ def read_series(
 ) -> Series:
     """``time`` and ``response`` are names of columns in any letter case, or their numbers from 1."""
     content = decoded(data, tuple(name for name in (time, response) if name))
-    delimiter = _delimiter(content)
-    rows = _rows(content, delimiter)
-    head = list(itertools.islice(rows, _HEAD))
-    header, start = _header(head, [_key(name) for name in (time, response) if name])
+    delimiter = layout.separator(content)
+    rows = layout.rows(content, delimiter)
+    head = list(itertools.islice(rows, layout.HEAD))
+    header, start = layout.header(head, [key(name) for name in (time, response) if name])
+    header = _aligned(header, head, start, delimiter)
+    ids = all(layout.is_marked(cells) for _, cells in head[start:])
     used = sorted(
         {
             k
@@ -65,6 +63,11 @@ def read_series(
                     f"line {line} has {len(cells)} cell(s) where {width} are expected, "
                     "so it is not clear which is missing."
                 )
+        if cells[0][:1] == "#" and layout.is_marked(cells) and not ids:
+            raise SymdesignError(
+                f"line {line} starts with {cells[0][:20]!r}, as a comment would, but holds data. "
+                "Delete the line, or correct that cell."
+            )
         lines.append(line)
         for column, k in zip(columns, chosen, strict=True):
             column.cells.append(cells[k] if k < len(cells) else "")
@@ -78,84 +81,24 @@ def read_series(
     )
 
 
-def _key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().lstrip("#").split())
-
-
-def _delimiter(content: str) -> str:
-    if declared := re.match(r'"?sep=(.)"?\s*\n', content, re.IGNORECASE):
-        return declared[1]
-    lines = [re.sub(r'"[^"]*"', "0", line) for line in content[:100_000].split("\n")[:_HEAD]]
-    lines = [line for line in lines if re.search("[0-9]", line) and not line.lstrip().startswith("#")]
-    for mark in "\t;|,":
-        splits = [line.split(mark) for line in lines if mark in line]
-        if 2 * sum(any(is_value(clean(cell)) for cell in cells) for cells in splits) >= max(len(lines), 1):
-            return mark
-    return " "
-
-
-def _rows(content: str, delimiter: str) -> Iterator[Row]:
-    """The rows that hold anything, with their line numbers. A comment counts only if it could be a header."""
-    stream = io.StringIO(content.replace("\t", " ") if delimiter == " " else content)
-    if delimiter in '"\n':
-        raise SymdesignError(f"line 1 declares {delimiter!r} as the separator, which cannot be one.")
-    reader = csv.reader(
-        map(str.strip, stream) if delimiter == " " else stream, delimiter=delimiter, skipinitialspace=True
-    )
-    line, seen_data = 1, False
-    try:
-        for cells in reader:
-            cells = list(map(clean, cells))
-            if (
-                reader.line_num > line
-                and sum(map(is_value, re.split(rf"[\n{re.escape(delimiter)}]", "\n".join(cells)))) > 3
-            ):
-                raise SymdesignError(
-                    f"line {line} opens a quotation that runs on through later rows. Close it, or remove it."
-                )
-            is_comment = bool(cells) and cells[0].startswith("#") and not is_missing(cells[0])
-            if any(cells) and not (is_comment and (seen_data or any(map(is_value, cells)))):
-                seen_data = seen_data or sum(map(is_value, cells)) > 1
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise SymdesignError(f"line {line} cannot be read as CSV: {error}.") from None
-
-
-def _header(head: list[Row], wanted: list[str]) -> tuple[Row | None, int]:
-    """The row of names, if there is one, and the index of the first row of data."""
-    first = next(
-        (
-            k
-            for k, (_, cells) in enumerate(head)
-            if sum(map(is_value, cells)) > 1 and not set(wanted) & set(map(_key, cells)) - set("123456789")
-        ),
-        None,
-    )
-    if first is None:
+def _aligned(header: Row | None, head: list[Row], start: int, delimiter: str) -> Row | None:
+    """The header, if it is certain which name stands over which column."""
+    width = max(len(cells) for _, cells in head[start:])
+    if header and delimiter == " " and len(header[1]) > width:
+        if width == 2 and not any(map(names_time, header[1][1:])):
+            return None
         raise SymdesignError(
-            "no line with two numbers was found. The file needs a column of times and a column of responses."
+            f"line {header[0]} has {len(header[1])} words over {width} columns. "
+            "Put a name with a space in quotes, or separate the columns with commas."
         )
-
-    def wordy(cells: list[str]) -> bool:
-        return not any(re.match(r"[-+]?[.,]?[0-9]", cell) for cell in cells)
-
-    named = [k for k in range(first) if wanted and set(wanted) <= set(map(_key, head[k][1]))]
-    filled = sum(map(bool, head[first][1]))
-    worded = [
-        k
-        for k in range(first)
-        if wordy(head[k][1]) and sum(not is_missing(cell) for cell in head[k][1]) >= max(2, filled - 1)
-    ]
-    if candidates := named or worded:
-        index = candidates[-1]
-        # Under the names may stand a row of units. Anything else there is data, and is read as such.
-        start = next(k for k in range(index + 1, first + 1) if not wordy(head[k][1]))
-        return head[index], start
-    titles = [sum(map(bool, cells)) == 1 and not any(map(is_value, cells)) for _, cells in head[:first]]
-    return None, next(
-        (k for k, is_title in enumerate(titles) if not is_title and not wordy(head[k][1])), first
-    )
+    if not header and delimiter == "," and start and head[start][0] - head[start - 1][0] == 1:
+        line, above = head[start - 1]
+        if len(above) == 1 and all(re.fullmatch(r"-?\d+,\d+", ",".join(cells)) for _, cells in head[start:]):
+            raise SymdesignError(
+                f"line {line} names one column, so the commas below it may be decimal marks. "
+                "The file needs two named columns: times and responses."
+            )
+    return header
 
 
 def _check_width(line: int, cells: list[str], width: int, used: set[int], delimiter: str) -> None:
@@ -172,7 +115,7 @@ def _columns(names: dict[int, str], time: str | None, response: str | None, line
 
     def found(wanted: str) -> int:
         matches = [k for k, name in names.items() if name == wanted.strip()] or [
-            k for k, name in names.items() if _key(name) == _key(wanted)
+            k for k, name in names.items() if key(name) == key(wanted)
         ]
         matches = matches or [k for k in names if str(k + 1) == wanted]
         if len(matches) != 1:
@@ -188,8 +131,8 @@ def _columns(names: dict[int, str], time: str | None, response: str | None, line
             f"line {line} has {len(names)} columns ({listing}). "
             "Name the two to use with --time and --response."
         )
-    keys = [_key(name) for name in names.values()]
-    if chosen == [None, None] and keys[1] in _TIME_NAMES and keys[0] not in _TIME_NAMES:
+    keys = [key(name) for name in names.values()]
+    if chosen == [None, None] and names_time(keys[1]) and not names_time(keys[0]):
         if keys != ["y", "t"]:
             raise SymdesignError(
                 f"line {line}: the first of two columns is taken as the time, but here they are {listing}. "
@@ -214,16 +157,8 @@ def _check_times(column: Column, t: FloatArray, y: FloatArray) -> None:
             f"repeats the time of line {column.lines[earlier]}. "
             "A repeated point adds nothing under this model; keep one.",
         )
-    if (
-        t.size > 1
-        and all(
-            re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", column.cells[k])
-            for k in present[:1000]
-        )
-        and present.size
-    ):
+    cells = [column.cells[k] for k in present[:1000]]
+    if len(cells) > 1 and any(all(re.fullmatch(form, cell) for cell in cells) for form in _DATES):
         raise column.refusal(
-            present[0],
-            "looks like a date written without marks. Give numbers instead, "
-            "such as days since the first observation.",
+            present[0], "looks like a date. Give numbers instead, such as days since the first observation."
         )

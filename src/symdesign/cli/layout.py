@@ -1,0 +1,136 @@
+"""Where the table is in a data file: its separator, its rows, its header and its first row of data."""
+
+from __future__ import annotations
+
+import collections
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+
+from symdesign.cli.cells import clean, is_missing, is_value
+from symdesign.errors import SymdesignError
+
+HEAD = 200
+"""How many rows decide the layout."""
+
+Row = tuple[int, list[str]]
+"""The number of a line, and its cells."""
+
+_TIME = re.compile(r"t$|(time|year|day|date|hour|minute|month|week)s?\b")
+
+
+def key(name: str) -> str:
+    """A column's name, whatever its letter case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().lstrip("#").split())
+
+
+def names_time(name: str) -> bool:
+    return bool(_TIME.match(key(name)))
+
+
+def separator(content: str) -> str:
+    if declared := re.match(r'"?sep=(.)"?\s*\n', content, re.IGNORECASE):
+        return declared[1]
+    every = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in content[:100_000].split("\n")[:HEAD]]
+    lines = [line for line in every if re.search("[0-9]", line) and not line.startswith("# ")]
+
+    def fitting(mark: str) -> int:
+        split = (list(map(clean, line.split(None if mark == " " else mark))) for line in lines)
+        return sum(any(map(is_value, x)) and sum(is_value(c) or is_missing(c) for c in x) > 1 for x in split)
+
+    counts = {mark: fitting(mark) for mark in "\t;|, "}
+    if not any(counts.values()):
+        counts = {mark: sum(mark in line for line in lines) for mark in counts}
+    mark = next(mark for mark, count in counts.items() if 2 * count >= max(counts.values()))
+    # In "1 200,5" the space separates, unless a line of words shows that the comma does.
+    spaced = sum(bool(re.search(r"[0-9] +[-+]?[0-9]", line)) for line in lines)
+    worded = any("," in line and not re.match(r"[-+#]?[0-9]", line) for line in every)
+    return " " if mark == "," and not worded and 2 * spaced > counts[","] <= counts[" "] else mark
+
+
+def rows(content: str, delimiter: str) -> Iterator[Row]:
+    """The rows that hold anything. A comment counts only if it could be a header, or holds data."""
+    if delimiter in '"\n':
+        raise SymdesignError(f"line 1 declares {delimiter!r} as the separator, which cannot be one.")
+    spaced = delimiter == " "
+    stream = io.StringIO(content.replace("\t", " ") if spaced else content)
+    reader = csv.reader(
+        map(str.strip, stream) if spaced else stream, delimiter=delimiter, skipinitialspace=True
+    )
+    line, seen_data = 1, False
+    try:
+        for cells in reader:
+            cells = list(map(clean, cells))
+            if reader.line_num > line:
+                parts = re.split(rf"[\n{re.escape(delimiter)}]", "\n".join(cells))
+                if sum(map(is_value, parts)) > 3:
+                    raise SymdesignError(
+                        f"line {line} opens a quotation that runs on through later rows. Close it, "
+                        "or remove it."
+                    )
+            if is_marked(cells):
+                has_data = any(map(is_value, cells[1:]))
+                if (seen_data or has_data) and (spaced or not has_data):
+                    cells = []
+                elif spaced and cells[0] == "#":
+                    cells = cells[1:]
+            if any(cells):
+                seen_data = seen_data or (is_value(cells[0]) and sum(map(is_value, cells)) > 1)
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise SymdesignError(f"line {line} cannot be read as CSV: {error}.") from None
+
+
+def is_marked(cells: list[str]) -> bool:
+    """Whether a row starts as a comment does."""
+    return bool(cells) and cells[0].startswith("#") and not is_missing(cells[0])
+
+
+def _like_a_number(cell: str) -> bool:
+    return bool(re.match(r"#?[-+<>]?[.,]?[0-9]", cell)) or is_value(cell)
+
+
+def header(head: list[Row], wanted: list[str]) -> tuple[Row | None, int]:
+    """The row of names, if there is one, and the index of the first row of data."""
+    table = [cells for _, cells in head]
+    # Where no row has two numbers, go by what looks like them, so that the error can name a cell.
+    for counts in (is_value, _like_a_number):
+        if body := [k for k, cells in enumerate(table) if sum(map(counts, cells)) > 1]:
+            break
+    else:
+        raise SymdesignError(
+            "no line with two numbers was found. The file needs a column of times and a column of responses."
+        )
+    tally = collections.Counter(j for k in body for j, cell in enumerate(table[k]) if counts(cell))
+    lead = min(j for j, count in tally.items() if 2 * count > max(tally.values()))
+
+    def starts_as_data(k: int) -> bool:
+        return any(map(_like_a_number, table[k][lead : lead + 1]))
+
+    def has_value(k: int) -> bool:
+        return any(map(is_value, table[k]))
+
+    first = next(k for k in body if starts_as_data(k))
+    words = {name for name in wanted if not name.isdigit()}
+    named = [k for k, cells in enumerate(table[:-1]) if words and words <= set(map(key, cells))]
+    least = max(2, sum(map(bool, table[first])) - 1)
+    worded = [
+        k for k in range(first) if not starts_as_data(k) and sum(not is_missing(x) for x in table[k]) >= least
+    ]
+    if named:
+        index = max((k for k in named if k < first), default=named[0])
+    elif worded:
+        index = worded[-1]
+        # Under a row that names the time stand units, and a number under any names is faulty data.
+        above = index - 1 in worded and head[index][0] - head[index - 1][0] == 1 and not has_value(index - 1)
+        if above and (has_value(index) or any(map(names_time, table[index - 1]))):
+            index -= 1
+    else:
+        titles = (sum(map(bool, table[k])) == 1 and not has_value(k) for k in range(first))
+        return None, next((k for k, title in enumerate(titles) if not title and starts_as_data(k)), first)
+    return head[index], next(
+        (k for k in range(index + 1, len(table)) if has_value(k) or starts_as_data(k)), first
+    )
