@@ -128,6 +128,7 @@ def test_a_long_series_crosses_the_chunks():
         ("ou(1)", [1, None, 3, 4], [1, 2, 3, 4], "missing"),
         ("ou(1)", pd.date_range("2020", periods=3), [1, 2, 4], "dates"),
         ("brownian", [-1, 2, 3], [1, 2, 4], "a > 0|negative"),
+        ("ou(k)", [1, 2, 3, 4, 5], [3, 5, 7, 9, 11], "fits y exactly"),
         ("k min(s, t)", [1, 2, 3, 4, 5], [1, 2, 4, 3, 7], "only scales"),
     ],
 )
@@ -138,7 +139,12 @@ def test_refusals(kernel, t, y, cause):
 
 @pytest.mark.parametrize(
     ("kernel", "origin", "unit"),
-    [("ar1(k)", 2020, 1 / 365.25), ("ou(k)", 1.7e18, 28 * 86400e9), ("exp(-abs(s - t)/k^2)", 0, 1)],
+    [
+        ("ar1(k)", 2020, 1 / 365.25),
+        ("ou(k)", 1.7e18, 28 * 86400e9),
+        ("exp(-abs(s - t)/k^2)", 0, 1),
+        ("exp(-sqrt(k^2 (s - t)^2))", 0, 3600),
+    ],
 )
 def test_reml_does_not_depend_on_the_unit_of_time(kernel, origin, unit):
     steps = np.arange(1.0, 101)

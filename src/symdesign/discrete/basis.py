@@ -154,7 +154,7 @@ def _orthonormal(problem: Problem, probes: FloatArray) -> Basis:
             vector = [row[k] if row[k] == row[k] else mp.zero for row in table]
             vector += [mp.mpf(j == k) for j in range(m)]  # its coefficients in f ride along
             start, size = list(vector), mp.norm(vector[:-m])
-            if size and not 1e-150 < size < mp.mpf(10) ** 100_000:
+            if size and not 1e-150 < size < 1e150:
                 raise Singular(
                     f"{text(problem.f[k])} is too {'small' if size < 1 else 'large'} for floating point "
                     "at these "

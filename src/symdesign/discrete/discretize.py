@@ -225,6 +225,9 @@ class _Rules:
         integrals = np.array([weight.distribution.signed if weight.distribution else 0 for weight in weights])
         everything = np.concatenate([atoms, points])
         order = np.argsort(everything)
+        if not loadings.any(axis=0).all():
+            unusable = "The rule's weights miss a regression function, so these emulate the BLUE."
+            return self._design(everything[order], None, notes[0], unusable)
         return self._design(everything[order], Loadings(loadings[order], integrals), *notes)
 
     def _without_finite_weights(self, atoms: FloatArray) -> Design:

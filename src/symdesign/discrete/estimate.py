@@ -14,7 +14,8 @@ from symdesign.discrete.basis import basis_for
 from symdesign.discrete.covariance import kernel_parameters
 from symdesign.discrete.design import coefficients_of
 from symdesign.discrete.estimators import Sample
-from symdesign.discrete.reml import Fit, fitted_parameters
+from symdesign.discrete.fit import Fit
+from symdesign.discrete.reml import fitted_parameters
 from symdesign.discrete.setting import increasing, numbers, require_values, spanning, within_interval
 from symdesign.discrete.weights import Weighting
 from symdesign.errors import SymdesignError
