@@ -155,3 +155,46 @@ def test_growth_curves_and_peaks(f, u, v, a, values, closed):
     assert derivation.M.has(sp.Integral) != closed
     assert derivation.lambdify("M")(**values) == pytest.approx(M.item(), rel=1e-9)
     assert not closed or oracles.floats(sd.parse(derivation.to_dict()["M"]), values) == pytest.approx(M)
+
+
+@pytest.mark.parametrize(("f", "r", "w"), [(["exp(r*t)", "exp(w*t)"], 1, -1), (["t^r", "t^w"], 0.25, 0.75)])
+def test_a_compiled_inverse_at_a_special_value(f, r, w):
+    found = sd.derive(f, "t", 1, (1, 2)).lambdify("D_star")(r=r, w=[w, 2])[0]
+    valued = [oracles.at(oracles.exact(x), {"r": r, "w": w}) for x in f]
+    oracles.assert_covariance(found, oracles.quadrature_information(valued, "t", 1, [1, 2])[1])
+
+
+@pytest.mark.parametrize("assume", [None, "k >= 1"])
+def test_an_exponent_decides_a_mass(assume):
+    derivation = sd.derive("1 + t^k", kernel="ou(1)", interval=(0, 1), assume=assume)
+    assert [str(x) for x in derivation.conditions] == ["k > 1"]
+    assert derivation.lambdify("P_a")(k=[1, 2]) == pytest.approx([0, 1 / 2])
+
+
+def test_a_truncated_power_with_a_free_knot_and_exponent():
+    M = sd.derive("1 + (t - c)_+^k", "t", 1, (1, 2), time_limit=0).lambdify("M")
+    assert M(c=[1.5, 1.5, 3], k=[2, 1, 2]) == pytest.approx([1 + 4 / 24, 1 + 1 / 2, 1])
+
+
+def test_a_parameter_inside_min_gets_its_condition():
+    model = sd.Model("t", kernel="min(s/k, t/k) - s t/k^2", interval=(1, 2))
+    assert oracles.same(model.u * model.v, "t/k - t**2/k**2") and "k > 2" in map(str, model.conditions)
+
+
+def test_a_narrow_peak_has_the_design_of_a_wide_one():
+    wide, narrow = (
+        sd.discretize(sd.Model(f"1 + exp(-{k**2} t^2)", "t + 2", 1, (-1, 1)), 12).points[1:-1] * k
+        for k in (10, 1000)
+    )
+    assert narrow == pytest.approx(wide, abs=1e-6)
+
+
+@pytest.mark.parametrize("f", ["Gamma(10^9)", "Gamma(10^8 t)"])
+def test_a_huge_factorial_is_refused(f):
+    with pytest.raises(sd.LimitError, match="limit"):
+        sd.derive(f, kernel="ou(1)", interval=(1, 2))
+
+
+@pytest.mark.parametrize("f", ["log(t)^1000 exp(t)", "1 + abs(t^999 - t - 1)"])
+def test_the_largest_exponents_end(f):
+    assert "D*" in str(sd.derive(f, kernel="ou(1)", interval=(1, 2), time_limit=0.5))

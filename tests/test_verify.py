@@ -138,3 +138,11 @@ def test_what_the_claims_leave_open_is_said():
     assert {x.status for x in sd.verify(exact_end, P_a=1, P_b=0, p=0).checks.values()} == {"undecided"}
     with pytest.raises(sd.ParseError, match="right side"):
         sd.verify(kinked, D_star="D^{*} = 1")
+
+
+@pytest.mark.parametrize(
+    ("c", "ok"), [("max(k - 5, 0)", False), ("k^2 - 2", False), ("sqrt(-k)", False), ("k^2 - k + 1", True)]
+)
+def test_the_constant_is_real_and_has_no_zero_of_any_kind(c, ok):
+    model = sd.Model("t", kernel="ou(k)", interval=(1, 2))
+    assert sd.verify(model, P_a=f"(k - 1)({c})", P_b=f"(k + 1/2)({c})", p=f"k^2*({c})").ok == ok

@@ -140,6 +140,9 @@ class _Term:
 
     def integral(self) -> Sum:
         x, alpha = self.x, self.alpha.rational
+        tick()
+        if self.logs > _LONGEST_RECURSION:
+            raise GaveUp("no rule")
         if self.logs:
             log = logarithm(of(x))
             if alpha == -1 and not self.sigma and self.wave is None:

@@ -129,14 +129,26 @@ class Domain:
                 misses += 1
 
     def sign(self, expr: sp.Expr) -> int | None:
-        """1 or -1 if the formula is proved to have that sign throughout."""
+        """1 or -1 if the formula is proved to have that sign throughout the inside of the domain."""
         return _proved_sign(expr, self) or None
 
     def implies(self, condition: Condition) -> bool:
         if condition in self.conditions:
             return True
         proved = self.sign(condition.expr)
-        return proved == 1 or (proved == -1 and condition.op == "!=")
+        if not (proved == 1 or (proved == -1 and condition.op == "!=")):
+            return False
+        # The sign is proved inside the domain. An edge that belongs to it must keep that sign too.
+        edges = (
+            {x: bound[1]}
+            for c in self.conditions
+            for x in c.expr.free_symbols & condition.expr.free_symbols
+            if c.op == ">=" != condition.op and (bound := _bound(c.expr, x))
+        )
+        return all(
+            not (there := condition.expr.xreplace(edge)).has(sp.zoo, sp.nan) and self.sign(there) == proved
+            for edge in edges
+        )
 
     @functools.cached_property
     def charts(self) -> list[list[tuple[sp.Symbol, sp.Expr]]]:

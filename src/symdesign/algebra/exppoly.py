@@ -363,6 +363,9 @@ def _log_derivative(gen: Generator, t: sp.Symbol) -> Sum:
 
 def replaced(expr: sp.Expr, t: sp.Symbol, x: sp.Expr) -> sp.Expr:
     """``subs`` is needed only under a derivative or an integral, and is far slower."""
+    for node in expr.atoms(sp.gamma, sp.polygamma):
+        if (there := node.args[-1].xreplace({t: x})).is_number and abs(there) > 10_000:
+            raise LimitError("the argument of Gamma is past the limit of 10,000 on this interval.")
     return expr.subs(t, x) if expr.has(sp.Derivative, sp.Integral) else expr.xreplace({t: x})
 
 
@@ -377,5 +380,8 @@ def expanded(whole: Sum) -> Sum:
     for _ in range(8):
         if not any(_whole(*pair) for monomial in whole.terms for pair in monomial):
             return whole
+        breadth = (math.prod(len(of(g.base)) for g, e in m if _whole(g, e)) for m in whole.terms)
+        if sum(breadth) > 5 * _LARGEST_PRODUCT:
+            break
         whole = whole.loosened()
     raise GaveUp("the formula is too large to multiply out")

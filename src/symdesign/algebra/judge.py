@@ -14,7 +14,7 @@ from sympy.core.function import AppliedUndef
 from symdesign.algebra.compare import is_zero
 from symdesign.algebra.deadline import GaveUp, remaining
 from symdesign.algebra.domain import Condition, Domain, linear_in
-from symdesign.algebra.evaluate import Point, bounded, context
+from symdesign.algebra.evaluate import Point, bounded, context, sign, value
 from symdesign.algebra.exppoly import of
 from symdesign.algebra.integrate import Stretch
 from symdesign.algebra.pieces import Piece, Undefined, branch, guards, nodes, smooth_pieces
@@ -172,6 +172,25 @@ class Judge:
                 yield from itertools.islice(
                     (p for p in candidates if p[x].is_finite and self.domain.holds(p)), 1
                 )
+
+    def zeros(self, expr: sp.Expr) -> Iterator[Point]:
+        """Admissible points at which any formula vanishes: exactly, or to 40 digits where it changes sign."""
+        yield from self.roots(expr)
+        if expr.has(AppliedUndef, sp.Integral) or self.domain.sign(expr):
+            return
+        sides = {sign(expr, point): point for point in (*self._far, *self._plain)}
+        if 0 in sides:
+            yield sides[0]
+        elif 1 in sides and -1 in sides:
+            for _ in range(140):
+                middle = {x: (sides[1][x] + sides[-1][x]) / 2 for x in sides[1]}
+                sides[sign(expr, middle) or 1] = middle
+            one, other = sides[1], sides[-1]
+            # The change may be a pole, or lie at a value that the conditions leave out.
+            admissible = all(sign(x, one) == sign(x, other) for c in self.domain.conditions for x in c.probes)
+            whole = all(one[x].is_integer for x in expr.free_symbols if x.is_integer)
+            if admissible and whole and self.domain.holds(one) and abs(value(expr, one)) < 1e-25:
+                yield {x: sp.Float(there, 40) for x, there in one.items()}
 
 
 def _remainder(left: sp.Expr, right: sp.Expr, difference: sp.Expr, at: Point) -> Witness | None:

@@ -208,8 +208,8 @@ def _advance(
                 side = signs[guard.expr]
                 if guard.role == "switch":
                     return swapped(node, branch(node, side), *[replace(guard, sign=side)] * abs(side))
-                if side == 0 and node.is_Pow and node.exp.is_positive:
-                    return swapped(node, sp.S.Zero)
+                if side == 0 and node.is_Pow and piece.sign(node.exp, t, point) == 1:
+                    return swapped(node, sp.S.Zero, Guard(node.exp, "radicand", 1))
                 if side == 0 or (side < 0 and guard.role == "radicand"):
                     raise Undefined(index, piece)
     return None

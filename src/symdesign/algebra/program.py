@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import operator
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -147,7 +148,9 @@ def _pow(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: boo
         return arithmetic.power(x, p), p * dx * arithmetic.power(abs(x) + dx, p - 1) if _any(dx) else ROUNDED
     y = arithmetic.power(x, p)
     relative = abs(p) * dx / abs(x)
-    if not node.exp.is_Rational:
+    if node.exp.is_Rational:  # a divisor that may be zero bounds nothing, not even a product with zero
+        relative = arithmetic.where(2 * dx < abs(x), relative, math.inf)
+    else:
         relative += bound(arithmetic, args[1]) * abs(arithmetic.call(FUNCTIONS[sp.log], abs(x)))
     return y, abs(y) * (relative + arithmetic.eps)
 

@@ -10,8 +10,8 @@ import contextlib
 import sympy as sp
 
 from symdesign.algebra.deadline import GaveUp
-from symdesign.algebra.evaluate import Point, sign
-from symdesign.algebra.exppoly import Sum, as_rational, of, powers, total
+from symdesign.algebra.evaluate import Point, sign, value
+from symdesign.algebra.exppoly import Sum, as_rational, logarithm, of, powers, total
 from symdesign.algebra.monomials import Generator, generator
 from symdesign.algebra.waves import linear, shortest
 
@@ -94,6 +94,24 @@ def _rejoined(single: Sum) -> Sum:
     return single
 
 
+def _tamed(single: Sum) -> Sum:
+    """Brackets of huge exponentials divided by the fastest of them, as in 1 + exp(-1000 (t - 2)^2)."""
+    ((monomial, _),) = single
+    for gen, exponent in monomial:
+        if not (gen.composite and gen.base.is_Add and gen.symbols and exponent.denominator == 1):
+            continue
+        inner = of(gen.base)
+        if any(g.base is sp.E and g.symbols and abs(e) > 100 for m in inner.terms for g, e in m):
+            far = dict.fromkeys(gen.symbols, sp.Integer(10**6))
+            parts = list(map(Sum.term, inner.grouped(lambda g: g.base is sp.E)))
+            with contextlib.suppress(GaveUp):
+                fastest = max(parts, key=lambda part: value(logarithm(part).expr, far))
+                single *= Sum.term([(gen, -exponent)]) * ((inner / fastest).packed() * fastest) ** int(
+                    exponent
+                )
+    return single
+
+
 def _negative(expr: sp.Expr, typical: Point | None) -> bool:
     with contextlib.suppress(GaveUp):
         return -expr in (typical or ()) or (not expr.has(sp.Integral) and sign(expr, typical) == -1)
@@ -104,7 +122,7 @@ def _term(single: Sum, typical: Point | None, nested: bool = False) -> sp.Expr:
     """One term, with its bracketed factors turned so that few minus signs show."""
     if not single:
         return sp.S.Zero
-    ((monomial, coefficient),) = _rejoined(single)
+    ((monomial, coefficient),) = _tamed(_rejoined(single))
     bare = {gen.base for gen, e in monomial if not (gen.simple and gen.base.is_Add and e.denominator == 1)}
     brackets = sorted(
         (pair for pair in monomial if pair[0].base not in bare), key=lambda pair: (pair[1], pair[0].key)

@@ -157,6 +157,7 @@ class Claim:
                             t, lo + (hi - lo) * fraction
                         )
                     constant = as_product(ratio)
-                    if self.judge.equal(constant, sp.S.Zero).status == "refuted":
+                    witness = self.judge.equal(constant, sp.S.Zero).witness
+                    if witness and not constant.has(sp.I):
                         yield constant
                         break

@@ -110,7 +110,7 @@ class CompiledFormula:
             result[valid] = self._values(formulas, parameters, [x[valid] for x in arrays])
         lead = len(self._variable)
         if parameters and not lead and parameters == tuple(self._all):
-            valid &= ~np.isnan(result).any(axis=-1)
+            valid &= np.isfinite(result).all(axis=-1)
         while not valid.all():
             # Outside the conditions the formula may be wrong, so derive again at those values.
             place = {x: float(array[~valid][0]) for x, array in zip(parameters, arrays[lead:], strict=True)}

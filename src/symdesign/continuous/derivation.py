@@ -69,9 +69,13 @@ def _derived(model: Model) -> Derivation:
             model._problem.cache["information"] = optimum.information
             optimum.atoms  # noqa: B018 (limits are found now, within this call's time)
     except GaveUp as reason:
+        remedy = (
+            "Give the undefined functions formulas"
+            if model._problem.abstract
+            else "Give the parameters values"
+        )
         raise ModelError(
-            f"no design could be derived: {reason}. Give the parameters values, "
-            "or move the interval off its singular point."
+            f"no design could be derived: {reason}. {remedy}, or move the interval off its singular point."
         ) from None
     return Derivation(model, optimum)
 
@@ -238,9 +242,9 @@ class Derivation(Result):
         return self._measure(list(map(self._public, masses)), self._public(density), Label("mu*", r"\mu^*"))
 
     @functools.cached_property
-    def conditions(self) -> tuple[sp.Rel, ...]:
+    def conditions(self) -> tuple[sp.Basic, ...]:
         """What the formulas need and cannot prove. A condition that holds t is meant for all t inside."""
-        return tuple(map(self._names.relation, [*self._optimum.conditions, *self._sign_conditions]))
+        return tuple(map(self.model._problem.relation, [*self._optimum.conditions, *self._sign_conditions]))
 
     @property
     def _sign_conditions(self) -> list[Condition]:

@@ -153,6 +153,8 @@ def _transformation(model: Model, target: Kernel) -> Transformation:
                 continue
             if sign(v.xreplace({x: (places[0] + places[-1]) / 2}), point) != 1:
                 continue
+            if any(abs(value(place, point)) > 1e300 for place in places):
+                raise GaveUp(f"the new interval, for q([a, b]) = {shown}, is past 1e300. Shift t first")
             y = sp.Dummy("y", positive=True) if places[0].is_nonnegative or domain.sign(places[0]) == 1 else x
             new_u, new_v = of(u.xreplace({x: y})), of(v.xreplace({x: y}))
             beta = [of(undo).at(s, q.expr) for q in optimum.q]

@@ -205,8 +205,13 @@ class Information:
 
     @property
     def conditions(self) -> list[Condition]:
-        """That no denominator in M vanishes, and that what is infinite stays so."""
-        return nonzero((entry for row in self.finite for entry in row), self.problem.domain) + self.decisive
+        """That no term of M is at its pole, and that what is infinite stays so."""
+        entries = [entry for row in self.finite for entry in row]
+        calls = {
+            gen.base for entry in entries for gen in entry.generators if isinstance(gen.base, sp.Ei | sp.Ci)
+        }
+        arguments = [of(call.args[0].replace(sp.Abs, lambda x: x)) ** -1 for call in calls]
+        return nonzero([*entries, *arguments], self.problem.domain) + self.decisive
 
     @property
     def short(self) -> bool:

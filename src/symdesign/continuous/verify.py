@@ -194,9 +194,15 @@ class _Trial:
         own = set(self.problem.domain.symbols)
         for monomial, _ in of(scale).factored():
             for gen, exponent in sorted(monomial, key=lambda pair: pair[0].key):
-                if exponent < 0 or not gen.simple or not gen.symbols or not gen.symbols <= own:
+                if (
+                    exponent < 0
+                    or not gen.simple
+                    or gen.base.is_positive
+                    or not gen.symbols
+                    or not gen.symbols <= own
+                ):
                     continue
-                for point in self.judge.roots(gen.base):
+                for point in self.judge.zeros(gen.base):
                     at = {
                         **point,
                         self.problem.t: ((4 * self.problem.a + 3 * self.problem.b) / 7).xreplace(point),

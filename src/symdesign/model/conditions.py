@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdesign.algebra.deadline import remaining
 from symdesign.algebra.domain import Condition, Domain, linear_in
 from symdesign.algebra.evaluate import sign
 from symdesign.algebra.exppoly import Sum, of, product, total
@@ -71,7 +72,7 @@ def hints(
     """What a user most likely means: kinks lie inside the interval, and roots are of positive numbers."""
     wished: list[sp.Expr] = []
     found = [g for x in formulas for node in sp.preorder_traversal(x) for g in guards(node)]
-    for guard in dict.fromkeys(found):
+    for guard in sorted(dict.fromkeys(found), key=lambda guard: guard.role != "switch"):
         if guard.role != "switch":
             wished += [guard.expr.xreplace({t: end}) for end in (a, b)]
         elif not guard.expr.has(AppliedUndef) and (line := linear_in(of(guard.expr), t)):
@@ -97,9 +98,13 @@ def narrowed(domain: Domain, wishes: list[Condition]) -> Domain:
 
 
 def new(conditions: Iterable[Condition], domain: Domain) -> list[Condition]:
-    """The conditions that follow neither from the domain nor from each other."""
-    kept = [c for c in dict.fromkeys(conditions) if c.over or not domain.implies(c)]
+    """The conditions that follow neither from the domain nor from each other, as far as time allows."""
+    kept = [c for c in dict.fromkeys(conditions) if c.over or remaining() < -1 or not domain.implies(c)]
     for candidate in list(kept) if len(kept) > 1 else ():
-        if not candidate.over and domain.plus(c for c in kept if c != candidate).implies(candidate):
+        if (
+            not candidate.over
+            and remaining() > -1
+            and domain.plus(c for c in kept if c != candidate).implies(candidate)
+        ):
             kept.remove(candidate)
     return kept

@@ -42,7 +42,7 @@ class Model(Result):
     t: sp.Symbol
     interval: tuple[sp.Expr, sp.Expr]
     parameters: tuple[sp.Symbol, ...]
-    conditions: tuple[sp.Rel, ...]
+    conditions: tuple[sp.Basic, ...]
     time_limit: float
     _problem: Problem
 
@@ -73,7 +73,7 @@ class Model(Result):
             t=spec.t,
             interval=(spec.a, spec.b),
             parameters=tuple(spec.parameters),
-            conditions=tuple(map(problem.names.relation, problem.conditions)),
+            conditions=tuple(map(problem.relation, problem.conditions)),
             time_limit=spec.time_limit,
         )
 

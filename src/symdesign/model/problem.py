@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdesign.algebra.asymptotics import growth
 from symdesign.algebra.deadline import GaveUp, remaining
 from symdesign.algebra.domain import Condition, Domain, nonzero
 from symdesign.algebra.evaluate import Point, sign
@@ -65,6 +66,9 @@ class Problem:
                 "meant, write a product with *, or name the variable."
             )
         self.abstract = any(x.has(AppliedUndef) for x in spec.formulas)
+        for x in (x for x in self.formulas if x.has(AppliedUndef)):
+            if any(node.has(self.t) for node in x.atoms(sp.Abs, sp.sign, sp.Min, sp.Max, sp.Piecewise)):
+                raise ModelError(f"{text(x)} has both a kink and an undefined function. Give it a formula.")
         try:
             if self.K is not None:
                 self._factorise()
@@ -95,6 +99,13 @@ class Problem:
     def formulas(self) -> tuple[sp.Expr, ...]:
         return (*self.f, self.u, self.v) if self.triangular else self.f
 
+    def relation(self, condition: Condition) -> sp.Basic:
+        """In the caller's symbols. One for a part of the interval reads: it holds, or t is elsewhere."""
+        if condition.over in (None, (self.t, self.a, self.b)):
+            return self.names.relation(condition)
+        t, lo, hi = condition.over or ()
+        return sp.Or(*map(self.names.relation, (Condition(lo - t, ">="), Condition(t - hi, ">="), condition)))
+
     def _declare(self) -> None:
         """Choose the inner symbols, and gather what is known before any check."""
         spec = self.spec
@@ -115,13 +126,19 @@ class Problem:
             plain.values(),
             (Condition(c.expr.xreplace(plain)) for c in (*assumed, *spec.needs) if c.op == ">"),
         )
+        weak = Domain(plain.values(), (Condition(c.expr.xreplace(plain), c.op) for c in assumed))
         signed: dict[sp.Symbol, sp.Symbol] = {}
         for x, (lower, _) in strict.bounds.items():
             positive = any(end.xreplace(signed).is_nonnegative for end in lower)
+            positive |= any(end.xreplace(signed).is_positive for end in weak.bounds[x][0])
             signed[x] = sp.Symbol(x.name, positive=True, integer=x.is_integer) if positive else x
         outer = {signed[plain[x]]: x for x in order}
         start = spec.a.xreplace({x: inner for inner, x in outer.items()})
-        kind = {"positive": True} if start.is_nonnegative else {"real": True}
+        kind = (
+            {"positive": True}
+            if start.is_nonnegative and not any(map(_steep, spec.formulas))
+            else {"real": True}
+        )
         outer |= {sp.Symbol(x.name, **kind): x for x in (spec.t, EARLIER)}
         letter = next(
             n
@@ -154,7 +171,19 @@ class Problem:
             raise ModelError(f"no values of the parameters were found that satisfy all of: {stated}.")
 
     def _factorise(self) -> None:
-        found = factorise(self.K, self.names.inward(EARLIER), self.t, self.a, self.b, self.domain)
+        split = functools.partial(factorise, self.K, self.names.inward(EARLIER), self.t, self.a, self.b)
+        found = split(self.domain)
+        # In min(s/T, t/T), the sign of T decides which is the smaller.
+        switching = symbols_of(self.K.atoms(sp.Min, sp.Max, sp.Abs, sp.Rel))
+        wishes = [Condition(x) for x in switching if x in self.domain.symbols and not self.domain.sign(x)]
+        if (
+            not found
+            and wishes
+            and self.domain.plus(wishes).samples(1)
+            and (found := split(self.domain.plus(wishes)))
+        ):
+            self.conditions += wishes
+            self.domain = self.domain.plus(wishes)
         if found:
             self.u, self.v = found
         else:
@@ -272,6 +301,8 @@ class Problem:
                     rate = slope * slope / (segment.W * v * v)
                     yield from (Condition(x + 1) for x in conditions.exponents(rate, stretch, end))
                     yield from map(Condition, conditions.exponents(f * f / (segment.u * v), stretch, end))
+                    if not growth(segment.u * v, stretch.approach(end)).vanishes:  # the mass is a limit too
+                        yield from map(Condition, conditions.exponents(slope / segment.W, stretch, end))
 
     def _needed(self, pieces: list[Piece]) -> Iterator[Condition]:
         for piece in pieces:
@@ -294,6 +325,14 @@ class Problem:
             whole = of(found.expr)
             scale = abs(next(iter(whole.fraction[0].terms.values())))
             yield Condition((whole * (sign(found.expr, self.point) or 1)).expr / sp.Rational(scale))
+
+
+def _steep(expr: sp.Expr) -> bool:
+    """Whether it has a sum of such a high degree that SymPy, asked its sign for t > 0, would take minutes."""
+    sums = (
+        x for x in expr.atoms(sp.Add) if x is not expr and any(y.could_extract_minus_sign() for y in x.args)
+    )
+    return any(p.base.is_Symbol and p.exp.is_Integer and p.exp > 200 for x in sums for p in x.atoms(sp.Pow))
 
 
 def _follows(condition: Condition, assumed: list[Condition], order: dict[sp.Symbol, sp.Symbol]) -> bool:

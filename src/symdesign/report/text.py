@@ -89,6 +89,9 @@ class _Printer(StrPrinter):
     def _print_Piecewise(self, expr: sp.Expr) -> str:
         return self._call("piecewise", expr.args)
 
+    def _print_Or(self, expr: sp.Basic) -> str:
+        return " or ".join(f"({self._print(part)})" for part in expr.args)
+
     def _print_BooleanTrue(self, expr: sp.Basic) -> str:
         return "true"
 
