@@ -28,6 +28,7 @@ from symdesign.model.model import Model
 from symdesign.model.problem import Problem
 from symdesign.report import files
 from symdesign.report.progress import progress
+from symdesign.report.tex_math import MathPrinter
 from symdesign.report.text import text
 
 if TYPE_CHECKING:
@@ -146,8 +147,15 @@ def _legend_above(figure: Figure, panel: Any) -> None:
 
 
 def _literal(formula: Any) -> str:
-    """A formula as a short label in which Matplotlib reads no mathematics."""
+    """A formula as a short label: typeset if Matplotlib can, and otherwise as text."""
+    from matplotlib.mathtext import MathTextParser
+
     shown = text(formula)
+    if formula.args and len(shown) <= 40 and all(x.name.isalnum() for x in formula.free_symbols):
+        with contextlib.suppress(ValueError):
+            typeset = f"${MathPrinter(formula.free_symbols).tex(formula)}$"
+            MathTextParser("path").parse(typeset)
+            return typeset
     return (shown if len(shown) <= 40 else shown[:37] + "...").replace("$", r"\$")
 
 
@@ -295,11 +303,12 @@ def against_n(
                     )
                 except SymdesignError as fault:
                     faults.append(fault)
-            style = (
+            style: dict[str, Any] = (
                 {"linestyle": "-", "color": "black"}
                 if rule == "optimal"
                 else {"linestyle": "none", "marker": marker, "color": shade, "fillstyle": "none"}
             )
+            style["markersize"] = 10 if marker == _MARKERS[0] else 5  # so that equal values both show
             panel.plot(
                 list(heights),
                 list(heights.values()),

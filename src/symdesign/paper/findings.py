@@ -35,6 +35,7 @@ class Finding(NamedTuple):
     derived: Any
     verdict: str
     c: Any = None
+    kernel: tuple[Any, ...] = ()
 
     def blocks(self) -> list[Block]:
         sides = {"printed": self.printed, "derived": self.derived}
@@ -42,6 +43,7 @@ class Finding(NamedTuple):
         if any(isinstance(x, str) and len(x) > 30 for x in sides.values()):
             return [verdict, *(f"{side} = {x}" for side, x in sides.items())]
         constant = [] if self.c is None else [Formula(Label("c", "c"), self.c)]
+        constant += [Formula(Label(name, name), x) for name, x in zip("uv", self.kernel, strict=False)]
         return [verdict, Line("Values", [*(Formula(word(side), x) for side, x in sides.items()), *constant])]
 
 
@@ -80,9 +82,8 @@ def _section_2_4(comparison: Comparison) -> Iterator[Finding]:
             _claims(f"Table {row.table.number}, row {row.number}", row.verification),
             strict=True,
         ):
-            yield finding._replace(
-                what=finding.what + " times f" * row.table.times_f, derived=row.derived(name)
-            )
+            what, model = finding.what + " times f" * row.table.times_f, row.derivation.model
+            yield finding._replace(what=what, derived=row.derived(name), kernel=(model.u, model.v))
     line = derive("t", kernel="ou(lambda)", interval=(1, 2))
     claims = {
         "P_a": "lambda - 1",
@@ -107,15 +108,15 @@ def _best(what: str, printed: str, model: Any) -> Finding:
 def _section_2_6() -> Iterator[Finding]:
     parabola, wave = examples.parabola(), examples.wave()
     unit = derive(parabola).normalized()
-    yield _number("f = t^2 + 1, P_a", "0", float(unit.P_a))
-    yield _number("f = t^2 + 1, P_b", "-0.55", float(unit.P_b))
-    yield _number("f = t^2 + 1, P", "0.45", float(1 - abs(unit.P_a) - abs(unit.P_b)))
-    yield _number("f = t^2 + 1, the numerator of p", "1.38", float(as_product(of(unit.p * parabola.f))))
+    yield _number("Parabola, P_a", "0", float(unit.P_a))
+    yield _number("Parabola, P_b", "-0.55", float(unit.P_b))
+    yield _number("Parabola, P", "0.45", float(1 - abs(unit.P_a) - abs(unit.P_b)))
+    yield _number("Parabola, the numerator of p", "1.38", float(as_product(of(unit.p * parabola.f))))
     for printed in (["1.24", "1.56"], ["1.18", "1.39", "1.65"], ["1.14", "1.30", "1.49", "1.71"]):
         yield from _points(
-            f"f = t^2 + 1, {len(printed) + 2} points", printed, discretize(parabola, len(printed) + 2)
+            f"Parabola, {len(printed) + 2} points", printed, discretize(parabola, len(printed) + 2)
         )
-    yield _best("f = t^2 + 1, D*", "0.075004", parabola)
+    yield _best("Parabola, D*", "0.075004", parabola)
     for name, rule, printed, variance in (
         ("proposed", "quantile", ["1.27", "1.68"], "0.6129"),
         ("Sacks-Ylvisaker", "sacks-ylvisaker", ["1.25", "1.63"], "0.6200"),
@@ -243,8 +244,10 @@ class Findings(Result):
         blocks: list[Block] = [
             Heading("The preprint's printed values beside the derived ones"),
             "Dette, Pepelyshev and Zhigljavsky, Optimal designs in regression with correlated errors. "
-            f"Of {len(every)} values, {len(differing)} differ. Section 3.4 is compared at m = {_M}.",
+            f"Of {len(every)} values, {len(differing)} differ. Section 3.4 is compared at m = {_M}. "
+            "A printed row with both signs of v counts as two.",
         ]
+        blocks += [Heading("What differs"), *(Line(f"{what}.") for what in differing)]
         for name, findings in self.sections.items():
             blocks.append(Heading(f"Section {name}"))
             for finding in findings:

@@ -32,7 +32,21 @@ def document(body: str) -> str:
 
 def render(report: Report) -> str:
     printer = MathPrinter(report.symbols())
-    return "\n".join(_block(block, printer) for block in report.blocks)
+    groups: list[list[str]] = [[]]
+    for block in report.blocks:
+        groups += [[]] * getattr(block, "apart", False)
+        groups[-1].append(_block(block, printer))
+    return "\n".join(_together(group) for group in groups if group)
+
+
+def _together(parts: list[str]) -> str:
+    """A float takes its model and conditions along as notes, if they are short."""
+    end = r"\end{table}"
+    notes = "\n".join(part for part in parts if not part.endswith(end))
+    floats = [part for part in parts if part.endswith(end)]
+    if len(floats) == 1 and len(parts) <= 6 and len(notes) < 900:
+        return f"{floats[0].removesuffix(end)}{notes}\n{end}"
+    return "\n".join(parts)
 
 
 def _paragraph(body: str) -> str:

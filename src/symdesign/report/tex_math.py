@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,16 @@ def _item(token: str, tokens: Iterator[str]) -> float:
     return 0.0 if token in _SILENT else _POINTS.get(token, 7.0 if token[:1] == "\\" else 5.8)
 
 
+def _equation(formula: Formula, show: Callable[[Any], str]) -> str:
+    """With an approximate sign before what printing rounds."""
+    parts = [show(formula.label)]
+    for side in (formula.value, formula.decimal)[: 1 + (formula.decimal is not None)]:
+        numbers = np.ravel(side).tolist() if isinstance(side, float | np.ndarray) else []
+        rounded = any(abs(float(text(x)) - x) > 1e-14 * abs(x) for x in numbers)
+        parts += [r"\approx" if rounded else "=", show(side)]
+    return " ".join(parts)
+
+
 class MathPrinter(LatexPrinter):
     """The one printer of a report: it owns the names of the report's symbols."""
 
@@ -134,15 +144,15 @@ class MathPrinter(LatexPrinter):
 
     def _array(self, rows: list[Any]) -> str:
         lines = [" & ".join(map(self.tex, row if isinstance(row, list) else [row])) for row in rows]
-        return r"\begin{pmatrix}" + r" \\[2pt] ".join(lines) + r"\end{pmatrix}"
+        gap = 5 if any(r"\frac" in line for line in lines) else 2
+        return r"\begin{pmatrix}" + rf" \\[{gap}pt] ".join(lines) + r"\end{pmatrix}"
 
     def tex(self, value: Any) -> str:
         """A value in its compact form."""
         if isinstance(value, Label):
             return value.filled(value.tex, self.tex)
         if isinstance(value, Formula):
-            decimal = "" if value.decimal is None else rf" \approx {self.tex(value.decimal)}"
-            return f"{self.tex(value.label)} = {self.tex(value.value)}{decimal}"
+            return _equation(value, self.tex)
         if isinstance(value, np.ndarray):
             return self._array(value.tolist())
         if isinstance(value, float):
@@ -166,8 +176,7 @@ class MathPrinter(LatexPrinter):
         if isinstance(value, Label):
             return value.filled(value.tex, flow)
         if isinstance(value, Formula):
-            decimal = "" if value.decimal is None else rf" \approx {flow(value.decimal)}"
-            return f"{flow(value.label)} = {flow(value.value)}{decimal}"
+            return _equation(value, flow)
         if isinstance(value, sp.MatrixBase | np.ndarray):
             rows = [row if isinstance(row, list) else [row] for row in value.tolist()]
             if len(rows[0]) == 1:

@@ -32,7 +32,14 @@ _SPECIAL = {
 }
 _COMBINING = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _ACCENTS = dict(zip(_COMBINING, "`'^~=u.\"rHvc", strict=True))
-_NOTATION = {"D*": "$D^*$", "P_a": "$P_a$", "P_b": "$P_b$", "f_tilde": r"$\tilde f$", "mu": r"$\mu$"}
+_NOTATION = {
+    "D_star": "$D^*$",
+    "D*": "$D^*$",
+    "P_a": "$P_a$",
+    "P_b": "$P_b$",
+    "f_tilde": r"$\tilde f$",
+    "mu": r"$\mu$",
+}
 _RUN = 12
 
 
