@@ -4,6 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.integrate import trapezoid
 
 import symdesign as sd
 from tests import oracles
@@ -46,9 +47,9 @@ def test_normalized_has_the_papers_values_and_total_variation_one():
     )
     wave = sd.derive("1 + sin(2 pi t)/2", "t^2", "t", (1, 2), time_limit=1).normalized()
     heights = wave.lambdify("p")(np.linspace(1, 2, 200_001))
-    assert abs(float(wave.P_a)) + abs(float(wave.P_b)) + np.trapezoid(
-        np.abs(heights), dx=5e-6
-    ) == pytest.approx(1, abs=1e-8)
+    assert abs(float(wave.P_a)) + abs(float(wave.P_b)) + trapezoid(np.abs(heights), dx=5e-6) == pytest.approx(
+        1, abs=1e-8
+    )
     assert heights.sum() > 0
 
 

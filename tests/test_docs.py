@@ -18,8 +18,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
-def check_session(session, command):
-    for line, expected in re.findall(r"^\$ symdesign (.*)\n((?:[^$].*\n|\n)*?)(?=\$|\Z)", session, re.M):
+def check_commands(block, command):
+    for line, expected in re.findall(r"^\$ symdesign (.*)\n((?:[^$].*\n|\n)*?)(?=\$|\Z)", block, re.M):
         status, out, err = command(*shlex.split(line))
         assert status == ("Not confirmed" in expected), err
         assert not expected or doctest.OutputChecker().check_output(expected, out, FLAGS), out
@@ -32,7 +32,7 @@ def test_a_page_runs_and_its_links_lead_somewhere(page, command):
         if file:
             Path(file).write_text(block)
         elif language == "console":
-            check_session(block.replace("\\\n", ""), command)
+            check_commands(block.replace("\\\n", ""), command)
         elif language == "pycon":
             test = doctest.DocTestParser().get_doctest(block.replace("\n\n", "\n"), names, page.name, None, 0)
             assert not doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False).failed

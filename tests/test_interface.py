@@ -34,6 +34,7 @@ def test_a_result_is_immutable_and_has_every_form(name):
     result = RESULTS[name]()
     assert type(result) is getattr(sd, name)
     data = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    assert all(hasattr(result, key) for key in data)
     assert pickle.loads(pickle.dumps(result)).to_dict() == data
     assert str(result) and result._repr_markdown_() and r"\begin{document}" not in result.latex()
     with pytest.raises(AttributeError, match="immutable"):

@@ -146,3 +146,18 @@ def test_what_the_claims_leave_open_is_said():
 def test_the_constant_is_real_and_has_no_zero_of_any_kind(c, ok):
     model = sd.Model("t", kernel="ou(k)", interval=(1, 2))
     assert sd.verify(model, P_a=f"(k - 1)({c})", P_b=f"(k + 1/2)({c})", p=f"k^2*({c})").ok == ok
+
+
+@pytest.mark.parametrize(
+    ("claim", "digits"), [("0.28", 2), ("0.28321", 5), ("0.2832061733", 10), ("0.2833", 3)]
+)
+def test_a_correctly_rounded_claim_has_all_its_digits(claim, digits):
+    model = sd.Model("1 + sin(2 pi t)/2", "t^2", "t", (1, 2))
+    assert sd.verify(model, D_star=claim).checks["D_star"].digits == digits
+
+
+def test_components_at_constants_of_their_own_are_pointed_out():
+    derivation = sd.derive([1, "t", "t^2"], kernel="ou(1)", interval=(1, 2))
+    unit = derivation.normalized()
+    assert "Lemma 3.1" in sd.verify(derivation, P_a=unit.P_a, P_b=unit.P_b, p=unit.p).notes[0]
+    assert not sd.verify(derivation, P_a=unit.P_a, P_b=2 * unit.P_b, p=unit.p).notes

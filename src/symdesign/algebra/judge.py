@@ -47,6 +47,12 @@ def weakest(verdicts: Sequence[Verdict]) -> Verdict:
     return min(verdicts, key=lambda verdict: STRENGTH.index(verdict.status))
 
 
+def _shared_digits(gap: Any, right: Any) -> int:
+    """To how many significant digits a value that is off by ``gap`` can be the right one, rounded."""
+    mp = context()
+    return max(0, int(mp.floor(mp.log10(abs(right))) + 1 + mp.floor(-mp.log10(2 * gap))))
+
+
 def compared_at(left: sp.Expr, right: sp.Expr, point: Point) -> Witness | bool | None:
     """A witness if the two differ beyond doubt, True if they agree to ``DIGITS`` digits, or None."""
     mp = context()
@@ -64,7 +70,7 @@ def compared_at(left: sp.Expr, right: sp.Expr, point: Point) -> Witness | bool |
             gap, size, error = abs(x - y), max(abs(x), abs(y)), dx + dy
             floor = size * (1e-14 if right.has(sp.Float) else 1e-34 if limited else 0)
             if gap > 1000 * error + floor:
-                return Witness(point, x, y, max(0, int(-mp.log10(gap / size))))
+                return Witness(point, x, y, _shared_digits(gap, y or x))
             if (limited or working >= 400) and (
                 gap + error <= size * 10**-DIGITS or size + error < (1e-40 if limited else 1e-200)
             ):
@@ -199,7 +205,7 @@ def _remainder(left: sp.Expr, right: sp.Expr, difference: sp.Expr, at: Point) ->
     if not isinstance(small, Witness) or small.left != small.left:
         return None
     x, y = (number for number, _ in bounded([left, right], at, 120))
-    return Witness(at, x, y, int(-context().log10(abs(small.left / (y or small.left)))))
+    return Witness(at, x, y, _shared_digits(abs(small.left), y or small.left))
 
 
 def _resolved(expr: sp.Expr, domain: Domain) -> sp.Expr:

@@ -290,7 +290,7 @@ class _Builder:
         last, after = _edge(left, -1), _kind(_base(right))
         follows = self.source[last.end_pos : (last.end_pos or 0) + 1]
         if _kind(left) == "NAME" and left not in _CONSTANTS and follows in ("(", "[") and not self.latex:
-            close = difflib.get_close_matches(left.lower(), [n for n in NAMED if n.islower()], 1, 0.7)
+            close = difflib.get_close_matches(left.lower(), [*filter(str.islower, NAMED), "Gamma"], 1, 0.7)
             guess = f"{close[0]}(...)" if close else "a known function such as sin(...)"
             raise self.refuse(f"unknown function {str(left)!r}. Did you mean {guess}, or {left}*(...)?", left)
         if after == "NUMBER" and (_kind(left) == "NUMBER" or (_kind(left) == "power" and not self.latex)):

@@ -214,6 +214,11 @@ class Derivation(Result):
         """The least variance or covariance matrix of a linear unbiased estimator: the inverse of M."""
         return self._public(self._inner("D_star"))
 
+    @property
+    def D_star_value(self) -> Any:
+        """D* in floats; None while parameters are free."""
+        return Summary(self).variance
+
     @functools.cached_property
     def D_star_integral(self) -> Any:
         """D* as the paper writes it, with the integral of the squared slope of f-tilde unevaluated."""

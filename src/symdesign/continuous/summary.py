@@ -123,6 +123,7 @@ class Summary:
         forms = []
         with contextlib.suppress(LimitError):
             forms.append(self.d.D_star_integral.base)
+        forms = [x for x in forms if any(integral.function != 0 for integral in x.atoms(sp.Integral))]
         if M.is_Rational or M in _INFINITE:
             return [*(Formula(reciprocal, x) for x in forms), self._line("D_star")]
         if not forms or (not self.problem.abstract and of(M) != of(forms[0])):

@@ -13,7 +13,7 @@ import sympy as sp
 from symdesign import _limits
 from symdesign.algebra.deadline import budget
 from symdesign.continuous.derivation import Derivation, derive
-from symdesign.continuous.summary import Summary, label
+from symdesign.continuous.summary import label
 from symdesign.errors import SymdesignError
 from symdesign.model.catalogue import Kernel
 from symdesign.model.inputs import assumptions
@@ -187,6 +187,8 @@ class Table(Result):
     (3/31, [1])
     """
 
+    f: Any
+    interval: tuple[sp.Expr, sp.Expr]
     rows: tuple[Any, ...]
     errors: Mapping[int, SymdesignError]
     columns: tuple[str, ...]
@@ -198,6 +200,8 @@ class Table(Result):
     def __init__(self, plan: Plan, rows: Sequence[Derivation | SymdesignError]) -> None:
         errors = FrozenMap((k, row) for k, row in enumerate(rows) if isinstance(row, SymdesignError))
         self._set(rows=tuple(rows), errors=errors, _plan=plan, columns=plan.columns, times_f=plan.times_f)
+        trend, scalar = read_trend(plan.f)
+        self._set(f=trend[0] if scalar else sp.ImmutableMatrix(trend), interval=read_interval(plan.interval))
         self._set(caption=plan.caption, label=plan.label)
 
     def latex(
@@ -229,7 +233,7 @@ class Table(Result):
         atoms = {x: row.mu.atoms[x] for x in row.atoms} if self.times_f else row._defined_atoms()
         cells = {name: self._cell(row, name) for name in self.columns}
         if {"M", "D_star"} & set(self.columns) and row.M.has(sp.Integral):
-            cells["D_star_value"] = Summary(row).variance
+            cells["D_star_value"] = row.D_star_value
         return {
             "u": row.model.u,
             "v": row.model.v,
@@ -255,8 +259,7 @@ class Table(Result):
         plan = self._plan
         derived = [row for row in self.rows if isinstance(row, Derivation)]
         t, s = (derived[0].t, derived[0].s) if derived else (read_variable(plan.variable), real("s"))
-        trend, scalar = read_trend(plan.f)
-        f, interval = trend[0] if scalar else sp.ImmutableMatrix(trend), read_interval(plan.interval)
+        f, interval = self.f, self.interval
         has_atoms = any(row.atoms for row in derived)
         headers = [
             of_variable("u", t),
@@ -307,7 +310,8 @@ class Table(Result):
         grid = Grid(headers + [word("atoms")] * has_atoms, cells, 2, self.caption, self.label)
         about = {name: getattr(self, name) for name in ("columns", "times_f", "caption", "label")}
         return Report(
-            [head, grid, *below], {"f": f if scalar else list(f), "interval": interval, **about, "rows": data}
+            [head, grid, *below],
+            {"f": list(f) if f.is_Matrix else f, "interval": interval, **about, "rows": data},
         )
 
 

@@ -122,6 +122,15 @@ class _Trial:
             self.notes.append(
                 f"The claims were judged where {where}. Elsewhere D* jumps; use subs to verify there."
             )
+        if (
+            self.problem.m > 1
+            and any(checks[claim.name].status == "refuted" for claim in weights)
+            and self._apart(weights)
+        ):
+            self.notes.append(
+                "Each component agrees at a constant of its own. That is the same estimator (Lemma 3.1), "
+                "but the weights are judged up to one shared constant."
+            )
         if weights and self.derivation.atoms:
             kinks = f"{text(self.problem.t)} = {', '.join(map(text, self.derivation.atoms))}"
             self.notes.append(
@@ -131,6 +140,16 @@ class _Trial:
         return Verification(
             self.derivation.model, {name: checks[name] for name in self.claims}, scale, self.notes
         )
+
+    def _apart(self, claims: list[Claim]) -> bool:
+        """Whether each regression function's weights are right up to a constant."""
+        for k in range(self.problem.m):
+            own = replace(
+                claims[0], parts=[part for claim in claims for part in claim.parts if part.entry == k]
+            )
+            if own.at_scale(next(own.ratios(), sp.S.One))[0].status not in CONFIRMED:
+                return False
+        return len(claims) > 1
 
     def _by_vote(self, claims: list[Claim]) -> dict[str, Check]:
         """Each claim that is right up to some constant votes for it."""

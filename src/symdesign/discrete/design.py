@@ -34,12 +34,17 @@ from symdesign.discrete.weights import Loadings, Weighting
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
 from symdesign.report import files
-from symdesign.report.blocks import Block, Formula, Grid, Label, Report, noted, word
+from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, noted, word
 from symdesign.report.result import Result
 
 _LISTED = 1000
 _ESTIMATORS = {"blue": "BLUE", "weighted": "weighted", "signed": "SLSE", "ols": "OLSE"}
-_PSI = {"D": "det(D)^(1/m)", "A": "the trace of D", "c": "c'Dc", "I": "the mean of f'Df"}
+_PSI = {
+    "D": Label("Psi = det(D)^(1/m)", r"\Psi = \det(D)^{1/m}"),
+    "A": Label("Psi = tr D", r"\Psi = \operatorname{tr} D"),
+    "c": Label("Psi = c'Dc", r"\Psi = c^\top D c"),
+    "I": Label("Psi = the mean of f'Df", r"\Psi = \text{the mean of } f^\top D f"),
+}
 
 
 @dataclass(frozen=True)
@@ -110,6 +115,21 @@ class Design(Result):
         weights = weights.copy()
         weights.flags.writeable = False
         return weights
+
+    @property
+    def criterion(self) -> str:
+        """The criterion that the points were chosen for, and that the report shows."""
+        return self._goal.criterion
+
+    @property
+    def c(self) -> FloatArray | None:
+        """The vector of that criterion, if it is "c"."""
+        return None if self._goal.c is None else numbers(self._goal.c, "c")
+
+    @property
+    def region(self) -> FloatArray | None:
+        """The region of that criterion, if it is "I" and one was given."""
+        return None if self._goal.region is None else numbers(self._goal.region, "region")
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -230,28 +250,40 @@ class Design(Result):
             else Label(f"Psi ({goal['criterion']})", rf"\Psi_{goal['criterion']}")
         )
         columns = ["psi", "efficiency"] if summary["efficiency"] else ["psi"]
-        scores = [[_ESTIMATORS[name], *(summary[key][name] for key in columns)] for name in summary["psi"]]
+        scores = [
+            [_ESTIMATORS[name], *(summary[key][name] for key in columns)]
+            for name in summary["psi"]
+            if scalar or name != "signed"
+        ]
         blocks: list[Block] = [
             *self.model._blocks(),
             Grid([Label("i", "i"), Label("#0", "#0", (self.model.t,)), *weights], rows, 2),
             Grid([word("estimator"), criterion, *map(word, columns[1:])], scores),
         ]
         if not scalar:
+            blocks.append(Line("Criterion", [_PSI[self.criterion]]))
             D = summary["covariance"]["blue"]
             rounding = 1e-14 * np.outer(*[np.sqrt(np.abs(D.diagonal()))] * 2)
             blocks.append(
                 Formula(Label("D (BLUE)", r"D_{\mathrm{BLUE}}"), np.where(np.abs(D) < rounding, 0.0, D))
             )
-            notes.insert(0, f"Psi is {_PSI[goal['criterion']]}.")
         if self.certificate is not None:
             blocks.append(Formula(word("certificate"), float(np.floor(self.certificate * 1e6 + 1e-6) / 1e6)))
         data = {
             name: getattr(self, name)
-            for name in ("model", "n", "points", "weights", "certificate", "candidates")
+            for name in (
+                "model",
+                "n",
+                "points",
+                "weights",
+                "certificate",
+                "candidates",
+                "criterion",
+                "c",
+                "region",
+            )
         }
-        return Report(
-            [*blocks, *noted(notes)], {**data, "criterion": goal["criterion"], **summary, "notes": notes}
-        )
+        return Report([*blocks, *noted(notes)], {**data, **summary, "notes": notes})
 
 
 def coefficients_of(sample: Sample, estimator: Any, weighting: Any) -> FloatArray:

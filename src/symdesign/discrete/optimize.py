@@ -12,6 +12,7 @@ import numpy as np
 from symdesign import _limits
 from symdesign.algebra.numeric import FloatArray
 from symdesign.continuous.derivation import model_of
+from symdesign.continuous.solution import trends
 from symdesign.discrete.basis import Singular
 from symdesign.discrete.constraints import Constraints, fine_points, focused, grid, read_constraints, resolves
 from symdesign.discrete.criteria import best_value, criterion_for
@@ -21,7 +22,7 @@ from symdesign.discrete.objective import Objective
 from symdesign.discrete.paths import Graph
 from symdesign.discrete.polish import Polisher
 from symdesign.discrete.search import Search
-from symdesign.discrete.setting import number, require_values
+from symdesign.discrete.setting import number, numbers, require_values
 from symdesign.discrete.transitions import transitions
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.model import Model
@@ -128,7 +129,8 @@ class _Planner:
                 "the regression functions are linearly dependent on the allowed times."
             ) from None
         self.criterion = criterion_for(self.everything.basis, goal.criterion, goal.c, goal.region)
-        self.goal = Goal(self.criterion.name, goal.c, goal.region)
+        c, region = (None if x is None else tuple(numbers(x, "c or region")) for x in (goal.c, goal.region))
+        self.goal = Goal(self.criterion.name, c, region)
 
     def best(self, n: int) -> Design:
         constraints = self.constraints
@@ -189,6 +191,14 @@ class _Planner:
             + " The points were then polished off the grid, where nothing is proved."
             * (constraints.candidates is None)
         ]
+        needed = 1 + len(self.model._problem.segments)
+        if n > needed and not any(
+            density for trend in trends(self.model._problem) for density in trend.density
+        ):
+            notes.append(
+                "p is zero throughout, so the ends and any kinks alone attain D*. Beside them, "
+                "points add nothing."
+            )
         if winner.objective.vanishes:
             notes.append(
                 "An observation without noise makes the criterion zero. "

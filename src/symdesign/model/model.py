@@ -135,7 +135,14 @@ class Model(Result):
     def __hash__(self) -> int:
         return hash(self._problem.spec)
 
-    def _kernel(self) -> sp.Expr | None:
+    @property
+    def assume(self) -> tuple[sp.Rel, ...]:
+        """What was assumed of the parameters and the ends."""
+        return tuple(map(self._problem.names.relation, self._problem.assumed))
+
+    @property
+    def kernel(self) -> sp.Expr | None:
+        """K(s, t), if it was given as a formula."""
         K = self._problem.spec.K
         return None if K is None else K.xreplace({EARLIER: self._problem.names.outward(self._problem.s)})
 
@@ -145,7 +152,7 @@ class Model(Result):
         """The lines that state the model in a report. A ``span`` of data replaces the interval."""
         problem, t = self._problem, self.t
         items: list[Any] = [Formula(of_variable("f", t), self.f)]
-        if (K := self._kernel()) is not None:
+        if (K := self.kernel) is not None:
             items.append(Formula(Label("K(#0, #1)", "K(#0, #1)", (problem.names.outward(problem.s), t)), K))
         if problem.triangular:
             items += [Formula(of_variable("u", t), self.u), Formula(of_variable("v", t), self.v)]
@@ -164,7 +171,7 @@ class Model(Result):
         problem = self._problem
         data = {name: getattr(self, name) for name in ("u", "v", "t", "interval", "parameters", "conditions")}
         data = {"f": self.f if problem.spec.scalar else list(self.f), **data}
-        data |= {"kernel": self._kernel(), "assume": list(map(problem.names.relation, problem.assumed))}
+        data |= {"kernel": self.kernel, "assume": self.assume}
         return Report([*self._blocks(), *noted(problem.notes)], data)
 
 

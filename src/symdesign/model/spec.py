@@ -81,6 +81,8 @@ def read_kernel(kernel: Any, t: sp.Symbol) -> Kernel | sp.Expr:
     choices = ", ".join(map(catalogue.usage, catalogue.CATALOGUE))
     if isinstance(kernel, list | tuple) and len(kernel) == 2:
         kernel = Kernel(*kernel)
+    elif any(kernel is entry for entry in catalogue.CATALOGUE.values()):
+        kernel = catalogue.named(kernel.__name__)
     elif isinstance(kernel, str):
         kernel = catalogue.named(kernel) or kernel
     if isinstance(kernel, Kernel):
