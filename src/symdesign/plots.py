@@ -16,16 +16,16 @@ from symdesign.algebra.evaluate import value
 from symdesign.algebra.numeric import Compiled, FloatArray
 from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.discrete.basis import plain_basis
-from symdesign.discrete.constraints import fine_points
+from symdesign.discrete.constraints import whole_trajectory
 from symdesign.discrete.criteria import best_value, criterion_for
 from symdesign.discrete.design import Design
 from symdesign.discrete.discretize import RULES, discretize
 from symdesign.discrete.estimate import Estimate
+from symdesign.discrete.estimators import TITLES
 from symdesign.discrete.optimize import optimize
-from symdesign.discrete.setting import ends, inside, require_values
+from symdesign.discrete.setting import inside, require_values
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
-from symdesign.model.problem import Problem
 from symdesign.report import files
 from symdesign.report.progress import progress
 from symdesign.report.tex_math import MathPrinter
@@ -37,7 +37,6 @@ if TYPE_CHECKING:
 FORMATS = ("png", "svg", "pdf")
 _LINES = ("-", "--", "-.", ":")
 _MARKERS = "os^Dvx+"
-_ESTIMATORS = {"blue": "BLUE", "ols": "OLSE", "signed": "SLSE", "weighted": "weighted"}
 _MOST_STEMS = 400
 
 
@@ -71,7 +70,7 @@ def plot(
     if n is not None:
         rules, estimators = ([x] if isinstance(x, str) else list(x) for x in (rules, estimators))
         curves = {
-            (rule, name): f"{rule}, {_ESTIMATORS.get(name, name)}"
+            (rule, name): f"{rule}, {TITLES.get(name, name)}"
             for rule in rules
             for name in estimators
             if rule != "optimal" or name == estimators[0]
@@ -159,10 +158,6 @@ def _literal(formula: Any) -> str:
     return (shown if len(shown) <= 40 else shown[:37] + "...").replace("$", r"\$")
 
 
-def _abscissae(problem: Problem) -> FloatArray:
-    return fine_points(problem, np.array([ends(problem)]))[0]
-
-
 def _stems(
     panel: Any, t: FloatArray, heights: FloatArray, label: str | None = None, marker: str = "o"
 ) -> None:
@@ -189,7 +184,7 @@ def _derivation(derivation: Derivation) -> Figure:
             derivation._inner("p", times_f=True),
         )
         names = ("density of μ", "masses of μ")
-    t = _abscissae(problem)[1:-1]
+    t = whole_trajectory(problem)[1:-1]
     places = np.array([float(value(optimum.places[k])) for k in optimum.atoms])
     figure, axes = _panels(problem.m, 1.6 + 2 * problem.m)
     for k, (panel, curve) in enumerate(
@@ -218,7 +213,7 @@ def _derivation(derivation: Derivation) -> Figure:
 
 def _design(design: Design) -> Figure:
     problem = design.model._problem
-    t, f = _abscissae(problem), plain_basis(problem)
+    t, f = whole_trajectory(problem), plain_basis(problem)
     figure, axes = _panels(1 + problem.m, 3.4 + 1.1 * problem.m)
     axes[0].get_gridspec().set_height_ratios([2.4] + [1] * problem.m)
     curves, marks = f(t), f(design.points)
@@ -276,10 +271,10 @@ def against_n(
     from matplotlib.ticker import MaxNLocator
 
     for rule, name in curves:
-        if rule not in (*RULES, "optimal") or name not in _ESTIMATORS:
+        if rule not in (*RULES, "optimal") or name not in TITLES:
             raise SymdesignError(
                 f"rules must be among {', '.join(RULES)}, optimal, "
-                f"and estimators among {', '.join(_ESTIMATORS)}; not {rule!r}, {name!r}."
+                f"and estimators among {', '.join(TITLES)}; not {rule!r}, {name!r}."
             )
     figure, (panel,) = _panels(1, 4)
     designs: dict[tuple[str, int], Design] = {}

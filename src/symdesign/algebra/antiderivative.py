@@ -61,11 +61,13 @@ def _monomial(monomial: Monomial, t: sp.Symbol, sign: Sign) -> Sum:
         raise GaveUp("no rule")
     slope, intercept = line[0] * side, line[1] * side
     shifted = linear(expanded(Sum.term(monomial).at(t, ((of(_X) - intercept) / slope).expr)), _X)
-    groups = shifted.grouped(lambda gen: _X in gen.symbols)
-    result = total(
-        _Term.read(part, _X, sign).integral() * coefficient for part, coefficient in groups.items()
-    )
-    return result.at(_X, side * base) / slope
+    return _termwise(shifted, _X, sign).at(_X, side * base) / slope
+
+
+def _termwise(whole: Sum, x: sp.Symbol, sign: Sign) -> Sum:
+    """An antiderivative of a sum whose terms are already in the form of ``_Term``."""
+    groups = whole.grouped(lambda gen: x in gen.symbols)
+    return total(_Term.read(part, x, sign).integral() * factor for part, factor in groups.items())
 
 
 def _curved(front: Sum, exponential: Sum, rate: Sum, t: sp.Symbol, sign: Sign) -> Sum:
@@ -85,8 +87,7 @@ def _curved(front: Sum, exponential: Sum, rate: Sum, t: sp.Symbol, sign: Sign) -
     if not t.is_positive or k.has(t) or not k:
         raise GaveUp("no rule")
     moved = (front * exponential * x / k).at(t, _X ** (1 / k.expr)) / of(_X)
-    groups = expanded(moved).grouped(lambda gen: _X in gen.symbols)
-    return total(_Term.read(part, _X, sign).integral() * c for part, c in groups.items()).at(_X, t**k.expr)
+    return _termwise(expanded(moved), _X, sign).at(_X, t**k.expr)
 
 
 def _partial_fractions(monomial: Monomial, t: sp.Symbol, sign: Sign, bases: list[sp.Expr]) -> Sum:
@@ -148,18 +149,13 @@ class _Term:
             if alpha == -1 and not self.sigma and self.wave is None:
                 return log ** (self.logs + 1) * Fraction(1, self.logs + 1)
             first = replace(self, logs=0).integral()
-            return first * log**self.logs - self._again(first * log ** (self.logs - 1) / of(x)) * self.logs
+            rest = _termwise(first * log ** (self.logs - 1) / of(x), x, self.sign)
+            return first * log**self.logs - rest * self.logs
         if not self.sigma and self.wave is None:
             return logarithm(of(x)) if alpha == -1 else self.power(1) / (self.alpha + UNIT)
         if alpha is not None and max(alpha, -alpha) > _LONGEST_RECURSION:
             raise GaveUp("no rule")
         return self._by_parts()
-
-    def _again(self, whole: Sum) -> Sum:
-        groups = whole.grouped(lambda gen: self.x in gen.symbols)
-        return total(
-            _Term.read(part, self.x, self.sign).integral() * factor for part, factor in groups.items()
-        )
 
     def _by_parts(self) -> Sum:
         """Step alpha to 0 or into [-1, 0). The state is x^alpha e^(σx) (A cos + B sin)."""

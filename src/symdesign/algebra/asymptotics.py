@@ -140,10 +140,10 @@ def limit(whole: Sum, approach: Approach) -> sp.Expr:
 def _substituted(term: Sum, approach: Approach) -> Sum | None:
     """The term at the place. A power of zero is zero if its exponent is positive at the reference point."""
     with contextlib.suppress(ZeroDivisionError):
-        if not (found := term.at(approach.t, approach.place)).expr.find(_is_power_of_zero):
+        if not (found := term.at(approach.t, approach.place)).expr.find(is_power_of_zero):
             return found
     there = replaced(term.expr, approach.t, approach.place)
-    powers = there.find(_is_power_of_zero)
+    powers = there.find(is_power_of_zero)
     with contextlib.suppress(ZeroDivisionError, GaveUp):
         if powers and all(sign(x.exp, approach.point) == 1 for x in powers):
             there = there.xreplace(dict.fromkeys(powers, sp.S.Zero))
@@ -153,7 +153,7 @@ def _substituted(term: Sum, approach: Approach) -> Sum | None:
     return None
 
 
-def _is_power_of_zero(node: sp.Basic) -> bool:
+def is_power_of_zero(node: sp.Basic) -> bool:
     return node.is_Pow and node.base == 0
 
 

@@ -47,9 +47,14 @@ def remaining() -> float:
     return _END.get() - time.monotonic()
 
 
+def overdue() -> bool:
+    """Whether the time is over, with a grace that lets quick steps finish under any limit."""
+    return remaining() < -_GRACE
+
+
 def tick() -> None:
-    """Give up if the time is over, with a grace that lets quick steps finish under any limit."""
-    if remaining() < -_GRACE:
+    """Give up once the work is overdue."""
+    if overdue():
         raise GaveUp("the time limit was reached")
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -74,23 +73,24 @@ class Stretch:
 
     def _searched(self, integrand: Sum) -> Sum | None:
         primitive, left = antiderivative(integrand, self.t, self.inside.sign)
-        candidates = self._candidates(primitive, as_product(left))
-        return next((x for x in candidates if self._confirmed(x.expr, integrand.expr)), None)
+        found = self._candidate(primitive, as_product(left))
+        return found if found is not None and self._confirmed(found.expr, integrand.expr) else None
 
     def unevaluated(self, integrand: Sum, typical: Point | None = None) -> Sum:
         factor, rest = as_product(integrand, typical).as_independent(self.t, as_Add=False)
         return of(factor) * of(Integral(rest, (self.t, self.lo, self.hi)))
 
-    def _candidates(self, primitive: Sum, left: sp.Expr) -> Iterator[Sum]:
+    def _candidate(self, primitive: Sum, left: sp.Expr) -> Sum | None:
         found = plain(_search(left, self.t))
         if found.has(sp.Integral, sp.I):
-            return
+            return None
         found = found.replace(sp.log, self._real_log)
         with contextlib.suppress(Undefined, ZeroDivisionError):
             # An antiderivative may jump where the integrand does not, so each smooth piece counts apart.
             pieces = smooth_pieces([found], self.t, self.lo, self.hi, self.point)
             if not self.domain.symbols or self._smooth_throughout(pieces):
-                yield sum((self._rise(of(piece.exprs[0]) + primitive, piece) for piece in pieces), ZERO)
+                return sum((self._rise(of(piece.exprs[0]) + primitive, piece) for piece in pieces), ZERO)
+        return None
 
     def _smooth_throughout(self, pieces: list[Piece]) -> bool:
         """Whether no admissible parameter value moves a jump of the antiderivative into the interval."""

@@ -17,7 +17,7 @@ from symdesign.algebra.domain import Condition, Domain, linear_in
 from symdesign.algebra.evaluate import Point, bounded, context, sign, value
 from symdesign.algebra.exppoly import of
 from symdesign.algebra.integrate import Stretch
-from symdesign.algebra.pieces import Piece, Undefined, branch, guards, nodes, smooth_pieces
+from symdesign.algebra.pieces import KINKS, Piece, Undefined, branch, guards, nodes, smooth_pieces
 from symdesign.algebra.zeros import Root
 
 Status = Literal["proved", "numerical", "refuted", "undecided"]
@@ -221,7 +221,7 @@ def _along(expr: sp.Expr, stretch: Stretch, point: Point, fractions: Sequence[sp
     """Values of t across the stretch, and in every piece that the formula's own cases mark off."""
     t, lo, hi = stretch.t, stretch.lo.xreplace(point), stretch.hi.xreplace(point)
     yield from ({**point, t: lo + (hi - lo) * x} for x in fractions)
-    if expr.has(sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max):
+    if expr.has(*KINKS):
         pieces: list[Piece] = []
         try:
             pieces = smooth_pieces([expr.xreplace(point)], t, lo, hi, {})

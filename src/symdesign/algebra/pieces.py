@@ -14,6 +14,8 @@ from symdesign.algebra.exppoly import Sum, of
 from symdesign.algebra.invert import invert
 from symdesign.algebra.zeros import zeros
 
+KINKS = (sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max)
+
 _FRACTIONS = (sp.Rational(1, 2), sp.Rational(389, 1009), sp.Rational(743, 1013))
 
 
@@ -26,7 +28,6 @@ class Guard:
 
     expr: sp.Expr
     role: str
-    sign: int = 0
 
 
 @dataclass(frozen=True)
@@ -174,9 +175,7 @@ def smooth_pieces(
 def _kept(exprs: Iterable[sp.Expr], signs: dict[sp.Expr, int]) -> list[Guard]:
     seen: set[sp.Basic] = set()
     found = [guard for expr in exprs for node in nodes(expr, seen) for guard in guards(node)]
-    return [
-        replace(g, sign=signs[g.expr]) for g in dict.fromkeys(found) if g.role != "switch" and g.expr in signs
-    ]
+    return [g for g in dict.fromkeys(found) if g.role != "switch" and g.expr in signs]
 
 
 def _advance(
@@ -207,9 +206,9 @@ def _advance(
                     signs[guard.expr] = side
                 side = signs[guard.expr]
                 if guard.role == "switch":
-                    return swapped(node, branch(node, side), *[replace(guard, sign=side)] * abs(side))
+                    return swapped(node, branch(node, side), *[guard] * abs(side))
                 if side == 0 and node.is_Pow and piece.sign(node.exp, t, point) == 1:
-                    return swapped(node, sp.S.Zero, Guard(node.exp, "radicand", 1))
+                    return swapped(node, sp.S.Zero, Guard(node.exp, "radicand"))
                 if side == 0 or (side < 0 and guard.role == "radicand"):
                     raise Undefined(index, piece)
     return None

@@ -198,10 +198,9 @@ def model_from(options: dict[str, Any], times: Any = ()) -> Model:
 def emit(result: Result, options: dict[str, Any]) -> None:
     """Write the report first, so that a plot that fails does not lose it."""
     out = options["out"]
-    style = options["style"] or (
-        "latex" if options["standalone"] else _BY_SUFFIX.get(Path(out or "").suffix.lower(), "text")
-    )
-    if Path(out or "").suffix.lower() in _BINARY:
+    suffix = Path(out or "").suffix.lower()
+    style = options["style"] or ("latex" if options["standalone"] else _BY_SUFFIX.get(suffix, "text"))
+    if suffix in _BINARY:
         raise SymdesignError(
             f"--out writes text, so {out} would not open. Use .txt, {', '.join(_BY_SUFFIX)}, or --plot."
         )

@@ -249,7 +249,11 @@ class Derivation(Result):
     @functools.cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What the formulas need and cannot prove. A condition that holds t is meant for all t inside."""
-        return tuple(map(self.model._problem.relation, [*self._optimum.conditions, *self._sign_conditions]))
+        return tuple(map(self.model._problem.relation, self._conditions))
+
+    @property
+    def _conditions(self) -> list[Condition]:
+        return [*self._optimum.conditions, *self._sign_conditions]
 
     @property
     def _sign_conditions(self) -> list[Condition]:

@@ -19,7 +19,7 @@ from symdesign.algebra.tidy import as_product, as_sum
 from symdesign.algebra.waves import shortest
 from symdesign.continuous import time_change
 from symdesign.continuous.information import Information
-from symdesign.continuous.solution import Mass, noise_free, places, reduced, trends
+from symdesign.continuous.solution import Mass, has_finite_masses, noise_free, places, reduced, trends
 from symdesign.continuous.variation import NotIntegrable, signed_stretches, size, variation
 from symdesign.errors import LimitError, SymdesignError
 from symdesign.model.problem import Problem
@@ -281,9 +281,7 @@ class Optimum:
                     f"There is no noise at {t} = {text(place)} and f is zero there, so y carries nothing: "
                     "its mass is 0 by convention."
                 )
-        if not self.information.singular and not all(
-            isinstance(x, Sum) for trend in self.trends for x in trend.masses
-        ):
+        if not self.information.singular and not has_finite_masses(problem):
             notes.append(
                 "A mass is infinite because f has an infinite slope. D* is finite, "
                 "and is approached but not attained by a measure."

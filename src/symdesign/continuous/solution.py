@@ -127,3 +127,12 @@ def trends(problem: Problem) -> list[Trend]:
             Trend(problem, [part.f[k] for part in problem.segments]) for k in range(problem.m)
         ]
     return problem.cache["trends"]
+
+
+def has_density(problem: Problem) -> bool:
+    """Whether mu is more than its atoms."""
+    return any(density for trend in trends(problem) for density in trend.density)
+
+
+def has_finite_masses(problem: Problem) -> bool:
+    return all(isinstance(mass, Sum) for trend in trends(problem) for mass in trend.masses)

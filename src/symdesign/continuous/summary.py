@@ -42,7 +42,7 @@ class Summary:
     def __init__(self, derivation: Any) -> None:
         self.d = derivation
         self.problem, self.information = derivation.model._problem, derivation._optimum.information
-        self.notes = list(derivation.notes)
+        self.notes: list[str] = []
 
     def _decimal(self, name: str) -> Any:
         """The value of a formula without symbols, if it comes in time and floats can hold it."""
@@ -138,12 +138,13 @@ class Summary:
 
     def report(self) -> Report:
         d, short = self.d, self.information.short
+        self.notes += d.notes
         if not short:
             self.notes.append(
                 "The exact inverse of M is long, so it is worked out only when D_star is asked for."
             )
         blocks = [
-            *d.model._blocks([*d._optimum.conditions, *d._sign_conditions]),
+            *d.model._blocks(d._conditions),
             *self._design_blocks(),
             *(Formula(self._label(name), getattr(d, name)) for name in ("q", "f_tilde")),
             *self._variance_blocks(),

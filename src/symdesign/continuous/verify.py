@@ -9,12 +9,13 @@ import sympy as sp
 
 from symdesign.algebra.deadline import GaveUp, budget
 from symdesign.algebra.evaluate import context, decimal, value
-from symdesign.algebra.exppoly import Sum, of
+from symdesign.algebra.exppoly import of
 from symdesign.algebra.judge import Judge, Verdict, Witness
 from symdesign.algebra.tidy import as_product
 from symdesign.continuous.claims import Claim, Part, judge_for, read_claim
 from symdesign.continuous.derivation import Derivation, derive, model_of
 from symdesign.continuous.optimality import optimality
+from symdesign.continuous.solution import has_finite_masses
 from symdesign.continuous.summary import label
 from symdesign.continuous.verification import CONFIRMED, Check, Verification
 from symdesign.errors import SymdesignError
@@ -153,9 +154,7 @@ class _Trial:
 
     def _by_vote(self, claims: list[Claim]) -> dict[str, Check]:
         """Each claim that is right up to some constant votes for it."""
-        infinite = not all(
-            isinstance(x, Sum) for trend in self.derivation._optimum.trends for x in trend.masses
-        )
+        infinite = not has_finite_masses(self.problem)
         if infinite and claims and all(claim.is_zero or claim.is_infinite for claim in claims):
             verdict = Verdict(
                 "undecided", reason="a derived mass is infinite, so the design has no finite scale"

@@ -134,6 +134,11 @@ def fine_points(problem: Problem, windows: FloatArray) -> tuple[FloatArray, int]
     return _merged(np.unique(windows), np.concatenate([*uniform, between]), apart), 2 + between.size // steps
 
 
+def whole_trajectory(problem: Problem) -> FloatArray:
+    """The ``fine_points`` of the whole interval."""
+    return fine_points(problem, np.array([ends(problem)]))[0]
+
+
 def panel_edges(problem: Problem) -> FloatArray:
     """Between two of these, neither f nor the kernel changes much."""
     return remembered(problem, "panels", lambda: _panel_edges(problem))

@@ -38,7 +38,7 @@ from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, n
 from symdesign.report.result import Result
 
 _LISTED = 1000
-_ESTIMATORS = {"blue": "BLUE", "weighted": "weighted", "signed": "SLSE", "ols": "OLSE"}
+_REPORTED = ("blue", "weighted", "signed", "ols")
 _PSI = {
     "D": Label("Psi = det(D)^(1/m)", r"\Psi = \det(D)^{1/m}"),
     "A": Label("Psi = tr D", r"\Psi = \operatorname{tr} D"),
@@ -219,7 +219,7 @@ class Design(Result):
         goal, scalar = vars(self._goal), self.model._problem.spec.scalar
         notes = list(self.notes)
         summary: dict[str, dict[str, Any]] = {"covariance": {}, "psi": {}, "efficiency": {}}
-        for name in _ESTIMATORS:
+        for name in _REPORTED:
             with contextlib.suppress(Singular):
                 summary["covariance"][name], summary["psi"][name] = (
                     self.covariance(name),
@@ -251,7 +251,7 @@ class Design(Result):
         )
         columns = ["psi", "efficiency"] if summary["efficiency"] else ["psi"]
         scores = [
-            [_ESTIMATORS[name], *(summary[key][name] for key in columns)]
+            [estimators.TITLES[name], *(summary[key][name] for key in columns)]
             for name in summary["psi"]
             if scalar or name != "signed"
         ]

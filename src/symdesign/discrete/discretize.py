@@ -18,14 +18,14 @@ from symdesign.algebra.tidy import as_product
 from symdesign.algebra.waves import shortest
 from symdesign.continuous.derivation import model_of
 from symdesign.continuous.optimum import Optimum
-from symdesign.continuous.solution import reduced
+from symdesign.continuous.solution import has_density, has_finite_masses, reduced
 from symdesign.continuous.variation import NotIntegrable, signed_stretches
 from symdesign.discrete.basis import Singular, plain_basis
-from symdesign.discrete.constraints import fine_points, panel_edges
+from symdesign.discrete.constraints import panel_edges, whole_trajectory
 from symdesign.discrete.criteria import information
 from symdesign.discrete.design import Design
 from symdesign.discrete.quantiles import Distribution
-from symdesign.discrete.setting import ends, remembered, require_values
+from symdesign.discrete.setting import ends, remembered, require_enough, require_values
 from symdesign.discrete.weights import Loadings
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
@@ -53,10 +53,7 @@ def discretize(source: Any, n: int, *, rule: str = "quantile") -> Design:
     if not isinstance(rule, str) or rule.lower() not in RULES:
         raise SymdesignError(f"rule must be one of {', '.join(RULES)}, not {rule!r}.")
     require_values(model)
-    if n < model._problem.m:
-        raise SymdesignError(
-            f"n = {n} observations cannot determine {model._problem.m} parameters: n must be at least m."
-        )
+    require_enough(model, n)
     try:
         return RULES[rule.lower()](_Rules(model, n))
     except Singular as reason:
@@ -169,17 +166,20 @@ class _Rules:
                 ) from None
         return weights
 
+    def _least_size(self) -> float:
+        """How large the smallest regression function gets."""
+        return float(np.abs(plain_basis(self.problem)(whole_trajectory(self.problem))).max(axis=0).min())
+
     def quantile(self) -> Design:
-        atoms, trends = self._atoms(), self.optimum.trends
-        if not any(density for trend in trends for density in trend.density):
+        atoms = self._atoms()
+        if not has_density(self.problem):
             return self._ends_alone(atoms)
-        fine = fine_points(self.problem, np.array([ends(self.problem)]))[0]
-        if np.abs(plain_basis(self.problem)(fine)).max(axis=0).min() < 1e-150:
+        if remembered(self.problem, "least size of f", self._least_size) < 1e-150:
             raise SymdesignError(
                 "f is too small for floating point on this interval. Rescale it, or shift t."
             )
         try:
-            if not all(isinstance(mass, Sum) for trend in trends for mass in trend.masses):
+            if not has_finite_masses(self.problem):
                 return self._without_finite_weights(atoms)
             weights = remembered(self.problem, "weights", self._weights)
         except NotIntegrable:
@@ -259,7 +259,7 @@ class _Rules:
     def sacks_ylvisaker(self) -> Design:
         """The density is the cube root of W psi' D* psi, where psi is the density of mu."""
         atoms, problem = self._atoms(), self.problem
-        if not any(density for trend in self.optimum.trends for density in trend.density):
+        if not has_density(problem):
             return self._ends_alone(atoms)
         root = sp.eye(problem.m)
         if problem.m > 1 and not information(problem).singular:

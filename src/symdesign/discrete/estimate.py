@@ -142,8 +142,9 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
     problem = placed._problem
     if placed.interval[0].is_number:
         times = within_interval(problem, times, "t")
-    values, notes = fitted_parameters(problem, times, responses) if kernel_parameters(problem) else ([], [])
-    fit = Fit(problem, times, responses, values)
+    basis = basis_for(problem, times)
+    values, notes = fitted_parameters(basis, times, responses) if kernel_parameters(problem) else ([], [])
+    fit = Fit(basis, times, responses, values)
     if fit.freedom < 1:
         raise SymdesignError("too few observations have noise to estimate sigma.")
     notes += [

@@ -14,7 +14,8 @@ from symdesign.discrete.covariance import errors_at
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
 
-NAMES = ("blue", "ols", "signed", "weighted")
+TITLES = {"blue": "BLUE", "ols": "OLSE", "signed": "SLSE", "weighted": "weighted"}
+NAMES = tuple(TITLES)
 
 
 def full_rank(matrix: FloatArray, fault: str, floor: float = 0.0) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from symdesign.algebra.numeric import FloatArray
-from symdesign.discrete.basis import basis_for
+from symdesign.discrete.basis import Basis
 from symdesign.discrete.covariance import errors_at
 from symdesign.discrete.estimators import LeastSquares
 from symdesign.discrete.setting import inside
@@ -27,13 +27,13 @@ class Fit:
 
     def __init__(
         self,
-        problem: Problem,
+        basis: Basis,
         t: FloatArray,
         y: FloatArray,
         values: Sequence[float] = (),
         likelihood: bool = False,
     ) -> None:
-        self.basis = basis_for(problem, t)
+        self.basis, problem = basis, basis.problem
         self._log_variances = 0.0
         self._likelihood = likelihood
         if problem.triangular:

@@ -12,7 +12,7 @@ import numpy as np
 from symdesign import _limits
 from symdesign.algebra.numeric import FloatArray
 from symdesign.continuous.derivation import model_of
-from symdesign.continuous.solution import trends
+from symdesign.continuous.solution import has_density
 from symdesign.discrete.basis import Singular
 from symdesign.discrete.constraints import Constraints, fine_points, focused, grid, read_constraints, resolves
 from symdesign.discrete.criteria import best_value, criterion_for
@@ -22,7 +22,7 @@ from symdesign.discrete.objective import Objective
 from symdesign.discrete.paths import Graph
 from symdesign.discrete.polish import Polisher
 from symdesign.discrete.search import Search
-from symdesign.discrete.setting import number, numbers, require_values
+from symdesign.discrete.setting import number, numbers, require_enough, require_values
 from symdesign.discrete.transitions import transitions
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.model import Model
@@ -74,10 +74,7 @@ def optimize(
 
 
 def _check_size(model: Model, constraints: Constraints, n: int) -> None:
-    if n < model._problem.m:
-        raise SymdesignError(
-            f"n = {n} observations cannot determine {model._problem.m} parameters: n must be at least m."
-        )
+    require_enough(model, n)
     if n < constraints.fixed.size:
         raise SymdesignError(f"n = {n} is less than the number of fixed times, {constraints.fixed.size}.")
     if n > (capacity := constraints.capacity()):
@@ -192,9 +189,7 @@ class _Planner:
             * (constraints.candidates is None)
         ]
         needed = 1 + len(self.model._problem.segments)
-        if n > needed and not any(
-            density for trend in trends(self.model._problem) for density in trend.density
-        ):
+        if n > needed and not has_density(self.model._problem):
             notes.append(
                 "p is zero throughout, so the ends and any kinks alone attain D*. Beside them, "
                 "points add nothing."

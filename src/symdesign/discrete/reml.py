@@ -10,11 +10,10 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from symdesign.algebra.numeric import FloatArray, quickly
-from symdesign.discrete.basis import basis_for
+from symdesign.discrete.basis import Basis
 from symdesign.discrete.covariance import kernel_parameters
 from symdesign.discrete.fit import Fit
 from symdesign.errors import SymdesignError
-from symdesign.model.problem import Problem
 
 _NEAR = np.arange(-36, 37, 1.5) + 0.1
 _FAR = np.geomspace(39, 700, 40)
@@ -25,25 +24,26 @@ _FLAT = (
 )
 
 
-def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[list[float], list[str]]:
+def fitted_parameters(basis: Basis, t: FloatArray, y: FloatArray) -> tuple[list[float], list[str]]:
     """The values of the kernel's parameters that maximise the restricted likelihood, and notes on them."""
+    problem = basis.problem
     symbols = kernel_parameters(problem)
     if t.size <= problem.m + len(symbols):
         raise SymdesignError(
             f"{t.size} observations are too few for {problem.m} parameter(s), "
             f"sigma and {len(symbols)} of the kernel."
         )
-    G = basis_for(problem, t)(t)
+    G = basis(t)
     G /= np.where(G.any(axis=0), np.abs(G).max(axis=0), 1)
     if np.abs(y - G @ np.linalg.lstsq(G, y, rcond=None)[0]).max() <= 1e-14 * np.abs(y).max():
         raise SymdesignError(
             "f fits y exactly, so the data say nothing of the kernel's parameters. Give them values."
         )
     # A parameter without bounds is most likely positive, and then of any size.
-    surface = _Surface(problem, t, y, positive=True)
+    surface = _Surface(basis, t, y, positive=True)
     best = surface.lowest()
     if any(not any(problem.domain.bounds[x]) for x in symbols):
-        signed = _Surface(problem, t, y, positive=False)
+        signed = _Surface(basis, t, y, positive=False)
         if signed(other := signed.lowest()) < surface(best) - 1e-5:
             surface, best = signed, other
     surface.check(best)
@@ -53,16 +53,16 @@ def fitted_parameters(problem: Problem, t: FloatArray, y: FloatArray) -> tuple[l
 class _Surface:
     """The deviance as a function of unbounded coordinates z, most of which are logarithms."""
 
-    def __init__(self, problem: Problem, t: FloatArray, y: FloatArray, positive: bool) -> None:
-        self.problem, self.t, self.y, self.positive = problem, t, y, positive
-        self.symbols = kernel_parameters(problem)
+    def __init__(self, basis: Basis, t: FloatArray, y: FloatArray, positive: bool) -> None:
+        self.basis, self.t, self.y, self.positive = basis, t, y, positive
+        self.domain, self.symbols = basis.problem.domain, kernel_parameters(basis.problem)
         self.faults: list[SymdesignError] = []
 
     def point(self, z: ArrayLike) -> dict[sp.Symbol, float]:
         """Each coordinate as a value within the bounds that the earlier parameters leave."""
         point: dict[sp.Symbol, float] = {}
         for x, step in zip(self.symbols, np.clip(z, -_FAR[-1], _FAR[-1]).tolist(), strict=True):
-            lo, hi = self.problem.domain.limits(x, point)
+            lo, hi = self.domain.limits(x, point)
             if math.isfinite(hi - lo):
                 point[x] = lo + (hi - lo) / (1 + math.exp(-step))
             elif math.isfinite(lo) or math.isfinite(hi):
@@ -73,11 +73,11 @@ class _Surface:
 
     def __call__(self, z: ArrayLike) -> float:
         point = self.point(np.atleast_1d(z))
-        if not self.problem.domain.holds(point):
+        if not self.domain.holds(point):
             return _FAILED
         try:
             with np.errstate(all="ignore"), quickly():
-                found = Fit(self.problem, self.t, self.y, list(point.values()), likelihood=True).deviance
+                found = Fit(self.basis, self.t, self.y, list(point.values()), likelihood=True).deviance
         except SymdesignError as fault:
             self.faults.append(fault)
             return _FAILED
@@ -127,8 +127,8 @@ class _Surface:
             if not any(1e-6 < abs(self(z + size * step) - self(z)) < _FAILED / 10 for z, size in pairs):
                 raise SymdesignError(
                     f"{x.name} cannot be estimated, since the likelihood does not depend on it: "
-                    "it only scales "
-                    "the kernel, as sigma does, or f absorbs its effect. Give it a value, such as 1."
+                    "it only scales the kernel, as sigma does, or f absorbs its effect. "
+                    "Give it a value, such as 1."
                 )
         if np.abs(best).max() > 0.98 * _FAR[-1] and self(0.9 * best) > self(best) + 1e-3:
             raise SymdesignError(

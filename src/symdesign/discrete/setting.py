@@ -112,6 +112,13 @@ def require_values(model: Model, allowed: Any = ()) -> None:
         )
 
 
+def require_enough(model: Model, n: int) -> None:
+    if n < model._problem.m:
+        raise SymdesignError(
+            f"n = {n} observations cannot determine {model._problem.m} parameters: n must be at least m."
+        )
+
+
 def ends(problem: Problem) -> tuple[float, float]:
     return remembered(problem, "ends", lambda: (float(value(problem.a)), float(value(problem.b))))
 

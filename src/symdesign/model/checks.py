@@ -15,7 +15,7 @@ from symdesign.algebra.asymptotics import Approach, growth
 from symdesign.algebra.evaluate import Point, context, sign, value, values
 from symdesign.algebra.exppoly import Sum, of
 from symdesign.algebra.numeric import Compiled
-from symdesign.algebra.pieces import Guard, Piece, Undefined, cut, guards, nodes, smooth_pieces
+from symdesign.algebra.pieces import KINKS, Guard, Piece, Undefined, cut, guards, nodes, smooth_pieces
 from symdesign.algebra.waves import shortest
 from symdesign.errors import ModelError
 from symdesign.report.text import text
@@ -75,7 +75,7 @@ class Examiner:
     def sampled(self) -> list[Piece]:
         """The checks on a grid alone, for a model without kinks whose exact checks take too long."""
         whole = Piece(self.a, self.b, self.formulas)
-        if any(x.has(AppliedUndef, sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max) for x in self.formulas):
+        if any(x.has(AppliedUndef, *KINKS) for x in self.formulas):
             raise ModelError(
                 "the kinks of the model could not be located within the time limit. Raise time_limit."
             )

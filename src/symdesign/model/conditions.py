@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.algebra.deadline import remaining
+from symdesign.algebra.asymptotics import is_power_of_zero
+from symdesign.algebra.deadline import overdue
 from symdesign.algebra.domain import Condition, Domain, linear_in
 from symdesign.algebra.evaluate import sign
 from symdesign.algebra.exppoly import Sum, of, product, total
@@ -79,10 +80,9 @@ def hints(
             root = (-line[1] / line[0]).expr
             wished += [root - a, b - root]
     wished += [x.xreplace({t: end}) for x in positives if not x.has(AppliedUndef) for end in (a, b)]
-    powers = [p for x in wished for p in x.atoms(sp.Pow) if p.base == 0]
     return [
         Condition(x)
-        for x in dict.fromkeys(x for x in wished if not x.has(*powers))
+        for x in dict.fromkeys(x for x in wished if not x.find(is_power_of_zero))
         if x.free_symbols and not x.is_positive and not x.has(sp.zoo, sp.nan, AppliedUndef)
     ]
 
@@ -99,11 +99,11 @@ def narrowed(domain: Domain, wishes: list[Condition]) -> Domain:
 
 def new(conditions: Iterable[Condition], domain: Domain) -> list[Condition]:
     """The conditions that follow neither from the domain nor from each other, as far as time allows."""
-    kept = [c for c in dict.fromkeys(conditions) if c.over or remaining() < -1 or not domain.implies(c)]
+    kept = [c for c in dict.fromkeys(conditions) if c.over or overdue() or not domain.implies(c)]
     for candidate in list(kept) if len(kept) > 1 else ():
         if (
             not candidate.over
-            and remaining() > -1
+            and not overdue()
             and domain.plus(c for c in kept if c != candidate).implies(candidate)
         ):
             kept.remove(candidate)

@@ -17,7 +17,7 @@ from symdesign.algebra.domain import Condition, Domain, nonzero
 from symdesign.algebra.evaluate import Point, sign
 from symdesign.algebra.exppoly import UNIT, Sum, of
 from symdesign.algebra.integrate import Stretch
-from symdesign.algebra.pieces import Piece, Unlocated
+from symdesign.algebra.pieces import KINKS, Piece, Unlocated
 from symdesign.algebra.zeros import Root
 from symdesign.errors import ModelError
 from symdesign.model import conditions
@@ -67,7 +67,7 @@ class Problem:
             )
         self.abstract = any(x.has(AppliedUndef) for x in spec.formulas)
         for x in (x for x in self.formulas if x.has(AppliedUndef)):
-            if any(node.has(self.t) for node in x.atoms(sp.Abs, sp.sign, sp.Min, sp.Max, sp.Piecewise)):
+            if any(node.has(self.t) for node in x.atoms(*KINKS)):
                 raise ModelError(f"{text(x)} has both a kink and an undefined function. Give it a formula.")
         try:
             if self.K is not None:
@@ -197,9 +197,7 @@ class Problem:
         likely = self.domain
         if self.domain.symbols:
             kernel = [self.u, self.v] if self.triangular else []
-            smooth = kernel and not any(
-                x.has(sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max, AppliedUndef) for x in kernel
-            )
+            smooth = kernel and not any(x.has(*KINKS, AppliedUndef) for x in kernel)
             positives = [
                 *kernel,
                 *([wronskian(self.u, self.v, self.t).expr] if smooth else []),
