@@ -100,8 +100,10 @@ def test_what_sympy_integrates_is_right(f, b):
 
 
 def test_a_wrong_integral_from_sympy_is_dropped(monkeypatch):
-    monkeypatch.setattr("symdesign.algebra.integrate.isolated", lambda call, *args, share: call(*args))
-    monkeypatch.setattr("symdesign.algebra.integrate._search", lambda *args: sp.S.Zero)
+    monkeypatch.setattr(
+        "symdesign.symbolic.integrals.definite.isolated", lambda call, *args, share: call(*args)
+    )
+    monkeypatch.setattr("symdesign.symbolic.integrals.definite._search", lambda *args: sp.S.Zero)
     derivation = sd.derive("sqrt(1 + t^2)", "t", 1, (1, 2))
     assert derivation.M.has(sp.Integral)
     assert float(derivation.M) == pytest.approx(3 - np.arctan(2) + np.pi / 4)

@@ -12,9 +12,9 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
-from symdesign.algebra import deadline
-from symdesign.algebra.deadline import GaveUp, budget, isolated
 from symdesign.paper.tables import compare
+from symdesign.runtime import deadline
+from symdesign.runtime.deadline import GaveUp, budget, isolated
 from tests import oracles
 
 # SymPy does not return from this model's integral.

@@ -11,7 +11,6 @@ array([1.  , 1.25, 1.5 , 1.75, 2.  ])
 """
 
 from symdesign import kernels
-from symdesign.algebra.parse import parse
 from symdesign.continuous.derivation import Derivation, derive
 from symdesign.continuous.doob import Transformation, doob
 from symdesign.continuous.measure import Measure
@@ -25,6 +24,7 @@ from symdesign.discrete.optimize import optimize
 from symdesign.errors import LimitError, ModelError, ParseError, SymdesignError
 from symdesign.model.catalogue import Kernel
 from symdesign.model.model import Model
+from symdesign.notation.parse import parse
 from symdesign.plots import plot
 
 __version__ = "0.1.0"

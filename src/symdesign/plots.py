@@ -12,8 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symdesign.algebra.evaluate import value
-from symdesign.algebra.numeric import Compiled, FloatArray
 from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.discrete.basis import plain_basis
 from symdesign.discrete.constraints import whole_trajectory
@@ -26,6 +24,8 @@ from symdesign.discrete.optimize import optimize
 from symdesign.discrete.setting import inside, require_values
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.precise import value
 from symdesign.report import files
 from symdesign.report.progress import progress
 from symdesign.report.tex_math import MathPrinter

@@ -5,8 +5,8 @@ from __future__ import annotations
 import codecs
 import sys
 
-from symdesign import _limits
 from symdesign.errors import SymdesignError
+from symdesign.runtime import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,12 +22,12 @@ def read_bytes(path: str) -> bytes:
     try:
         with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as stream:
             if stream.seekable():
-                _limits.within(stream.seek(0, 2), _limits.FILE_BYTES, f"the number of bytes in {path}")
+                limits.within(stream.seek(0, 2), limits.FILE_BYTES, f"the number of bytes in {path}")
                 stream.seek(0)
-            data = stream.read(_limits.FILE_BYTES + 1)
+            data = stream.read(limits.FILE_BYTES + 1)
     except OSError as error:
         raise SymdesignError(f"cannot read {path}: {error.strerror}.") from None
-    _limits.within(len(data), _limits.FILE_BYTES, f"the number of bytes in {path}")
+    limits.within(len(data), limits.FILE_BYTES, f"the number of bytes in {path}")
     return data
 
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import click
 
-from symdesign.algebra.parse import parse
 from symdesign.continuous.table import COLUMNS
 from symdesign.errors import SymdesignError
 from symdesign.model.catalogue import CATALOGUE, split_arguments, usage
 from symdesign.model.model import Model
+from symdesign.notation.parse import parse
 from symdesign.plots import file_format, plot
 from symdesign.report import files
 from symdesign.report.result import FORMATS, Result, formatted

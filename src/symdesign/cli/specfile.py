@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from symdesign import _limits
-from symdesign.algebra.deadline import GaveUp, budget, isolated, stop_workers
 from symdesign.cli.decoding import decoded
 from symdesign.continuous.derivation import Derivation
 from symdesign.continuous.table import DEFAULT_COLUMNS, Plan, Table, run
@@ -16,6 +14,8 @@ from symdesign.errors import SymdesignError
 from symdesign.report.blocks import Block, Line, Report
 from symdesign.report.progress import progress
 from symdesign.report.result import Result
+from symdesign.runtime import limits
+from symdesign.runtime.deadline import GaveUp, budget, isolated, stop_workers
 
 FORMAT = 1
 DEFAULTS: dict[str, Any] = {
@@ -54,9 +54,9 @@ def read_plans(data: bytes, overrides: dict[str, Any]) -> list[Plan | SymdesignE
         raise SymdesignError("each table must start with a line [[table]].")
     _known(document)
     plans = [_plan(entry, document, overrides) for entry in entries]
-    _limits.within(
+    limits.within(
         sum(len(plan.kernels) for plan in plans if isinstance(plan, Plan)),
-        _limits.TABLE_ROWS,
+        limits.TABLE_ROWS,
         "the number of rows",
     )
     return plans
@@ -97,7 +97,7 @@ def _isolated_row(plan: Plan) -> Derivation | SymdesignError:
 
 
 def tables(plans: Sequence[Plan], jobs: int) -> list[Table]:
-    total, done = sum(len(plan.kernels) for plan in plans), iter(range(1, _limits.TABLE_ROWS + 1))
+    total, done = sum(len(plan.kernels) for plan in plans), iter(range(1, limits.TABLE_ROWS + 1))
     with progress() as show:
 
         def step() -> None:

@@ -11,19 +11,19 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.algebra.deadline import GaveUp
-from symdesign.algebra.domain import Domain
-from symdesign.algebra.evaluate import sign
-from symdesign.algebra.exppoly import of
-from symdesign.algebra.integrate import Stretch
-from symdesign.algebra.judge import Judge, Verdict, weakest
-from symdesign.algebra.tidy import as_product
-from symdesign.algebra.waves import shortest
 from symdesign.continuous.derivation import Derivation
 from symdesign.continuous.time_change import qinv
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import array
 from symdesign.model.names import Names
+from symdesign.numerics.precise import sign
+from symdesign.runtime.deadline import GaveUp
+from symdesign.symbolic.domain import Domain
+from symdesign.symbolic.equality import Judge, Verdict, weakest
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.sums import of
+from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.tidy import as_product
 
 
 class Part(NamedTuple):

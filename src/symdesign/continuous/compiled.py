@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.algebra.deadline import GaveUp
-from symdesign.algebra.evaluate import value
-from symdesign.algebra.numeric import Compiled, FloatArray
 from symdesign.continuous.time_change import qinv
 from symdesign.errors import SymdesignError
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.precise import value
+from symdesign.runtime.deadline import GaveUp
 
 _NAMES = ("P_a", "P_b", "p", "q", "f_tilde", "M", "D_star")
 

@@ -10,9 +10,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.algebra.deadline import GaveUp, budget
-from symdesign.algebra.domain import Condition
-from symdesign.algebra.exppoly import Sum, of
 from symdesign.continuous import time_change
 from symdesign.continuous.compiled import CompiledFormula
 from symdesign.continuous.measure import Measure, Weights
@@ -27,6 +24,9 @@ from symdesign.model.spec import evaluated, read_values
 from symdesign.report.blocks import Label, Report
 from symdesign.report.result import Result
 from symdesign.report.text import text
+from symdesign.runtime.deadline import GaveUp, budget
+from symdesign.symbolic.domain import Condition
+from symdesign.symbolic.normal_form.sums import Sum, of
 
 _MU = Label("mu", r"\mu")
 

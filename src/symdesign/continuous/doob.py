@@ -9,13 +9,6 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.algebra.asymptotics import Approach, limit
-from symdesign.algebra.deadline import GaveUp, budget
-from symdesign.algebra.domain import Condition, Domain
-from symdesign.algebra.evaluate import Point, sign, value
-from symdesign.algebra.exppoly import of
-from symdesign.algebra.invert import invert
-from symdesign.algebra.tidy import as_product
 from symdesign.continuous import time_change
 from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.continuous.measure import Measure
@@ -25,9 +18,16 @@ from symdesign.model.catalogue import Kernel
 from symdesign.model.checks import wronskian
 from symdesign.model.model import Model, of_variable
 from symdesign.model.spec import read_kernel
+from symdesign.numerics.precise import Point, sign, value
 from symdesign.report.blocks import Formula, Heading, Label, Report
 from symdesign.report.result import Result
 from symdesign.report.text import text
+from symdesign.runtime.deadline import GaveUp, budget
+from symdesign.symbolic.asymptotics import Approach, limit
+from symdesign.symbolic.domain import Condition, Domain
+from symdesign.symbolic.invert import invert
+from symdesign.symbolic.normal_form.sums import of
+from symdesign.symbolic.tidy import as_product
 
 _GUESSES = [
     sp.Rational(n, 7) * side for side in (1, -1) for n in (8, 3, 1, 6, 13, 23, 50, 100, 1000, 10_000, 10**7)

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symdesign.algebra.asymptotics import Growth, growth, leading, limit
-from symdesign.algebra.deadline import GaveUp, budget, remaining
-from symdesign.algebra.domain import Condition, nonzero
-from symdesign.algebra.evaluate import Point, context, decimal, value
-from symdesign.algebra.exppoly import UNIT, ZERO, Sum, of, total
-from symdesign.algebra.integrate import Stretch
-from symdesign.algebra.matrices import has_short_inverse, inverse, numeric_inverse
-from symdesign.algebra.tidy import as_sum
-from symdesign.algebra.waves import shortest
 from symdesign.continuous.solution import Trend, noise_free, trends
 from symdesign.model.problem import Problem
+from symdesign.numerics.precise import Point, context, decimal, value
 from symdesign.report.text import text
+from symdesign.runtime.deadline import GaveUp, budget, remaining
+from symdesign.symbolic.asymptotics import Growth, growth, leading, limit
+from symdesign.symbolic.domain import Condition, nonzero
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.matrices import has_short_inverse, inverse, numeric_inverse
+from symdesign.symbolic.normal_form.sums import UNIT, ZERO, Sum, of, total
+from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.tidy import as_sum
 
 
 class _Gauge(NamedTuple):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import sympy as sp
 
-from symdesign.algebra.compare import is_zero
-from symdesign.algebra.exppoly import Sum, of, total
-from symdesign.algebra.judge import Judge, Verdict, weakest
-from symdesign.algebra.quadrature import Integral
 from symdesign.continuous.derivation import Derivation
+from symdesign.numerics.quadrature import Integral
+from symdesign.symbolic.equality import Judge, Verdict, weakest
+from symdesign.symbolic.normal_form.sums import Sum, of, total
+from symdesign.symbolic.normal_form.zero_test import is_zero
 
 
 def optimality(derivation: Derivation, judge: Judge) -> Verdict:

@@ -8,22 +8,22 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symdesign.algebra.asymptotics import growth
-from symdesign.algebra.deadline import GaveUp, budget
-from symdesign.algebra.domain import Condition, nonzero
-from symdesign.algebra.evaluate import sign
-from symdesign.algebra.exppoly import ZERO, Sum, of, total
-from symdesign.algebra.integrate import Stretch
-from symdesign.algebra.quadrature import Integral
-from symdesign.algebra.tidy import as_product, as_sum
-from symdesign.algebra.waves import shortest
 from symdesign.continuous import time_change
 from symdesign.continuous.information import Information
 from symdesign.continuous.solution import Mass, has_finite_masses, noise_free, places, reduced, trends
 from symdesign.continuous.variation import NotIntegrable, signed_stretches, size, variation
 from symdesign.errors import LimitError, SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.numerics.precise import sign
+from symdesign.numerics.quadrature import Integral
 from symdesign.report.text import text
+from symdesign.runtime.deadline import GaveUp, budget
+from symdesign.symbolic.asymptotics import growth
+from symdesign.symbolic.domain import Condition, nonzero
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.sums import ZERO, Sum, of, total
+from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.tidy import as_product, as_sum
 
 
 class Optimum:

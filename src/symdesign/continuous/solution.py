@@ -12,13 +12,13 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from symdesign.algebra.asymptotics import growth
-from symdesign.algebra.compare import is_zero
-from symdesign.algebra.evaluate import value
-from symdesign.algebra.exppoly import ZERO, Sum
-from symdesign.algebra.waves import shortest
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem, Segment
+from symdesign.numerics.precise import value
+from symdesign.symbolic.asymptotics import growth
+from symdesign.symbolic.normal_form.sums import ZERO, Sum
+from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.normal_form.zero_test import is_zero
 
 Mass: TypeAlias = Sum | sp.Expr
 """A finite mass, or plus or minus infinity."""

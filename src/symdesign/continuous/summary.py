@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.algebra.deadline import GaveUp, for_numbers
-from symdesign.algebra.evaluate import value
-from symdesign.algebra.exppoly import of
 from symdesign.errors import LimitError, SymdesignError
 from symdesign.model.model import of_variable
 from symdesign.model.names import real
+from symdesign.numerics.precise import value
 from symdesign.report.blocks import Block, Formula, Label, Report, noted
 from symdesign.report.text import text
+from symdesign.runtime.deadline import GaveUp, for_numbers
+from symdesign.symbolic.normal_form.sums import of
 
 LONG = 80  # characters of a constant that is printed once, and not in each weight
 _LONGEST_INVERSE = 1500

@@ -10,8 +10,6 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign import _limits
-from symdesign.algebra.deadline import budget
 from symdesign.continuous.derivation import Derivation, derive
 from symdesign.continuous.summary import label
 from symdesign.errors import SymdesignError
@@ -23,6 +21,8 @@ from symdesign.model.spec import read_interval, read_spec, read_trend, read_vari
 from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, word
 from symdesign.report.result import FrozenMap, Result
 from symdesign.report.text import text
+from symdesign.runtime import limits
+from symdesign.runtime.deadline import budget
 
 DEFAULT_COLUMNS = ("P_a", "P_b", "p")
 COLUMNS = (*DEFAULT_COLUMNS, "q", "f_tilde", "M", "D_star")
@@ -55,7 +55,7 @@ class Plan:
             raise SymdesignError(
                 "kernels must be a list of at least one kernel, such as ['brownian', ('t^2', 't')]."
             )
-        _limits.within(len(self.kernels), _limits.TABLE_ROWS, "the number of kernels")
+        limits.within(len(self.kernels), limits.TABLE_ROWS, "the number of kernels")
         if not self.columns or not all(name in COLUMNS for name in self.columns):
             raise SymdesignError(
                 f"columns must be chosen from {', '.join(COLUMNS)}, not {list(self.columns)}."

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.algebra.asymptotics import limit
-from symdesign.algebra.deadline import GaveUp, isolated
-from symdesign.algebra.evaluate import Point, value
-from symdesign.algebra.exppoly import Sum, of
-from symdesign.algebra.integrate import Stretch
-from symdesign.algebra.invert import invert
-from symdesign.algebra.tidy import as_product
+from symdesign.numerics.precise import Point, value
+from symdesign.runtime.deadline import GaveUp, isolated
+from symdesign.symbolic.asymptotics import limit
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.invert import invert
+from symdesign.symbolic.normal_form.sums import Sum, of
+from symdesign.symbolic.tidy import as_product
 
 qinv = sp.Function("qinv")
 

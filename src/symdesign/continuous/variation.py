@@ -5,14 +5,14 @@ from __future__ import annotations
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.algebra.asymptotics import growth
-from symdesign.algebra.exppoly import Sum, of
-from symdesign.algebra.integrate import Stretch
-from symdesign.algebra.pieces import cut, smooth_pieces
-from symdesign.algebra.quadrature import Integral
-from symdesign.algebra.tidy import as_product
 from symdesign.errors import SymdesignError
+from symdesign.numerics.quadrature import Integral
 from symdesign.report.text import text
+from symdesign.symbolic.asymptotics import growth
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.sums import Sum, of
+from symdesign.symbolic.pieces import cut, smooth_pieces
+from symdesign.symbolic.tidy import as_product
 
 
 class NotIntegrable(SymdesignError):

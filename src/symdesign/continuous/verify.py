@@ -7,11 +7,6 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.algebra.deadline import GaveUp, budget
-from symdesign.algebra.evaluate import context, decimal, value
-from symdesign.algebra.exppoly import of
-from symdesign.algebra.judge import Judge, Verdict, Witness
-from symdesign.algebra.tidy import as_product
 from symdesign.continuous.claims import Claim, Part, judge_for, read_claim
 from symdesign.continuous.derivation import Derivation, derive, model_of
 from symdesign.continuous.optimality import optimality
@@ -21,8 +16,13 @@ from symdesign.continuous.verification import CONFIRMED, Check, Verification
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.names import symbols_of
+from symdesign.numerics.precise import context, decimal, value
 from symdesign.report.blocks import Label
 from symdesign.report.text import text
+from symdesign.runtime.deadline import GaveUp, budget
+from symdesign.symbolic.equality import Judge, Verdict, Witness
+from symdesign.symbolic.normal_form.sums import of
+from symdesign.symbolic.tidy import as_product
 
 _WEIGHTS = ("P_a", "P_b", "p")
 

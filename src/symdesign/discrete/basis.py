@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.algebra.evaluate import context, rational, value, values
-from symdesign.algebra.exppoly import Sum, of, total
-from symdesign.algebra.numeric import Compiled, FloatArray
 from symdesign.continuous.time_change import joined
 from symdesign.discrete.setting import inside, remembered
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.precise import context, rational, value, values
 from symdesign.report.text import text
+from symdesign.symbolic.normal_form.sums import Sum, of, total
 
 _WORST_CONDITION = 1e3
 _MANY = 100_000

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from symdesign import _limits
-from symdesign.algebra.evaluate import value
-from symdesign.algebra.intervals import panels
-from symdesign.algebra.numeric import FloatArray
 from symdesign.discrete.estimators import Sample
 from symdesign.discrete.setting import ends, increasing, number, numbers, remembered, within_interval
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import FloatArray
+from symdesign.numerics.intervals import panels
+from symdesign.numerics.precise import value
+from symdesign.runtime import limits
 
 _LARGEST_GRID = 1500
 _PER_PANEL = 12
@@ -39,7 +39,7 @@ class Constraints:
         """The most observations that fit, up to the limit on n: each is taken as early as it can be."""
         spans = self.windows if self.candidates is None else np.repeat(self.candidates[:, None], 2, axis=1)
         waiting, count, earliest = self.fixed.tolist(), 0, -np.inf
-        while count <= _limits.SEARCH_POINTS:
+        while count <= limits.SEARCH_POINTS:
             k = np.searchsorted(spans[:, 1], earliest - self.slack)
             if k == len(spans):
                 break
@@ -73,7 +73,7 @@ def read_constraints(
         return found
     listed = np.unique(within_interval(problem, numbers(candidates, "candidates"), "candidates"))
     listed = _merged(musts, listed[found.allowed(listed)], slack)
-    _limits.within(listed.size, _limits.CANDIDATES, "the number of allowed candidates")
+    limits.within(listed.size, limits.CANDIDATES, "the number of allowed candidates")
     if not listed.size:
         raise SymdesignError(
             "no candidate lies in the windows."
@@ -88,7 +88,7 @@ def _windows(given: Any, a: float, b: float) -> FloatArray:
         return np.array([[a, b]])
     listed = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
     pairs = [listed] if len(listed) == 2 and np.ndim(listed[0]) == 0 else listed
-    _limits.within(len(pairs), _limits.PIECES, "the number of windows")
+    limits.within(len(pairs), limits.PIECES, "the number of windows")
     joined: list[list[float]] = []
     for pair in sorted(numbers(pair, "windows").tolist() for pair in pairs):
         if len(pair) != 2 or pair[0] > pair[1]:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from symdesign import _limits
-from symdesign.algebra.numeric import Compiled, FloatArray
 from symdesign.discrete.setting import remembered
 from symdesign.discrete.transitions import reciprocal_root, transitions
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.problem import Problem
 from symdesign.model.spec import EARLIER
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.runtime import limits
 
 
 class Chain:
@@ -71,8 +71,8 @@ class Dense:
     def __init__(self, problem: Problem, points: FloatArray, values: Sequence[float] = ()) -> None:
         from scipy.linalg.lapack import dpocon, dpotrf
 
-        _limits.within(
-            points.size, _limits.DENSE_POINTS, "the number of points for a kernel that is not triangular"
+        limits.within(
+            points.size, limits.DENSE_POINTS, "the number of points for a kernel that is not triangular"
         )
         symbols = [problem.names.inward(EARLIER), problem.t, *kernel_parameters(problem)]
         kernel = remembered(problem, "kernel", lambda: Compiled([problem.K], symbols, 1e-13, normwise=True))

@@ -8,13 +8,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.algebra.asymptotics import Approach, growth
-from symdesign.algebra.deadline import GaveUp, for_numbers
-from symdesign.algebra.evaluate import context, rational, value
-from symdesign.algebra.exppoly import of
-from symdesign.algebra.intervals import panels
-from symdesign.algebra.numeric import Compiled, FloatArray
-from symdesign.algebra.pieces import Undefined, smooth_pieces
 from symdesign.continuous.information import Information
 from symdesign.discrete.basis import Basis
 from symdesign.discrete.setting import ends, numbers, remembered
@@ -22,7 +15,14 @@ from symdesign.errors import SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.names import real
 from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.intervals import panels
+from symdesign.numerics.precise import context, rational, value
 from symdesign.report.text import text
+from symdesign.runtime.deadline import GaveUp, for_numbers
+from symdesign.symbolic.asymptotics import Approach, growth
+from symdesign.symbolic.normal_form.sums import of
+from symdesign.symbolic.pieces import Undefined, smooth_pieces
 
 NAMES = ("D", "A", "c", "I")
 

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.algebra.numeric import Compiled, FloatArray
 from symdesign.continuous.derivation import check_form, model_of
 from symdesign.continuous.doob import Transformation
 from symdesign.discrete import estimators
@@ -33,6 +32,7 @@ from symdesign.discrete.setting import (
 from symdesign.discrete.weights import Loadings, Weighting
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
+from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.report import files
 from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, noted, word
 from symdesign.report.result import Result

@@ -8,14 +8,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign import _limits
-from symdesign.algebra.asymptotics import growth
-from symdesign.algebra.deadline import GaveUp
-from symdesign.algebra.evaluate import context, rational, value
-from symdesign.algebra.exppoly import Sum, of, total
-from symdesign.algebra.numeric import Compiled, FloatArray
-from symdesign.algebra.tidy import as_product
-from symdesign.algebra.waves import shortest
 from symdesign.continuous.derivation import model_of
 from symdesign.continuous.optimum import Optimum
 from symdesign.continuous.solution import has_density, has_finite_masses, reduced
@@ -30,7 +22,15 @@ from symdesign.discrete.weights import Loadings
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
 from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.precise import context, rational, value
 from symdesign.report.text import text
+from symdesign.runtime import limits
+from symdesign.runtime.deadline import GaveUp
+from symdesign.symbolic.asymptotics import growth
+from symdesign.symbolic.normal_form.sums import Sum, of, total
+from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.tidy import as_product
 
 
 def discretize(source: Any, n: int, *, rule: str = "quantile") -> Design:
@@ -49,7 +49,7 @@ def discretize(source: Any, n: int, *, rule: str = "quantile") -> Design:
     (array([1.      , 1.241306, 1.55706 , 2.      ]), array([[0.075484]]))
     """
     model = model_of(source)
-    n = _limits.whole(n, "n", _limits.POINTS)
+    n = limits.whole(n, "n", limits.POINTS)
     if not isinstance(rule, str) or rule.lower() not in RULES:
         raise SymdesignError(f"rule must be one of {', '.join(RULES)}, not {rule!r}.")
     require_values(model)

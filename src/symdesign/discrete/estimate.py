@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.algebra.numeric import FloatArray
 from symdesign.continuous.derivation import model_of
 from symdesign.discrete.basis import basis_for
 from symdesign.discrete.covariance import kernel_parameters
@@ -21,6 +20,7 @@ from symdesign.discrete.weights import Weighting
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
 from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import FloatArray
 from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, noted, word
 from symdesign.report.result import FrozenMap, Result
 from symdesign.report.text import text

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.algebra.numeric import FloatArray
 from symdesign.discrete.basis import Singular, basis_for, plain_basis
 from symdesign.discrete.covariance import errors_at
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import FloatArray
 
 TITLES = {"blue": "BLUE", "ols": "OLSE", "signed": "SLSE", "weighted": "weighted"}
 NAMES = tuple(TITLES)

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symdesign.algebra.numeric import FloatArray
 from symdesign.discrete.basis import Basis
 from symdesign.discrete.covariance import errors_at
 from symdesign.discrete.estimators import LeastSquares
@@ -15,6 +14,7 @@ from symdesign.discrete.setting import inside
 from symdesign.discrete.transitions import reciprocal_root, transitions
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import FloatArray
 
 _CHUNK = 8192
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.algebra.numeric import FloatArray
 from symdesign.discrete.criteria import Criterion
 from symdesign.discrete.estimators import Sample, free_directions
 from symdesign.discrete.transitions import reciprocal_root, transitions
+from symdesign.numerics.compiled import FloatArray
 
 
 class Objective:

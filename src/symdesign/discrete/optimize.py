@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from symdesign import _limits
-from symdesign.algebra.numeric import FloatArray
 from symdesign.continuous.derivation import model_of
 from symdesign.continuous.solution import has_density
 from symdesign.discrete.basis import Singular
@@ -26,7 +24,9 @@ from symdesign.discrete.setting import number, numbers, require_enough, require_
 from symdesign.discrete.transitions import transitions
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.model import Model
+from symdesign.numerics.compiled import FloatArray
 from symdesign.report.progress import progress
+from symdesign.runtime import limits
 
 
 def optimize(
@@ -63,7 +63,7 @@ def optimize(
     constraints = read_constraints(model._problem, windows, fixed, min_gap, candidates)
     with progress() as show:
         if n is not None:
-            n = _limits.whole(n, "n", _limits.SEARCH_POINTS)
+            n = limits.whole(n, "n", limits.SEARCH_POINTS)
             _check_size(model, constraints, n)
             return _Planner(model, constraints, Goal(criterion, c, region), show).best(n)
         target = number(efficiency, "efficiency")
@@ -153,7 +153,7 @@ class _Planner:
 
     def _among(self, times: FloatArray, n: int) -> Design:
         constraints = self.constraints
-        _limits.within(times.size, _limits.CANDIDATES, "the number of candidates that these constraints need")
+        limits.within(times.size, limits.CANDIDATES, "the number of candidates that these constraints need")
         exact = [x for x in transitions(self.model._problem).exact if x in times]
         subsets = (
             np.array(chosen)
@@ -256,13 +256,13 @@ class _Planner:
         constraints = self.constraints
         if target > ceiling + (1e-9 if constraints.candidates is not None else 1e-3):
             raise SymdesignError(
-                f"no n reaches the efficiency {target:g} within the limit of {_limits.SEARCH_POINTS}: "
+                f"no n reaches the efficiency {target:g} within the limit of {limits.SEARCH_POINTS}: "
                 f"even {self.everything.points.size:,} times spread over all that is allowed reach only "
                 f"{ceiling:.4f}."
             )
         least, most = (
             max(self.model._problem.m, constraints.fixed.size),
-            min(constraints.capacity(), _limits.SEARCH_POINTS),
+            min(constraints.capacity(), limits.SEARCH_POINTS),
         )
         designs: dict[int, Design] = {}
         reached: dict[int, float] = {}
@@ -283,7 +283,7 @@ class _Planner:
                 if (n := next(filter(enough, crowded), 0)) == 0:
                     limit = (
                         "the limit on n"
-                        if most == _limits.SEARCH_POINTS
+                        if most == limits.SEARCH_POINTS
                         else "the most that fit the constraints"
                     )
                     raise SymdesignError(

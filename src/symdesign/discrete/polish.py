@@ -6,13 +6,13 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from symdesign.algebra.evaluate import rational
-from symdesign.algebra.numeric import Compiled, FloatArray
 from symdesign.continuous.solution import trends
 from symdesign.discrete.basis import Basis
 from symdesign.discrete.constraints import Constraints, kinks
 from symdesign.discrete.objective import Objective
 from symdesign.discrete.setting import ends, remembered
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.precise import rational
 
 Indices = NDArray[np.intp]
 

@@ -8,13 +8,13 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import legendre
 
-from symdesign.algebra.asymptotics import growth
-from symdesign.algebra.evaluate import value
-from symdesign.algebra.exppoly import of
-from symdesign.algebra.integrate import Stretch
-from symdesign.algebra.intervals import panels
-from symdesign.algebra.numeric import Compiled, FloatArray
 from symdesign.errors import SymdesignError
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.intervals import panels
+from symdesign.numerics.precise import value
+from symdesign.symbolic.asymptotics import growth
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.sums import of
 
 _ORDER = 20
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)

@@ -14,8 +14,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symdesign.algebra.numeric import FloatArray
 from symdesign.discrete.paths import Graph, Path, Ranges, tightened
+from symdesign.numerics.compiled import FloatArray
 
 _EFFORT = 1.5e8
 _GOOD = 0.995

@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy as sp
 
-from symdesign import _limits
-from symdesign.algebra.evaluate import sign, value
-from symdesign.algebra.numeric import FloatArray
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.model import Model
 from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import FloatArray
+from symdesign.numerics.precise import sign, value
 from symdesign.report.text import text
+from symdesign.runtime import limits
 
 T = TypeVar("T")
 
@@ -57,7 +57,7 @@ def numbers(given: Any, name: str, missing: bool = False) -> FloatArray:
     array = array.reshape(-1) if array.ndim == 0 or (array.ndim == 2 and array.shape[1] == 1) else array
     if array.ndim != 1:
         raise SymdesignError(f"{name} must be one list of numbers, not an array of shape {array.shape}.")
-    _limits.within(array.size, _limits.POINTS, f"the length of {name}")
+    limits.within(array.size, limits.POINTS, f"the length of {name}")
     if array.dtype.kind in "mM" or (array.dtype == object and array.size and hasattr(array[0], "strftime")):
         raise SymdesignError(
             f"{name} holds dates. Convert them to numbers first, such as days since the first observation."

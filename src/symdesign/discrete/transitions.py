@@ -13,15 +13,15 @@ import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from symdesign.algebra.exppoly import Sum, of
-from symdesign.algebra.numeric import Compiled, FloatArray
-from symdesign.algebra.tidy import as_product
-from symdesign.algebra.waves import is_wave
 from symdesign.continuous.solution import noise_free, trends
 from symdesign.discrete.setting import ends, inside, remembered
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.report.text import text
+from symdesign.symbolic.normal_form.sums import Sum, of
+from symdesign.symbolic.normal_form.waves import is_wave
+from symdesign.symbolic.tidy import as_product
 
 _S, _GAP = sp.Dummy("s", real=True), sp.Dummy("gap", positive=True)
 

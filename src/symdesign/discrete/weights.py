@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.algebra.numeric import FloatArray
 from symdesign.discrete.estimators import Sample, coefficients
 from symdesign.errors import SymdesignError
+from symdesign.numerics.compiled import FloatArray
 from symdesign.report.text import text
 
 

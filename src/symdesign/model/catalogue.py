@@ -10,12 +10,12 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.algebra.domain import Condition
-from symdesign.algebra.sizes import checked_power
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.names import real
+from symdesign.notation.sizes import checked_power
 from symdesign.report.text import text
+from symdesign.symbolic.domain import Condition
 
 t = real("t")
 

@@ -11,14 +11,14 @@ import sympy as sp
 from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
-from symdesign.algebra.asymptotics import Approach, growth
-from symdesign.algebra.evaluate import Point, context, sign, value, values
-from symdesign.algebra.exppoly import Sum, of
-from symdesign.algebra.numeric import Compiled
-from symdesign.algebra.pieces import KINKS, Guard, Piece, Undefined, cut, guards, nodes, smooth_pieces
-from symdesign.algebra.waves import shortest
 from symdesign.errors import ModelError
+from symdesign.numerics.compiled import Compiled
+from symdesign.numerics.precise import Point, context, sign, value, values
 from symdesign.report.text import text
+from symdesign.symbolic.asymptotics import Approach, growth
+from symdesign.symbolic.normal_form.sums import Sum, of
+from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.pieces import KINKS, Guard, Piece, Undefined, cut, guards, nodes, smooth_pieces
 
 
 @cacheit

@@ -8,14 +8,14 @@ from collections.abc import Iterable, Iterator, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.algebra.asymptotics import is_power_of_zero
-from symdesign.algebra.deadline import overdue
-from symdesign.algebra.domain import Condition, Domain, linear_in
-from symdesign.algebra.evaluate import sign
-from symdesign.algebra.exppoly import Sum, of, product, total
-from symdesign.algebra.integrate import Stretch
-from symdesign.algebra.pieces import Piece, guards
-from symdesign.algebra.tidy import as_product
+from symdesign.numerics.precise import sign
+from symdesign.runtime.deadline import overdue
+from symdesign.symbolic.asymptotics import is_power_of_zero
+from symdesign.symbolic.domain import Condition, Domain, linear_in
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.sums import Sum, of, product, total
+from symdesign.symbolic.pieces import Piece, guards
+from symdesign.symbolic.tidy import as_product
 
 
 def keeping_sign(whole: Sum, stretch: Stretch, divisor: bool = False) -> Iterator[Condition]:

@@ -6,14 +6,14 @@ import itertools
 
 import sympy as sp
 
-from symdesign.algebra.compare import is_zero
-from symdesign.algebra.domain import Condition, Domain
-from symdesign.algebra.evaluate import Point, sign, values
-from symdesign.algebra.exppoly import Sum, of, total
-from symdesign.algebra.pieces import branch, guards, nodes
-from symdesign.algebra.tidy import as_product
-from symdesign.algebra.waves import linear
 from symdesign.errors import ModelError
+from symdesign.numerics.precise import Point, sign, values
+from symdesign.symbolic.domain import Condition, Domain
+from symdesign.symbolic.normal_form.sums import Sum, of, total
+from symdesign.symbolic.normal_form.waves import linear
+from symdesign.symbolic.normal_form.zero_test import is_zero
+from symdesign.symbolic.pieces import branch, guards, nodes
+from symdesign.symbolic.tidy import as_product
 
 _PLACES = [sp.Rational(k, 1009) for k in (1, 160, 371, 505, 688, 842, 1008)]
 

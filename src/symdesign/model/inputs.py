@@ -14,15 +14,15 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign import _limits
-from symdesign.algebra.domain import Condition
-from symdesign.algebra.functions import FUNCTIONS, plain
-from symdesign.algebra.parse import read
-from symdesign.algebra.quadrature import Integral
-from symdesign.algebra.sizes import checked_power, checked_size
 from symdesign.errors import ModelError, ParseError, SymdesignError
-from symdesign.report.result import allow_deep_formulas
+from symdesign.notation.parse import read
+from symdesign.notation.sizes import checked_power, checked_size
+from symdesign.numerics.functions import FUNCTIONS, plain
+from symdesign.numerics.quadrature import Integral
 from symdesign.report.text import text
+from symdesign.runtime import limits
+from symdesign.runtime.state import allow_deep_formulas
+from symdesign.symbolic.domain import Condition
 
 _STRUCTURE = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Rel, sp.And, sp.Or, sp.Tuple)
 _NOT_FINITE = {"oo", "inf", "infinity", "nan"}
@@ -63,8 +63,8 @@ def formula(given: Any, name: str) -> sp.Expr:
     if isinstance(found, sp.Expr) and not found.is_Matrix:
         return found if isinstance(given, str) else _vetted(found, name)
     if isinstance(found, numbers.Rational) and not isinstance(found, bool):
-        _limits.within(
-            int(int(found.numerator).bit_length() * 0.301), _limits.DIGITS, f"the number of digits in {name}"
+        limits.within(
+            int(int(found.numerator).bit_length() * 0.301), limits.DIGITS, f"the number of digits in {name}"
         )
         return sp.Rational(int(found.numerator), int(found.denominator))
     if isinstance(found, float | np.floating | Decimal):
@@ -82,7 +82,7 @@ def array(given: Any, name: str) -> sp.Expr | sp.ImmutableMatrix:
         found = found.tolist()
     if not isinstance(found, list | tuple):
         return formula(given, name)
-    _limits.within(len(found), _limits.FUNCTIONS, f"the number of entries in {name}")
+    limits.within(len(found), limits.FUNCTIONS, f"the number of entries in {name}")
     rows = [list(row) if isinstance(row, list | tuple) else [row] for row in found]
     if not rows or not rows[0] or len(set(map(len, rows))) > 1:
         raise SymdesignError(f"{name} must hold at least one formula, in rows of equal length.")
@@ -92,9 +92,9 @@ def array(given: Any, name: str) -> sp.Expr | sp.ImmutableMatrix:
 def _vetted(expr: sp.Expr, name: str) -> sp.Expr:
     allow_deep_formulas()
     level: set[sp.Basic] = {expr}
-    for _ in range(3 * _limits.NESTING):
+    for _ in range(3 * limits.NESTING):
         level = {arg for node in level for arg in node.args}
-    _limits.within(_limits.NESTING + bool(level), _limits.NESTING, f"the depth of nesting in {name}")
+    limits.within(limits.NESTING + bool(level), limits.NESTING, f"the depth of nesting in {name}")
     exact = {
         x: _exact(float(x)) if x._prec <= 53 and abs(x) < 1e300 else sp.Rational(str(x))
         for x in expr.atoms(sp.Float)

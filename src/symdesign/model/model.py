@@ -8,19 +8,19 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.algebra.deadline import budget
-from symdesign.algebra.domain import Condition
-from symdesign.algebra.exppoly import of
-from symdesign.algebra.functions import plain
-from symdesign.algebra.tidy import as_product
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.names import Names, real, symbols_of
 from symdesign.model.problem import Problem
 from symdesign.model.spec import EARLIER, Spec, evaluated, read_spec, read_values, with_values
+from symdesign.numerics.functions import plain
 from symdesign.report.blocks import Block, Formula, Label, Line, Report, noted
 from symdesign.report.result import Result
 from symdesign.report.text import text
+from symdesign.runtime.deadline import budget
+from symdesign.symbolic.domain import Condition
+from symdesign.symbolic.normal_form.sums import of
+from symdesign.symbolic.tidy import as_product
 
 
 class Model(Result):

@@ -7,10 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.algebra.domain import Condition
-from symdesign.algebra.tokens import spelled
-from symdesign.algebra.zeros import Root, without_roots
+from symdesign.notation.tokens import spelled
 from symdesign.report.blocks import Label
+from symdesign.symbolic.domain import Condition
+from symdesign.symbolic.zeros import Root, without_roots
 
 
 def real(name: str) -> sp.Symbol:

@@ -11,21 +11,21 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.algebra.asymptotics import growth
-from symdesign.algebra.deadline import GaveUp, remaining
-from symdesign.algebra.domain import Condition, Domain, nonzero
-from symdesign.algebra.evaluate import Point, sign
-from symdesign.algebra.exppoly import UNIT, Sum, of
-from symdesign.algebra.integrate import Stretch
-from symdesign.algebra.pieces import KINKS, Piece, Unlocated
-from symdesign.algebra.zeros import Root
 from symdesign.errors import ModelError
 from symdesign.model import conditions
 from symdesign.model.checks import Examiner, ordered, wronskian
 from symdesign.model.factorise import factorise
 from symdesign.model.names import Names, declared, real, symbols_of
 from symdesign.model.spec import EARLIER, Spec
+from symdesign.numerics.precise import Point, sign
 from symdesign.report.text import text
+from symdesign.runtime.deadline import GaveUp, remaining
+from symdesign.symbolic.asymptotics import growth
+from symdesign.symbolic.domain import Condition, Domain, nonzero
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.sums import UNIT, Sum, of
+from symdesign.symbolic.pieces import KINKS, Piece, Unlocated
+from symdesign.symbolic.zeros import Root
 
 _TRIES = 16
 

@@ -12,16 +12,16 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
-from symdesign.algebra.asymptotics import Approach, limit
-from symdesign.algebra.deadline import GaveUp
-from symdesign.algebra.domain import Condition
-from symdesign.algebra.exppoly import of
 from symdesign.errors import ModelError, ParseError, SymdesignError
 from symdesign.model import catalogue
 from symdesign.model.catalogue import Kernel
 from symdesign.model.inputs import array, assumptions, formula, substituted
 from symdesign.model.names import Names, declared, real, symbols_of, unifier
 from symdesign.report.text import text
+from symdesign.runtime.deadline import GaveUp
+from symdesign.symbolic.asymptotics import Approach, limit
+from symdesign.symbolic.domain import Condition
+from symdesign.symbolic.normal_form.sums import of
 
 # The other argument of a kernel that is given as a formula. No parameter can have this name.
 EARLIER = sp.Symbol("s ", real=True)

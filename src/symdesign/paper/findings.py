@@ -9,9 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from symdesign.algebra.compare import is_zero
-from symdesign.algebra.exppoly import of
-from symdesign.algebra.tidy import as_product
 from symdesign.continuous.derivation import derive
 from symdesign.continuous.table import DEFAULT_COLUMNS
 from symdesign.continuous.verification import CONFIRMED, Verification
@@ -24,6 +21,9 @@ from symdesign.paper.printed import SIGNS
 from symdesign.paper.tables import Comparison
 from symdesign.report.blocks import Block, Formula, Heading, Label, Line, Report, word
 from symdesign.report.result import Result
+from symdesign.symbolic.normal_form.sums import of
+from symdesign.symbolic.normal_form.zero_test import is_zero
+from symdesign.symbolic.tidy import as_product
 
 # Section 3.4 is printed for any m. It is compared at this one.
 _M = 6

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,11 +16,6 @@ from symdesign.report.blocks import Report
 from symdesign.report.tex_math import MathPrinter
 
 FORMATS = ("text", "markdown", "latex", "json")
-
-
-def allow_deep_formulas() -> None:
-    """SymPy takes some twenty stack frames for each level of a formula, and 100 levels are allowed."""
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), 6_000))
 
 
 class Frozen:

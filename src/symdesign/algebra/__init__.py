@@ -1,1 +1,0 @@
-"""SymPy plumbing that knows nothing of designs."""

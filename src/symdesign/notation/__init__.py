@@ -1,0 +1,1 @@
+"""Text and LaTeX to SymPy."""

@@ -1,0 +1,101 @@
+"""The one grammar of formulas, for plain text and LaTeX alike. Nothing is ever evaluated as code."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from lark import Lark, Token, Tree
+from lark.exceptions import UnexpectedToken
+from lark.lexer import Lexer
+
+from symdesign.errors import LimitError, ParseError
+from symdesign.notation.idioms import rewritten
+from symdesign.notation.tex_tokens import is_latex, latex_tokens
+from symdesign.notation.tokens import located, text_tokens, token
+from symdesign.runtime import limits
+
+# A run is what stands side by side. Which of its factors a function takes is settled by the builder.
+_GRAMMAR = r"""
+?start: either | either (_COMMA either)+ -> several
+?either: both (_OR both)*
+?both: relation (_AND relation)*
+?relation: sum (REL sum)*
+?sum: term (SIGN term)*
+?term: signed (TIMES signed)*
+?signed: SIGN* run
+run: power+
+?power: atom | atom _POW exponent
+?exponent: SIGN* power -> signed
+?atom: NUMBER | NAME | FUNC | group
+     | _OPEN either (_COMMA either)* _CLOSE -> round
+     | _LSQB either (_COMMA either)* _RSQB -> square
+     | _LBAR sum _RBAR -> absolute
+     | _FRAC group group -> fraction
+     | _ROOT (_LSQB sum _RSQB)? group -> root
+group: _LBRACE either _RBRACE
+%declare NUMBER NAME FUNC SIGN TIMES REL _POW _COMMA _AND _OR _FRAC _ROOT
+%declare _OPEN _CLOSE _LSQB _RSQB _LBRACE _RBRACE _LBAR _RBAR
+"""
+_CLOSERS = {"_OPEN": "_CLOSE", "_LSQB": "_RSQB", "_LBRACE": "_RBRACE", "_LBAR": "_RBAR"}
+_VALUE_ENDS = {"NUMBER", "NAME", "POSITIVE", *_CLOSERS.values()}
+
+
+class _Given(Lexer):
+    def __init__(self, configuration: object) -> None:
+        pass
+
+    def lex(self, tokens: Any) -> Iterator[Token]:  # type: ignore[override]
+        return iter(tokens)
+
+
+@functools.cache
+def _parser() -> Lark:
+    return Lark(_GRAMMAR, parser="lalr", lexer=_Given)
+
+
+def _balanced(tokens: Iterable[Token], source: str) -> list[Token]:
+    """Pair the brackets, tell opening bars from closing ones, and keep to the limit on nesting."""
+    result: list[Token] = []
+    opened: list[Token] = []
+    for item in tokens:
+        place = item.start_pos or 0
+        if item.type == "BAR":
+            after_value = bool(result) and result[-1].type in _VALUE_ENDS
+            if after_value and opened and opened[-1].type == "_LBAR":
+                item = token("_RBAR", "|", place)
+            elif (
+                len(result) > 2 and result[-1].type == "_CLOSE" and any(r.type == "REL" for r in result[-6:])
+            ):
+                item = token("_OR", "|", place)
+            else:
+                item = token("_LBAR", "|", place)
+        if item.type in _CLOSERS:
+            opened.append(item)
+            limits.within(len(opened), limits.NESTING, "the depth of nesting")
+        elif item.type in _CLOSERS.values() and (not opened or _CLOSERS[opened.pop().type] != item.type):
+            raise ParseError(located(f"the bracket {item} has no matching opening bracket.", source, place))
+        result.append(item)
+    if opened:
+        raise ParseError(
+            located(f"the bracket {opened[-1]} is not closed.", source, opened[-1].start_pos or 0)
+        )
+    return result
+
+
+def syntax_tree(source: str) -> Tree[Token]:
+    limits.within(len(source), limits.FORMULA_LENGTH, "the number of characters in the formula")
+    try:
+        tokens = _balanced(latex_tokens(source) if is_latex(source) else text_tokens(source), source)
+    except RecursionError:
+        raise LimitError(f"the depth of nesting is past the limit of {limits.NESTING}.") from None
+    if not tokens:
+        raise ParseError("the formula is empty.")
+    try:
+        return _parser().parse(rewritten(tokens, source))
+    except UnexpectedToken as error:
+        if error.token.type == "$END":
+            raise ParseError(located("the formula ends too early.", source, len(source))) from None
+        message = f"this is not a formula: {error.token.value!r} is not expected here."
+        raise ParseError(located(message, source, error.token.start_pos or 0)) from None

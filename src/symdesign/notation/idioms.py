@@ -1,0 +1,84 @@
+"""Notation of manuscripts, rewritten as calls: (x)_+, s ∧ t, Gamma(x), and a call as an exponent."""
+
+from __future__ import annotations
+
+from lark import Token
+
+from symdesign.errors import ParseError
+from symdesign.notation.tokens import located, token
+
+_SEPARATORS = {"SIGN", "_COMMA", "_OPEN", "_CLOSE", "_LSQB", "_RSQB", "_LBRACE", "_RBRACE", None}
+
+
+def rewritten(tokens: list[Token], source: str) -> list[Token]:
+    """The tokens, whose brackets are balanced, in the terms of the grammar."""
+    return _with_called_exponents(_with_positive_parts(_with_calls(tokens, source), source))
+
+
+def _call(name: str, first: list[Token], second: Token) -> list[Token]:
+    place = first[0].start_pos or 0
+    opening = [token("FUNC", name, place), token("_OPEN", "(", place)]
+    return [*opening, *first, token("_COMMA", ",", place), second, token("_CLOSE", ")", place)]
+
+
+def _with_calls(tokens: list[Token], source: str) -> list[Token]:
+    kinds = [None, None, *(item.type for item in tokens), None, None]
+    result: list[Token] = []
+    for k, item in enumerate(tokens):
+        outer, before, _, after = kinds[k : k + 4]
+        if item == "Gamma" and after == "_OPEN":
+            item = token("FUNC", item, item.start_pos or 0, item.end_pos)
+        elif item == "Phi" and after == "_OPEN":
+            message = "Phi(x) is ambiguous: write (1 + erf(x/sqrt(2)))/2 for the normal law, or Phi*(x)."
+            raise ParseError(located(message, source, item.start_pos or 0))
+        # Only between two bare names is it certain how far a minimum reaches.
+        alone = kinds[max(k - 1, 0)] in _SEPARATORS - {"_CLOSE", "_RSQB", "_RBRACE"}
+        ends = after in _SEPARATORS - {"_OPEN", "_LSQB", "_LBRACE"}
+        if (outer, before, item.type) == ("NAME", "_AND", "NAME") and result[-1] == "∧" and alone and ends:
+            result[-2:] = _call("min", result[-2:-1], item)
+        else:
+            result.append(item)
+    return result
+
+
+def _with_positive_parts(tokens: list[Token], source: str) -> list[Token]:
+    result: list[Token] = []
+    opened, start = [], 0
+    for item in tokens:
+        if item.type != "POSITIVE":
+            if item.type in ("_OPEN", "_LSQB"):
+                opened.append(len(result))
+            elif item.type in ("_CLOSE", "_RSQB"):
+                start = opened.pop()
+            result.append(item)
+        elif (
+            result
+            and result[-1].type in ("_CLOSE", "_RSQB")
+            and not (start and result[start - 1].type == "FUNC")
+        ):
+            result[start:] = _call("max", result[start:], token("NUMBER", "0", item.start_pos or 0))
+        else:
+            raise ParseError(
+                located("write a positive part as (x)_+ or max(x, 0).", source, item.start_pos or 0)
+            )
+    return result
+
+
+def _with_called_exponents(tokens: list[Token]) -> list[Token]:
+    """In 2^sin(t), the exponent is the whole call."""
+    result: list[Token] = []
+    depth, ends = 0, []
+    for item, following in zip(tokens, [*tokens[1:], tokens[-1]], strict=True):
+        before = (
+            next((x.type for x in reversed(result) if x.type != "SIGN"), None)
+            if item.type == "FUNC"
+            else None
+        )
+        if before == "_POW" and following.type == "_OPEN":
+            result.append(token("_LBRACE", "(", item.start_pos or 0))
+            ends.append(depth)
+        result.append(item)
+        depth += (item.type == "_OPEN") - (item.type == "_CLOSE")
+        if item.type == "_CLOSE" and ends and ends[-1] == depth:
+            result.append(token("_RBRACE", ")", ends.pop()))
+    return result

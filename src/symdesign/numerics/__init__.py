@@ -1,0 +1,1 @@
+"""Values of formulas: compiled, in high precision, on intervals and by quadrature."""

@@ -1,0 +1,192 @@
+"""Formulas compiled to NumPy. Where floats overflow, cancel or meet 0/0, more digits take over."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from symdesign.numerics.functions import Function
+from symdesign.numerics.precise import context, value, values
+from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, accurate
+
+FloatArray = NDArray[np.float64]
+
+
+@functools.lru_cache(maxsize=4096)
+def _constant(node: sp.Basic, dtype: Any) -> Tracked:
+    if node in (sp.true, sp.false):
+        return np.bool_(bool(node)), EXACT
+    number = value(node, digits=22)
+    head = float(number)
+    if number and not 1e-300 < abs(head) < math.inf:
+        return dtype(np.nan), ROUNDED
+    exact = node.is_Rational and sp.Rational(head) == node
+    return dtype(head) + dtype(float(number - head)), EXACT if exact else ROUNDED
+
+
+def array_function(function: Function) -> Any:
+    if function.array is None or hasattr(np, function.array):
+        return function.array and getattr(np, function.array)
+    from scipy import special
+
+    pairs = {"si": ("sici", 0), "ci": ("sici", 1), "fresnels": ("fresnel", 0), "fresnelc": ("fresnel", 1)}
+    if function.array in pairs:
+        name, part = pairs[function.array]
+        return lambda x: getattr(special, name)(x)[part]
+    return getattr(special, function.array)
+
+
+class Arrays:
+    """NumPy arithmetic. What it cannot compute is nan, which sends the point on to mpmath."""
+
+    def __init__(self, dtype: Any = np.float64) -> None:
+        self.dtype = dtype
+        self.eps = np.finfo(dtype).eps
+        self.failed = (dtype(np.nan), ROUNDED)
+
+    def leaf(self, node: sp.Basic, inputs: Mapping[sp.Symbol, Any]) -> Tracked:
+        if node.is_Symbol:
+            return inputs[node], EXACT
+        return self.failed if node.free_symbols else _constant(node, self.dtype)
+
+    def call(self, function: Function, *args: Any) -> Any:
+        computed = array_function(function)
+        if computed is None or (self.dtype is not np.float64 and not hasattr(np, function.array or "")):
+            return self.failed[0]
+        return computed(*args)
+
+    def power(self, base: Any, exponent: Any) -> Any:
+        return base * base * base if isinstance(exponent, int) and exponent == 3 else base**exponent
+
+    where = staticmethod(np.where)
+
+
+_PATIENT: ContextVar[bool] = ContextVar("patient", default=True)
+
+
+@contextlib.contextmanager
+def quickly() -> Iterator[None]:
+    """For a search over wild parameter values: leave nan where many points would need mpmath."""
+    token = _PATIENT.set(False)
+    try:
+        yield
+    finally:
+        _PATIENT.reset(token)
+
+
+_DOUBLE = Arrays()
+_EXTENDED = Arrays(np.longdouble)
+
+
+class Compiled:
+    """Formulas as one function of arrays, which returns one array of the broadcast shape per formula.
+
+    Each value is right to ``tolerance``: relative to itself, or with ``normwise`` to the largest of
+    its array, where mpmath is then spared until three more digits are lost. At a removable
+    singularity the value is the limit.
+    """
+
+    def __init__(
+        self,
+        exprs: Sequence[sp.Expr],
+        symbols: Sequence[sp.Symbol],
+        tolerance: float = 1e-13,
+        normwise: bool = False,
+    ) -> None:
+        self.exprs = tuple(exprs)
+        self.symbols = tuple(symbols)
+        self.tolerance = tolerance
+        self.normwise = normwise
+        self.program = Program(self.exprs, fold=True)
+
+    def __call__(self, *arguments: Any) -> list[FloatArray]:
+        arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        results = []
+        with np.errstate(all="ignore"):
+            for k, tracked in enumerate(
+                self.program.run(_DOUBLE, dict(zip(self.symbols, arrays, strict=True)))
+            ):
+                result = tracked[0] if np.shape(tracked[0]) == shape else np.broadcast_to(tracked[0], shape)
+                if not self._plainly_right(tracked):
+                    result = self._mended(k, tracked, arrays, shape)
+                results.append(np.asarray(result))
+        return results
+
+    def _plainly_right(self, tracked: Tracked) -> bool:
+        if not np.isfinite(np.sum(tracked[0])):
+            return False
+        if accurate(tracked) or not np.size(tracked[0]):
+            return True
+        return self.normwise and np.max(tracked[1]) <= self.tolerance * max(
+            np.max(tracked[0]), -np.min(tracked[0])
+        )
+
+    def _mended(
+        self, k: int, tracked: Tracked, arrays: list[FloatArray], shape: tuple[int, ...]
+    ) -> FloatArray:
+        result = np.array(np.broadcast_to(tracked[0], shape), dtype=float).reshape(-1)
+        error = 0.0 if accurate(tracked) else np.broadcast_to(tracked[1], shape).reshape(-1)
+        floor = (
+            np.max(np.abs(result) - error, where=np.isfinite(result - error), initial=0)
+            if self.normwise
+            else 0
+        )
+        doubtful = np.flatnonzero(~self._trusted(result, error, floor))
+        if doubtful.size:
+            inputs = [np.broadcast_to(array, shape).reshape(-1)[doubtful] for array in arrays]
+            longer = dict(zip(self.symbols, (x.astype(np.longdouble) for x in inputs), strict=True))
+            again = self.program.run(_EXTENDED, longer)[k]
+            result[doubtful] = again[0]
+            trusted = self._trusted(
+                result[doubtful], 0.0 if accurate(again) else again[1] / (1000 if self.normwise else 1), floor
+            )
+            if not _PATIENT.get() and (~trusted).sum() > 8:
+                result[doubtful[~trusted]], trusted[:] = np.nan, True
+            known: dict[tuple[float, ...], float] = {}
+            for j in np.flatnonzero(~trusted):
+                place = tuple(float(x[j]) for x in inputs)
+                if place not in known:
+                    known[place] = float(limiting(self.exprs[k], dict(zip(self.symbols, place, strict=True))))
+                result[doubtful[j]] = known[place]
+        return result.reshape(shape)
+
+    def _trusted(self, result: Any, error: Any, floor: Any) -> Any:
+        return np.isfinite(result) & (error <= self.tolerance * np.maximum(np.abs(result), floor))
+
+
+def limiting(expr: sp.Expr, point: Mapping[sp.Symbol, float], digits: int = 17) -> Any:
+    """The value at a point. Where that is undefined, the limit if nearby values agree on one."""
+    mp = context()
+    if not all(map(math.isfinite, point.values())):
+        return mp.nan
+    direct = value(expr, point, digits)
+    if direct == direct:
+        return direct
+    limits = []
+    for side in (1, -1):
+        near = []
+        for depth in (digits + 10, digits + 30):
+            with mp.workdps(depth + 40):
+                moved = {
+                    x: mp.mpf(at) + side * mp.sqrt(k + 2) * 10 ** -mp.mpf(depth) * (abs(at) or 1)
+                    for k, (x, at) in enumerate(point.items())
+                }
+            near += values([expr], moved, digits, spare=1000)
+        first, second = near
+        if abs(second) <= abs(first) / 10:
+            limits.append(mp.zero)
+        elif abs(second - first) <= abs(second) * 1e-12:
+            limits.append(second)
+        elif abs(second) > abs(first):
+            limits.append(mp.inf * mp.sign(second))
+    agreed = limits and (limits[0] == limits[-1] or abs(limits[0] - limits[-1]) < 1e-12 * abs(limits[0]))
+    return limits[0] if agreed else mp.nan

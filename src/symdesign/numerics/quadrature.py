@@ -1,0 +1,153 @@
+"""Integrals in high precision, and an unevaluated integral that knows its own value."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from mpmath.calculus.quadrature import GaussLegendre
+
+from symdesign.numerics.intervals import panels
+from symdesign.numerics.precise import Point, Precise, context, decimal, program, rational, value
+from symdesign.numerics.program import Tracked, bound
+from symdesign.runtime.deadline import GaveUp, remaining, tick
+
+_MOST_DIGITS = 48
+_MOST_HALVINGS = 3_000
+
+
+class Integral(sp.Integral):
+    """``sympy.Integral``, evaluated by a quadrature that resolves spikes, waves and singular ends."""
+
+    def numeric(self, point: Point, digits: int) -> Tracked:
+        t, lo, hi = self.limits[0]
+        exact = {
+            x: at if isinstance(at, sp.Basic) else rational(at)
+            for x, at in point.items()
+            if x in self.free_symbols
+        }
+        inside = {x: at for x, at in exact.items() if x != t}
+        digits = 20 if digits <= 35 else _MOST_DIGITS
+        found = quadrature(self.function.xreplace(inside), t, lo.xreplace(exact), hi.xreplace(exact), digits)
+        return tuple(map(context().make_mpf, found))
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if self.free_symbols or prec <= 2:  # SymPy asks for two bits whenever it wonders about a sign
+            return None
+        try:
+            return decimal(self.numeric({}, int(prec * 0.302) + 10)[0], int(prec * 0.302) + 2)
+        except GaveUp:
+            return sp.Integral(*self.args)._evalf(prec) if remaining() > 0 else None
+
+    def _eval_is_zero(self) -> None:
+        return None
+
+    _eval_is_extended_positive = _eval_is_extended_negative = _eval_is_zero
+
+
+@functools.lru_cache(maxsize=16)
+def _rule(degree: int, prec: int) -> list[tuple[Any, Any]]:
+    return [(x._mpf_, w._mpf_) for x, w in GaussLegendre(context()).calc_nodes(degree, prec)]
+
+
+@functools.lru_cache(maxsize=4096)
+def quadrature(integrand: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr, digits: int) -> tuple[Any, Any]:
+    """The integral of a formula that is smooth inside [lo, hi], and its error, as raw mpmath numbers."""
+    mp = context()
+    start, end = value(lo, digits=digits + 20), value(hi, digits=digits + 20)
+    if not mp.isfinite(float(start) + float(end)):
+        raise GaveUp("the limits of an integral are not finite")
+    if start >= end:
+        flipped = quadrature(-integrand, t, hi, lo, digits) if start > end else None
+        return flipped or (mp.zero._mpf_, mp.zero._mpf_)
+    edges, singular = panels([integrand], float(start), float(end))
+    with mp.workdps(digits + 20):
+        margin = (end - start) / 64
+        inner = [
+            mp.mpf(x) for x in edges[1:-1] if start + margin * singular[0] < x < end - margin * singular[1]
+        ]
+        cuts = [start + margin * singular[0], *inner, end - margin * singular[1]]
+        stretches = [
+            (_sampler(integrand, t, digits), left, right) for left, right in zip(cuts, cuts[1:], strict=False)
+        ]
+        for anchor, side, needed in ((lo, 1, singular[0]), (hi, -1, singular[1])):
+            if needed:
+                stretches += _towards(integrand, t, anchor, side * rational(margin), digits)
+        total, size = _adaptive(stretches, digits)
+        return total._mpf_, (size * mp.mpf(10) ** -(digits + 5))._mpf_
+
+
+Sampler = Callable[[list[Any]], list[Any]]
+
+
+def _sampler(integrand: sp.Expr, t: sp.Symbol, digits: int) -> Sampler:
+    """Values at a panel's nodes, with as many spare digits as cancellation takes at one of them."""
+    mp, code = context(), program(integrand)
+
+    def sample(nodes: list[Any]) -> list[Any]:
+        arithmetic = Precise()
+        tracked = code.run(arithmetic, {t: nodes[0]})[0]
+        if not bound(arithmetic, tracked) <= abs(tracked[0]) * mp.mpf(10) ** -(digits + 8):
+            return [value(integrand, {t: node}, digits + 5, spare=1000) for node in nodes]
+        return [code.run(arithmetic, {t: node}, track=False)[0][0] for node in nodes]
+
+    return sample
+
+
+def _towards(integrand: sp.Expr, t: sp.Symbol, anchor: sp.Expr, reach: sp.Expr, digits: int) -> list[Any]:
+    """Panels in y for t = anchor + reach*exp(-y), which turns a singular end into a decaying tail."""
+    mp, y = context(), sp.Dummy("y", positive=True)
+    tail = integrand.xreplace({t: anchor + reach * sp.exp(-y)}) * abs(reach) * sp.exp(-y)
+
+    def sample(nodes: list[Any]) -> list[Any]:
+        return [value(tail, {y: node}, digits + 5, spare=300 + min(int(3 * node), 5000)) for node in nodes]
+
+    cuts, largest = [mp.zero, mp.mpf(4)], mp.zero
+    while (height := abs(sample(cuts[-1:])[0])) * cuts[-1] > largest * mp.mpf(10) ** -(
+        digits + 3
+    ) or height != height:
+        if len(cuts) > 22 or height != height:
+            raise GaveUp("an integral converges too slowly at an end")
+        largest = max(largest, height)
+        cuts.append(2 * cuts[-1])
+    return [(sample, left, right) for left, right in zip(cuts, cuts[1:], strict=False)]
+
+
+def _adaptive(stretches: list[Any], digits: int) -> tuple[Any, Any]:
+    """Gauss-Legendre rules of two orders on each panel, halving where they disagree."""
+    mp = context()
+    degree = 3 if digits <= 20 else 4
+    rules = [[tuple(map(mp.make_mpf, pair)) for pair in _rule(d, mp.prec)] for d in (degree, degree + 1)]
+
+    def measured(sample: Sampler, left: Any, right: Any) -> tuple[Any, ...]:
+        tick()
+        half, middle = (right - left) / 2, (right + left) / 2
+        terms = [
+            [
+                half * w * height
+                for (_, w), height in zip(rule, sample([middle + half * x for x, _ in rule]), strict=True)
+            ]
+            for rule in rules
+        ]
+        coarse, fine = map(mp.fsum, terms)
+        if not mp.isfinite(fine):
+            raise GaveUp("an integrand is not finite and real")
+        return abs(fine - coarse), fine, mp.fsum(terms[1], absolute=True), sample, left, right
+
+    # The finer rule has about twice the digits of the coarser one, whose error is what is seen.
+    tolerance = mp.mpf(10) ** -int(0.65 * (digits + 5))
+    done = [measured(*stretch) for stretch in stretches]
+    halvings = 0
+    while True:
+        size = mp.fsum(panel[2] for panel in done)
+        rough = [panel for panel in done if panel[0] > tolerance * size]
+        if not rough:
+            return mp.fsum(panel[1] for panel in done), size
+        halvings += len(rough)
+        if halvings > _MOST_HALVINGS + len(stretches):
+            raise GaveUp("the quadrature does not converge")
+        done = [panel for panel in done if panel[0] <= tolerance * size]
+        for *_, sample, left, right in rough:
+            done += [measured(sample, left, (left + right) / 2), measured(sample, (left + right) / 2, right)]

@@ -1,0 +1,1 @@
+"""Deadlines, counted work, the worker process, the limits on input and the caller's state."""

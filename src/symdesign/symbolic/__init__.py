@@ -1,0 +1,1 @@
+"""Exact algebra by rule. It knows nothing of designs."""

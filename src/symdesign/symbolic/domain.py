@@ -1,0 +1,272 @@
+"""The admissible values of the parameters: what can be proved about them, and seeded points among them."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import random
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.core.cache import cacheit
+from sympy.core.function import AppliedUndef
+
+from symdesign.numerics.precise import Point, sign, value
+from symdesign.runtime.deadline import GaveUp
+from symdesign.symbolic.normal_form.sums import Sum, logarithm, of
+
+_ATTEMPTS = 150
+_PROBES = 32
+
+
+@dataclass(frozen=True)
+class Condition:
+    """``expr > 0``, ``>= 0`` or ``!= 0``. With ``over`` = (t, lo, hi), for every t between lo and hi."""
+
+    expr: sp.Expr
+    op: str = ">"
+    over: tuple[sp.Symbol, sp.Expr, sp.Expr] | None = None
+
+    @functools.cached_property
+    def probes(self) -> list[sp.Expr]:
+        """The formula without t. A condition over an interval is probed on a grid."""
+        if self.over is None or self.expr.has(AppliedUndef):
+            return [self.expr]
+        t, lo, hi = self.over
+        return [
+            self.expr.xreplace({t: lo + (hi - lo) * sp.Rational(2 * k + 1, 2 * _PROBES)})
+            for k in range(_PROBES)
+        ]
+
+    def holds(self, point: Point) -> bool:
+        allowed = {">": (1,), ">=": (0, 1), "!=": (-1, 1)}[self.op]
+        try:
+            return all(sign(probe, point) in allowed for probe in self.probes)
+        except GaveUp:  # it speaks of an undefined function
+            return True
+
+    def sides(self) -> tuple[sp.Expr, str, sp.Expr]:
+        """The condition with its negative terms moved across, as in gamma > omega."""
+        terms = sp.Add.make_args(self.expr)
+        left = sp.Add(*(term for term in terms if not term.could_extract_minus_sign() and not term.is_number))
+        if left != 0:
+            return left, self.op, left - self.expr
+        left = -sp.Add(*(term for term in terms if not term.is_number))
+        return left, self.op.replace(">", "<"), self.expr + left
+
+
+def linear_in(whole: Sum, x: sp.Symbol) -> tuple[Sum, Sum] | None:
+    """The slope and intercept of a sum that is linear in x."""
+    slope = whole.diff(x)
+    if not slope or slope.has(x):
+        return None
+    intercept = whole - slope * of(x)
+    return None if intercept.has(x) else (slope, intercept)
+
+
+class Domain:
+    def __init__(self, symbols: Iterable[sp.Symbol], conditions: Iterable[Condition] = ()) -> None:
+        self.symbols = tuple(symbols)
+        self.conditions = tuple(dict.fromkeys(conditions))
+
+    def plus(self, conditions: Iterable[Condition]) -> Domain:
+        return Domain(self.symbols, [*self.conditions, *conditions])
+
+    def holds(self, point: Point) -> bool:
+        return all(condition.holds(point) for condition in self.conditions)
+
+    @functools.cached_property
+    def positive(self) -> frozenset[sp.Expr]:
+        return frozenset(of(c.expr).expr for c in self.conditions if c.op == ">" and not c.over)
+
+    @functools.cached_property
+    def bounds(self) -> dict[sp.Symbol, tuple[list[sp.Expr], list[sp.Expr]]]:
+        """Lower and upper bounds on each symbol, in terms of the symbols before it."""
+        bounds: dict[sp.Symbol, tuple[list[sp.Expr], list[sp.Expr]]] = {x: ([], []) for x in self.symbols}
+        waiting = [c.expr for c in self.conditions if c.op != "!=" and not c.over]
+        for x in reversed(self.symbols):
+            for expr in waiting:
+                if (
+                    x in expr.free_symbols
+                    and (found := _bound(expr, x))
+                    and found[1] not in bounds[x][found[0]]
+                ):
+                    bounds[x][found[0]].append(found[1])
+            # Fourier-Motzkin: room for x is a condition on the earlier symbols.
+            implied = [hi - lo for lo in bounds[x][0] for hi in bounds[x][1]][:8]
+            waiting = [expr for expr in waiting if x not in expr.free_symbols] + implied
+        return bounds
+
+    def limits(self, x: sp.Symbol, point: Point) -> tuple[float, float]:
+        """The range of a symbol, given the values of those before it."""
+        lower, upper = ([float(value(end, point)) for end in ends] for ends in self.bounds[x])
+        return max(lower, default=-math.inf), min(upper, default=math.inf)
+
+    def samples(self, count: int, wide: bool = False) -> list[dict[sp.Symbol, sp.Expr]]:
+        """Admissible rational points, the same in every run. ``wide`` ones span eight decades."""
+        return list(itertools.islice(self.sampled(wide), count)) if self.symbols else [{}]
+
+    def sampled(self, wide: bool = False) -> Iterator[dict[sp.Symbol, sp.Expr]]:
+        draws = random.Random(2016)
+        misses = 0
+        while misses < _ATTEMPTS:
+            point: dict[sp.Symbol, sp.Expr] = {}
+            for x in self.symbols:
+                try:
+                    lo, hi = self.limits(x, point)
+                except GaveUp:
+                    lo, hi = -math.inf, math.inf
+                if not lo < hi:
+                    break
+                decades = 4 if wide or misses > _ATTEMPTS / 2 else 1.5 if misses > 15 else 0.45
+                point[x] = _draw(draws, lo, hi, decades, bool(x.is_integer))
+            if len(point) == len(self.symbols) and self.holds(point):
+                misses = 0
+                yield point
+            else:
+                misses += 1
+
+    def sign(self, expr: sp.Expr) -> int | None:
+        """1 or -1 if the formula is proved to have that sign throughout the inside of the domain."""
+        return _proved_sign(expr, self) or None
+
+    def implies(self, condition: Condition) -> bool:
+        if condition in self.conditions:
+            return True
+        proved = self.sign(condition.expr)
+        if not (proved == 1 or (proved == -1 and condition.op == "!=")):
+            return False
+        # The sign is proved inside the domain. An edge that belongs to it must keep that sign too.
+        edges = (
+            {x: bound[1]}
+            for c in self.conditions
+            for x in c.expr.free_symbols & condition.expr.free_symbols
+            if c.op == ">=" != condition.op and (bound := _bound(c.expr, x))
+        )
+        return all(
+            not (there := condition.expr.xreplace(edge)).has(sp.zoo, sp.nan) and self.sign(there) == proved
+            for edge in edges
+        )
+
+    @functools.cached_property
+    def charts(self) -> list[list[tuple[sp.Symbol, sp.Expr]]]:
+        """Substitutions that write each bounded symbol through a free positive one."""
+        choices = []
+        for k, x in reversed(list(enumerate(self.symbols))):
+            w = sp.Symbol(f"slack {k}", positive=True)
+            lower, upper = self.bounds[x]
+            forms = (
+                [(lo + hi * w) / (1 + w) for lo in lower for hi in upper]
+                or [lo + w for lo in lower]
+                or [hi - w for hi in upper]
+            )
+            if forms and not (forms == [w] and x.is_positive):
+                choices.append([(x, form) for form in reversed(forms)])
+        return [list(chart) for chart in itertools.islice(itertools.product(*choices), 4)]
+
+
+@cacheit
+def _bound(expr: sp.Expr, x: sp.Symbol) -> tuple[int, sp.Expr] | None:
+    line = linear_in(of(expr), x)
+    if line is None or not (line[0].expr.is_positive or line[0].expr.is_negative):
+        return None
+    return int(bool(line[0].expr.is_negative)), (-line[1] / line[0]).expr
+
+
+def _draw(draws: random.Random, lo: float, hi: float, decades: float, whole: bool) -> sp.Rational:
+    step = 10 ** draws.uniform(-decades, decades)
+    if math.isfinite(hi - lo):
+        x, step = lo + (hi - lo) * step / (1 + step), (hi - lo) * min(step, 1 / step) / 2
+    else:
+        x = (
+            lo + step
+            if math.isfinite(lo)
+            else hi - step
+            if math.isfinite(hi)
+            else step * draws.choice((1, -1))
+        )
+    if whole:
+        return sp.Integer(math.ceil(x) if math.isfinite(lo) else math.floor(x))
+    # A prime denominator keeps clear of the special values of ordinary formulas.
+    denominator = draws.choice((53, 59, 61, 67, 71, 73, 79, 83)) * 10 ** min(
+        300, max(0, -math.floor(math.log10(3 * step)))
+    )
+    numerator = round(x * denominator)
+    return sp.Rational(numerator + (numerator % denominator == 0), denominator)
+
+
+def _evident_sign(whole: Sum, domain: Domain | None) -> int:
+    """The sign of a sum whose terms all have the same one, or 0."""
+    signs, strict = set(), False
+    for monomial, coefficient in whole:
+        result, certain = 1 if coefficient > 0 else -1, True
+        for gen, exponent in monomial:
+            if not gen.simple or gen.base.is_positive:
+                continue
+            inner = (
+                _proved_sign(gen.base, domain)
+                if domain
+                else _evident_sign(of(gen.base), None)
+                if gen.composite
+                else 0
+            )
+            if exponent.denominator == 1 and exponent % 2:
+                result *= inner
+            certain &= bool(inner) or exponent < 0
+        signs.add(result)
+        strict |= certain
+    return signs.pop() if len(signs) == 1 and strict else 0
+
+
+@cacheit
+def _proved_sign(expr: sp.Expr, domain: Domain) -> int:
+    if expr.is_number:
+        try:
+            return sign(expr) or 0
+        except GaveUp:
+            return 0
+    whole = of(expr)
+    if whole.expr in domain.positive or (expr.is_Symbol and expr.is_positive):
+        return 1
+    if (-whole).expr in domain.positive:
+        return -1
+    if isinstance(expr, sp.log):
+        return _proved_sign(expr.args[0] - 1, domain)
+    if isinstance(expr, sp.sinh | sp.tanh | sp.atan | sp.asinh | sp.erf):
+        return _proved_sign(expr.args[0], domain)
+    if not (expr.is_Symbol or expr.is_Add or expr.is_Mul or expr.is_Pow):
+        return int(bool(expr.is_positive))
+    if (
+        not expr.is_Symbol
+        and whole.generators
+        and all(g.base != expr for g in whole.generators)
+        and (found := _evident_sign(whole, domain))
+    ):
+        return found
+    if len(whole) == 2 and not sum(whole.terms.values()):
+        above, below = (
+            Sum.term(monomial) for monomial in sorted(whole.terms, key=whole.terms.__getitem__)[::-1]
+        )
+        exponential = all(gen.base is sp.E or not gen.simple for gen in whole.generators)
+        if exponential and (found := _proved_sign(logarithm(above / below).expr, domain)):
+            return found
+    if whole.size > 60:
+        return 0
+    for chart in domain.charts:
+        moved = whole
+        for x, form in chart:
+            moved = moved.at(x, form)
+        front, rest = moved.fraction
+        if found := _evident_sign(front, None) * _evident_sign(rest, None):
+            return found
+    return 0
+
+
+def nonzero(sums: Iterable[Sum], domain: Domain) -> list[Condition]:
+    """The conditions under which no constant denominator vanishes, beyond those already known."""
+    below = {g for whole in sums for monomial in whole.terms for g, e in monomial if e < 0 and g.simple}
+    constant = [g for g in below if g.symbols and g.symbols <= set(domain.symbols)]
+    needed = [Condition(gen.base, "!=") for gen in sorted(constant, key=lambda g: g.key)]
+    return [condition for condition in needed if not domain.implies(condition)]

@@ -1,0 +1,1 @@
+"""Antiderivatives by rule, and definite integrals."""

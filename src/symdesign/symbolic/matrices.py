@@ -1,0 +1,117 @@
+"""Inverses of symmetric positive definite matrices of formulas."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from symdesign.numerics.precise import Point, context, values
+from symdesign.runtime.deadline import GaveUp, tick
+from symdesign.symbolic.normal_form.sums import UNIT, Sum, total
+from symdesign.symbolic.tidy import as_product, as_sum
+
+Rows = Sequence[Sequence[Sum]]
+
+
+def _generators(rows: Rows) -> int:
+    return len(set().union(*(entry.generators for row in rows for entry in row)))
+
+
+def has_short_inverse(rows: Rows) -> bool:
+    """Whether the inverse comes at once and is fit to print."""
+    if len(rows) <= 2 or all(not entry for i, row in enumerate(rows) for entry in row[:i]):
+        return True
+    count = _generators(rows)
+    return (
+        (count == 0 and len(rows) <= 12)
+        or (count == 1 and len(rows) <= 4)
+        or (len(rows) == 3 and sum(e.size for row in rows for e in row) <= 100)
+    )
+
+
+def inverse(rows: Rows, typical: Point) -> sp.ImmutableMatrix:
+    """The exact inverse. Gives up when the time is over, or when the formulas would be too long to use."""
+    m, count = len(rows), _generators(rows)
+    if all(not entry for i, row in enumerate(rows) for entry in row[:i]):
+        return sp.ImmutableMatrix(sp.diag(*(1 / as_sum(rows[i][i], typical) for i in range(m))))
+    if count == 0:
+        exact = DomainMatrix.from_Matrix(sp.Matrix([[entry.expr for entry in row] for row in rows]))
+        return sp.ImmutableMatrix(exact.to_field().inv().to_Matrix())
+    check: Callable[[], None] = (lambda: None) if has_short_inverse(rows) else tick
+    size = math.prod(max(map(len, row)) for row in rows)
+    if count <= 2 or size <= 64 or (count == 3 and m <= 4):
+        cofactors, determinant = _adjugate(rows, UNIT, total, check)
+        reciprocal = determinant**-1
+
+        def entry(cofactor: Sum) -> sp.Expr:
+            check()
+            return as_product(cofactor.factored() * reciprocal, typical)
+    elif m <= 5:
+        cofactors, whole = _adjugate(
+            [[as_sum(e, typical) for e in row] for row in rows], sp.S.One, lambda x: sp.Add(*x), check
+        )
+
+        def entry(cofactor: Sum) -> sp.Expr:
+            return cofactor / whole
+    else:
+        raise GaveUp("its formulas would be too long")
+    upper = {place: entry(cofactor) for place, cofactor in cofactors.items()}
+    return sp.ImmutableMatrix(m, m, lambda i, j: upper[min(i, j), max(i, j)])
+
+
+def _adjugate(
+    rows: Any, one: Any, add: Callable[[Any], Any], check: Callable[[], None]
+) -> tuple[dict[tuple[int, int], Any], Any]:
+    """The upper cofactors and the determinant, by Laplace expansion with shared minors: no division."""
+    m = len(rows)
+
+    @functools.cache
+    def minor(kept: tuple[int, ...], columns: tuple[int, ...]) -> Any:
+        check()
+        if not kept:
+            return one
+        return add(
+            [
+                rows[kept[0]][j] * minor(kept[1:], columns[:k] + columns[k + 1 :]) * (-1) ** k
+                for k, j in enumerate(columns)
+                if rows[kept[0]][j]
+            ]
+        )
+
+    def without(i: int) -> tuple[int, ...]:
+        return tuple(k for k in range(m) if k != i)
+
+    cofactors = {
+        (i, j): minor(without(i), without(j)) * (-1) ** (i + j) for i in range(m) for j in range(i, m)
+    }
+    return cofactors, minor(without(-1), without(-1))
+
+
+def numeric_inverse(matrix: sp.MatrixBase, point: Point, digits: int = 14) -> Any:
+    """The inverse as an mpmath matrix, with the precision raised to make up for its condition."""
+    mp, m = context(), matrix.rows
+    lost = 6
+    while True:
+        with mp.workdps(digits + lost + 15):
+            entries = values(list(matrix), point, digits + lost)
+            if not all(map(mp.isfinite, entries)) or min(entries[:: m + 1]) <= 0:
+                raise GaveUp("the matrix is not positive definite there")
+            scale = [mp.sqrt(x) for x in entries[:: m + 1]]
+            unit = mp.matrix(
+                [[entries[i * m + j] / (scale[i] * scale[j]) for j in range(m)] for i in range(m)]
+            )
+            try:
+                result = mp.inverse(unit)
+                needed = int(mp.log10(mp.mnorm(result, 1))) + 1
+            except (ZeroDivisionError, TypeError):
+                needed = 2 * (digits + lost)
+            if needed <= lost:
+                return mp.matrix([[result[i, j] / (scale[i] * scale[j]) for j in range(m)] for i in range(m)])
+        if needed > (34 if matrix.has(sp.Integral) else 1500):
+            raise GaveUp("the matrix is too close to singular")
+        lost = needed + 4 if needed < digits + lost or matrix.has(sp.Integral) else 2 * needed

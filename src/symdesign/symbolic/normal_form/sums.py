@@ -1,0 +1,396 @@
+"""Sums of monomials: the normal form in which formulas are added, multiplied and differentiated by rule.
+
+A term is a rational number times powers of generators. Sums of c t^α e^(βt) log(t)^k, with sines
+and cosines, are closed under every operation here. Any other subformula is one more generator.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
+
+import sympy as sp
+from sympy.core.cache import cacheit
+
+from symdesign.errors import LimitError
+from symdesign.numerics.functions import FUNCTIONS
+from symdesign.runtime.deadline import GaveUp
+from symdesign.symbolic.normal_form import monomials
+from symdesign.symbolic.normal_form.monomials import (
+    ONE,
+    Generator,
+    Monomial,
+    Number,
+    Terms,
+    generator,
+    number,
+    times,
+)
+
+_LARGEST_PRODUCT = 20_000
+_LARGEST_POWER = 300
+_LARGEST_BITS = 1_000_000
+
+
+class Sum:
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+
+    @staticmethod
+    def term(monomial: Iterable[tuple[Generator, Number]] = ONE, coefficient: Number = 1) -> Sum:
+        return Sum({frozenset(monomial): coefficient} if coefficient else {})
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def __iter__(self) -> Iterator[tuple[Monomial, Number]]:
+        return iter(self.terms.items())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sum) and self.terms == other.terms
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.terms.items()))
+
+    def __add__(self, other: Sum) -> Sum:
+        return total([self, other])
+
+    def __neg__(self) -> Sum:
+        return self * -1
+
+    def __sub__(self, other: Sum) -> Sum:
+        return self + -other
+
+    def __mul__(self, other: Sum | Number) -> Sum:
+        if not isinstance(other, Sum):
+            return Sum({m: c * other for m, c in self} if other else {})
+        if len(self) > 1 < len(other) and len(self) * len(other) > _LARGEST_PRODUCT:
+            return self.packed() * other.packed()
+        return Sum(monomials.collected((times(m, n), c * d) for m, c in self for n, d in other))
+
+    def __truediv__(self, other: Sum) -> Sum:
+        """The quotient, with a divisor's factors cancelled where they go into the dividend."""
+        result = self * other**-1
+        return result.cancelled() if len(other) > 1 else result
+
+    def __pow__(self, n: int) -> Sum:
+        if n < 0 and not self.factored():
+            raise ZeroDivisionError("division by zero")
+        if n < 0 or len(self) == 1:
+            ((monomial, coefficient),) = self.factored() if len(self) > 1 else self
+            _check_size(coefficient, n)
+            raised = Sum.term(
+                ((g, number(e * n)) for g, e in monomial if n), number(Fraction(coefficient) ** n)
+            )
+            return raised.loosened() if n < 0 else raised
+        if self and n > 1 and (n > 40 or math.comb(n + len(self) - 1, n) > _LARGEST_POWER):
+            return self.packed() ** n
+        return product([self] * n)
+
+    @property
+    def rational(self) -> Number | None:
+        return self.terms.get(ONE) if len(self) == 1 else None if self else 0
+
+    @property
+    def generators(self) -> set[Generator]:
+        return {gen for monomial in self.terms for gen, _ in monomial}
+
+    def has(self, symbol: sp.Symbol) -> bool:
+        return any(symbol in gen.symbols for gen in self.generators)
+
+    @property
+    def size(self) -> int:
+        """Roughly how long this is in print."""
+        return sum(1 + sum(_length(gen) for gen, _ in monomial) for monomial in self.terms)
+
+    @functools.cached_property
+    def expr(self) -> sp.Expr:
+        return sp.Add(*(sp.Mul(as_rational(c), *powers(m)) for m, c in self))
+
+    def packed(self) -> Sum:
+        """This sum as one generator."""
+        return self if len(self) <= 1 else Sum.term([(generator(self.expr), 1)])
+
+    def grouped(self, key: Callable[[Generator], bool]) -> dict[Monomial, Sum]:
+        """The coefficient of each monomial in the chosen generators."""
+        groups: dict[Monomial, Terms] = {}
+        for monomial, coefficient in self:
+            chosen = frozenset(pair for pair in monomial if key(pair[0]))
+            groups.setdefault(chosen, {})[monomial - chosen] = coefficient
+        return {monomial: Sum(terms) for monomial, terms in groups.items()}
+
+    def mapped(self, image: Callable[[Generator, Number], Sum | None]) -> Sum:
+        """The sum with each power replaced by its image, where it has one."""
+        parts = []
+        for monomial, coefficient in self:
+            images = {pair: found for pair in monomial if (found := image(*pair)) is not None}
+            ordered = sorted(images, key=lambda pair: pair[0].key) if len(images) > 2 else images
+            parts.append(
+                product([Sum.term(monomial - images.keys(), coefficient), *map(images.__getitem__, ordered)])
+            )
+        return total(parts)
+
+    def loosened(self) -> Sum:
+        """With the whole powers of composite generators multiplied out, as far as size allows."""
+
+        def image(gen: Generator, exponent: Number) -> Sum | None:
+            if not _whole(gen, exponent):
+                return None
+            return of(gen.base) ** math.floor(exponent) * Sum.term(
+                [(gen, exponent % 1)] if exponent % 1 else ONE
+            )
+
+        return self.mapped(image) if any(_whole(*pair) for m in self.terms for pair in m) else self
+
+    @functools.cached_property
+    def fraction(self) -> tuple[Sum, Sum]:
+        """One term and a sum, multiplied out and without content, whose product this is."""
+        front, rest = UNIT, self
+        for _ in range(8):
+            if not rest:
+                return UNIT, rest
+            scale, shared, terms = monomials.content(rest.terms)
+            front, reduced = front * Sum.term(shared, scale), Sum(terms)
+            rest = reduced.loosened()
+            if rest == reduced:
+                break
+        return front, rest
+
+    def _divided(self) -> tuple[Sum, Sum]:
+        front, rest = self.fraction
+        for gen, exponent in sorted(
+            (p for m in front.terms for p in m if p[0].composite), key=lambda p: p[0].key
+        ):
+            if gen.base.is_Add and exponent < 0:
+                lead, divisor = of(gen.base).fraction
+                while exponent < 0 and 1 < len(rest) < 500 and len(divisor) > 1:
+                    if (found := monomials.quotient(rest.terms, divisor.terms)) is None:
+                        break
+                    front, rest, exponent = front * Sum.term([(gen, 1)]) * lead**-1, Sum(found), exponent + 1
+        return front, rest
+
+    def cancelled(self) -> Sum:
+        """Over a common denominator, if that is shorter."""
+        if len(self) > 300 or not any(g.composite and e < 0 for m in self.terms for g, e in m):
+            return self
+        front, rest = self._divided()
+        joined = front * rest
+        return joined if joined.size < self.size else self
+
+    def factored(self, fully: bool = True) -> Sum:
+        """At most one term, in which the factors that are sums are composite generators."""
+        return self if len(self) <= 1 else _factored(self, fully)
+
+    def diff(self, t: sp.Symbol) -> Sum:
+        return total(
+            _log_derivative(gen, t) * Sum.term(monomial, coefficient * exponent)
+            for monomial, coefficient in self
+            for gen, exponent in monomial
+            if t in gen.symbols
+        )
+
+    def at(self, t: sp.Symbol, x: sp.Expr) -> Sum:
+        """The sum with x for t. Raises ZeroDivisionError if a term is undefined there."""
+        return self.mapped(lambda gen, exponent: _at(gen, exponent, t, x) if t in gen.symbols else None)
+
+
+ZERO = Sum({})
+UNIT = Sum.term()
+
+
+def total(parts: Iterable[Sum]) -> Sum:
+    return Sum(monomials.collected(pair for part in parts for pair in part))
+
+
+def product(parts: Iterable[Sum]) -> Sum:
+    return functools.reduce(Sum.__mul__, parts, UNIT)
+
+
+def as_rational(value: Number) -> sp.Rational:
+    return sp.Rational(value.numerator, value.denominator)
+
+
+def _whole(gen: Generator, exponent: Number) -> bool:
+    if gen.composite and gen.base.is_Rational:
+        return not 0 <= exponent < 1 and -10_000 < exponent < 10_000
+    return gen.composite and exponent >= 1
+
+
+def _check_size(base: Number, exponent: Number) -> None:
+    if (max(abs(base.numerator), base.denominator).bit_length() - 1) * max(
+        exponent, -exponent
+    ) > _LARGEST_BITS:
+        raise LimitError(
+            "an exact power has over 300,000 digits. Shift or rescale t, or write the power with exp."
+        )
+
+
+@functools.lru_cache(maxsize=4096)
+def _length(gen: Generator) -> int:
+    return min(of(gen.base).size, 10**6) if gen.base.is_Add else 1
+
+
+@cacheit
+def _factored(whole: Sum, fully: bool) -> Sum:
+    front, rest = whole._divided()
+    if len(rest) <= 1:
+        return front * rest
+    scale, shared, terms = monomials.content(rest.terms)
+    if fully:
+        sign, found = monomials.factors(terms)
+    else:
+        sign = monomials.leading_sign(terms)
+        found = [((Sum(terms) * sign).terms, 1)]
+    return product([front, Sum.term(shared, scale * sign), *(Sum(part).packed() ** n for part, n in found)])
+
+
+@cacheit
+def powers(monomial: Monomial) -> tuple[sp.Expr, ...]:
+    """A monomial's factors in SymPy, one for each base."""
+    exponents: dict[sp.Expr, list[tuple[sp.Expr, Number]]] = {}
+    for gen, exponent in monomial:
+        exponents.setdefault(gen.base, []).append((gen.unit, exponent))
+    result = []
+    for base, parts in exponents.items():
+        if len(parts) == 1:
+            exponent = parts[0][0] * as_rational(parts[0][1])
+        else:
+            joined = total(of(unit) * e for unit, e in parts)
+            is_product = base is sp.E or any(e < 0 for m in joined.terms for _, e in m)
+            short = (
+                min(joined.factored(), joined.factored(fully=False), key=lambda x: x.size)
+                if is_product
+                else joined
+            )
+            exponent = (short if short.size <= joined.size + 1 and short.generators else joined).expr
+        if base.is_Rational:
+            _check_size(base.p, Fraction(*map(int, exponent.as_coeff_Add(rational=True)[0].as_numer_denom())))
+        result.append(sp.exp(exponent) if base is sp.E else sp.Pow(base, exponent))
+    return tuple(result)
+
+
+@cacheit
+def of(expr: sp.Expr) -> Sum:
+    """A SymPy formula as a sum of monomials."""
+    if expr.is_Rational:
+        return Sum.term(ONE, expr.p if expr.q == 1 else Fraction(expr.p, expr.q))
+    if expr.is_Add:
+        return total(map(of, expr.args))
+    if expr.is_Mul:
+        return product(map(of, expr.args))
+    if expr.is_Pow or isinstance(expr, sp.exp):
+        base, exponent = (expr.base, expr.exp)
+        return power(of(base), of(exponent))
+    if expr in (sp.zoo, sp.nan, sp.oo, -sp.oo) or isinstance(expr, sp.AccumBounds):
+        raise ZeroDivisionError("an undefined value")
+    if isinstance(expr, sp.log):
+        return logarithm(of(expr.args[0]))
+    if type(expr) in FUNCTIONS and len(expr.args) == 1 and (inner := of(expr.args[0]).expr) != expr.args[0]:
+        rebuilt = expr.func(inner)
+        if rebuilt.func is not expr.func:
+            return of(rebuilt)
+        expr = rebuilt
+    return Sum.term([(generator(expr), 1)])
+
+
+def _positive_part(whole: Sum) -> tuple[list[tuple[sp.Expr, Sum]], Sum]:
+    """The factors that are surely positive, as bases and exponents, and the rest."""
+    front, rest = whole.fraction if len(whole) > 1 else (whole, UNIT)
+    ((monomial, coefficient),) = front
+    positive = {(g, e) for g, e in monomial if g.base.is_positive or not g.simple or e.denominator > 1}
+    size = abs(Fraction(coefficient))
+    primes = [
+        (sp.Integer(prime), Sum.term(ONE, sign * count))
+        for part, sign in ((size.numerator, 1), (size.denominator, -1))
+        for prime, count in (sp.factorint(part, limit=100) if part < 10**30 else {part: 1}).items()
+    ]
+    parts = primes + [(g.base, of(g.unit) * e) for g, e in positive]
+    side, others = 1 if coefficient > 0 else -1, monomial - positive
+    if rest == UNIT and len(others) == 1 and (lone := next(iter(others)))[1] == -1:
+        # The root or logarithm of 1/x is real only where x is positive.
+        return [*parts, (side * lone[0].base, -UNIT)], UNIT
+    return parts, rest * Sum.term(others, side)
+
+
+def power(base: Sum, exponent: Sum) -> Sum:
+    n = exponent.rational
+    if n is not None and n.denominator == 1:
+        return base ** int(n)
+    if not (base if len(base) == 1 else base.fraction[1]):
+        if not exponent.expr.is_positive:
+            raise ZeroDivisionError("a power of zero")
+        return ZERO
+    parts, rest = _positive_part(base)
+    if rest != UNIT:
+        parts.append((rest.expr, UNIT))
+    return product(_raised(inner, (count * exponent).cancelled()) for inner, count in parts)
+
+
+def _raised(base: sp.Expr, exponent: Sum) -> Sum:
+    parts = []
+    for monomial, coefficient in exponent:
+        logs = [pair for pair in monomial if isinstance(pair[0].base, sp.log)]
+        if base is sp.E and len(logs) == 1 and logs[0][0].simple and logs[0][1] == 1:
+            parts.append(power(of(logs[0][0].base.args[0]), Sum.term(monomial - {logs[0]}, coefficient)))
+        else:
+            parts.append(Sum.term([(generator(base, sp.Mul(*powers(monomial))), number(coefficient))]))
+    return product(parts).loosened()
+
+
+def logarithm(argument: Sum) -> Sum:
+    if not (argument if len(argument) == 1 else argument.fraction[1]):
+        raise ZeroDivisionError("the logarithm of zero")
+    parts, rest = _positive_part(argument)
+    if rest != UNIT:
+        parts.append((rest.expr, UNIT))
+    return total(
+        count if base is sp.E else count * Sum.term([(generator(sp.log(base, evaluate=False)), 1)])
+        for base, count in parts
+    )
+
+
+@cacheit
+def _log_derivative(gen: Generator, t: sp.Symbol) -> Sum:
+    base, unit = gen.base, of(gen.unit)
+    result = unit.diff(t) * logarithm(of(base)) if unit.has(t) else ZERO
+    if t not in base.free_symbols:
+        return result
+    if base == t:
+        slope = UNIT
+    elif generator(base).composite:
+        slope = of(base).diff(t)
+    elif type(base) in FUNCTIONS and len(base.args) == 1 and not isinstance(base, sp.Abs | sp.sign | sp.Si):
+        slope = of(base.fdiff()) * of(base.args[0]).diff(t)
+    elif isinstance(base, sp.Si):
+        slope = of(sp.sin(base.args[0])) * logarithm(of(base.args[0])).diff(t)
+    else:
+        slope = of(sp.diff(base, t))
+    return result + unit * slope * Sum.term([(generator(base), -1)])
+
+
+def replaced(expr: sp.Expr, t: sp.Symbol, x: sp.Expr) -> sp.Expr:
+    """``subs`` is needed only under a derivative or an integral, and is far slower."""
+    for node in expr.atoms(sp.gamma, sp.polygamma):
+        if (there := node.args[-1].xreplace({t: x})).is_number and abs(there) > 10_000:
+            raise LimitError("the argument of Gamma is past the limit of 10,000 on this interval.")
+    return expr.subs(t, x) if expr.has(sp.Derivative, sp.Integral) else expr.xreplace({t: x})
+
+
+@cacheit
+def _at(gen: Generator, exponent: Number, t: sp.Symbol, x: sp.Expr) -> Sum:
+    base = of(gen.base).at(t, x) if generator(gen.base).composite else of(replaced(gen.base, t, x))
+    return power(base, of(gen.unit).at(t, x) * exponent)
+
+
+def expanded(whole: Sum) -> Sum:
+    """With every whole power multiplied out, for the rules that need it. Gives up if that is too large."""
+    for _ in range(8):
+        if not any(_whole(*pair) for monomial in whole.terms for pair in monomial):
+            return whole
+        breadth = (math.prod(len(of(g.base)) for g, e in m if _whole(g, e)) for m in whole.terms)
+        if sum(breadth) > 5 * _LARGEST_PRODUCT:
+            break
+        whole = whole.loosened()
+    raise GaveUp("the formula is too large to multiply out")

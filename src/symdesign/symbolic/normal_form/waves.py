@@ -1,0 +1,120 @@
+"""Products of sines and cosines as sums of single waves, and hyperbolic functions as exponentials."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import sympy as sp
+from sympy.core.cache import cacheit
+
+from symdesign.runtime.deadline import GaveUp, tick
+from symdesign.symbolic.normal_form.monomials import Generator, Monomial, Number, generator, inverse
+from symdesign.symbolic.normal_form.sums import UNIT, Sum, as_rational, logarithm, of, total
+
+_HALF = Fraction(1, 2)
+_MOST_WAVES = 400
+_REWRITTEN = {
+    sp.sinh: lambda x: (sp.exp(x) - sp.exp(-x)) / 2,
+    sp.cosh: lambda x: (sp.exp(x) + sp.exp(-x)) / 2,
+    sp.tanh: lambda x: (sp.exp(2 * x) - 1) / (sp.exp(2 * x) + 1),
+    sp.tan: lambda x: sp.sin(x) / sp.cos(x),
+    sp.erfc: lambda x: 1 - sp.erf(x),
+    sp.acos: lambda x: sp.pi / 2 - sp.asin(x),
+    sp.asinh: lambda x: sp.log(x + sp.sqrt(x**2 + 1)),
+}
+_PI = frozenset([(generator(sp.pi), 1)])
+
+
+def is_wave(gen: Generator) -> bool:
+    return gen.simple and isinstance(gen.base, sp.sin | sp.cos)
+
+
+def _rewritten(gen: Generator, exponent: Number) -> Sum | None:
+    if gen.simple and type(gen.base) in _REWRITTEN and exponent.denominator == 1:
+        return of(_REWRITTEN[type(gen.base)](gen.base.args[0])) ** int(exponent)
+    return None
+
+
+def has_waves(whole: Sum) -> bool:
+    return any(is_wave(gen) or type(gen.base) in _REWRITTEN for gen in whole.generators)
+
+
+def linear(whole: Sum, t: sp.Symbol | None = None) -> Sum:
+    """The same sum with at most one sine or cosine in each term. With t, only waves in t are joined."""
+    if not has_waves(whole):
+        return whole
+    groups = whole.mapped(lambda g, e: _rewritten(g, e) if t is None or t in g.symbols else None).grouped(
+        lambda gen: is_wave(gen) and (t is None or t in gen.symbols)
+    )
+    return total(_joined(monomial) * coefficient for monomial, coefficient in groups.items())
+
+
+@cacheit
+def _joined(monomial: Monomial) -> Sum:
+    whole = [(gen, int(exponent)) for gen, exponent in monomial if exponent > 0 and exponent.denominator == 1]
+    if sum(count for _, count in whole) > 60:
+        raise GaveUp("the formula is too large to multiply out")
+    if len(whole) > 1:
+        tick()
+    result = UNIT
+    for gen, count in sorted(whole, key=lambda pair: pair[0].key):
+        for _ in range(count):
+            result = total(
+                _times(wave, gen.base) * factor for wave, factor in result.grouped(is_wave).items()
+            )
+            if len(result) > _MOST_WAVES:
+                raise GaveUp("the formula is too large to multiply out")
+    return result * Sum.term(monomial - set(whole))
+
+
+def _times(wave: Monomial, other: sp.Expr) -> Sum:
+    y = of(other.args[0])
+    if not wave:
+        return _wave(other.func, y)
+    ((gen, _),) = wave
+    x = of(gen.base.args[0])
+    if gen.base.func is other.func:
+        return _wave(sp.cos, x - y) * _HALF + _wave(sp.cos, x + y) * (
+            _HALF if other.func is sp.cos else -_HALF
+        )
+    return _wave(sp.sin, x + y) * _HALF + _wave(sp.sin, x - y) * (_HALF if other.func is sp.cos else -_HALF)
+
+
+@cacheit
+def _wave(function: type, angle: Sum) -> Sum:
+    """One wave, with a phase of whole twelfths of pi worked into its coefficients."""
+    turn = angle.terms.get(_PI, 0)
+    if not turn or len(angle) == 1 or (12 * turn).denominator > 1:
+        return of(function(angle.expr))
+    phase, rest = as_rational(turn) * sp.pi, (angle - Sum.term(_PI, turn)).expr
+    other = sp.cos(rest) if function is sp.sin else -sp.sin(rest)
+    return of(function(rest)) * of(sp.cos(phase)) + of(other) * of(sp.sin(phase))
+
+
+def _hyperbolic(whole: Sum) -> Sum:
+    """With each pair of exponentials that makes a sinh or a cosh written as one."""
+    groups = whole.grouped(lambda gen: gen.base is sp.E)
+    parts = []
+    for monomial, factor in groups.items():
+        other = groups.get(inverse(monomial)) if monomial else None
+        function = sp.cosh if other == factor else sp.sinh if other == -factor else None
+        # Both members of a pair give the same half of their sum.
+        parts.append(
+            factor * (of(function(logarithm(Sum.term(monomial)).expr)) if function else Sum.term(monomial))
+        )
+    return total(parts)
+
+
+def shortest(whole: Sum) -> Sum:
+    """The sum, with waves joined and fractions cancelled where that makes it shorter."""
+    whole = whole.cancelled()
+    if len(whole) < 2 or len(whole) > 200 or not has_waves(whole):
+        return whole
+    try:
+        front, rest = whole.fraction
+        joined = (front * linear(rest)).cancelled()
+        if any(isinstance(gen.base, sp.sinh | sp.cosh) for gen in rest.generators):
+            joined = _hyperbolic(joined)
+        return min(whole, joined, key=lambda form: form.size)
+    except GaveUp:
+        return whole

@@ -1,0 +1,204 @@
+"""All zeros of a formula on an interval: isolated by interval arithmetic, then named exactly if possible."""
+
+from __future__ import annotations
+
+import functools
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.core.expr import AtomicExpr
+
+from symdesign.numerics.intervals import enclose
+from symdesign.numerics.precise import Point, context, decimal, rational, sign, value
+from symdesign.numerics.program import ROUNDED, Program, Tracked
+from symdesign.runtime import limits
+from symdesign.runtime.deadline import tick
+from symdesign.symbolic.domain import linear_in
+from symdesign.symbolic.invert import invert
+from symdesign.symbolic.normal_form.sums import Sum, of
+from symdesign.symbolic.normal_form.zero_test import is_zero
+
+_DIGITS = 60
+_MOST_BOXES = 20_000
+_HIGHEST_ORDER = 8
+
+
+class Root(AtomicExpr):
+    """A simple zero that has no closed form, computable to any precision."""
+
+    is_real = True
+    is_number = True
+    is_commutative = True
+
+    def __new__(cls, formula: sp.Expr, t: sp.Symbol, near: sp.Rational) -> Root:
+        self = super().__new__(cls)
+        self.formula, self.t, self.near = formula, t, near
+        return self
+
+    def __getnewargs__(self) -> tuple[sp.Basic, ...]:
+        return self.formula, self.t, self.near
+
+    _hashable_content = __getnewargs__
+
+    def numeric(self, point: Point, digits: int) -> Tracked:
+        return context().make_mpf(_refined(self, 100 * (digits // 100 + 1))), ROUNDED
+
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return decimal(self.numeric({}, prec // 3)[0], prec // 3 + 2)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{float(self.near):.15g}"
+
+
+@functools.lru_cache(maxsize=1024)
+def _refined(root: Root, digits: int) -> Any:
+    mp = context()
+    step = root.formula / of(root.formula).diff(root.t).expr
+    with mp.workdps(digits + 10):
+        x = value(root.near, digits=digits)
+        for _ in range((digits // 20).bit_length()):
+            x -= value(step, {root.t: x}, digits, spare=digits)
+        return x._mpf_
+
+
+def without_roots(expr: sp.Basic) -> sp.Basic:
+    return expr.xreplace({root: decimal(value(root, digits=40), 40) for root in expr.atoms(Root)})
+
+
+def zeros(expr: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> list[sp.Expr]:
+    """The zeros strictly between lo and hi, in order, of a formula in t alone that is smooth there."""
+    found: list[sp.Expr] = []
+    for monomial, _ in of(expr).factored():
+        for base in sorted(
+            {gen.base for gen, e in monomial if gen.base.has(t) and (e > 0 or not gen.simple)},
+            key=sp.default_sort_key,
+        ):
+            if line := linear_in(of(base), t):
+                roots = [(-line[1] / line[0]).expr]
+            else:
+                roots = [_named(base, t, *root) for root in _isolated(base, t, lo, hi)]
+            found += [x for x in roots if sign(x - lo) == sign(hi - x) == 1]
+    found.sort(key=lambda x: (value(x, digits=_DIGITS), isinstance(x, Root)))
+    return [x for k, x in enumerate(found) if k == 0 or sign(x - found[k - 1])]
+
+
+def _named(base: sp.Expr, t: sp.Symbol, x: Any, simple: sp.Expr) -> sp.Expr:
+    """A closed form for a zero, or else a ``Root`` of the derivative that has it as a simple zero."""
+    mp = context()
+    with mp.workdps(_DIGITS):
+        guesses = [
+            unit
+            * sp.Rational(
+                *Fraction(float(x / value(unit, digits=_DIGITS))).limit_denominator(1000).as_integer_ratio()
+            )
+            for unit in (sp.S.One, sp.pi)
+        ]
+        for guess in (*guesses, None):
+            guess = invert(base, t, sp.S.Zero, {t: x}) if guess is None else guess
+            close = guess is not None and abs(value(guess, digits=_DIGITS) - x) <= 1e-40 * max(abs(x), 1)
+            if close and value(base, {t: guess}) == 0:
+                return guess
+        return Root(simple, t, rational(x))
+
+
+def _isolated(expr: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> list[tuple[Any, sp.Expr]]:
+    """Each zero to 50 digits, with a derivative of which it is a simple zero."""
+    mp = context()
+    with mp.workdps(_DIGITS):
+        start, end = value(lo, digits=_DIGITS), value(hi, digits=_DIGITS)
+        inset = (end - start) * mp.mpf(10) ** -35
+        clusters = _clusters(
+            of(expr), t, np.nextafter(float(start), -np.inf), np.nextafter(float(end), np.inf)
+        )
+        limits.within(len(clusters), 20 * limits.PIECES, "the number of zeros of a formula")
+        stretches = [
+            (max(mp.mpf(left), start + inset), min(mp.mpf(right), end - inset)) for left, right in clusters
+        ]
+        return [
+            root
+            for left, right in stretches
+            if left < right
+            for root in _by_rolle(of(expr), t, left, right, 0)
+        ]
+
+
+def _clusters(whole: Sum, t: sp.Symbol, lo: float, hi: float) -> list[tuple[float, float]]:
+    """Short stretches outside which the formula is proved to have no zero."""
+    program = Program([whole.expr, whole.diff(t).expr], fold=True)
+    left, right = np.array([lo]), np.array([hi])
+    kept = []
+    with np.errstate(all="ignore"):
+        while left.size:
+            tick()
+            edges = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, 17 if left.size < 100 else 3)
+            edges[:, -1] = right
+            left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+            middle = (left + right) / 2
+            boxes = enclose(program, np.concatenate([left, middle]), np.concatenate([right, middle]))
+            (low, high), slope = (boxes[k] for k in program.outputs)
+            n = left.size
+            reach = np.maximum(-slope[0][:n], slope[1][:n]) * (right - left) * 0.51
+            clear = (low[:n] > 0) | (high[:n] < 0) | (low[n:] > reach) | (high[n:] < -reach)
+            # Nothing more is learnt from a box that is tiny, or whose centre is lost in rounding.
+            final = (right - left <= np.maximum(1e-9 * (hi - lo), 64 * np.spacing(np.abs(middle)))) | (
+                reach < high[n:] - low[n:]
+            )
+            final |= (~clear).sum() > _MOST_BOXES
+            kept += list(zip(left[~clear & final], right[~clear & final], strict=True))
+            left, right = left[~clear & ~final], right[~clear & ~final]
+    merged: list[tuple[float, float]] = []
+    for start, end in sorted(kept):
+        if merged and start <= merged[-1][1]:
+            start = merged.pop()[0]
+        merged.append((start, end))
+    return merged
+
+
+def _by_rolle(whole: Sum, t: sp.Symbol, left: Any, right: Any, order: int) -> list[tuple[Any, sp.Expr]]:
+    """Zeros in a short stretch. Between the zeros of its derivative a formula has at most one."""
+    tick()
+    mp, slope = context(), whole.diff(t)
+    program = Program([slope.expr], fold=True)
+    box = np.array([np.nextafter(float(left), -np.inf)]), np.array([np.nextafter(float(right), np.inf)])
+    low, high = (end[0] for end in enclose(program, *box)[program.outputs[0]])
+    if low > 0 or high < 0 or not slope:
+        turns = []
+    elif order < _HIGHEST_ORDER and slope.size < 400 and np.isfinite(high - low) and not is_zero(slope):
+        turns = _by_rolle(slope, t, left, right, order + 1)
+    else:  # interval arithmetic says nothing here, so look closely at a grid
+        turns = [
+            (x, sp.S.Zero)
+            for x in mp.linspace(left, right, 5 if right - left < 1e-7 * max(1, abs(left)) else 400)[1:-1]
+        ]
+
+    def height(x: Any) -> Any:
+        return value(whole.expr, {t: x}, 10, spare=150)
+
+    places = [left, *(x for x, _ in turns), right]
+    heights = list(map(height, places))
+    found = []
+    for k, (x, simple) in enumerate(turns, 1):
+        step = max(abs(x), right - left) * mp.mpf(10) ** -45
+        if simple != 0 and abs(heights[k]) <= 1e-6 * min(abs(height(x - step)), abs(height(x + step))):
+            heights[k] = mp.zero
+            found.append((x, simple))
+    for k in range(len(places) - 1):
+        if heights[k] * heights[k + 1] < 0:
+            found.append((_bracketed(whole, slope, t, places[k], places[k + 1], heights[k] < 0), whole.expr))
+    return sorted(found, key=lambda root: root[0])
+
+
+def _bracketed(whole: Sum, slope: Sum, t: sp.Symbol, left: Any, right: Any, rising: bool) -> Any:
+    """Newton's method, kept inside the bracket by bisection."""
+    x = (left + right) / 2
+    tolerance = max(abs(left), abs(right)) * context().mpf(10) ** (3 - _DIGITS)
+    for _ in range(250):
+        height, rate = (value(part.expr, {t: x}, 25, spare=100) for part in (whole, slope))
+        left, right = (left, x) if (height > 0) == rising else (x, right)
+        step = height / rate if rate else right - left
+        if not height or abs(step) <= tolerance:
+            break
+        x = x - step if left < x - step < right else (left + right) / 2
+    return x
