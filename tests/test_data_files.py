@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import symdesign as sd
-from symdesign.cli.datafile import read_series
+from symdesign.readers.datafile import read_series
 
 CLEAN = "t,y\n1,2.5\n2,-3.25\n3.5,\n4,1200.5\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")

@@ -7,8 +7,8 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
-from symdesign.cli.datafile import read_series
-from symdesign.cli.specfile import read_plans
+from symdesign.readers.datafile import read_series
+from symdesign.readers.specfile import read_plans
 
 COUNT = int(os.environ.get("FUZZ_EXAMPLES", 1500))
 TEXT = [

@@ -15,17 +15,17 @@ from symdesign.continuous.derivation import Derivation, derive
 from symdesign.continuous.doob import Transformation, doob
 from symdesign.continuous.measure import Measure
 from symdesign.continuous.table import Table, table
-from symdesign.continuous.verification import Check, Verification
-from symdesign.continuous.verify import verify
-from symdesign.discrete.design import Design, evaluate
-from symdesign.discrete.discretize import discretize
-from symdesign.discrete.estimate import Estimate, estimate
-from symdesign.discrete.optimize import optimize
+from symdesign.design.design import Design, evaluate
+from symdesign.design.discretize import discretize
 from symdesign.errors import LimitError, ModelError, ParseError, SymdesignError
+from symdesign.estimation.estimate import Estimate, estimate
 from symdesign.model.catalogue import Kernel
 from symdesign.model.model import Model
 from symdesign.notation.parse import parse
-from symdesign.plots import plot
+from symdesign.plots.figures import plot
+from symdesign.search.optimize import optimize
+from symdesign.verification.results import Check, Verification
+from symdesign.verification.verify import verify
 
 __version__ = "0.1.0"
 

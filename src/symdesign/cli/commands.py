@@ -10,9 +10,6 @@ from typing import Any
 import click
 import numpy as np
 
-from symdesign.cli import specfile
-from symdesign.cli.datafile import read_series
-from symdesign.cli.decoding import read_bytes
 from symdesign.cli.options import (
     KERNEL_HELP,
     Command,
@@ -24,20 +21,24 @@ from symdesign.cli.options import (
     setting_options,
     several,
 )
+from symdesign.cli.tables import Tables
 from symdesign.continuous.derivation import derive
 from symdesign.continuous.doob import doob
 from symdesign.continuous.table import Plan
-from symdesign.continuous.verify import verify
-from symdesign.discrete import criteria, estimators
-from symdesign.discrete.design import evaluate
-from symdesign.discrete.discretize import RULES, discretize
-from symdesign.discrete.estimate import estimate
-from symdesign.discrete.optimize import optimize
-from symdesign.discrete.setting import numbers
+from symdesign.design import criteria, estimators
+from symdesign.design.arguments import numbers
+from symdesign.design.design import evaluate
+from symdesign.design.discretize import RULES, discretize
 from symdesign.errors import SymdesignError
+from symdesign.estimation.estimate import estimate
 from symdesign.paper.export import export
 from symdesign.paper.tables import compare
+from symdesign.readers import specfile
+from symdesign.readers.datafile import read_series
+from symdesign.readers.decoding import read_bytes
 from symdesign.report.result import FORMATS
+from symdesign.search.optimize import optimize
+from symdesign.verification.verify import verify
 
 NOT_CONFIRMED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -125,13 +126,11 @@ def table_command(**options: Any) -> int:
         if key != "f" and (options[key] or options[key] == 0 and options[key] is not False)
     }
     if len(f) == 1 and f[0].lower().endswith(".toml"):
-        result = specfile.Tables(specfile.read_plans(read_bytes(f[0]), given), options["jobs"])
+        result = Tables(specfile.read_plans(read_bytes(f[0]), given), options["jobs"])
         emit(result, options)
     else:
         settings = {**specfile.DEFAULTS, **given, "f": f[0] if len(f) == 1 else list(f)}
-        result = specfile.Tables(
-            [Plan(**{**settings, "columns": tuple(settings["columns"])})], options["jobs"]
-        )
+        result = Tables([Plan(**{**settings, "columns": tuple(settings["columns"])})], options["jobs"])
         emit(result.parts[0], options)  # type: ignore[arg-type]
     for failure in result.failures():
         click.echo(f"Error: {failure}", err=True)

@@ -15,7 +15,7 @@ from symdesign.errors import SymdesignError
 from symdesign.model.catalogue import CATALOGUE, split_arguments, usage
 from symdesign.model.model import Model
 from symdesign.notation.parse import parse
-from symdesign.plots import file_format, plot
+from symdesign.plots.figures import file_format, plot
 from symdesign.report import files
 from symdesign.report.result import FORMATS, Result, formatted
 

@@ -13,9 +13,9 @@ import sympy as sp
 from symdesign.continuous import time_change
 from symdesign.continuous.compiled import CompiledFormula
 from symdesign.continuous.measure import Measure, Weights
-from symdesign.continuous.optimum import Optimum
+from symdesign.continuous.reporting import LONG, Summary
 from symdesign.continuous.solution import Mass
-from symdesign.continuous.summary import LONG, Summary
+from symdesign.continuous.weights import Optimum
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.model import Model

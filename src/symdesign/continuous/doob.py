@@ -12,7 +12,7 @@ import sympy as sp
 from symdesign.continuous import time_change
 from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.continuous.measure import Measure
-from symdesign.continuous.optimum import Optimum
+from symdesign.continuous.weights import Optimum
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.catalogue import Kernel
 from symdesign.model.checks import wronskian

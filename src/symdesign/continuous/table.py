@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from symdesign.continuous.derivation import Derivation, derive
-from symdesign.continuous.summary import label
+from symdesign.continuous.reporting import label
 from symdesign.errors import SymdesignError
 from symdesign.model.catalogue import Kernel
 from symdesign.model.inputs import assumptions

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from symdesign.continuous.derivation import derive
 from symdesign.model.model import Model
-from symdesign.plots import against_n, plot
+from symdesign.plots.figures import against_n, plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,10 +11,8 @@ import sympy as sp
 
 from symdesign.continuous.derivation import derive
 from symdesign.continuous.table import DEFAULT_COLUMNS
-from symdesign.continuous.verification import CONFIRMED, Verification
-from symdesign.continuous.verify import verify
-from symdesign.discrete.design import Design, evaluate
-from symdesign.discrete.discretize import discretize
+from symdesign.design.design import Design, evaluate
+from symdesign.design.discretize import discretize
 from symdesign.model.names import real
 from symdesign.paper import examples
 from symdesign.paper.printed import SIGNS
@@ -24,6 +22,8 @@ from symdesign.report.result import Result
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.tidy import as_product
+from symdesign.verification.results import CONFIRMED, Verification
+from symdesign.verification.verify import verify
 
 # Section 3.4 is printed for any m. It is compared at this one.
 _M = 6

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from symdesign.continuous.derivation import Derivation, derive
-from symdesign.continuous.summary import label
+from symdesign.continuous.reporting import label
 from symdesign.continuous.table import DEFAULT_COLUMNS
-from symdesign.continuous.verification import CONFIRMED, Verification
-from symdesign.continuous.verify import verify
 from symdesign.model.model import of_variable
 from symdesign.paper.printed import KNOWN_MISPRINTS, TABLES, PrintedTable
 from symdesign.report.blocks import Block, Formula, Grid, Heading, Label, Line, Report, word
 from symdesign.report.result import Result
 from symdesign.report.text import text
+from symdesign.verification.results import CONFIRMED, Verification
+from symdesign.verification.verify import verify
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.discrete.estimators import Sample, coefficients
+from symdesign.design.estimators import Sample, coefficients
 from symdesign.errors import SymdesignError
 from symdesign.numerics.compiled import FloatArray
 from symdesign.report.text import text

@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symdesign.discrete.basis import Basis
-from symdesign.discrete.covariance import kernel_parameters
-from symdesign.discrete.fit import Fit
+from symdesign.design.basis import Basis
 from symdesign.errors import SymdesignError
+from symdesign.estimation.likelihood import Fit
 from symdesign.numerics.compiled import FloatArray, quickly
+from symdesign.process.factors import kernel_parameters
 
 _NEAR = np.arange(-36, 37, 1.5) + 0.1
 _FAR = np.geomspace(39, 700, 40)

@@ -9,12 +9,13 @@ import numpy as np
 import sympy as sp
 
 from symdesign.continuous.information import Information
-from symdesign.discrete.basis import Basis
-from symdesign.discrete.setting import ends, numbers, remembered
+from symdesign.design.arguments import numbers
+from symdesign.design.basis import Basis
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.names import real
 from symdesign.model.problem import Problem
+from symdesign.model.times import ends, remembered
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.intervals import panels
 from symdesign.numerics.precise import context, rational, value

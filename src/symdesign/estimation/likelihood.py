@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symdesign.discrete.basis import Basis
-from symdesign.discrete.covariance import errors_at
-from symdesign.discrete.estimators import LeastSquares
-from symdesign.discrete.setting import inside
-from symdesign.discrete.transitions import reciprocal_root, transitions
+from symdesign.design.basis import Basis
+from symdesign.design.estimators import LeastSquares
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.model.times import inside
 from symdesign.numerics.compiled import FloatArray
+from symdesign.process.factors import errors_at
+from symdesign.process.markov import reciprocal_root, transitions
 
 _CHUNK = 8192
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.discrete.setting import remembered
-from symdesign.discrete.transitions import reciprocal_root, transitions
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.problem import Problem
 from symdesign.model.spec import EARLIER
+from symdesign.model.times import remembered
 from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.process.markov import reciprocal_root, transitions
 from symdesign.runtime import limits
 
 

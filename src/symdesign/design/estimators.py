@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.discrete.basis import Singular, basis_for, plain_basis
-from symdesign.discrete.covariance import errors_at
+from symdesign.design.basis import Singular, basis_for, plain_basis
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
+from symdesign.process.factors import errors_at
 
 TITLES = {"blue": "BLUE", "ols": "OLSE", "signed": "SLSE", "weighted": "weighted"}
 NAMES = tuple(TITLES)

@@ -7,12 +7,9 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.continuous.claims import Claim, Part, judge_for, read_claim
 from symdesign.continuous.derivation import Derivation, derive, model_of
-from symdesign.continuous.optimality import optimality
+from symdesign.continuous.reporting import label
 from symdesign.continuous.solution import has_finite_masses
-from symdesign.continuous.summary import label
-from symdesign.continuous.verification import CONFIRMED, Check, Verification
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.names import symbols_of
@@ -23,6 +20,9 @@ from symdesign.runtime.deadline import GaveUp, budget
 from symdesign.symbolic.equality import Judge, Verdict, Witness
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.tidy import as_product
+from symdesign.verification.claims import Claim, Part, judge_for, read_claim
+from symdesign.verification.optimality import optimality
+from symdesign.verification.results import CONFIRMED, Check, Verification
 
 _WEIGHTS = ("P_a", "P_b", "p")
 

@@ -9,8 +9,8 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from symdesign.cli.cells import clean, is_missing, is_value
 from symdesign.errors import SymdesignError
+from symdesign.readers.cells import clean, is_missing, is_value
 
 HEAD = 200
 """How many rows decide the layout."""

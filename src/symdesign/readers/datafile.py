@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symdesign.cli import layout
-from symdesign.cli.cells import Column, as_numbers, is_value
-from symdesign.cli.decoding import decoded
-from symdesign.cli.layout import Row, key, names_time
 from symdesign.errors import SymdesignError
 from symdesign.numerics.compiled import FloatArray
+from symdesign.readers import layout
+from symdesign.readers.cells import Column, as_numbers, is_value
+from symdesign.readers.decoding import decoded
+from symdesign.readers.layout import Row, key, names_time
 
 _DAY, _MONTH, _YEAR = r"(0[1-9]|[12]\d|3[01])", "(0[1-9]|1[0-2])", r"(19|20)\d\d"
 _DATES = (_YEAR + _MONTH + _DAY, _YEAR + _MONTH, _DAY + _MONTH + _YEAR, rf"{_MONTH}\.{_YEAR}")

@@ -14,8 +14,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symdesign.discrete.paths import Graph, Path, Ranges, tightened
 from symdesign.numerics.compiled import FloatArray
+from symdesign.search.paths import Graph, Path, Ranges, tightened
 
 _EFFORT = 1.5e8
 _GOOD = 0.995

@@ -3,19 +3,12 @@
 from __future__ import annotations
 
 import tomllib
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from symdesign.cli.decoding import decoded
-from symdesign.continuous.derivation import Derivation
-from symdesign.continuous.table import DEFAULT_COLUMNS, Plan, Table, run
+from symdesign.continuous.table import DEFAULT_COLUMNS, Plan
 from symdesign.errors import SymdesignError
-from symdesign.report.blocks import Block, Line, Report
-from symdesign.report.progress import progress
-from symdesign.report.result import Result
+from symdesign.readers.decoding import decoded
 from symdesign.runtime import limits
-from symdesign.runtime.deadline import GaveUp, budget, isolated, stop_workers
 
 FORMAT = 1
 DEFAULTS: dict[str, Any] = {
@@ -85,63 +78,3 @@ def _plan(entry: dict[str, Any], shared: dict[str, Any], overrides: dict[str, An
         return Plan(**{**settings, **lists})
     except SymdesignError as error:
         return error
-
-
-def _isolated_row(plan: Plan) -> Derivation | SymdesignError:
-    """A row in a worker process of its own, which ends with this process whatever happens."""
-    try:
-        with budget(3 * plan.time_limit + 20):
-            return isolated(Plan.row, plan)
-    except GaveUp as reason:
-        return SymdesignError(f"{reason}.")
-
-
-def tables(plans: Sequence[Plan], jobs: int) -> list[Table]:
-    total, done = sum(len(plan.kernels) for plan in plans), iter(range(1, limits.TABLE_ROWS + 1))
-    with progress() as show:
-
-        def step() -> None:
-            show(f"{next(done)} of {total} rows derived")
-
-        if jobs == 1:
-            return run(plans, None, step)
-        threads = ThreadPoolExecutor(jobs)
-        try:
-            return run(plans, threads, step, _isolated_row)
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)
-            stop_workers()
-
-
-class Tables(Result):
-    """The tables of a file, in its order."""
-
-    parts: tuple[Table | SymdesignError, ...]
-
-    def __init__(self, plans: Sequence[Plan | SymdesignError], jobs: int) -> None:
-        made = iter(tables([plan for plan in plans if isinstance(plan, Plan)], jobs))
-        self._set(parts=tuple(next(made) if isinstance(plan, Plan) else plan for plan in plans))
-
-    def failures(self) -> list[str]:
-        return [
-            message
-            for number, part in enumerate(self.parts, 1)
-            for message in (
-                [f"table {number}, row {k + 1}: {e}" for k, e in part.errors.items()]
-                if isinstance(part, Table)
-                else [f"table {number}: {part}"]
-            )
-        ]
-
-    def _report(self) -> Report:
-        reports = [
-            part._report()
-            if isinstance(part, Table)
-            else Report(
-                [Line(f"Table {number} failed: {str(part).splitlines()[0]}", apart=True)],
-                {"error": str(part)},
-            )
-            for number, part in enumerate(self.parts, 1)
-        ]
-        blocks: list[Block] = [block for report in reports for block in report.blocks]
-        return Report(blocks, {"format": FORMAT, "tables": [report.data for report in reports]})

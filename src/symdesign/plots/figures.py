@@ -13,23 +13,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symdesign.continuous.derivation import Derivation, model_of
-from symdesign.discrete.basis import plain_basis
-from symdesign.discrete.constraints import whole_trajectory
-from symdesign.discrete.criteria import best_value, criterion_for
-from symdesign.discrete.design import Design
-from symdesign.discrete.discretize import RULES, discretize
-from symdesign.discrete.estimate import Estimate
-from symdesign.discrete.estimators import TITLES
-from symdesign.discrete.optimize import optimize
-from symdesign.discrete.setting import inside, require_values
+from symdesign.design.arguments import require_values
+from symdesign.design.basis import plain_basis
+from symdesign.design.criteria import best_value, criterion_for
+from symdesign.design.design import Design
+from symdesign.design.discretize import RULES, discretize
+from symdesign.design.estimators import TITLES
+from symdesign.design.grids import whole_trajectory
 from symdesign.errors import SymdesignError
+from symdesign.estimation.estimate import Estimate
 from symdesign.model.model import Model
+from symdesign.model.times import inside
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.precise import value
 from symdesign.report import files
 from symdesign.report.progress import progress
 from symdesign.report.tex_math import MathPrinter
 from symdesign.report.text import text
+from symdesign.search.optimize import optimize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.discrete.estimators import Sample
-from symdesign.discrete.setting import ends, increasing, number, numbers, remembered, within_interval
+from symdesign.design.arguments import increasing, number, numbers, within_interval
+from symdesign.design.estimators import Sample
+from symdesign.design.grids import kinks, merged, panel_edges
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.model.times import ends
 from symdesign.numerics.compiled import FloatArray
-from symdesign.numerics.intervals import panels
-from symdesign.numerics.precise import value
 from symdesign.runtime import limits
 
 _LARGEST_GRID = 1500
@@ -72,7 +72,7 @@ def read_constraints(
     if candidates is None:
         return found
     listed = np.unique(within_interval(problem, numbers(candidates, "candidates"), "candidates"))
-    listed = _merged(musts, listed[found.allowed(listed)], slack)
+    listed = merged(musts, listed[found.allowed(listed)], slack)
     limits.within(listed.size, limits.CANDIDATES, "the number of allowed candidates")
     if not listed.size:
         raise SymdesignError(
@@ -107,56 +107,6 @@ def _windows(given: Any, a: float, b: float) -> FloatArray:
     return np.array(joined)
 
 
-def _merged(kept: FloatArray, others: FloatArray, distance: float) -> FloatArray:
-    """Both sets of points in order, without those of the second that all but repeat another."""
-    others = np.unique(others)
-    others = others[np.diff(others, prepend=-np.inf) > distance]
-    near = np.searchsorted(kept, others + distance, side="right") > np.searchsorted(kept, others - distance)
-    return np.union1d(kept, others[~near])
-
-
-def kinks(problem: Problem) -> FloatArray:
-    return np.array([float(value(part.stretch.hi)) for part in problem.segments[:-1]])
-
-
-def fine_points(problem: Problem, windows: FloatArray) -> tuple[FloatArray, int]:
-    """Points so dense in the windows that they stand for the whole trajectory, and the number of panels."""
-    edges = panel_edges(problem)
-    counts = np.maximum(3, 3000 * np.diff(windows).ravel() / (np.diff(windows).sum() or 1)).astype(int)
-    uniform = [np.linspace(lo, hi, count) for (lo, hi), count in zip(windows, counts, strict=True)]
-    touched = np.searchsorted(edges, windows)
-    steps = 24 if np.diff(touched).sum() < 2000 else 4
-    between = (edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, steps)).ravel()
-    index = np.searchsorted(windows[:, 0], between, side="right") - 1
-    between = between[(index >= 0) & (between <= windows[index, 1])]
-    size = np.abs(edges).max()
-    apart = max(min(1e-11 * size, 1e-6 * np.diff(windows).sum()), np.spacing(size))
-    return _merged(np.unique(windows), np.concatenate([*uniform, between]), apart), 2 + between.size // steps
-
-
-def whole_trajectory(problem: Problem) -> FloatArray:
-    """The ``fine_points`` of the whole interval."""
-    return fine_points(problem, np.array([ends(problem)]))[0]
-
-
-def panel_edges(problem: Problem) -> FloatArray:
-    """Between two of these, neither f nor the kernel changes much."""
-    return remembered(problem, "panels", lambda: _panel_edges(problem))
-
-
-def _panel_edges(problem: Problem) -> FloatArray:
-    found = []
-    for part in problem.segments:
-        # What matters of the kernel is its variance and its rate of decay, not the size of u and v.
-        exprs = [f.expr for f in part.f] + [
-            (part.u * part.v).expr,
-            (part.W / (part.u * part.v)).expr,
-            (part.v.diff(problem.t) / part.v).expr,
-        ]
-        found.append(panels(exprs, float(value(part.stretch.lo)), float(value(part.stretch.hi)))[0])
-    return np.unique(np.concatenate(found))
-
-
 def grid(constraints: Constraints, fine: Sample, detail: int, n: int) -> FloatArray:
     """Candidates that resolve the model: dense where the information is, and where it turns."""
     t, size = fine.points, int(min(max(400, 30 * n, _PER_PANEL * detail), max(_LARGEST_GRID, 4 * n)))
@@ -189,7 +139,7 @@ def grid(constraints: Constraints, fine: Sample, detail: int, n: int) -> FloatAr
     points = np.concatenate(
         [np.interp(np.linspace(0, cumulative[-1], size), cumulative, t), *_chains(constraints, anchors, n)]
     )
-    return _merged(anchors, points[constraints.allowed(points)], constraints.slack / 4)
+    return merged(anchors, points[constraints.allowed(points)], constraints.slack / 4)
 
 
 def resolves(detail: int) -> bool:
@@ -205,7 +155,7 @@ def focused(constraints: Constraints, problem: Problem, coarse: FloatArray, poin
     steps = np.unique(np.round(_PER_PANEL * centres)[:, None] + np.arange(-reach, reach + 1))
     near = np.interp(steps / _PER_PANEL, np.arange(edges.size), edges)
     others = np.concatenate([near, coarse[::3]])
-    return _merged(
+    return merged(
         np.union1d(points, constraints.windows), others[constraints.allowed(others)], constraints.slack / 4
     )
 

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from symdesign.continuous.derivation import model_of
-from symdesign.discrete.basis import basis_for
-from symdesign.discrete.covariance import kernel_parameters
-from symdesign.discrete.design import coefficients_of
-from symdesign.discrete.estimators import Sample
-from symdesign.discrete.fit import Fit
-from symdesign.discrete.reml import fitted_parameters
-from symdesign.discrete.setting import increasing, numbers, require_values, spanning, within_interval
-from symdesign.discrete.weights import Weighting
+from symdesign.design.arguments import increasing, numbers, require_values, spanning, within_interval
+from symdesign.design.basis import basis_for
+from symdesign.design.design import coefficients_of
+from symdesign.design.estimators import Sample
+from symdesign.design.weights import Weighting
 from symdesign.errors import SymdesignError
+from symdesign.estimation.likelihood import Fit
+from symdesign.estimation.reml import fitted_parameters
 from symdesign.model.model import Model
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
+from symdesign.process.factors import kernel_parameters
 from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, noted, word
 from symdesign.report.result import FrozenMap, Result
 from symdesign.report.text import text

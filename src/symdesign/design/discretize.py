@@ -9,19 +9,20 @@ import numpy as np
 import sympy as sp
 
 from symdesign.continuous.derivation import model_of
-from symdesign.continuous.optimum import Optimum
 from symdesign.continuous.solution import has_density, has_finite_masses, reduced
 from symdesign.continuous.variation import NotIntegrable, signed_stretches
-from symdesign.discrete.basis import Singular, plain_basis
-from symdesign.discrete.constraints import panel_edges, whole_trajectory
-from symdesign.discrete.criteria import information
-from symdesign.discrete.design import Design
-from symdesign.discrete.quantiles import Distribution
-from symdesign.discrete.setting import ends, remembered, require_enough, require_values
-from symdesign.discrete.weights import Loadings
+from symdesign.continuous.weights import Optimum
+from symdesign.design.arguments import require_enough, require_values
+from symdesign.design.basis import Singular, plain_basis
+from symdesign.design.criteria import information
+from symdesign.design.design import Design
+from symdesign.design.grids import panel_edges, whole_trajectory
+from symdesign.design.quantiles import Distribution
+from symdesign.design.weights import Loadings
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
 from symdesign.model.problem import Problem
+from symdesign.model.times import ends, remembered
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.precise import context, rational, value
 from symdesign.report.text import text

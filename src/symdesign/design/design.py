@@ -16,22 +16,15 @@ import sympy as sp
 
 from symdesign.continuous.derivation import check_form, model_of
 from symdesign.continuous.doob import Transformation
-from symdesign.discrete import estimators
-from symdesign.discrete.basis import Singular
-from symdesign.discrete.criteria import best_value, criterion_for
-from symdesign.discrete.estimators import Sample
-from symdesign.discrete.setting import (
-    ends,
-    increasing,
-    inside,
-    numbers,
-    require_values,
-    spanning,
-    within_interval,
-)
-from symdesign.discrete.weights import Loadings, Weighting
+from symdesign.design import estimators
+from symdesign.design.arguments import increasing, numbers, require_values, spanning, within_interval
+from symdesign.design.basis import Singular
+from symdesign.design.criteria import best_value, criterion_for
+from symdesign.design.estimators import Sample
+from symdesign.design.weights import Loadings, Weighting
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
+from symdesign.model.times import ends, inside
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.report import files
 from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, noted, word

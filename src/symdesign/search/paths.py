@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from symdesign.discrete.objective import Objective
-from symdesign.discrete.transitions import reciprocal_root
 from symdesign.numerics.compiled import FloatArray
+from symdesign.process.markov import reciprocal_root
+from symdesign.search.objective import Objective
 
 Path = NDArray[np.intp]
 Ranges = NDArray[np.intp]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.discrete.criteria import Criterion
-from symdesign.discrete.estimators import Sample, free_directions
-from symdesign.discrete.transitions import reciprocal_root, transitions
+from symdesign.design.criteria import Criterion
+from symdesign.design.estimators import Sample, free_directions
 from symdesign.numerics.compiled import FloatArray
+from symdesign.process.markov import reciprocal_root, transitions
 
 
 class Objective:

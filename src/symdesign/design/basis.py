@@ -14,9 +14,9 @@ import numpy as np
 import sympy as sp
 
 from symdesign.continuous.time_change import joined
-from symdesign.discrete.setting import inside, remembered
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.model.times import inside, remembered
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.precise import context, rational, value, values
 from symdesign.report.text import text

@@ -7,12 +7,13 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symdesign.continuous.solution import trends
-from symdesign.discrete.basis import Basis
-from symdesign.discrete.constraints import Constraints, kinks
-from symdesign.discrete.objective import Objective
-from symdesign.discrete.setting import ends, remembered
+from symdesign.design.basis import Basis
+from symdesign.design.grids import kinks
+from symdesign.model.times import ends, remembered
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.precise import rational
+from symdesign.search.constraints import Constraints
+from symdesign.search.objective import Objective
 
 Indices = NDArray[np.intp]
 

@@ -14,9 +14,9 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from symdesign.continuous.solution import noise_free, trends
-from symdesign.discrete.setting import ends, inside, remembered
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.model.times import ends, inside, remembered
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.report.text import text
 from symdesign.symbolic.normal_form.sums import Sum, of

@@ -11,22 +11,23 @@ import numpy as np
 
 from symdesign.continuous.derivation import model_of
 from symdesign.continuous.solution import has_density
-from symdesign.discrete.basis import Singular
-from symdesign.discrete.constraints import Constraints, fine_points, focused, grid, read_constraints, resolves
-from symdesign.discrete.criteria import best_value, criterion_for
-from symdesign.discrete.design import Design, Goal
-from symdesign.discrete.estimators import Sample
-from symdesign.discrete.objective import Objective
-from symdesign.discrete.paths import Graph
-from symdesign.discrete.polish import Polisher
-from symdesign.discrete.search import Search
-from symdesign.discrete.setting import number, numbers, require_enough, require_values
-from symdesign.discrete.transitions import transitions
+from symdesign.design.arguments import number, numbers, require_enough, require_values
+from symdesign.design.basis import Singular
+from symdesign.design.criteria import best_value, criterion_for
+from symdesign.design.design import Design, Goal
+from symdesign.design.estimators import Sample
+from symdesign.design.grids import fine_points
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.model import Model
 from symdesign.numerics.compiled import FloatArray
+from symdesign.process.markov import transitions
 from symdesign.report.progress import progress
 from symdesign.runtime import limits
+from symdesign.search.branching import Search
+from symdesign.search.constraints import Constraints, focused, grid, read_constraints, resolves
+from symdesign.search.objective import Objective
+from symdesign.search.paths import Graph
+from symdesign.search.polish import Polisher
 
 
 def optimize(

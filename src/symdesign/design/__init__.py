@@ -1,0 +1,1 @@
+"""Designs of n points: their estimators, criteria and rules."""

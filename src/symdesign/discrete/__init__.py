@@ -1,1 +1,0 @@
-"""n observations, in NumPy: covariance, design, discretize, optimize, estimate."""

@@ -1,0 +1,1 @@
+"""From observations to estimates: least squares over a series, and REML."""

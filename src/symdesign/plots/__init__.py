@@ -1,0 +1,1 @@
+"""Figures of results. They need no screen, and are legible in grey."""

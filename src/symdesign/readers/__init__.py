@@ -1,0 +1,1 @@
+"""Users' files: data, and specifications of tables."""

@@ -1,0 +1,1 @@
+"""The best n points, with a certificate."""

@@ -1,0 +1,1 @@
+"""Claimed formulas, and the verdicts on them."""
