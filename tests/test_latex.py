@@ -36,7 +36,7 @@ KERNELS = [
     "exponential(k, r)",
     ("1", "t"),
 ]
-COLUMNS = ["P_a", "P_b", "p", "q", "f_tilde", "M", "D_star"]
+FORMULAS = ["P_a", "P_b", "p", "q", "f_tilde", "M", "D_star"]
 t = oracles.t
 LINE = sd.Model([1, "t"], kernel="ou(k)")
 
@@ -53,8 +53,10 @@ RESULTS = {
     "huge numbers": lambda: sd.derive("1.23456789^30 + t^40", kernel="brownian", interval=("1.234", "98.76")),
     "names": lambda: sd.derive(t + sum(map(sp.Symbol, NAMES)) * sp.E, kernel="brownian", interval=(1, 2)),
     "measure": lambda: sd.derive([1, "t", "t^2"], kernel="ou(k)").blue,
-    "wide table": lambda: sd.table("t^2 + nu", KERNELS, columns=COLUMNS, caption=CAPTION, label="tab:a_1 %}"),
-    "matrix table": lambda: sd.table([1, "t", "abs(t - 3/2)"], KERNELS[:3], (1, 2), columns=COLUMNS),
+    "wide table": lambda: sd.table(
+        "t^2 + nu", KERNELS, columns=FORMULAS, caption=CAPTION, label="tab:a_1 %}"
+    ),
+    "matrix table": lambda: sd.table([1, "t", "abs(t - 3/2)"], KERNELS[:3], (1, 2), columns=FORMULAS),
     "long table": lambda: sd.table("t", [f"ou({k}/7)" for k in range(1, 90)], (1, 2), caption="Rates"),
     "verification": lambda: sd.verify(LINE, P_a=[1, "t"], p=["k", "k^2"], D_star=[[1, 0], [0, "1e-30"]]),
     "design": lambda: sd.optimize(

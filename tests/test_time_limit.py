@@ -13,8 +13,10 @@ import sympy as sp
 
 import symdesign as sd
 from symdesign.paper.tables import compare
-from symdesign.runtime import deadline
-from symdesign.runtime.deadline import GaveUp, budget, isolated
+from symdesign.runtime import isolation
+from symdesign.runtime.deadline import budget
+from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.isolation import isolated
 from tests import oracles
 
 # SymPy does not return from this model's integral.
@@ -67,11 +69,11 @@ def test_a_lost_worker_costs_one_step(job, cause):
 
 
 def test_a_worker_that_is_killed_in_a_derivation_leaves_the_numeric_result():
-    deadline.stop_workers()
+    isolation.stop_workers()
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(sd.derive, *ENDLESS, time_limit=1000)
         while not wait([future], timeout=0.3).done:
-            for worker in list(deadline._ALL):
+            for worker in list(isolation._ALL):
                 worker.process.kill()
     assert oracles.floats(future.result().D_star) == pytest.approx(D_STAR)
 
@@ -96,6 +98,6 @@ def heed_ctrl_c():
 
 
 def test_the_rules_start_no_process(monkeypatch):
-    deadline.stop_workers()
-    monkeypatch.setattr(deadline, "_take", lambda: pytest.fail("a worker was started"))
+    isolation.stop_workers()
+    monkeypatch.setattr(isolation, "_take", lambda: pytest.fail("a worker was started"))
     assert all(not row.derivation.M.has(sp.Integral) for row in compare().rows)

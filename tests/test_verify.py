@@ -118,7 +118,7 @@ def test_matrix_claims():
 def test_the_optimality_check_catches_a_wrong_derivation():
     derivation = sd.derive("t^3", kernel="ou(k)")
     assert statuses(sd.verify(derivation)) == ["proved"]
-    masses = derivation._optimum.trends[0].masses
+    masses = derivation._optimum.solution.trends[0].masses
     masses[0] = masses[0] * 2
     assert statuses(sd.verify(derivation)) == ["refuted"]
 

@@ -37,6 +37,7 @@ from symdesign.readers import specfile
 from symdesign.readers.datafile import read_series
 from symdesign.readers.decoding import read_bytes
 from symdesign.report.result import FORMATS
+from symdesign.runtime.state import shielded
 from symdesign.search.optimize import optimize
 from symdesign.verification.verify import verify
 
@@ -246,6 +247,7 @@ def reproduce_command(folder: Path | None, **options: Any) -> int:
     return 0 if comparison.ok else NOT_CONFIRMED
 
 
+@shielded
 def run(arguments: Sequence[str] | None = None) -> int:
     """The exit status of the command."""
     try:

@@ -10,12 +10,13 @@ from typing import Any
 
 import click
 
-from symdesign.continuous.table import COLUMNS
+from symdesign.continuous.formulas import FORMULAS
 from symdesign.errors import SymdesignError
 from symdesign.model.catalogue import CATALOGUE, split_arguments, usage
 from symdesign.model.model import Model
 from symdesign.notation.parse import parse
-from symdesign.plots.figures import file_format, plot
+from symdesign.plots.canvas import file_format
+from symdesign.plots.figures import plot
 from symdesign.report import files
 from symdesign.report.result import FORMATS, Result, formatted
 
@@ -48,9 +49,9 @@ def several(*names: str, accepts: Callable[[str], bool] = is_number, **keywords:
 
 def columns_option() -> Decorator:
     def accepts(word: str) -> bool:
-        return all(part in COLUMNS for part in word.split(",") if part)
+        return all(part in FORMULAS for part in word.split(",") if part)
 
-    return several("--columns", accepts=accepts, metavar="NAME...", help=f"From {', '.join(COLUMNS)}.")
+    return several("--columns", accepts=accepts, metavar="NAME...", help=f"From {', '.join(FORMULAS)}.")
 
 
 class Command(click.Command):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,15 +12,17 @@ from symdesign.errors import SymdesignError
 from symdesign.readers.specfile import FORMAT
 from symdesign.report.blocks import Block, Line, Report
 from symdesign.report.progress import progress
-from symdesign.report.result import Result
+from symdesign.report.result import Result, report_of
 from symdesign.runtime import limits
-from symdesign.runtime.deadline import GaveUp, budget, isolated, stop_workers
+from symdesign.runtime.deadline import budget
+from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.isolation import isolated, stop_workers
 
 
 def _isolated_row(plan: Plan) -> Derivation | SymdesignError:
-    """A row in a worker process of its own, which ends with this process whatever happens."""
+    """A row in a worker process of its own, which ends with this process. The row bounds its own work."""
     try:
-        with budget(3 * plan.time_limit + 20):
+        with budget(math.inf):
             return isolated(Plan.row, plan)
     except GaveUp as reason:
         return SymdesignError(f"{reason}.")
@@ -64,7 +67,7 @@ class Tables(Result):
 
     def _report(self) -> Report:
         reports = [
-            part._report()
+            report_of(part)
             if isinstance(part, Table)
             else Report(
                 [Line(f"Table {number} failed: {str(part).splitlines()[0]}", apart=True)],

@@ -3,44 +3,46 @@
 from __future__ import annotations
 
 import keyword
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symdesign.continuous.formulas import FORMULAS, Optimum
 from symdesign.continuous.time_change import qinv
 from symdesign.errors import SymdesignError
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.precise import value
-from symdesign.runtime.deadline import GaveUp
-
-_NAMES = ("P_a", "P_b", "p", "q", "f_tilde", "M", "D_star")
+from symdesign.numerics.tolerances import FULL_ACCURACY, NEGLIGIBLE, SIGN_ONLY
+from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.state import shielded
 
 
 class CompiledFormula:
     """Vectors come back with a last axis of length m, and matrices with two.
 
-    At parameter values outside the formula's conditions the model is derived again, or refused.
+    At parameter values outside the formula's conditions the model is derived ``again``, or refused.
     """
 
-    def __init__(self, derivation: Any, name: str) -> None:
-        if name not in _NAMES:
-            raise SymdesignError(f"name must be one of {', '.join(_NAMES)}, not {name!r}.")
-        problem = derivation.model._problem
+    def __init__(self, optimum: Optimum, name: str, again: Callable[[Mapping[str, float], str], Any]) -> None:
+        if name not in FORMULAS:
+            raise SymdesignError(f"name must be one of {', '.join(FORMULAS)}, not {name!r}.")
+        problem = optimum.problem
         if problem.abstract:
             raise SymdesignError(
                 "a formula with undefined functions has no values. Replace them with subs first."
             )
-        self._derivation, self._name, self._problem = derivation, name, problem
-        self._inverted = name == "D_star" and not derivation._optimum.information.short
-        self._by_bisection = name == "f_tilde" and derivation._optimum.needs_qinv
-        matrix = derivation._inner("M" if self._inverted else name)
+        self._optimum, self._name, self._problem, self._again = optimum, name, problem, again
+        self._inverted = name == "D_star" and not optimum.information.short
+        self._by_bisection = name == "f_tilde" and optimum.time_change.needs_qinv
+        matrix = optimum.formula("M" if self._inverted else name)
         self._shape = (
             () if problem.spec.scalar or name == "q" else matrix.shape[: 1 + (name in ("M", "D_star"))]
         )
         self._variable = {"p": [problem.t], "q": [problem.t], "f_tilde": [problem.s]}.get(name, [])
         used = matrix.free_symbols | (set(problem.domain.symbols) if self._by_bisection else set())
-        jumps = [*derivation._optimum.information.decisive, *derivation._sign_conditions]
+        jumps = [*optimum.information.decisive, *optimum.sign_conditions]
         self._conditions = [*problem.domain.conditions, *jumps]
         self._all = sorted(
             (used | set(problem.domain.symbols)) - {problem.t, problem.s}, key=lambda x: x.name
@@ -56,7 +58,7 @@ class CompiledFormula:
     def _bound(self, args: tuple[Any, ...], keywords: dict[str, Any]) -> dict[sp.Symbol, FloatArray]:
         given = {}
         for key, number in keywords.items():
-            found = self._derivation._names.find(key[:-1] if keyword.iskeyword(key[:-1]) else key)
+            found = self._optimum.names.find(key[:-1] if keyword.iskeyword(key[:-1]) else key)
             if found not in (*self._variable, *self._all):
                 raise SymdesignError(f"{self!r} has no argument {key}.")
             given[found] = number
@@ -81,6 +83,7 @@ class CompiledFormula:
                 f"the arguments of {self!r} must be real numbers or arrays of them."
             ) from None
 
+    @shielded
     def __call__(self, *args: Any, **keywords: Any) -> Any:
         given = self._bound(args, keywords)
         parameters = tuple(x for x in self._all if x in given)
@@ -88,10 +91,10 @@ class CompiledFormula:
             checks = [
                 (c.op, x) for c in self._conditions for x in c.probes if x.free_symbols <= set(parameters)
             ]
-            symbols = [*self._variable, *parameters, *[self._problem.t] * self._by_bisection]
+            symbols = [*self._variable, *parameters, *([self._problem.t] if self._by_bisection else [])]
             self._compiled[parameters] = (
                 Compiled(self._exprs, symbols),
-                Compiled([x for _, x in checks], parameters, 1e-3),
+                Compiled([x for _, x in checks], parameters, SIGN_ONLY),
                 [op for op, _ in checks],
             )
         formulas, conditions, ops = self._compiled[parameters]
@@ -102,7 +105,7 @@ class CompiledFormula:
         shape = arrays[0].shape if arrays else ()
         valid = np.ones(shape, dtype=bool)
         for op, margin in zip(ops, conditions(*(given[x] for x in parameters)), strict=True):
-            valid &= margin > 0 if op == ">" else margin >= 0 if op == ">=" else np.abs(margin) > 1e-14
+            valid &= margin > 0 if op == ">" else margin >= 0 if op == ">=" else np.abs(margin) > NEGLIGIBLE
         for x in parameters:
             valid &= given[x] % 1 == 0 if x.is_integer else True
         result = np.empty((*shape, len(self._exprs)))
@@ -114,9 +117,7 @@ class CompiledFormula:
         while not valid.all():
             # Outside the conditions the formula may be wrong, so derive again at those values.
             place = {x: float(array[~valid][0]) for x, array in zip(parameters, arrays[lead:], strict=True)}
-            again = self._derivation.subs({x.name: number for x, number in place.items()}).lambdify(
-                self._name
-            )
+            again = self._again({x.name: number for x, number in place.items()}, self._name)
             same = np.logical_and.reduce(
                 [array == place[x] for x, array in zip(parameters, arrays[lead:], strict=True)]
             )
@@ -140,25 +141,23 @@ class CompiledFormula:
 
     def _inverse_at(self, point: dict[sp.Symbol, float]) -> list[Any]:
         try:
-            return list(self._derivation._optimum.information.numeric(point))
+            return list(self._optimum.information.numeric(point))
         except GaveUp as reason:
             if not point or all(value(x, point) == value(x, point) for x in self._exprs):
                 raise SymdesignError(f"D_star could not be computed: {reason}.") from None
-            return list(
-                self._derivation.subs({x.name: number for x, number in point.items()})
-                .lambdify("D_star")()
-                .flat
-            )
+            return list(self._again({x.name: number for x, number in point.items()}, "D_star")().flat)
 
     def _q_inverse(
         self, parameters: tuple[sp.Symbol, ...], s: FloatArray, arrays: list[FloatArray]
     ) -> FloatArray:
         problem = self._problem
-        q = Compiled(list(self._derivation._inner("q")), [problem.t, *parameters])
+        q = Compiled(list(self._optimum.formula("q")), [problem.t, *parameters])
         lo, hi = (
             np.broadcast_to(end, s.shape) for end in Compiled([problem.a, problem.b], parameters)(*arrays)
         )
-        outside = (s < q(lo, *arrays)[0] * (1 - 1e-12)) | (s > q(hi, *arrays)[0] * (1 + 1e-12))
+        outside = (s < q(lo, *arrays)[0] * (1 - 10 * FULL_ACCURACY)) | (
+            s > q(hi, *arrays)[0] * (1 + 10 * FULL_ACCURACY)
+        )
         for _ in range(64):
             middle = (lo + hi) / 2
             below = q(middle, *arrays)[0] < s

@@ -4,33 +4,37 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symdesign.continuous import time_change
+from symdesign.continuous.blue import blue
 from symdesign.continuous.compiled import CompiledFormula
-from symdesign.continuous.measure import Measure, Weights
-from symdesign.continuous.reporting import LONG, Summary
-from symdesign.continuous.solution import Mass
-from symdesign.continuous.weights import Optimum
+from symdesign.continuous.formulas import Optimum, optimum_for
+from symdesign.continuous.measure import Measure, WeightsByPoint
+from symdesign.continuous.reporting import Summary, notes_on
+from symdesign.continuous.weights import normalising
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.inputs import formula
-from symdesign.model.model import Model
-from symdesign.model.names import Names, unifier
+from symdesign.model.model import Model, problem_of
+from symdesign.model.names import unifier
 from symdesign.model.spec import evaluated, read_values
 from symdesign.report.blocks import Label, Report
 from symdesign.report.result import Result
 from symdesign.report.text import text
-from symdesign.runtime.deadline import GaveUp, budget
-from symdesign.symbolic.domain import Condition
-from symdesign.symbolic.normal_form.sums import Sum, of
+from symdesign.runtime.deadline import budget
+from symdesign.runtime.effort import stage
+from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.state import shielded
+from symdesign.symbolic.normal_form.sums import of
 
 _MU = Label("mu", r"\mu")
 
 
+@shielded
 def derive(
     f: Any,
     u: Any = None,
@@ -63,21 +67,14 @@ def derive(
 
 
 def _derived(model: Model) -> Derivation:
-    optimum = Optimum(model._problem, search=True)
+    problem = problem_of(model)
     try:
-        with budget(model.time_limit):
-            model._problem.cache["information"] = optimum.information
-            optimum.atoms  # noqa: B018 (limits are found now, within this call's time)
+        return Derivation(model, optimum_for(problem))
     except GaveUp as reason:
-        remedy = (
-            "Give the undefined functions formulas"
-            if model._problem.abstract
-            else "Give the parameters values"
-        )
+        remedy = "Give the undefined functions formulas" if problem.abstract else "Give the parameters values"
         raise ModelError(
             f"no design could be derived: {reason}. {remedy}, or move the interval off its singular point."
         ) from None
-    return Derivation(model, optimum)
 
 
 def model_of(source: Any) -> Model:
@@ -104,224 +101,141 @@ class Derivation(Result):
     t: sp.Symbol
     s: sp.Symbol
     _optimum: Optimum
-    _names: Names
-    _scale: tuple[sp.Expr, ...]
     _history: tuple[sp.Expr | None, ...]
 
-    def __init__(self, model: Model, optimum: Optimum) -> None:
-        problem = model._problem
-        self._set(model=model, t=model.t, s=problem.names.outward(problem.s), _optimum=optimum)
-        self._set(_names=problem.names, _scale=(sp.S.One,) * problem.m, _history=())
+    def __init__(self, model: Model, optimum: Optimum, history: tuple[sp.Expr | None, ...] = ()) -> None:
+        """``history`` has the constant of each ``scaled`` that led here, and None for ``normalized``."""
+        s = optimum.names.outward(optimum.problem.s)
+        self._set(model=model, t=model.t, s=s, _optimum=optimum, _history=history)
 
-    def _public(self, inner: Any) -> Any:
-        """A list or matrix in the caller's symbols, unwrapped where f was one formula."""
-        matrix = sp.ImmutableMatrix(inner) if isinstance(inner, list) else inner
-        return self._names.outward(matrix[0, 0] if self.model._problem.spec.scalar else matrix)
-
-    def _times_scale(self, whole: Mass, k: int) -> sp.Expr:
-        scale = self._scale[k]
-        if scale == 1 or not isinstance(whole, Sum):
-            return self._optimum.tidy(whole) * scale
-        return self._optimum.tidy(whole * of(scale))
-
-    def _masses(self, index: int, divisor: int | None = None, times_f: bool = False) -> list[sp.Expr]:
-        optimum = self._optimum
-        return [
-            self._times_scale(
-                trend.masses[index]
-                if times_f
-                else optimum.weight(k, index, k if divisor is None else divisor),
-                k,
-            )
-            for k, trend in enumerate(optimum.trends)
-        ]
-
-    def _densities(self, divisor: int | None = None, times_f: bool = False) -> list[list[sp.Expr]]:
-        """By regression function, then by segment."""
-        optimum = self._optimum
-        return [
-            [
-                self._times_scale(part, k)
-                for part in (
-                    trend.density if times_f else optimum.density(k, k if divisor is None else divisor)
-                )
-            ]
-            for k, trend in enumerate(optimum.trends)
-        ]
-
-    def _joined(self, components: Sequence[Sequence[sp.Expr]]) -> list[sp.Expr]:
-        return [
-            time_change.joined(parts, self.model._problem.t, self._optimum.places[1:]) for parts in components
-        ]
-
-    def _inner(self, name: str, times_f: bool = False) -> Any:
-        """An attribute as a matrix in inner symbols."""
-        optimum = self._optimum
-        if name in ("M", "D_star"):
-            return getattr(optimum.information, name)
-        if name in ("P_a", "P_b"):
-            return sp.ImmutableMatrix(
-                self._masses(0 if name == "P_a" else optimum.atoms[-1], times_f=times_f)
-            )
-        if name == "p":
-            return sp.ImmutableMatrix(self._joined(self._densities(times_f=times_f)))
-        return sp.ImmutableMatrix(optimum.f_tilde if name == "f_tilde" else [optimum.joined(optimum.q)])
+    def _formula(self, name: str) -> Any:
+        return self._optimum.public(self._optimum.formula(name))
 
     @functools.cached_property
     def P_a(self) -> Any:
         """The weight at a."""
-        return self._public(self._inner("P_a"))
+        return self._formula("P_a")
 
     @functools.cached_property
     def P_b(self) -> Any:
         """The weight at b."""
-        return self._public(self._inner("P_b"))
+        return self._formula("P_b")
 
     @functools.cached_property
     def p(self) -> Any:
         """The signed density on (a, b)."""
-        return self._public(self._inner("p"))
+        return self._formula("p")
 
     @functools.cached_property
     def atoms(self) -> Mapping[sp.Expr, Any]:
         """The weights at kinks inside the interval, by point."""
-        weights = {}
-        for index in self._optimum.atoms[1:-1]:
-            try:
-                found = self._public(self._masses(index))
-            except SymdesignError as error:
-                found = error.with_traceback(None)
-            weights[self._names.outward(self._optimum.places[index])] = found
-        return Weights(weights)
+        return WeightsByPoint(self._optimum.inner_weights())
 
     @functools.cached_property
     def q(self) -> sp.Expr:
         """u/v."""
-        return self._names.outward(self._inner("q")[0])
+        return self._optimum.names.outward(self._optimum.formula("q")[0])
 
     @functools.cached_property
     def f_tilde(self) -> Any:
         """f/v as a function of s = q(t): the regression function under Brownian motion."""
-        return self._public(self._inner("f_tilde"))
+        return self._formula("f_tilde")
 
     @functools.cached_property
     def M(self) -> Any:
         """The information in the whole trajectory."""
-        return self._public(self._inner("M"))
+        return self._formula("M")
 
     @functools.cached_property
     def D_star(self) -> Any:
         """The least variance or covariance matrix of a linear unbiased estimator: the inverse of M."""
-        return self._public(self._inner("D_star"))
+        return self._formula("D_star")
 
     @property
     def D_star_value(self) -> Any:
         """D* in floats; None while parameters are free."""
-        return Summary(self).variance
+        return Summary(self, self._optimum).variance
 
     @functools.cached_property
     def D_star_integral(self) -> Any:
         """D* as the paper writes it, with the integral of the squared slope of f-tilde unevaluated."""
-        m = self.model._problem.m
-        M = self._public(
-            sp.ImmutableMatrix(m, m, lambda i, j: self._optimum.paper_information(min(i, j), max(i, j)))
-        )
+        m, entry = self._optimum.problem.m, self._optimum.time_change.paper_information
+        M = self._optimum.public(sp.ImmutableMatrix(m, m, lambda i, j: entry(min(i, j), max(i, j))))
         return sp.Inverse(M) if M.is_Matrix else sp.Pow(M, -1, evaluate=False)
 
-    def _measure(self, masses: list[Any], density: Any, name: Label) -> Measure:
-        points = [self._names.outward(self._optimum.places[index]) for index in self._optimum.atoms]
+    def _measure(self, masses: Iterable[Any], density: Any, name: Label) -> Measure:
+        solution = self._optimum.solution
+        points = [self._optimum.names.outward(solution.places[index]) for index in solution.atoms]
         return Measure(dict(zip(points, masses, strict=True)), density, self.t, name)
 
     @functools.cached_property
     def mu(self) -> Measure:
         """The solution of  ∫ K(s, t) mu(ds) = f(t): the weights times f, at c = 1, with no division."""
-        plain = Derivation(self.model, self._optimum)
-        masses = [plain._public(plain._masses(index, times_f=True)) for index in self._optimum.atoms]
-        return self._measure(masses, plain._public(plain._inner("p", times_f=True)), _MU)
+        plain = self._optimum.unscaled()
+        masses = [plain.public(plain.masses(index, times_f=True)) for index in plain.solution.atoms]
+        return self._measure(masses, plain.public(plain.formula("p", times_f=True)), _MU)
 
     @functools.cached_property
     def blue(self) -> Measure:
         """D* mu: the BLUE of theta is the integral of y against this measure."""
-        masses, densities = self._optimum.blue()
-        density = self._joined(list(zip(*densities, strict=True)))
-        return self._measure(list(map(self._public, masses)), self._public(density), Label("mu*", r"\mu^*"))
+        optimum = self._optimum
+        masses, densities = blue(optimum.solution, optimum.information)
+        density = optimum.public(optimum.joined(zip(*densities, strict=True)))
+        return self._measure(map(optimum.public, masses), density, Label("mu*", r"\mu^*"))
 
     @functools.cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What the formulas need and cannot prove. A condition that holds t is meant for all t inside."""
-        return tuple(map(self.model._problem.relation, self._conditions))
-
-    @property
-    def _conditions(self) -> list[Condition]:
-        return [*self._optimum.conditions, *self._sign_conditions]
-
-    @property
-    def _sign_conditions(self) -> list[Condition]:
-        """Where the sign that normalises the weights is zero, another rule sets it."""
-        signs = sorted({x for scale in self._scale for x in scale.atoms(sp.sign)}, key=sp.default_sort_key)
-        return [Condition(x.args[0], "!=") for x in signs]
+        optimum = self._optimum
+        return tuple(map(optimum.problem.relation, [*optimum.conditions, *optimum.sign_conditions]))
 
     @functools.cached_property
     def notes(self) -> tuple[str, ...]:
         """What is numerical, singular or otherwise worth knowing."""
-        scale = self._scale[0] if len(set(self._scale)) == 1 else sp.ImmutableMatrix(self._scale)
-        with budget(self.model.time_limit / 5):
-            found = self._optimum.notes
-        shown = text(self._names.outward(scale))
-        return (
-            *found,
-            *[f"The weights carry the constant c = {shown}."] * (scale != 1 and len(shown) < LONG),
-        )
+        return tuple(dict.fromkeys(notes_on(self._optimum)))
 
     def matrix_weights(self, form: str = "diagonal") -> Measure:
         """The m by m weights: ``"diagonal"`` (Corollary 3.2) or in one ``"column"`` (Corollary 3.1)."""
         check_form(form)
-        m, divisor = self.model._problem.m, None if form == "diagonal" else 0
+        optimum = self._optimum
+        m, divisor = optimum.problem.m, None if form == "diagonal" else 0
 
         def matrix(column: list[sp.Expr]) -> sp.ImmutableMatrix:
             shaped = sp.ImmutableMatrix(
                 m, m, lambda i, j: column[i] if j == (i if divisor is None else 0) else 0
             )
-            return self._names.outward(shaped)
+            return optimum.names.outward(shaped)
 
-        masses = [matrix(self._masses(index, divisor)) for index in self._optimum.atoms]
+        masses = [matrix(optimum.masses(index, divisor)) for index in optimum.solution.atoms]
         return self._measure(
-            masses, matrix(self._joined(self._densities(divisor))), Label("O", r"\mathbf{O}")
+            masses, matrix(optimum.joined(optimum.densities(divisor))), Label("O", r"\mathbf{O}")
         )
-
-    def _rescaled(
-        self, scale: Sequence[sp.Expr], names: Names, history: tuple[sp.Expr | None, ...]
-    ) -> Derivation:
-        result = Derivation(self.model, self._optimum)
-        result._set(_scale=tuple(scale), _names=names, _history=history)
-        return result
 
     def scaled(self, c: Any) -> Derivation:
         """The same design with P_a, P_b, p and the atoms times a constant. D* and mu do not change."""
         given = formula(c, "c")
-        names = self._names.extended([given])
+        names = self._optimum.names.extended([given])
         constant = names.inward(given)
-        if constant.has(self.model._problem.t) or not of(constant).factored():
+        if constant.has(self._optimum.problem.t) or not of(constant).factored():
             raise SymdesignError(f"c must be a constant other than zero, not {text(given)}.")
-        return self._rescaled(
-            [x * constant for x in self._scale], names, (*self._history, names.outward(constant))
-        )
+        optimum = replace(self._optimum, names=names, scale=tuple(x * constant for x in self._optimum.scale))
+        return Derivation(self.model, optimum, (*self._history, names.outward(constant)))
 
     def normalized(self) -> Derivation:
         """The design with total variation 1 and a positive integral of p; for a list, weight by weight."""
         try:
-            with budget(self.model.time_limit):
-                scale = [self._optimum.normalising(k) for k in range(len(self._scale))]
+            with stage(self.model.time_limit):
+                scale = tuple(normalising(self._optimum.solution, k) for k in range(self._optimum.problem.m))
         except GaveUp as reason:
             raise SymdesignError(f"the design could not be normalised: {reason}. Raise time_limit.") from None
-        return self._rescaled(scale, self.model._problem.names, (None,))
+        return Derivation(self.model, replace(self._optimum.unscaled(), scale=scale), (None,))
 
     def subs(self, mapping: Mapping[Any, Any]) -> Derivation:
         """Derive again at values of the parameters, so that the result is right where the formula is 0/0.
 
         Keys are symbols or names; values are numbers, text or SymPy objects. The conditions are checked.
         """
-        spec = self.model._problem.spec
+        spec = self._optimum.problem.spec
         constants = [c for c in self._history if c is not None]
         with budget(spec.time_limit):
             values = read_values(spec, mapping, constants)
@@ -352,19 +266,14 @@ class Derivation(Result):
         >>> p([1.0, 1.5], rate=3)
         array([1.5, 1.5])
         """
-        return CompiledFormula(self, name)
+        return CompiledFormula(self._optimum, name, self._compiled_at)
 
-    def _defined_atoms(self) -> dict[sp.Expr, Any]:
-        """The inner weights, with None for those that are undefined."""
-        found = dict.fromkeys(self.atoms)
-        for point in found:
-            with contextlib.suppress(SymdesignError):
-                found[point] = self.atoms[point]
-        return found
+    def _compiled_at(self, values: Mapping[str, float], name: str) -> Callable[..., Any]:
+        return self.subs(values).lambdify(name)
 
     @functools.cached_property
     def _summary(self) -> Report:
-        return Summary(self).report()
+        return Summary(self, self._optimum).report()
 
     def _report(self) -> Report:
         return self._summary
@@ -376,6 +285,10 @@ class Derivation(Result):
             with contextlib.suppress(SymdesignError):
                 blue = self.blue.to_dict()
         return {**super().to_dict(), "blue": blue}
+
+
+def optimum_of(derivation: Derivation) -> Optimum:
+    return derivation._optimum
 
 
 def check_form(form: str) -> None:

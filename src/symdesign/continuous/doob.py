@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
-from symdesign.continuous import time_change
 from symdesign.continuous.derivation import Derivation, model_of
-from symdesign.continuous.measure import Measure
-from symdesign.continuous.weights import Optimum
+from symdesign.continuous.measure import Measure, renewed
+from symdesign.continuous.solution import Solution
+from symdesign.continuous.time_change import TimeChange
 from symdesign.errors import ModelError, SymdesignError
-from symdesign.model.catalogue import Kernel
+from symdesign.model.catalogue import Kernel, needs_of
 from symdesign.model.checks import wronskian
-from symdesign.model.model import Model, of_variable
+from symdesign.model.model import Model, model_from_spec, model_lines, problem_of
 from symdesign.model.spec import read_kernel
 from symdesign.numerics.precise import Point, sign, value
-from symdesign.report.blocks import Formula, Heading, Label, Report
+from symdesign.numerics.tolerances import HUGE
+from symdesign.report.blocks import Formula, Heading, Label, Report, of_variable
 from symdesign.report.result import Result
 from symdesign.report.text import text
-from symdesign.runtime.deadline import GaveUp, budget
-from symdesign.symbolic.asymptotics import Approach, limit
+from symdesign.runtime.effort import stage
+from symdesign.runtime.failures import GaveUp, OutOfTime, WorkerFailed
+from symdesign.runtime.state import shielded
+from symdesign.symbolic.asymptotics.limits import limit
+from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.domain import Condition, Domain
 from symdesign.symbolic.invert import invert
 from symdesign.symbolic.normal_form.sums import of
+from symdesign.symbolic.pieces import joined
 from symdesign.symbolic.tidy import as_product
 
 _GUESSES = [
@@ -62,31 +68,7 @@ class Transformation(Result):
         An n-point ``Design`` gives a ``Design``. A ``Derivation``, or a ``Measure`` of weights, gives a
         ``Measure``: points move by beta, and weights are multiplied by alpha squared.
         """
-        if isinstance(design, Derivation):
-            a, b = design.model.interval
-            atoms = {a: design.P_a, **design.atoms, b: design.P_b}
-            design = Measure(atoms, design.p, design.t, Label("xi", r"\xi"))
-        if hasattr(design, "_transformed"):
-            return design._transformed(self)
-        if not isinstance(design, Measure):
-            raise SymdesignError(
-                f"image takes a Design, a Derivation or a Measure, not {type(design).__name__}."
-            )
-        names, t = self.model._problem.names.extended([self.beta, self.alpha, design.density]), self.model.t
-
-        def tidy(expr: Any) -> Any:
-            if expr.is_Matrix:
-                return expr.applyfunc(tidy)
-            return expr if expr.is_infinite else names.outward(as_product(of(names.inward(expr))))
-
-        ends = dict(zip(self.source.interval, self.model.interval, strict=True))
-        atoms = {
-            ends[x] if x in ends else tidy(self.beta.subs(t, x)): tidy(mass * self.alpha.subs(t, x) ** 2)
-            for x, mass in design.atoms.items()
-        }
-        slope = names.outward(sp.diff(names.inward(self.beta_tilde), names.inward(t)))
-        density = tidy(design.density.subs(t, self.beta_tilde) * slope / self.alpha_tilde**2)
-        return Measure(atoms, density, t, design._name)
+        return image_of(design, self)
 
     def _report(self) -> Report:
         def notation(name: str) -> Label:
@@ -94,10 +76,53 @@ class Transformation(Result):
             return of_variable(name, self.model.t, rf"\tilde\{letter}" if tilde else "\\" + letter)
 
         maps = [Formula(notation(name), getattr(self, name)) for name in _MAPS]
-        blocks = [Heading("From"), *self.source._blocks(), Heading("To"), *self.model._blocks(), *maps]
+        blocks = [
+            Heading("From"),
+            *model_lines(problem_of(self.source)),
+            Heading("To"),
+            *model_lines(problem_of(self.model)),
+            *maps,
+        ]
         return Report(blocks, {name: getattr(self, name) for name in ("source", "model", *_MAPS)})
 
 
+@functools.singledispatch
+def image_of(design: object, change: Transformation) -> Any:
+    """Each kind of design registers how it is transformed."""
+    raise SymdesignError(f"image takes a Design, a Derivation or a Measure, not {type(design).__name__}.")
+
+
+@image_of.register
+def _image_of_derivation(design: Derivation, change: Transformation) -> Measure:
+    a, b = design.model.interval
+    atoms = {a: design.P_a, **design.atoms, b: design.P_b}
+    return image_of(Measure(atoms, design.p, design.t, Label("xi", r"\xi")), change)
+
+
+@image_of.register
+def _image_of_measure(design: Measure, change: Transformation) -> Measure:
+    names, t = (
+        problem_of(change.model).names.extended([change.beta, change.alpha, design.density]),
+        change.model.t,
+    )
+
+    def tidy(expr: Any) -> Any:
+        if expr.is_Matrix:
+            return expr.applyfunc(tidy)
+        return expr if expr.is_infinite else names.outward(as_product(of(names.inward(expr))))
+
+    ends = dict(zip(change.source.interval, change.model.interval, strict=True))
+    atoms = {
+        ends[x] if x in ends else tidy(change.beta.subs(t, x)): tidy(mass * change.alpha.subs(t, x) ** 2)
+        for x, mass in design.atoms.items()
+    }
+    slope = names.outward(sp.diff(names.inward(change.beta_tilde), names.inward(t)))
+    return renewed(
+        design, atoms, tidy(design.density.subs(t, change.beta_tilde) * slope / change.alpha_tilde**2), t
+    )
+
+
+@shielded
 def doob(source: Any, kernel: Any) -> Transformation:
     """Transform a model to another triangular kernel: a ``Kernel``, a name or a pair (u, v).
 
@@ -116,7 +141,7 @@ def doob(source: Any, kernel: Any) -> Transformation:
         if split.u is None:
             raise ModelError("the new kernel is not triangular, so there is no Doob transformation to it.")
         target = Kernel(split.u, split.v)
-    with budget(model.time_limit):
+    with stage(model.time_limit):
         try:
             return _transformation(model, target)
         except (GaveUp, ZeroDivisionError) as reason:
@@ -124,11 +149,11 @@ def doob(source: Any, kernel: Any) -> Transformation:
 
 
 def _transformation(model: Model, target: Kernel) -> Transformation:
-    problem = model._problem
-    optimum = Optimum(problem, search=False)
+    problem = problem_of(model)
+    old = TimeChange(Solution(problem))
     t, s = problem.t, problem.s
     names = problem.names.extended([target.u, target.v])
-    needs = [Condition(names.inward(c.expr), c.op) for c in target._needs]
+    needs = [Condition(names.inward(c.expr), c.op) for c in needs_of(target)]
     domain = Domain(
         [*problem.domain.symbols, *(x for x in names.outer if x not in problem.names.outer)],
         [*problem.domain.conditions, *needs],
@@ -136,42 +161,45 @@ def _transformation(model: Model, target: Kernel) -> Transformation:
     # The new variable has a range of its own, so nothing is assumed of its sign until that is known.
     x = sp.Dummy("x", real=True)
     u, v = (names.inward(expr).xreplace({t: x}) for expr in (target.u, target.v))
-    if None in optimum.q_inverse:
-        raise GaveUp("q = u/v has no closed inverse")
-    shown = f"[{text(optimum.q_ends[0])}, {text(optimum.q_ends[-1])}]"
+    if failure := old.failure:
+        raise (
+            failure
+            if isinstance(failure, WorkerFailed | OutOfTime)
+            else GaveUp("q = u/v has no closed inverse")
+        )
+    shown = f"[{text(old.ends[0])}, {text(old.ends[-1])}]"
     fault = ModelError(
         f"the new q = {text(target.u / target.v)} cannot cover q([a, b]) = {shown} "
         "while it increases and u and v stay positive."
     )
     for undo, point in _inverses(u, v, x, s, domain, problem.typical[t]):
         with contextlib.suppress(ModelError, ZeroDivisionError):
-            places = [_at(undo, s, end, point) for end in optimum.q_ends]
+            places = [_at(undo, s, end, point) for end in old.ends]
             if not all(
                 abs(value((u - end * v if end.is_finite else v).xreplace({x: place}), point)) == 0
-                for end, place in zip(optimum.q_ends, places, strict=True)
+                for end, place in zip(old.ends, places, strict=True)
             ):
                 continue
             if sign(v.xreplace({x: (places[0] + places[-1]) / 2}), point) != 1:
                 continue
-            if any(abs(value(place, point)) > 1e300 for place in places):
+            if any(abs(value(place, point)) > HUGE for place in places):
                 raise GaveUp(f"the new interval, for q([a, b]) = {shown}, is past 1e300. Shift t first")
             y = sp.Dummy("y", positive=True) if places[0].is_nonnegative or domain.sign(places[0]) == 1 else x
             new_u, new_v = of(u.xreplace({x: y})), of(v.xreplace({x: y}))
-            beta = [of(undo).at(s, q.expr) for q in optimum.q]
-            beta_tilde = [of(back).at(s, as_product(new_u / new_v)) for back in optimum.q_inverse]
+            beta = [of(undo).at(s, q.expr) for q in old.q]
+            beta_tilde = [of(back).at(s, as_product(new_u / new_v)) for back in old.inverses]
             alpha = [part.v / new_v.at(y, b.expr) for part, b in zip(problem.segments, beta, strict=True)]
             alpha_tilde = [
                 new_v / part.v.at(t, b.expr) for part, b in zip(problem.segments, beta_tilde, strict=True)
             ]
             trend = [
-                [h.at(t, b.expr) * new_v for h, b in zip(parts, beta_tilde, strict=True)]
-                for parts in optimum.h
+                [h.at(t, b.expr) * new_v for h, b in zip(parts, beta_tilde, strict=True)] for parts in old.h
             ]
 
             def public(parts: list[Any], variable: sp.Symbol, ends: list[sp.Expr]) -> sp.Expr:
-                return names.outward(
-                    time_change.joined(list(map(as_product, parts)), variable, ends[1:])
-                ).xreplace({variable: model.t})
+                return names.outward(joined(list(map(as_product, parts)), variable, ends[1:])).xreplace(
+                    {variable: model.t}
+                )
 
             kept = [Condition(names.outward(c.expr), c.op) for c in problem.domain.conditions if not c.over]
             spec = replace(
@@ -183,17 +211,17 @@ def _transformation(model: Model, target: Kernel) -> Transformation:
                 a=names.outward(places[0]),
                 b=names.outward(places[-1]),
                 assumed=tuple(kept),
-                needs=target._needs,
+                needs=needs_of(target),
                 positive_start=False,
                 notes=(),
             )
             maps = [
-                public(beta, t, optimum.places),
-                public(alpha, t, optimum.places),
+                public(beta, t, old.solution.places),
+                public(alpha, t, old.solution.places),
                 public(beta_tilde, y, places),
                 public(alpha_tilde, y, places),
             ]
-            return Transformation(model, Model._of(spec.unified()), maps)
+            return Transformation(model, model_from_spec(spec.unified()), maps)
     raise fault
 
 

@@ -3,37 +3,49 @@
 from __future__ import annotations
 
 import functools
-import itertools
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symdesign.continuous.solution import Trend, noise_free, trends
-from symdesign.model.problem import Problem
+from symdesign.continuous.solution import Solution, Trend, at_places, observed_exactly, solution_of
+from symdesign.model.problem import Problem, per_problem
 from symdesign.numerics.precise import Point, context, decimal, value
 from symdesign.report.text import text
-from symdesign.runtime.deadline import GaveUp, budget, remaining
-from symdesign.symbolic.asymptotics import Growth, growth, leading, limit
+from symdesign.runtime.deadline import budget, remaining
+from symdesign.runtime.effort import spend, stage
+from symdesign.runtime.failures import GaveUp, no_closed_form
+from symdesign.symbolic.asymptotics.limits import growth, leading, limit
+from symdesign.symbolic.asymptotics.orders import Approach, Growth
 from symdesign.symbolic.domain import Condition, nonzero
-from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.evidence import Doubt, collecting
+from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.matrices import has_short_inverse, inverse, numeric_inverse
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, Sum, of, total
 from symdesign.symbolic.normal_form.waves import shortest
 from symdesign.symbolic.tidy import as_sum
+
+_SHARE_OF_INTEGRALS = 0.8  # of the time; the rest is for the inverse of q and for limits
+_SHARE_OF_ONE_INTEGRAL = 0.7  # of what is left, so that the next has a chance too
 
 
 class _Gauge(NamedTuple):
     """A linear function ``of`` a trend whose square, times ``weight``, tells if the information is finite."""
 
     stretch: Stretch
-    end: int
+    end: End
     of: Callable[[Trend], Sum]
     weight: Sum
     integrated: bool
 
+    @property
+    def approach(self) -> Approach:
+        return self.stretch.approach(self.end)
+
     def growth(self, x: Trend, y: Trend) -> Growth:
-        return growth(self.of(x) * self.of(y) * self.weight, self.stretch.approach(self.end))
+        return growth(self.of(x) * self.of(y) * self.weight, self.approach)
 
     def finite(self, found: Growth) -> bool:
         return found.integrable if self.integrated else not found.diverges
@@ -41,159 +53,145 @@ class _Gauge(NamedTuple):
 
 def _gauges(problem: Problem) -> Iterator[_Gauge]:
     first = problem.segments[0]
-    if first.stretch.singular[0]:
-        yield _Gauge(first.stretch, 0, lambda x: x.f[0], (first.u * first.v) ** -1, False)
+    if first.stretch.singular[End.LOWER]:
+        yield _Gauge(first.stretch, End.LOWER, lambda x: x.f[0], (first.u * first.v) ** -1, False)
     for k, part in enumerate(problem.segments):
-        for end in (0, 1):
-            if part.stretch.singular[end]:
-                yield _Gauge(
-                    part.stretch, end, functools.partial(_slope, k), (part.W * part.v * part.v) ** -1, True
-                )
+        for end in part.stretch.singular_ends:
+            yield _Gauge(
+                part.stretch, end, functools.partial(_slope, k), (part.W * part.v * part.v) ** -1, True
+            )
 
 
 def _slope(k: int, trend: Trend) -> Sum:
     return trend.slope[k]
 
 
+class _Finite(NamedTuple):
+    """The combinations of f whose information is finite: their coefficients, and their trends."""
+
+    columns: list[list[Sum]]
+    trends: list[Trend]
+    decisive: list[Condition]
+    notes: list[str]
+
+
+def _finite_part(solution: Solution) -> _Finite:
+    """Gaussian elimination on the leading terms at each singular point, dropping the worst."""
+    problem = solution.problem
+    columns = [[UNIT if i == k else ZERO for i in range(problem.m)] for k in range(problem.m)]
+    trends, decisive, notes = list(solution.trends), [], []
+    for gauge in _gauges(problem):
+        while True:
+            growths = [gauge.growth(trend, trend) for trend in trends]
+            bad = sorted(
+                (k for k, x in enumerate(growths) if not gauge.finite(x)), key=lambda k: growths[k].order
+            )
+            if not bad:
+                break
+            column, pivot = columns[bad[0]], trends[bad[0]]
+            if problem.domain.symbols:
+                decisive += nonzero([of(leading(gauge.of(pivot), gauge.approach)) ** -1], problem.domain)
+            for k in bad[1:]:
+                ratio = of(limit(gauge.of(trends[k]) / gauge.of(pivot), gauge.approach))
+                columns[k] = [x - ratio * y for x, y in zip(columns[k], column, strict=True)]
+                trends[k] = Trend(problem, [x - ratio * y for x, y in zip(trends[k].f, pivot.f, strict=True)])
+            del columns[bad[0]], trends[bad[0]]
+            notes.append(_why_infinite(problem, gauge))
+    return _Finite(columns, trends, decisive, list(dict.fromkeys(notes)))
+
+
+def _why_infinite(problem: Problem, gauge: _Gauge) -> str:
+    place = gauge.stretch.place(gauge.end)
+    outcome = (
+        "theta is known exactly and D* = 0"
+        if problem.m == 1
+        else "a combination of the parameters is known exactly and D* is singular"
+    )
+    where = f"{text(problem.t)} = {text(place)}"
+    if place == gauge.end.of((problem.a, problem.b)) and observed_exactly(problem, gauge.end):
+        return f"There is no noise at {where} and f is not zero there, so {outcome}."
+    return f"The information is infinite: its integral diverges at {where}, so {outcome}."
+
+
+def _entry(x: Trend, y: Trend, open_ended: Callable[[Sum, Stretch], Sum]) -> Sum | sp.Expr:
+    """The information between two trends, which may be infinite."""
+    problem = x.problem
+    segments, gauges = problem.segments, list(_gauges(problem))
+    infinite = [(order, g) for g in gauges if not g.finite(order := g.growth(x, y))]
+    if infinite:
+        return min(infinite, key=lambda pair: pair[0].order[0] + pair[1].integrated)[0].infinity
+    if not gauges:
+        # M = ∫ f dmu', whose integrand the rules cover most often.
+        spread = [part.stretch.by_rule(f * psi) for (f, part), psi in zip(x.parts(), y.density, strict=True)]
+        if None not in spread:
+            atoms = (f * mass for f, mass in zip(at_places(problem, x.f), y.masses, strict=True))
+            return total([*filter(None, spread), *atoms])
+    first = segments[0]
+    parts = [first.stretch.at(x.f[0] * y.f[0] / (first.u * first.v), End.LOWER)]
+    for k, part in enumerate(segments):
+        rate = shortest(x.slope[k] * y.flux[k] / part.v)
+        found = part.stretch.by_rule(rate)
+        if found is None:
+            found = part.stretch.by_rule(x.f[k] * y.density[k], plus=x.f[k] * y.flux[k])
+        parts.append(open_ended(rate, part.stretch) if found is None else found)
+    return total(parts)
+
+
+def information_of(solution: Solution, search: bool) -> Information:
+    """With ``search``, SymPy is asked for the integrals that no rule covers."""
+    problem = solution.problem
+    failures: list[GaveUp] = []
+
+    def open_ended(rate: Sum, stretch: Stretch) -> Sum:
+        try:
+            spend(0)  # if the rules ran out of steps, that is the reason to give
+            if search:
+                return stretch.by_search(rate, share=_SHARE_OF_ONE_INTEGRAL)
+        except GaveUp as reason:
+            failures.append(reason)
+        return stretch.unevaluated(rate, problem.typical)
+
+    def gram(trends: list[Trend]) -> list[list[Any]]:
+        entry = functools.cache(lambda i, j: _entry(trends[i], trends[j], open_ended))
+        return [[entry(min(i, j), max(i, j)) for j in range(len(trends))] for i in range(len(trends))]
+
+    with stage(problem.spec.time_limit), budget(_SHARE_OF_INTEGRALS * remaining()), collecting() as doubts:
+        columns, trends, decisive, notes = _finite_part(solution)
+        finite = gram(trends)
+        full = finite if len(trends) == problem.m else gram(solution.trends)
+        doubts |= solution.doubts
+    unevaluated = any(gen.base.has(sp.Integral) for row in finite for x in row for gen in x.generators)
+    if unevaluated and not problem.abstract:
+        lack = no_closed_form("an integral in D*", failures, problem.spec.time_limit)
+        notes.append(f"{lack} It is left unevaluated, and its value is numerical.")
+        if problem.domain.symbols:
+            notes[-1] += " Assumptions on the parameters, or values for them, may give a closed form."
+    if Doubt.SEARCHED in doubts:
+        notes.append("An integral in D* is SymPy's, and was confirmed numerically against quadrature.")
+    basis = sp.ImmutableMatrix(problem.m, len(columns), lambda i, j: columns[j][i].expr)
+    return Information(problem, basis, finite, full, decisive, notes, frozenset(doubts))
+
+
+@dataclass(frozen=True, eq=False)
 class Information:
-    """M and D*. With ``search``, SymPy is asked for the integrals that no rule covers.
+    """M, whose entries ``full`` holds, and D*.
 
     Where some information is infinite, the columns N of ``basis`` span the combinations of f whose
     information is finite, ``finite`` is N'MN, and D* = N (N'MN)^-1 N'. Otherwise N is the identity.
     It is infinite only under the ``decisive`` conditions, so where one fails D* is not the formula's limit.
     """
 
-    def __init__(self, problem: Problem, search: bool) -> None:
-        self.problem = problem
-        self.notes: list[str] = []
-        self.decisive: list[Condition] = []
-        self._search = search
-        self._searched = self._hurried = False
-        every = trends(problem)
-        kept = self._eliminate(every)
-        self.singular = len(kept) < problem.m
-        self.basis = sp.ImmutableMatrix(problem.m, len(kept), lambda i, j: kept[j][0][i].expr)
-        self.finite = self._gram([trend for _, trend in kept])
-        self._full = self._partly_infinite(every) if self.singular else self.finite
-        if (
-            any(gen.base.has(sp.Integral) for row in self.finite for entry in row for gen in entry.generators)
-            and not problem.abstract
-        ):
-            limit_ = f" within the time limit of {problem.spec.time_limit:g} s" * self._hurried
-            advice = " Assumptions on the parameters, or values for them, may give one."
-            self.notes.append(
-                f"No closed form was found for an integral in D*{limit_}. It is left unevaluated, "
-                "and its value is numerical." + advice * bool(problem.domain.symbols)
-            )
-        if self._searched:
-            self.notes.append(
-                "An integral in D* is SymPy's, and was confirmed numerically against quadrature."
-            )
+    problem: Problem
+    basis: sp.ImmutableMatrix
+    finite: list[list[Sum]]
+    full: list[list[Any]]
+    decisive: list[Condition]
+    notes: list[str]
+    doubts: frozenset[Doubt]
 
-    def _eliminate(self, every: list[Trend]) -> list[tuple[list[Sum], Trend]]:
-        """Gaussian elimination on the leading terms at each singular point, dropping the worst."""
-        problem = self.problem
-        kept = [
-            ([UNIT if i == k else ZERO for i in range(problem.m)], trend) for k, trend in enumerate(every)
-        ]
-        for gauge in _gauges(problem):
-            before = len(kept)
-            while True:
-                orders = [gauge.growth(trend, trend) for _, trend in kept]
-                bad = sorted(
-                    ((found.power, -found.logs), k)
-                    for k, found in enumerate(orders)
-                    if not gauge.finite(found)
-                )
-                if not bad:
-                    break
-                column, pivot = kept[bad[0][1]]
-                if problem.domain.symbols:
-                    lead = of(leading(gauge.of(pivot), gauge.stretch.approach(gauge.end)))
-                    self.decisive += nonzero([lead**-1], problem.domain)
-                for _, k in bad[1:]:
-                    own, trend = kept[k]
-                    ratio = of(limit(gauge.of(trend) / gauge.of(pivot), gauge.stretch.approach(gauge.end)))
-                    kept[k] = (
-                        [x - ratio * y for x, y in zip(own, column, strict=True)],
-                        Trend(problem, [x - ratio * y for x, y in zip(trend.f, pivot.f, strict=True)]),
-                    )
-                del kept[bad[0][1]]
-            if len(kept) < before:
-                self.notes.append(self._why_infinite(gauge))
-        self.notes = list(dict.fromkeys(self.notes))
-        return kept
-
-    def _why_infinite(self, gauge: _Gauge) -> str:
-        problem, end = self.problem, gauge.end
-        place = (gauge.stretch.lo, gauge.stretch.hi)[end]
-        outcome = (
-            "theta is known exactly and D* = 0"
-            if problem.m == 1
-            else "a combination of the parameters is known exactly and D* is singular"
-        )
-        where = f"{text(problem.t)} = {text(place)}"
-        observed = place == (problem.a, problem.b)[end] and noise_free(problem, end)
-        if observed and any(not isinstance(trend.masses[-end], Sum) for trend in trends(problem)):
-            return f"There is no noise at {where} and f is not zero there, so {outcome}."
-        return f"The information is infinite: its integral diverges at {where}, so {outcome}."
-
-    def _gram(self, chosen: list[Trend]) -> list[list[Sum]]:
-        pairs = itertools.combinations_with_replacement(range(len(chosen)), 2)
-        entries = {(i, j): self._entry(chosen[i], chosen[j]) for i, j in pairs}
-        return [[entries[min(i, j), max(i, j)] for j in range(len(chosen))] for i in range(len(chosen))]
-
-    def _partly_infinite(self, every: list[Trend]) -> list[list[Any]]:
-        def entry(x: Trend, y: Trend) -> Any:
-            found = [(g, g.growth(x, y)) for g in _gauges(self.problem)]
-            infinite = [(order.power + g.integrated, order.last) for g, order in found if not g.finite(order)]
-            return sp.oo * (1 if min(infinite)[1] > 0 else -1) if infinite else self._entry(x, y)
-
-        return [[entry(x, y) for y in every] for x in every]
-
-    def _entry(self, x: Trend, y: Trend) -> Sum:
-        segments = self.problem.segments
-        if not any(any(part.stretch.singular) for part in segments):
-            # M = ∫ f dmu', whose integrand the rules cover most often.
-            spread = [
-                part.stretch.by_rule(f * density)
-                for (f, part), density in zip(x.parts(), y.density, strict=True)
-            ]
-            if None not in spread:
-                heights = [
-                    segments[0].stretch.at(x.f[0], 0),
-                    *(part.stretch.at(f, 1) for f, part in x.parts()),
-                ]
-                return total(
-                    [
-                        *filter(None, spread),
-                        *(height * mass for height, mass in zip(heights, y.masses, strict=True)),
-                    ]
-                )
-        first = segments[0]
-        parts = [first.stretch.at(x.f[0] * y.f[0] / (first.u * first.v), 0)]
-        for k, part in enumerate(segments):
-            rate = shortest(x.slope[k] * y.flux[k] / part.v)
-            found = part.stretch.by_rule(rate)
-            if found is None:
-                found = part.stretch.by_rule(x.f[k] * y.density[k], plus=x.f[k] * y.flux[k])
-            parts.append(self._open_ended(rate, part.stretch) if found is None else found)
-        return total(parts)
-
-    def _open_ended(self, rate: Sum, stretch: Stretch) -> Sum:
-        # A fifth of the time is left for what follows the integrals.
-        spare = self.problem.spec.time_limit / 5
-        if self._search and (remaining() > spare or spare == float("inf")):
-            with budget(remaining() - spare if spare < float("inf") else spare):
-                allowed = remaining()
-                found = stretch.by_search(rate, share=0.7)
-                self._hurried |= remaining() < 0.31 * allowed
-            if found is not None:
-                self._searched = True
-                return found
-        else:
-            self._hurried = self._search
-        return stretch.unevaluated(rate, self.problem.typical)
+    @property
+    def singular(self) -> bool:
+        return len(self.finite) < self.problem.m
 
     def _tidy(self, rows: list[list[Any]]) -> sp.ImmutableMatrix:
         forms = {x: as_sum(x, self.problem.typical) if isinstance(x, Sum) else x for row in rows for x in row}
@@ -201,7 +199,7 @@ class Information:
 
     @functools.cached_property
     def M(self) -> sp.ImmutableMatrix:
-        return self._tidy(self._full)
+        return self._tidy(self.full)
 
     @property
     def conditions(self) -> list[Condition]:
@@ -220,7 +218,7 @@ class Information:
 
     @functools.cached_property
     def D_star(self) -> sp.MatrixExpr:
-        """Exact if that comes in time. Otherwise in decimals, or with parameters an unevaluated inverse."""
+        """Exact if the work allows. Otherwise in decimals, or with parameters an unevaluated inverse."""
         m = self.problem.m
         if not self.finite:
             return sp.ImmutableMatrix(sp.zeros(m, m))
@@ -231,7 +229,7 @@ class Information:
             # Evaluating the power of a sum changes nothing, and asks of every term whether it is infinite.
             return sp.ImmutableMatrix([[shared * sp.Pow(below, -1, evaluate=not below.is_Add)]])
         try:
-            with budget(0.8 * self.problem.spec.time_limit):
+            with stage(math.inf if self.short else self.problem.spec.time_limit):
                 core = inverse(self.finite, self.problem.typical)
         except GaveUp:
             if not (self.problem.domain.symbols or self.problem.abstract):
@@ -250,3 +248,9 @@ class Information:
         with mp.workdps(digits + 20):
             basis = mp.matrix([[value(x, point, digits + 5) for x in row] for row in self.basis.tolist()])
             return basis * core * basis.T
+
+
+@per_problem
+def information_by_rule(problem: Problem) -> Information:
+    """By rule and quadrature alone, for those who need its value and no closed form."""
+    return information_of(solution_of(problem), search=False)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import sympy as sp
 
 from symdesign.errors import SymdesignError
-from symdesign.report.blocks import Block, Formula, Label, Report
+from symdesign.report.blocks import Formula, Label, Report
 from symdesign.report.result import FrozenMap, Result
+from symdesign.runtime.state import shielded
 
 
 class Measure(Result):
@@ -29,21 +31,29 @@ class Measure(Result):
     def __init__(self, atoms: Mapping[sp.Expr, Any], density: Any, t: sp.Symbol, name: Label) -> None:
         self._set(atoms=FrozenMap(atoms), density=density, t=t, _name=name)
 
-    def _blocks(self) -> list[Block]:
+    def _report(self) -> Report:
         name = self._name
-        return [
+        blocks = [
             *(
                 Formula(Label(f"{name.text}({{#0}})", rf"{name.tex}(\{{#0\}})", (x,)), mass)
                 for x, mass in self.atoms.items()
             ),
             Formula(Label(f"{name.text}(d#0)/d#0", f"{name.tex}(d#0)/d#0", (self.t,)), self.density),
         ]
-
-    def _report(self) -> Report:
-        return Report(self._blocks(), {"atoms": self.atoms, "density": self.density, "t": self.t})
+        return Report(blocks, {"atoms": self.atoms, "density": self.density, "t": self.t})
 
 
-class Weights(Mapping[sp.Expr, Any]):
+def renewed(measure: Measure, atoms: Mapping[sp.Expr, Any], density: Any, t: sp.Symbol) -> Measure:
+    """Another measure of the same name."""
+    return Measure(atoms, density, t, measure._name)
+
+
+def or_none(weights: Mapping[sp.Expr, Any]) -> dict[sp.Expr, Any]:
+    """With None for each weight that is undefined."""
+    return {point: None if isinstance(x, SymdesignError) else x for point, x in weights.items()}
+
+
+class WeightsByPoint(Mapping[sp.Expr, Any]):
     """Weights by point. A point at which f is zero is a key too: only asking for its weight is an error."""
 
     def __init__(self, weights: Mapping[sp.Expr, Any]) -> None:
@@ -52,7 +62,7 @@ class Weights(Mapping[sp.Expr, Any]):
     def __getitem__(self, point: sp.Expr) -> Any:
         found = self._weights[point]
         if isinstance(found, SymdesignError):
-            raise SymdesignError(str(found))
+            raise copy.copy(found)
         return found
 
     def __contains__(self, point: object) -> bool:
@@ -64,6 +74,7 @@ class Weights(Mapping[sp.Expr, Any]):
     def __len__(self) -> int:
         return len(self._weights)
 
+    @shielded
     def __repr__(self) -> str:
         return repr(
             {x: "undefined" if isinstance(w, SymdesignError) else w for x, w in self._weights.items()}

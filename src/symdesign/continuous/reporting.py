@@ -4,31 +4,45 @@ from __future__ import annotations
 
 import contextlib
 import functools
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
+from symdesign.continuous.formulas import WEIGHTS, Optimum
+from symdesign.continuous.measure import WeightsByPoint, or_none
+from symdesign.continuous.solution import noise_free, observed_exactly
+from symdesign.continuous.variation import NotIntegrable
+from symdesign.continuous.weights import UndefinedWeight
 from symdesign.errors import LimitError, SymdesignError
-from symdesign.model.model import of_variable
+from symdesign.model.model import model_lines
 from symdesign.model.names import real
 from symdesign.numerics.precise import value
-from symdesign.report.blocks import Block, Formula, Label, Report, noted
+from symdesign.numerics.tolerances import HUGE, TINY
+from symdesign.report.blocks import Block, Formula, Label, Report, bare, noted, of_variable
+from symdesign.report.result import report_of
 from symdesign.report.text import text
-from symdesign.runtime.deadline import GaveUp, for_numbers
+from symdesign.runtime.effort import stage
+from symdesign.runtime.failures import GaveUp, no_closed_form
+from symdesign.symbolic.evidence import Doubt, reasons
+from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import of
 
-LONG = 80  # characters of a constant that is printed once, and not in each weight
+if TYPE_CHECKING:
+    from symdesign.continuous.derivation import Derivation
+
+_LONG = 80  # characters of a constant that is printed once, and not in each weight
 _LONGEST_INVERSE = 1500
-_VECTORS = ("P_a", "P_b", "p", "f_tilde")
+_VECTORS = (*WEIGHTS, "f_tilde")
 _INFINITE = (sp.oo, -sp.oo)
 _KEYS = ("model", "t", "s", "q", *_VECTORS, "M", "D_star_integral", "mu", "conditions")
 
 
 def label(name: str, t: sp.Symbol, s: sp.Symbol, times_f: bool = False) -> Label:
     """The paper's notation for an attribute."""
-    if times_f and name in ("P_a", "P_b", "p"):
+    if times_f and name in WEIGHTS:
         notation = "p(#0) f(#0)" if name == "p" else f"{name} f({name[-1]})"
         return Label(notation, notation, (t,))
     if name in ("p", "q", "f_tilde"):
@@ -36,28 +50,62 @@ def label(name: str, t: sp.Symbol, s: sp.Symbol, times_f: bool = False) -> Label
     return Label("D*", "D^*") if name == "D_star" else Label(name, name)
 
 
+def notes_on(optimum: Optimum) -> Iterator[str]:
+    """What is numerical, singular or otherwise worth knowing."""
+    problem, solution, information = optimum.problem, optimum.solution, optimum.information
+    t = text(problem.t)
+    yield from (*problem.notes, *information.notes)
+    if doubts := information.doubts - {Doubt.SEARCHED}:
+        yield f"These formulas are numerical, not proved: {reasons(doubts)}."
+    for end in End:
+        if noise_free(problem, end) and not observed_exactly(problem, end):
+            yield (
+                f"There is no noise at {t} = {text(end.of(solution.places))} and f is zero there, so y "
+                "carries nothing: its mass is 0 by convention."
+            )
+    if not information.singular and not solution.has_finite_masses:
+        yield (
+            "A mass is infinite because f has an infinite slope. D* is finite, "
+            "and is approached but not attained by a measure."
+        )
+    if kinks := [text(solution.places[n]) for n in solution.atoms[1:-1]]:
+        yield f"The design has an atom at each kink: {t} = {', '.join(kinks)}."
+    for pole in (x for x in optimum.obstructions if isinstance(x, NotIntegrable)):
+        yield f"p has a pole: {pole}. D* and mu are not affected."
+    if undefined := [x for x in optimum.obstructions if isinstance(x, UndefinedWeight)]:
+        yield f"The report shows mu, since {undefined[0].cause}."
+    if optimum.time_change.needs_qinv and (failure := optimum.time_change.failure):
+        lack = no_closed_form("the inverse of q", [failure], problem.spec.time_limit)
+        yield f"{lack} So f_tilde is written with qinv, which stands for it."
+    scale = optimum.scale[0] if len(set(optimum.scale)) == 1 else sp.ImmutableMatrix(optimum.scale)
+    if scale != 1 and len(shown := text(optimum.names.outward(scale))) < _LONG:
+        yield f"The weights carry the constant c = {shown}."
+
+
 class Summary:
     """The report of a ``Derivation``."""
 
-    def __init__(self, derivation: Any) -> None:
-        self.d = derivation
-        self.problem, self.information = derivation.model._problem, derivation._optimum.information
+    def __init__(self, derivation: Derivation, optimum: Optimum) -> None:
+        self.d, self.optimum = derivation, optimum
+        self.problem, self.information = optimum.problem, optimum.information
         self.notes: list[str] = []
 
     def _decimal(self, name: str) -> Any:
-        """The value of a formula without symbols, if it comes in time and floats can hold it."""
+        """The value of a formula without symbols, if it is not too much work and floats can hold it."""
         if self.problem.domain.symbols or self.problem.abstract:
             return None
         try:
-            with for_numbers(self.problem.spec.time_limit):
+            with stage(self.problem.spec.time_limit):
                 if name == "D_star":
                     numbers = np.array(self.information.numeric({}).tolist(), dtype=object)
                 else:
-                    numbers = np.array([[value(x, digits=12)] for x in self.d._inner(name)], dtype=object)
+                    numbers = np.array(
+                        [[value(x, digits=12)] for x in self.optimum.formula(name)], dtype=object
+                    )
         except GaveUp as reason:
             self.notes.append(f"{name} is not given in decimals: {reason}.")
             return None
-        if not all(x == 0 or 1e-300 < abs(x) < 1e300 for x in numbers.flat):
+        if not all(x == 0 or TINY < abs(x) < HUGE for x in numbers.flat):
             return None
         return float(numbers[0, 0]) if self.problem.spec.scalar else numbers.astype(float)
 
@@ -78,26 +126,27 @@ class Summary:
             return Formula(self._label(name), exact)
         return Formula(self._label(name), exact, self.variance if name == "D_star" else self._decimal(name))
 
-    def _abbreviated(self) -> tuple[Any, list[Formula]]:
-        """The derivation with a letter for a long constant of its weights, and what the letters stand for."""
-        d = self.d
-        constants = {x: d._names.outward(x) for x in d._scale}
-        if all(len(text(x)) < LONG for x in constants.values()):
-            return d, []
-        stem = "c" + "'" * any(x.name.partition("_")[0] == "c" for x in d._names.outer)
+    def _abbreviated(self) -> tuple[Optimum, list[Formula]]:
+        """The optimum with a letter for a long constant of its weights, and what the letters stand for."""
+        optimum = self.optimum
+        constants = {x: optimum.names.outward(x) for x in optimum.scale}
+        if all(len(text(x)) < _LONG for x in constants.values()):
+            return optimum, []
+        stem = "c'" if any(x.name.partition("_")[0] == "c" for x in optimum.names.outer) else "c"
         letters = {x: real(f"{stem}_{k}" if len(constants) > 1 else stem) for k, x in enumerate(constants, 1)}
-        shown = d._rescaled([letters[x] for x in d._scale], d._names, ())
-        return shown, [Formula(Label("#0", "#0", (letters[x],)), exact) for x, exact in constants.items()]
+        shown = replace(optimum, scale=tuple(letters[x] for x in optimum.scale))
+        return shown, [Formula(bare(letters[x]), exact) for x, exact in constants.items()]
 
     def _design_blocks(self) -> list[Block]:
         t, (a, b) = self.d.t, self.d.model.interval
         shown, lines = self._abbreviated()
         try:
-            inner = dict(shown.atoms)
-            lines += [replace(self._line(name), value=getattr(shown, name)) for name in ("P_a", "P_b")]
-            lines.append(Formula(self._label("p"), shown.p))
-        except SymdesignError:
-            return self.d.mu._blocks()
+            P_a, P_b, p = (shown.public(shown.formula(x)) if lines else getattr(self.d, x) for x in WEIGHTS)
+            inner = dict(WeightsByPoint(shown.inner_weights()) if lines else self.d.atoms)
+            lines += [replace(self._line("P_a"), value=P_a), replace(self._line("P_b"), value=P_b)]
+            lines.append(Formula(self._label("p"), p))
+        except UndefinedWeight:
+            return list(report_of(self.d.mu).blocks)
         plain, tex = "P_a delta(#1) + P_b delta(#2)", r"P_a\,\delta_{#1}(d#0) + P_b\,\delta_{#2}(d#0)"
         if inner:
             plain += " + sum of P(tau) delta(tau)"
@@ -144,13 +193,13 @@ class Summary:
                 "The exact inverse of M is long, so it is worked out only when D_star is asked for."
             )
         blocks = [
-            *d.model._blocks(d._conditions),
+            *model_lines(self.problem, [*self.optimum.conditions, *self.optimum.sign_conditions]),
             *self._design_blocks(),
             *(Formula(self._label(name), getattr(d, name)) for name in ("q", "f_tilde")),
             *self._variance_blocks(),
         ]
         data = {name: self._optional(name) for name in _KEYS} | {
-            "atoms": d._defined_atoms(),
+            "atoms": or_none(self.optimum.inner_weights()),
             "D_star": d.D_star if short else None,
             "D_star_value": self.variance,
             "notes": self.notes,

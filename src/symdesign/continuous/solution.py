@@ -13,12 +13,15 @@ from typing import TypeAlias
 import sympy as sp
 
 from symdesign.errors import ModelError
-from symdesign.model.problem import Problem, Segment
-from symdesign.numerics.precise import value
-from symdesign.symbolic.asymptotics import growth
+from symdesign.model.problem import Problem, Segment, per_problem
+from symdesign.numerics.precise import sign
+from symdesign.symbolic.asymptotics.limits import growth
+from symdesign.symbolic.evidence import Doubt, collecting, record
+from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import ZERO, Sum
 from symdesign.symbolic.normal_form.waves import shortest
 from symdesign.symbolic.normal_form.zero_test import is_zero
+from symdesign.symbolic.tidy import as_product
 
 Mass: TypeAlias = Sum | sp.Expr
 """A finite mass, or plus or minus infinity."""
@@ -62,50 +65,62 @@ class Trend:
             for f, part in self.parts()
         ]
 
-    @functools.cached_property
+    @property
     def masses(self) -> list[Mass]:
         """At a, at each inner end of a segment, and at b."""
-        t, segments = self.problem.t, self.problem.segments
-        f, first = self.f[0], segments[0]
-        start = self._end((f * first.u.diff(t) - f.diff(t) * first.u) / (first.u * first.W), 0)
-        inner = []
-        for k in range(len(segments) - 1):
-            left, right = _value(self.flux[k], segments[k], 1), _value(self.flux[k + 1], segments[k + 1], 0)
-            if isinstance(left, Sum) and isinstance(right, Sum):
-                inner.append(self._unless_zero(reduced(left - right)))
-            else:
-                inner.append(-right if isinstance(left, Sum) else left)
-        return [start, *inner, self._end(self.flux[-1], 1)]
+        return self._masses_and_doubts[0]
 
-    def _end(self, mass: Sum, end: int) -> Mass:
-        segment = self.problem.segments[-end]
+    @property
+    def doubts(self) -> set[Doubt]:
+        return self._masses_and_doubts[1]
+
+    @functools.cached_property
+    def _masses_and_doubts(self) -> tuple[list[Mass], set[Doubt]]:
+        t, segments = self.problem.t, self.problem.segments
+        f, u, W = self.f[0], segments[0].u, segments[0].W
+        with collecting() as doubts:
+            at_a = self._at_end((f * u.diff(t) - f.diff(t) * u) / (u * W), End.LOWER)
+            inner = map(self._at_kink, range(len(segments) - 1))
+            return [at_a, *inner, self._at_end(self.flux[-1], End.UPPER)], doubts
+
+    def _at_end(self, mass: Sum, end: End) -> Mass:
+        segment = end.of(self.problem.segments)
         if not noise_free(self.problem, end):
             return _value(mass, segment, end)
-        there = growth(self.f[-end], segment.stretch.approach(end))
-        return ZERO if there.vanishes else sp.oo * (1 if there.last > 0 else -1)
+        there = growth(end.of(self.f), segment.stretch.approach(end))
+        return ZERO if there.vanishes else there.infinity
 
-    def _unless_zero(self, mass: Sum) -> Sum:
-        """A mass at a numerically located point can vanish without the normal form showing it."""
+    def _at_kink(self, k: int) -> Mass:
         problem = self.problem
-        if (
-            mass
-            and not problem.abstract
-            and all(value(mass.expr, point) == 0 for point in problem.domain.samples(3))
-        ):
-            return ZERO
-        return mass
+        left = _value(self.flux[k], problem.segments[k], End.UPPER)
+        right = _value(self.flux[k + 1], problem.segments[k + 1], End.LOWER)
+        if not (isinstance(left, Sum) and isinstance(right, Sum)):
+            return -right if isinstance(left, Sum) else left
+        return _unless_zero(reduced(left - right), problem)
 
 
-def _value(whole: Sum, segment: Segment, end: int) -> Mass:
+def _unless_zero(constant: Sum, problem: Problem) -> Sum:
+    """A value at a numerically located point can vanish without the normal form showing it."""
+    if (
+        constant
+        and not problem.abstract
+        and all(sign(constant.expr, x) == 0 for x in problem.domain.samples(3))
+    ):
+        record(Doubt.VANISHING)
+        return ZERO
+    return constant
+
+
+def _value(whole: Sum, segment: Segment, end: End) -> Mass:
     try:
         return reduced(segment.stretch.at(whole, end))
     except ZeroDivisionError:
-        return sp.oo * (1 if growth(whole, segment.stretch.approach(end)).last > 0 else -1)
+        return growth(whole, segment.stretch.approach(end)).infinity
 
 
-def noise_free(problem: Problem, end: int) -> bool:
-    """Whether the variance u v vanishes at a (end 0) or at b (end 1)."""
-    segment = problem.segments[-end]
+def noise_free(problem: Problem, end: End) -> bool:
+    """Whether the variance u v vanishes at an end."""
+    segment = end.of(problem.segments)
     return (
         segment.stretch.singular[end]
         and not problem.abstract
@@ -113,26 +128,63 @@ def noise_free(problem: Problem, end: int) -> bool:
     )
 
 
-def places(problem: Problem) -> list[sp.Expr]:
-    """Where ``Trend.masses`` sit."""
-    return [problem.a, *(segment.stretch.hi for segment in problem.segments)]
+def observed_exactly(problem: Problem, end: End) -> bool:
+    """Whether an end has no noise although f is not zero there."""
+    segment = end.of(problem.segments)
+    return noise_free(problem, end) and not all(
+        growth(f, segment.stretch.approach(end)).vanishes for f in segment.f
+    )
 
 
-def trends(problem: Problem) -> list[Trend]:
-    """The trend of each regression function."""
-    if problem.obstacle:
-        raise ModelError(problem.obstacle)
-    if "trends" not in problem.cache:
-        problem.cache["trends"] = [
-            Trend(problem, [part.f[k] for part in problem.segments]) for k in range(problem.m)
-        ]
-    return problem.cache["trends"]
+class Solution:
+    """mu for every regression function. Its masses sit at ``places``: the ends of the segments."""
+
+    def __init__(self, problem: Problem) -> None:
+        if problem.obstacle:
+            raise ModelError(problem.obstacle)
+        self.problem = problem
+        self.trends = [Trend(problem, [part.f[k] for part in problem.segments]) for k in range(problem.m)]
+        self.places = [problem.a, *(segment.stretch.hi for segment in problem.segments)]
+
+    @functools.cached_property
+    def atoms(self) -> list[int]:
+        """Which of ``places`` carry an atom: the ends, and the kinks with a mass."""
+        masses = list(zip(*(trend.masses for trend in self.trends), strict=True))
+        return [k for k, row in enumerate(masses) if k in (0, len(masses) - 1) or any(row)]
+
+    @property
+    def has_density(self) -> bool:
+        """Whether mu is more than its atoms."""
+        return any(density for trend in self.trends for density in trend.density)
+
+    @property
+    def has_finite_masses(self) -> bool:
+        return all(isinstance(mass, Sum) for trend in self.trends for mass in trend.masses)
+
+    @property
+    def doubts(self) -> frozenset[Doubt]:
+        return self.problem.doubts.union(*(trend.doubts for trend in self.trends))
+
+    def height(self, k: int, index: int) -> Sum:
+        """f_k at one of ``places``."""
+        segment = self.problem.segments[max(index - 1, 0)]
+        found = segment.stretch.at(segment.f[k], End.UPPER if index else End.LOWER)
+        return _unless_zero(reduced(found), self.problem)
 
 
-def has_density(problem: Problem) -> bool:
-    """Whether mu is more than its atoms."""
-    return any(density for trend in trends(problem) for density in trend.density)
+@per_problem
+def solution_of(problem: Problem) -> Solution:
+    return Solution(problem)
 
 
-def has_finite_masses(problem: Problem) -> bool:
-    return all(isinstance(mass, Sum) for trend in trends(problem) for mass in trend.masses)
+def at_places(problem: Problem, parts: Sequence[Sum]) -> list[Sum]:
+    """A continuous function, given by segment, at each end of a segment."""
+    stretches = [segment.stretch for segment in problem.segments]
+    return [
+        stretches[0].at(parts[0], End.LOWER),
+        *(x.at(part, End.UPPER) for x, part in zip(stretches, parts, strict=True)),
+    ]
+
+
+def tidy(whole: Mass, problem: Problem) -> sp.Expr:
+    return as_product(whole, problem.typical) if isinstance(whole, Sum) else whole

@@ -10,23 +10,26 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.continuous.derivation import Derivation, derive
+from symdesign.continuous.derivation import Derivation, derive, optimum_of
+from symdesign.continuous.formulas import FORMULAS, WEIGHTS
+from symdesign.continuous.measure import or_none
 from symdesign.continuous.reporting import label
+from symdesign.continuous.weights import UndefinedWeight, weight_conditions
 from symdesign.errors import SymdesignError
 from symdesign.model.catalogue import Kernel
 from symdesign.model.inputs import assumptions
-from symdesign.model.model import Model, of_variable
+from symdesign.model.model import model_from_spec
 from symdesign.model.names import real, symbols_of
 from symdesign.model.spec import read_interval, read_spec, read_trend, read_variable, seconds
-from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, word
+from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, in_interval, of_variable, word
 from symdesign.report.result import FrozenMap, Result
-from symdesign.report.text import text
+from symdesign.report.text import plural, text
 from symdesign.runtime import limits
 from symdesign.runtime.deadline import budget
+from symdesign.runtime.state import shielded
+from symdesign.symbolic.evidence import Doubt, reasons
 
-DEFAULT_COLUMNS = ("P_a", "P_b", "p")
-COLUMNS = (*DEFAULT_COLUMNS, "q", "f_tilde", "M", "D_star")
-_VECTORS = (*DEFAULT_COLUMNS, "f_tilde")
+_VECTORS = (*WEIGHTS, "f_tilde")
 _UNDEFINED = "undefined: f is zero"
 
 
@@ -56,13 +59,14 @@ class Plan:
                 "kernels must be a list of at least one kernel, such as ['brownian', ('t^2', 't')]."
             )
         limits.within(len(self.kernels), limits.TABLE_ROWS, "the number of kernels")
-        if not self.columns or not all(name in COLUMNS for name in self.columns):
+        if not self.columns or not all(name in FORMULAS for name in self.columns):
             raise SymdesignError(
-                f"columns must be chosen from {', '.join(COLUMNS)}, not {list(self.columns)}."
+                f"columns must be chosen from {', '.join(FORMULAS)}, not {list(self.columns)}."
             )
         if not all(isinstance(x, str | None) for x in (self.caption, self.label)):
             raise SymdesignError("caption and label must be text.")
 
+    @shielded
     def row(self) -> Derivation | SymdesignError:
         """The first row, with all that the table shows of it worked out; or why it has none."""
         try:
@@ -76,7 +80,9 @@ class Plan:
                     for c in assumptions(self.assume)
                     if all(x.name in known for x in symbols_of([c.expr]))
                 ]
-                derivation = derive(Model._of(read_spec(*arguments, own, self.time_limit) if own else spec))
+                derivation = derive(
+                    model_from_spec(read_spec(*arguments, own, self.time_limit) if own else spec)
+                )
                 for name in (*self.columns, "conditions"):
                     with contextlib.suppress(SymdesignError):
                         getattr(derivation, name)
@@ -95,12 +101,13 @@ def _listed(items: Any) -> tuple[Any, ...]:
     )
 
 
+@shielded
 def table(
     f: Any,
     kernels: Iterable[Any],
     interval: Any = None,
     *,
-    columns: Sequence[str] = DEFAULT_COLUMNS,
+    columns: Sequence[str] = WEIGHTS,
     times_f: bool = False,
     assume: Any = None,
     time_limit: float = 10,
@@ -218,19 +225,23 @@ class Table(Result):
 
     def _cell(self, row: Derivation, name: str) -> Any:
         """A formula, or None where a zero of f leaves it undefined."""
-        with contextlib.suppress(SymdesignError):
+        optimum = optimum_of(row)
+        with contextlib.suppress(UndefinedWeight):
             return (
-                row._public(row._inner(name, times_f=True))
-                if self.times_f and name in DEFAULT_COLUMNS
+                optimum.public(optimum.formula(name, times_f=True))
+                if self.times_f and name in WEIGHTS
                 else getattr(row, name)
             )
         return None
 
     def _facts(self, row: Derivation) -> dict[str, Any]:
-        notes = list(row._optimum.information.notes) if {"M", "D_star"} & set(self.columns) else []
-        if "f_tilde" in self.columns and row._optimum.needs_qinv:
-            notes.append("qinv stands for the inverse of q, which has no closed form.")
-        atoms = {x: row.mu.atoms[x] for x in row.atoms} if self.times_f else row._defined_atoms()
+        optimum = optimum_of(row)
+        notes = list(optimum.information.notes) if {"M", "D_star"} & set(self.columns) else []
+        if "f_tilde" in self.columns and optimum.time_change.needs_qinv:
+            notes.append("qinv stands for the inverse of q, for which no closed form was found.")
+        if doubts := {x for name in self.columns for x in optimum.doubts(name)} - {Doubt.SEARCHED}:
+            notes.append(f"The formulas are numerical, not proved: {reasons(doubts)}.")
+        atoms = or_none(optimum.inner_weights(self.times_f))
         cells = {name: self._cell(row, name) for name in self.columns}
         if {"M", "D_star"} & set(self.columns) and row.M.has(sp.Integral):
             cells["D_star_value"] = row.D_star_value
@@ -245,15 +256,18 @@ class Table(Result):
 
     def _needs(self, row: Derivation) -> tuple[list[Any], list[Any]]:
         """What is assumed of the ends, which all rows share, and what else this row's formulas need."""
-        problem, optimum = row.model._problem, row._optimum
+        optimum = optimum_of(row)
+        problem = optimum.problem
         ends = [
             c
             for c in problem.assumed
             if c.expr.free_symbols <= problem.a.free_symbols | problem.b.free_symbols
         ]
-        own = [c for c in problem.assumed if c not in ends] + optimum.weight_conditions(self.times_f)
+        own = [c for c in problem.assumed if c not in ends] + weight_conditions(
+            optimum.solution, self.times_f
+        )
         own += optimum.information.conditions if {"M", "D_star"} & set(self.columns) else []
-        return list(map(row._names.shown, ends)), list(map(row._names.shown, dict.fromkeys(own)))
+        return list(map(optimum.names.shown, ends)), list(map(optimum.names.shown, dict.fromkeys(own)))
 
     def _report(self) -> Report:
         plan = self._plan
@@ -277,7 +291,7 @@ class Table(Result):
                 shown = [
                     _UNDEFINED if facts[name] is None else facts[name] for name in ("u", "v", *self.columns)
                 ]
-                cells.append(shown + [_atoms(facts["atoms"])] * has_atoms)
+                cells.append([*shown, _atoms(facts["atoms"])] if has_atoms else shown)
                 data.append(
                     facts
                     | {
@@ -287,7 +301,8 @@ class Table(Result):
                     }
                 )
                 ends, needs = self._needs(row)
-                below += [Line(f"Row {k} needs", needs)] * bool(needs)
+                if needs:
+                    below.append(Line(f"Row {k} needs", needs))
                 if (variance := facts.get("D_star_value")) is not None:
                     below.append(Line(f"Row {k} in decimals", [Formula(label("D_star", t, s), variance)]))
                 for note in facts["notes"]:
@@ -297,17 +312,17 @@ class Table(Result):
                 given = [str(x)[:60] for x in kernel] if pair else [str(kernel)[:60], ""]
                 cells.append([*given, f"failed: {str(row).splitlines()[0]}"])
                 data.append({"kernel": given if pair else given[0], "error": str(row)})
-        below += [f"Row{'s' * (len(ks) > 1)} {', '.join(ks)}: {note}" for note, ks in notes.items()]
+        below += [f"{plural('Row', len(ks))} {', '.join(ks)}: {note}" for note, ks in notes.items()]
         head = Line(
             "Optimal designs for",
             [
                 Formula(of_variable("f", t), f),
-                Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *interval)),
+                in_interval(t, *interval),
                 *ends,
             ],
             apart=True,
         )
-        grid = Grid(headers + [word("atoms")] * has_atoms, cells, 2, self.caption, self.label)
+        grid = Grid([*headers, word("atoms")] if has_atoms else headers, cells, 2, self.caption, self.label)
         about = {name: getattr(self, name) for name in ("columns", "times_f", "caption", "label")}
         return Report(
             [head, grid, *below],

@@ -2,36 +2,112 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Iterator
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdesign.continuous.solution import Solution, tidy
+from symdesign.model.problem import Problem
 from symdesign.numerics.precise import Point, value
-from symdesign.runtime.deadline import GaveUp, isolated
-from symdesign.symbolic.asymptotics import limit
-from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.numerics.quadrature import Integral
+from symdesign.runtime.effort import stage
+from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.isolation import isolated
+from symdesign.symbolic.asymptotics.limits import limit
+from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.invert import invert
 from symdesign.symbolic.normal_form.sums import Sum, of
+from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.pieces import joined
 from symdesign.symbolic.tidy import as_product
 
 qinv = sp.Function("qinv")
 
+_UNDONE = 1e-15  # relative; q is computed to 45 digits, and its inverse may lose some
 _FRACTIONS = [sp.Rational(k, 101) for k in (47, 1, 23, 76, 100)]
 
 
-def joined(parts: Sequence[sp.Expr], x: sp.Symbol, ends: Sequence[sp.Expr]) -> sp.Expr:
-    """One formula from its parts, each of which holds up to the matching end."""
-    cases = [
-        (part, x < end)
-        for part, following, end in zip(parts, parts[1:], ends, strict=False)
-        if part != following
-    ]
-    return sp.Piecewise(*cases, (parts[-1], True)) if cases else parts[-1]
+class TimeChange:
+    """q and h = f/v by segment, and what follows from them when it is first needed."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution, self.problem = solution, solution.problem
+
+    @functools.cached_property
+    def q(self) -> list[Sum]:
+        return [shortest(part.u / part.v) for part in self.problem.segments]
+
+    @functools.cached_property
+    def h(self) -> list[list[Sum]]:
+        return [[shortest(f / part.v) for f, part in trend.parts()] for trend in self.solution.trends]
+
+    @functools.cached_property
+    def ends(self) -> list[sp.Expr]:
+        """q at each of the solution's places."""
+        pairs = list(zip(self.q, (part.stretch for part in self.problem.segments), strict=True))
+        return [_at_end(*pairs[0], End.LOWER), *(_at_end(*pair, End.UPPER) for pair in pairs)]
+
+    @functools.cached_property
+    def inverses(self) -> list[sp.Expr | GaveUp]:
+        """On each segment a closed form for the inverse of q, or why there is none."""
+        problem = self.problem
+        with stage(problem.spec.time_limit / 5):
+            return [
+                _inverse(q, problem.s, part.stretch) for q, part in zip(self.q, problem.segments, strict=True)
+            ]
+
+    @property
+    def failure(self) -> GaveUp | None:
+        return next((x for x in self.inverses if isinstance(x, GaveUp)), None)
+
+    @functools.cached_property
+    def _transformed(self) -> list[list[sp.Expr]]:
+        """The parts of f-tilde(s) = h(q^-1(s)), by regression function and segment."""
+        problem = self.problem
+        t, s = problem.t, problem.s
+
+        def part(h: Sum, k: int) -> sp.Expr:
+            for power in (0, 1):
+                if not (ratio := shortest(h / self.q[k] ** power)).has(t):
+                    return tidy(ratio, problem) * s**power
+            if isinstance(undone := self.inverses[k], GaveUp):
+                return tidy(h, problem).subs(t, qinv(s))
+            return tidy(h.at(t, undone), problem)
+
+        return [[part(h, k) for k, h in enumerate(parts)] for parts in self.h]
+
+    @functools.cached_property
+    def f_tilde(self) -> list[sp.Expr]:
+        ends = self.ends[1:] if len(self.q) > 1 else []
+        return [joined(parts, self.problem.s, ends) for parts in self._transformed]
+
+    @property
+    def needs_qinv(self) -> bool:
+        return any(x.has(qinv) for x in self.f_tilde)
+
+    def paper_information(self, i: int, j: int) -> sp.Expr:
+        """An entry of M as equation (2.12) writes it: in s, or in t where q has no closed inverse."""
+        problem, first = self.problem, self.problem.segments[0]
+        t, s, x, y = problem.t, problem.s, self.solution.trends[i], self.solution.trends[j]
+        terms = [_at_end(x.f[0] * y.f[0] / (first.u * first.v), first.stretch, End.LOWER)]
+        for k, part in enumerate(problem.segments):
+            if self.needs_qinv:
+                rate = tidy(x.slope[k] * y.flux[k] / part.v, problem)
+                terms.append(Integral(rate, (t, part.stretch.lo, part.stretch.hi)))
+            else:
+                left, right = (tidy(of(self._transformed[n][k]).diff(s), problem) for n in (i, j))
+                terms.append(Integral(left * right, (s, *self.ends[k : k + 2])))
+        return sp.Add(*terms, evaluate=False) if terms[0].is_infinite else sp.Add(*terms)
 
 
-def at_end(whole: Sum, stretch: Stretch, end: int) -> sp.Expr:
+def slopes_of_q(problem: Problem) -> list[sp.Expr]:
+    """By segment."""
+    return [as_product(part.W / (part.v * part.v)) for part in problem.segments]
+
+
+def _at_end(whole: Sum, stretch: Stretch, end: End) -> sp.Expr:
     """A tidy value at an end, which may be infinite."""
     try:
         return as_product(stretch.at(whole, end))
@@ -39,11 +115,11 @@ def at_end(whole: Sum, stretch: Stretch, end: int) -> sp.Expr:
         return limit(whole, stretch.approach(end))
 
 
-def inverse(q: Sum, s: sp.Symbol, stretch: Stretch) -> sp.Expr | None:
+def _inverse(q: Sum, s: sp.Symbol, stretch: Stretch) -> sp.Expr | GaveUp:
     """A closed form in s for the branch of the inverse that maps back onto the stretch."""
     t = stretch.t
     if q.expr.has(AppliedUndef):
-        return None
+        return GaveUp("q is an undefined function")
 
     def placed(point: Point, fraction: sp.Expr) -> Point:
         there = {**point, t: (stretch.lo + (stretch.hi - stretch.lo) * fraction).xreplace(point)}
@@ -51,9 +127,11 @@ def inverse(q: Sum, s: sp.Symbol, stretch: Stretch) -> sp.Expr | None:
 
     def undoes(candidate: sp.Expr) -> bool:
         trials = (placed(point, x) for point in stretch.domain.samples(4) for x in _FRACTIONS)
-        return all(abs(value(candidate - t, at, 3, 30)) <= 1e-15 * abs(value(at[t])) + 1e-30 for at in trials)
+        return all(
+            abs(value(candidate - t, at, 3, 30)) <= _UNDONE * (abs(value(at[t])) + _UNDONE) for at in trials
+        )
 
-    with contextlib.suppress(GaveUp):
+    try:
         for candidate in _candidates(as_product(q), t, s, placed(stretch.point, _FRACTIONS[0])):
             # A single power or exponential has one inverse, so there is no branch to confirm.
             if (
@@ -63,7 +141,9 @@ def inverse(q: Sum, s: sp.Symbol, stretch: Stretch) -> sp.Expr | None:
                 and not any(g.base.args for g in q.generators)
             ) or undoes(candidate):
                 return as_product(of(candidate))
-    return None
+    except GaveUp as reason:
+        return reason.with_traceback(None)
+    return GaveUp("no candidate undoes q")
 
 
 def _candidates(q: sp.Expr, t: sp.Symbol, s: sp.Symbol, near: Point) -> Iterator[sp.Expr]:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.errors import SymdesignError
 from symdesign.numerics.quadrature import Integral
 from symdesign.report.text import text
-from symdesign.symbolic.asymptotics import growth
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import Sum, of
 from symdesign.symbolic.pieces import cut, smooth_pieces
@@ -19,6 +22,11 @@ class NotIntegrable(SymdesignError):
     """The absolute value of a density has no finite integral."""
 
 
+def _require_integrable(density: Sum, stretch: Stretch) -> None:
+    if (place := stretch.divergent_end(density)) is not None:
+        raise NotIntegrable(f"|p| is not integrable at {text(stretch.t)} = {text(place)}")
+
+
 def signed_stretches(density: Sum, stretch: Stretch, poles_only: bool = False) -> list[tuple[Stretch, int]]:
     """The stretch, cut where a density without parameters changes sign, with its sign on each part."""
     t, point, expr = stretch.t, stretch.point, density.expr
@@ -27,24 +35,23 @@ def signed_stretches(density: Sum, stretch: Stretch, poles_only: bool = False) -
         for part in cut(piece, expr, t, point) if density and not poles_only else [piece]:
             singular = part.singular_at(part.lo, t, point), part.singular_at(part.hi, t, point)
             found = Stretch(t, part.lo, part.hi, singular, stretch.domain, point)
-            for end, place in enumerate((part.lo, part.hi)):
-                if singular[end] and not growth(density, found.approach(end)).integrable:
-                    raise NotIntegrable(f"|p| is not integrable at {text(t)} = {text(place)}")
+            _require_integrable(density, found)
             parts.append((found, part.sign(expr, t, point) or 0))
     return parts
 
 
 def integral(density: Sum, stretch: Stretch) -> Sum:
     """By the best tier that succeeds."""
-    found = stretch.by_rule(density)
-    if found is None:
-        found = stretch.by_search(density, share=0.3)
-    return stretch.unevaluated(density) if found is None else found
+    if (found := stretch.by_rule(density)) is not None:
+        return found
+    with contextlib.suppress(GaveUp):
+        return stretch.by_search(density, share=0.3)
+    return stretch.unevaluated(density)
 
 
-def size(expr: sp.Expr, stretch: Stretch) -> sp.Expr:
+def size(expr: sp.Expr, domain: Domain) -> sp.Expr:
     """The absolute value of a constant."""
-    side = stretch.domain.sign(expr)
+    side = domain.sign(expr)
     return side * expr if side else sp.Abs(expr)
 
 
@@ -60,12 +67,12 @@ def variation(density: Sum, stretch: Stretch) -> tuple[sp.Expr, sp.Expr]:
         parts = [
             (integral(of(shape), part).expr, side) for part, side in signed_stretches(of(shape), stretch)
         ]
-        return factor * sum(x for x, _ in parts), size(factor, stretch) * sum(x * side for x, side in parts)
-    for end in (0, 1):
-        if stretch.singular[end] and not growth(density, stretch.approach(end)).integrable:
-            raise NotIntegrable(f"|p| is not integrable at {text(t)} = {text((stretch.lo, stretch.hi)[end])}")
+        return factor * sum(x for x, _ in parts), size(factor, stretch.domain) * sum(
+            x * side for x, side in parts
+        )
+    _require_integrable(density, stretch)
     if side := stretch.inside.sign(shape):
         whole = integral(of(shape), stretch).expr
-        return factor * whole, size(factor, stretch) * side * whole
+        return factor * whole, size(factor, stretch.domain) * side * whole
     limits = (t, stretch.lo, stretch.hi)
-    return factor * Integral(shape, limits), size(factor, stretch) * Integral(sp.Abs(shape), limits)
+    return factor * Integral(shape, limits), size(factor, stretch.domain) * Integral(sp.Abs(shape), limits)

@@ -1,4 +1,4 @@
-"""From a user's model and numbers to a model and arrays that can be computed with."""
+"""The arguments of the numerical verbs: numbers, times, and a model whose parameters have values."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ import numpy as np
 
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import formula
-from symdesign.model.model import Model
-from symdesign.model.problem import Problem
-from symdesign.model.times import ends, remembered
+from symdesign.model.model import Model, model_from_spec, problem_of
+from symdesign.model.problem import Problem, per_problem
+from symdesign.model.spec import read_values, with_values
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import value
 from symdesign.report.text import text
 from symdesign.runtime import limits
+from symdesign.runtime.effort import stage
+
+_SLIVER = 1e-9  # relative; the interval that a single point spans
 
 
 def number(given: Any, name: str) -> float:
@@ -82,7 +85,7 @@ def increasing(points: FloatArray, name: str) -> Any:
 
 def require_values(model: Model, allowed: Any = ()) -> None:
     """Refuse a model that has parameters other than the allowed ones."""
-    if model._problem.abstract:
+    if problem_of(model).abstract:
         raise SymdesignError("the model has undefined functions. Replace them with subs first.")
     if missing := [x.name for x in model.parameters if x not in allowed]:
         ends = set(missing) <= {x.name for end in model.interval for x in end.free_symbols}
@@ -96,16 +99,16 @@ def require_values(model: Model, allowed: Any = ()) -> None:
         )
 
 
-def require_enough(model: Model, n: int) -> None:
-    if n < model._problem.m:
+def require_enough(problem: Problem, n: int) -> None:
+    if n < problem.m:
         raise SymdesignError(
-            f"n = {n} observations cannot determine {model._problem.m} parameters: n must be at least m."
+            f"n = {n} observations cannot determine {problem.m} parameters: n must be at least m."
         )
 
 
 def within_interval(problem: Problem, points: FloatArray, name: str) -> FloatArray:
     """The points, which may pass the ends by rounding only."""
-    a, b = ends(problem)
+    a, b = problem.span
     slack = 4 * np.spacing(max(abs(a), abs(b)))
     if not points.size or a <= points.min() <= points.max() <= b:
         return points
@@ -120,6 +123,14 @@ def within_interval(problem: Problem, points: FloatArray, name: str) -> FloatArr
 
 def spanning(model: Model, lo: float, hi: float) -> Model:
     """The model with those of its ends that are symbols set to lo and hi."""
-    hi = hi if hi > lo else lo + 1e-9 * max(1, abs(lo))
-    values = {end: float(x) for end, x in zip(model.interval, (lo, hi), strict=True) if end.is_Symbol}
-    return remembered(model._problem, (lo, hi), lambda: model.subs(values)) if values else model
+    if not any(end.is_Symbol for end in model.interval):
+        return model
+    return _between(problem_of(model), float(lo), float(hi if hi > lo else lo + _SLIVER * max(1, abs(lo))))
+
+
+@per_problem
+def _between(problem: Problem, lo: float, hi: float) -> Model:
+    spec = problem.spec
+    ends = {end: x for end, x in ((spec.a, lo), (spec.b, hi)) if end.is_Symbol}
+    with stage(spec.time_limit):
+        return model_from_spec(with_values(spec, read_values(spec, ends)))

@@ -13,17 +13,20 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.continuous.time_change import joined
 from symdesign.errors import SymdesignError
-from symdesign.model.problem import Problem
-from symdesign.model.times import inside, remembered
+from symdesign.model.problem import Problem, per_problem
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.precise import context, rational, value, values
+from symdesign.numerics.tolerances import FULL_ACCURACY, SQUARABLE, WELL_SCALED
 from symdesign.report.text import text
 from symdesign.symbolic.normal_form.sums import Sum, of, total
+from symdesign.symbolic.pieces import joined
 
-_WORST_CONDITION = 1e3
+_WORST_CONDITION = 1e3  # at which f itself still leaves ten digits
 _MANY = 100_000
+_ACCURACY_FOR_MANY = 1e-9  # on long series, an error that one rounding of t would cause too is let pass
+_BLUR = 0.05  # a function that the last bit of t changes by this share of its size is rounding
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Singular(SymdesignError):
@@ -59,21 +62,18 @@ class Basis:
         ]
 
     @functools.cached_property
-    def _compiled(self) -> tuple[Compiled, Compiled]:
-        # On long series, an error that one rounding of t would cause too is let pass.
-        return Compiled(self.exprs, [self.x], 1e-13, normwise=True), Compiled(
-            self.exprs, [self.x], 1e-9, normwise=True
-        )
+    def _compiled(self) -> list[Compiled]:
+        return [Compiled(self.exprs, [self.x], x, normwise=True) for x in (FULL_ACCURACY, _ACCURACY_FOR_MANY)]
 
     def columns(self, points: FloatArray, count: int = 0) -> list[FloatArray]:
         """g at points inside the interval, which are part of ``count`` in all."""
-        return self._compiled[max(count, points.size) > _MANY](
-            points - self.origin if self.origin else points
-        )
+        for_few, for_many = self._compiled
+        compiled = for_many if max(count, points.size) > _MANY else for_few
+        return compiled(points - self.origin if self.origin else points)
 
     def __call__(self, points: FloatArray) -> FloatArray:
         """g with a last axis of length m."""
-        rows = np.stack(self.columns(inside(self.problem, points)), axis=-1)
+        rows = np.stack(self.columns(self.problem.inside(points)), axis=-1)
         if not np.isfinite(rows).all():
             place = points[~np.isfinite(rows).all(axis=-1)][0]
             raise SymdesignError(
@@ -106,16 +106,17 @@ class Basis:
         return 2 * int(context().log10(value(max(sizes))))
 
 
+@per_problem
 def plain_basis(problem: Problem) -> Basis:
-    return remembered(problem, "f", lambda: Basis(problem))
+    return Basis(problem)
 
 
 def basis_for(problem: Problem, points: FloatArray) -> Basis:
     """A well-conditioned basis on sorted points: f itself, if that will do."""
     count = 24 + 4 * problem.m
     # Uneven steps, so that a periodic f on regular points does not look constant.
-    places = (np.arange(count) + np.arange(count) ** 2 * 0.618034 % 1) / (count - 1) * (points.size - 1)
-    probes = inside(problem, points[np.unique(np.minimum(places.astype(int), points.size - 1))])
+    places = (np.arange(count) + np.arange(count) ** 2 * _GOLDEN % 1) / (count - 1) * (points.size - 1)
+    probes = problem.inside(points[np.unique(np.minimum(places.astype(int), points.size - 1))])
     basis = _conditioned(problem, points if points.size <= count else probes)
     if _blurred(basis, probes) and _blurred(basis, points):
         raise Singular(
@@ -129,21 +130,22 @@ def basis_for(problem: Problem, points: FloatArray) -> Basis:
 def _blurred(basis: Basis, points: FloatArray) -> bool:
     """Whether the last bit of the times changes a function by much of its size."""
     X, nudged = basis(np.stack([points, np.nextafter(points, np.inf)]))
-    return bool((np.abs(nudged - X).max(axis=0) > 0.05 * np.abs(X).max(axis=0)).any())
+    return bool((np.abs(nudged - X).max(axis=0) > _BLUR * np.abs(X).max(axis=0)).any())
 
 
 def _conditioned(problem: Problem, points: FloatArray) -> Basis:
-    plain, probes = plain_basis(problem), inside(problem, points)
+    plain, probes = plain_basis(problem), problem.inside(points)
     X = np.stack(plain.columns(probes), axis=-1)
     sizes = np.abs(X).max(axis=0)
-    if ((sizes > 1e-100) & (sizes < 1e100)).all():
+    if ((sizes > 1 / WELL_SCALED) & (sizes < WELL_SCALED)).all():
         singular_values = np.linalg.svd(X / sizes, compute_uv=False)
         if singular_values[0] <= _WORST_CONDITION * singular_values[-1]:
             return plain
-    return remembered(problem, probes.tobytes(), lambda: _orthonormal(problem, probes))
+    return _orthonormal(problem, tuple(probes.tolist()))
 
 
-def _orthonormal(problem: Problem, probes: FloatArray) -> Basis:
+@per_problem
+def _orthonormal(problem: Problem, probes: tuple[float, ...]) -> Basis:
     """Gram-Schmidt on the probes, in as many digits as the functions can share."""
     mp, m = context(), problem.m
     digits = 40 + 16 * m
@@ -154,7 +156,7 @@ def _orthonormal(problem: Problem, probes: FloatArray) -> Basis:
             vector = [row[k] if row[k] == row[k] else mp.zero for row in table]
             vector += [mp.mpf(j == k) for j in range(m)]  # its coefficients in f ride along
             start, size = list(vector), mp.norm(vector[:-m])
-            if size and not 1e-150 < size < 1e150:
+            if size and not 1 / SQUARABLE < size < SQUARABLE:
                 raise Singular(
                     f"{text(problem.f[k])} is too {'small' if size < 1 else 'large'} for floating point "
                     "at these "

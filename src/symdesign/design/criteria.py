@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.continuous.information import Information
+from symdesign.continuous.information import information_by_rule
 from symdesign.design.arguments import numbers
 from symdesign.design.basis import Basis
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import formula
 from symdesign.model.names import real
-from symdesign.model.problem import Problem
-from symdesign.model.times import ends, remembered
+from symdesign.model.problem import per_problem
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.intervals import panels
 from symdesign.numerics.precise import context, rational, value
+from symdesign.numerics.tolerances import NEGLIGIBLE
 from symdesign.report.text import text
-from symdesign.runtime.deadline import GaveUp, for_numbers
-from symdesign.symbolic.asymptotics import Approach, growth
+from symdesign.runtime.effort import stage
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.asymptotics.limits import growth
+from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.pieces import Undefined, smooth_pieces
 
@@ -40,7 +42,7 @@ class Criterion:
         if self.root is not None:
             return max(0.0, float(np.sum(self.root * (D @ self.root))))
         sizes = np.sqrt(np.abs(D.diagonal()))
-        if not sizes.all() or np.linalg.eigvalsh(D / sizes / sizes[:, None])[0] < 1e-14:
+        if not sizes.all() or np.linalg.eigvalsh(D / sizes / sizes[:, None])[0] < NEGLIGIBLE:
             return 0.0
         return float(np.exp((np.linalg.slogdet(D)[1] + 2 * self.log_determinant) / len(D)))
 
@@ -79,7 +81,7 @@ def _contrast(basis: Basis, c: Any) -> FloatArray:
 def _prediction(basis: Basis, region: Any) -> FloatArray:
     """A root of the mean of g g' over the region, which may reach outside the interval."""
     problem, t = basis.problem, real(basis.problem.t.name)
-    bounds = numbers(ends(problem) if region is None else region, "region")
+    bounds = numbers(problem.span if region is None else region, "region")
     if bounds.size != 2 or not bounds[0] < bounds[1]:
         raise SymdesignError(
             "region must be a pair (lo, hi) with lo < hi. For a single point, use the criterion 'c'."
@@ -105,16 +107,15 @@ def _prediction(basis: Basis, region: Any) -> FloatArray:
         ]
         edges = panels(g, 0.0, float(value(piece.hi - piece.lo)))[0]
         half = np.diff(edges)[:, None] / 2
-        heights = Compiled(g, [x], 1e-12, normwise=True)(edges[:-1, None] + half * (1 + nodes))
+        heights = Compiled(g, [x], normwise=True)(edges[:-1, None] + half * (1 + nodes))
         rows.append(np.stack([(column * np.sqrt(half * weights)).ravel() for column in heights], axis=1))
     return np.linalg.qr(np.vstack(rows))[1].T / np.sqrt(bounds[1] - bounds[0])
 
 
-def information(problem: Problem) -> Information:
-    """That of an earlier derivation, or else by rule and quadrature alone: no closed form is needed."""
-    if "information" not in problem.cache:
-        problem.cache["information"] = Information(problem, search=False)
-    return problem.cache["information"]
+@per_problem
+def _best_covariance(basis: Basis) -> FloatArray:
+    with stage(basis.problem.spec.time_limit):
+        return basis.inward(information_by_rule(basis.problem).numeric({}, 14 + basis.digits_lost))
 
 
 def best_value(basis: Basis, criterion: Criterion) -> float:
@@ -123,18 +124,14 @@ def best_value(basis: Basis, criterion: Criterion) -> float:
     if problem.obstacle:
         raise SymdesignError(f"there is no efficiency, because {problem.obstacle}")
     try:
-        with for_numbers(problem.spec.time_limit):
-            found = information(problem)
-            D = remembered(
-                problem, ("D*", basis), lambda: basis.inward(found.numeric({}, 14 + basis.digits_lost))
-            )
+        found, D = information_by_rule(problem), _best_covariance(basis)
     except GaveUp as reason:
         raise SymdesignError(f"there is no efficiency, because D* could not be computed: {reason}.") from None
     best = criterion(D)
     floor = (
         0
         if criterion.root is None
-        else 1e-14 * np.sum(np.abs(criterion.root) * (np.abs(D) @ np.abs(criterion.root)))
+        else NEGLIGIBLE * np.sum(np.abs(criterion.root) * (np.abs(D) @ np.abs(criterion.root)))
     )
     if found.singular and (criterion.root is None or best <= floor):
         raise SymdesignError(
@@ -142,3 +139,12 @@ def best_value(basis: Basis, criterion: Criterion) -> float:
             f"{found.notes[0]}"
         )
     return best
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The criterion that a design's report shows."""
+
+    criterion: str = "D"
+    c: Any = None
+    region: Any = None

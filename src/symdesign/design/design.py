@@ -2,51 +2,33 @@
 
 from __future__ import annotations
 
-import contextlib
 import csv
 import functools
 import io
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symdesign.continuous.derivation import check_form, model_of
-from symdesign.continuous.doob import Transformation
-from symdesign.design import estimators
+from symdesign.continuous.doob import Transformation, image_of
 from symdesign.design.arguments import increasing, numbers, require_values, spanning, within_interval
 from symdesign.design.basis import Singular
-from symdesign.design.criteria import best_value, criterion_for
+from symdesign.design.criteria import Goal, best_value, criterion_for
 from symdesign.design.estimators import Sample
-from symdesign.design.weights import Loadings, Weighting
+from symdesign.design.reporting import design_report, weight_names
+from symdesign.design.weights import Loadings, Weighting, coefficients_of
 from symdesign.errors import SymdesignError
-from symdesign.model.model import Model
-from symdesign.model.times import ends, inside
+from symdesign.model.model import Model, problem_of
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.report import files
-from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, noted, word
+from symdesign.report.blocks import Report
 from symdesign.report.result import Result
+from symdesign.runtime.state import shielded
 
-_LISTED = 1000
-_REPORTED = ("blue", "weighted", "signed", "ols")
-_PSI = {
-    "D": Label("Psi = det(D)^(1/m)", r"\Psi = \det(D)^{1/m}"),
-    "A": Label("Psi = tr D", r"\Psi = \operatorname{tr} D"),
-    "c": Label("Psi = c'Dc", r"\Psi = c^\top D c"),
-    "I": Label("Psi = the mean of f'Df", r"\Psi = \text{the mean of } f^\top D f"),
-}
-
-
-@dataclass(frozen=True)
-class Goal:
-    """The criterion that a design's report shows."""
-
-    criterion: str = "D"
-    c: Any = None
-    region: Any = None
+_ROUNDED_EFFICIENCY = 1e-9  # so little above 1 is rounding
 
 
 class Design(Result):
@@ -78,14 +60,13 @@ class Design(Result):
         loadings: Loadings | None = None,
         notes: Sequence[str] = (),
         goal: Goal | None = None,
+        certificate: float | None = None,
+        candidates: FloatArray | None = None,
     ) -> None:
-        self._set(model=model, points=points, n=points.size, certificate=None, candidates=None)
+        self._set(model=model, points=points, n=points.size, certificate=certificate, candidates=candidates)
         self._set(_loadings=loadings, _notes=tuple(notes), _goal=goal or Goal())
-        if points.size < model._problem.m:
-            raise Singular(
-                f"{points.size} point(s) cannot determine {model._problem.m} parameters: "
-                "n must be at least m."
-            )
+        if points.size < (m := problem_of(model).m):
+            raise Singular(f"{points.size} point(s) cannot determine {m} parameters: n must be at least m.")
         self._sample  # noqa: B018 (a design that determines nothing is refused now)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -93,7 +74,7 @@ class Design(Result):
 
     @functools.cached_property
     def _sample(self) -> Sample:
-        return Sample(self.model._problem, self.points)
+        return Sample(problem_of(self.model), self.points)
 
     @functools.cached_property
     def _weighting(self) -> Weighting:
@@ -103,7 +84,7 @@ class Design(Result):
     def weights(self) -> FloatArray:
         """Each column has total variation 1."""
         weights = (
-            self._weighting.weights[:, 0] if self.model._problem.spec.scalar else self._weighting.weights
+            self._weighting.weights[:, 0] if problem_of(self.model).spec.scalar else self._weighting.weights
         )
         weights = weights.copy()
         weights.flags.writeable = False
@@ -127,7 +108,7 @@ class Design(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """How the points were chosen, and anything unusual."""
-        return (*self.model._problem.notes, *self._notes, *self._weighting.notes)
+        return (*problem_of(self.model).notes, *self._notes, *self._weighting.notes)
 
     def _coefficients(self, estimator: Any) -> FloatArray:
         return coefficients_of(self._sample, estimator, lambda: self._weighting)
@@ -159,7 +140,7 @@ class Design(Result):
         basis = self._sample.basis
         psi = criterion_for(basis, criterion, c, region)
         ratio = best_value(basis, psi) / psi(self._covariance(estimator))
-        return 1.0 if 1 < ratio < 1 + 1e-9 else ratio
+        return 1.0 if 1 < ratio < 1 + _ROUNDED_EFFICIENCY else ratio
 
     def matrix_weights(self, form: str = "diagonal") -> FloatArray:
         """The n matrix weights of the weighted estimator at c = 1, ``"diagonal"`` or in one ``"column"``."""
@@ -170,125 +151,45 @@ class Design(Result):
         """The tridiagonal inverse of the errors' covariance matrix (Lemma A.1), as a SciPy sparse array."""
         return self._sample.errors.precision()
 
-    def _headers(self) -> list[str]:
-        return (
-            ["weight"]
-            if self.weights.ndim == 1
-            else [f"weight_{k + 1}" for k in range(self.weights.shape[1])]
-        )
-
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The points and weights as CSV, in full precision. Also written to ``path`` if one is given."""
         name = self.model.t.name
         stream = io.StringIO()
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(
-            [name if name[0].isalnum() else f"'{name}", *self._headers()]
+            [name if name[0].isalnum() else f"'{name}", *weight_names(self.weights)]
         )  # never a spreadsheet formula
         writer.writerows(np.column_stack([self.points, self.weights]).tolist())
         if path is not None:
             files.write(path, stream.getvalue())
         return stream.getvalue()
 
-    def _transformed(self, change: Transformation) -> Design:
-        if self.model != change.source:
-            raise SymdesignError("the design belongs to another model than the one that was transformed.")
-        require_values(change.model)
-        problem = self.model._problem
-        maps = Compiled([problem.names.inward(x) for x in (change.beta, change.alpha)], [problem.t])
-        points, alpha = maps(inside(problem, self.points))
-        for old, new in zip(ends(problem), ends(change.model._problem), strict=True):
-            points = np.where(self.points == old, new, points)
-        loadings = self._loadings and Loadings(self._loadings.values * alpha[:, None], self._loadings.spread)
-        return Design(
-            change.model,
-            points,
-            loadings,
-            ["This is the image of a design under a Doob transformation."],
-            self._goal,
-        )
-
     def _report(self) -> Report:
-        goal, scalar = vars(self._goal), self.model._problem.spec.scalar
-        notes = list(self.notes)
-        summary: dict[str, dict[str, Any]] = {"covariance": {}, "psi": {}, "efficiency": {}}
-        for name in _REPORTED:
-            with contextlib.suppress(Singular):
-                summary["covariance"][name], summary["psi"][name] = (
-                    self.covariance(name),
-                    self.psi(name, **goal),
-                )
-                try:
-                    summary["efficiency"][name] = self.efficiency(name, **goal)
-                except SymdesignError as reason:
-                    notes += [str(reason)[0].upper() + str(reason)[1:]] * (name == "blue")
-        # Far from zero, ten digits would not tell the times apart.
-        far = np.abs(self.points).max() > 1000 * np.ptp(self.points)
-        rows = [
-            [k + 1, sp.Float(t, 15) if far else t, *row]
-            for k, (t, *row) in enumerate(np.column_stack([self.points, self.weights])[:_LISTED].tolist())
-        ]
-        if self.n > _LISTED:
-            notes.append(
-                f"The first {_LISTED:,} of {self.n:,} points are listed. CSV and JSON hold them all."
-            )
-        weights = (
-            [word("weight")]
-            if scalar
-            else [Label(name, f"w_{{{k}}}") for k, name in enumerate(self._headers(), 1)]
-        )
-        criterion = (
-            word("variance")
-            if scalar and goal["criterion"] in "DA"
-            else Label(f"Psi ({goal['criterion']})", rf"\Psi_{goal['criterion']}")
-        )
-        columns = ["psi", "efficiency"] if summary["efficiency"] else ["psi"]
-        scores = [
-            [estimators.TITLES[name], *(summary[key][name] for key in columns)]
-            for name in summary["psi"]
-            if scalar or name != "signed"
-        ]
-        blocks: list[Block] = [
-            *self.model._blocks(),
-            Grid([Label("i", "i"), Label("#0", "#0", (self.model.t,)), *weights], rows, 2),
-            Grid([word("estimator"), criterion, *map(word, columns[1:])], scores),
-        ]
-        if not scalar:
-            blocks.append(Line("Criterion", [_PSI[self.criterion]]))
-            D = summary["covariance"]["blue"]
-            rounding = 1e-14 * np.outer(*[np.sqrt(np.abs(D.diagonal()))] * 2)
-            blocks.append(
-                Formula(Label("D (BLUE)", r"D_{\mathrm{BLUE}}"), np.where(np.abs(D) < rounding, 0.0, D))
-            )
-        if self.certificate is not None:
-            blocks.append(Formula(word("certificate"), float(np.floor(self.certificate * 1e6 + 1e-6) / 1e6)))
-        data = {
-            name: getattr(self, name)
-            for name in (
-                "model",
-                "n",
-                "points",
-                "weights",
-                "certificate",
-                "candidates",
-                "criterion",
-                "c",
-                "region",
-            )
-        }
-        return Report([*blocks, *noted(notes)], {**data, **summary, "notes": notes})
+        return design_report(self, self._goal)
 
 
-def coefficients_of(sample: Sample, estimator: Any, weighting: Any) -> FloatArray:
-    """The coefficients in the sample's basis. ``weighting()`` gives the design's weights on demand."""
-    name = estimator.lower() if isinstance(estimator, str) else None
-    if name == "blue":
-        return sample.blue
-    if name == "ols":
-        return estimators.coefficients(sample.G, sample.G)
-    return weighting().coefficients(name) if name in ("signed", "weighted") else sample.weighted(estimator)
+def sample_of(design: Design) -> Sample:
+    return design._sample
 
 
+@image_of.register
+def _image_of_design(design: Design, change: Transformation) -> Design:
+    if design.model != change.source:
+        raise SymdesignError("the design belongs to another model than the one that was transformed.")
+    require_values(change.model)
+    problem = problem_of(design.model)
+    maps = Compiled([problem.names.inward(x) for x in (change.beta, change.alpha)], [problem.t])
+    points, alpha = maps(problem.inside(design.points))
+    for old, new in zip(problem.span, problem_of(change.model).span, strict=True):
+        points = np.where(design.points == old, new, points)
+    loadings = design._loadings and Loadings(
+        design._loadings.values * alpha[:, None], design._loadings.spread
+    )
+    note = "This is the image of a design under a Doob transformation."
+    return Design(change.model, points, loadings, [note], design._goal)
+
+
+@shielded
 def evaluate(source: Any, points: Any) -> Design:
     """The design at given points, with the signed weights that emulate the BLUE (Lemma 2.1).
 
@@ -305,6 +206,6 @@ def evaluate(source: Any, points: Any) -> Design:
     if not given.size:
         raise SymdesignError("points must hold at least one number.")
     placed = spanning(model, given.min(), given.max())
-    given = within_interval(placed._problem, given, "points")
-    notes = ["The model's interval was taken from the span of the points."] * (placed is not model)
+    given = within_interval(problem_of(placed), given, "points")
+    notes = [] if placed is model else ["The model's interval was taken from the span of the points."]
     return Design(placed, given[increasing(given, "points")], notes=notes)

@@ -3,29 +3,23 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from symdesign.design.basis import Singular, basis_for, plain_basis
+from symdesign.design.least_squares import LeastSquares, full_rank
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
-from symdesign.process.factors import errors_at
+from symdesign.numerics.tolerances import FULL_ACCURACY
+from symdesign.process.choice import process_of
+from symdesign.process.interface import Values
 
 TITLES = {"blue": "BLUE", "ols": "OLSE", "signed": "SLSE", "weighted": "weighted"}
 NAMES = tuple(TITLES)
 
-
-def full_rank(matrix: FloatArray, fault: str, floor: float = 0.0) -> None:
-    sizes = np.linalg.norm(matrix, axis=0)
-    if (
-        matrix.shape[0] < matrix.shape[1]
-        or (sizes <= floor).any()
-        or (sizes.size and np.linalg.svd(matrix / sizes, compute_uv=False)[-1] < 1e-12)
-    ):
-        raise Singular(fault)
+_SUSPECT = 1e-9  # a value of f below this share of its largest may be a zero, rounded
 
 
 def coefficients(Ct: FloatArray, X: FloatArray) -> FloatArray:
@@ -37,50 +31,23 @@ def coefficients(Ct: FloatArray, X: FloatArray) -> FloatArray:
     Q = np.linalg.qr(Ct / np.linalg.norm(Ct, axis=0))[0]
     sizes = np.linalg.norm(X, axis=0)
     CX = Q.T @ (X / sizes)
-    if np.linalg.svd(CX, compute_uv=False)[-1] < 1e-13:
+    if np.linalg.svd(CX, compute_uv=False)[-1] < FULL_ACCURACY:
         raise Singular(fault)
     return np.linalg.solve(CX, Q.T) / sizes[:, None]
-
-
-def free_directions(exact_rows: FloatArray) -> FloatArray:
-    """A basis of the parameter directions that observations without noise leave undetermined."""
-    m = exact_rows.shape[1]
-    if not exact_rows.size:
-        return np.eye(m)
-    rows = exact_rows / np.linalg.norm(exact_rows, axis=1)[:, None]
-    return np.linalg.svd(rows)[2][np.linalg.matrix_rank(rows, tol=1e-12) :].T
-
-
-class LeastSquares:
-    """The BLUE from whitened rows Z and exact rows E:  theta = noisy @ z + exact @ y_E."""
-
-    def __init__(self, Z: FloatArray, E: FloatArray) -> None:
-        N = free_directions(E)
-        reduced = Z @ N
-        full_rank(
-            reduced,
-            f"these points do not determine all {Z.shape[1]} parameters: the regression functions are "
-            "linearly dependent, or zero, on them. Use more points, or others.",
-        )
-        Q, self.R = np.linalg.qr(reduced)
-        root = N @ np.linalg.inv(self.R)
-        self.noisy = root @ Q.T
-        self.covariance = root @ root.T
-        self.exact = (np.eye(len(N)) - self.noisy @ Z) @ np.linalg.pinv(E, rcond=1e-12) if E.size else E.T
 
 
 class Sample:
     """A model at sorted points. ``G`` and all covariances here are in the well-conditioned ``basis``."""
 
-    def __init__(self, problem: Problem, points: FloatArray, values: Sequence[float] = ()) -> None:
+    def __init__(self, problem: Problem, points: FloatArray, values: Values = ()) -> None:
         self.problem, self.points = problem, points
         self.basis = basis_for(problem, points)
-        self.errors = errors_at(problem, points, values)
+        process = process_of(problem)
+        self.errors = process.at(points, values)
+        self.exact, self.blank = process.noise_free(points)
         self.G = self.basis(points)
-        self.blank = self.errors.variance == 0
-        self.blank[self.errors.exact] = False
-        self.G[self.blank] = 0  # no noise and no signal
-        self.best = LeastSquares(self.errors.whiten(self.G), self.G[self.errors.exact])
+        self.G[self.blank] = 0
+        self.best = LeastSquares(self.errors.whiten(self.G), self.G[self.exact])
 
     @functools.cached_property
     def X(self) -> FloatArray:
@@ -89,7 +56,7 @@ class Sample:
         X = self.G.copy() if self.basis.plain else basis(self.points)
         # A zero of f that falls on a point but for rounding would give a weight of 1e16.
         step = 4 * np.spacing(np.abs(self.points))
-        for k in np.flatnonzero((np.abs(X) < 1e-9 * np.abs(X).max(axis=0)).any(axis=1))[:1000]:
+        for k in np.flatnonzero((np.abs(X) < _SUSPECT * np.abs(X).max(axis=0)).any(axis=1))[:1000]:
             around = basis(self.points[k] + step[k] * np.array([-1.0, 1.0]))
             X[k, np.abs(X[k]) <= np.abs(around - X[k]).max(axis=0)] = 0
         X[self.blank] = 0
@@ -98,12 +65,12 @@ class Sample:
     @functools.cached_property
     def blue(self) -> FloatArray:
         L = self.errors.whiten_transposed(self.best.noisy.T.copy()).T
-        L[:, self.errors.exact] += self.best.exact
+        L[:, self.exact] += self.best.exact
         return L
 
     def optimal_loadings(self) -> FloatArray:
         """inv(Sigma) X, the transposed C of the BLUE; with exact observations, its coefficients."""
-        if self.errors.exact.size:
+        if self.exact.size:
             return self.blue.T @ self.basis.T
         Ct = self.errors.whiten_transposed(self.errors.whiten(self.X))
         return np.where(np.abs(Ct) <= self.errors.rounding(self.X), 0.0, Ct)

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from symdesign.model.problem import Problem
-from symdesign.model.times import ends, remembered
+from symdesign.model.problem import Problem, per_problem
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.intervals import panels
 from symdesign.numerics.precise import value
+from symdesign.process.choice import process_of
+
+# Times are kept apart by the lesser of these shares: of their size, so that their gap has five digits,
+# and of the windows' length, so that a short window far from zero is still resolved.
+_APART, _APART_IN_WINDOWS = 1e-11, 1e-6
 
 
 def merged(kept: FloatArray, others: FloatArray, distance: float) -> FloatArray:
@@ -34,28 +38,20 @@ def fine_points(problem: Problem, windows: FloatArray) -> tuple[FloatArray, int]
     index = np.searchsorted(windows[:, 0], between, side="right") - 1
     between = between[(index >= 0) & (between <= windows[index, 1])]
     size = np.abs(edges).max()
-    apart = max(min(1e-11 * size, 1e-6 * np.diff(windows).sum()), np.spacing(size))
+    apart = max(min(_APART * size, _APART_IN_WINDOWS * np.diff(windows).sum()), np.spacing(size))
     return merged(np.unique(windows), np.concatenate([*uniform, between]), apart), 2 + between.size // steps
 
 
 def whole_trajectory(problem: Problem) -> FloatArray:
     """The ``fine_points`` of the whole interval."""
-    return fine_points(problem, np.array([ends(problem)]))[0]
+    return fine_points(problem, np.array([problem.span]))[0]
 
 
+@per_problem
 def panel_edges(problem: Problem) -> FloatArray:
     """Between two of these, neither f nor the kernel changes much."""
-    return remembered(problem, "panels", lambda: _panel_edges(problem))
-
-
-def _panel_edges(problem: Problem) -> FloatArray:
     found = []
     for part in problem.segments:
-        # What matters of the kernel is its variance and its rate of decay, not the size of u and v.
-        exprs = [f.expr for f in part.f] + [
-            (part.u * part.v).expr,
-            (part.W / (part.u * part.v)).expr,
-            (part.v.diff(problem.t) / part.v).expr,
-        ]
+        exprs = [*(f.expr for f in part.f), *process_of(problem).features(part)]
         found.append(panels(exprs, float(value(part.stretch.lo)), float(value(part.stretch.hi)))[0])
     return np.unique(np.concatenate(found))

@@ -12,14 +12,16 @@ from symdesign.errors import SymdesignError
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.intervals import panels
 from symdesign.numerics.precise import value
-from symdesign.symbolic.asymptotics import growth
-from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.numerics.tolerances import FULL_ACCURACY, NEGLIGIBLE, TINY
+from symdesign.symbolic.asymptotics.limits import growth
+from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.normal_form.sums import of
 
 _ORDER = 20
 _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 _TO_SERIES = legendre.legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
 _GRADES = 100
+_STEEPEST = -0.9999  # a power that stands in for 1/x with a logarithm that makes it integrable
 _CHUNK = 50_000
 
 Part = tuple[Stretch, sp.Expr, int]
@@ -40,9 +42,7 @@ class Distribution:
             np.array(column) for column in zip(*rows, strict=True)
         )
         self._series = self._series * ((self._right - self._left) / 2)[:, None]
-        self._cumulative = np.concatenate(
-            [[0], np.cumsum(2 * self._series[:, 0], dtype=np.longdouble)]
-        ).astype(float)
+        self._cumulative = _running_sums(2 * self._series[:, 0])
         self.total = float(self._cumulative[-1])
         self.signed = float(2 * self._series[:, 0] @ self._sign)
         self.lead = int(self._sign[0])
@@ -59,13 +59,13 @@ class Distribution:
         return np.concatenate([t for t, _ in found]), np.concatenate([signs for _, signs in found])
 
     def _solved(self, targets: FloatArray) -> tuple[FloatArray, FloatArray]:
-        slack = 2e-14 * self.total
+        slack = 2 * NEGLIGIBLE * self.total
         index = np.clip(np.searchsorted(self._cumulative, targets - slack) - 1, 0, self._sign.size - 1)
         wanted = targets - self._cumulative[index]
         density = self._series[index].T
         integral = legendre.legint(self._series.T, lbnd=-1)[:, index]
         lo, hi = np.full(targets.shape, -1.0), np.ones(targets.shape)
-        x = np.clip(wanted / np.maximum(density[0], 1e-300) - 1, -1, 1)
+        x = np.clip(wanted / np.maximum(density[0], TINY) - 1, -1, 1)
         active = np.arange(targets.size)
         with np.errstate(all="ignore"):
             for _ in range(80):  # Newton's method, kept in its bracket
@@ -79,7 +79,7 @@ class Distribution:
                 x[active] = np.where(
                     (step >= lo[active]) & (step <= hi[active]), step, (lo[active] + hi[active]) / 2
                 )
-                active = active[np.abs(x[active] - here) > 1e-13]
+                active = active[np.abs(x[active] - here) > FULL_ACCURACY]
                 if not active.size:
                     break
         # At a zero of the density the inverse is ill-conditioned, but such a zero is an edge of a panel.
@@ -92,15 +92,25 @@ class Distribution:
         ), signs.astype(float)
 
 
+def _running_sums(terms: FloatArray) -> FloatArray:
+    """From zero on, with what each addition rounds away added back (Knuth's two-sum)."""
+    sums = np.concatenate([[0], np.cumsum(terms)])
+    with np.errstate(invalid="ignore"):
+        added = sums[1:] - sums[:-1]
+        sums[1:] += np.cumsum((sums[:-1] - (sums[1:] - added)) + (terms - added))
+    return sums
+
+
 def _fitted(stretch: Stretch, density: sp.Expr) -> list[tuple[float, float, float, FloatArray]]:
     """Panels in order: an anchor, two offsets (which keep their digits near an end), and the series."""
     half = float(value(stretch.hi - stretch.lo)) / 2
     x = sp.Dummy("x", real=True)
     found = []
-    for end, anchor in enumerate((stretch.lo, stretch.hi)):
+    for end in End:
+        anchor = stretch.place(end)
         moved = density.xreplace({stretch.t: anchor + x})
-        side, singular = 1 - 2 * end, stretch.singular[end]
-        height = Compiled([moved], [x], 1e-13, normwise=not singular)
+        side, singular = end.of((1, -1)), stretch.singular[end]
+        height = Compiled([moved], [x], normwise=not singular)
         edges = (
             side * panels([moved], *sorted((0.0, side * half)))[0] if moved.has(x) else np.array([0.0, half])
         )
@@ -111,7 +121,7 @@ def _fitted(stretch: Stretch, density: sp.Expr) -> list[tuple[float, float, floa
         if singular:  # what is left behaves like a power of the distance
             reach = side * half * 2.0**-_GRADES
             mean = abs(float(height(reach)[0])) / (
-                1 + max(growth(of(density), stretch.approach(end)).power, -0.9999)
+                1 + max(float(growth(of(density), stretch.approach(end)).order[0]), _STEEPEST)
             )
             fitted.append((min(reach, 0.0), max(reach, 0.0), np.eye(_ORDER)[0] * mean))
         found += [(float(value(anchor)), *panel) for panel in sorted(fitted, key=lambda panel: panel[0])]
@@ -128,8 +138,8 @@ def _refined(height: Compiled, left: FloatArray, right: FloatArray) -> list[tupl
         mass = max(mass, float(series[:, 0] @ width))
         tail = np.abs(series[:, -3:]).max(axis=1)
         rough = (
-            (tail * width > 1e-14 * mass)
-            & (tail > 2e-13 * series[:, 0])
+            (tail * width > NEGLIGIBLE * mass)
+            & (tail > 2 * FULL_ACCURACY * series[:, 0])
             & (depth > 0)
             & (left.size < 100_000)
         )

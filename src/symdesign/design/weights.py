@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from symdesign.design.estimators import Sample, coefficients
 from symdesign.errors import SymdesignError
 from symdesign.numerics.compiled import FloatArray
+from symdesign.numerics.tolerances import DEPENDENT
 from symdesign.report.text import text
 
 
@@ -68,7 +70,7 @@ class Weighting:
         divisors = X if form == "diagonal" else np.repeat(X[:, :1], m, axis=1)
         stuck = np.argwhere((divisors == 0) & (self.loadings != 0))
         if stuck.size:
-            j, k = stuck[0][0], stuck[0][1] * (form == "diagonal")
+            j, k = stuck[0][0], stuck[0][1] if form == "diagonal" else 0
             remedy = (
                 "Use the form 'column'."
                 if form == "diagonal" and X[:, 0].all()
@@ -101,5 +103,15 @@ def _normalised(weights: FloatArray, spread: float | None) -> FloatArray:
         weights[0] + weights[-1],
         weights[np.abs(weights).argmax()],
     )
-    side = next((np.sign(x) for x in sums if abs(x) > 1e-12 * variation), 0)
+    side = next((np.sign(x) for x in sums if abs(x) > DEPENDENT * variation), 0)
     return side * weights / variation + 0.0 if side else weights
+
+
+def coefficients_of(sample: Sample, estimator: Any, weighting: Callable[[], Weighting]) -> FloatArray:
+    """The coefficients in the sample's basis. ``weighting()`` gives the design's weights on demand."""
+    name = estimator.lower() if isinstance(estimator, str) else None
+    if name == "blue":
+        return sample.blue
+    if name == "ols":
+        return coefficients(sample.G, sample.G)
+    return weighting().coefficients(name) if name in ("signed", "weighted") else sample.weighted(estimator)

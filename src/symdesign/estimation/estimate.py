@@ -11,19 +11,19 @@ import numpy as np
 from symdesign.continuous.derivation import model_of
 from symdesign.design.arguments import increasing, numbers, require_values, spanning, within_interval
 from symdesign.design.basis import basis_for
-from symdesign.design.design import coefficients_of
 from symdesign.design.estimators import Sample
-from symdesign.design.weights import Weighting
+from symdesign.design.weights import Weighting, coefficients_of
 from symdesign.errors import SymdesignError
-from symdesign.estimation.likelihood import Fit
+from symdesign.estimation.likelihood import fitted
 from symdesign.estimation.reml import fitted_parameters
-from symdesign.model.model import Model
+from symdesign.model.model import Model, model_lines, problem_of
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
-from symdesign.process.factors import kernel_parameters
-from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, noted, word
+from symdesign.process.choice import process_of
+from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, bare, noted, word
 from symdesign.report.result import FrozenMap, Result
 from symdesign.report.text import text
+from symdesign.runtime.state import shielded
 
 _LINEARISED = (
     "theta holds the coefficients of that gradient, not the parameters of the mean. "
@@ -61,23 +61,19 @@ class Estimate(Result):
     def __init__(self, **attributes: Any) -> None:
         self._set(**attributes)
 
-    def _band(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The fitted trend and its standard error, without the cancellation of a badly scaled f."""
-        G, (theta, covariance) = basis_for(self._placed._problem, self.t)(points), self._inner
-        return G @ theta, np.sqrt(np.maximum(np.sum(G @ covariance * G, axis=1), 0))
-
     def _report(self) -> Report:
-        problem = self.model._problem
+        problem = problem_of(self.model)
         rows = [
             list(row) for row in zip(problem.spec.f, self.theta.tolist(), self.stderr.tolist(), strict=True)
         ]
-        fitted = [
-            Formula(Label("#0", "#0", (problem.names.outer[problem.names.inner[name]],)), x)
+        parameters = [
+            Formula(bare(problem.names.outer[problem.names.inner[name]]), x)
             for name, x in self.kernel_parameters.items()
         ]
         blocks: list[Block] = [
-            *self.model._blocks(
-                span=None if self.model.interval[0].is_number else (float(self.t[0]), float(self.t[-1]))
+            *model_lines(
+                problem,
+                span=None if self.model.interval[0].is_number else (float(self.t[0]), float(self.t[-1])),
             ),
             Grid([Label("f", "f"), Label("theta", r"\hat\theta"), word("standard error")], rows),
             Line(
@@ -88,9 +84,10 @@ class Estimate(Result):
                     Formula(Label("sigma", r"\hat\sigma"), self.sigma),
                 ],
             ),
-            *[Line("Kernel parameters by REML", fitted)] * bool(fitted),
-            *noted(self.notes),
         ]
+        if parameters:
+            blocks.append(Line("Kernel parameters by REML", parameters))
+        blocks += noted(self.notes)
         names = (
             "model",
             "estimator",
@@ -106,6 +103,13 @@ class Estimate(Result):
         return Report(blocks, {name: getattr(self, name) for name in names})
 
 
+def trend_of(fit: Estimate, times: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The fitted trend and its standard error, without the cancellation of a badly scaled f."""
+    G, (theta, covariance) = basis_for(problem_of(fit._placed), fit.t)(times), fit._inner
+    return G @ theta, np.sqrt(np.maximum(np.sum(G @ covariance * G, axis=1), 0))
+
+
+@shielded
 def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimate:
     """Estimate theta from responses y at times t: lists, arrays or pandas columns, in any order.
 
@@ -118,7 +122,7 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
     array([1.065, 1.972])
     """
     model = model_of(source)
-    problem = model._problem
+    problem = problem_of(model)
     times, responses = numbers(t, "t", missing=True), numbers(y, "y", missing=True)
     if times.size != responses.size:
         raise SymdesignError(
@@ -139,12 +143,12 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
     order = increasing(times, "t")
     times, responses = times[order], responses[order]
     placed = _placed(model, times)
-    problem = placed._problem
+    problem = problem_of(placed)
     if placed.interval[0].is_number:
         times = within_interval(problem, times, "t")
     basis = basis_for(problem, times)
-    values, notes = fitted_parameters(basis, times, responses) if kernel_parameters(problem) else ([], [])
-    fit = Fit(basis, times, responses, values)
+    values, notes = fitted_parameters(basis, times, responses) if process_of(problem).parameters else ([], [])
+    fit = fitted(basis, times, responses, values)
     if fit.freedom < 1:
         raise SymdesignError("too few observations have noise to estimate sigma.")
     notes += [
@@ -160,28 +164,27 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
         sample = Sample(problem, times, values)
         L = coefficients_of(sample, _in_order(estimator, absent, order), lambda: Weighting(sample))
         theta, covariance = L @ responses, sample.covariance(L)
+    if problem.spec.linearised:
+        notes.append(_LINEARISED)
+    if dropped:
+        notes.append(f"{dropped} observation(s) with a missing response were dropped.")
     variance = fit.squares / fit.freedom
-    outer = variance * fit.basis.covariance(covariance)
+    outer = variance * basis.covariance(covariance)
     return Estimate(
         model=model,
         estimator=name,
-        theta=fit.basis.T.T @ theta,
+        theta=basis.T.T @ theta,
         stderr=np.sqrt(np.maximum(outer.diagonal(), 0)),
         covariance=outer,
         sigma=math.sqrt(variance),
         kernel_parameters=FrozenMap(
-            (x.name, number) for x, number in zip(kernel_parameters(problem), values, strict=True)
+            (x.name, number) for x, number in zip(process_of(problem).parameters, values, strict=True)
         ),
         n=times.size,
         dropped=dropped,
         t=times,
         y=responses,
-        notes=(
-            *problem.notes,
-            *notes,
-            *[_LINEARISED] * problem.spec.linearised,
-            *[f"{dropped} observation(s) with a missing response were dropped."] * bool(dropped),
-        ),
+        notes=(*problem.notes, *notes),
         _placed=placed,
         _inner=(theta, variance * covariance),
     )
@@ -189,7 +192,7 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
 
 def _placed(model: Model, times: FloatArray) -> Model:
     """The model on the span of the times, unless its checks already hold for every interval 0 < a < b."""
-    problem = model._problem
+    problem = problem_of(model)
     free_ends = [end for end in model.interval if end.is_Symbol]
     in_trend = {x for f in problem.spec.f for x in f.free_symbols}
     in_kernel = {x for part in problem.spec.formulas[problem.m :] for x in part.free_symbols}

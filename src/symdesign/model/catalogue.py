@@ -15,6 +15,7 @@ from symdesign.model.inputs import formula
 from symdesign.model.names import real
 from symdesign.notation.sizes import checked_power
 from symdesign.report.text import text
+from symdesign.runtime.state import shielded
 from symdesign.symbolic.domain import Condition
 
 t = real("t")
@@ -34,11 +35,24 @@ class Kernel:
     name: str | None
     _needs: tuple[Condition, ...]
 
+    @shielded
     def __init__(self, u: Any, v: Any) -> None:
         self.__dict__.update(u=formula(u, "u"), v=formula(v, "v"), name=None, _needs=())
 
+    @shielded
     def __repr__(self) -> str:
         return self.name or f"Kernel({text(self.u)!r}, {text(self.v)!r})"
+
+
+def named_kernel(u: sp.Expr, v: sp.Expr, name: str | None, needs: tuple[Condition, ...]) -> Kernel:
+    kernel = Kernel(u, v)
+    kernel.__dict__.update(name=name, _needs=needs)
+    return kernel
+
+
+def needs_of(kernel: Kernel) -> tuple[Condition, ...]:
+    """What the kernel's parameters must satisfy."""
+    return kernel._needs
 
 
 def _entry(name: str, arguments: list[sp.Expr], u: sp.Expr, v: sp.Expr, needs: dict[str, sp.Expr]) -> Kernel:
@@ -49,13 +63,10 @@ def _entry(name: str, arguments: list[sp.Expr], u: sp.Expr, v: sp.Expr, needs: d
     for words, expr in needs.items():
         if expr.is_nonpositive:
             raise ModelError(f"the kernel {title} needs {words}.")
-    kernel = Kernel(u, v)
-    kernel.__dict__.update(
-        name=title, _needs=tuple(Condition(expr) for expr in needs.values() if not expr.is_number)
-    )
-    return kernel
+    return named_kernel(u, v, title, tuple(Condition(expr) for expr in needs.values() if not expr.is_number))
 
 
+@shielded
 def brownian() -> Kernel:
     """Brownian motion: K = min(s, t), with u = t and v = 1, for t >= 0.
 
@@ -65,6 +76,7 @@ def brownian() -> Kernel:
     return _entry("brownian", [], t, sp.S.One, {})
 
 
+@shielded
 def ou(rate: Any) -> Kernel:
     """The Ornstein-Uhlenbeck process: K = exp(-rate |s - t|), for rate > 0.
 
@@ -75,6 +87,7 @@ def ou(rate: Any) -> Kernel:
     return _entry("ou", [rate], sp.exp(rate * t), sp.exp(-rate * t), {"rate > 0": rate})
 
 
+@shielded
 def ar1(rho: Any) -> Kernel:
     """Autoregression in continuous time: K = rho^|s - t|, for 0 < rho < 1.
 
@@ -85,6 +98,7 @@ def ar1(rho: Any) -> Kernel:
     return _entry("ar1", [rho], rho**-t, rho**t, {"rho > 0": rho, "rho < 1": 1 - rho})
 
 
+@shielded
 def bridge(start: Any = 0, end: Any = 1) -> Kernel:
     """The Brownian bridge that is tied down at ``start`` and ``end``, for t between them.
 
@@ -96,6 +110,7 @@ def bridge(start: Any = 0, end: Any = 1) -> Kernel:
     return _entry("bridge", [start, end], t - start, v, {"start < end": end - start})
 
 
+@shielded
 def power(gamma: Any, omega: Any) -> Kernel:
     """u = t^gamma and v = t^omega, for gamma > omega and t > 0.
 
@@ -112,6 +127,7 @@ def power(gamma: Any, omega: Any) -> Kernel:
     )
 
 
+@shielded
 def linear(c1: Any, c2: Any, sign: Any = 1) -> Kernel:
     """u = c1 + t and v = c2 + sign t, for c2 > sign c1, where u and v are positive.
 
@@ -124,6 +140,7 @@ def linear(c1: Any, c2: Any, sign: Any = 1) -> Kernel:
     return _entry("linear", [c1, c2, sign], c1 + t, c2 + sign * t, {"c2 > sign*c1": c2 - sign * c1})
 
 
+@shielded
 def exponential(lam: Any, gamma: Any) -> Kernel:
     """u = exp(lam t) and v = exp(-gamma t), for lam + gamma > 0.
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,11 +16,20 @@ from sympy.core.function import AppliedUndef
 from symdesign.errors import ModelError
 from symdesign.numerics.compiled import Compiled
 from symdesign.numerics.precise import Point, context, sign, value, values
+from symdesign.numerics.tolerances import HUGE, SIGN_ONLY
 from symdesign.report.text import text
-from symdesign.symbolic.asymptotics import Approach, growth
+from symdesign.symbolic.asymptotics.limits import growth, limit
+from symdesign.symbolic.asymptotics.orders import Approach
+from symdesign.symbolic.evidence import Doubt, record
+from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import Sum, of
 from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.pieces import KINKS, Guard, Piece, Undefined, cut, guards, nodes, smooth_pieces
+
+_GRID = 4001
+_VISIBLE_JUMP = 1e-18  # relative; values are computed to 20 digits
+_LARGEST_BITS = 10**15  # of a value; no float or mpmath number can follow one past that
 
 
 @cacheit
@@ -73,23 +84,25 @@ class Examiner:
         return pieces
 
     def sampled(self) -> list[Piece]:
-        """The checks on a grid alone, for a model without kinks whose exact checks take too long."""
-        whole = Piece(self.a, self.b, self.formulas)
+        """The checks on a grid alone, for a model without kinks whose exact checks are too much work."""
         if any(x.has(AppliedUndef, *KINKS) for x in self.formulas):
-            raise ModelError(
-                "the kinks of the model could not be located within the time limit. Raise time_limit."
-            )
-        grid = np.linspace(float(value(self.a, self.point)), float(value(self.b, self.point)), 4001)
+            raise ModelError("the model's kinks take too many steps to locate. Raise time_limit.")
+        record(Doubt.SAMPLED)
         tested = [
             (self.name(k), g)
             for k, x in enumerate(self.formulas)
             for node in nodes(x, set())
             for g in guards(node)
         ]
+        whole = Piece(self.a, self.b, self.formulas, tuple(guard for _, guard in tested))
         if self.has_kernel:
             u, v = self.formulas[self.m :]
             tested += [("the kernel", Guard(x, "radicand")) for x in (u * v, wronskian(u, v, self.t).expr)]
-        heights = Compiled([guard.expr.xreplace(self.point) for _, guard in tested], [self.t], 1e-3)(grid)
+        # A guard may vanish at an end, where limits decide.
+        grid = np.linspace(float(value(self.a, self.point)), float(value(self.b, self.point)), _GRID)[1:-1]
+        heights = Compiled([guard.expr.xreplace(self.point) for _, guard in tested], [self.t], SIGN_ONLY)(
+            grid
+        )
         for (name, guard), height in zip(tested, heights, strict=True):
             faults = ~(height * (np.sign(height[0]) if guard.role == "divisor" else 1) > 0)
             if faults.any():
@@ -97,8 +110,8 @@ class Examiner:
                     f"{name} is singular or invalid near {text(self.t)} = {grid[faults][0]:.6g}. "
                     "For the exact checks, raise time_limit."
                 )
-        if not any(x.has(AppliedUndef) for x in self.formulas[: self.m]):
-            self._independent([whole])
+        self._continuous([whole])
+        self._independent([whole])
         return [whole]
 
     def singular_at(self, piece: Piece, x: sp.Expr) -> bool:
@@ -111,39 +124,52 @@ class Examiner:
         at = {**self.point, self.t: x.xreplace(self.point)}
         return not all(sign(expr, at) for expr in (u, v, wronskian(u, v, self.t).expr))
 
-    def _ends(self, piece: Piece, end: int) -> list[object]:
-        x = (piece.lo, piece.hi)[end]
+    def _at(self, piece: Piece, end: End) -> list[Any]:
+        """The formulas' values or limits at an end of a piece, which must be finite."""
+        mp, x = context(), end.of((piece.lo, piece.hi))
         if piece.singular_at(x, self.t, self.point):
-            return [
-                growth(of(expr), Approach(self.t, x, 1 - 2 * end, self.point)).limit for expr in piece.exprs
-            ]
+            approach = Approach(self.t, x, end.of((1, -1)), self.point)
+            found = [growth(of(expr), approach).limit for expr in piece.exprs]
+            for index, number in enumerate(found):
+                if not mp.isfinite(number):
+                    fault = "is unbounded" if mp.isinf(number) else "has no limit"
+                    raise ModelError(
+                        f"{self.name(index)} {fault} at {self.place(x)}. "
+                        "Choose an interval without that point."
+                    )
+            return found
         found = values(piece.exprs, {**self.point, self.t: x.xreplace(self.point)})
         for index, number in enumerate(found):
-            if not context().isfinite(number) or context().mag(number) > 1e15:
+            if not mp.isfinite(number) or mp.mag(number) > _LARGEST_BITS:
                 raise ModelError(f"{self.name(index)} is too large to compute with at {self.place(x)}.")
         return found
 
     def _continuous(self, pieces: list[Piece]) -> None:
-        mp = context()
-        before: list[object] | None = None
-        for piece in pieces:
-            ends = [self._ends(piece, 0), self._ends(piece, 1)]
-            for x, found in zip((piece.lo, piece.hi), ends, strict=True):
-                for index, number in enumerate(found):
-                    if not mp.isfinite(number):
-                        fault = "is unbounded" if mp.isinf(number) else "has no limit"
-                        raise ModelError(
-                            f"{self.name(index)} {fault} at {self.place(x)}. "
-                            "Choose an interval without that point."
-                        )
-            for index, (left, right) in enumerate(zip(before or [], ends[0], strict=False)):
-                if abs(mp.convert(left) - right) > 1e-18 * abs(mp.convert(left)):
-                    raise ModelError(
-                        f"{self.name(index)} jumps at {self.place(piece.lo)}, "
-                        f"from {float(mp.convert(left)):.6g} "
-                        f"to {float(mp.convert(right)):.6g}. It must be continuous."
-                    )
-            before = ends[1]
+        heights = [(self._at(piece, End.LOWER), self._at(piece, End.UPPER)) for piece in pieces]
+        for k, (before, after) in enumerate(itertools.pairwise(pieces)):
+            for index, (left, right) in enumerate(zip(heights[k][1], heights[k + 1][0], strict=True)):
+                if abs(left - right) > _VISIBLE_JUMP * abs(left):
+                    size = f"from {float(left):.6g} to {float(right):.6g}"
+                elif hidden := self._hidden_jump(before, after, index):
+                    size = f"by {float(hidden):.6g}"
+                else:
+                    continue
+                raise ModelError(
+                    f"{self.name(index)} jumps at {self.place(after.lo)}, {size}. It must be continuous."
+                )
+
+    def _hidden_jump(self, before: Piece, after: Piece, index: int) -> Any:
+        """The exact step between two cases whose values look alike. However small, it would make D* zero."""
+        if not self.formulas[index].has(sp.Piecewise, sp.sign) or before.exprs[index] == after.exprs[index]:
+            return 0
+        left, right = (
+            limit(of(piece.exprs[index]), Approach(self.t, after.lo, side, self.point))
+            for piece, side in ((before, -1), (after, 1))
+        )
+        if is_zero(of(right) - of(left)):
+            return 0
+        record(Doubt.VANISHING)
+        return 0 if (right - left).has(sp.Float) else value(right - left, self.point)
 
     def _variance(self, pieces: list[Piece]) -> list[Piece]:
         for k in (self.m, self.m + 1):
@@ -182,10 +208,8 @@ class Examiner:
             raise ModelError(f"{demand} decreases there. Are u and v swapped?")
         if len(faults) == len(slopes):
             absent = not any(x.has(self.t) for x in self.formulas)
-            raise ModelError(
-                f"{demand} is constant."
-                + f" No formula holds {text(self.t)}: name the variable with variable=." * absent
-            )
+            hint = f" No formula holds {text(self.t)}: name the variable with variable=." if absent else ""
+            raise ModelError(f"{demand} is constant.{hint}")
         lead = f"stops increasing at {self.place(part.lo)} and " if part is not slopes[0][0] else ""
         raise ModelError(
             f"{demand} {lead}{'decreases' if side else 'is constant'} {self.span(part.lo, part.hi)}."
@@ -236,7 +260,7 @@ class Examiner:
 def ordered(a: sp.Expr, b: sp.Expr) -> None:
     if a.is_number and b.is_number:
         ends = value(a), value(b)
-        if not all(abs(x) < 1e300 for x in ends):
+        if not all(abs(x) < HUGE for x in ends):
             raise ModelError(
                 "the ends of the interval must be real numbers below 1e300 in size, "
                 f"not {text(a)} and {text(b)}."

@@ -9,13 +9,13 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.numerics.precise import sign
-from symdesign.runtime.deadline import overdue
-from symdesign.symbolic.asymptotics import is_power_of_zero
 from symdesign.symbolic.domain import Condition, Domain, linear_in
-from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.normal_form.sums import Sum, of, product, total
 from symdesign.symbolic.pieces import Piece, guards
 from symdesign.symbolic.tidy import as_product
+
+_MOST_COMPARED = 24  # the cost of comparing conditions grows faster than their square
 
 
 def keeping_sign(whole: Sum, stretch: Stretch, divisor: bool = False) -> Iterator[Condition]:
@@ -52,16 +52,16 @@ def _throughout(whole: Sum, stretch: Stretch) -> Iterator[Condition]:
     slope = stretch.inside.sign(whole.diff(stretch.t).expr)
     if slope or linear_in(whole, stretch.t):
         with contextlib.suppress(ZeroDivisionError):
-            ends = [stretch.lo] * (slope != -1) + [stretch.hi] * (slope != 1)
+            ends = [stretch.lo, stretch.hi] if not slope else [stretch.lo if slope > 0 else stretch.hi]
             least = [whole.at(stretch.t, end).expr for end in ends]
             yield from (Condition(x) for x in least if x.free_symbols and sign(x, stretch.point))
             return
     yield Condition(whole.expr, ">", (stretch.t, stretch.lo, stretch.hi))
 
 
-def exponents(whole: Sum, stretch: Stretch, end: int) -> list[sp.Expr]:
+def exponents(whole: Sum, stretch: Stretch, end: End) -> list[sp.Expr]:
     """The symbolic powers with which the terms of a formula vanish at an end."""
-    at = {**stretch.point, stretch.t: (stretch.lo, stretch.hi)[end].xreplace(stretch.point)}
+    at = {**stretch.point, stretch.t: stretch.place(end).xreplace(stretch.point)}
     vanishing = {gen for gen in whole.generators if gen.base.has(stretch.t) and sign(gen.base, at) == 0}
     powers = {total(of(g.unit) * e for g, e in monomial if g in vanishing).expr for monomial in whole.terms}
     return sorted((x for x in powers if x.free_symbols and not x.has(stretch.t)), key=sp.default_sort_key)
@@ -82,7 +82,7 @@ def hints(
     wished += [x.xreplace({t: end}) for x in positives if not x.has(AppliedUndef) for end in (a, b)]
     return [
         Condition(x)
-        for x in dict.fromkeys(x for x in wished if not x.find(is_power_of_zero))
+        for x in dict.fromkeys(x for x in wished if not x.find(_is_power_of_zero))
         if x.free_symbols and not x.is_positive and not x.has(sp.zoo, sp.nan, AppliedUndef)
     ]
 
@@ -98,13 +98,13 @@ def narrowed(domain: Domain, wishes: list[Condition]) -> Domain:
 
 
 def new(conditions: Iterable[Condition], domain: Domain) -> list[Condition]:
-    """The conditions that follow neither from the domain nor from each other, as far as time allows."""
-    kept = [c for c in dict.fromkeys(conditions) if c.over or overdue() or not domain.implies(c)]
-    for candidate in list(kept) if len(kept) > 1 else ():
-        if (
-            not candidate.over
-            and not overdue()
-            and domain.plus(c for c in kept if c != candidate).implies(candidate)
-        ):
+    """The conditions that follow neither from the domain nor, if they are few, from each other."""
+    kept = [c for c in dict.fromkeys(conditions) if c.over or not domain.implies(c)]
+    for candidate in list(kept) if 1 < len(kept) <= _MOST_COMPARED else ():
+        if not candidate.over and domain.plus(c for c in kept if c != candidate).implies(candidate):
             kept.remove(candidate)
     return kept
+
+
+def _is_power_of_zero(node: sp.Basic) -> bool:
+    return node.is_Pow and node.base == 0

@@ -15,6 +15,7 @@ from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.pieces import branch, guards, nodes
 from symdesign.symbolic.tidy import as_product
 
+_AGREEMENT = 1e-35  # relative; values are computed to 40 digits
 _PLACES = [sp.Rational(k, 1009) for k in (1, 160, 371, 505, 688, 842, 1008)]
 
 
@@ -28,7 +29,7 @@ def _pairs(s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain, c
 
 def _differ(left: sp.Expr, right: sp.Expr, point: Point) -> bool:
     one, other = values([left, right], point, 40)
-    return bool(abs(one - other) > 1e-35 * abs(one))
+    return bool(abs(one - other) > _AGREEMENT * abs(one))
 
 
 def factorise(

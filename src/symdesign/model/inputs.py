@@ -19,12 +19,14 @@ from symdesign.notation.parse import read
 from symdesign.notation.sizes import checked_power, checked_size
 from symdesign.numerics.functions import FUNCTIONS, plain
 from symdesign.numerics.quadrature import Integral
+from symdesign.numerics.tolerances import HUGE
 from symdesign.report.text import text
 from symdesign.runtime import limits
-from symdesign.runtime.state import allow_deep_formulas
 from symdesign.symbolic.domain import Condition
 
 _STRUCTURE = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Rel, sp.And, sp.Or, sp.Tuple)
+_ROUNDED_DIGITS = 15  # a float that shows this many was not typed
+_LARGEST_TERM = 10_000  # among larger fractions, one matches any float by chance
 _NOT_FINITE = {"oo", "inf", "infinity", "nan"}
 _OPAQUE = (AppliedUndef, sp.Derivative, sp.Subs, sp.Integral)
 
@@ -43,12 +45,15 @@ def _read(source: str, name: str) -> Any:
 
 def _exact(number: Any) -> sp.Expr:
     """A float as the decimal that it prints as, unless it is a rounded 1/3, pi/6 or the like."""
-    shown = Decimal(str(number))
-    if len(shown.normalize().as_tuple().digits) >= 15 and 1e-6 < abs(number) < 1e4:
+    shown = Decimal(np.format_float_scientific(number))  # str would follow NumPy's print options
+    if (
+        len(shown.as_tuple().digits) >= _ROUNDED_DIGITS
+        and 1 / _LARGEST_TERM / 100 < abs(number) < _LARGEST_TERM
+    ):
         for unit in (sp.S.One, sp.pi, sp.log(2), sp.E):
-            ratio = Fraction(float(number) / float(unit)).limit_denominator(10_000)
+            ratio = Fraction(float(number) / float(unit)).limit_denominator(_LARGEST_TERM)
             guess = sp.Rational(ratio.numerator, ratio.denominator) * unit
-            if abs(ratio.numerator) <= 10_000 and abs(float(guess) - number) <= 2 * math.ulp(number):
+            if abs(ratio.numerator) <= _LARGEST_TERM and abs(float(guess) - number) <= 2 * math.ulp(number):
                 return guess
     return sp.Rational(*shown.as_integer_ratio())
 
@@ -64,7 +69,9 @@ def formula(given: Any, name: str) -> sp.Expr:
         return found if isinstance(given, str) else _vetted(found, name)
     if isinstance(found, numbers.Rational) and not isinstance(found, bool):
         limits.within(
-            int(int(found.numerator).bit_length() * 0.301), limits.DIGITS, f"the number of digits in {name}"
+            limits.digits_of(int(found.numerator).bit_length()),
+            limits.DIGITS,
+            f"the number of digits in {name}",
         )
         return sp.Rational(int(found.numerator), int(found.denominator))
     if isinstance(found, float | np.floating | Decimal):
@@ -90,13 +97,12 @@ def array(given: Any, name: str) -> sp.Expr | sp.ImmutableMatrix:
 
 
 def _vetted(expr: sp.Expr, name: str) -> sp.Expr:
-    allow_deep_formulas()
     level: set[sp.Basic] = {expr}
     for _ in range(3 * limits.NESTING):
         level = {arg for node in level for arg in node.args}
     limits.within(limits.NESTING + bool(level), limits.NESTING, f"the depth of nesting in {name}")
     exact = {
-        x: _exact(float(x)) if x._prec <= 53 and abs(x) < 1e300 else sp.Rational(str(x))
+        x: _exact(float(x)) if x._prec <= 53 and abs(x) < HUGE else sp.Rational(str(x))
         for x in expr.atoms(sp.Float)
     }
     expr = expr.replace(

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
 from symdesign.errors import SymdesignError
+from symdesign.model.examination import examined
 from symdesign.model.inputs import formula
 from symdesign.model.names import Names, real, symbols_of
 from symdesign.model.problem import Problem
 from symdesign.model.spec import EARLIER, Spec, evaluated, read_spec, read_values, with_values
 from symdesign.numerics.functions import plain
-from symdesign.report.blocks import Block, Formula, Label, Line, Report, noted
+from symdesign.report.blocks import Block, Formula, Label, Line, Report, in_interval, noted, of_variable
 from symdesign.report.result import Result
 from symdesign.report.text import text
 from symdesign.runtime.deadline import budget
@@ -58,16 +59,14 @@ class Model(Result):
         assume: Any = None,
         time_limit: float = 10,
     ) -> None:
-        self._build(read_spec(f, u, v, interval, kernel, variable, assume, time_limit))
+        self._hold(examined(read_spec(f, u, v, interval, kernel, variable, assume, time_limit)))
 
-    def _build(self, spec: Spec) -> None:
-        with budget(spec.time_limit):
-            problem = Problem(spec)
-        split = spec.K is not None and problem.triangular
-        u, v = map(problem.names.outward, (problem.u, problem.v)) if split else (spec.u, spec.v)
+    def _hold(self, problem: Problem) -> None:
+        spec = problem.spec
+        f, u, v, _ = _as_given(problem)
         self._set(
             _problem=problem,
-            f=spec.f[0] if spec.scalar else sp.ImmutableMatrix(spec.f),
+            f=f,
             u=u,
             v=v,
             t=spec.t,
@@ -76,12 +75,6 @@ class Model(Result):
             conditions=tuple(map(problem.relation, problem.conditions)),
             time_limit=spec.time_limit,
         )
-
-    @classmethod
-    def _of(cls, spec: Spec) -> Model:
-        model = cls.__new__(cls)
-        model._build(spec)
-        return model
 
     @classmethod
     def local(
@@ -121,13 +114,13 @@ class Model(Result):
         spec = read_spec(gradient, u, v, interval, kernel, variable, assume, time_limit)
         where = ", ".join(f"{text(x)} = {text(number)}" for x, number in values.items())
         note = f"f is the gradient of the mean {text(curve)} at {where}, in that order."
-        return cls._of(replace(spec, notes=(note,), linearised=True))
+        return model_from_spec(replace(spec, notes=(note,), linearised=True), cls)
 
     def subs(self, mapping: Mapping[Any, Any]) -> Model:
         """The model at values of its parameters, checked again. Keys are symbols or names."""
         spec = self._problem.spec
         with budget(spec.time_limit):
-            return self._of(with_values(spec, read_values(spec, mapping)))
+            return model_from_spec(with_values(spec, read_values(spec, mapping)), type(self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._problem.spec == other._problem.spec
@@ -143,38 +136,53 @@ class Model(Result):
     @property
     def kernel(self) -> sp.Expr | None:
         """K(s, t), if it was given as a formula."""
-        K = self._problem.spec.K
-        return None if K is None else K.xreplace({EARLIER: self._problem.names.outward(self._problem.s)})
-
-    def _blocks(
-        self, conditions: list[Condition] | None = None, span: tuple[float, float] | None = None
-    ) -> list[Block]:
-        """The lines that state the model in a report. A ``span`` of data replaces the interval."""
-        problem, t = self._problem, self.t
-        items: list[Any] = [Formula(of_variable("f", t), self.f)]
-        if (K := self.kernel) is not None:
-            items.append(Formula(Label("K(#0, #1)", "K(#0, #1)", (problem.names.outward(problem.s), t)), K))
-        if problem.triangular:
-            items += [Formula(of_variable("u", t), self.u), Formula(of_variable("v", t), self.v)]
-        items.append(Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *(span or self.interval))))
-        blocks: list[Block] = [Line("Model", items)]
-        for lead, listed in (
-            ("Assumed", problem.assumed),
-            ("Conditions", problem.conditions if conditions is None else conditions),
-        ):
-            ends = {problem.t, *problem.a.free_symbols, *problem.b.free_symbols} if span else set()
-            if listed := [c for c in listed if not c.expr.free_symbols & ends]:
-                blocks.append(Line(lead, list(map(problem.names.shown, listed))))
-        return blocks
+        return _as_given(self._problem)[3]
 
     def _report(self) -> Report:
         problem = self._problem
         data = {name: getattr(self, name) for name in ("u", "v", "t", "interval", "parameters", "conditions")}
         data = {"f": self.f if problem.spec.scalar else list(self.f), **data}
         data |= {"kernel": self.kernel, "assume": self.assume}
-        return Report([*self._blocks(), *noted(problem.notes)], data)
+        return Report([*model_lines(problem), *noted(problem.notes)], data)
 
 
-def of_variable(name: str, x: sp.Symbol, tex: str | None = None) -> Label:
-    """The label ``name(x)``."""
-    return Label(f"{name}(#0)", f"{tex or name}(#0)", (x,))
+def model_from_spec(spec: Spec, kind: type[Model] = Model) -> Model:
+    model = kind.__new__(kind)
+    model._hold(examined(spec))
+    return model
+
+
+def problem_of(model: Model) -> Problem:
+    return model._problem
+
+
+def _as_given(problem: Problem) -> tuple[Any, ...]:
+    """f, u, v and K in the caller's symbols."""
+    spec, outward = problem.spec, problem.names.outward
+    f = spec.f[0] if spec.scalar else sp.ImmutableMatrix(spec.f)
+    if spec.K is None:
+        return f, spec.u, spec.v, None
+    u, v = map(outward, (problem.u, problem.v)) if problem.triangular else (None, None)
+    return f, u, v, spec.K.xreplace({EARLIER: outward(problem.s)})
+
+
+def model_lines(
+    problem: Problem, conditions: Sequence[Condition] | None = None, span: tuple[float, float] | None = None
+) -> list[Block]:
+    """The lines that state the model in a report. A ``span`` of data replaces the interval."""
+    spec, t = problem.spec, problem.spec.t
+    f, u, v, K = _as_given(problem)
+    items: list[Any] = [Formula(of_variable("f", t), f)]
+    if K is not None:
+        items.append(Formula(Label("K(#0, #1)", "K(#0, #1)", (problem.names.outward(problem.s), t)), K))
+    if problem.triangular:
+        items += [Formula(of_variable("u", t), u), Formula(of_variable("v", t), v)]
+    blocks: list[Block] = [Line("Model", [*items, in_interval(t, *(span or (spec.a, spec.b)))])]
+    ends = {problem.t, *problem.a.free_symbols, *problem.b.free_symbols} if span else set()
+    for lead, listed in (
+        ("Assumed", problem.assumed),
+        ("Conditions", problem.conditions if conditions is None else conditions),
+    ):
+        if shown := [problem.names.shown(c) for c in listed if not c.expr.free_symbols & ends]:
+            blocks.append(Line(lead, shown))
+    return blocks

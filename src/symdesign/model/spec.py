@@ -14,12 +14,13 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from symdesign.errors import ModelError, ParseError, SymdesignError
 from symdesign.model import catalogue
-from symdesign.model.catalogue import Kernel
+from symdesign.model.catalogue import Kernel, named_kernel, needs_of
 from symdesign.model.inputs import array, assumptions, formula, substituted
 from symdesign.model.names import Names, declared, real, symbols_of, unifier
 from symdesign.report.text import text
-from symdesign.runtime.deadline import GaveUp
-from symdesign.symbolic.asymptotics import Approach, limit
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.asymptotics.limits import limit
+from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.domain import Condition
 from symdesign.symbolic.normal_form.sums import of
 
@@ -88,14 +89,8 @@ def read_kernel(kernel: Any, t: sp.Symbol) -> Kernel | sp.Expr:
     if isinstance(kernel, Kernel):
         if t.name == "t" or any(x.name == t.name for x in symbols_of([kernel.u, kernel.v])):
             return kernel
-        moved = Kernel(
-            *(
-                x.xreplace(dict.fromkeys((y for y in x.free_symbols if y.name == "t"), t))
-                for x in (kernel.u, kernel.v)
-            )
-        )
-        moved.__dict__.update(name=kernel.name, _needs=kernel._needs)
-        return moved
+        u, v = (x.xreplace({y: t for y in x.free_symbols if y.name == "t"}) for x in (kernel.u, kernel.v))
+        return named_kernel(u, v, kernel.name, needs_of(kernel))
     try:
         K = formula(kernel, "kernel")
     except ParseError as error:
@@ -162,7 +157,7 @@ def read_spec(
     start_is_text = interval is None or (isinstance(interval, list | tuple) and isinstance(interval[0], str))
     spec = Spec(trend, scalar, None, None, covariance, t, a, b, tuple(assumptions(assume)))
     if isinstance(covariance, Kernel):
-        spec = replace(spec, u=covariance.u, v=covariance.v, K=None, needs=covariance._needs)
+        spec = replace(spec, u=covariance.u, v=covariance.v, K=None, needs=needs_of(covariance))
     spec = replace(
         spec, positive_start=start_is_text and a.is_Symbol, time_limit=seconds(time_limit)
     ).unified()

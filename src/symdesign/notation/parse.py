@@ -17,12 +17,13 @@ from symdesign.notation.tex_tokens import is_latex
 from symdesign.notation.tokens import located
 from symdesign.numerics.functions import NAMED
 from symdesign.runtime import limits
-from symdesign.runtime.state import allow_deep_formulas
+from symdesign.runtime.state import shielded
 
 _CONSTANTS = {"pi": sp.pi, "e": sp.E, "true": sp.true, "True": sp.true}
 _BRACKETS = ("round", "square", "group", "absolute")
 
 
+@shielded
 def parse(text: str) -> sp.Expr:
     r"""Read a formula from plain text or LaTeX, by a grammar: nothing in it is run.
 
@@ -48,7 +49,6 @@ def read(text: str) -> Any:
     """A formula, a matrix, a condition, or a list of these where they are separated by commas."""
     if not isinstance(text, str):
         raise ParseError(f"the text of a formula is expected, not {type(text).__name__}.")
-    allow_deep_formulas()
     tree = syntax_tree(text)
     limits.within(_depth(tree), limits.NESTING, "the depth of nesting")
     try:
@@ -224,7 +224,7 @@ class _Builder:
         if len(scalars) + len(matrices) < len(factors) or len(matrices) > arrays:
             raise self.refuse("a number or formula is expected here, not a list or a condition.", node)
         bits = sum(abs(x.p).bit_length() + x.q.bit_length() for x in scalars if x.is_Rational)
-        limits.within(int(bits * 0.15), limits.DIGITS, "the number of digits in a product")
+        limits.within(limits.digits_of(bits / 2), limits.DIGITS, "the number of digits in a product")
         return sp.ImmutableMatrix(sp.Mul(*scalars) * matrices[0]) if matrices else sp.Mul(*scalars)
 
     def factors(self, node: Any) -> list[Any]:

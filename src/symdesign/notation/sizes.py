@@ -9,6 +9,7 @@ import sympy as sp
 
 from symdesign.errors import LimitError
 from symdesign.numerics.precise import magnitude
+from symdesign.numerics.tolerances import NEGLIGIBLE
 from symdesign.runtime import limits
 
 
@@ -16,14 +17,14 @@ def checked_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """A power, unless working it out would pass a limit."""
     if base is sp.E:
         return checked_size(sp.exp, exponent)
-    if exponent.is_number and not magnitude(exponent) <= math.log10(limits.EXPONENT) + 1e-12:
+    if exponent.is_number and not magnitude(exponent) <= math.log10(limits.EXPONENT) * (1 + NEGLIGIBLE):
         raise LimitError(f"a numeric exponent is past the limit of {limits.EXPONENT:,}.")
     if exponent.is_Rational:
         bits = max(
             (max(abs(r.p), r.q).bit_length() for r in sp.Mul.make_args(base) if r.is_Rational), default=0
         )
         limits.within(
-            int((bits - 1) * abs(exponent) * 0.301), limits.DIGITS, "the number of digits in a power"
+            limits.digits_of((bits - 1) * abs(exponent)), limits.DIGITS, "the number of digits in a power"
         )
     power = base**exponent
     if power.is_Pow and power.exp.is_Rational and abs(power.exp) > limits.EXPONENT:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextvars import ContextVar
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +12,10 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symdesign.numerics.functions import Function
-from symdesign.numerics.precise import context, value, values
+from symdesign.numerics.precise import context, cost, program, value, values
 from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, accurate
+from symdesign.numerics.tolerances import FULL_ACCURACY, TINY
+from symdesign.runtime.effort import spend
 
 FloatArray = NDArray[np.float64]
 
@@ -26,7 +26,7 @@ def _constant(node: sp.Basic, dtype: Any) -> Tracked:
         return np.bool_(bool(node)), EXACT
     number = value(node, digits=22)
     head = float(number)
-    if number and not 1e-300 < abs(head) < math.inf:
+    if number and not TINY < abs(head) < math.inf:
         return dtype(np.nan), ROUNDED
     exact = node.is_Rational and sp.Rational(head) == node
     return dtype(head) + dtype(float(number - head)), EXACT if exact else ROUNDED
@@ -69,21 +69,9 @@ class Arrays:
     where = staticmethod(np.where)
 
 
-_PATIENT: ContextVar[bool] = ContextVar("patient", default=True)
-
-
-@contextlib.contextmanager
-def quickly() -> Iterator[None]:
-    """For a search over wild parameter values: leave nan where many points would need mpmath."""
-    token = _PATIENT.set(False)
-    try:
-        yield
-    finally:
-        _PATIENT.reset(token)
-
-
 _DOUBLE = Arrays()
-_EXTENDED = Arrays(np.longdouble)
+_SETTLED = 1e-12  # relative; values at two tiny distances that agree so well have reached their limit
+_NORMWISE_SLACK = 1000
 
 
 class Compiled:
@@ -98,7 +86,7 @@ class Compiled:
         self,
         exprs: Sequence[sp.Expr],
         symbols: Sequence[sp.Symbol],
-        tolerance: float = 1e-13,
+        tolerance: float = FULL_ACCURACY,
         normwise: bool = False,
     ) -> None:
         self.exprs = tuple(exprs)
@@ -133,31 +121,34 @@ class Compiled:
     def _mended(
         self, k: int, tracked: Tracked, arrays: list[FloatArray], shape: tuple[int, ...]
     ) -> FloatArray:
+        """Formula k, with its doubtful values computed again: in long doubles, and if need be in mpmath."""
         result = np.array(np.broadcast_to(tracked[0], shape), dtype=float).reshape(-1)
-        error = 0.0 if accurate(tracked) else np.broadcast_to(tracked[1], shape).reshape(-1)
+        error = np.broadcast_to(0.0 if accurate(tracked) else tracked[1], shape).reshape(-1)
         floor = (
             np.max(np.abs(result) - error, where=np.isfinite(result - error), initial=0)
             if self.normwise
             else 0
         )
         doubtful = np.flatnonzero(~self._trusted(result, error, floor))
-        if doubtful.size:
-            inputs = [np.broadcast_to(array, shape).reshape(-1)[doubtful] for array in arrays]
+        inputs, error = (
+            [np.broadcast_to(array, shape).reshape(-1)[doubtful] for array in arrays],
+            error[doubtful],
+        )
+        # On Windows and Apple Silicon a long double is a double, and would only repeat the work.
+        if doubtful.size and np.finfo(np.longdouble).eps < _DOUBLE.eps:
             longer = dict(zip(self.symbols, (x.astype(np.longdouble) for x in inputs), strict=True))
-            again = self.program.run(_EXTENDED, longer)[k]
-            result[doubtful] = again[0]
-            trusted = self._trusted(
-                result[doubtful], 0.0 if accurate(again) else again[1] / (1000 if self.normwise else 1), floor
-            )
-            if not _PATIENT.get() and (~trusted).sum() > 8:
-                result[doubtful[~trusted]], trusted[:] = np.nan, True
-            known: dict[tuple[float, ...], float] = {}
-            for j in np.flatnonzero(~trusted):
-                place = tuple(float(x[j]) for x in inputs)
-                if place not in known:
-                    known[place] = float(limiting(self.exprs[k], dict(zip(self.symbols, place, strict=True))))
-                result[doubtful[j]] = known[place]
+            again = self.program.run(Arrays(np.longdouble), longer)[k]
+            result[doubtful], error = again[0], np.asarray(0.0 if accurate(again) else again[1])
+        trusted = self._trusted(result[doubtful], error / (_NORMWISE_SLACK if self.normwise else 1), floor)
+        if not trusted.all():
+            result[doubtful[~trusted]] = self._precisely(k, [x[~trusted] for x in inputs])
         return result.reshape(shape)
+
+    def _precisely(self, k: int, inputs: list[FloatArray]) -> FloatArray:
+        places, index = np.unique(np.column_stack(inputs or [np.zeros(1)]), axis=0, return_inverse=True)
+        spend(len(places) * 4 * cost(program(self.exprs[k])))
+        points = (dict(zip(self.symbols, place, strict=False)) for place in places.tolist())
+        return np.array([float(limiting(self.exprs[k], point)) for point in points])[index.ravel()]
 
     def _trusted(self, result: Any, error: Any, floor: Any) -> Any:
         return np.isfinite(result) & (error <= self.tolerance * np.maximum(np.abs(result), floor))
@@ -184,9 +175,9 @@ def limiting(expr: sp.Expr, point: Mapping[sp.Symbol, float], digits: int = 17) 
         first, second = near
         if abs(second) <= abs(first) / 10:
             limits.append(mp.zero)
-        elif abs(second - first) <= abs(second) * 1e-12:
+        elif abs(second - first) <= abs(second) * _SETTLED:
             limits.append(second)
         elif abs(second) > abs(first):
             limits.append(mp.inf * mp.sign(second))
-    agreed = limits and (limits[0] == limits[-1] or abs(limits[0] - limits[-1]) < 1e-12 * abs(limits[0]))
+    agreed = limits and (limits[0] == limits[-1] or abs(limits[0] - limits[-1]) < _SETTLED * abs(limits[0]))
     return limits[0] if agreed else mp.nan

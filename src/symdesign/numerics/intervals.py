@@ -11,12 +11,14 @@ import sympy as sp
 from symdesign.numerics.compiled import Arrays, FloatArray, array_function
 from symdesign.numerics.functions import FUNCTIONS
 from symdesign.numerics.program import EXACT, Program
-from symdesign.runtime.deadline import tick
+from symdesign.numerics.tolerances import HALF_ROUNDED_UP, TINY
+from symdesign.runtime.effort import spend
 
 Box = tuple[Any, Any]
 
 _SLACK = 4 * np.finfo(float).eps
-_HUGE = np.finfo(float).max
+_SPECIAL_SLACK = 1e-11  # relative; SciPy's special functions lose up to four digits for large arguments
+_HUGE, _SMALLEST = np.finfo(float).max, np.finfo(float).smallest_subnormal
 _WHOLE = (-np.inf, np.inf)
 _DOMAINS = {sp.log: (0, np.inf), sp.asin: (-1, 1), sp.acos: (-1, 1), sp.atanh: (-1, 1), sp.acosh: (1, np.inf)}
 _DEPTH = 30
@@ -62,7 +64,10 @@ def _polynomial(node: sp.Expr) -> Any:
 def _taylor(coefficients: Any, lo: FloatArray, hi: FloatArray) -> Box:
     """Bounds from the expansion about each box's centre, in which the terms cannot cancel unseen."""
     poly = np.polynomial.polynomial
-    middle, radius = (lo.astype(np.longdouble) + hi) / 2, (hi - lo) * 0.5001
+    middle, radius = (
+        (lo.astype(np.longdouble) + hi) / 2,
+        (hi - lo) * HALF_ROUNDED_UP + np.spacing(np.abs(lo).astype(np.longdouble)),
+    )
     reach = 64 * np.finfo(np.longdouble).eps * poly.polyval(np.abs(middle) + radius, np.abs(coefficients))
     centre = poly.polyval(middle, coefficients)
     for k in range(1, len(coefficients)):
@@ -73,7 +78,12 @@ def _taylor(coefficients: Any, lo: FloatArray, hi: FloatArray) -> Box:
 
 def _outwards(box: Box) -> Box:
     low, high = np.minimum(box[0], _HUGE), np.maximum(box[1], -_HUGE)
-    low, high = low - _SLACK * np.abs(low), high + _SLACK * np.abs(high) + 1e-320
+    # An underflow keeps its sign, so a lower bound that is not negative stays so.
+    lower = low - _SLACK * np.abs(low) - 8 * _SMALLEST
+    low, high = (
+        np.where(np.signbit(low), lower, np.maximum(lower, 0)),
+        high + _SLACK * np.abs(high) + 8 * _SMALLEST,
+    )
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
@@ -129,6 +139,11 @@ def _function(node: sp.Basic, args: list[Box]) -> Box:
     if isinstance(node, sp.Abs | sp.cosh):
         return _hull(*map(compute, _size(x)))
     ends = _hull(*(compute(np.clip(end, *_DOMAINS.get(type(node), _WHOLE))) for end in x))
+    if not hasattr(np, function.array or ""):
+        ends = (
+            ends[0] - _SPECIAL_SLACK * np.abs(ends[0]) - TINY,
+            ends[1] + _SPECIAL_SLACK * np.abs(ends[1]) + TINY,
+        )
     if function.trend:
         return ends
     if isinstance(node, sp.tan):
@@ -138,10 +153,13 @@ def _function(node: sp.Basic, args: list[Box]) -> Box:
         return np.where(_reaches(x, crest + np.pi, 2 * np.pi), -1, ends[0]), np.where(
             _reaches(x, crest, 2 * np.pi), 1, ends[1]
         )
-    reach = (
-        np.maximum(*(function.slope(end, compute(end)) for end in x)) * (x[1] - x[0]) + 1e-13 * _size(ends)[1]
-    )
-    return _unless((x[1] - x[0] > 0.5) | (x[0] * x[1] <= 0), (ends[0] - reach, ends[1] + reach))
+    # On a short box without a pole, the slope is bounded by its generous bounds at the ends.
+    slope = np.maximum(*(function.slope(end, compute(end)) for end in x))
+    for order in args[:-1]:
+        slope = slope * (1 + _size(order)[1])
+    reach = slope * (x[1] - x[0] + _SPECIAL_SLACK * _size(x)[1])
+    pole = (x[0] <= 0) & ((x[1] >= 0) | isinstance(node, sp.gamma))
+    return _unless((x[1] - x[0] > 0.5) | pole, (ends[0] - reach, ends[1] + reach))
 
 
 def panels(exprs: list[sp.Expr], lo: float, hi: float) -> tuple[FloatArray, tuple[bool, bool]]:
@@ -153,7 +171,7 @@ def panels(exprs: list[sp.Expr], lo: float, hi: float) -> tuple[FloatArray, tupl
     program = Program(exprs, fold=True)
     edges, left, right = [np.array([lo, hi])], np.array([lo]), np.array([hi])
     for _ in range(_DEPTH):
-        tick()
+        spend(len(program.steps) * (3 + left.size / 200))
         wild = _wild(program, left, right)
         left, right = left[wild], right[wild]
         if not left.size or sum(map(len, edges)) + left.size > _MOST_PANELS:

@@ -9,15 +9,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mpmath
+import numpy as np
 import sympy as sp
 
-from symdesign.numerics.functions import Function
+from symdesign.numerics.functions import FUNCTIONS, Function
 from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, bound
-from symdesign.runtime.deadline import GaveUp
+from symdesign.runtime.failures import GaveUp
 
 Point = Mapping[sp.Symbol, Any]
 """Values of symbols: exact SymPy numbers, floats or mpmath numbers."""
 
+_PROGRESS = 1e5  # an error that falls by less as the digits triple will not fall further
+_RESOLVED = 1e-40  # once all spare digits are used, an absolute error below it ends the search
+_VANISHED = 1e-25  # a value that is lost in an error below it is zero; in a larger one, it is unknown
 _LOCAL = threading.local()
 _GROWING = {"exp", "expm1", "sinh", "cosh"}
 _TAME = {"log", "log1p", "atan", "tanh", "asinh", "acosh", "fabs", "sign", "erf", "lambertw"}
@@ -34,6 +38,12 @@ def context() -> Any:
 @functools.lru_cache(maxsize=2048)
 def program(*exprs: sp.Basic) -> Program:
     return Program(exprs)
+
+
+def cost(code: Program) -> float:
+    """The steps of effort in one run. What NumPy lacks is a special function, and slow in mpmath."""
+    calls = [FUNCTIONS[type(node)] for kind, node, _ in code.steps if kind == "call"]
+    return len(code.steps) / 2 + sum(1 if hasattr(np, function.array or "") else 20 for function in calls)
 
 
 class Precise:
@@ -114,11 +124,13 @@ def values(
         for k, (number, error) in enumerate(bounded(exprs, point or {}, working)):
             if results[k] is not None:
                 continue
-            stuck = not error < errors[k] / 1e5 and working > digits + 10
+            stuck = not error < errors[k] / _PROGRESS and working > digits + 10
             if mp.isinf(number) or error * 10**digits <= abs(number):
                 results[k] = number
-            elif working >= enough and (stuck or error < 1e-40 or working > 20 * enough):
-                results[k] = number if 1000 * error < abs(number) else mp.zero if error < 1e-25 else mp.nan
+            elif working >= enough and (stuck or error < _RESOLVED or working > 20 * enough):
+                results[k] = (
+                    number if 1000 * error < abs(number) else mp.zero if error < _VANISHED else mp.nan
+                )
             errors[k] = error
         working = enough if working < enough <= 4 * working else 3 * working
     return results

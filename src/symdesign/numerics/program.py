@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import sympy as sp
 
 from symdesign.numerics.functions import FUNCTIONS, Function
-from symdesign.runtime.deadline import GaveUp
+from symdesign.runtime.failures import GaveUp
 
 # An error is an absolute bound, or one of these two.
 EXACT: Any = "exact"

@@ -8,14 +8,21 @@ from typing import Any
 
 import sympy as sp
 from mpmath.calculus.quadrature import GaussLegendre
+from mpmath.libmp import prec_to_dps
 
 from symdesign.numerics.intervals import panels
-from symdesign.numerics.precise import Point, Precise, context, decimal, program, rational, value
+from symdesign.numerics.precise import Point, Precise, context, cost, decimal, program, rational, value
 from symdesign.numerics.program import Tracked, bound
-from symdesign.runtime.deadline import GaveUp, remaining, tick
+from symdesign.runtime.effort import cached, spend
+from symdesign.runtime.failures import GaveUp, TooMuchWork
+from symdesign.runtime.state import shielded
 
 _MOST_DIGITS = 48
 _MOST_HALVINGS = 3_000
+_RETRIES = 3  # a value whose precision is raised until it is right costs about that many plain ones
+_COARSE_SHARE = (
+    0.65  # of the digits; the finer rule has about twice those of the coarser, whose error is seen
+)
 
 
 class Integral(sp.Integral):
@@ -33,13 +40,16 @@ class Integral(sp.Integral):
         found = quadrature(self.function.xreplace(inside), t, lo.xreplace(exact), hi.xreplace(exact), digits)
         return tuple(map(context().make_mpf, found))
 
+    @shielded
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         if self.free_symbols or prec <= 2:  # SymPy asks for two bits whenever it wonders about a sign
             return None
         try:
-            return decimal(self.numeric({}, int(prec * 0.302) + 10)[0], int(prec * 0.302) + 2)
+            return decimal(self.numeric({}, prec_to_dps(prec) + 11)[0], prec_to_dps(prec) + 3)
+        except TooMuchWork:
+            return None
         except GaveUp:
-            return sp.Integral(*self.args)._evalf(prec) if remaining() > 0 else None
+            return sp.Integral(*self.args)._evalf(prec)
 
     def _eval_is_zero(self) -> None:
         return None
@@ -52,7 +62,7 @@ def _rule(degree: int, prec: int) -> list[tuple[Any, Any]]:
     return [(x._mpf_, w._mpf_) for x, w in GaussLegendre(context()).calc_nodes(degree, prec)]
 
 
-@functools.lru_cache(maxsize=4096)
+@cached
 def quadrature(integrand: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr, digits: int) -> tuple[Any, Any]:
     """The integral of a formula that is smooth inside [lo, hi], and its error, as raw mpmath numbers."""
     mp = context()
@@ -87,9 +97,11 @@ def _sampler(integrand: sp.Expr, t: sp.Symbol, digits: int) -> Sampler:
     mp, code = context(), program(integrand)
 
     def sample(nodes: list[Any]) -> list[Any]:
+        spend(len(nodes) * cost(code))
         arithmetic = Precise()
         tracked = code.run(arithmetic, {t: nodes[0]})[0]
         if not bound(arithmetic, tracked) <= abs(tracked[0]) * mp.mpf(10) ** -(digits + 8):
+            spend(len(nodes) * cost(code) * _RETRIES)
             return [value(integrand, {t: node}, digits + 5, spare=1000) for node in nodes]
         return [code.run(arithmetic, {t: node}, track=False)[0][0] for node in nodes]
 
@@ -102,6 +114,7 @@ def _towards(integrand: sp.Expr, t: sp.Symbol, anchor: sp.Expr, reach: sp.Expr, 
     tail = integrand.xreplace({t: anchor + reach * sp.exp(-y)}) * abs(reach) * sp.exp(-y)
 
     def sample(nodes: list[Any]) -> list[Any]:
+        spend(len(nodes) * cost(program(tail)) * _RETRIES)
         return [value(tail, {y: node}, digits + 5, spare=300 + min(int(3 * node), 5000)) for node in nodes]
 
     cuts, largest = [mp.zero, mp.mpf(4)], mp.zero
@@ -122,7 +135,6 @@ def _adaptive(stretches: list[Any], digits: int) -> tuple[Any, Any]:
     rules = [[tuple(map(mp.make_mpf, pair)) for pair in _rule(d, mp.prec)] for d in (degree, degree + 1)]
 
     def measured(sample: Sampler, left: Any, right: Any) -> tuple[Any, ...]:
-        tick()
         half, middle = (right - left) / 2, (right + left) / 2
         terms = [
             [
@@ -136,8 +148,7 @@ def _adaptive(stretches: list[Any], digits: int) -> tuple[Any, Any]:
             raise GaveUp("an integrand is not finite and real")
         return abs(fine - coarse), fine, mp.fsum(terms[1], absolute=True), sample, left, right
 
-    # The finer rule has about twice the digits of the coarser one, whose error is what is seen.
-    tolerance = mp.mpf(10) ** -int(0.65 * (digits + 5))
+    tolerance = mp.mpf(10) ** -int(_COARSE_SHARE * (digits + 5))
     done = [measured(*stretch) for stretch in stretches]
     halvings = 0
     while True:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from symdesign.continuous.derivation import derive
 from symdesign.model.model import Model
-from symdesign.plots.figures import against_n, plot
+from symdesign.plots.comparison import against_n
+from symdesign.plots.figures import plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

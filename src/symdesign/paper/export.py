@@ -8,7 +8,7 @@ from symdesign.errors import SymdesignError
 from symdesign.paper.examples import figure
 from symdesign.paper.findings import Findings
 from symdesign.paper.tables import Comparison
-from symdesign.plots.figures import save
+from symdesign.plots.canvas import save
 from symdesign.report import files
 
 

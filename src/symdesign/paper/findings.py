@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from symdesign.continuous.derivation import derive
-from symdesign.continuous.table import DEFAULT_COLUMNS
+from symdesign.continuous.formulas import WEIGHTS
 from symdesign.design.design import Design, evaluate
 from symdesign.design.discretize import discretize
 from symdesign.model.names import real
@@ -62,9 +62,9 @@ def _number(what: str, printed: str, derived: float, remark: str = "") -> Findin
 
 def _claims(what: str, verification: Verification, names: Sequence[str] = ()) -> Iterator[Finding]:
     for name, check in verification.checks.items():
-        c = verification.scale if name in DEFAULT_COLUMNS else None
+        c = verification.scale if name in WEIGHTS else None
         agrees = check.status in CONFIRMED
-        shown = names[DEFAULT_COLUMNS.index(name)] if names else name.replace("_star", "*")
+        shown = names[WEIGHTS.index(name)] if names else name.replace("_star", "*")
         verdict = f"{'agrees' if agrees else 'differs'} ({check.status})"
         yield Finding(f"{what}, {shown}", check.claim, check.claim if agrees else check.correct, verdict, c)
 
@@ -78,7 +78,7 @@ def _vector(what: str, printed: Sequence[Any], derived: Sequence[Any]) -> Findin
 def _section_2_4(comparison: Comparison) -> Iterator[Finding]:
     for row in comparison.rows:
         for name, finding in zip(
-            DEFAULT_COLUMNS,
+            WEIGHTS,
             _claims(f"Table {row.table.number}, row {row.number}", row.verification),
             strict=True,
         ):

@@ -6,12 +6,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from symdesign.continuous.derivation import Derivation, derive
+from symdesign.continuous.derivation import Derivation, derive, optimum_of
+from symdesign.continuous.formulas import WEIGHTS
 from symdesign.continuous.reporting import label
-from symdesign.continuous.table import DEFAULT_COLUMNS
-from symdesign.model.model import of_variable
 from symdesign.paper.printed import KNOWN_MISPRINTS, TABLES, PrintedTable
-from symdesign.report.blocks import Block, Formula, Grid, Heading, Label, Line, Report, word
+from symdesign.report.blocks import (
+    Block,
+    Formula,
+    Grid,
+    Heading,
+    Label,
+    Line,
+    Report,
+    in_interval,
+    of_variable,
+    word,
+)
 from symdesign.report.result import Result
 from symdesign.report.text import text
 from symdesign.verification.results import CONFIRMED, Verification
@@ -34,8 +44,8 @@ class ComparedRow:
 
     def derived(self, name: str) -> Any:
         """The derived cell, at the printed row's own scale."""
-        scaled = self.derivation.scaled(self.verification.scale or 1)
-        return scaled._public(scaled._inner(name, self.table.times_f))
+        scaled = optimum_of(self.derivation.scaled(self.verification.scale or 1))
+        return scaled.public(scaled.formula(name, self.table.times_f))
 
 
 class Comparison(Result):
@@ -60,19 +70,19 @@ class Comparison(Result):
     def _table(self) -> Iterator[Block]:
         first = self.rows[0]
         table, model, t = first.table, first.derivation.model, first.derivation.t
-        span = Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, *model.interval))
+        span = in_interval(t, *model.interval)
         yield Line(
             f"Table {table.number}, {table.title}", [Formula(of_variable("f", t), model.f), span], apart=True
         )
         headers = [
             of_variable("u", t),
             of_variable("v", t),
-            *map(first.label, DEFAULT_COLUMNS),
+            *map(first.label, WEIGHTS),
             Label("c", "c"),
             word("in print"),
         ]
         cells = [
-            [row.derivation.model.u, row.derivation.model.v, *map(row.derived, DEFAULT_COLUMNS)]
+            [row.derivation.model.u, row.derivation.model.v, *map(row.derived, WEIGHTS)]
             + [row.verification.scale or "none", "misprint" if row.differing else "agrees"]
             for row in self.rows
         ]
@@ -101,7 +111,7 @@ class Comparison(Result):
                 "table": row.table.number,
                 "row": row.number,
                 **{name: getattr(row.derivation.model, name) for name in ("f", "u", "v")},
-                **{name: row.derived(name) for name in DEFAULT_COLUMNS},
+                **{name: row.derived(name) for name in WEIGHTS},
                 "times_f": row.table.times_f,
                 "c": row.verification.scale,
                 "agrees": not row.differing,

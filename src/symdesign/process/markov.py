@@ -1,123 +1,205 @@
 """A triangular kernel as a Markov chain: eps(t) = rho eps(s) + an independent innovation, for s < t.
 
-rho = v(t)/v(s), and the innovation has the variance u(t) v(t) (1 - q(s)/q(t)). Both are rewritten in s
-and the gap t - s before they are compiled, so that nothing overflows far from zero or cancels for
-near points.
+rho = v(t)/v(s), and the innovation has the variance u(t) v(t) (1 - q(s)/q(t)). So inv(F) is bidiagonal
+(Lemma A.1), and everything costs O(n).
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.codegen.cfunctions import expm1, log1p
+from sympy.codegen.cfunctions import expm1
 
-from symdesign.continuous.solution import noise_free, trends
+from symdesign.continuous.solution import noise_free, observed_exactly
 from symdesign.errors import SymdesignError
-from symdesign.model.problem import Problem
-from symdesign.model.times import ends, inside, remembered
+from symdesign.model.problem import Problem, Segment
 from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.tolerances import TINY
+from symdesign.process.interface import Errors, NoiseFree, Process, Values, Whitened, symbols_in
 from symdesign.report.text import text
+from symdesign.symbolic.increments import BEFORE, GAP, log_ratio
+from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import Sum, of
-from symdesign.symbolic.normal_form.waves import is_wave
+from symdesign.symbolic.normal_form.waves import shortest
 from symdesign.symbolic.tidy import as_product
 
-_S, _GAP = sp.Dummy("s", real=True), sp.Dummy("gap", positive=True)
+_ACCURACY = 1e-11  # relative, of a step; it is reached in doubles unless the kernel itself cancels
+_CHUNK = 8192  # rows that stay in the processor's cache
+_ROWS_AT_ONCE = 96
 
 
-def _log_ratio(whole: Sum, t: sp.Symbol) -> sp.Expr:
-    """log(F(t)/F(s)), factor by factor."""
-    ((monomial, _),) = whole.factored()
-    parts = []
-    for gen, exponent in monomial:
-        if t in gen.symbols:
-            rise = log1p(_increment(of(gen.base), t) / gen.base.xreplace({t: _S})) if gen.base.has(t) else 0
-            parts.append(
-                sp.Rational(exponent)
-                * (_increment(of(gen.unit), t) * sp.log(gen.base) + gen.unit.xreplace({t: _S}) * rise)
+@dataclass(frozen=True)
+class Steps:
+    """From one time to another: ``decay`` is rho - 1, and ``scale`` one over the innovation's deviation."""
+
+    decay: FloatArray
+    scale: FloatArray
+
+    def __getitem__(self, index: Any) -> Steps:
+        return Steps(self.decay[index], self.scale[index])
+
+    def whiten(self, before: FloatArray, after: FloatArray, out: FloatArray | None = None) -> FloatArray:
+        """(after - rho before) times the scale. The difference comes first, so near times lose nothing."""
+        result = np.subtract(after, before, out=out)
+        result -= self.decay * before
+        result *= self.scale
+        return result
+
+
+def _steps(decay: FloatArray, variance: FloatArray) -> Steps:
+    """The scale is 0 where there is no noise."""
+    with np.errstate(divide="ignore"):
+        scale = 1 / np.sqrt(variance)
+    return Steps(decay, scale if variance.all() else np.where(variance > 0, scale, 0.0))
+
+
+class Chain(Errors):
+    """The first step starts from nothing. ``whiten`` and ``gradient`` also take a stack of designs."""
+
+    def __init__(self, decay: FloatArray, variance: FloatArray) -> None:
+        self.variance = variance
+        self._steps = _steps(decay, variance)
+
+    def whiten(self, X: FloatArray) -> FloatArray:
+        Z = np.empty_like(X)
+        Z[..., :1, :] = X[..., :1, :] * self._steps.scale[..., :1, None]
+        self._steps[..., 1:, None].whiten(X[..., :-1, :], X[..., 1:, :], out=Z[..., 1:, :])
+        return Z
+
+    def whiten_transposed(self, Z: FloatArray) -> FloatArray:
+        scaled = Z * self._steps.scale[:, None]
+        scaled[:-1] = (scaled[:-1] - scaled[1:]) - self._steps.decay[1:, None] * scaled[1:]
+        return scaled
+
+    def colour(self, Lt: FloatArray) -> FloatArray:
+        from scipy.linalg.lapack import dtbtrs
+
+        bands = np.stack([-(1 + self._steps.decay), np.ones_like(self.variance)])
+        return dtbtrs(bands, Lt, uplo="U", diag="U")[0] * np.sqrt(self.variance)[:, None]
+
+    @property
+    def _bands(self) -> tuple[FloatArray, FloatArray]:
+        """The diagonal of inv(F), and the sizes of the entries below it."""
+        scale = self._steps.scale
+        return scale, ((1 + self._steps.decay) * scale)[1:]
+
+    def rounding(self, X: FloatArray) -> FloatArray:
+        diagonal, below = self._bands
+        return 8 * np.finfo(float).eps * np.abs(X) * (diagonal**2 + np.append(below, 0) ** 2)[:, None]
+
+    def precision(self) -> Any:
+        from scipy import sparse
+
+        if not self.variance.all():
+            raise SymdesignError(
+                "Sigma has no inverse, because there is no noise at an end. Leave that point out."
             )
-    return sp.factor_terms(sp.Add(*parts))
+        diagonal, below = self._bands
+        factor = sparse.diags_array([diagonal, -below], offsets=[0, -1], shape=(diagonal.size,) * 2)
+        return sparse.csr_array(factor.T @ factor)
+
+    def losses(self, Z: FloatArray) -> FloatArray:
+        """By how much the trace of Z'Z falls if one inner time is left out, for whitened rows Z."""
+        diagonal, below = self._bands
+        left, right = diagonal[1:-1, None], below[1:, None]
+        return np.sum((left * Z[1:-1] - right * Z[2:]) ** 2 / np.maximum(left**2 + right**2, TINY), axis=1)
+
+    def gradient(self, Z: FloatArray, drift: FloatArray, noise: FloatArray) -> FloatArray:
+        """Of the trace of Z'Z in the times, given ``Markov.drift`` of the columns and ``Markov.noise`` there.
+
+        A step gains 2 drift'e - noise e'e as its end moves, where e is its innovation over its variance.
+        """
+        arriving = Z * self._steps.scale[..., None]
+        leaving = np.zeros_like(arriving)
+        leaving[..., :-1, :] = (1 + self._steps.decay[..., 1:, None]) * arriving[..., 1:, :]
+        return np.sum((arriving - leaving) * (2 * drift - noise[..., None] * (arriving + leaving)), axis=-1)
 
 
-def _increment(whole: Sum, t: sp.Symbol) -> sp.Expr:
-    """F(t) - F(s), term by term."""
-    parts = []
-    for monomial, coefficient in whole.grouped(lambda gen: t in gen.symbols).items():
-        term = Sum.term(monomial)
-        waves = [gen.base for gen, exponent in monomial if is_wave(gen) and exponent == 1]
-        if monomial and not any(gen.base.has(t) for gen, _ in monomial):
-            change = term.expr.xreplace({t: _S}) * expm1(_log_ratio(term, t))
-        elif len(monomial) == len(waves) == 1:
-            half = _increment(of(waves[0].args[0]), t) / 2
-            change = 2 * sp.sin(half) * waves[0].func(waves[0].args[0].xreplace({t: _S}) + half + sp.pi / 2)
-        elif term.expr.is_polynomial(t):
-            change = (term.at(t, _S + _GAP) - term.at(t, _S)).expr
-        else:
-            change = term.expr - term.expr.xreplace({t: _S})
-        parts.append(coefficient.expr * change)
-    return sp.Add(*parts)
-
-
-class Transitions:
-    """``silent`` are the ends that have no noise, and ``exact`` those of them at which f is not zero."""
-
+class Markov(Process):
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self._problem = problem
         t, u, v = problem.t, of(problem.u), of(problem.v)
-        self.parameters = [
-            x for x in problem.domain.symbols if x in problem.u.free_symbols | problem.v.free_symbols
-        ]
-        variance = as_product(u * v)
-        step = [expm1(_log_ratio(v, t)), -variance * expm1(-_log_ratio(u.factored() * v.factored() ** -1, t))]
-        self._step = Compiled(step, [_S, t, _GAP, *self.parameters], 1e-11)
-        self._variance = Compiled([variance], [t, *self.parameters], 1e-11)
-        quiet = [end for end in (0, 1) if problem.segments and noise_free(problem, end)]
-        self.silent = [ends(problem)[end] for end in quiet]
-        self.exact = [
-            ends(problem)[end] for end in quiet if any(trend.masses[-end] for trend in trends(problem))
-        ]
+        self.parameters = symbols_in(problem, problem.u, problem.v)
+        variance, q = as_product(u * v), u.factored() * v.factored() ** -1
+        step = [expm1(log_ratio(v, t)), -variance * expm1(-log_ratio(q, t))]
+        self._step = Compiled(step, [BEFORE, t, GAP, *self.parameters], _ACCURACY)
+        self._variance = Compiled([variance], [t, *self.parameters], _ACCURACY)
+        ends = [end for end in End if problem.segments and end.of(problem.segments).stretch.singular[end]]
+        self._has_singular_end = bool(ends)
+        self._silent = [end.of(problem.span) for end in ends if noise_free(problem, end)]
+        self._exact = [end.of(problem.span) for end in ends if observed_exactly(problem, end)]
 
-    def variance(self, t: FloatArray, values: Sequence[float] = ()) -> FloatArray:
-        found = self._variance(inside(self.problem, t), *values)[0]
-        return np.where(np.isin(t, self.silent), 0.0, found) if self.silent else found
+    def noise_free(self, times: FloatArray) -> NoiseFree:
+        silent = np.array([k for k in sorted({0, times.size - 1}) if times[k] in self._silent], dtype=np.intp)
+        exact = np.array([times[k] in self._exact for k in silent], dtype=bool)
+        return NoiseFree(silent[exact], silent[~exact])
 
-    def __call__(
-        self, s: FloatArray, t: FloatArray, values: Sequence[float] = ()
-    ) -> tuple[FloatArray, FloatArray]:
-        """rho - 1 and the innovation variance for each pair s < t."""
-        if self.silent and (fresh := np.isin(s, self.silent) | np.isin(t, self.silent)).any():
+    def at(self, times: FloatArray, values: Values = ()) -> Chain:
+        """The times may be a stack of designs, each sorted along the last axis."""
+        decay, variance = np.full(times.shape, -1.0), np.empty(times.shape)
+        variance[..., :1] = self._marginal(times[..., :1], values)
+        decay[..., 1:], variance[..., 1:] = self._transitions(times[..., :-1], times[..., 1:], values)
+        return Chain(decay, variance)
+
+    def whitened(
+        self, times: FloatArray, columns: Callable[[slice], list[FloatArray]], values: Values = ()
+    ) -> Iterator[Whitened]:
+        for start in range(0, max(times.size - 1, 1), _CHUNK):
+            part = slice(start, start + _CHUNK + 1)
+            t, X = times[part], columns(part)
+            if not start:
+                first = self._marginal(t[:1], values)
+                yield Whitened(np.array([[x[0] for x in X]]) * _steps(-np.ones(1), first).scale, first)
+            decay, variance = self._transitions(t[:-1], t[1:], values)
+            steps, rows = _steps(decay, variance), np.empty((len(X), variance.size))
+            for row, x in zip(rows, X, strict=True):
+                steps.whiten(x[:-1], x[1:], out=row)
+            yield Whitened(rows.T, variance)
+
+    def steps(self, times: FloatArray, values: Values = ()) -> Steps:
+        """Entry [j, i] is the step from one of the sorted times to a later one. The others are zero."""
+        table, index = Steps(np.zeros((times.size,) * 2), np.zeros((times.size,) * 2)), np.arange(times.size)
+        for start in range(0, times.size, _ROWS_AT_ONCE):
+            j, i = np.nonzero(index < index[start : start + _ROWS_AT_ONCE, None])
+            found = _steps(*self._transitions(times[i], times[j + start], values))
+            table.decay[j + start, i], table.scale[j + start, i] = found.decay, found.scale
+        return table
+
+    def drift(self, f: Sum, segment: Segment) -> Sum:
+        """f' - f v'/v: the rate at which f departs from what the errors would do by themselves."""
+        t = self._problem.t
+        return shortest(f.diff(t) * segment.v - f * segment.v.diff(t)) / segment.v
+
+    def noise(self, segment: Segment) -> Sum:
+        """The variance that the innovations add per unit of time."""
+        return segment.W
+
+    def features(self, segment: Segment) -> list[sp.Expr]:
+        """The variance and the rates of decay matter, not the size of u and v."""
+        u, v = segment.u, segment.v
+        return [(u * v).expr, (segment.W / (u * v)).expr, (v.diff(self._problem.t) / v).expr]
+
+    def _marginal(self, t: FloatArray, values: Values) -> FloatArray:
+        found = self._variance(self._problem.inside(t), *values)[0]
+        return np.where(np.isin(t, self._silent), 0.0, found) if self._silent else found
+
+    def _transitions(self, s: FloatArray, t: FloatArray, values: Values) -> tuple[FloatArray, FloatArray]:
+        """rho - 1 and the innovation's variance for each pair s < t."""
+        if self._silent and (fresh := np.isin(s, self._silent) | np.isin(t, self._silent)).any():
             decay, variance = np.full(t.shape, -1.0), np.empty(t.shape)
-            variance[fresh] = self.variance(t[fresh], values)
-            decay[~fresh], variance[~fresh] = self(s[~fresh], t[~fresh], values)
+            variance[fresh] = self._marginal(t[fresh], values)
+            decay[~fresh], variance[~fresh] = self._transitions(s[~fresh], t[~fresh], values)
             return decay, variance
-        singular = any(
-            self.problem.segments[-end].stretch.singular[end] for end in (0, 1) if self.problem.segments
-        )
-        before, after = (inside(self.problem, x) for x in (s, t)) if singular else (s, t)
+        before, after = map(self._problem.inside, (s, t)) if self._has_singular_end else (s, t)
         decay, variance = self._step(before, after, t - s, *values)
         if variance.size and not (variance.min() > 0 and np.isfinite(variance.max() + decay.max())):
             place = t[~((variance > 0) & np.isfinite(variance + decay))].flat[0]
             raise SymdesignError(
-                f"the kernel's variance is outside the range of floating point at {text(self.problem.t)} = "
+                f"the kernel's variance is outside the range of floating point at {text(self._problem.t)} = "
                 f"{place:.15g}. Rescale u, or shift t."
             )
         return decay, variance
-
-    def along(self, points: FloatArray, values: Sequence[float] = ()) -> tuple[FloatArray, FloatArray]:
-        """The steps of sorted points along the last axis, the first of which starts from nothing."""
-        decay, variance = np.full(points.shape, -1.0), np.empty(points.shape)
-        variance[..., :1] = self.variance(points[..., :1], values)
-        decay[..., 1:], variance[..., 1:] = self(points[..., :-1], points[..., 1:], values)
-        return decay, variance
-
-
-def transitions(problem: Problem) -> Transitions:
-    return remembered(problem, "transitions", lambda: Transitions(problem))
-
-
-def reciprocal_root(variance: FloatArray) -> FloatArray:
-    """One over the standard deviation, and 0 where there is no noise."""
-    with np.errstate(divide="ignore"):
-        scale = 1 / np.sqrt(variance)
-    return scale if variance.all() else np.where(variance > 0, scale, 0.0)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import tomllib
 from typing import Any
 
-from symdesign.continuous.table import DEFAULT_COLUMNS, Plan
+from symdesign.continuous.formulas import WEIGHTS
+from symdesign.continuous.table import Plan
 from symdesign.errors import SymdesignError
 from symdesign.readers.decoding import decoded
 from symdesign.runtime import limits
@@ -15,7 +16,7 @@ DEFAULTS: dict[str, Any] = {
     "f": None,
     "kernels": [],
     "interval": None,
-    "columns": list(DEFAULT_COLUMNS),
+    "columns": list(WEIGHTS),
     "times_f": False,
     "assume": None,
     "variable": None,

@@ -109,3 +109,17 @@ def word(name: str) -> Label:
 
 def noted(notes: Iterable[str]) -> list[Block]:
     return [f"Note: {note}" for note in notes]
+
+
+def of_variable(name: str, x: sp.Symbol, tex: str | None = None) -> Label:
+    """The label ``name(x)``."""
+    return Label(f"{name}(#0)", f"{tex or name}(#0)", (x,))
+
+
+def in_interval(t: sp.Symbol, a: Any, b: Any) -> Label:
+    return Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, a, b))
+
+
+def bare(formula: Any) -> Label:
+    """A formula as its own label."""
+    return Label("#0", "#0", (formula,))

@@ -14,12 +14,16 @@ from symdesign.errors import SymdesignError
 from symdesign.report import latex, markdown, text
 from symdesign.report.blocks import Report
 from symdesign.report.tex_math import MathPrinter
+from symdesign.runtime.state import shield_members
 
 FORMATS = ("text", "markdown", "latex", "json")
 
 
 class Frozen:
-    """An object whose attributes are set once, through ``_set``."""
+    """A public object. Its attributes are set once, through ``_set``, and its methods are shielded."""
+
+    def __init_subclass__(cls) -> None:
+        shield_members(cls)
 
     def _set(self, **attributes: Any) -> None:
         for value in attributes.values():
@@ -120,3 +124,8 @@ def formatted(result: Result, style: str, standalone: bool = False) -> str:
     if style == "latex":
         return result.latex(standalone)
     return result.markdown() if style == "markdown" else str(result)
+
+
+def report_of(result: Result) -> Report:
+    """For a result that is part of another."""
+    return result._report()

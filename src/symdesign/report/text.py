@@ -206,3 +206,7 @@ def _grid(grid: Grid) -> list[str]:
         lines += [", ".join(named[: grid.keys])]
         lines += [f"    {cell}" for cell in named[grid.keys :] + (row[-1:] if spans else [])]
     return lines
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else noun + "s"

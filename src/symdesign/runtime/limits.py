@@ -1,5 +1,6 @@
 """The limits on input. docs/limits.md states them for users."""
 
+import math
 from numbers import Integral
 
 from symdesign.errors import LimitError, SymdesignError
@@ -33,3 +34,7 @@ def whole(value: object, name: str, limit: int) -> int:
         raise SymdesignError(f"{name} must be a positive whole number, not {value!r}.")
     within(int(value), limit, name)
     return int(value)
+
+
+def digits_of(bits: float) -> int:
+    return int(bits * math.log10(2))

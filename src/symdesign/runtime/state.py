@@ -1,10 +1,86 @@
-"""The state of the interpreter that the package needs."""
+"""A public call uses our settings of NumPy, SymPy, decimal and the stack, and restores the caller's."""
 
 from __future__ import annotations
 
+import decimal
+import functools
+import inspect
 import sys
+import threading
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+from sympy.core.parameters import distribute, evaluate
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_FRAMES = 6_000  # SymPy takes some twenty for each level of a formula, and 100 levels are allowed
+_DECIMAL = decimal.Context(
+    28, decimal.ROUND_HALF_EVEN, -999_999, 999_999, 1, 0, [], [decimal.InvalidOperation]
+)
+_SHIELDED: ContextVar[bool] = ContextVar("shielded", default=False)
 
 
-def allow_deep_formulas() -> None:
-    """SymPy takes some twenty stack frames for each level of a formula, and 100 levels are allowed."""
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), 6_000))
+class _DeepStack:
+    """All threads share one recursion limit, so the first in raises it and the last out restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = self._found = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._found = sys.getrecursionlimit()
+                sys.setrecursionlimit(max(self._found, _FRAMES))
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                sys.setrecursionlimit(self._found)
+
+
+_DEEP_STACK = _DeepStack()
+
+
+def shielded(function: Callable[P, T]) -> Callable[P, T]:
+    """Mark a way into the package."""
+
+    @functools.wraps(function)
+    def call(*args: P.args, **keywords: P.kwargs) -> T:
+        if _SHIELDED.get():
+            return function(*args, **keywords)
+        token = _SHIELDED.set(True)
+        try:
+            with (
+                _DEEP_STACK,
+                np.errstate(all="warn", under="ignore"),
+                decimal.localcontext(_DECIMAL),
+                evaluate(True),
+                distribute(True),
+            ):
+                return function(*args, **keywords)
+        finally:
+            _SHIELDED.reset(token)
+
+    return call
+
+
+def shield_members(cls: type) -> None:
+    """Shield each method and property that a class defines, unless it is private."""
+    for name, member in list(vars(cls).items()):
+        if name.startswith("_") and not name.endswith("__"):
+            continue
+        if inspect.isfunction(member):
+            setattr(cls, name, shielded(member))
+        elif isinstance(member, classmethod):
+            setattr(cls, name, classmethod(shielded(member.__func__)))
+        elif isinstance(member, property) and member.fget:
+            setattr(cls, name, member.getter(shielded(member.fget)))
+        elif isinstance(member, functools.cached_property):
+            member.func = shielded(member.func)

@@ -15,11 +15,20 @@ from collections.abc import Callable
 import numpy as np
 
 from symdesign.numerics.compiled import FloatArray
+from symdesign.numerics.tolerances import FULL_ACCURACY, TINY
+from symdesign.search.exchange import exchanged
 from symdesign.search.paths import Graph, Path, Ranges, tightened
 
-_EFFORT = 1.5e8
+ROUGH, EXACT = 1e-4, 1e-10
+"""The relative gap at which a search stops: on a grid that is then polished, and on given candidates."""
+
+_EFFORT = 1.5e8  # operations; twelve times as many while the certificate is not good, or is to be exact
 _GOOD = 0.995
-_OVERHEAD = 1_000_000
+_OVERHEAD = 1_000_000  # the operations that a round costs in Python
+_STALLED = 0.2  # a bound that can fall by only this share of the gap is not worth another round
+_RIDGE = 1e-3  # makes a singular M point towards the directions that it lacks
+_TRACE = 1e-12  # of every path stays in the mixture, to keep it regular
+_UNUSED = 1e-9  # a path with less weight leaves the mixture
 
 
 class Search:
@@ -29,7 +38,7 @@ class Search:
         self.graph, self.phi, self.tolerance = graph, graph.objective, tolerance
         self.found: dict[tuple[int, ...], tuple[float, FloatArray]] = {}
         self.best: Path | None = None
-        self.value = 0.0
+        self.value = self.bound = 0.0
         self._report = report
         order = itertools.count()
         ranges = graph.whole_range()
@@ -38,11 +47,11 @@ class Search:
         )
         if self.best is not None and not self._closed(self.bound) and graph.n > 1:
             for path in self.ranked()[: 3 if graph.n <= 50 else 1]:
-                self._consider(graph.exchanged(path))
+                self._consider(exchanged(graph, path))
         graph.work, settled = 0, 0.0
         waiting = [(-self.bound, next(order), ranges, mixed)]
         while waiting and not self._closed(-waiting[0][0]):
-            if graph.work > _EFFORT * (1 if self.value > _GOOD * self.bound and tolerance > 1e-6 else 12):
+            if graph.work > _EFFORT * (1 if self.value > _GOOD * self.bound and tolerance == ROUGH else 12):
                 break
             negative, _, ranges, mixed = heapq.heappop(waiting)
             halves = _halves(ranges, mixed)
@@ -66,7 +75,7 @@ class Search:
 
     def _consider(self, path: Path) -> None:
         value = self._entry(path)[0]
-        if self.best is None or value > self.value * (1 + 1e-13):
+        if self.best is None or value > self.value * (1 + FULL_ACCURACY):
             self.best, self.value = path, value
 
     def ranked(self) -> list[Path]:
@@ -83,12 +92,12 @@ class Search:
                 return 0.0, []
             bound = min(bound, length)
             self._consider(path)
-            self._report(self.value / max(bound, getattr(self, "bound", 0), 1e-300))
+            self._report(self.value / max(bound, self.bound, TINY))
             reached = float(self.phi(M)) if paths else 0.0
             known = any((path == other).all() for other in paths)
             paths = paths if known else [*paths, path]
             # Once the mixture itself beats the best design, only a split can close the gap.
-            if self._closed(bound) or known or bound - reached < 0.2 * (reached - self.value):
+            if self._closed(bound) or known or bound - reached < _STALLED * (reached - self.value):
                 break
         return bound, paths
 
@@ -97,16 +106,15 @@ class Search:
 
         stack = np.array([self._entry(path)[1] for path in paths])
         if len(paths) == 1:
-            return stack[0] + 1e-3 * np.trace(stack[0]) * np.eye(self.phi.size) * (
-                self.phi(stack[0]) == 0
-            ), paths
+            ridge = 0 if self.phi(stack[0]) else _RIDGE * np.trace(stack[0])
+            return stack[0] + ridge * np.eye(self.phi.size), paths
 
         def negative_log(weights: FloatArray) -> tuple[float, FloatArray]:
             """phi has degree one, so subtracting the sum of the weights makes them sum to one."""
-            M = np.tensordot(weights + 1e-12, stack, 1)
+            M = np.tensordot(weights + _TRACE, stack, 1)
             R = self.phi.tangent(M)
             slopes = np.tensordot(stack, R @ R.T, 2)
-            value = max(float(slopes @ (weights + 1e-12)), 1e-300)
+            value = max(float(slopes @ (weights + _TRACE)), TINY)
             return weights.sum() - np.log(value), 1 - slopes / value
 
         start = np.full(len(paths), 1 / len(paths))
@@ -116,11 +124,11 @@ class Search:
             jac=True,
             method="SLSQP",
             bounds=[(0, 2)] * len(paths),
-            options={"ftol": 1e-13, "maxiter": 60},
+            options={"ftol": FULL_ACCURACY, "maxiter": 60},
         ).x
         weights = weights if weights.sum() > 0 else start
         return np.tensordot(weights / weights.sum(), stack, 1), [
-            path for path, w in zip(paths, weights, strict=True) if w > 1e-9
+            path for path, w in zip(paths, weights, strict=True) if w > _UNUSED
         ]
 
 

@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 
 from symdesign.design.criteria import Criterion
-from symdesign.design.estimators import Sample, free_directions
+from symdesign.design.estimators import Sample
+from symdesign.design.least_squares import free_directions
 from symdesign.numerics.compiled import FloatArray
-from symdesign.process.markov import reciprocal_root, transitions
+from symdesign.numerics.tolerances import DEPENDENT, FULL_ACCURACY, NEGLIGIBLE
+from symdesign.process.choice import markov_of
+
+_FLOOR = 1e-11  # of the largest eigenvalue; the tangent at a singular M is taken just beside it
+_NO_INFORMATION = 1e-200  # stands in for zero, with a reciprocal that can be multiplied
 
 
 class Objective:
@@ -22,11 +27,11 @@ class Objective:
 
     def __init__(self, everything: Sample, criterion: Criterion, exact: FloatArray) -> None:
         self.problem, self.basis = everything.problem, everything.basis
-        self.steps = transitions(self.problem)
+        self.process = markov_of(self.problem)
         N = free_directions(self.basis(exact))
         root = criterion.root
         self.vanishes = bool(exact.size) and (
-            root is None or np.abs(N.T @ root).max(initial=0) <= 1e-12 * np.abs(root).max()
+            root is None or np.abs(N.T @ root).max(initial=0) <= DEPENDENT * np.abs(root).max()
         )
         self.determined = not N.size
         N = N if N.size else np.eye(self.problem.m)
@@ -34,7 +39,7 @@ class Objective:
         sizes = np.linalg.norm(Z, axis=0)
         sizes[sizes == 0] = 1
         _, spread, turn = np.linalg.svd(
-            np.vstack([Z / sizes, 1e-14 * np.eye(sizes.size)]), full_matrices=False
+            np.vstack([Z / sizes, NEGLIGIBLE * np.eye(sizes.size)]), full_matrices=False
         )
         self.frame = (N / sizes) @ (turn.T / spread)
         self.root = None if self.vanishes or criterion.root is None else self.frame.T @ criterion.root
@@ -43,22 +48,14 @@ class Objective:
     def rows(self, points: FloatArray) -> FloatArray:
         return self.basis(points) @ self.frame
 
-    def innovations(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """For designs along the last axis: the whitened rows, rho - 1, and 1/(standard deviation)."""
-        F, (decay, variance) = self.rows(points), self.steps.along(points)
-        scale = reciprocal_root(variance)
-        Z = F.copy()
-        Z[..., 1:, :] = (F[..., 1:, :] - F[..., :-1, :]) - decay[..., 1:, None] * F[..., :-1, :]
-        return Z * scale[..., None], decay, scale
-
     def of(self, points: FloatArray) -> float:
-        Z = self.innovations(points)[0]
+        Z = self.process.at(points).whiten(self.rows(points))
         return float(self(Z.T @ Z))
 
     def __call__(self, M: FloatArray) -> Any:
         """phi of one matrix or of a stack, and 0 for a singular one."""
         values, vectors = (np.linalg.eigvalsh(M), None) if self.root is None else np.linalg.eigh(M)
-        regular = values[..., 0] > 1e-13 * np.maximum(values[..., -1], 1e-200)
+        regular = values[..., 0] > FULL_ACCURACY * np.maximum(values[..., -1], _NO_INFORMATION)
         values = np.where(regular[..., None], values, 1.0)
         if vectors is None:
             return regular * np.exp(np.log(values).mean(axis=-1))
@@ -69,7 +66,7 @@ class Objective:
     def tangent(self, M: FloatArray) -> FloatArray:
         """A factor R of the gradient R R' of phi near M. For every M', phi(M') <= tr(R R' M')."""
         values, vectors = np.linalg.eigh(M)
-        values = np.maximum(values, 1e-11 * values[..., -1:] + 1e-200)
+        values = np.maximum(values, _FLOOR * values[..., -1:] + _NO_INFORMATION)
         if self.root is None:
             return (
                 vectors

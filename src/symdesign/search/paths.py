@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symdesign.numerics.compiled import FloatArray
-from symdesign.process.markov import reciprocal_root
 from symdesign.search.objective import Objective
 
 Path = NDArray[np.intp]
@@ -24,17 +23,13 @@ class Graph:
     def __init__(self, objective: Objective, t: FloatArray, fixed: FloatArray, gap: float, n: int) -> None:
         self.objective, self.t, self.n = objective, t, n
         self.F = objective.rows(t)
-        self.first = reciprocal_root(objective.steps.variance(t))
+        self._starts = objective.process.at(t[:, None]).whiten(self.F[:, None])[:, 0]
         self.fixed = np.flatnonzero(np.isin(t, fixed))
         size, index = t.size, np.arange(t.size)
         # The predecessors of j are the candidates from since[j] up to, but without, until[j].
         self.until = np.minimum(np.searchsorted(t, t - gap, side="right"), index)
         self.since = np.concatenate([[0], self.fixed])[np.searchsorted(self.fixed, index)]
-        self.decay, self.scale = np.zeros((size, size)), np.zeros((size, size))
-        for start in range(0, size, _BLOCK):
-            j, i = np.nonzero(index < index[start : start + _BLOCK, None])
-            self.decay[j + start, i], variance = objective.steps(t[i], t[j + start])
-            self.scale[j + start, i] = reciprocal_root(variance)
+        self._steps = objective.process.steps(t)
         self._scores = np.full((size, size), -np.inf)
         self.work = 0
 
@@ -46,8 +41,8 @@ class Graph:
 
     def edge(self, i: Path, j: Path) -> FloatArray:
         """The whitened rows of edges. An edge from -1 is a start."""
-        step = (self.F[j] - self.F[i] - self.decay[j, i, None] * self.F[i]) * self.scale[j, i, None]
-        return np.where((i < 0)[..., None], self.F[j] * self.first[j, None], step)
+        step = self._steps[j, i, None].whiten(self.F[i], self.F[j])
+        return np.where((i < 0)[..., None], self._starts[j], step)
 
     def joins(self, i: Path, j: Path) -> NDArray[np.bool_]:
         return (self.since[j] <= i) & (i < self.until[j])
@@ -64,16 +59,14 @@ class Graph:
             using = np.flatnonzero((ranges[1:, 0] < rows.stop) & (ranges[1:, 1] > rows.start))
             if using.size:
                 columns = slice(ranges[using[0], 0], min(ranges[using[-1], 1], rows.stop))
-                total = (
-                    sum((h[rows, None] - h[columns] - self.decay[rows, columns] * h[columns]) ** 2 for h in H)
-                    * self.scale[rows, columns] ** 2
-                )
+                steps = self._steps[rows, columns]
+                total = sum(steps.whiten(h[columns], h[rows, None]) ** 2 for h in H)
                 index = np.arange(self.t.size)
                 self._scores[rows, columns] = np.where(
                     self.joins(index[columns], index[rows, None]), total, -np.inf
                 )
-                self.work += 3 * (len(H) + 2) * total.size
-        return np.sum(H**2, axis=0) * self.first**2
+                self.work += 3 * (len(H) + 2) * steps.scale.size
+        return np.sum((self._starts @ R) ** 2, axis=1)
 
     def _forward(self, R: FloatArray, ranges: Ranges) -> FloatArray:
         """The longest path of each length that ends at each candidate."""
@@ -121,33 +114,6 @@ class Graph:
             for step in range(k + 1, self.n):
                 path.append(int(np.argmax(self._scores[:, path[-1]] + behind[step])))
             yield np.array(path)
-
-    def exchanged(self, path: Path) -> Path:
-        """The path after moving one point at a time to its best place anywhere, until none gains."""
-        current = self.objective(self.information(path))
-        for _ in range(8):
-            before = current
-            for point in np.setdiff1d(path, self.fixed):
-                rest = path[path != point]
-                j = np.setdiff1d(np.arange(self.t.size), rest)
-                slot = np.searchsorted(rest, j)
-                left, right = np.append(-1, rest)[slot], np.append(rest, -1)[slot]
-                fits = ((left < 0) | self.joins(left, j)) & ((right < 0) | self.joins(j, right))
-                j, left, right = j[fits], left[fits], right[fits]
-                added, onward, cut = self.edge(left, j), self.edge(j, right), self.edge(left, right)
-                change = _outer(added) + (right >= 0)[:, None, None] * (_outer(onward) - _outer(cut))
-                values = self.objective(self.information(rest) + change)
-                self.work += 100 * change.size
-                trial = np.sort(np.append(rest, j[values.argmax()]))
-                if (found := self.objective(self.information(trial))) > current * (1 + 1e-12):
-                    path, current = trial, found
-            if current == before:
-                break
-        return path
-
-
-def _outer(rows: FloatArray) -> FloatArray:
-    return rows[:, :, None] * rows[:, None, :]
 
 
 def tightened(ranges: Ranges) -> Ranges:

@@ -4,32 +4,44 @@ from __future__ import annotations
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
 
-from symdesign.continuous.solution import trends
 from symdesign.design.basis import Basis
 from symdesign.design.grids import kinks
-from symdesign.model.times import ends, remembered
+from symdesign.model.problem import per_problem
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.precise import rational
+from symdesign.numerics.tolerances import TINY
+from symdesign.process.choice import markov_of
+from symdesign.process.interface import Indices
 from symdesign.search.constraints import Constraints
 from symdesign.search.objective import Objective
+from symdesign.symbolic.integrals.definite import End
 
-Indices = NDArray[np.intp]
+# Lengths are shares of the windows' length, and gains are relative.
+_HAIR = 1e-10  # how near a point may come to a singular one
+_SETTLED = 1e-9  # a move this short ends the iteration, and a slope this small does not cross a kink
+_UNSEEN_GAIN, _NO_GAIN = 1e-13, 1e-24  # below the criterion's rounding, and below the gradient's
+_UNSEEN_STEP = 1e-3  # a longer step is not taken on the gradient's word alone
+_UNSEEN_LOSS = 1e-12
+_NUDGE = 1e-5  # of the local gap, for the differences that give the Hessian
+_SLOPE_ACCURACY = 1e-11  # leaves those differences six digits
+_FLAT = 1e-9  # of the largest curvature; a constraint this near is pressed, too
 
 
+@per_problem
 def _slopes(basis: Basis) -> Compiled:
-    """v h' for each g, and W, as functions of x and of the number of the segment."""
+    """The drift of each g, and the rate of the noise, as functions of x and of the number of the segment."""
     problem, which = basis.problem, sp.Dummy("segment", real=True)
-    columns = []
-    for k, part in enumerate(problem.segments):
-        W = part.W.at(problem.t, basis.x + rational(basis.origin)) if basis.origin else part.W
-        columns.append([*basis.combined([trend.slope[k] / part.v for trend in trends(problem)]), W.expr])
+    process, columns = markov_of(problem), []
+    for part in problem.segments:
+        noise = process.noise(part)
+        noise = noise.at(problem.t, basis.x + rational(basis.origin)) if basis.origin else noise
+        columns.append([*basis.combined([process.drift(f, part) for f in part.f]), noise.expr])
     exprs = [
         sp.Piecewise(*((x, which < k + 0.5) for k, x in enumerate(row[:-1])), (row[-1], True))
         for row in zip(*columns, strict=True)
     ]
-    return Compiled(exprs, [basis.x, which], 1e-11, normwise=True)
+    return Compiled(exprs, [basis.x, which], _SLOPE_ACCURACY, normwise=True)
 
 
 class Polisher:
@@ -38,10 +50,10 @@ class Polisher:
     def __init__(self, objective: Objective, constraints: Constraints) -> None:
         self.phi, self.constraints = objective, constraints
         problem = objective.problem
-        self.slopes = remembered(problem, ("slopes", objective.basis), lambda: _slopes(objective.basis))
-        a, b = ends(problem)
+        self.slopes = _slopes(objective.basis)
+        a, b = problem.span
         self.length = float(np.ptp(constraints.windows)) or b - a
-        self.hair = max(1e-10 * self.length, 4 * constraints.slack)
+        self.hair = max(_HAIR * self.length, 4 * constraints.slack)
         self.kinks = kinks(problem)
         self.cuts = np.array([a, *self.kinks, b])
         self.singular = np.array([part.stretch.singular for part in problem.segments])
@@ -54,30 +66,26 @@ class Polisher:
             if not on_kink.any():
                 break
             side = np.where(points == self.cuts[segment], -1, 1) * on_kink
-            crossing = side * self._gradient(points, segment + side) > 1e-9 / self.length
+            crossing = side * self._gradient(points, segment + side) > _SETTLED / self.length
             if not crossing.any():
                 break
             segment = segment + side * crossing
         return points
 
     def _gradient(self, points: FloatArray, segment: Indices) -> FloatArray:
-        """Of log phi. An edge gains 2 d'Ae - W e'Ae as its end moves; e is innovation over variance."""
-        Z, decay, scale = self.phi.innovations(points)
-        M = np.swapaxes(Z, -1, -2) @ Z
-        R = self.phi.tangent(M)
-        lo, hi = self._smooth_range(segment)
-        *slopes, W = self.slopes(np.clip(points, lo, hi) - self.phi.basis.origin, segment)
-        d = np.stack(slopes, axis=-1) @ self.phi.frame @ R
-        arriving = (Z * scale[..., None]) @ R
-        leaving = np.zeros_like(arriving)
-        leaving[..., :-1, :] = (1 + decay[..., 1:, None]) * arriving[..., 1:, :]
-        change = np.sum((arriving - leaving) * (2 * d - W[..., None] * (arriving + leaving)), axis=-1)
+        """Of log phi, for one design or a stack."""
+        chain = self.phi.process.at(points)
+        Z = chain.whiten(self.phi.rows(points))
+        R = self.phi.tangent(np.swapaxes(Z, -1, -2) @ Z)
+        *drifts, noise = self.slopes(
+            np.clip(points, *self._smooth_range(segment)) - self.phi.basis.origin, segment
+        )
+        change = chain.gradient(Z @ R, np.stack(drifts, axis=-1) @ self.phi.frame @ R, noise)
         return np.nan_to_num(change / np.sum((Z @ R) ** 2, axis=(-1, -2))[..., None], posinf=0, neginf=0)
 
     def _smooth_range(self, segment: Indices) -> tuple[FloatArray, FloatArray]:
-        return self.cuts[segment] + self.hair * self.singular[segment, 0], self.cuts[
-            segment + 1
-        ] - self.hair * self.singular[segment, 1]
+        inset = self.hair * self.singular[segment]
+        return self.cuts[segment] + inset[..., End.LOWER], self.cuts[segment + 1] - inset[..., End.UPPER]
 
     def _newton(self, points: FloatArray, segment: Indices) -> FloatArray:
         constraints = self.constraints
@@ -99,8 +107,8 @@ class Polisher:
             with np.errstate(all="ignore"):
                 step, gain = self._step(points, segment, lo, hi, free)
             # So near the optimum the criterion cannot show the gain, but the gradient still points the way.
-            unseen = gain < 1e-13
-            if gain < 1e-24 or (unseen and np.abs(step).max() > 1e-3 * self.length):
+            unseen = gain < _UNSEEN_GAIN
+            if gain < _NO_GAIN or (unseen and np.abs(step).max() > _UNSEEN_STEP * self.length):
                 break
             for size in 0.5 ** np.arange(1 if unseen else 20):
                 trial = np.clip(points + size * step, lo, hi)
@@ -111,12 +119,12 @@ class Polisher:
                 feasible = (gaps > 0).all() and (
                     gaps >= constraints.min_gap - constraints.slack - self.hair / 20
                 ).all()
-                if feasible and (found := self.phi.of(trial)) > value * (1 - 1e-12 * unseen):
+                if feasible and (found := self.phi.of(trial)) > value * (1 - _UNSEEN_LOSS if unseen else 1):
                     break
             else:
                 break
             moved, points, value = np.abs(trial - points).max(), trial, found
-            if moved < 1e-9 * self.length:
+            if moved < _SETTLED * self.length:
                 break
         return points
 
@@ -130,7 +138,7 @@ class Polisher:
         unit = np.minimum(np.append(gaps, self.length), np.append(self.length, gaps))
         unit = np.minimum(unit, np.maximum(hi - lo, self.hair))[free]
         nudge = (
-            np.maximum(1e-5 * unit, self.constraints.slack / 8)
+            np.maximum(_NUDGE * unit, self.constraints.slack / 8)
             * np.where(hi - points > points - lo, 1, -1)[free]
         )
         nudged = np.tile(points, (free.size + 1, 1))
@@ -147,11 +155,11 @@ class Polisher:
         r = np.minimum(np.concatenate([(lo - points)[free], (points - hi)[free], least - gaps]), 0)
         sizes = np.linalg.norm(C, axis=1)
         C, r = C[sizes > 0] / sizes[sizes > 0, None], r[sizes > 0] / sizes[sizes > 0]
-        size = max(np.abs(hessian).max(), np.abs(slope).max(), 1e-300)
-        pressed = C[r > -1e-9]
+        size = max(np.abs(hessian).max(), np.abs(slope).max(), TINY)
+        pressed = C[r > -_FLAT]
         pressed = pressed[np.linalg.lstsq(pressed.T, -slope, rcond=None)[0] > 0] if pressed.size else pressed
         curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2 + 10 * size * pressed.T @ pressed)
-        root = axes / np.sqrt(np.maximum(np.abs(curvatures), 1e-9 * size) / size)
+        root = axes / np.sqrt(np.maximum(np.abs(curvatures), _FLAT * size) / size)
         newton = root @ (root.T @ slope) / size
         # The nearest feasible step in the model's metric is a least-distance problem, solved through NNLS.
         system = np.vstack([(C @ root).T, r - C @ newton])

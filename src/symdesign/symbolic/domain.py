@@ -14,7 +14,7 @@ from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
 from symdesign.numerics.precise import Point, sign, value
-from symdesign.runtime.deadline import GaveUp
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.sums import Sum, logarithm, of
 
 _ATTEMPTS = 150

@@ -11,8 +11,8 @@ from typing import Any, Literal, NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.numerics.precise import Point, bounded, context, sign, value
-from symdesign.runtime.deadline import GaveUp, remaining
+from symdesign.numerics.precise import Point, bounded, context, program, sign, value
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.domain import Condition, Domain, linear_in
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import of
@@ -24,6 +24,11 @@ Status = Literal["proved", "numerical", "refuted", "undecided"]
 STRENGTH: tuple[Status, ...] = ("refuted", "undecided", "numerical", "proved")
 
 DIGITS = 30
+_MOST_OPERATIONS = 200_000  # a huge formula is compared at fewer points
+_FLOAT_NOISE = 1e-14  # relative, in a formula that holds decimals
+_QUADRATURE_NOISE = 1e-34  # relative; quadrature and located points are good to some 40 digits
+_ZERO_BY_QUADRATURE, _ZERO = 1e-40, 1e-200  # two values below these agree, although they share no digit
+_AT_A_ZERO = 1e-25  # after 140 halvings; a change of sign that stays above it is a jump or a pole
 _FRACTIONS = [sp.Rational(k, 211) for k in (89, 167, 31, 209, 2)]
 
 
@@ -68,11 +73,12 @@ def compared_at(left: sp.Expr, right: sp.Expr, point: Point) -> Witness | bool |
             return Witness(point, x, y, 0)
         with mp.workdps(working):
             gap, size, error = abs(x - y), max(abs(x), abs(y)), dx + dy
-            floor = size * (1e-14 if right.has(sp.Float) else 1e-34 if limited else 0)
+            floor = size * (_FLOAT_NOISE if right.has(sp.Float) else _QUADRATURE_NOISE if limited else 0)
             if gap > 1000 * error + floor:
                 return Witness(point, x, y, _shared_digits(gap, y or x))
             if (limited or working >= 400) and (
-                gap + error <= size * 10**-DIGITS or size + error < (1e-40 if limited else 1e-200)
+                gap + error <= size * 10**-DIGITS
+                or size + error < (_ZERO_BY_QUADRATURE if limited else _ZERO)
             ):
                 return True
     return None
@@ -130,9 +136,9 @@ class Judge:
         difference = None
         with contextlib.suppress(ZeroDivisionError):
             difference = None if costly else (of(left) - of(right)).expr
-        agreed = tried = 0
+        agreed, tried, length = 0, 0, len(program(left, right).steps)
         for point in itertools.chain(points, self._switching(left)):
-            if agreed >= 3 and remaining() < 0:
+            if agreed >= 3 and tried * length > _MOST_OPERATIONS:
                 break
             for at in _along(left, stretch, point, places) if stretch else [point]:
                 outcome = compared_at(left, right, at)
@@ -195,7 +201,7 @@ class Judge:
             # The change may be a pole, or lie at a value that the conditions leave out.
             admissible = all(sign(x, one) == sign(x, other) for c in self.domain.conditions for x in c.probes)
             whole = all(one[x].is_integer for x in expr.free_symbols if x.is_integer)
-            if admissible and whole and self.domain.holds(one) and abs(value(expr, one)) < 1e-25:
+            if admissible and whole and self.domain.holds(one) and abs(value(expr, one)) < _AT_A_ZERO:
                 yield {x: sp.Float(there, 40) for x, there in one.items()}
 
 

@@ -11,11 +11,14 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from symdesign.numerics.precise import Point, context, values
-from symdesign.runtime.deadline import GaveUp, tick
+from symdesign.runtime.effort import spend
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.sums import UNIT, Sum, total
 from symdesign.symbolic.tidy import as_product, as_sum
 
 Rows = Sequence[Sequence[Sum]]
+
+_STEPS_TO_TIDY = 3  # for each factor of each term
 
 
 def _generators(rows: Rows) -> int:
@@ -35,25 +38,24 @@ def has_short_inverse(rows: Rows) -> bool:
 
 
 def inverse(rows: Rows, typical: Point) -> sp.ImmutableMatrix:
-    """The exact inverse. Gives up when the time is over, or when the formulas would be too long to use."""
+    """The exact inverse. Gives up if it is too much work, or would be too long to use."""
     m, count = len(rows), _generators(rows)
     if all(not entry for i, row in enumerate(rows) for entry in row[:i]):
         return sp.ImmutableMatrix(sp.diag(*(1 / as_sum(rows[i][i], typical) for i in range(m))))
     if count == 0:
         exact = DomainMatrix.from_Matrix(sp.Matrix([[entry.expr for entry in row] for row in rows]))
         return sp.ImmutableMatrix(exact.to_field().inv().to_Matrix())
-    check: Callable[[], None] = (lambda: None) if has_short_inverse(rows) else tick
     size = math.prod(max(map(len, row)) for row in rows)
     if count <= 2 or size <= 64 or (count == 3 and m <= 4):
-        cofactors, determinant = _adjugate(rows, UNIT, total, check)
+        cofactors, determinant = _adjugate(rows, UNIT, total, len)
         reciprocal = determinant**-1
 
         def entry(cofactor: Sum) -> sp.Expr:
-            check()
+            spend(_STEPS_TO_TIDY * cofactor.size)
             return as_product(cofactor.factored() * reciprocal, typical)
     elif m <= 5:
         cofactors, whole = _adjugate(
-            [[as_sum(e, typical) for e in row] for row in rows], sp.S.One, lambda x: sp.Add(*x), check
+            [[as_sum(e, typical) for e in row] for row in rows], sp.S.One, lambda x: sp.Add(*x), lambda x: 1
         )
 
         def entry(cofactor: Sum) -> sp.Expr:
@@ -65,23 +67,22 @@ def inverse(rows: Rows, typical: Point) -> sp.ImmutableMatrix:
 
 
 def _adjugate(
-    rows: Any, one: Any, add: Callable[[Any], Any], check: Callable[[], None]
+    rows: Any, one: Any, add: Callable[[Any], Any], terms: Callable[[Any], int]
 ) -> tuple[dict[tuple[int, int], Any], Any]:
     """The upper cofactors and the determinant, by Laplace expansion with shared minors: no division."""
     m = len(rows)
 
     @functools.cache
     def minor(kept: tuple[int, ...], columns: tuple[int, ...]) -> Any:
-        check()
         if not kept:
             return one
-        return add(
-            [
-                rows[kept[0]][j] * minor(kept[1:], columns[:k] + columns[k + 1 :]) * (-1) ** k
-                for k, j in enumerate(columns)
-                if rows[kept[0]][j]
-            ]
-        )
+        pairs = [
+            (rows[kept[0]][j], minor(kept[1:], columns[:k] + columns[k + 1 :]), (-1) ** k)
+            for k, j in enumerate(columns)
+            if rows[kept[0]][j]
+        ]
+        spend(sum(2 + terms(x) * terms(y) for x, y, _ in pairs))
+        return add([x * y * side for x, y, side in pairs])
 
     def without(i: int) -> tuple[int, ...]:
         return tuple(k for k in range(m) if k != i)

@@ -9,13 +9,15 @@ import sympy as sp
 
 from symdesign.numerics.precise import Point, sign
 from symdesign.runtime import limits
-from symdesign.runtime.deadline import GaveUp, tick
+from symdesign.runtime.effort import spend
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.invert import invert
 from symdesign.symbolic.normal_form.sums import Sum, of
 from symdesign.symbolic.zeros import zeros
 
 KINKS = (sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max)
 
+_STEPS_PER_ADVANCE = 30
 _FRACTIONS = (sp.Rational(1, 2), sp.Rational(389, 1009), sp.Rational(743, 1013))
 
 
@@ -159,8 +161,8 @@ def smooth_pieces(
         (Piece(lo, hi, tuple(exprs)), set(), {})
     ]
     while waiting:
-        tick()
         piece, seen, signs = waiting.pop()
+        spend(_STEPS_PER_ADVANCE * len(exprs))
         parts = _advance(piece, seen, signs, t, point)
         if parts is None:
             done.append(replace(piece, guards=(*piece.guards, *_kept(piece.exprs, signs))))
@@ -212,3 +214,13 @@ def _advance(
                 if side == 0 or (side < 0 and guard.role == "radicand"):
                     raise Undefined(index, piece)
     return None
+
+
+def joined(parts: Sequence[sp.Expr], x: sp.Symbol, ends: Sequence[sp.Expr]) -> sp.Expr:
+    """One formula from its parts, each of which holds up to the matching end."""
+    cases = [
+        (part, x < end)
+        for part, following, end in zip(parts, parts[1:], ends, strict=False)
+        if part != following
+    ]
+    return sp.Piecewise(*cases, (parts[-1], True)) if cases else parts[-1]

@@ -10,7 +10,7 @@ import contextlib
 import sympy as sp
 
 from symdesign.numerics.precise import Point, sign, value
-from symdesign.runtime.deadline import GaveUp
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.monomials import Generator, generator
 from symdesign.symbolic.normal_form.sums import Sum, as_rational, logarithm, of, powers, total
 from symdesign.symbolic.normal_form.waves import linear, shortest

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from fractions import Fraction
 from typing import Any
@@ -13,9 +14,11 @@ from sympy.core.expr import AtomicExpr
 from symdesign.numerics.intervals import enclose
 from symdesign.numerics.precise import Point, context, decimal, rational, sign, value
 from symdesign.numerics.program import ROUNDED, Program, Tracked
+from symdesign.numerics.tolerances import HALF_ROUNDED_UP
 from symdesign.runtime import limits
-from symdesign.runtime.deadline import tick
+from symdesign.runtime.effort import spend
 from symdesign.symbolic.domain import linear_in
+from symdesign.symbolic.evidence import Doubt, record
 from symdesign.symbolic.invert import invert
 from symdesign.symbolic.normal_form.sums import Sum, of
 from symdesign.symbolic.normal_form.zero_test import is_zero
@@ -23,6 +26,11 @@ from symdesign.symbolic.normal_form.zero_test import is_zero
 _DIGITS = 60
 _MOST_BOXES = 20_000
 _HIGHEST_ORDER = 8
+_VALUES_PER_ZERO = 40
+_FINEST_BOX = 1e-9  # of the interval; high precision takes over from there
+_SLIVER = 1e-7  # what the finest boxes at a singular end add up to
+_SAME_ZERO = 1e-40  # relative; zeros are known to 50 digits
+_TOUCHING = 1e-6  # a turning point is a zero if it is this much lower than its close neighbours
 
 
 class Root(AtomicExpr):
@@ -97,10 +105,18 @@ def _named(base: sp.Expr, t: sp.Symbol, x: Any, simple: sp.Expr) -> sp.Expr:
         ]
         for guess in (*guesses, None):
             guess = invert(base, t, sp.S.Zero, {t: x}) if guess is None else guess
-            close = guess is not None and abs(value(guess, digits=_DIGITS) - x) <= 1e-40 * max(abs(x), 1)
+            close = guess is not None and abs(value(guess, digits=_DIGITS) - x) <= _SAME_ZERO * max(abs(x), 1)
             if close and value(base, {t: guess}) == 0:
+                if guess in guesses and not _is_zero_at(base, t, guess):
+                    record(Doubt.VANISHING)
                 return guess
         return Root(simple, t, rational(x))
+
+
+def _is_zero_at(expr: sp.Expr, t: sp.Symbol, x: sp.Expr) -> bool:
+    with contextlib.suppress(ZeroDivisionError):
+        return is_zero(of(expr).at(t, x))
+    return False
 
 
 def _isolated(expr: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> list[tuple[Any, sp.Expr]]:
@@ -131,7 +147,7 @@ def _clusters(whole: Sum, t: sp.Symbol, lo: float, hi: float) -> list[tuple[floa
     kept = []
     with np.errstate(all="ignore"):
         while left.size:
-            tick()
+            spend(len(program.steps) * (5 + left.size / 20))
             edges = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, 17 if left.size < 100 else 3)
             edges[:, -1] = right
             left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
@@ -139,10 +155,10 @@ def _clusters(whole: Sum, t: sp.Symbol, lo: float, hi: float) -> list[tuple[floa
             boxes = enclose(program, np.concatenate([left, middle]), np.concatenate([right, middle]))
             (low, high), slope = (boxes[k] for k in program.outputs)
             n = left.size
-            reach = np.maximum(-slope[0][:n], slope[1][:n]) * (right - left) * 0.51
+            reach = np.maximum(-slope[0][:n], slope[1][:n]) * (right - left) * HALF_ROUNDED_UP
             clear = (low[:n] > 0) | (high[:n] < 0) | (low[n:] > reach) | (high[n:] < -reach)
             # Nothing more is learnt from a box that is tiny, or whose centre is lost in rounding.
-            final = (right - left <= np.maximum(1e-9 * (hi - lo), 64 * np.spacing(np.abs(middle)))) | (
+            final = (right - left <= np.maximum(_FINEST_BOX * (hi - lo), 64 * np.spacing(np.abs(middle)))) | (
                 reach < high[n:] - low[n:]
             )
             final |= (~clear).sum() > _MOST_BOXES
@@ -158,9 +174,9 @@ def _clusters(whole: Sum, t: sp.Symbol, lo: float, hi: float) -> list[tuple[floa
 
 def _by_rolle(whole: Sum, t: sp.Symbol, left: Any, right: Any, order: int) -> list[tuple[Any, sp.Expr]]:
     """Zeros in a short stretch. Between the zeros of its derivative a formula has at most one."""
-    tick()
     mp, slope = context(), whole.diff(t)
     program = Program([slope.expr], fold=True)
+    spend(_VALUES_PER_ZERO * len(program.steps))
     box = np.array([np.nextafter(float(left), -np.inf)]), np.array([np.nextafter(float(right), np.inf)])
     low, high = (end[0] for end in enclose(program, *box)[program.outputs[0]])
     if low > 0 or high < 0 or not slope:
@@ -168,10 +184,11 @@ def _by_rolle(whole: Sum, t: sp.Symbol, left: Any, right: Any, order: int) -> li
     elif order < _HIGHEST_ORDER and slope.size < 400 and np.isfinite(high - low) and not is_zero(slope):
         turns = _by_rolle(slope, t, left, right, order + 1)
     else:  # interval arithmetic says nothing here, so look closely at a grid
-        turns = [
-            (x, sp.S.Zero)
-            for x in mp.linspace(left, right, 5 if right - left < 1e-7 * max(1, abs(left)) else 400)[1:-1]
-        ]
+        count = 5 if right - left < _SLIVER * max(1, abs(left)) else 400
+        if count > 5:
+            record(Doubt.SAMPLED)
+        spend(count * len(program.steps))
+        turns = [(x, sp.S.Zero) for x in mp.linspace(left, right, count)[1:-1]]
 
     def height(x: Any) -> Any:
         return value(whole.expr, {t: x}, 10, spare=150)
@@ -181,7 +198,7 @@ def _by_rolle(whole: Sum, t: sp.Symbol, left: Any, right: Any, order: int) -> li
     found = []
     for k, (x, simple) in enumerate(turns, 1):
         step = max(abs(x), right - left) * mp.mpf(10) ** -45
-        if simple != 0 and abs(heights[k]) <= 1e-6 * min(abs(height(x - step)), abs(height(x + step))):
+        if simple != 0 and abs(heights[k]) <= _TOUCHING * min(abs(height(x - step)), abs(height(x + step))):
             heights[k] = mp.zero
             found.append((x, simple))
     for k in range(len(places) - 1):

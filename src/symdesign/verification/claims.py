@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.continuous.derivation import Derivation
+from symdesign.continuous.formulas import Optimum
 from symdesign.continuous.time_change import qinv
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import array
 from symdesign.model.names import Names
 from symdesign.numerics.precise import sign
-from symdesign.runtime.deadline import GaveUp
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.equality import Judge, Verdict, weakest
 from symdesign.symbolic.integrals.definite import Stretch
@@ -35,9 +35,8 @@ class Part(NamedTuple):
     stretch: Stretch | None
 
 
-def read_claim(given: Any, name: str, derivation: Derivation) -> sp.ImmutableMatrix:
+def read_claim(given: Any, name: str, m: int) -> sp.ImmutableMatrix:
     """A claim as a matrix of the derived shape. Diagonal weights may come as a diagonal matrix."""
-    m = derivation.model._problem.m
     found = array(given, name)
     matrix = found if found.is_Matrix else sp.ImmutableMatrix([found])
     shape = (m, m) if name == "D_star" else (m, 1)
@@ -55,11 +54,11 @@ def read_claim(given: Any, name: str, derivation: Derivation) -> sp.ImmutableMat
     return sp.ImmutableMatrix(matrix.reshape(*shape))
 
 
-def judge_for(derivation: Derivation, names: Names, exprs: list[sp.Basic]) -> Judge:
+def judge_for(optimum: Optimum, names: Names, exprs: list[sp.Basic]) -> Judge:
     """A judge over the model's domain. Symbols that only the claims hold range over all real numbers."""
-    problem = derivation.model._problem
+    problem = optimum.problem
     extra = [x for x in names.outer if x not in problem.names.outer]
-    defined = [c for c in derivation._optimum.conditions if c.op == "!=" and not c.over]
+    defined = [c for c in optimum.conditions if c.op == "!=" and not c.over]
     domain = Domain([*problem.domain.symbols, *extra], [*problem.domain.conditions, *defined])
     functions = sorted(
         {node.func for x in (*problem.formulas, *exprs) for node in x.atoms(AppliedUndef)} - {qinv}, key=str
@@ -85,13 +84,13 @@ class Claim:
 
     @staticmethod
     def against(
-        derivation: Derivation, name: str, claimed: sp.ImmutableMatrix, times_f: bool, judge: Judge
+        optimum: Optimum, name: str, claimed: sp.ImmutableMatrix, times_f: bool, judge: Judge
     ) -> Claim:
-        problem, optimum = derivation.model._problem, derivation._optimum
-        derived = derivation._inner(name, times_f)
+        problem, change = optimum.problem, optimum.time_change
+        derived = optimum.formula(name, times_f)
         stretches = [segment.stretch for segment in problem.segments]
         if name == "p":
-            pairs = zip(claimed, derivation._densities(times_f=times_f), strict=True)
+            pairs = zip(claimed, optimum.densities(times_f=times_f), strict=True)
             parts = [
                 Part(k, x, y, stretch)
                 for k, (x, ys) in enumerate(pairs)
@@ -104,7 +103,7 @@ class Claim:
                     k, x.xreplace({qinv(problem.s): problem.t}).xreplace({problem.s: q.expr}), h.expr, stretch
                 )
                 for k, x in enumerate(claimed)
-                for q, h, stretch in zip(optimum.q, optimum.h[k], stretches, strict=True)
+                for q, h, stretch in zip(change.q, change.h[k], stretches, strict=True)
             ]
         else:
             entries = derived.as_explicit() if isinstance(derived, sp.Inverse) else derived

@@ -4,32 +4,33 @@ from __future__ import annotations
 
 import sympy as sp
 
-from symdesign.continuous.derivation import Derivation
+from symdesign.continuous.formulas import Optimum
+from symdesign.continuous.solution import at_places
+from symdesign.model.problem import Problem
 from symdesign.numerics.quadrature import Integral
 from symdesign.symbolic.equality import Judge, Verdict, weakest
+from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import Sum, of, total
 from symdesign.symbolic.normal_form.zero_test import is_zero
 
 
-def optimality(derivation: Derivation, judge: Judge) -> Verdict:
+def optimality(optimum: Optimum, judge: Judge) -> Verdict:
     """Check mu as it is printed:  v(t) ∫_a^t u dmu + u(t) ∫_t^b v dmu  against f(t), on each segment."""
-    plain = Derivation(derivation.model, derivation._optimum)
-    optimum = plain._optimum
-    masses = [plain._masses(index, times_f=True) for index in range(len(optimum.places))]
+    plain = optimum.unscaled()
+    masses = [plain.masses(index, times_f=True) for index in range(len(plain.solution.places))]
     if any(x.is_infinite for row in masses for x in row) or optimum.information.singular:
         return Verdict(
             "undecided", reason="mu is not a finite measure for this model, so the condition does not apply"
         )
     verdicts = []
-    for k, densities in enumerate(plain._densities(times_f=True)):
-        verdicts += _component(plain, k, [row[k] for row in masses], densities, judge)
+    for k, densities in enumerate(plain.densities(times_f=True)):
+        verdicts += _component(plain.problem, k, [row[k] for row in masses], densities, judge)
     return weakest(verdicts)
 
 
 def _component(
-    derivation: Derivation, k: int, masses: list[sp.Expr], densities: list[sp.Expr], judge: Judge
+    problem: Problem, k: int, masses: list[sp.Expr], densities: list[sp.Expr], judge: Judge
 ) -> list[Verdict]:
-    problem = derivation.model._problem
     t, segments, x = problem.t, problem.segments, sp.Dummy("s", **problem.t.assumptions0)
 
     def running(index: int, name: str, upwards: bool) -> tuple[Sum, Sum]:
@@ -39,9 +40,9 @@ def _component(
         integrand = weight * of(densities[index])
         primitive = (f * weight.diff(t) - f.diff(t) * weight) / part.W
         if is_zero(primitive.diff(t) - integrand):  # an antiderivative, proved by differentiating it
-            near = stretch.at(primitive, 0 if upwards else 1)
+            near = stretch.at(primitive, End.LOWER if upwards else End.UPPER)
             needed = index < len(segments) - 1 if upwards else index > 0
-            whole = stretch.at(primitive, 1) - stretch.at(primitive, 0) if needed else primitive * 0
+            whole = stretch.rise(primitive) if needed else primitive * 0
             return (primitive - near) * (1 if upwards else -1), whole
         body = integrand.expr.subs(t, x)
         return of(Integral(body, (x, stretch.lo, t) if upwards else (x, t, stretch.hi))), of(
@@ -49,10 +50,7 @@ def _component(
         )
 
     def atoms(name: str) -> list[Sum]:
-        heights = [
-            segments[0].stretch.at(getattr(segments[0], name), 0),
-            *(part.stretch.at(getattr(part, name), 1) for part in segments),
-        ]
+        heights = at_places(problem, [getattr(part, name) for part in segments])
         return [height * of(mass) for height, mass in zip(heights, masses, strict=True)]
 
     below = [running(index, "u", True) for index in range(len(segments))]

@@ -7,9 +7,9 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.model.model import Model
-from symdesign.report.blocks import Block, Formula, Heading, Label, Line, Report, noted, word
-from symdesign.report.result import FrozenMap, Result
+from symdesign.model.model import Model, model_lines, problem_of
+from symdesign.report.blocks import Block, Formula, Heading, Label, Line, Report, bare, noted, word
+from symdesign.report.result import FrozenMap, Result, report_of
 
 CONFIRMED = ("proved", "numerical")
 _MEANING = {
@@ -68,9 +68,7 @@ class Check(Result):
         if self.counterexample:
             items = [
                 Formula(
-                    word(name)
-                    if name in ("claimed", "derived", "entry")
-                    else Label("#0", "#0", (sp.Symbol(name),)),
+                    word(name) if name in ("claimed", "derived", "entry") else bare(sp.Symbol(name)),
                     there,
                 )
                 for name, there in self.counterexample.items()
@@ -114,11 +112,11 @@ class Verification(Result):
         return self.ok
 
     def _report(self) -> Report:
-        blocks = self.model._blocks()
+        blocks = model_lines(problem_of(self.model))
         if self.scale is not None:
             blocks.append(Line("Shared constant", [Formula(Label("c", "c"), self.scale)]))
         for check in self.checks.values():
-            blocks += check._blocks()
+            blocks += report_of(check).blocks
         failed = [name for name, check in self.checks.items() if check.status not in CONFIRMED]
         blocks += [
             *noted(self.notes),

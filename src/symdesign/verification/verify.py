@@ -7,26 +7,32 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.continuous.derivation import Derivation, derive, model_of
+from symdesign.continuous.derivation import Derivation, derive, model_of, optimum_of
+from symdesign.continuous.formulas import WEIGHTS
 from symdesign.continuous.reporting import label
-from symdesign.continuous.solution import has_finite_masses
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import formula
+from symdesign.model.model import problem_of
 from symdesign.model.names import symbols_of
 from symdesign.numerics.precise import context, decimal, value
 from symdesign.report.blocks import Label
 from symdesign.report.text import text
-from symdesign.runtime.deadline import GaveUp, budget
+from symdesign.runtime.deadline import budget
+from symdesign.runtime.effort import stage
+from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.state import shielded
 from symdesign.symbolic.equality import Judge, Verdict, Witness
+from symdesign.symbolic.evidence import Doubt, collecting, reasons
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.tidy import as_product
 from symdesign.verification.claims import Claim, Part, judge_for, read_claim
 from symdesign.verification.optimality import optimality
 from symdesign.verification.results import CONFIRMED, Check, Verification
 
-_WEIGHTS = ("P_a", "P_b", "p")
+_SHARE_OF_DERIVATION = 0.6  # of the time
 
 
+@shielded
 def verify(
     source: Any,
     *,
@@ -53,33 +59,39 @@ def verify(
     model = model_of(source)
     given = {"P_a": P_a, "P_b": P_b, "p": p, "f_tilde": f_tilde, "D_star": D_star}
     with budget(model.time_limit):
-        with budget(0.6 * model.time_limit):
+        with budget(_SHARE_OF_DERIVATION * model.time_limit):
             derivation = source if isinstance(source, Derivation) else derive(model)
-        claims = {
-            name: read_claim(claim, name, derivation) for name, claim in given.items() if claim is not None
-        }
-        return _Trial(
-            derivation, claims, None if scale is None else formula(scale, "scale"), times_f
-        ).result()
+        m = problem_of(model).m
+        claims = {name: read_claim(claim, name, m) for name, claim in given.items() if claim is not None}
+        constant = None if scale is None else formula(scale, "scale")
+        with stage(model.time_limit), collecting() as doubts:
+            return _Trial(derivation, claims, constant, times_f, doubts).result()
 
 
 class _Trial:
     def __init__(
-        self, derivation: Derivation, claims: dict[str, Any], scale: sp.Expr | None, times_f: bool
+        self,
+        derivation: Derivation,
+        claims: dict[str, Any],
+        scale: sp.Expr | None,
+        times_f: bool,
+        doubts: set[Doubt],
     ) -> None:
-        self.derivation, self.times_f = derivation, times_f
-        self.problem = problem = derivation.model._problem
+        """``doubts`` grows as the trial takes limits of its own."""
+        self.derivation, self.times_f, self.doubts = derivation, times_f, doubts
+        self.optimum = optimum = optimum_of(derivation)
+        self.problem = problem = optimum.problem
         self.notes: list[str] = []
         # Where the ends are numbers, a claim may still call them a and b.
         ends = {
             name: end
             for name, end in zip("ab", derivation.model.interval, strict=True)
-            if derivation._names.find(name) is None
+            if optimum.names.find(name) is None
         }
         exprs = [*claims.values(), *([] if scale is None else [scale])]
         at_ends = {x: ends[x.name] for x in symbols_of(exprs) if x.name in ends}
-        self.names = derivation._names.extended(x.xreplace(at_ends) for x in exprs)
-        if strangers := [x.name for x in self.names.outer if x not in derivation._names.outer]:
+        self.names = optimum.names.extended(x.xreplace(at_ends) for x in exprs)
+        if strangers := [x.name for x in self.names.outer if x not in optimum.names.outer]:
             self.notes.append(
                 f"The model has no {', '.join(strangers)}; a claim must hold for all real values of it."
             )
@@ -87,9 +99,9 @@ class _Trial:
         if "f_tilde" in inner and inner["f_tilde"].has(problem.t) and not inner["f_tilde"].has(problem.s):
             inner["f_tilde"] = inner["f_tilde"].xreplace({problem.t: problem.s})
             self.notes.append(f"The claim for f_tilde was read with {text(problem.s)} for {text(problem.t)}.")
-        self.judge: Judge = judge_for(derivation, self.names, list(inner.values()))
+        self.judge: Judge = judge_for(optimum, self.names, list(inner.values()))
         self.claims = {
-            name: Claim.against(derivation, name, claim, times_f, self.judge) for name, claim in inner.items()
+            name: Claim.against(optimum, name, claim, times_f, self.judge) for name, claim in inner.items()
         }
         self.scale = None if scale is None else self.names.inward(scale.xreplace(at_ends))
         if self.scale is not None and (self.scale.has(problem.t) or not of(self.scale).factored()):
@@ -99,7 +111,7 @@ class _Trial:
         if not self.claims:
             condition = Label("integral of K(s, t) mu(ds) = f(t)", r"\int K(s, t)\,\mu(ds) = f(t)")
             try:
-                verdict = optimality(self.derivation, self.judge)
+                verdict = self._tempered(optimality(self.optimum, self.judge), "p")
             except (GaveUp, ZeroDivisionError):
                 verdict = Verdict(
                     "undecided", reason="mu is not a finite measure near a singular point of this model"
@@ -107,18 +119,16 @@ class _Trial:
             example = verdict.witness and self._counterexample(verdict.witness)
             checks = {"optimality": Check(condition, verdict.status, verdict.reason, counterexample=example)}
             return Verification(self.derivation.model, checks, None, self.notes)
-        weights = [claim for name, claim in self.claims.items() if name in _WEIGHTS]
+        weights = [claim for name, claim in self.claims.items() if name in WEIGHTS]
         checks = (
             {claim.name: self._checked(claim, self.scale) for claim in weights}
             if self.scale is not None
             else self._by_vote(weights)
         )
         checks |= {
-            name: self._checked(claim, sp.S.One)
-            for name, claim in self.claims.items()
-            if name not in _WEIGHTS
+            name: self._checked(claim, sp.S.One) for name, claim in self.claims.items() if name not in WEIGHTS
         }
-        if decisive := self.derivation._optimum.information.decisive:
+        if decisive := self.optimum.information.decisive:
             where = ", ".join(text(self.names.relation(c)) for c in decisive)
             self.notes.append(
                 f"The claims were judged where {where}. Elsewhere D* jumps; use subs to verify there."
@@ -142,6 +152,13 @@ class _Trial:
             self.derivation.model, {name: checks[name] for name in self.claims}, scale, self.notes
         )
 
+    def _tempered(self, verdict: Verdict, name: str) -> Verdict:
+        """Agreement with a derived formula proves no more than was proved of that formula."""
+        doubts = self.doubts | self.optimum.doubts(name)
+        if verdict.status in CONFIRMED and doubts:
+            return Verdict("numerical", reason=f"it agrees with the derived formula, but {reasons(doubts)}")
+        return verdict
+
     def _apart(self, claims: list[Claim]) -> bool:
         """Whether each regression function's weights are right up to a constant."""
         for k in range(self.problem.m):
@@ -154,7 +171,7 @@ class _Trial:
 
     def _by_vote(self, claims: list[Claim]) -> dict[str, Check]:
         """Each claim that is right up to some constant votes for it."""
-        infinite = not has_finite_masses(self.problem)
+        infinite = not self.optimum.solution.has_finite_masses
         if infinite and claims and all(claim.is_zero or claim.is_infinite for claim in claims):
             verdict = Verdict(
                 "undecided", reason="a derived mass is infinite, so the design has no finite scale"
@@ -189,7 +206,7 @@ class _Trial:
         }
         if len(majority) == 1:
             claim = self.claims[majority[0]]
-            whole_design = len(claims) == len(_WEIGHTS) and all(
+            whole_design = len(claims) == len(WEIGHTS) and all(
                 other.vanishes for other in claims if other is not claim
             )
             if not claim.has_shape and not whole_design:
@@ -241,14 +258,8 @@ class _Trial:
         others = [self.judge.equal(votes[claim.name], c) for name, c in votes.items() if name != claim.name]
         digits = max((verdict.witness.digits for verdict in others if verdict.witness), default=0)
         close = f". The constants agree to {digits} digits" if digits > 1 else ""
-        check = self._check(
-            claim,
-            Verdict(
-                "undecided", reason=f"the claims are inconsistent, and none has a majority: {needs}{close}"
-            ),
-        )
-        check._set(digits=digits)
-        return check
+        reason = f"the claims are inconsistent, and none has a majority: {needs}{close}"
+        return self._check(claim, Verdict("undecided", reason=reason), digits=digits)
 
     def _checked(self, claim: Claim, scale: sp.Expr) -> Check:
         verdict, part = claim.at_scale(scale)
@@ -268,9 +279,14 @@ class _Trial:
         return self._check(claim, verdict, scale, part)
 
     def _check(
-        self, claim: Claim, verdict: Verdict, scale: sp.Expr = sp.S.One, part: Part | None = None
+        self,
+        claim: Claim,
+        verdict: Verdict,
+        scale: sp.Expr = sp.S.One,
+        part: Part | None = None,
+        digits: int | None = None,
     ) -> Check:
-        derivation = self.derivation
+        derivation, verdict = self.derivation, self._tempered(verdict, claim.name)
         scalar = self.problem.spec.scalar
 
         def public(matrix: Any) -> Any:
@@ -278,14 +294,14 @@ class _Trial:
 
         name = label(claim.name, derivation.t, derivation.s, self.times_f)
         if verdict.witness is None or part is None:
-            return Check(name, verdict.status, verdict.reason, public(claim.claimed))
+            return Check(name, verdict.status, verdict.reason, public(claim.claimed), digits=digits)
         point = dict(verdict.witness.point)
         if claim.name in ("P_a", "P_b") and part.stretch is None:
             point[self.problem.t] = (self.problem.a if claim.name == "P_a" else self.problem.b).xreplace(
                 point
             )
         if claim.name == "f_tilde":
-            point[self.problem.s] = self.judge.concrete(derivation._inner("q")[0]).xreplace(point)
+            point[self.problem.s] = self.judge.concrete(self.optimum.formula("q")[0]).xreplace(point)
         example = self._counterexample(verdict.witness._replace(point=point))
         if not scalar:
             example["entry"] = (

@@ -10,7 +10,8 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symdesign.runtime.deadline import GaveUp, tick
+from symdesign.runtime.effort import spend
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.domain import linear_in
 from symdesign.symbolic.normal_form.monomials import Monomial
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, Sum, expanded, logarithm, of, power, total
@@ -19,7 +20,9 @@ from symdesign.symbolic.normal_form.waves import is_wave, linear
 Sign = Callable[[sp.Expr], int | None]
 
 _X = sp.Symbol("the shifted variable", positive=True)
+_Y = sp.Symbol("the logarithm", positive=True)
 _LONGEST_RECURSION = 200
+_STEPS_PER_TERM = 30
 
 
 def antiderivative(whole: Sum, t: sp.Symbol, sign: Sign) -> tuple[Sum, Sum]:
@@ -32,7 +35,7 @@ def antiderivative(whole: Sum, t: sp.Symbol, sign: Sign) -> tuple[Sum, Sum]:
     done, left = [], []
     for monomial, coefficient in whole.grouped(lambda gen: t in gen.symbols).items():
         try:
-            tick()
+            spend(_STEPS_PER_TERM + len(coefficient))
             done.append(_monomial(monomial, t, sign) * coefficient)
         except GaveUp:
             left.append(Sum.term(monomial) * coefficient)
@@ -41,6 +44,8 @@ def antiderivative(whole: Sum, t: sp.Symbol, sign: Sign) -> tuple[Sum, Sum]:
 
 def _monomial(monomial: Monomial, t: sp.Symbol, sign: Sign) -> Sum:
     """Shift and turn t so that whatever stands under a root, a logarithm or a fraction bar is x > 0."""
+    if (found := _in_logarithm(Sum.term(monomial), t, sign)) is not None:
+        return found
     exponential = Sum.term(pair for pair in monomial if not pair[0].base.has(t))
     if (rate := exponential.diff(t) / exponential).has(t):
         return _curved(Sum.term(monomial) / exponential, exponential, rate, t, sign)
@@ -61,7 +66,22 @@ def _monomial(monomial: Monomial, t: sp.Symbol, sign: Sign) -> Sum:
         raise GaveUp("no rule")
     slope, intercept = line[0] * side, line[1] * side
     shifted = linear(expanded(Sum.term(monomial).at(t, ((of(_X) - intercept) / slope).expr)), _X)
+    spend(shifted.size)
     return _termwise(shifted, _X, sign).at(_X, side * base) / slope
+
+
+def _in_logarithm(term: Sum, t: sp.Symbol, sign: Sign) -> Sum | None:
+    """F(log t)/t, where F has a root or a denominator, as the integral of F."""
+    if not t.is_positive or not any(
+        gen.base.has(sp.log(t)) and not (gen.simple and e == abs(int(e))) for m in term.terms for gen, e in m
+    ):
+        return None
+    side = sign(sp.log(t))
+    moved = (term * of(t)).at(t, sp.exp((side or 1) * _Y))
+    if side is None or any(gen.unit.has(_Y) for gen in moved.generators):
+        return None
+    primitive, left = antiderivative(moved, _Y, lambda x: sign(x.xreplace({_Y: side * sp.log(t)})))
+    return None if left else primitive.at(_Y, side * sp.log(t)) * side
 
 
 def _termwise(whole: Sum, x: sp.Symbol, sign: Sign) -> Sum:
@@ -141,7 +161,7 @@ class _Term:
 
     def integral(self) -> Sum:
         x, alpha = self.x, self.alpha.rational
-        tick()
+        spend(_STEPS_PER_TERM)
         if self.logs > _LONGEST_RECURSION:
             raise GaveUp("no rule")
         if self.logs:
@@ -166,6 +186,7 @@ class _Term:
         term, parts = self, []
         alpha = self.alpha.rational
         while alpha is not None and (A or B) and not -1 <= alpha < 0:
+            spend(_STEPS_PER_TERM + A.size + B.size)
             if alpha >= 0:
                 norm = (sigma * sigma + omega * omega) ** -1 if omega else sigma**-2
                 A, B = (

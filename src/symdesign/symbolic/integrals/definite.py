@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import enum
+from collections.abc import Sequence
+from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -10,16 +13,32 @@ from sympy.core.function import AppliedUndef
 from symdesign.numerics.functions import plain
 from symdesign.numerics.precise import Point, sign, value
 from symdesign.numerics.quadrature import Integral
-from symdesign.runtime.deadline import GaveUp, isolated
-from symdesign.symbolic.asymptotics import Approach, limit
+from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.isolation import isolated
+from symdesign.symbolic.asymptotics.limits import growth, limit
+from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.domain import Condition, Domain
+from symdesign.symbolic.evidence import Doubt, record
 from symdesign.symbolic.integrals.antiderivative import antiderivative
 from symdesign.symbolic.normal_form.sums import ZERO, Sum, of
 from symdesign.symbolic.pieces import Piece, Undefined, smooth_pieces
 from symdesign.symbolic.tidy import as_product
 from symdesign.symbolic.zeros import Root
 
+T = TypeVar("T")
+
 _CHECKS = 6
+_QUADRATURE_MARGIN = 1e8  # times its estimated error, which leaves 17 digits to agree
+_LONGEST_SEARCHED = 2000
+
+
+class End(enum.IntEnum):
+    LOWER = 0
+    UPPER = 1
+
+    def of(self, parts: Sequence[T]) -> T:
+        """The one at this end, among things that run from left to right."""
+        return parts[0] if self is End.LOWER else parts[-1]
 
 
 class Stretch:
@@ -40,16 +59,31 @@ class Stretch:
         self.point = point
         self.inside = Domain([*domain.symbols, t], [*domain.conditions, Condition(t - lo), Condition(hi - t)])
 
-    def approach(self, end: int, point: Point | None = None) -> Approach:
-        """Towards the lower end (0) or the upper end (1), from inside."""
-        return Approach(self.t, (self.lo, self.hi)[end], 1 - 2 * end, self.point if point is None else point)
+    def place(self, end: End) -> sp.Expr:
+        return end.of((self.lo, self.hi))
 
-    def at(self, whole: Sum, end: int) -> Sum:
+    @property
+    def singular_ends(self) -> list[End]:
+        return [end for end in End if self.singular[end]]
+
+    def approach(self, end: End) -> Approach:
+        """Towards an end, from inside."""
+        return Approach(self.t, self.place(end), end.of((1, -1)), self.point)
+
+    def divergent_end(self, integrand: Sum) -> sp.Expr | None:
+        """An end at which a formula is not integrable."""
+        ends = (end for end in self.singular_ends if not growth(integrand, self.approach(end)).integrable)
+        return next(map(self.place, ends), None)
+
+    def at(self, whole: Sum, end: End) -> Sum:
         """The value or the limit at an end. Raises ZeroDivisionError if that is infinite."""
         if not self.singular[end]:
             with contextlib.suppress(ZeroDivisionError):
-                return whole.at(self.t, (self.lo, self.hi)[end])
+                return whole.at(self.t, self.place(end))
         return of(limit(whole, self.approach(end)))
+
+    def rise(self, whole: Sum) -> Sum:
+        return self.at(whole, End.UPPER) - self.at(whole, End.LOWER)
 
     def by_rule(self, integrand: Sum, plus: Sum = ZERO) -> Sum | None:
         """The integral, with the rise of ``plus`` from lo to hi added, if the rules cover every term."""
@@ -57,19 +91,20 @@ class Stretch:
         if left:
             return None
         try:
-            return self.at(primitive + plus, 1) - self.at(primitive + plus, 0)
+            return self.rise(primitive + plus)
         except (ZeroDivisionError, GaveUp):
             return None
 
-    def by_search(self, integrand: Sum, share: float) -> Sum | None:
-        """What SymPy finds within a share of the remaining time, if quadrature confirms it."""
-        if integrand.expr.has(AppliedUndef, Root) or integrand.size > 2000:
-            return None
-        try:
-            # The checks run in the worker too: one value of an exotic function can take minutes.
-            return isolated(Stretch._searched, self, integrand, share=share)
-        except GaveUp:
-            return None
+    def by_search(self, integrand: Sum, share: float) -> Sum:
+        """What SymPy finds within a share of the remaining time, if quadrature confirms it. Else gives up."""
+        if integrand.expr.has(AppliedUndef, Root) or integrand.size > _LONGEST_SEARCHED:
+            raise GaveUp("SymPy has no chance")
+        # The checks run in the worker too: one value of an exotic function can take minutes.
+        found = isolated(Stretch._searched, self, integrand, share=share)
+        if found is None:
+            raise GaveUp("SymPy found no closed form")
+        record(Doubt.SEARCHED)
+        return found
 
     def _searched(self, integrand: Sum) -> Sum | None:
         primitive, left = antiderivative(integrand, self.t, self.inside.sign)
@@ -110,7 +145,7 @@ class Stretch:
             for x, own, was in zip(ends, (self.lo, self.hi), self.singular, strict=True)
         ]
         part = Stretch(self.t, *ends, (singular[0], singular[1]), self.domain, self.point)
-        return part.at(primitive, 1) - part.at(primitive, 0)
+        return part.rise(primitive)
 
     def _real_log(self, argument: sp.Expr) -> sp.Expr:
         middle = {**self.point, self.t: ((self.lo + self.hi) / 2).xreplace(self.point)}
@@ -121,7 +156,7 @@ class Stretch:
         points = self.domain.samples(_CHECKS)
         for point in points:
             expected, error = integral.numeric(point, 20)
-            if not abs(value(candidate, point) - expected) <= 1e8 * error:
+            if not abs(value(candidate, point) - expected) <= _QUADRATURE_MARGIN * error:
                 return False
         # Far parameter values are too costly for quadrature, but show a formula that stops being real.
         return bool(points) and all(

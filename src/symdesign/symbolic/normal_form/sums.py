@@ -16,7 +16,7 @@ from sympy.core.cache import cacheit
 
 from symdesign.errors import LimitError
 from symdesign.numerics.functions import FUNCTIONS
-from symdesign.runtime.deadline import GaveUp
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form import monomials
 from symdesign.symbolic.normal_form.monomials import (
     ONE,

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
 
 import sympy as sp
 from sympy.core.cache import cacheit
 
-from symdesign.runtime.deadline import GaveUp, tick
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.monomials import Generator, Monomial, Number, generator, inverse
 from symdesign.symbolic.normal_form.sums import UNIT, Sum, as_rational, logarithm, of, total
 
 _HALF = Fraction(1, 2)
 _MOST_WAVES = 400
+_MOST_PRODUCTS = 50_000
 _REWRITTEN = {
     sp.sinh: lambda x: (sp.exp(x) - sp.exp(-x)) / 2,
     sp.cosh: lambda x: (sp.exp(x) + sp.exp(-x)) / 2,
@@ -46,7 +48,15 @@ def linear(whole: Sum, t: sp.Symbol | None = None) -> Sum:
     groups = whole.mapped(lambda g, e: _rewritten(g, e) if t is None or t in g.symbols else None).grouped(
         lambda gen: is_wave(gen) and (t is None or t in gen.symbols)
     )
+    if sum(map(_products, groups)) > _MOST_PRODUCTS:
+        raise GaveUp("the formula is too large to multiply out")
     return total(_joined(monomial) * coefficient for monomial, coefficient in groups.items())
+
+
+def _products(monomial: Monomial) -> int:
+    """About how many products of two waves it takes to join these."""
+    counts = [int(exponent) for _, exponent in monomial if exponent > 0]
+    return sum(counts) * min(math.prod(count + 1 for count in counts), _MOST_WAVES) // 4
 
 
 @cacheit
@@ -54,8 +64,6 @@ def _joined(monomial: Monomial) -> Sum:
     whole = [(gen, int(exponent)) for gen, exponent in monomial if exponent > 0 and exponent.denominator == 1]
     if sum(count for _, count in whole) > 60:
         raise GaveUp("the formula is too large to multiply out")
-    if len(whole) > 1:
-        tick()
     result = UNIT
     for gen, count in sorted(whole, key=lambda pair: pair[0].key):
         for _ in range(count):

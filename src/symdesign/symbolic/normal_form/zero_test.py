@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from symdesign.runtime.deadline import GaveUp
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.sums import Sum, of
 from symdesign.symbolic.normal_form.waves import linear
 

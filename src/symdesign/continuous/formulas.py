@@ -1,0 +1,130 @@
+"""The formulas of a derivation at one scale, as the reports, the plots and ``verify`` need them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+
+from symdesign.continuous.information import Information, information_of
+from symdesign.continuous.solution import Mass, Solution, tidy
+from symdesign.continuous.time_change import TimeChange
+from symdesign.continuous.variation import NotIntegrable
+from symdesign.continuous.weights import UndefinedWeight, density, obstruction, weight, weight_conditions
+from symdesign.model.names import Names
+from symdesign.model.problem import Problem
+from symdesign.symbolic.domain import Condition
+from symdesign.symbolic.evidence import Doubt
+from symdesign.symbolic.normal_form.sums import Sum, of
+from symdesign.symbolic.pieces import joined
+
+WEIGHTS = ("P_a", "P_b", "p")
+FORMULAS = (*WEIGHTS, "q", "f_tilde", "M", "D_star")
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """Formulas are in inner symbols until they pass through ``public``.
+
+    ``scale`` has a constant for each regression function, and ``names`` knows the symbols in those too.
+    """
+
+    solution: Solution
+    information: Information
+    time_change: TimeChange
+    names: Names
+    scale: tuple[sp.Expr, ...]
+
+    @property
+    def problem(self) -> Problem:
+        return self.solution.problem
+
+    def unscaled(self) -> Optimum:
+        return replace(self, names=self.problem.names, scale=(sp.S.One,) * self.problem.m)
+
+    def public(self, inner: Any) -> Any:
+        """A list or matrix in the caller's symbols, unwrapped where f was one formula."""
+        matrix = sp.ImmutableMatrix(inner) if isinstance(inner, list) else inner
+        return self.names.outward(matrix[0, 0] if self.problem.spec.scalar else matrix)
+
+    def _scaled(self, whole: Mass, k: int) -> sp.Expr:
+        if self.scale[k] == 1 or not isinstance(whole, Sum):
+            return tidy(whole, self.problem) * self.scale[k]
+        return tidy(whole * of(self.scale[k]), self.problem)
+
+    def masses(self, index: int, divisor: int | None = None, times_f: bool = False) -> list[sp.Expr]:
+        """The weights at one of the solution's places. By default each is divided by its own f."""
+        return [
+            self._scaled(
+                trend.masses[index]
+                if times_f
+                else weight(self.solution, k, index, k if divisor is None else divisor),
+                k,
+            )
+            for k, trend in enumerate(self.solution.trends)
+        ]
+
+    def densities(self, divisor: int | None = None, times_f: bool = False) -> list[list[sp.Expr]]:
+        """By regression function, then by segment."""
+        components = [
+            trend.density if times_f else density(self.solution, k, k if divisor is None else divisor)
+            for k, trend in enumerate(self.solution.trends)
+        ]
+        return [[self._scaled(part, k) for part in parts] for k, parts in enumerate(components)]
+
+    def joined(self, components: Iterable[Sequence[sp.Expr]]) -> list[sp.Expr]:
+        return [joined(parts, self.problem.t, self.solution.places[1:]) for parts in components]
+
+    def formula(self, name: str, times_f: bool = False) -> Any:
+        """One of ``FORMULAS``, as a matrix."""
+        if name in ("M", "D_star"):
+            return getattr(self.information, name)
+        if name in ("P_a", "P_b"):
+            column = self.masses(self.solution.atoms[0 if name == "P_a" else -1], times_f=times_f)
+        elif name == "p":
+            column = self.joined(self.densities(times_f=times_f))
+        elif name == "q":
+            column = self.joined([[tidy(q, self.problem) for q in self.time_change.q]])
+        else:
+            column = self.time_change.f_tilde
+        return sp.ImmutableMatrix(column)
+
+    def inner_weights(self, times_f: bool = False) -> dict[sp.Expr, Any]:
+        """The public weights at kinks, by point. One that is undefined is its error."""
+        weights = {}
+        for index in self.solution.atoms[1:-1]:
+            try:
+                found = self.public(self.masses(index, times_f=times_f))
+            except UndefinedWeight as error:
+                found = error.with_traceback(None)
+            weights[self.names.outward(self.solution.places[index])] = found
+        return weights
+
+    @functools.cached_property
+    def conditions(self) -> list[Condition]:
+        """Those of the weights at any scale, and that no denominator in M vanishes."""
+        return list(dict.fromkeys([*weight_conditions(self.solution), *self.information.conditions]))
+
+    @property
+    def sign_conditions(self) -> list[Condition]:
+        """Where the sign that normalises the weights is zero, another rule sets it."""
+        signs = sorted({x for scale in self.scale for x in scale.atoms(sp.sign)}, key=sp.default_sort_key)
+        return [Condition(x.args[0], "!=") for x in signs]
+
+    @functools.cached_property
+    def obstructions(self) -> list[UndefinedWeight | NotIntegrable]:
+        return [found for k in range(self.problem.m) if (found := obstruction(self.solution, k))]
+
+    def doubts(self, name: str) -> frozenset[Doubt]:
+        """What one of ``FORMULAS`` rests on, short of a proof."""
+        return self.information.doubts if name in ("M", "D_star") else self.solution.doubts
+
+
+def optimum_for(problem: Problem) -> Optimum:
+    """At the paper's scale c = 1."""
+    solution = Solution(problem)
+    information = information_of(solution, search=True)
+    return Optimum(solution, information, TimeChange(solution), problem.names, (sp.S.One,) * problem.m)

@@ -1,0 +1,147 @@
+"""The densities whose quantiles are the points of a design."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+
+from symdesign.continuous.information import information_by_rule
+from symdesign.continuous.solution import Solution, reduced, solution_of, tidy
+from symdesign.continuous.variation import NotIntegrable, signed_stretches
+from symdesign.continuous.weights import UndefinedWeight, density, weight
+from symdesign.design.basis import plain_basis
+from symdesign.design.grids import panel_edges, whole_trajectory
+from symdesign.design.quantiles import Distribution
+from symdesign.errors import SymdesignError
+from symdesign.model.problem import Problem, per_problem
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.precise import context, rational, value
+from symdesign.numerics.tolerances import SQUARABLE, TINY, WELL_SCALED
+from symdesign.process.choice import markov_of
+from symdesign.report.text import text
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.normal_form.sums import Sum, of, total
+from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.pieces import joined
+from symdesign.symbolic.tidy import as_product
+
+_HEIGHT_ACCURACY = 1e-10  # heights only decide which points are kept
+
+
+def _unit(problem: Problem, densities: list[sp.Expr], masses: Sequence[sp.Expr] = ()) -> sp.Expr:
+    """A constant that brings a measure into the range of floats, which far from zero it can leave."""
+    sizes = [abs(value(x)) for x in masses]
+    edges = panel_edges(problem)
+    for expr, part in zip(densities, problem.segments, strict=True):
+        lo, hi = float(value(part.stretch.lo)), float(value(part.stretch.hi))
+        within = np.union1d(edges[(lo < edges) & (edges < hi)], np.linspace(lo, hi, 4))
+        sizes += [abs(value(expr, {problem.t: x}, 5)) for x in within[:: 1 + within.size // 40].tolist()]
+    size = max((x for x in sizes if context().isfinite(x)), default=0)
+    return sp.S.One if not size or 1 / WELL_SCALED < size < WELL_SCALED else sp.exp(-int(context().log(size)))
+
+
+def distribution_of_size(
+    parts: Sequence[Sum], problem: Problem, unit: sp.Expr = sp.S.One
+) -> Distribution | None:
+    """Of the absolute value of a signed density, given by segment. None if that is zero."""
+    signed = [
+        (stretch, unit * as_product(p), side)
+        for p, segment in zip(parts, problem.segments, strict=True)
+        if p
+        for stretch, side in signed_stretches(p, segment.stretch)
+    ]
+    return Distribution(signed) if signed else None
+
+
+def distribution_of(densities: list[sp.Expr], problem: Problem, name: str) -> Distribution:
+    """Of a density that is nowhere negative, given by segment."""
+    stretches = [part.stretch for part in problem.segments]
+    for x, stretch in zip(densities, stretches, strict=True):
+        if stretch.singular_ends and (place := stretch.divergent_end(of(x))) is not None:
+            raise GaveUp(f"{name} is not integrable at {text(problem.t)} = {text(place)}")
+    unit = _unit(problem, densities)
+    scaled = [x if unit == 1 else (of(x) * of(unit)).expr for x in densities]
+    return Distribution([(stretch, x, int(x != 0)) for stretch, x in zip(stretches, scaled, strict=True)])
+
+
+class Component:
+    """One regression function's part of the design: its density and masses, over that f if ``divided``."""
+
+    def __init__(self, solution: Solution, k: int, divided: bool) -> None:
+        trend, problem = solution.trends[k], solution.problem
+        self.divided = divided
+        self.density = density(solution, k, k) if divided else trend.density
+        masses = [trend.masses[index].expr for index in solution.atoms]
+        unit = _unit(problem, [psi.expr for psi in trend.density], masses)
+        self.masses = [float(value(unit * mass)) for mass in masses]
+        self.distribution = distribution_of_size(self.density, problem, unit)
+        whole = joined([tidy(p, problem) for p in self.density], problem.t, solution.places[1:])
+        self.height = Compiled([unit * whole], [problem.t], _HEIGHT_ACCURACY, normwise=True)
+
+    def proportional_to(self, other: Component, t: sp.Symbol) -> bool:
+        pairs = [(x, y) for x, y in zip(self.density, other.density, strict=True) if x or y]
+        if self.divided != other.divided or not all(x and y for x, y in pairs):
+            return False
+        ratio = shortest(pairs[0][0] / pairs[0][1])
+        return not reduced(ratio.diff(t)) and not any(reduced(x - ratio * y) for x, y in pairs[1:])
+
+
+@per_problem
+def components(problem: Problem) -> list[Component]:
+    """Among several, one that cannot be divided by its f stays a part of mu."""
+    if np.abs(plain_basis(problem)(whole_trajectory(problem))).max(axis=0).min() < 1 / SQUARABLE:
+        raise SymdesignError("f is too small for floating point on this interval. Rescale it, or shift t.")
+    solution, found = solution_of(problem), []
+    for k in range(problem.m):
+        try:
+            for index in solution.atoms:
+                weight(solution, k, index, k)
+            found.append(Component(solution, k, divided=True))
+        except SymdesignError as reason:
+            if problem.m == 1:
+                raise no_quantiles(reason, "'sacks-ylvisaker' or 'equidistant'") from None
+            found.append(Component(solution, k, divided=False))
+    return found
+
+
+def no_quantiles(reason: SymdesignError, rules: str) -> SymdesignError:
+    if isinstance(reason, NotIntegrable):
+        cause = f"{reason}, so it has no quantiles"
+    elif isinstance(reason, UndefinedWeight):
+        cause = reason.cause
+    else:
+        return reason
+    return SymdesignError(f"the quantile rule cannot be applied: {cause}. Use the rule {rules}, or optimize.")
+
+
+def sacks_ylvisaker_densities(problem: Problem) -> list[sp.Expr]:
+    """The cube root of w psi' D* psi, where psi is the density of mu and w the rate of the noise."""
+    root, trends = sp.eye(problem.m).tolist(), solution_of(problem).trends
+    if problem.m > 1 and not information_by_rule(problem).singular:
+        with context().workdps(60):
+            factor = context().cholesky(information_by_rule(problem).numeric({}, 20), TINY)
+            root = [list(map(rational, row)) for row in factor.T.tolist()]
+    densities = []
+    for index, part in enumerate(problem.segments):
+        w = markov_of(problem).noise(part)
+        rows = [
+            total(of(c) * trend.density[index] for c, trend in zip(row, trends, strict=True)) for row in root
+        ]
+        if problem.m == 1 and len(rows[0]) == 1:
+            squares = as_product(w * rows[0] * rows[0])
+        else:
+            squares = w.expr * sp.Add(*(as_product(x) ** 2 for x in rows))
+        densities.append(squares ** sp.Rational(1, 3))
+    return densities
+
+
+def thinned(heights: FloatArray) -> FloatArray:
+    """Signs in {-1, 0, 1} whose local frequency follows the heights.
+
+    A point is kept when the running sum of |height|/max|height| passes a half-integer (error diffusion).
+    """
+    sizes = np.where(np.isfinite(heights), np.abs(heights), 0.0)
+    counts = np.floor(np.cumsum(sizes / (sizes.max() or 1)) + 0.5)
+    return np.sign(np.nan_to_num(heights)) * np.diff(counts, prepend=0)

@@ -1,0 +1,111 @@
+"""A design as a report."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from symdesign.design.basis import Singular
+from symdesign.design.criteria import Goal
+from symdesign.design.estimators import TITLES
+from symdesign.errors import SymdesignError
+from symdesign.model.model import model_lines, problem_of
+from symdesign.numerics.compiled import FloatArray
+from symdesign.numerics.tolerances import NEGLIGIBLE
+from symdesign.report.blocks import Formula, Grid, Label, Line, Report, bare, noted, word
+
+if TYPE_CHECKING:
+    from symdesign.design.design import Design
+
+_LISTED = 1000
+_REPORTED = ("blue", "weighted", "signed", "ols")
+_KEYS = ("model", "n", "points", "weights", "certificate", "candidates", "criterion", "c", "region")
+_CERTIFICATE_DIGITS = 6
+_PSI = {
+    "D": Label("Psi = det(D)^(1/m)", r"\Psi = \det(D)^{1/m}"),
+    "A": Label("Psi = tr D", r"\Psi = \operatorname{tr} D"),
+    "c": Label("Psi = c'Dc", r"\Psi = c^\top D c"),
+    "I": Label("Psi = the mean of f'Df", r"\Psi = \text{the mean of } f^\top D f"),
+}
+
+
+def weight_names(weights: FloatArray) -> list[str]:
+    return ["weight"] if weights.ndim == 1 else [f"weight_{k + 1}" for k in range(weights.shape[1])]
+
+
+def _scores(design: Design, goal: Goal) -> tuple[dict[str, dict[str, Any]], list[str]]:
+    """Each estimator that exists, and why the BLUE has no efficiency if it has none."""
+    scores: dict[str, dict[str, Any]] = {"covariance": {}, "psi": {}, "efficiency": {}}
+    notes = []
+    for name in _REPORTED:
+        with contextlib.suppress(Singular):
+            scores["covariance"][name], scores["psi"][name] = (
+                design.covariance(name),
+                design.psi(name, **vars(goal)),
+            )
+            try:
+                scores["efficiency"][name] = design.efficiency(name, **vars(goal))
+            except SymdesignError as reason:
+                if name == "blue":
+                    notes.append(str(reason)[0].upper() + str(reason)[1:])
+    return scores, notes
+
+
+def _points(design: Design) -> Grid:
+    # Far from zero, ten digits would not tell the times apart.
+    far = np.abs(design.points).max() > 1000 * np.ptp(design.points)
+    listed = np.column_stack([design.points, design.weights])[:_LISTED].tolist()
+    rows = [[k, sp.Float(t, 15) if far else t, *row] for k, (t, *row) in enumerate(listed, 1)]
+    names = weight_names(design.weights)
+    weights = (
+        [word("weight")]
+        if design.weights.ndim == 1
+        else [Label(x, f"w_{{{k}}}") for k, x in enumerate(names, 1)]
+    )
+    return Grid([Label("i", "i"), bare(design.model.t), *weights], rows, 2)
+
+
+def _estimators(scores: dict[str, dict[str, Any]], criterion: str, scalar: bool) -> Grid:
+    psi = (
+        word("variance")
+        if scalar and criterion in "DA"
+        else Label(f"Psi ({criterion})", rf"\Psi_{criterion}")
+    )
+    columns = ["psi", "efficiency"] if scores["efficiency"] else ["psi"]
+    rows = [
+        [TITLES[name], *(scores[key][name] for key in columns)]
+        for name in scores["psi"]
+        if scalar or name != "signed"
+    ]
+    return Grid([word("estimator"), psi, *map(word, columns[1:])], rows)
+
+
+def design_report(design: Design, goal: Goal) -> Report:
+    problem = problem_of(design.model)
+    scores, lacking = _scores(design, goal)
+    notes = [*design.notes, *lacking]
+    if design.n > _LISTED:
+        notes.append(f"The first {_LISTED:,} of {design.n:,} points are listed. CSV and JSON hold them all.")
+    blocks = [
+        *model_lines(problem),
+        _points(design),
+        _estimators(scores, goal.criterion, problem.spec.scalar),
+    ]
+    if not problem.spec.scalar:
+        D = scores["covariance"]["blue"]
+        rounding = NEGLIGIBLE * np.outer(*[np.sqrt(np.abs(D.diagonal()))] * 2)
+        blocks += [
+            Line("Criterion", [_PSI[goal.criterion]]),
+            Formula(Label("D (BLUE)", r"D_{\mathrm{BLUE}}"), np.where(np.abs(D) < rounding, 0.0, D)),
+        ]
+    if design.certificate is not None:  # a lower bound is rounded down
+        scale = 10**_CERTIFICATE_DIGITS
+        blocks.append(
+            Formula(word("certificate"), math.floor(design.certificate * scale + 1 / scale) / scale)
+        )
+    data = {name: getattr(design, name) for name in _KEYS}
+    return Report([*blocks, *noted(notes)], {**data, **scores, "notes": notes})

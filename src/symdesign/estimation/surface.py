@@ -1,0 +1,77 @@
+"""The deviance over the kernel's parameters, in unbounded coordinates z, most of which are logarithms.
+
+A value has one of three outcomes, which are never confused: a number; impossible, outside the kernel's
+range or that of floating point; or not computed, where it needs more high precision than was spared.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from symdesign.design.basis import Basis
+from symdesign.errors import SymdesignError
+from symdesign.estimation.likelihood import deviance
+from symdesign.numerics.compiled import FloatArray
+from symdesign.process.choice import process_of
+from symdesign.runtime.effort import allowance
+from symdesign.runtime.failures import TooMuchWork
+
+IMPOSSIBLE = 1e300  # finite, since the minimisers take differences
+FARTHEST = 700.0  # the exponential of a larger coordinate overflows
+
+_QUICK_STEPS = 2_000  # enough for a few awkward times among the data, and too few for all of them
+
+
+class Surface:
+    """With ``positive``, a parameter that has no bounds is taken to be positive."""
+
+    def __init__(self, basis: Basis, t: FloatArray, y: FloatArray, positive: bool) -> None:
+        self._deviance = functools.partial(deviance, basis, t, y)
+        self._positive, self._domain = positive, basis.problem.domain
+        self._known: dict[tuple[float, ...], float] = {}
+        self.symbols = process_of(basis.problem).parameters
+        self.faults: list[SymdesignError] = []
+
+    def point(self, z: ArrayLike) -> dict[sp.Symbol, float]:
+        """Each coordinate as a value within the bounds that the earlier parameters leave."""
+        point: dict[sp.Symbol, float] = {}
+        for x, step in zip(self.symbols, np.clip(z, -FARTHEST, FARTHEST).tolist(), strict=True):
+            lo, hi = self._domain.limits(x, point)
+            if math.isfinite(hi - lo):
+                point[x] = lo + (hi - lo) / (1 + math.exp(-step))
+            elif math.isfinite(lo) or math.isfinite(hi):
+                point[x] = lo + math.exp(step) if math.isfinite(lo) else hi - math.exp(step)
+            else:
+                point[x] = math.exp(step) if self._positive else math.sinh(step)
+        return point
+
+    def admits(self, z: ArrayLike) -> bool:
+        return self._domain.holds(self.point(z))
+
+    def __call__(self, z: ArrayLike) -> float:
+        """The deviance, however much high precision it takes. Raises ``TooMuchWork`` past the allowance."""
+        key = tuple(np.atleast_1d(z).tolist())
+        if key not in self._known:
+            self._known[key] = self._computed(key) if self.admits(key) else IMPOSSIBLE
+        return self._known[key]
+
+    def _computed(self, z: ArrayLike) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                found = self._deviance(list(self.point(z).values()))
+        except SymdesignError as fault:
+            self.faults.append(fault)
+            return IMPOSSIBLE
+        return found if math.isfinite(found) else IMPOSSIBLE
+
+    def glance(self, z: ArrayLike) -> float:
+        """The deviance if it comes cheaply, and otherwise nan."""
+        with contextlib.suppress(TooMuchWork), allowance(_QUICK_STEPS):
+            return self(z)
+        return math.nan

@@ -1,0 +1,205 @@
+"""From a model as given to a ``Problem``: checked at likely values of its parameters, then for all others."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symdesign.errors import ModelError
+from symdesign.model import conditions
+from symdesign.model.checks import Examiner, ordered, wronskian
+from symdesign.model.names import symbols_of
+from symdesign.model.problem import Problem, Segment
+from symdesign.model.spec import Spec
+from symdesign.model.statement import Statement, factorised, stated
+from symdesign.numerics.precise import Point, sign
+from symdesign.report.text import text
+from symdesign.runtime.effort import stage
+from symdesign.runtime.failures import GaveUp, TooMuchWork
+from symdesign.symbolic.asymptotics.limits import growth
+from symdesign.symbolic.domain import Condition, nonzero
+from symdesign.symbolic.evidence import collecting
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.sums import UNIT, of
+from symdesign.symbolic.pieces import KINKS, Piece, Unlocated
+from symdesign.symbolic.zeros import Root
+
+_TRIES = 8
+_FAILED_SLOWLY = "The exact checks of the model were too much work, so it was checked numerically, on a grid."
+_DECIMAL_KINK = "The place of a kink has no closed form, so it and what depends on it are given in decimals."
+
+
+class _Finding(NamedTuple):
+    """The smooth pieces of a model that is valid at the examiner's point."""
+
+    examiner: Examiner
+    pieces: list[Piece]
+    notes: tuple[str, ...] = ()
+    obstacle: str | None = None
+
+
+def examined(spec: Spec) -> Problem:
+    """Raises ``ModelError``, with the place, for what is no model."""
+    ordered(spec.a, spec.b)
+    model = stated(spec)
+    for x in (x for x in model.formulas if x.has(AppliedUndef)):
+        if any(node.has(model.t) for node in x.atoms(*KINKS)):
+            raise ModelError(f"{text(x)} has both a kink and an undefined function. Give it a formula.")
+    try:
+        with stage(spec.time_limit), collecting() as doubts:
+            model = model if model.K is None else factorised(model)
+            finding = _valid_somewhere(model)
+            model = _with_conditions(model, finding)
+            segments = _segments(model, finding)
+    except (GaveUp, ZeroDivisionError) as error:
+        raise ModelError(f"the model could not be checked: {error}.") from None
+    if spec.t.is_nonnegative and not model.t.is_positive and len(segments) > 1:
+        raise ModelError(
+            f"{text(model.t)} is declared positive, but the interval starts at {text(model.a)}. "
+            "Declare it real."
+        )
+    return Problem(
+        **{field.name: getattr(model, field.name) for field in dataclasses.fields(model)},
+        point=finding.examiner.point,
+        segments=segments,
+        notes=(*spec.notes, *finding.notes, *_notes(model, segments)),
+        doubts=frozenset(doubts),
+    )
+
+
+def _notes(model: Statement, segments: Sequence[Segment]) -> Iterator[str]:
+    if not any(x.has(model.t) for x in model.f) and (names := symbols_of(model.spec.f)):
+        yield (
+            f"f does not depend on {text(model.t)}, since {text(names[0])} is a parameter. If that is not "
+            "meant, write a product with *, or name the variable."
+        )
+    if any(segment.stretch.hi.has(Root) for segment in segments):
+        yield _DECIMAL_KINK
+
+
+def _valid_somewhere(model: Statement) -> _Finding:
+    """The likeliest values come first, and those at which the information is finite are preferred."""
+    domain = model.domain
+    if not domain.symbols:
+        return _first_valid(model, [{}])
+    positives = [model.u, model.v] if model.triangular else []
+    if positives and not any(x.has(*KINKS, AppliedUndef) for x in positives):
+        positives.append(wronskian(model.u, model.v, model.t).expr)
+    wishes = conditions.hints(model.formulas, [*positives, *domain.symbols], model.t, model.a, model.b)
+    likely = conditions.narrowed(domain, wishes)
+
+    def points() -> Iterator[Point]:
+        yield from itertools.islice(likely.sampled(), 4)
+        yield from domain.samples(_TRIES) + domain.samples(_TRIES, wide=True)
+
+    finding = _first_valid(model, points())
+    if wishes := list(_finite_information(model, _segments(model, finding))):
+        return _first_valid(model, [*conditions.narrowed(likely, wishes).samples(3), finding.examiner.point])
+    return finding
+
+
+def _first_valid(model: Statement, points: Iterable[Point]) -> _Finding:
+    faults = []
+    for point in points:
+        examiner = Examiner(model.formulas, model.m, model.t, model.a, model.b, point)
+        try:
+            return _Finding(examiner, examiner.pieces())
+        except ModelError as fault:
+            faults.append(fault)
+        except Unlocated as reason:
+            return _Finding(examiner, [], (), f"{reason}. Give the parameters values first, with Model.subs.")
+        except TooMuchWork:
+            with stage(model.spec.time_limit):
+                return _Finding(examiner, examiner.sampled(), (_FAILED_SLOWLY,))
+    message = str(faults[0])
+    if model.domain.symbols:
+        message += " This is so at every value of the parameters that was tried."
+    if model.spec.positive_start and model.a.is_positive:
+        message += f" The interval was taken to start at {text(model.a)} > 0; give it if it does not."
+    raise ModelError(message)
+
+
+def _segments(model: Statement, finding: _Finding) -> tuple[Segment, ...]:
+    """From the pieces, joining neighbours between which nothing happens."""
+    examiner = finding.examiner
+    joined: list[Piece] = []
+    for piece in finding.pieces:
+        if joined and joined[-1].exprs == piece.exprs and not examiner.singular_at(piece, piece.lo):
+            piece = replace(piece, lo=joined.pop().lo)
+        joined.append(piece)
+    segments = []
+    for piece in joined:
+        exprs = [
+            given if given.has(AppliedUndef) else x
+            for given, x in zip(model.formulas, piece.exprs, strict=True)
+        ]
+        u, v = exprs[model.m :] or (sp.S.One, sp.S.One)
+        W = wronskian(u, v, model.t) if model.triangular else UNIT
+        singular = examiner.singular_at(piece, piece.lo), examiner.singular_at(piece, piece.hi)
+        stretch = Stretch(model.t, piece.lo, piece.hi, singular, model.domain, examiner.point)
+        segments.append(Segment(stretch, tuple(map(of, exprs[: model.m])), of(u), of(v), W))
+    return tuple(segments)
+
+
+def _with_conditions(model: Statement, finding: _Finding) -> Statement:
+    """With what other values of the parameters must satisfy for the finding to hold there too."""
+    has_unknowns = model.domain.symbols or model.abstract
+    found = conditions.new(_needed(model, finding), model.domain) if has_unknowns else []
+    at_ends = [
+        Condition(c.expr.subs(model.t, x))
+        for c in found
+        if c.expr.has(AppliedUndef)
+        for x in (model.a, model.b)
+    ]
+    return replace(
+        model,
+        conditions=(*model.conditions, *found),
+        domain=model.domain.plus([*found, *at_ends]),
+        obstacle=finding.obstacle or model.obstacle,
+    )
+
+
+def _finite_information(model: Statement, segments: Sequence[Segment]) -> Iterator[Condition]:
+    """Where a power of t with a symbolic exponent vanishes at an end, the exponent decides."""
+    for segment in segments if model.triangular and not model.abstract else ():
+        stretch, u, v, W = segment.stretch, segment.u, segment.v, segment.W
+        for end in stretch.singular_ends:
+            for whole in (*segment.f, u, v):
+                yield from map(Condition, conditions.exponents(whole, stretch, end))
+            for f in segment.f:
+                slope = f.diff(model.t) * v - f * v.diff(model.t)
+                rate = slope * slope / (W * v * v)
+                yield from (Condition(x + 1) for x in conditions.exponents(rate, stretch, end))
+                yield from map(Condition, conditions.exponents(f * f / (u * v), stretch, end))
+                if not growth(u * v, stretch.approach(end)).vanishes:  # the mass is a limit too
+                    yield from map(Condition, conditions.exponents(slope / W, stretch, end))
+
+
+def _needed(model: Statement, finding: _Finding) -> Iterator[Condition]:
+    t, examiner = model.t, finding.examiner
+    for piece in finding.pieces:
+        stretch = Stretch(t, piece.lo, piece.hi, (False, False), model.domain, examiner.point)
+        if len(finding.pieces) > 1 and (piece.hi - piece.lo).free_symbols:
+            yield Condition(piece.hi - piece.lo)
+        for guard in piece.guards:
+            yield from conditions.keeping_sign(of(guard.expr), stretch, guard.role == "divisor")
+        if examiner.has_kernel:
+            u, v = piece.exprs[model.m :]
+            for whole in (of(u), of(v), wronskian(u, v, t)):
+                yield from conditions.keeping_sign(whole, stretch)
+    # A regression function must not vanish throughout.
+    factors = (sp.factor_terms(x).as_independent(t, as_Add=False)[0] for x in model.f)
+    yield from nonzero((of(x) ** -1 for x in factors if x.free_symbols), model.domain)
+    if model.triangular and not examiner.has_kernel:
+        needs = (model.u, model.v, wronskian(model.u, model.v, t).expr)
+        yield from (Condition(x, ">", (t, model.a, model.b)) for x in needs if not x.is_positive)
+    for found in _finite_information(model, _segments(model, finding)):
+        whole = of(found.expr)
+        scale = abs(next(iter(whole.fraction[0].terms.values())))
+        yield Condition((whole * (sign(found.expr, examiner.point) or 1)).expr / sp.Rational(scale))

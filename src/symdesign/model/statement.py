@@ -1,0 +1,162 @@
+"""A model in the symbols to compute with, and what is known of its parameters before any check."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symdesign.errors import ModelError
+from symdesign.model.factorise import factorise
+from symdesign.model.names import Names, declared, real, symbols_of
+from symdesign.model.spec import EARLIER, Spec
+from symdesign.report.text import text
+from symdesign.symbolic.domain import Condition, Domain
+
+_NOT_TRIANGULAR = (
+    "the kernel is not triangular: it has no form u(s)*v(t) for s <= t, so there is no exact "
+    "design and no D*. Only evaluate and estimate work with it."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """u and v are None for a kernel that is not triangular, and K unless it was given as a formula.
+
+    The ``domain`` is what was ``assumed``, and the ``conditions`` that the model needs besides.
+    ``obstacle`` says why no design can be derived, for a model that is otherwise of use.
+    """
+
+    spec: Spec
+    names: Names
+    t: sp.Symbol
+    s: sp.Symbol
+    a: sp.Expr
+    b: sp.Expr
+    f: tuple[sp.Expr, ...]
+    u: sp.Expr
+    v: sp.Expr
+    K: sp.Expr
+    assumed: tuple[Condition, ...]
+    conditions: tuple[Condition, ...]
+    domain: Domain
+    obstacle: str | None
+
+    @property
+    def m(self) -> int:
+        return len(self.f)
+
+    @property
+    def triangular(self) -> bool:
+        return self.u is not None
+
+    @property
+    def formulas(self) -> tuple[sp.Expr, ...]:
+        return (*self.f, self.u, self.v) if self.triangular else self.f
+
+    @functools.cached_property
+    def abstract(self) -> bool:
+        """Whether the model has undefined functions."""
+        return any(x.has(AppliedUndef) for x in self.spec.formulas)
+
+    def relation(self, condition: Condition) -> sp.Basic:
+        """In the caller's symbols. One for a part of the interval reads: it holds, or t is elsewhere."""
+        if condition.over in (None, (self.t, self.a, self.b)):
+            return self.names.relation(condition)
+        t, lo, hi = condition.over or ()
+        return sp.Or(*map(self.names.relation, (Condition(lo - t, ">="), Condition(t - hi, ">="), condition)))
+
+
+def stated(spec: Spec) -> Statement:
+    ends = [x for end in (spec.a, spec.b) for x in symbols_of(end.free_symbols)]
+    others = [x for x in symbols_of(spec.everything) if x not in (spec.t, EARLIER)]
+    parameters = list(dict.fromkeys([*ends, *others]))
+    plain = {x: sp.Symbol(x.name, integer=True) if x.is_integer else real(x.name) for x in parameters}
+    given = _assumptions(spec, parameters)
+    signed = _signed(plain, given, spec.needs)
+    names, s = _names(spec, {signed[plain[x]]: x for x in parameters})
+    assumed, needs = (
+        [Condition(names.inward(c.expr), c.op) for c in dict.fromkeys(part)] for part in (given, spec.needs)
+    )
+    domain = Domain(signed.values(), [*assumed, *needs])
+    if domain.symbols and next(domain.sampled(), None) is None:
+        listed = ", ".join(text(names.relation(c)) for c in domain.conditions)
+        raise ModelError(f"no values of the parameters were found that satisfy all of: {listed}.")
+    length = names.inward(spec.b - spec.a)
+    if ends and needs and length.is_positive and not (spec.a.is_Symbol or spec.b.is_Symbol):
+        assumed = [c for c in assumed if c != Condition(length)]  # it follows from what the kernel needs
+    conditions = [c for c in needs if c not in assumed and not (assumed and _follows(c, assumed, signed))]
+    x = spec.mapped(names.inward)
+    return Statement(
+        spec, names, x.t, s, x.a, x.b, x.f, x.u, x.v, x.K, tuple(assumed), tuple(conditions), domain, None
+    )
+
+
+def _assumptions(spec: Spec, parameters: list[sp.Symbol]) -> list[Condition]:
+    """The caller's, those of the symbols themselves, and 0 < a < b."""
+    assumed = [*spec.assumed, *(found for x in parameters for found in declared(x))]
+    if (spec.b - spec.a).free_symbols:
+        assumed.append(Condition(spec.b - spec.a))
+    if spec.positive_start and not any(
+        c.expr.free_symbols == {spec.a} and c.op != "!=" for c in spec.assumed
+    ):
+        assumed.insert(0, Condition(spec.a))
+    return assumed
+
+
+def _signed(
+    plain: dict[sp.Symbol, sp.Symbol], assumed: list[Condition], needs: Sequence[Condition]
+) -> dict[sp.Symbol, sp.Symbol]:
+    """For each plain symbol, one that SymPy knows to be positive if the conditions make it so."""
+    strict = Domain(
+        plain.values(), (Condition(c.expr.xreplace(plain)) for c in (*assumed, *needs) if c.op == ">")
+    )
+    weak = Domain(plain.values(), (Condition(c.expr.xreplace(plain), c.op) for c in assumed))
+    signed: dict[sp.Symbol, sp.Symbol] = {}
+    for x, (lower, _) in strict.bounds.items():
+        positive = any(end.xreplace(signed).is_nonnegative for end in lower)
+        positive |= any(end.xreplace(signed).is_positive for end in weak.bounds[x][0])
+        signed[x] = sp.Symbol(x.name, positive=True, integer=x.is_integer) if positive else x
+    return signed
+
+
+def _names(spec: Spec, parameters: dict[sp.Symbol, sp.Symbol]) -> tuple[Names, sp.Symbol]:
+    """The translation, with t and a free letter s for the transformed time added to the parameters."""
+    start = spec.a.xreplace({x: inner for inner, x in parameters.items()})
+    kind = "positive" if start.is_nonnegative and not any(map(_steep, spec.formulas)) else "real"
+    outer = parameters | {sp.Symbol(x.name, **{kind: True}): x for x in (spec.t, EARLIER)}
+    letters = ("s", "r", "x", "z", "w", *(f"s{k}" for k in range(len(outer) + 1)))
+    s = sp.Symbol(next(n for n in letters if all(x.name != n for x in outer)), positive=True)
+    return Names(outer | {s: real(s.name)}), s
+
+
+def _steep(expr: sp.Expr) -> bool:
+    """Whether it has a sum of such a high degree that SymPy, asked its sign for t > 0, would take minutes."""
+    sums = (
+        x for x in expr.atoms(sp.Add) if x is not expr and any(y.could_extract_minus_sign() for y in x.args)
+    )
+    return any(p.base.is_Symbol and p.exp.is_Integer and p.exp > 200 for x in sums for p in x.atoms(sp.Pow))
+
+
+def _follows(condition: Condition, assumed: list[Condition], order: dict[sp.Symbol, sp.Symbol]) -> bool:
+    """Whether the assumptions alone imply a condition, without the signs that it lent to the symbols."""
+    plain = {inner: x for x, inner in order.items()}
+    known = Domain(order, (Condition(c.expr.xreplace(plain), c.op) for c in assumed))
+    return known.implies(Condition(condition.expr.xreplace(plain), condition.op))
+
+
+def factorised(model: Statement) -> Statement:
+    """With u and v for a kernel that is given as a formula, if it has them."""
+    split = functools.partial(factorise, model.K, model.names.inward(EARLIER), model.t, model.a, model.b)
+    if found := split(model.domain):
+        return replace(model, u=found[0], v=found[1])
+    # In min(s/T, t/T), the sign of T decides which is the smaller.
+    switching = symbols_of(model.K.atoms(sp.Min, sp.Max, sp.Abs, sp.Rel))
+    wishes = [Condition(x) for x in switching if x in model.domain.symbols and not model.domain.sign(x)]
+    domain = model.domain.plus(wishes)
+    if wishes and domain.samples(1) and (found := split(domain)):
+        return replace(model, u=found[0], v=found[1], domain=domain, conditions=(*model.conditions, *wishes))
+    return replace(model, obstacle=_NOT_TRIANGULAR)

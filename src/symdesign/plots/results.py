@@ -1,0 +1,116 @@
+"""The figure of each kind of result."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symdesign.continuous.derivation import Derivation, optimum_of
+from symdesign.continuous.variation import NotIntegrable
+from symdesign.continuous.weights import UndefinedWeight
+from symdesign.design.arguments import require_values
+from symdesign.design.basis import plain_basis
+from symdesign.design.design import Design
+from symdesign.design.grids import whole_trajectory
+from symdesign.estimation.estimate import Estimate, trend_of
+from symdesign.model.model import problem_of
+from symdesign.numerics.compiled import Compiled
+from symdesign.numerics.precise import value
+from symdesign.plots.canvas import LINES, MARKERS, MOST_STEMS, legend_above, literal, new_figure, stems
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ACCURACY = 1e-6  # finer than any screen or print
+
+
+def derivation_figure(derivation: Derivation) -> Figure:
+    require_values(derivation.model)
+    optimum = optimum_of(derivation)
+    problem, solution = optimum.problem, optimum.solution
+    times_f = any(isinstance(x, UndefinedWeight) for x in optimum.obstructions)
+    masses, density = (
+        [optimum.masses(k, times_f=times_f) for k in solution.atoms],
+        optimum.formula("p", times_f),
+    )
+    names = ("density of μ", "masses of μ") if times_f else ("density p", "masses P")
+    has_pole = any(isinstance(x, NotIntegrable) for x in optimum.obstructions)
+    has_pole |= any(part.stretch.singular_ends for part in problem.segments)
+    t = whole_trajectory(problem)[1:-1]
+    places = np.array([float(value(solution.places[k])) for k in solution.atoms])
+    figure, axes = new_figure(problem.m, 1.6 + 2 * problem.m)
+    for k, (panel, curve) in enumerate(
+        zip(
+            axes,
+            Compiled(list(density), [problem.t], _ACCURACY, normwise=True)(problem.inside(t)),
+            strict=True,
+        )
+    ):
+        heights = np.array([float(value(row[k])) for row in masses])
+        finite = np.isfinite(heights)
+        curve = np.where(np.isfinite(curve), curve, np.nan)
+        typical = np.nanpercentile(np.abs(np.interp(np.linspace(t[0], t[-1], 500), t, curve)), 90)
+        reach = max(6 * typical, 1.5 * np.abs(heights[finite]).max(initial=0))
+        if has_pole:
+            curve[np.abs(curve) > reach] = np.nan  # a pole would flatten all else
+        panel.fill_between(t, curve, color="0.88")
+        panel.plot(t, curve, color="0.25", label=names[0])
+        stems(panel, places[finite], heights[finite], names[1])
+        for place in places[~finite]:
+            panel.axvline(place, color="black", linestyle=":", label="infinite mass")
+        panel.set_ylabel("signed density and masses" if problem.m == 1 else "signed weight")
+        panel.set_title(f"f = {literal(problem.spec.f[k])}", loc="left", fontsize="medium")
+    legend_above(figure, axes[0])
+    axes[-1].set_xlabel(literal(derivation.t))
+    return figure
+
+
+def design_figure(design: Design) -> Figure:
+    problem = problem_of(design.model)
+    t, f = whole_trajectory(problem), plain_basis(problem)
+    figure, axes = new_figure(1 + problem.m, 3.4 + 1.1 * problem.m)
+    axes[0].get_gridspec().set_height_ratios([2.4] + [1] * problem.m)
+    curves, marks = f(t), f(design.points)
+    sizes = np.abs(curves).max(axis=0)
+    rescaled = sizes.max() > 30 * sizes.min()
+    sizes = sizes if rescaled else np.ones(problem.m)
+    weights = design.weights.reshape(design.n, -1)
+    for k, (line, marker) in zip(
+        range(problem.m), zip(itertools.cycle(LINES), itertools.cycle(MARKERS), strict=False), strict=False
+    ):
+        name = literal(problem.spec.f[k])
+        axes[0].plot(t, curves[:, k] / sizes[k], line, color="0.35", linewidth=1.2, label=f"f = {name}")
+        axes[0].plot(
+            design.points,
+            marks[:, k] / sizes[k],
+            marker if design.n <= MOST_STEMS else ",",
+            color="black",
+            markersize=5,
+        )
+        stems(axes[k + 1], design.points, weights[:, k], marker=marker)
+        axes[k + 1].set_ylabel("weight" if problem.m == 1 else f"weight {k + 1}")
+    axes[0].set_ylabel("f, each scaled to 1" if rescaled else "f")
+    axes[0].set_title(f"{design.n} sampling times", loc="left", fontsize="medium")
+    axes[0].legend(frameon=False, fontsize="small")
+    axes[-1].set_xlabel(literal(design.model.t))
+    return figure
+
+
+def estimate_figure(fit: Estimate) -> Figure:
+    from scipy.special import stdtrit
+
+    t = np.union1d(np.linspace(fit.t[0], fit.t[-1], 800), fit.t[:: max(1, fit.n // 2000)])
+    trend, error = trend_of(fit, t)
+    reach = stdtrit(fit.n - fit.theta.size, 0.975) * error
+    figure, (panel,) = new_figure(1, 4)
+    few = fit.n <= MOST_STEMS
+    panel.fill_between(t, trend - reach, trend + reach, color="0.85", label="95% pointwise band")
+    panel.plot(
+        fit.t, fit.y, "o" if few else ",", color="0.35", markersize=3.5, label="data", rasterized=not few
+    )
+    panel.plot(t, trend, color="black", label="fitted trend")
+    panel.set(xlabel=literal(fit.model.t), ylabel="y")
+    legend_above(figure, panel)
+    return figure

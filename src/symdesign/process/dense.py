@@ -1,0 +1,63 @@
+"""Any positive definite kernel, through the Cholesky factor of its matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symdesign.errors import ModelError
+from symdesign.model.problem import Problem
+from symdesign.model.spec import EARLIER
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.tolerances import FULL_ACCURACY
+from symdesign.process.interface import Errors, Process, Values, symbols_in
+from symdesign.runtime import limits
+
+_ROWS_AT_ONCE = 128  # so that the kernel's intermediate values need little memory
+
+
+class Dense(Process):
+    def __init__(self, problem: Problem) -> None:
+        self.parameters = symbols_in(problem, problem.K)
+        symbols = [problem.names.inward(EARLIER), problem.t, *self.parameters]
+        self._kernel = Compiled([problem.K], symbols, normwise=True)
+
+    def at(self, times: FloatArray, values: Values = ()) -> Errors:
+        limits.within(
+            times.size, limits.DENSE_POINTS, "the number of points for a kernel that is not triangular"
+        )
+        parts = (times[k : k + _ROWS_AT_ONCE, None] for k in range(0, times.size, _ROWS_AT_ONCE))
+        return _Cholesky(_factor(np.vstack([self._kernel(part, times, *values)[0] for part in parts])))
+
+
+def _factor(Sigma: FloatArray) -> FloatArray:
+    from scipy.linalg.lapack import dpocon, dpotrf
+
+    if np.isfinite(Sigma).all() and Sigma.diagonal().min() > 0:
+        sizes = np.sqrt(Sigma.diagonal())
+        Sigma /= sizes[:, None] * sizes
+        factor, failed = dpotrf(Sigma, lower=True)
+        if not failed and dpocon(factor, np.abs(Sigma).sum(axis=0).max(), uplo="L")[0] >= FULL_ACCURACY:
+            return factor * sizes[:, None]
+    raise ModelError(
+        "the kernel is not positive definite at these points, to working precision. Check its formula; "
+        "if it is very smooth, use points that are further apart."
+    )
+
+
+class _Cholesky(Errors):
+    def __init__(self, factor: FloatArray) -> None:
+        self._factor = factor
+        self.variance = factor.diagonal() ** 2
+
+    def whiten(self, X: FloatArray) -> FloatArray:
+        from scipy.linalg import solve_triangular
+
+        return solve_triangular(self._factor, X, lower=True)
+
+    def whiten_transposed(self, Z: FloatArray) -> FloatArray:
+        from scipy.linalg import solve_triangular
+
+        return solve_triangular(self._factor, Z, lower=True, trans="T")
+
+    def colour(self, Lt: FloatArray) -> FloatArray:
+        return self._factor.T @ Lt

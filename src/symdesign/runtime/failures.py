@@ -1,0 +1,36 @@
+"""Why a step was given up. The caller falls back on numbers, or says what stood in the way."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+
+class GaveUp(Exception):
+    """A step found no answer."""
+
+
+class TooMuchWork(GaveUp):
+    """The counted work of a step passed its allowance."""
+
+    def __str__(self) -> str:
+        return "it takes more steps than time_limit allows"
+
+
+class OutOfTime(GaveUp):
+    """SymPy did not answer in time."""
+
+    def __str__(self) -> str:
+        return "the time limit was reached"
+
+
+class WorkerFailed(GaveUp):
+    """The process in which SymPy runs did not start, or died. That says nothing of the mathematics."""
+
+
+def no_closed_form(what: str, failures: Sequence[GaveUp], time_limit: float) -> str:
+    """A sentence that blames the mathematics only if nothing else stood in the way."""
+    if broken := [x for x in failures if isinstance(x, WorkerFailed)]:
+        return f"SymPy could not be asked for {what}, because {broken[0]}."
+    if any(isinstance(x, OutOfTime | TooMuchWork) for x in failures):
+        return f"No closed form was found for {what} within the time limit of {time_limit:g} s."
+    return f"No closed form was found for {what}."

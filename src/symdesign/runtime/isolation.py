@@ -1,0 +1,148 @@
+"""Calls that may never return, made in a worker process that can be killed."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from symdesign.runtime.deadline import remaining
+from symdesign.runtime.failures import GaveUp, OutOfTime, WorkerFailed
+from symdesign.runtime.worker import READY, receive, send
+
+T = TypeVar("T")
+
+_SHORTEST_WAIT = 0.05  # seconds; SymPy finds nothing in less
+_LONGEST_WAIT = 86_400.0  # a queue cannot wait without end
+
+
+class _Worker:
+    """A plain child interpreter. Unlike multiprocessing, it never imports the caller's main module."""
+
+    def __init__(self) -> None:
+        start = "import sys; sys.path[:] = sys.argv[1:]; from symdesign.runtime.worker import serve; serve()"
+        try:
+            self.process = subprocess.Popen(
+                [sys.executable, "-c", start, *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                env={**os.environ, "PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"},
+            )
+        except (OSError, TypeError, ValueError) as error:  # an embedded Python may have no executable
+            raise WorkerFailed(f"the worker process could not be started ({error})") from None
+        self._ready = False
+        self._answers: queue.SimpleQueue[bytes | WorkerFailed] = queue.SimpleQueue()
+
+    def ask(self, job: bytes, seconds: float) -> Any:
+        threading.Thread(target=self._exchange, args=(job, seconds), daemon=True).start()
+        try:
+            answer = self._answers.get(timeout=seconds)
+        except queue.Empty:
+            raise OutOfTime from None
+        if isinstance(answer, WorkerFailed):
+            raise answer
+        return pickle.loads(answer)
+
+    def _await_start(self) -> None:
+        assert self.process.stdout
+        last = b""
+        while not self._ready:
+            if not (line := self.process.stdout.readline()):
+                said = last.decode(errors="replace")[:200] or f"exit status {self.process.wait()}"
+                raise WorkerFailed(f"the worker process could not be started ({said})")
+            self._ready, last = line.endswith(READY), line.strip() or last
+
+    def _exchange(self, job: bytes, seconds: float) -> None:
+        assert self.process.stdin and self.process.stdout
+        answer: bytes | WorkerFailed = b""
+        try:
+            self._await_start()
+            send(self.process.stdin, (seconds, job))
+            answer = receive(self.process.stdout)
+        except WorkerFailed as failure:
+            answer = failure
+        except (OSError, ValueError):  # the pipe was closed
+            pass
+        self._answers.put(answer or WorkerFailed("the worker process died"))
+
+    def kill(self) -> None:
+        _ALL.discard(self)
+        self.process.kill()
+        self.process.wait()
+        for stream in (self.process.stdin, self.process.stdout):
+            with contextlib.suppress(OSError, ValueError):
+                assert stream
+                stream.close()
+
+
+_ALL: set[_Worker] = set()
+
+
+_IDLE: list[_Worker] = []
+
+
+def _take() -> _Worker:
+    with contextlib.suppress(IndexError):
+        while (worker := _IDLE.pop()).process.poll() is not None:
+            worker.kill()
+        return worker
+    worker = _Worker()
+    _ALL.add(worker)
+    return worker
+
+
+def isolated(function: Callable[..., T], *args: Any, share: float = 1.0) -> T:
+    """Call an importable function in a worker process, within a share of the remaining time.
+
+    A timeout, a crash or an exception there raises a kind of ``GaveUp`` here, and costs only this call.
+    """
+    seconds = min(remaining() * share, _LONGEST_WAIT)
+    if seconds < _SHORTEST_WAIT:
+        raise OutOfTime
+    try:
+        job = pickle.dumps((function, args))
+    except (pickle.PicklingError, TypeError, AttributeError, RecursionError) as error:
+        raise WorkerFailed(f"the job could not be sent to the worker process ({error})") from None
+    worker = _take()
+    try:
+        outcome = worker.ask(job, seconds)
+    except BaseException:
+        worker.kill()
+        raise
+    _IDLE.append(worker)
+    if isinstance(outcome, GaveUp):
+        raise outcome
+    return outcome
+
+
+@atexit.register
+def stop_workers() -> None:
+    for worker in list(_ALL):
+        worker.kill()
+
+
+def _disown() -> None:
+    """In a forked child: let go of the parent's workers, so that they still see the parent die."""
+    with open(os.devnull, "r+b") as nowhere:
+        for worker in _ALL:
+            for stream in (worker.process.stdin, worker.process.stdout):
+                if stream and not stream.closed:
+                    os.dup2(nowhere.fileno(), stream.fileno(), inheritable=False)
+    _DISOWNED.extend(_ALL)
+    _ALL.clear()
+    _IDLE.clear()
+
+
+# Kept alive, since closing a stream would wait for a lock that a thread of the parent may hold.
+_DISOWNED: list[_Worker] = []
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown)

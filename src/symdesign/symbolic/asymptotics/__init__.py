@@ -1,0 +1,1 @@
+"""How a formula behaves as t approaches a point from one side."""

@@ -1,0 +1,52 @@
+"""Growth and one-sided limits: by rule, or else by a fit, which is recorded as a doubt."""
+
+from __future__ import annotations
+
+import contextlib
+
+import sympy as sp
+
+from symdesign.numerics.functions import plain
+from symdesign.numerics.precise import decimal, value
+from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.isolation import isolated
+from symdesign.symbolic.asymptotics.by_fit import fitted_growth
+from symdesign.symbolic.asymptotics.by_rule import leading_term
+from symdesign.symbolic.asymptotics.orders import Approach, Growth
+from symdesign.symbolic.normal_form.sums import Sum
+
+_DIGITS = 18  # of a limit that is known as a number only
+_AGREEMENT = 1e-15  # relative, between that number and SymPy's closed form
+
+
+def _leading(whole: Sum, approach: Approach) -> tuple[sp.Expr | None, Growth]:
+    try:
+        return leading_term(whole, approach)
+    except GaveUp:
+        return None, fitted_growth(whole, approach)
+
+
+def growth(whole: Sum, approach: Approach) -> Growth:
+    return _leading(whole, approach)[1]
+
+
+def leading(whole: Sum, approach: Approach) -> sp.Expr:
+    """A constant that is zero where the parameters make the formula's leading order vanish."""
+    return _leading(whole, approach)[0] or sp.S.One
+
+
+def limit(whole: Sum, approach: Approach) -> sp.Expr:
+    """The one-sided limit, which may be infinite."""
+    exact, found = _leading(whole, approach)
+    if found.vanishes or found.diverges:
+        return sp.S.Zero if found.vanishes else found.infinity
+    if exact is not None:
+        return exact
+    t, place, side, point = approach
+    with contextlib.suppress(GaveUp):
+        guess = plain(isolated(sp.limit, whole.expr, t, place, "+" if side > 0 else "-", share=0.3))
+        if abs(value(guess, point) - found.limit) <= _AGREEMENT * abs(found.limit):
+            return guess
+    if found.erratic or (whole.expr.free_symbols | place.free_symbols) - {t}:
+        raise GaveUp("a limit could not be found")
+    return decimal(found.factor, _DIGITS)
