@@ -8,7 +8,7 @@ import numpy as np
 
 import symdesign as sd
 from benchmarks.measure import header, in_fresh_process, row
-from symdesign.cli.commands import run
+from symdesign.cli.running import run
 
 
 def derived(f, kernel="ou(1)"):

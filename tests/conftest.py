@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from symdesign.cli.commands import run
+from symdesign.cli.running import run
 
 # The tests run side by side, so one thread each is fastest.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

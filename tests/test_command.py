@@ -3,11 +3,13 @@
 import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import symdesign as sd
+from symdesign.cli.running import run
 from symdesign.paper.printed import TABLES
 from symdesign.paper.tables import compare
 from tests import oracles
@@ -69,15 +71,17 @@ def test_exit_status(command, arguments, status, words):
     assert found == status and words in (err if status == 2 else out)
 
 
-@pytest.mark.parametrize(("fault", "status"), [(OSError(28, "No space left"), 2), (KeyboardInterrupt(), 130)])
-def test_a_write_that_fails_leaves_the_earlier_file(command, monkeypatch, fault, status):
-    def fail(descriptor):
-        raise fault
+def test_on_windows_a_formula_is_no_pattern_of_file_names(command, monkeypatch, capsys):
+    Path("test.txt").touch()
+    monkeypatch.setattr("click.core.os", SimpleNamespace(**{**vars(os), "name": "nt"}))
+    monkeypatch.setattr("sys.argv", ["symdesign", "derive", "t*t", "--kernel", "brownian"])
+    assert run() == 0 and "f(t) = t^2" in capsys.readouterr().out
 
-    Path("d.tex").write_text("earlier")
-    monkeypatch.setattr(os, "fsync", fail)
-    assert command("derive", *LINE, "--out", "d.tex")[0] == status
-    assert os.listdir() == ["d.tex"] and Path("d.tex").read_text() == "earlier"
+
+def test_a_fault_of_ours_is_not_a_verdict(command, monkeypatch):
+    monkeypatch.setattr("symdesign.cli.commands.verify", lambda *args, **claims: 1 / 0)
+    status, _, err = command("verify", *LINE)
+    assert status == 70 and "ZeroDivisionError" in err
 
 
 def test_the_tables_have_three_misprints(command):

@@ -35,6 +35,22 @@ SAME = {
     "no header": CLEAN[4:].encode(),
     "empty rows": CLEAN.replace("\n", "\n\n,\n").encode(),
     "comments": b"# made 2020, v 2\n" + CLEAN.encode() + b"# end\n",
+    "a comment under the names": CLEAN.replace(
+        "y\n", "y\n# set up 3, 4, by Lab 2\n# no change, ok\n"
+    ).encode(),
+    "a row commented out": CLEAN.replace("\n3.5", "\n# 3,7\n## 3,8\n3.5").encode(),
+    "a long preamble": b"# line 1, 2, 3\n" * 300 + CLEAN.encode(),
+    **{
+        prose: f"{prose}\n1 2,5\n2 -3,25 # odd\n3,5 NA\n4 1200,5\n# the end\n".encode()
+        for prose in (
+            "# Growth over time",
+            "Growth of cells over time",
+            "# Sampling times, then the responses",
+            '#the 5 "big runs of 3 days',
+            "# time (h) level [mg/L]",
+            "# t y\n# taken every day",
+        )
+    },
     "quoted": b'"t","y"\n"1","2,5"\n"2","-3,25"\n"3,5","NA"\n"4","1200,5"\n',
     "grouped thousands": CLEAN.replace("1200.5", '"1,200.5"').encode(),
     "grouped by points": EUROPEAN.replace("1200", "1.200").encode(),
@@ -71,6 +87,8 @@ def test_the_same_numbers(name):
         ("t;y\n11.2020;5\n12.2020;7\n", "line 2.*date"),
         ("Level\n2,5\n3,5\n", "line 1 names one column"),
         ("Sample no time conc\n1 1 5\n2 2 7\n", "line 1 has 4 words over 3"),
+        ("# plant height time\n5 1\n7 2\n", "line 1 has 3 words over 2"),
+        ("# conc (mg/L) time (h)\n5 1\n7 2\n", "line 1.*--time and --response"),
         ("", "no line with two numbers"),
         ("PK\x03\x04", "Save it as CSV"),
     ],
@@ -95,6 +113,13 @@ def test_columns_by_name_in_any_case_and_code_page(command):
     [
         ("# t y z\n1 5 0\n2 7 0\n", "t", "y"),
         ("Exported,2021-03-04,12:30\nid,t,y\n#1,1,5\n#2,2,7\n", "t", "y"),
+        ("id,t,y\na,1,5\n# a pause\nb,2,7\n# checked, 2020\n#end\n", "t", "y"),
+        ("id;t;y\n#1;1;5\n#2;2;7\n# end\n", "t", "y"),
+        ("id,t,y\n# 1,1,5\n# 2,2,7\n", "t", "y"),
+        ("# Both runs of the first week\nid t y\na 1 5\nb 2 7\n# end\n", "t", "y"),
+        ("# id t y\n# three more words\na 1 5\nb 2 7\n", "t", "y"),
+        ("Both runs of the first week\n9 1 5\n8 2 7\n", "2", "3"),
+        ("Subject,12,Dose,50\n# t,y\n1,5\n2,7\n", "t", "y"),
         ("day,2019,2020\n1,0,5\n2,0,7\n", "1", "2020"),
         ("t,y,note\n1,5,a;1\n2,7,b;2\n", "t", "y"),
     ],

@@ -10,7 +10,8 @@ from pathlib import Path
 import click
 
 import symdesign as sd
-from symdesign.cli.commands import run, symdesign
+from symdesign.cli.commands import symdesign
+from symdesign.cli.running import run
 
 HERE = Path(__file__).parent
 LINE = ["1", "t", "--kernel", "ou(1)", "--interval", "1", "2"]

@@ -1,5 +1,5 @@
 """The command line: arguments in, report out."""
 
-from symdesign.cli.commands import main
+from symdesign.cli.running import main
 
 __all__ = ["main"]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Sequence
+import enum
 from pathlib import Path
 from typing import Any
 
@@ -37,11 +36,17 @@ from symdesign.readers import specfile
 from symdesign.readers.datafile import read_series
 from symdesign.readers.decoding import read_bytes
 from symdesign.report.result import FORMATS
-from symdesign.runtime.state import shielded
+from symdesign.report.text import plural
 from symdesign.search.optimize import optimize
 from symdesign.verification.verify import verify
 
-NOT_CONFIRMED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+class Status(enum.IntEnum):
+    NOT_CONFIRMED = 1
+    BAD_INPUT = 2
+    INTERNAL_ERROR = 70  # as in sysexits.h
+    INTERRUPTED = 130  # as a shell reports SIGINT
+    CLOSED_PIPE = 141  # and SIGPIPE
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -57,7 +62,7 @@ def symdesign() -> None:
 
 def verb(name: str, *examples: str) -> Any:
     lines = "\n".join(f"  symdesign {name} {example}".rstrip() for example in examples)
-    return symdesign.command(name, cls=Command, epilog=f"\b\nExample{'s' * (len(examples) > 1)}:\n{lines}")
+    return symdesign.command(name, cls=Command, epilog=f"\b\n{plural('Example', len(examples))}:\n{lines}")
 
 
 @verb("derive", '"t^2+1" --u t --v 1 --interval 1 2', '1 t --kernel "ou(lambda)" --format latex')
@@ -94,7 +99,7 @@ def verify_command(**options: Any) -> int:
     claims = {name: options[name] for name in ("P_a", "P_b", "p", "f_tilde", "D_star", "times_f", "scale")}
     verification = verify(model_from(options), **claims)
     emit(verification, options)
-    return 0 if verification.ok else NOT_CONFIRMED
+    return 0 if verification.ok else Status.NOT_CONFIRMED
 
 
 @verb("table", '"t^2" --kernel brownian --kernel "ou(k)" --u "t^2" --v t --columns P_a P_b p D_star')
@@ -135,7 +140,7 @@ def table_command(**options: Any) -> int:
         emit(result.parts[0], options)  # type: ignore[arg-type]
     for failure in result.failures():
         click.echo(f"Error: {failure}", err=True)
-    return BAD_INPUT if result.failures() else 0
+    return Status.BAD_INPUT if result.failures() else 0
 
 
 @verb("discretize", '"t^2+1" --kernel brownian --interval 1 2 -n 6')
@@ -244,27 +249,4 @@ def reproduce_command(folder: Path | None, **options: Any) -> int:
     emit(comparison, {**options, "out": None})
     if folder is not None:
         click.echo(f"Wrote {', '.join(export(comparison, folder))} in {folder}", err=True)
-    return 0 if comparison.ok else NOT_CONFIRMED
-
-
-@shielded
-def run(arguments: Sequence[str] | None = None) -> int:
-    """The exit status of the command."""
-    try:
-        return symdesign.main(arguments, "symdesign", standalone_mode=False) or 0
-    except click.ClickException as error:
-        error.show()
-        return error.exit_code
-    except SymdesignError as error:
-        click.echo(f"Error: {error}", err=True)
-        return BAD_INPUT
-    except (click.Abort, KeyboardInterrupt):
-        click.echo("Interrupted.", err=True)
-        return INTERRUPTED
-
-
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a terminal's code page may lack a user's letters
-            stream.reconfigure(errors="backslashreplace")
-    sys.exit(run())
+    return 0 if comparison.ok else Status.NOT_CONFIRMED

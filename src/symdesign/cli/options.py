@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from symdesign.continuous.formulas import FORMULAS
+from symdesign.design.design import Design
 from symdesign.errors import SymdesignError
 from symdesign.model.catalogue import CATALOGUE, split_arguments, usage
 from symdesign.model.model import Model
@@ -19,6 +20,7 @@ from symdesign.plots.canvas import file_format
 from symdesign.plots.figures import plot
 from symdesign.report import files
 from symdesign.report.result import FORMATS, Result, formatted
+from symdesign.report.text import plural
 
 Decorator = Callable[[Any], Any]
 _BY_SUFFIX = {".tex": "latex", ".md": "markdown", ".json": "json", ".csv": "csv"}
@@ -75,7 +77,7 @@ class Command(click.Command):
                 count = 0 if option.is_flag else option.nargs
                 if len(waiting) < count or any(x in options for x in waiting[:count]):
                     raise click.BadOptionUsage(
-                        word, f"Option {word} needs {count} value{'s' * (count > 1)}.", ctx
+                        word, f"Option {word} needs {count} {plural('value', count)}.", ctx
                     )
                 named, waiting = [*named, word, *waiting[:count]], waiting[count:]
                 while (
@@ -138,7 +140,7 @@ model_options = combined(
 
 
 def output_options(*more: str, plots: bool = True) -> Decorator:
-    return combined(
+    options = [
         click.option(
             "--format",
             "style",
@@ -147,17 +149,11 @@ def output_options(*more: str, plots: bool = True) -> Decorator:
         ),
         click.option("--standalone", is_flag=True, help="Write LaTeX as a whole document."),
         click.option("--out", metavar="FILE", help="Write there, not to standard output."),
-        *[
-            click.option(
-                "--plot",
-                "picture",
-                metavar="FILE",
-                callback=_picture,
-                help="Also draw the result: .png, .svg or .pdf.",
-            )
-        ]
-        * plots,
-    )
+    ]
+    if plots:
+        drawn = "Also draw the result: .png, .svg or .pdf."
+        options.append(click.option("--plot", "picture", metavar="FILE", callback=_picture, help=drawn))
+    return combined(*options)
 
 
 def _picture(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
@@ -205,9 +201,13 @@ def emit(result: Result, options: dict[str, Any]) -> None:
         raise SymdesignError(
             f"--out writes text, so {out} would not open. Use .txt, {', '.join(_BY_SUFFIX)}, or --plot."
         )
-    if style == "csv" and not hasattr(result, "to_csv"):
+    if style == "csv" and not isinstance(result, Design):
         raise SymdesignError("only a design can be written as CSV. Choose another --format.")
-    content = result.to_csv() if style == "csv" else formatted(result, style, options["standalone"])  # type: ignore[attr-defined]
+    content = (
+        result.to_csv()
+        if isinstance(result, Design) and style == "csv"
+        else formatted(result, style, options["standalone"])
+    )
     content = content.rstrip("\n") + "\n"
     if out in (None, "-"):
         click.echo(content, nl=False)

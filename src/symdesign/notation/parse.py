@@ -16,6 +16,7 @@ from symdesign.notation.sizes import checked_power, checked_size
 from symdesign.notation.tex_tokens import is_latex
 from symdesign.notation.tokens import located
 from symdesign.numerics.functions import NAMED
+from symdesign.report.text import plural
 from symdesign.runtime import limits
 from symdesign.runtime.state import shielded
 
@@ -112,6 +113,11 @@ def _edge(node: Any, side: int) -> Token:
     return node
 
 
+def _minus(signs: list[Any]) -> list[sp.Expr]:
+    """The factor that a row of signs amounts to, if any."""
+    return [sp.S.NegativeOne] if signs.count("-") % 2 else []
+
+
 class _Builder:
     def __init__(self, source: str) -> None:
         self.source = source
@@ -183,12 +189,7 @@ class _Builder:
     def _sum(self, node: Tree[Token]) -> sp.Expr:
         signs = ["+", *node.children[1::2]]
         terms = zip(signs, node.children[::2], strict=True)
-        return sp.Add(
-            *(
-                self.product([sp.S.NegativeOne] * (sign == "-") + self.factors(term), term)
-                for sign, term in terms
-            )
-        )
+        return sp.Add(*(self.product(_minus([sign]) + self.factors(term), term) for sign, term in terms))
 
     def _absolute(self, node: Tree[Token]) -> sp.Expr:
         return sp.Abs(self.scalar(node.children[0]))
@@ -231,7 +232,7 @@ class _Builder:
         kind = _kind(node)
         if kind == "signed":
             *signs, rest = node.children
-            return [sp.S.NegativeOne] * (signs.count("-") % 2) + self.factors(rest)
+            return _minus(signs) + self.factors(rest)
         if kind == "run":
             return self.run(list(node.children))[0]
         if kind in ("round", "group") and len(node.children) == 1:
@@ -244,7 +245,7 @@ class _Builder:
         open_ended = False
         for operator, part in zip(["*", *node.children[1::2]], node.children[::2], strict=True):
             run = part.children[-1] if _kind(part) == "signed" else part
-            signs = [sp.S.NegativeOne] * (part is not run and part.children.count("-") % 2)
+            signs = [] if part is run else _minus(part.children)
             if operator == "/" and open_ended:
                 raise self.refuse(
                     "this is ambiguous: is the division inside the function? Add brackets.", part
@@ -370,5 +371,5 @@ class _Builder:
             return sp.ImmutableMatrix(sp.diag(*args))
         allowed = getattr(function, "nargs", {1})
         if function not in (sp.Min, sp.Max) and len(args) not in allowed:
-            raise self.refuse(f"{name} does not take {len(args)} argument{'s' * (len(args) != 1)}.", name)
+            raise self.refuse(f"{name} does not take {len(args)} {plural('argument', len(args))}.", name)
         return checked_size(function, *args)

@@ -220,7 +220,8 @@ class _Scanner:
                 raise self.refuse(f"this {kind} is not ended.", start)
             self.take(re.compile(r"\s*"))
             if word := self.take(_CASE_WORDS):
-                yield from [token("NAME", "true", word.start())] * (word[1] == "otherwise")
+                if word[1] == "otherwise":
+                    yield token("NAME", "true", word.start())
             elif ahead.startswith("\\\\"):
                 self.position += len(ahead)
                 if not self.peek().startswith(r"\end"):

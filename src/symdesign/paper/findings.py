@@ -14,6 +14,7 @@ from symdesign.continuous.formulas import WEIGHTS
 from symdesign.design.design import Design, evaluate
 from symdesign.design.discretize import discretize
 from symdesign.model.names import real
+from symdesign.numerics.tolerances import HALF_ROUNDED_UP
 from symdesign.paper import examples
 from symdesign.paper.printed import SIGNS
 from symdesign.paper.tables import Comparison
@@ -33,9 +34,14 @@ class Finding(NamedTuple):
     what: str
     printed: Any
     derived: Any
-    verdict: str
+    agrees: bool
+    remark: str = ""
     c: Any = None
     kernel: tuple[Any, ...] = ()
+
+    @property
+    def verdict(self) -> str:
+        return ("agrees" if self.agrees else "differs") + self.remark
 
     def blocks(self) -> list[Block]:
         sides = {"printed": self.printed, "derived": self.derived}
@@ -50,14 +56,10 @@ class Finding(NamedTuple):
 def _number(what: str, printed: str, derived: float, remark: str = "") -> Finding:
     """A printed decimal agrees if it is the derived value, rounded."""
     units = abs(float(printed) - derived) / 10.0 ** int(Decimal(printed).as_tuple().exponent)
-    verdict = (
-        "agrees"
-        if units <= 0.5 + 1e-9
-        else "agrees, but is cut off rather than rounded"
-        if units < 1
-        else "differs"
+    cut_off = ", but is cut off rather than rounded" if HALF_ROUNDED_UP < units < 1 else ""
+    return Finding(
+        what, printed, float(derived), bool(units < 1), cut_off + (f"; {remark}" if remark else "")
     )
-    return Finding(what, printed, float(derived), verdict + (f"; {remark}" if remark else ""))
 
 
 def _claims(what: str, verification: Verification, names: Sequence[str] = ()) -> Iterator[Finding]:
@@ -65,14 +67,14 @@ def _claims(what: str, verification: Verification, names: Sequence[str] = ()) ->
         c = verification.scale if name in WEIGHTS else None
         agrees = check.status in CONFIRMED
         shown = names[WEIGHTS.index(name)] if names else name.replace("_star", "*")
-        verdict = f"{'agrees' if agrees else 'differs'} ({check.status})"
-        yield Finding(f"{what}, {shown}", check.claim, check.claim if agrees else check.correct, verdict, c)
+        derived = check.claim if agrees else check.correct
+        yield Finding(f"{what}, {shown}", check.claim, derived, agrees, f" ({check.status})", c)
 
 
 def _vector(what: str, printed: Sequence[Any], derived: Sequence[Any]) -> Finding:
     agrees = all(is_zero(of(sp.S(x) - y)) for x, y in zip(printed, derived, strict=True))
     tidy = sp.ImmutableMatrix([as_product(of(y)) for y in derived])
-    return Finding(what, sp.ImmutableMatrix(printed), tidy, "agrees (proved)" if agrees else "differs")
+    return Finding(what, sp.ImmutableMatrix(printed), tidy, agrees, " (proved)" if agrees else "")
 
 
 def _section_2_4(comparison: Comparison) -> Iterator[Finding]:
@@ -82,7 +84,10 @@ def _section_2_4(comparison: Comparison) -> Iterator[Finding]:
             _claims(f"Table {row.table.number}, row {row.number}", row.verification),
             strict=True,
         ):
-            what, model = finding.what + " times f" * row.table.times_f, row.derivation.model
+            what, model = (
+                f"{finding.what} times f" if row.table.times_f else finding.what,
+                row.derivation.model,
+            )
             yield finding._replace(what=what, derived=row.derived(name), kernel=(model.u, model.v))
     line = derive("t", kernel="ou(lambda)", interval=(1, 2))
     claims = {
@@ -135,10 +140,13 @@ def _section_2_6() -> Iterator[Finding]:
             discretize(wave, inner + 2, rule=rule).psi() for rule in ("quantile", "sacks-ylvisaker")
         )
         winner = "proposed" if own < rival else "Sacks-Ylvisaker"
-        verdict = "agrees" if winner == printed_winner else "differs"
-        verdict += f"; the variances are {own:.6f} (proposed) and {rival:.6f}"
+        remark = f"; the variances are {own:.6f} (proposed) and {rival:.6f}"
         yield Finding(
-            f"Trigonometric model, the better design for N = {inner}", printed_winner, winner, verdict
+            f"Trigonometric model, the better design for N = {inner}",
+            printed_winner,
+            winner,
+            winner == printed_winner,
+            remark,
         )
 
 
@@ -201,25 +209,27 @@ def _section_3_6() -> Iterator[Finding]:
         design = discretize(quadratic, inner + 2)
         what = f"Quadratic model, N = {inner}"
         first = design.points[1]
-        verdict = (
-            "agrees" if np.isclose(first, 1 / (inner + 1)) else "differs; i/(N + 1) lacks the shift to [a, b]"
+        agrees = bool(np.isclose(first, 1 / (inner + 1)))
+        remark = "" if agrees else "; i/(N + 1) lacks the shift to [a, b]"
+        yield Finding(
+            f"{what}, the first inner point", sp.Rational(1, inner + 1), float(first), agrees, remark
         )
-        yield Finding(f"{what}, the first inner point", sp.Rational(1, inner + 1), float(first), verdict)
         weights = design.matrix_weights()
         signs = np.sign(weights[1:-1].diagonal(axis1=1, axis2=2)).astype(int)
         yield Finding(
             f"{what}, the signs of parameters 1 and 2",
             "all 1",
             _listed(np.unique(signs[:, :2])),
-            "agrees" if (signs[:, :2] == 1).all() else "differs",
+            bool((signs[:, :2] == 1).all()),
         )
         weights[1:-1, 2, 2] = np.abs(weights[1:-1, 2, 2]).sum() * np.array(printed) / np.abs(printed).sum()
-        verdict = (
-            "agrees" if tuple(signs[:, 2]) == printed else "differs, since the thinning rule is not stated"
+        agrees = tuple(signs[:, 2]) == printed
+        remark = "" if agrees else ", since the thinning rule is not stated"
+        remark += f"; the MWE has Psi = {design.psi(weights):.6f} with the printed signs"
+        remark += f" and {design.psi('weighted'):.6f} with the derived ones"
+        yield Finding(
+            f"{what}, the signs of parameter 3", _listed(printed), _listed(signs[:, 2]), agrees, remark
         )
-        verdict += f"; the MWE has Psi = {design.psi(weights):.6f} with the printed signs"
-        verdict += f" and {design.psi('weighted'):.6f} with the derived ones"
-        yield Finding(f"{what}, the signs of parameter 3", _listed(printed), _listed(signs[:, 2]), verdict)
 
 
 def _listed(numbers: Any) -> str:
@@ -240,7 +250,7 @@ class Findings(Result):
 
     def _report(self) -> Report:
         every = [finding for findings in self.sections.values() for finding in findings]
-        differing = [finding.what for finding in every if finding.verdict.startswith("differs")]
+        differing = [finding.what for finding in every if not finding.agrees]
         blocks: list[Block] = [
             Heading("The preprint's printed values beside the derived ones"),
             "Dette, Pepelyshev and Zhigljavsky, Optimal designs in regression with correlated errors. "
@@ -254,5 +264,8 @@ class Findings(Result):
                 blocks += finding.blocks()
         return Report(
             blocks,
-            {name: [finding._asdict() for finding in findings] for name, findings in self.sections.items()},
+            {
+                name: [{**finding._asdict(), "verdict": finding.verdict} for finding in findings]
+                for name, findings in self.sections.items()
+            },
         )

@@ -33,9 +33,10 @@ def read_series(
     content = decoded(data, tuple(name for name in (time, response) if name))
     delimiter = layout.separator(content)
     rows = layout.rows(content, delimiter)
-    head = list(itertools.islice(rows, layout.HEAD))
-    header, start = layout.header(head, [key(name) for name in (time, response) if name])
-    header = _aligned(header, head, start, delimiter)
+    wanted = [key(name) for name in (time, response) if name]
+    head = layout.without_comments(layout.first_rows(rows, delimiter), delimiter, wanted)
+    header, start = layout.header(head, wanted)
+    header = _aligned(header, head, start, delimiter, bool(wanted) and all(map(str.isdigit, wanted)))
     ids = all(layout.is_marked(cells) for _, cells in head[start:])
     used = sorted(
         {
@@ -53,7 +54,9 @@ def read_series(
     chosen = _columns(names, time, response, header[0] if header else head[start][0])
     lines = array.array("l")
     columns = [Column(repr(names[k]) if names[k] else str(k + 1), [], lines) for k in chosen]
-    for line, cells in itertools.chain(head[start:], rows):
+    for line, cells in itertools.chain(
+        head[start:], (x for x in rows if not layout.is_comment(x[1], delimiter))
+    ):
         if len(cells) != width or len(used) != width:
             _check_width(line, cells, width, set(used), delimiter)
             if {k for k in numeric if k >= len(cells)} - {chosen[1]} or (
@@ -81,15 +84,15 @@ def read_series(
     )
 
 
-def _aligned(header: Row | None, head: list[Row], start: int, delimiter: str) -> Row | None:
-    """The header, if it is certain which name stands over which column."""
+def _aligned(header: Row | None, head: list[Row], start: int, delimiter: str, numbered: bool) -> Row | None:
+    """The header, if it is certain which name stands over which column. ``numbered`` columns need none."""
     width = max(len(cells) for _, cells in head[start:])
     if header and delimiter == " " and len(header[1]) > width:
-        if width == 2 and not any(map(names_time, header[1][1:])):
+        if numbered or (width == 2 and not layout.may_name_time(header[1])):
             return None
         raise SymdesignError(
-            f"line {header[0]} has {len(header[1])} words over {width} columns. "
-            "Put a name with a space in quotes, or separate the columns with commas."
+            f"line {header[0]} has {len(header[1])} words over {width} columns. Put a name with a space in "
+            "quotes, separate the columns with commas, or give --time and --response as numbers."
         )
     if not header and delimiter == "," and start and head[start][0] - head[start - 1][0] == 1:
         line, above = head[start - 1]
@@ -103,7 +106,9 @@ def _aligned(header: Row | None, head: list[Row], start: int, delimiter: str) ->
 
 def _check_width(line: int, cells: list[str], width: int, used: set[int], delimiter: str) -> None:
     if any(cell and (k >= width or k not in used) for k, cell in enumerate(cells)):
-        hint = " If commas are decimal marks, separate the columns with semicolons." * (delimiter == ",")
+        hint = (
+            " If commas are decimal marks, separate the columns with semicolons." if delimiter == "," else ""
+        )
         raise SymdesignError(
             f"line {line} has more cells than the {len([k for k in used if k < width])} column(s) above "
             f"it.{hint}"

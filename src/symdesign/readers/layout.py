@@ -5,7 +5,9 @@ from __future__ import annotations
 import collections
 import csv
 import io
+import itertools
 import re
+import statistics
 import unicodedata
 from collections.abc import Iterator
 
@@ -19,6 +21,9 @@ Row = tuple[int, list[str]]
 """The number of a line, and its cells."""
 
 _TIME = re.compile(r"t$|(time|year|day|date|hour|minute|month|week)s?\b")
+_BEFORE_A_NOUN = (
+    "a against and at by each every for in of on one over per the through versus vs vs. with".split()
+)
 
 
 def key(name: str) -> str:
@@ -33,8 +38,9 @@ def names_time(name: str) -> bool:
 def separator(content: str) -> str:
     if declared := re.match(r'"?sep=(.)"?\s*\n', content, re.IGNORECASE):
         return declared[1]
-    every = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in content[:100_000].split("\n")[:HEAD]]
-    lines = [line for line in every if re.search("[0-9]", line) and not line.startswith("# ")]
+    every = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in content[:100_000].split("\n")]
+    numbered = [line for line in every if re.search("[0-9]", line)]
+    lines = ([line for line in numbered if not line.startswith("#")] or numbered)[:HEAD]
 
     def fitting(mark: str) -> int:
         split = (list(map(clean, line.split(None if mark == " " else mark))) for line in lines)
@@ -46,20 +52,24 @@ def separator(content: str) -> str:
     mark = next(mark for mark, count in counts.items() if 2 * count >= max(counts.values()))
     # In "1 200,5" the space separates, unless a line of words shows that the comma does.
     spaced = sum(bool(re.search(r"[0-9] +[-+]?[0-9]", line)) for line in lines)
-    worded = any("," in line and not re.match(r"[-+#]?[0-9]", line) for line in every)
+    worded = any("," in line and not re.match(r"[-+#]?[0-9]|#.*, ", line) for line in every[:HEAD])
     return " " if mark == "," and not worded and 2 * spaced > counts[","] <= counts[" "] else mark
 
 
 def rows(content: str, delimiter: str) -> Iterator[Row]:
-    """The rows that hold anything. A comment counts only if it could be a header, or holds data."""
+    """The rows that hold anything."""
     if delimiter in '"\n':
         raise SymdesignError(f"line 1 declares {delimiter!r} as the separator, which cannot be one.")
     spaced = delimiter == " "
-    stream = io.StringIO(content.replace("\t", " ") if spaced else content)
-    reader = csv.reader(
-        map(str.strip, stream) if spaced else stream, delimiter=delimiter, skipinitialspace=True
-    )
-    line, seen_data = 1, False
+    line = 1
+
+    def lines() -> Iterator[str]:
+        for number, text in enumerate(io.StringIO(content.replace("\t", " ") if spaced else content), 1):
+            if number == line and text.lstrip().startswith("#") and text.count('"') % 2:
+                text = text.replace('"', "")  # a quotation in a comment ends with its line
+            yield text.strip() if spaced else text
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             cells = list(map(clean, cells))
@@ -70,23 +80,89 @@ def rows(content: str, delimiter: str) -> Iterator[Row]:
                         f"line {line} opens a quotation that runs on through later rows. Close it, "
                         "or remove it."
                     )
-            if is_marked(cells):
-                has_data = any(map(is_value, cells[1:]))
-                if (seen_data or has_data) and (spaced or not has_data):
-                    cells = []
-                elif spaced and cells[0] == "#":
-                    cells = cells[1:]
+            if spaced and "#" in cells[2:] and _holds_data(cells[: cells.index("#", 2)]):
+                cells = cells[: cells.index("#", 2)]
             if any(cells):
-                seen_data = seen_data or (is_value(cells[0]) and sum(map(is_value, cells)) > 1)
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
         raise SymdesignError(f"line {line} cannot be read as CSV: {error}.") from None
 
 
+def _holds_data(cells: list[str]) -> bool:
+    return sum(map(is_value, cells)) > 1
+
+
 def is_marked(cells: list[str]) -> bool:
     """Whether a row starts as a comment does."""
     return bool(cells) and cells[0].startswith("#") and not is_missing(cells[0])
+
+
+def is_comment(cells: list[str], delimiter: str) -> bool:
+    """Beside numbers, #DIV/0! or #1 may be a cell, unless spaces separate the columns."""
+    if not is_marked(cells):
+        return False
+    return delimiter == " " or bool(re.match(r"#([#\s]|$)", cells[0])) or not any(map(is_value, cells[1:]))
+
+
+def _with_units(words: list[str]) -> list[str]:
+    """Names from words: one in brackets belongs to the word before it."""
+    names: list[str] = []
+    for word in words:
+        if names and word[:1] in "([":
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
+
+
+def first_rows(listed: Iterator[Row], delimiter: str) -> list[Row]:
+    """Those that decide the layout, however many comments stand above them."""
+    head, count = [], 0
+    for row in listed:
+        head.append(row)
+        count += not is_comment(row[1], delimiter)
+        if count == HEAD:
+            break
+    return head
+
+
+def without_comments(head: list[Row], delimiter: str, wanted: list[str]) -> list[Row]:
+    """The first rows, of whose comments only one that names the columns is kept."""
+    plain = [row for row in head if not is_comment(row[1], delimiter)]
+    data = [row for row in plain if _holds_data(row[1])]
+    if not data:  # then the marks belong to a column of labels
+        return plain if delimiter == " " else head
+    width = statistics.mode(len(cells) for _, cells in reversed(data))
+    first = next(line for line, cells in data if len(cells) == width)
+    comments = [
+        (line, _with_units([x for x in cells if x.strip("#")]) if delimiter == " " else cells)
+        for line, cells in head
+        if line < first and is_comment(cells, delimiter)
+    ]
+    if words := {name for name in wanted if not name.isdigit()}:
+        if any(words <= set(map(key, cells)) for _, cells in plain):
+            return plain
+        if named := [row for row in comments if len(row[1]) == width and words <= set(map(key, row[1]))]:
+            return sorted([named[-1], *plain])
+    if any(len(cells) == width for line, cells in plain if line < first):
+        return plain
+    fitting = [
+        (line, names)
+        for line, names in comments
+        if (len(names) == width and not any(map(is_value, names)))
+        or (width == 2 and delimiter == " " and may_name_time(names[-2:]))
+    ]
+    timed = [row for row in fitting if any(map(names_time, row[1]))]
+    return sorted([*(timed or fitting)[-1:], *plain])
+
+
+def may_name_time(words: list[str]) -> bool:
+    """Whether a word after the first may name the time as a column, and not as in "growth over time"."""
+    return any(
+        names_time(word) and key(before) not in _BEFORE_A_NOUN and not is_value(before)
+        for before, word in itertools.pairwise(words)
+    )
 
 
 def _like_a_number(cell: str) -> bool:

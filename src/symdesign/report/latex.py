@@ -34,7 +34,8 @@ def render(report: Report) -> str:
     printer = MathPrinter(report.symbols())
     groups: list[list[str]] = [[]]
     for block in report.blocks:
-        groups += [[]] * getattr(block, "apart", False)
+        if isinstance(block, Line) and block.apart:
+            groups.append([])
         groups[-1].append(_block(block, printer))
     return "\n".join(_together(group) for group in groups if group)
 
@@ -90,8 +91,9 @@ def _formula(formula: Formula, printer: MathPrinter) -> str:
         )
         for index, cell in listed
     ]
-    symmetric = len(listed) < len(rows) * len(rows[0])
-    return "\n".join(parts + [_paragraph(f"${printer.tex(label)}$ is symmetric.")] * symmetric)
+    if len(listed) < len(rows) * len(rows[0]):
+        parts.append(_paragraph(f"${printer.tex(label)}$ is symmetric."))
+    return "\n".join(parts)
 
 
 def _natural(cell: Any, printer: MathPrinter) -> float:
@@ -116,7 +118,7 @@ def _layout(widths: list[float], keys: int) -> tuple[str, list[dict[int, float]]
     parts: list[dict[int, float]] = [{}]
     for k in range(keys, len(widths)):
         room = min(widths[k], free - _GAP)
-        if sum(parts[-1].values()) + room + _GAP * (len(parts[-1]) + 1) > free + 1e-6:
+        if sum(parts[-1].values()) + room + _GAP * (len(parts[-1]) + 1) > math.ceil(free):
             parts.append({})
         parts[-1][k] = room
     return size, [lead | part for part in parts]

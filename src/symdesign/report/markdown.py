@@ -34,11 +34,8 @@ def _block(block: Block, printer: MathPrinter) -> str:
     if isinstance(block, Heading):
         return f"**{_escape(block.text)}**"
     if isinstance(block, Line):
-        return (
-            _escape(block.lead)
-            + ": " * bool(block.items)
-            + ", ".join(_inline(item, printer) for item in block.items)
-        )
+        items = ", ".join(_inline(item, printer) for item in block.items)
+        return f"{_escape(block.lead)}: {items}" if items else _escape(block.lead)
     if isinstance(block, Formula):
         return f"$${_math(block, printer)}$$"
     if isinstance(block, Grid):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -36,6 +37,7 @@ _POINTS = {
     **dict.fromkeys([*"()tijlfrs.", r"\ "], 4.5),
     **dict.fromkeys("0123456789", 5.0),
 }
+_LAST_BITS = 1e-14  # relative; a printed number that is this near is not called approximate
 _RELATIONS = {"<": "<", ">": ">", "<=": r"\leq", ">=": r"\geq", "!=": r"\neq", "==": "="}
 
 
@@ -79,7 +81,7 @@ def _equation(formula: Formula, show: Callable[[Any], str]) -> str:
     parts = [show(formula.label)]
     for side in (formula.value, formula.decimal)[: 1 + (formula.decimal is not None)]:
         numbers = np.ravel(side).tolist() if isinstance(side, float | np.ndarray) else []
-        rounded = any(abs(float(text(x)) - x) > 1e-14 * abs(x) for x in numbers)
+        rounded = any(not math.isclose(float(text(x)), x, rel_tol=_LAST_BITS) for x in numbers)
         parts += [r"\approx" if rounded else "=", show(side)]
     return " ".join(parts)
 

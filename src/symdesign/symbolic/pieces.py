@@ -208,7 +208,7 @@ def _advance(
                     signs[guard.expr] = side
                 side = signs[guard.expr]
                 if guard.role == "switch":
-                    return swapped(node, branch(node, side), *[guard] * abs(side))
+                    return swapped(node, branch(node, side), *([guard] if side else []))
                 if side == 0 and node.is_Pow and piece.sign(node.exp, t, point) == 1:
                     return swapped(node, sp.S.Zero, Guard(node.exp, "radicand"))
                 if side == 0 or (side < 0 and guard.role == "radicand"):

@@ -155,7 +155,7 @@ def factors(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
     if len(terms) > 30 or len(gens) > 6 or any(not -(10**30) <= c <= 10**30 for c in terms.values()):
         return whole
     steps = [
-        _common([*column, *[1] * (gen.simple and gen.base is not sp.E)])
+        _common([*column, 1] if gen.simple and gen.base is not sp.E else column)
         for gen, column in zip(gens, zip(*vectors, strict=True), strict=True)
     ]
     scaled = {

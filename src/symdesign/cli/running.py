@@ -1,0 +1,59 @@
+"""From a command line to an exit status. Status 1 means a claim is not confirmed, and nothing else."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+
+import click
+
+from symdesign.cli.commands import Status, symdesign
+from symdesign.errors import SymdesignError
+from symdesign.runtime.state import shielded
+
+
+@shielded
+def run(arguments: Sequence[str] | None = None) -> int:
+    """The exit status of the command."""
+    try:
+        # On Windows click would expand t*t as a pattern of file names, and ~ or %k% as well.
+        return symdesign.main(arguments, "symdesign", standalone_mode=False, windows_expand_args=False) or 0
+    except click.ClickException as error:
+        with contextlib.suppress(OSError):
+            error.show()
+        return error.exit_code
+    except SymdesignError as error:
+        return _failed(f"Error: {error}", Status.BAD_INPUT)
+    except (click.Abort, KeyboardInterrupt):
+        return _failed("Interrupted.", Status.INTERRUPTED)
+    except SystemExit:  # click's answer to a pipe that its reader has closed
+        return Status.CLOSED_PIPE
+    except OSError as error:
+        return _failed(f"Error: cannot write the output: {error.strerror or error}.", Status.BAD_INPUT)
+    except MemoryError:
+        return _failed("Error: there is not enough memory for this input.", Status.BAD_INPUT)
+    except Exception:
+        return _failed(f"{traceback.format_exc()}This is a fault in symdesign.", Status.INTERNAL_ERROR)
+
+
+def _failed(message: str, status: Status) -> int:
+    with contextlib.suppress(OSError):
+        click.echo(message, err=True)
+    return status
+
+
+def main() -> None:
+    streams = [stream for stream in (sys.stdout, sys.stderr) if isinstance(stream, io.TextIOWrapper)]
+    for stream in streams:  # a terminal's code page may lack a user's letters
+        stream.reconfigure(errors="backslashreplace")
+    status = run()
+    for stream in streams:
+        try:
+            stream.flush()
+        except OSError:  # it is reported; Python would fail on it again as it exits, and change the status
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(int(status))
