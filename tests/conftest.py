@@ -2,9 +2,11 @@ import os
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
 from symdesign.cli.running import run
+from symdesign.numerics.intervals import _polynomial
 
 # The tests run side by side, so one thread each is fastest.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,6 +19,16 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(params=["native", "double"])
+def long_double(request, monkeypatch):
+    """Run a test again as on Windows and Apple Silicon, where a long double is a double."""
+    if request.param == "double":
+        monkeypatch.setattr(np, "longdouble", np.float64)
+        _polynomial.cache_clear()
+    yield
+    _polynomial.cache_clear()
 
 
 @pytest.fixture

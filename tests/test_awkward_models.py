@@ -149,7 +149,7 @@ def test_a_parameter_can_make_infinite_information_finite(f, kernel, values, var
     ],
 )
 def test_growth_curves_and_peaks(f, u, v, a, values, closed):
-    derivation = sd.derive(f, u, v, (a, 5), time_limit=10 * closed)
+    derivation = sd.derive(f, u, v, (a, 5), time_limit=0)
     f, u, v = (oracles.at(oracles.exact(x), values) for x in (f, u, v))
     M = oracles.quadrature_information([f], u, v, [a, 5])[0]
     assert derivation.M.has(sp.Integral) != closed

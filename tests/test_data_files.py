@@ -129,6 +129,12 @@ def test_named_columns_are_the_right_ones(content, time, response):
     assert (series.t.tolist(), series.y.tolist()) == ([1, 2], [5, 7])
 
 
+def test_a_row_of_totals_is_no_observation():
+    with pytest.raises(sd.SymdesignError, match="line 4 is marked 'Total'"):
+        read_series(b"id,t,y\na,1,5\nb,2,7\nTotal,3,12\n", "t", "y")
+    assert read_series(b"kind,t,y\nmean,1,5\nmean,2,7\n", "t", "y").y.tolist() == [5, 7]
+
+
 def test_a_file_past_the_limit_is_not_read(command):
     with open("huge.csv", "wb") as stream:
         stream.truncate(100_000_001)

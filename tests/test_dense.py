@@ -7,6 +7,8 @@ import symdesign as sd
 from tests import oracles, random_models
 from tests.oracles import assert_covariance
 
+pytestmark = pytest.mark.usefixtures("long_double")
+
 
 def linear(C, X):
     return np.linalg.solve(C @ X, C)

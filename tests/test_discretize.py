@@ -8,6 +8,8 @@ import symdesign as sd
 from symdesign.paper.examples import cubic, parabola, quadratic, wave
 from tests import oracles
 
+pytestmark = pytest.mark.usefixtures("long_double")
+
 
 # Section 2.6 of the paper, recomputed with mpmath and dense matrices.
 @pytest.mark.parametrize(

@@ -63,14 +63,26 @@ def test_each_public_name_has_an_example(name):
     assert ">>>" in inspect.getdoc(getattr(sd, name))
 
 
+def shown(notebook):
+    """The text of each cell's output, with its decimals apart. A picture counts by its kind alone."""
+    decimal = r"-?\d+\.\d+(?:e[-+]?\d+)?"
+    for cell in notebook.cells:
+        parts = [x.get("data") or {"text/": x["text"]} for x in cell.get("outputs", ())]
+        content = "".join(
+            x if kind.startswith("text/") else kind for part in parts for kind, x in sorted(part.items())
+        )
+        if content:  # the padding of a table follows the length of its numbers
+            yield (
+                re.sub(r"\s+|--+", "", re.sub(decimal, "#", content)),
+                list(map(float, re.findall(decimal, content))),
+            )
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_and_shows_what_is_committed(path, tmp_path):
-    def kinds(notebook):
-        return [
-            [sorted(x.get("data", x.get("name"))) for x in cell.get("outputs", ())] for cell in notebook.cells
-        ]
-
     notebook = nbformat.read(path, 4)
-    committed = kinds(notebook)
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    assert any(committed) and kinds(notebook) == committed
+    committed = list(shown(notebook))
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    assert committed
+    for (words, numbers), (stored_words, stored_numbers) in zip(shown(notebook), committed, strict=True):
+        assert words == stored_words and numbers == pytest.approx(stored_numbers, rel=1e-5, abs=1e-9)

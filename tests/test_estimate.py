@@ -1,5 +1,7 @@
 """estimate against R's nlme, statsmodels, a dense likelihood and mpmath."""
 
+import re
+
 import mpmath
 import numpy as np
 import pandas as pd
@@ -8,7 +10,10 @@ import statsmodels.api as sm
 from scipy.optimize import minimize
 
 import symdesign as sd
+from symdesign.numerics.compiled import limiting
 from tests import oracles
+
+pytestmark = pytest.mark.usefixtures("long_double")
 
 NILE = sm.datasets.nile.load_pandas().data
 
@@ -161,3 +166,61 @@ def test_what_the_estimate_cannot_mean_is_noted():
     assert "flat" in sd.estimate(sd.Model(1, kernel="ou(k c)"), NILE.year, NILE.volume).notes[0]
     local = sd.Model.local("exp(-k t)", {"k": 1}, kernel="ou(1)")
     assert "not the parameters" in sd.estimate(local, [1, 2, 3], [3, 2, 1]).notes[1]
+
+
+def ou_path(x, rate):
+    gaps = np.abs(np.subtract.outer(x, x))
+    return np.random.default_rng(5).multivariate_normal(0 * x, np.exp(-rate * gaps), method="cholesky")
+
+
+@pytest.mark.parametrize("t", [1.7e9 + np.arange(300.0), np.linspace(2000, 2020, 300)], ids=["unix", "years"])
+@pytest.mark.parametrize(
+    "clock", ["sqrt(t)", "log(t)", "t^(1/3)", "-1/t", "t*log(t)", "atan(t)", "sqrt(1 + t^2)"]
+)
+def test_reml_under_a_change_of_clock_is_that_of_ou_in_the_new_time(clock, t):
+    with mpmath.workdps(50):
+        g = oracles.function(oracles.exact(clock), "mpmath")
+        x = np.array([float(g(mpmath.mpf(z)) - g(mpmath.mpf(t[0]))) for z in t])
+    y, kernel = ou_path(x, 0.1 / x[1]), f"exp(-k*abs(({re.sub(r'(?<![a-z])t', 's', clock)}) - ({clock})))"
+    fit, peer = (
+        sd.estimate(sd.Model(1, kernel=kernel), t, y),
+        sd.estimate(sd.Model(1, kernel="ou(k)"), 1 + x / x[1], y),
+    )
+    assert fit.kernel_parameters["k"] * x[1] == pytest.approx(peer.kernel_parameters["k"], rel=1e-5)
+    assert fit.stderr == pytest.approx(peer.stderr, rel=1e-5) and not fit.notes
+
+
+def test_a_likelihood_that_needs_high_precision_is_computed_or_refused():
+    steps = np.arange(25.0)
+    t, y = 1e7 + steps, ou_path(steps, 0.2)
+    model = sd.Model(1, kernel="exp(-k*abs(erf(s/10^15) - erf(t/10^15)))", time_limit=1)
+    assert sd.estimate(model, t, y).stderr == pytest.approx(
+        sd.estimate(sd.Model(1, kernel="ou(k)"), t, y).stderr, rel=1e-5
+    )
+    with pytest.raises(sd.SymdesignError, match="high precision.*time_limit"):
+        sd.estimate(model, 1e7 + np.arange(5e4), np.sin(np.arange(5e4)))
+
+
+def test_a_maximum_at_the_edge_of_floating_point_is_noted():
+    t = np.linspace(1, 2, 30)
+    assert (
+        "may not be its maximum"
+        in sd.estimate(sd.Model(1, kernel="exp(-k (s - t)^2)"), t, np.sin(t)).notes[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("f", "t"),
+    [
+        ([1, "t", "log(t)", "sqrt(t)"], np.linspace(2000, 2020, 50_000)),
+        ([1, "t", "sin(t)"], 1.7e9 + np.arange(50_000.0)),
+    ],
+)
+def test_functions_that_cancel_cost_few_values_in_high_precision(f, t, monkeypatch):
+    places = []
+    monkeypatch.setattr(
+        "symdesign.numerics.compiled.limiting", lambda *args: places.append(args) or limiting(*args)
+    )
+    y = np.sin((t - t[0]) / np.ptp(t))
+    fit = sd.estimate(sd.Model(f, kernel="ou(2)"), t, y)
+    assert len(places) < 2000 and np.isfinite(fit.theta).all()

@@ -10,6 +10,8 @@ import symdesign as sd
 from symdesign.paper.examples import cubic, parabola, quadratic, wave
 from tests import oracles
 
+pytestmark = pytest.mark.usefixtures("long_double")
+
 MODELS = [
     (["2 + sin(9*t^2)"], "t", "1"),
     ([1, "sin(7*t)", "cos(11*t)"], "exp(t)", "exp(-t)"),

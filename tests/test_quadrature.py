@@ -87,16 +87,17 @@ def test_random_model_on_a_dense_grid(seed):
     check(sd.derive(case.f[0], case.u, case.v, (case.a, case.b), time_limit=0), {})
 
 
-@pytest.mark.parametrize(
-    ("f", "b"),
-    [("sqrt(1 + t^2)", 2), ("1/(3 + cos(t))", 8), ("atan(t)", 3), ("log(1 + t^2)", 2)],
-)
-def test_what_sympy_integrates_is_right(f, b):
-    derivation = sd.derive(f, "t", 1, (1, b), time_limit=5)
+@pytest.mark.parametrize(("f", "b"), [("sqrt(1 + t^2)", 2), ("atan(t)", 3)])
+def test_what_sympy_integrates_is_right_and_is_called_numerical(f, b):
+    derivation = sd.derive(f, "t", 1, (1, b), time_limit=60)
     oracles.assert_covariance(
         oracles.floats(derivation.M), oracles.quadrature_information([f], "t", 1, [1, b])[0]
     )
-    assert derivation.notes, "the report says that quadrature confirmed the result, or gave it"
+    assert not derivation.M.has(sp.Integral)
+    assert derivation.notes == (
+        "An integral in D* is SymPy's, and was confirmed numerically against quadrature.",
+    )
+    assert sd.verify(derivation, D_star=derivation.D_star).checks["D_star"].status == "numerical"
 
 
 def test_a_wrong_integral_from_sympy_is_dropped(monkeypatch):

@@ -1,11 +1,14 @@
 """Work that never ends is given up, and leaves no process behind."""
 
+import itertools
+import math
 import os
 import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -15,7 +18,8 @@ import symdesign as sd
 from symdesign.paper.tables import compare
 from symdesign.runtime import isolation
 from symdesign.runtime.deadline import budget
-from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.effort import allowance, cached, spend
+from symdesign.runtime.failures import GaveUp, TooMuchWork
 from symdesign.runtime.isolation import isolated
 from tests import oracles
 
@@ -101,3 +105,67 @@ def test_the_rules_start_no_process(monkeypatch):
     isolation.stop_workers()
     monkeypatch.setattr(isolation, "_take", lambda: pytest.fail("a worker was started"))
     assert all(not row.derivation.M.has(sp.Integral) for row in compare().rows)
+
+
+@pytest.fixture
+def new_workers():
+    isolation.stop_workers()
+    yield
+    isolation.stop_workers()
+
+
+@pytest.mark.parametrize("executable", ["/no/such/python", "/bin/false", "", None])
+def test_a_worker_that_cannot_start_is_named(new_workers, monkeypatch, executable):
+    monkeypatch.setattr(sys, "executable", executable)
+    derivation = sd.derive(*ENDLESS, time_limit=600)
+    assert oracles.floats(derivation.D_star) == pytest.approx(D_STAR)
+    assert "could not be started" in derivation.notes[0] and "No closed form" not in derivation.notes[0]
+
+
+def test_a_worker_may_print(new_workers, monkeypatch, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import os; print('Welcome'); os.write(1, b'no newline')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with budget(600):
+        assert (
+            isolated(os.write, 1, b"noise") == 5
+            and isolated(print, "more") is None
+            and isolated(abs, -1) == 1
+        )
+
+
+@pytest.mark.parametrize(
+    ("f", "interval"),
+    [
+        ("1 + (t - c)_+^k", (1, 2)),
+        ("1 - exp(-t^(3/2))", (0, 5)),
+        ("2 + abs(cos(9 t))", (1, 2)),
+        (["t", "t^2", "sin(t)", 1], (1, 2)),
+    ],
+)
+def test_what_the_rules_give_does_not_depend_on_the_clock(monkeypatch, f, interval):
+    def report():
+        derivation = sd.derive(f, kernel="brownian", interval=interval)
+        return derivation.to_dict(), derivation.D_star
+
+    calm, hours = report(), itertools.count(1e6, 3600)
+    monkeypatch.setattr("symdesign.runtime.deadline.time", SimpleNamespace(monotonic=lambda: next(hours)))
+    assert report() == calm
+
+
+def test_a_cached_value_costs_every_allowance_the_same():
+    square = cached(lambda x: spend(10) or x * x)
+    for _ in range(2):
+        with allowance(15):
+            assert square(3) == square(3) == 9
+            with pytest.raises(TooMuchWork):
+                square(4)
+        assert square(4) == 16
+
+
+def test_a_valid_model_stays_valid_when_its_checks_are_too_much_work(monkeypatch):
+    monkeypatch.setattr("symdesign.model.checks.smooth_pieces", lambda *args: spend(math.inf))
+    derivation = sd.derive("t^(3/2)", kernel="brownian", interval=(0, 1))
+    assert oracles.same(derivation.M, "9/8") and "on a grid" in derivation.notes[0]
+    assert sd.verify(derivation, D_star="8/9").checks["D_star"].status == "numerical"
+    with pytest.raises(sd.ModelError, match="unbounded at t = 0"):
+        sd.Model("1/t", kernel="ou(1)", interval=(0, 1))

@@ -16,6 +16,7 @@ import sympy as sp
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem, per_problem
 from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.interpolation import Interpolating
 from symdesign.numerics.precise import context, rational, value, values
 from symdesign.numerics.tolerances import FULL_ACCURACY, SQUARABLE, WELL_SCALED
 from symdesign.report.text import text
@@ -57,13 +58,18 @@ class Basis:
             for whole in sums
         ]
         return [
-            total(of(c) * whole for c, whole in zip(row, moved, strict=True)).expr
+            _without_phases(total(of(c) * whole for c, whole in zip(row, moved, strict=True)).expr, self.x)
             for row in self.exact.tolist()
         ]
 
     @functools.cached_property
-    def _compiled(self) -> list[Compiled]:
-        return [Compiled(self.exprs, [self.x], x, normwise=True) for x in (FULL_ACCURACY, _ACCURACY_FOR_MANY)]
+    def _compiled(self) -> list[Interpolating]:
+        cuts = [part.stretch.hi - rational(self.origin) for part in self.problem.segments[:-1]]
+        kinks = [float(value(x)) for x in cuts if x.is_number]
+        return [
+            Interpolating(Compiled(self.exprs, [self.x], accuracy, normwise=True), kinks)
+            for accuracy in (FULL_ACCURACY, _ACCURACY_FOR_MANY)
+        ]
 
     def columns(self, points: FloatArray, count: int = 0) -> list[FloatArray]:
         """g at points inside the interval, which are part of ``count`` in all."""
@@ -104,6 +110,16 @@ class Basis:
         """How many digits of a covariance matrix for f cancel on the way to g."""
         sizes = self.exact.applyfunc(abs) * self._inverse.applyfunc(abs)
         return 2 * int(context().log10(value(max(sizes))))
+
+
+def _without_phases(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """sin(x + c) in sin(x) and cos(x), since a large c would round x away."""
+
+    def expanded(wave: sp.Expr) -> sp.Expr:
+        phase, angle = wave.args[0].as_independent(x, as_Add=True)
+        return wave.func(phase) * sp.cos(angle) + wave.func(phase + sp.pi / 2) * sp.sin(angle)
+
+    return expr.replace(lambda node: isinstance(node, sp.sin | sp.cos) and node.args[0].is_Add, expanded)
 
 
 @per_problem

@@ -27,14 +27,6 @@ class Fit(NamedTuple):
     blank: Indices
 
 
-def _parts(basis: Basis, t: FloatArray, y: FloatArray, values: Values) -> Iterator[Whitened]:
-    """[G y], whitened."""
-    places = basis.problem.inside(t)
-    return process_of(basis.problem).whitened(
-        t, lambda part: [*basis.columns(places[part], t.size), y[part]], values
-    )
-
-
 def _solved(basis: Basis, t: FloatArray, y: FloatArray, parts: Iterable[Whitened]) -> Fit:
     R, m = compressed(part.rows for part in parts), basis.problem.m
     if not np.isfinite(R).all():
@@ -49,19 +41,40 @@ def _solved(basis: Basis, t: FloatArray, y: FloatArray, parts: Iterable[Whitened
 
 
 def fitted(basis: Basis, t: FloatArray, y: FloatArray, values: Values = ()) -> Fit:
-    """Generalised least squares on sorted times."""
-    return _solved(basis, t, y, _parts(basis, t, y, values))
+    """Generalised least squares on sorted times. f is computed part by part, and never held whole."""
+    places = basis.problem.inside(t)
+    parts = process_of(basis.problem).whitened(
+        t, lambda part: [*basis.columns(places[part], t.size), y[part]], values
+    )
+    return _solved(basis, t, y, parts)
 
 
-def deviance(basis: Basis, t: FloatArray, y: FloatArray, values: Values) -> float:
-    """-2 times the restricted log-likelihood with the scale profiled out, up to a constant."""
-    logarithms = []
+class Likelihood:
+    """Of one series, for many values of the kernel's parameters. ``G`` is the basis at its times."""
 
-    def parts() -> Iterator[Whitened]:
-        for part in _parts(basis, t, y, values):
-            logarithms.append(part.log_determinant)
-            yield part
+    def __init__(self, basis: Basis, t: FloatArray, y: FloatArray) -> None:
+        self.basis, self.t, self.y = basis, t, y
+        self.process = process_of(basis.problem)
+        self.G = np.asfortranarray(basis(t))
 
-    fit = _solved(basis, t, y, parts())
-    spread = 2 * np.log(np.abs(fit.solved.R.diagonal())).sum()
-    return float(fit.freedom * math.log(max(fit.squares, TINY)) + sum(logarithms) + spread)
+    def deviance(self, values: Values) -> float:
+        """-2 times the restricted log-likelihood with the scale profiled out, up to a constant."""
+        logarithms = []
+
+        def parts() -> Iterator[Whitened]:
+            for part in self.process.whitened(self.t, lambda part: [*self.G[part].T, self.y[part]], values):
+                logarithms.append(part.log_determinant)
+                yield part
+
+        fit = _solved(self.basis, self.t, self.y, parts())
+        spread = 2 * np.log(np.abs(fit.solved.R.diagonal())).sum()
+        return float(fit.freedom * math.log(max(fit.squares, TINY)) + sum(logarithms) + spread)
+
+    def fails_at_an_end(self, values: Values) -> bool:
+        """A quick look: whether the kernel leaves the range of floating point at the first or last times."""
+        try:
+            return not all(
+                np.isfinite(self.process.at(t, values).variance).all() for t in (self.t[:2], self.t[-2:])
+            )
+        except SymdesignError:
+            return True

@@ -10,6 +10,7 @@ import numpy as np
 
 from symdesign.design.basis import Basis
 from symdesign.errors import SymdesignError
+from symdesign.estimation.likelihood import Likelihood
 from symdesign.estimation.surface import FARTHEST, IMPOSSIBLE, Surface
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import NEGLIGIBLE
@@ -55,8 +56,8 @@ def fitted_parameters(basis: Basis, t: FloatArray, y: FloatArray) -> tuple[list[
             f"{t.size} observations are too few for {problem.m} parameter(s), "
             f"sigma and {len(symbols)} of the kernel."
         )
-    G = basis(t)
-    G /= np.where(G.any(axis=0), np.abs(G).max(axis=0), 1)
+    likelihood = Likelihood(basis, t, y)
+    G = likelihood.G / np.where(likelihood.G.any(axis=0), np.abs(likelihood.G).max(axis=0), 1)
     if np.abs(y - G @ np.linalg.lstsq(G, y, rcond=None)[0]).max() <= NEGLIGIBLE * np.abs(y).max():
         raise SymdesignError(
             "f fits y exactly, so the data say nothing of the kernel's parameters. Give them values."
@@ -64,9 +65,9 @@ def fitted_parameters(basis: Basis, t: FloatArray, y: FloatArray) -> tuple[list[
     try:
         with stage(_TIME_LIMITS * problem.spec.time_limit), np.errstate(all="ignore"):
             # A parameter without bounds is most likely positive, and then of any size.
-            best = _lowest(Surface(basis, t, y, positive=True))
+            best = _lowest(Surface(likelihood, positive=True))
             if any(not any(problem.domain.bounds[x]) for x in symbols):
-                signed = _lowest(Surface(basis, t, y, positive=False))
+                signed = _lowest(Surface(likelihood, positive=False))
                 best = signed if signed.height < best.height - _BETTER else best
             _check(best)
             return list(best.surface.point(best.z).values()), list(_notes(best))
@@ -140,6 +141,20 @@ def _lowest(surface: Surface) -> _Minimum:
     return _Minimum(surface, min(runs, key=lambda run: run.fun).x, complete)
 
 
+def _matters(surface: Surface, z: FloatArray, step: FloatArray) -> bool:
+    """Whether the deviance changes along a coordinate: beside its minimum, further off, or anywhere."""
+    if any(
+        _NO_EFFECT < abs(surface(z + side * step) - surface(z)) < IMPOSSIBLE / 10 for side in (-_STEP, _STEP)
+    ):
+        return True
+    for offsets, least in ((np.array([0, -1, 1, -8, 8, -20]), _NO_EFFECT), (_NEAR, _STILL_FALLING)):
+        for start in (z, 0 * z):
+            heights = [x for x in map(surface.glance, start + offsets[:, None] * step) if x < IMPOSSIBLE]
+            if heights and np.ptp(heights) > least:
+                return True
+    return False
+
+
 def _check(best: _Minimum) -> None:
     """Refuse a best place that means nothing."""
     surface, z = best.surface, best.z
@@ -147,10 +162,7 @@ def _check(best: _Minimum) -> None:
         none = SymdesignError("no admissible values of the kernel's parameters were found.")
         raise surface.faults[len(surface.faults) // 2] if surface.faults else none
     for x, step in zip(surface.symbols, np.eye(z.size), strict=True):
-        pairs = itertools.product((z, 0 * z), (-1, 1, -_STEP, _STEP, -8, 8, -20))
-        if not any(
-            _NO_EFFECT < abs(surface(at + size * step) - surface(at)) < IMPOSSIBLE / 10 for at, size in pairs
-        ):
+        if not _matters(surface, z, step):
             raise SymdesignError(
                 f"{x.name} cannot be estimated, since the likelihood does not depend on it: "
                 "it only scales the kernel, as sigma does, or f absorbs its effect. "

@@ -7,18 +7,14 @@ range or that of floating point; or not computed, where it needs more high preci
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symdesign.design.basis import Basis
 from symdesign.errors import SymdesignError
-from symdesign.estimation.likelihood import deviance
-from symdesign.numerics.compiled import FloatArray
-from symdesign.process.choice import process_of
+from symdesign.estimation.likelihood import Likelihood
 from symdesign.runtime.effort import allowance
 from symdesign.runtime.failures import TooMuchWork
 
@@ -31,11 +27,11 @@ _QUICK_STEPS = 2_000  # enough for a few awkward times among the data, and too f
 class Surface:
     """With ``positive``, a parameter that has no bounds is taken to be positive."""
 
-    def __init__(self, basis: Basis, t: FloatArray, y: FloatArray, positive: bool) -> None:
-        self._deviance = functools.partial(deviance, basis, t, y)
-        self._positive, self._domain = positive, basis.problem.domain
+    def __init__(self, likelihood: Likelihood, positive: bool) -> None:
+        self._likelihood = likelihood
+        self._positive, self._domain = positive, likelihood.basis.problem.domain
         self._known: dict[tuple[float, ...], float] = {}
-        self.symbols = process_of(basis.problem).parameters
+        self.symbols = likelihood.process.parameters
         self.faults: list[SymdesignError] = []
 
     def point(self, z: ArrayLike) -> dict[sp.Symbol, float]:
@@ -64,7 +60,7 @@ class Surface:
     def _computed(self, z: ArrayLike) -> float:
         try:
             with np.errstate(all="ignore"):
-                found = self._deviance(list(self.point(z).values()))
+                found = self._likelihood.deviance(list(self.point(z).values()))
         except SymdesignError as fault:
             self.faults.append(fault)
             return IMPOSSIBLE
@@ -74,4 +70,4 @@ class Surface:
         """The deviance if it comes cheaply, and otherwise nan."""
         with contextlib.suppress(TooMuchWork), allowance(_QUICK_STEPS):
             return self(z)
-        return math.nan
+        return IMPOSSIBLE if self._likelihood.fails_at_an_end(list(self.point(z).values())) else math.nan

@@ -92,7 +92,9 @@ def _hull(*corners: Any) -> Box:
 
 
 def _times(x: Box, y: Box) -> Box:
-    return _outwards(_hull(*(p * q for p in x for q in y)))
+    low, high = _hull(*(p * q for p in x for q in y))
+    negative = ((x[0] < 0) & (y[1] > 0)) | ((x[1] > 0) & (y[0] < 0))  # even where the product underflows
+    return _outwards((np.where(negative, -np.abs(low), np.abs(low)), high))
 
 
 def _size(x: Box) -> Box:

@@ -43,7 +43,7 @@ def program(*exprs: sp.Basic) -> Program:
 def cost(code: Program) -> float:
     """The steps of effort in one run. What NumPy lacks is a special function, and slow in mpmath."""
     calls = [FUNCTIONS[type(node)] for kind, node, _ in code.steps if kind == "call"]
-    return len(code.steps) / 2 + sum(1 if hasattr(np, function.array or "") else 20 for function in calls)
+    return len(code.steps) / 2 + sum(1 if hasattr(np, function.array or "") else 8 for function in calls)
 
 
 class Precise:

@@ -18,6 +18,7 @@ from symdesign.readers.layout import Row, key, names_time
 
 _DAY, _MONTH, _YEAR = r"(0[1-9]|[12]\d|3[01])", "(0[1-9]|1[0-2])", r"(19|20)\d\d"
 _DATES = (_YEAR + _MONTH + _DAY, _YEAR + _MONTH, _DAY + _MONTH + _YEAR, rf"{_MONTH}\.{_YEAR}")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 class Series(NamedTuple):
@@ -74,6 +75,9 @@ def read_series(
         lines.append(line)
         for column, k in zip(columns, chosen, strict=True):
             column.cells.append(cells[k] if k < len(cells) else "")
+    labels = {cell for _, row in head[start:] if row is not cells for cell in row}
+    if total := next((x for x in cells if _TOTAL.fullmatch(x) and x not in labels), None):
+        raise SymdesignError(f"line {line} is marked {total!r}, so it seems to sum up the others. Delete it.")
     t, y = map(np.array, as_numbers(columns, delimiter, decimal))
     _check_times(columns[0], t, y)
     return Series(

@@ -35,7 +35,7 @@ def _write(path: str, data: bytes) -> None:
     except FileNotFoundError:
         if path.endswith((os.sep, "/")):
             raise
-        _replace(os.path.realpath(path), data, None)
+        _swap_in(os.path.realpath(path), data, None)
         return
     if (descriptor := _open_descriptor(path)) is not None:
         for stream in filter(None, (sys.stdout, sys.stderr)):
@@ -50,7 +50,7 @@ def _write(path: str, data: bytes) -> None:
         _overwrite(path, data)
     else:
         try:
-            _replace(os.path.realpath(path), data, found)
+            _swap_in(os.path.realpath(path), data, found)
         except OSError as error:
             # The folder is closed to us, the file is another user's, or it is mounted there.
             if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY):
@@ -73,7 +73,7 @@ def _open_descriptor(path: str) -> int | None:
     return None
 
 
-def _replace(target: str, data: bytes, earlier: os.stat_result | None) -> None:
+def _swap_in(target: str, data: bytes, earlier: os.stat_result | None) -> None:
     """Through a draft beside the target, which takes its owner and permissions and then its name."""
     draft = os.path.join(os.path.dirname(target), f".symdesign-{secrets.token_hex(6)}.tmp")
     try:

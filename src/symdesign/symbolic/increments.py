@@ -24,7 +24,9 @@ _CHANGES: dict[type, Callable[[sp.Expr, sp.Expr, sp.Expr], sp.Expr]] = {
     sp.sinh: lambda x, y, d: 2 * sp.sinh(d / 2) * sp.cosh(x + d / 2),
     sp.cosh: lambda x, y, d: 2 * sp.sinh(d / 2) * sp.sinh(x + d / 2),
     sp.tanh: lambda x, y, d: sp.sinh(d) / (sp.cosh(x) * sp.cosh(y)),
-    sp.atan: lambda x, y, d: _if_near(d, 1, sp.atan(d / (1 + x * y)), sp.atan(y) - sp.atan(x)),
+    sp.atan: lambda x, y, d: _if_near(
+        d, sp.sqrt(1 + x**2), sp.atan(d / (1 + x * y)), sp.atan(y) - sp.atan(x)
+    ),
     sp.asinh: lambda x, y, d: _if_near(
         d,
         x,

@@ -179,6 +179,8 @@ class _Expansion:
         return self._known[base]
 
     def _of_call(self, call: sp.Expr) -> Lead:
+        if isinstance(call, sp.tan):  # its derivative has the same pole
+            return self.of_sum(of(sp.sin(*call.args)) / of(sp.cos(*call.args)))
         if not isinstance(call, _CONTINUOUS):
             raise GaveUp("no rule")
         arguments = [self._limit(self.of_sum(of(x))) if x.has(self.t) else x for x in call.args]

@@ -1,0 +1,43 @@
+"""What is called proved rests on no fit, threshold or quadrature."""
+
+import mpmath
+import pytest
+import sympy as sp
+
+import symdesign as sd
+
+
+def test_an_integral_that_barely_converges():
+    derivation = sd.derive("t^(1/2)/(-log(t))^0.52", kernel="brownian", interval=(0, "1/4"), time_limit=0)
+    L, c = mpmath.log(4), mpmath.mpf("0.52")  # with L = -log t, M is the integral of L^-2c (1/2 + c/L)^2
+    M = L ** (1 - 2 * c) / (8 * c - 4) + L ** (-2 * c) / 2 + c**2 * L ** (-1 - 2 * c) / (1 + 2 * c)
+    assert (
+        derivation.D_star_value == pytest.approx(float(1 / M), rel=1e-12) and round(float(1 / M), 4) == 0.1517
+    )
+    assert sd.verify(derivation, D_star=0).checks["D_star"].status == "refuted"
+
+
+@pytest.mark.parametrize("excess", ["1e-10", "1e-40"])
+def test_an_exponent_just_past_the_edge(excess):
+    x, model = sp.Rational(excess), sd.Model(f"t^(1/2 + {excess})", kernel="brownian", interval=(0, 1))
+    assert sd.verify(model, D_star=0).checks["D_star"].status == "refuted"
+    assert sd.verify(model, D_star=2 * x / (x + sp.S.Half) ** 2).checks["D_star"].status == "proved"
+
+
+@pytest.mark.parametrize("f", ["t^(1/2 - 1e-40)", "sqrt(t)/sqrt(-log(t))", "sqrt(sin(t))"])
+def test_infinite_information_is_proved(f):
+    model = sd.Model(f, kernel="brownian", interval=(0, "1/4"))
+    assert sd.verify(model, D_star=0).checks["D_star"].status == "proved"
+
+
+def test_what_rests_on_a_fit_is_numerical():
+    derivation = sd.derive("besselj(1/3, t)", kernel="brownian", interval=(0, 1), time_limit=0)
+    check = sd.verify(derivation, D_star=0).checks["D_star"]
+    assert check.status == "numerical" and "fitted" in check.reason
+    assert any("not proved" in note for note in derivation.notes)
+
+
+@pytest.mark.parametrize("f", ["piecewise((t, t < 3/2), (t + 1e-30, true))", "t + 1e-50 sign(t - 3/2)"])
+def test_no_jump_is_too_small(f):
+    with pytest.raises(sd.ModelError, match="jumps at t = 3/2"):
+        sd.Model(f, kernel="brownian", interval=(1, 2))

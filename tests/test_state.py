@@ -1,0 +1,63 @@
+"""The caller's settings neither reach a call nor are changed by it."""
+
+import decimal
+import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import mpmath
+import numpy as np
+import pytest
+import sympy as sp
+
+import symdesign as sd
+
+
+def everything():
+    model = sd.Model([np.float64(1 / 3), "exp(-400 t)", "t"], kernel=sd.kernels.ou(800.5), interval=(0, 3))
+    design, t = sd.optimize(model, 4), np.arange(1.0, 9)
+    fit = sd.estimate(sd.Model(1, kernel="ou(k)"), t, np.sin(t))
+    derivation = sd.derive("2 (t + 1)", kernel="ou(k)", interval=(1 / 3, 0.1 + 0.2 + 1))
+    return [x.to_dict() for x in (design, fit, derivation)], design.psi("ols"), derivation.lambdify("p")(1, 2)
+
+
+SETTINGS = {
+    "floating-point errors": lambda: np.errstate(all="raise"),
+    "decimal": lambda: decimal.localcontext(
+        decimal.Context(prec=3, traps=[decimal.Inexact, decimal.Rounded])
+    ),
+    "print options": lambda: np.printoptions(legacy="1.13", precision=2),
+    "mpmath": lambda: mpmath.workdps(3),
+    "unevaluated SymPy": lambda: sp.evaluate(False),
+}
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_a_setting_changes_no_result(name):
+    with SETTINGS[name]():
+        found = everything()
+    assert found == everything()
+
+
+def test_a_call_leaves_the_settings_as_they_were():
+    def settings():
+        return (
+            sys.getrecursionlimit(),
+            np.geterr(),
+            repr(decimal.getcontext()),
+            mpmath.mp.prec,
+            np.random.get_state()[2],
+        )
+
+    deep, before = "sin(1 + t*" * 45 + "t" + ")" * 45, settings()
+    with ThreadPoolExecutor(3) as pool:
+        assert all(x.is_Function for x in pool.map(sd.parse, [deep] * 6))
+    with pytest.raises(sd.ParseError):
+        sd.parse("t +")
+    everything()
+    assert settings() == before and before[0] < 6000
+
+
+def test_a_deep_result_prints_and_pickles_under_the_usual_recursion_limit():
+    model = sd.Model("1+t*(" * 99 + "t" + ")" * 99, kernel="brownian", interval=(1, 2))
+    assert str(pickle.loads(pickle.dumps(model))) == str(model)
