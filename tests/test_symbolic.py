@@ -113,7 +113,7 @@ def test_an_antiderivative_differentiates_back(integrand):
         ("t**t", 0, 1, "1"),
         ("t**(10**-40)*log(t)**9", 0, 1, "0"),
         ("1/log(-log(t))", 0, 1, "0"),
-        ("exp(-1/t)/t**50", 0, 1, "0"),
+        ("exp(-1/t)/t**50 - exp(-1/t)/t", 0, 1, "0"),
         ("1/t - 1/sin(t)", 0, 1, "0"),
         ("1/log(t) - 1/(t - 1)", 1, -1, "1/2"),
         ("Ei(2*t) - 2*Ei(t) + log(t)", 0, 1, "log(2) - EulerGamma"),

@@ -71,10 +71,12 @@ def _derived(model: Model) -> Derivation:
     try:
         return Derivation(model, optimum_for(problem))
     except GaveUp as reason:
-        remedy = "Give the undefined functions formulas" if problem.abstract else "Give the parameters values"
-        raise ModelError(
-            f"no design could be derived: {reason}. {remedy}, or move the interval off its singular point."
-        ) from None
+        remedy = "Move the interval off its singular point"
+        if problem.abstract or problem.domain.symbols:
+            remedy += ", or give " + (
+                "the functions formulas" if problem.abstract else "the parameters values"
+            )
+        raise ModelError(f"no design could be derived: {reason}. {remedy}.") from None
 
 
 def model_of(source: Any) -> Model:

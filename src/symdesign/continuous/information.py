@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator
@@ -218,7 +219,7 @@ class Information:
 
     @functools.cached_property
     def D_star(self) -> sp.MatrixExpr:
-        """Exact if the work allows. Otherwise in decimals, or with parameters an unevaluated inverse."""
+        """Exact if the work allows. Otherwise in decimals, or failing that an unevaluated inverse."""
         m = self.problem.m
         if not self.finite:
             return sp.ImmutableMatrix(sp.zeros(m, m))
@@ -233,7 +234,8 @@ class Information:
                 core = inverse(self.finite, self.problem.typical)
         except GaveUp:
             if not (self.problem.domain.symbols or self.problem.abstract):
-                return sp.ImmutableMatrix(m, m, [decimal(x, 30) for x in self.numeric({}, 30)])
+                with contextlib.suppress(GaveUp), stage(self.problem.spec.time_limit):
+                    return sp.ImmutableMatrix(m, m, [decimal(x, 30) for x in self.numeric({}, 30)])
             core = sp.Inverse(self._tidy(self.finite))
         return self.basis * core * self.basis.T if self.singular else core
 

@@ -15,6 +15,7 @@ from sympy.printing.latex import LatexPrinter
 from symdesign.report.blocks import Formula, Label
 from symdesign.report.tex_text import escape, symbol_names
 from symdesign.report.text import digits, is_primed, ordered_terms, text
+from symdesign.runtime.effort import allowance
 
 _TOKEN = re.compile(r"\\begin\{\w+\}|\\end\{\w+\}|\\[A-Za-z]+|\\.|\S")
 _SILENT = {
@@ -161,7 +162,8 @@ class MathPrinter(LatexPrinter):
             return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text(value)).replace("inf", r"\infty")
         if isinstance(value, str):
             return rf"\text{{{escape(value)}}}"
-        return self.doprint(value)
+        with allowance(0):  # as in plain text, no integral is evaluated
+            return self.doprint(value)
 
     def flowing(self, value: Any, room: float) -> str:
         """A value for inline math, in which no unbreakable part is wider than ``room`` points."""

@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
 from symdesign.report.blocks import Block, Formula, Grid, Heading, Label, Line, Report
+from symdesign.runtime.effort import allowance
 
 _WIDTH = 100
 _TABLE_WIDTH = 140
@@ -118,7 +119,8 @@ def text(value: Any) -> str:
         return "[" + ", ".join(map(text, value)) + "]"
     if isinstance(value, float):
         return f"{value + 0.0:.10g}"
-    return _Printer({"full_prec": False}).doprint(value).replace("**", "^")
+    with allowance(0):  # SymPy would evaluate each integral, only to order the factors
+        return _Printer({"full_prec": False}).doprint(value).replace("**", "^")
 
 
 def render(report: Report) -> str:

@@ -128,11 +128,13 @@ class _Expansion:
         front, rest = whole.fraction
         lead = self._largest(rest)
         if not self._sign(lead.coefficient):
+            if lead.flat:
+                raise GaveUp("no rule")
             lead = self._from_slope(rest, vanishes=self.order(lead) >= CONSTANT)
         return _times(self._largest(front), lead)
 
     def _largest(self, whole: Sum) -> Lead:
-        """The sum of the largest terms' leads, whose coefficient is zero if they cancel."""
+        """The sum of the largest terms' leads, whose coefficient is zero if they may cancel."""
         groups = whole.grouped(lambda gen: self.t in gen.symbols)
         self._terms += len(groups)
         if self._terms > _MOST_TERMS:
@@ -142,7 +144,7 @@ class _Expansion:
         least = min(orders, default=None)
         largest = [lead for lead, order in zip(leads, orders, strict=True) if order == least] or [_NOTHING]
         if largest[0].flat and {1, -1} <= {self._sign(lead.coefficient) for lead in largest}:
-            raise GaveUp("no rule")  # the scale cannot tell which of them wins
+            return largest[0]._replace(coefficient=ZERO)  # the scale cannot tell which of them wins
         return largest[0]._replace(coefficient=total(lead.coefficient for lead in largest))
 
     def _of_monomial(self, monomial: Monomial) -> Lead:

@@ -13,7 +13,7 @@ from symdesign.runtime.isolation import isolated
 from symdesign.symbolic.asymptotics.by_fit import fitted_growth
 from symdesign.symbolic.asymptotics.by_rule import leading_term
 from symdesign.symbolic.asymptotics.orders import Approach, Growth
-from symdesign.symbolic.normal_form.sums import Sum
+from symdesign.symbolic.normal_form.sums import Sum, total
 
 _DIGITS = 18  # of a limit that is known as a number only
 _AGREEMENT = 1e-15  # relative, between that number and SymPy's closed form
@@ -35,9 +35,21 @@ def leading(whole: Sum, approach: Approach) -> sp.Expr:
     return _leading(whole, approach)[0] or sp.S.One
 
 
+def _without_vanishing(whole: Sum, approach: Approach) -> Sum:
+    """Terms that vanish need not be compared with each other, which the rules cannot always do."""
+
+    def vanishes(term: Sum) -> bool:
+        with contextlib.suppress(GaveUp):
+            return leading_term(term, approach)[1].vanishes
+        return False
+
+    groups = whole.grouped(lambda gen: approach.t in gen.symbols)
+    return total(Sum.term(monomial) * x for monomial, x in groups.items() if not vanishes(Sum.term(monomial)))
+
+
 def limit(whole: Sum, approach: Approach) -> sp.Expr:
     """The one-sided limit, which may be infinite."""
-    exact, found = _leading(whole, approach)
+    exact, found = _leading(_without_vanishing(whole, approach), approach)
     if found.vanishes or found.diverges:
         return sp.S.Zero if found.vanishes else found.infinity
     if exact is not None:

@@ -33,7 +33,9 @@ class Generator:
 
     @functools.cached_property
     def key(self) -> Any:
-        return self.base.sort_key(), self.unit.sort_key()
+        # SymPy orders the terms of a sum by their values, which for an integral would mean a quadrature.
+        named = {x: sp.Symbol(f"~{x}") for x in self.base.atoms(sp.Integral)} if self.base.args else {}
+        return self.base.xreplace(named).sort_key(), self.unit.sort_key()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return generator, (self.base, self.unit)
