@@ -1,1 +1,1 @@
-"""Speed beside peers in the same run. docs/figures.md holds the results."""
+"""Speed beside peers in the same run. docs/benchmarks.md holds the results."""

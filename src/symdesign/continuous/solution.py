@@ -101,11 +101,9 @@ class Trend:
 
 def _unless_zero(constant: Sum, problem: Problem) -> Sum:
     """A value at a numerically located point can vanish without the normal form showing it."""
-    if (
-        constant
-        and not problem.abstract
-        and all(sign(constant.expr, x) == 0 for x in problem.domain.samples(3))
-    ):
+    if not constant or problem.abstract or sign(constant.expr, problem.point) != 0:
+        return constant
+    if all(sign(constant.expr, x) == 0 for x in problem.domain.samples(3)):
         record(Doubt.VANISHING)
         return ZERO
     return constant

@@ -10,6 +10,8 @@ from symdesign.design.basis import Singular
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import DEPENDENT
 
+_SHORT = 2048  # rows that are not worth a factorisation of their own
+
 
 def full_rank(matrix: FloatArray, fault: str) -> None:
     sizes = np.linalg.norm(matrix, axis=0)
@@ -56,6 +58,6 @@ def compressed(parts: Iterable[FloatArray]) -> FloatArray:
     from scipy.linalg.lapack import dgeqrf
 
     def triangle(rows: FloatArray) -> FloatArray:
-        return np.triu(dgeqrf(rows, overwrite_a=True)[0][: rows.shape[1]]) if len(rows) > 1 else rows
+        return np.triu(dgeqrf(rows, overwrite_a=True)[0][: rows.shape[1]])
 
-    return triangle(np.vstack(list(map(triangle, parts))))
+    return triangle(np.vstack([triangle(rows) if len(rows) > _SHORT else rows for rows in parts]))

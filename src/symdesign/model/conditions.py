@@ -89,11 +89,11 @@ def hints(
 
 def narrowed(domain: Domain, wishes: list[Condition]) -> Domain:
     """The domain with as many of the wishes as it can meet, the first ones first."""
-    if not wishes or next(domain.plus(wishes).sampled(), None) is not None:
-        return domain.plus(wishes)
+    if (whole := domain.plus(wishes)).samples(1):
+        return whole
     for wish in wishes[:12]:
-        if domain.sign(wish.expr) != -1 and next(domain.plus([wish]).sampled(), None) is not None:
-            domain = domain.plus([wish])
+        if domain.sign(wish.expr) != -1 and (smaller := domain.plus([wish])).samples(1):
+            domain = smaller
     return domain
 
 

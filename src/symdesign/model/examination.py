@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -95,7 +94,8 @@ def _valid_somewhere(model: Statement) -> _Finding:
     likely = conditions.narrowed(domain, wishes)
 
     def points() -> Iterator[Point]:
-        yield from itertools.islice(likely.sampled(), 4)
+        yield from likely.samples(1)
+        yield from likely.samples(4)[1:]
         yield from domain.samples(_TRIES) + domain.samples(_TRIES, wide=True)
 
     finding = _first_valid(model, points())

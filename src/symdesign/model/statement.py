@@ -82,7 +82,7 @@ def stated(spec: Spec) -> Statement:
         [Condition(names.inward(c.expr), c.op) for c in dict.fromkeys(part)] for part in (given, spec.needs)
     )
     domain = Domain(signed.values(), [*assumed, *needs])
-    if domain.symbols and next(domain.sampled(), None) is None:
+    if domain.symbols and not domain.samples(1):
         listed = ", ".join(text(names.relation(c)) for c in domain.conditions)
         raise ModelError(f"no values of the parameters were found that satisfy all of: {listed}.")
     length = names.inward(spec.b - spec.a)

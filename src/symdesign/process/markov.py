@@ -28,7 +28,7 @@ from symdesign.symbolic.normal_form.waves import shortest
 from symdesign.symbolic.tidy import as_product
 
 _ACCURACY = 1e-11  # relative, of a step; it is reached in doubles unless the kernel itself cancels
-_CHUNK = 8192  # rows that stay in the processor's cache
+_CHUNK = 16_384  # rows that stay in the processor's cache
 _ROWS_AT_ONCE = 96
 
 
@@ -134,6 +134,8 @@ class Markov(Process):
         self._exact = [end.of(problem.span) for end in ends if observed_exactly(problem, end)]
 
     def noise_free(self, times: FloatArray) -> NoiseFree:
+        if not self._silent:
+            return NoiseFree()
         silent = np.array([k for k in sorted({0, times.size - 1}) if times[k] in self._silent], dtype=np.intp)
         exact = np.array([times[k] in self._exact for k in silent], dtype=bool)
         return NoiseFree(silent[exact], silent[~exact])

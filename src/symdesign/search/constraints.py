@@ -29,11 +29,11 @@ class Constraints:
         index = np.searchsorted(self.windows[:, 0], t + self.slack, side="right") - 1
         return (index >= 0) & (t <= self.windows[index, 1] + self.slack)
 
-    def capacity(self) -> int:
-        """The most observations that fit, up to the limit on n: each is taken as early as it can be."""
+    def capacity(self, enough: int) -> int:
+        """The most observations that fit, up to ``enough``: each is taken as early as it can be."""
         spans = self.windows if self.candidates is None else np.repeat(self.candidates[:, None], 2, axis=1)
         waiting, count, earliest = self.fixed.tolist(), 0, -np.inf
-        while count <= limits.SEARCH_POINTS:
+        while count < enough:
             k = np.searchsorted(spans[:, 1], earliest - self.slack)
             if k == len(spans):
                 break

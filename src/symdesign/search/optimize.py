@@ -77,7 +77,7 @@ def _check_size(problem: Problem, constraints: Constraints, n: int) -> None:
     require_enough(problem, n)
     if n < constraints.fixed.size:
         raise SymdesignError(f"n = {n} is less than the number of fixed times, {constraints.fixed.size}.")
-    if n > (capacity := constraints.capacity()):
+    if n > (capacity := constraints.capacity(n)):
         if constraints.candidates is not None:
             where = f"the {constraints.candidates.size} allowed candidates"
         else:
@@ -105,7 +105,7 @@ def _fewest(planner: Planner, target: float) -> Design:
         )
     least, most = (
         max(everything.problem.m, constraints.fixed.size),
-        min(constraints.capacity(), limits.SEARCH_POINTS),
+        constraints.capacity(limits.SEARCH_POINTS),
     )
     found: dict[int, Choice] = {}
     reached: dict[int, float] = {}

@@ -60,7 +60,9 @@ class Graph:
             if using.size:
                 columns = slice(ranges[using[0], 0], min(ranges[using[-1], 1], rows.stop))
                 steps = self._steps[rows, columns]
-                total = sum(steps.whiten(h[columns], h[rows, None]) ** 2 for h in H)
+                total, z = np.zeros(steps.scale.shape), np.empty(steps.scale.shape)
+                for h in H:
+                    total += np.square(steps.whiten(h[columns], h[rows, None], out=z), out=z)
                 index = np.arange(self.t.size)
                 self._scores[rows, columns] = np.where(
                     self.joins(index[columns], index[rows, None]), total, -np.inf

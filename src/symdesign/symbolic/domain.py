@@ -70,9 +70,11 @@ class Domain:
     def __init__(self, symbols: Iterable[sp.Symbol], conditions: Iterable[Condition] = ()) -> None:
         self.symbols = tuple(symbols)
         self.conditions = tuple(dict.fromkeys(conditions))
+        self._samples: dict[tuple[int, bool], list[dict[sp.Symbol, sp.Expr]]] = {}
 
     def plus(self, conditions: Iterable[Condition]) -> Domain:
-        return Domain(self.symbols, [*self.conditions, *conditions])
+        added = [condition for condition in conditions if condition not in self.conditions]
+        return Domain(self.symbols, [*self.conditions, *added]) if added else self
 
     def holds(self, point: Point) -> bool:
         return all(condition.holds(point) for condition in self.conditions)
@@ -106,7 +108,11 @@ class Domain:
 
     def samples(self, count: int, wide: bool = False) -> list[dict[sp.Symbol, sp.Expr]]:
         """Admissible rational points, the same in every run. ``wide`` ones span eight decades."""
-        return list(itertools.islice(self.sampled(wide), count)) if self.symbols else [{}]
+        if (count, wide) not in self._samples:
+            self._samples[count, wide] = (
+                list(itertools.islice(self.sampled(wide), count)) if self.symbols else [{}]
+            )
+        return list(self._samples[count, wide])
 
     def sampled(self, wide: bool = False) -> Iterator[dict[sp.Symbol, sp.Expr]]:
         draws = random.Random(2016)
