@@ -89,6 +89,8 @@ def test_the_same_numbers(name):
         ("Sample no time conc\n1 1 5\n2 2 7\n", "line 1 has 4 words over 3"),
         ("# plant height time\n5 1\n7 2\n", "line 1 has 3 words over 2"),
         ("# conc (mg/L) time (h)\n5 1\n7 2\n", "line 1.*--time and --response"),
+        ("# y (mg) t (s)\n5 1\n7 2\n", "line 1.*--time and --response"),
+        ("# y,t,note\n5,1\n7,2\n", "line 1.*--time and --response"),
         ("", "no line with two numbers"),
         ("PK\x03\x04", "Save it as CSV"),
     ],
@@ -126,6 +128,25 @@ def test_columns_by_name_in_any_case_and_code_page(command):
 )
 def test_named_columns_are_the_right_ones(content, time, response):
     series = read_series(content.encode(), time, response)
+    assert (series.t.tolist(), series.y.tolist()) == ([1, 2], [5, 7])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# y,t\n5,1,\n7,2,\n",
+        "# y,t,\n5,1\n7,2\n",
+        "Pilot run\n# y t\n5 1\n7 2\n",
+        "# y t\nmg s\n5 1\n7 2\n",
+        "# y t\n# time series\n5 1\n7 2\n",
+        "#run,5\n# y,t\n# Date: Jan, Feb\n5,1\n7,2\n",
+        "#\ty\tt\n5\t1\n7\t2\n",
+        "# t y\n# measured in local time\n# start time\n1 5\n2 7\n",
+        "# t,y\n# Monday, week one\n1,5\n2,7\n",
+    ],
+)
+def test_the_comment_that_names_the_columns_is_found(content):
+    series = read_series(content.encode())
     assert (series.t.tolist(), series.y.tolist()) == ([1, 2], [5, 7])
 
 

@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
+from tests import oracles
 
 
 def test_an_integral_that_barely_converges():
@@ -41,3 +42,28 @@ def test_what_rests_on_a_fit_is_numerical():
 def test_no_jump_is_too_small(f):
     with pytest.raises(sd.ModelError, match="jumps at t = 3/2"):
         sd.Model(f, kernel="brownian", interval=(1, 2))
+
+
+@pytest.mark.parametrize(
+    ("f", "u", "inside", "outside"),
+    [
+        ("sqrt(t)/(-log(t))^c", "t", 0.75, 0.25),
+        ("(-log(t))^(-c)", "-1/log(t)", 0.75, 0.25),
+        ("exp(-c/t)", "exp(-1/t)", 0.75, 0.25),
+    ],
+)
+def test_a_parameter_that_decides_convergence_gets_its_condition(f, u, inside, outside):
+    derivation = sd.derive(f, u, 1, (0, "1/4"), time_limit=0)
+    holds = [all(oracles.at(x, {"c": c}) for x in derivation.conditions) for c in (inside, outside)]
+    found = derivation.lambdify("D_star")(c=[inside, outside])
+    assert holds == [True, False] and found[0] > 0 == found[1]
+
+
+def test_an_irrational_exponent_just_past_the_edge():
+    derivation = sd.derive("t^(1/2 + log(1 + 1e-70))", kernel="brownian", interval=(0, 1))
+    assert derivation.D_star_value == pytest.approx(8e-70, rel=1e-9, abs=0)
+
+
+def test_growth_between_logarithms_and_powers_is_undecided():
+    with pytest.raises(sd.ModelError, match="undecided"):
+        sd.derive("sqrt(t)*exp(-sqrt(-log(t)))", kernel="brownian", interval=(0, "1/4"), time_limit=0)

@@ -57,7 +57,7 @@ def test_links_and_permissions_survive(command, link, earlier):
     assert Path("d.txt").stat().st_mode & 0o777 == 0o640
 
 
-@pytest.mark.parametrize("path", ["loop", "loop/d.txt", ".", "absent/", "x" * 300, "a\0b"])
+@pytest.mark.parametrize("path", ["loop", "loop/d.txt", ".", "absent/", "absent/.", "x" * 300, "a\0b"])
 def test_a_path_that_cannot_be_written_is_named(command, path):
     os.symlink("loop", "loop")
     status, _, err = command(*DERIVE, "--out", path)

@@ -123,6 +123,7 @@ def test_an_antiderivative_differentiates_back(integrand):
         ("atan(1/(t - 1))", 1, -1, "-pi/2"),
         ("tan(t)", "pi/2", 1, "-oo"),
         ("t**(-10**-40)", 0, 1, "oo"),
+        ("(1 - tanh(1/t))/t**3", 0, 1, "0"),
         ("erfc(1/t)/t", 0, 1, "0"),
     ],
 )

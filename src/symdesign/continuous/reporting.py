@@ -16,7 +16,7 @@ from symdesign.continuous.measure import WeightsByPoint, or_none
 from symdesign.continuous.solution import noise_free, observed_exactly
 from symdesign.continuous.variation import NotIntegrable
 from symdesign.continuous.weights import UndefinedWeight
-from symdesign.errors import LimitError, SymdesignError
+from symdesign.errors import SymdesignError
 from symdesign.model.model import model_lines
 from symdesign.model.names import real
 from symdesign.numerics.precise import value
@@ -170,7 +170,7 @@ class Summary:
                 return [Formula(self._label("M"), M), self._line("D_star")]
             return [Formula(self._label("M"), M), Formula(D, Label("M^-1", "M^{-1}")), *number]
         forms = []
-        with contextlib.suppress(LimitError):
+        with contextlib.suppress(SymdesignError):
             forms.append(self.d.D_star_integral.base)
         forms = [x for x in forms if any(integral.function != 0 for integral in x.atoms(sp.Integral))]
         if M.is_Rational or M in _INFINITE:

@@ -9,6 +9,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.numerics.precise import sign
+from symdesign.symbolic.asymptotics.by_rule import margins
+from symdesign.symbolic.asymptotics.orders import CONSTANT, Order
 from symdesign.symbolic.domain import Condition, Domain, linear_in
 from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.normal_form.sums import Sum, of, product, total
@@ -59,12 +61,14 @@ def _throughout(whole: Sum, stretch: Stretch) -> Iterator[Condition]:
     yield Condition(whole.expr, ">", (stretch.t, stretch.lo, stretch.hi))
 
 
-def exponents(whole: Sum, stretch: Stretch, end: End) -> list[sp.Expr]:
-    """The symbolic powers with which the terms of a formula vanish at an end."""
+def beyond(whole: Sum, stretch: Stretch, end: End, critical: Order = CONSTANT) -> list[Condition]:
+    """That at an end each term of a formula is smaller than a critical order, where parameters decide it."""
     at = {**stretch.point, stretch.t: stretch.place(end).xreplace(stretch.point)}
     vanishing = {gen for gen in whole.generators if gen.base.has(stretch.t) and sign(gen.base, at) == 0}
     powers = {total(of(g.unit) * e for g, e in monomial if g in vanishing).expr for monomial in whole.terms}
-    return sorted((x for x in powers if x.free_symbols and not x.has(stretch.t)), key=sp.default_sort_key)
+    symbolic = sorted((x for x in powers if x.free_symbols and not x.has(stretch.t)), key=sp.default_sort_key)
+    others = margins(whole, stretch.approach(end), critical) if stretch.domain.symbols else []
+    return [Condition(x - critical[0]) for x in symbolic] + list(map(Condition, others))
 
 
 def hints(

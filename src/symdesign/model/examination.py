@@ -22,6 +22,7 @@ from symdesign.report.text import text
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp, TooMuchWork
 from symdesign.symbolic.asymptotics.limits import growth
+from symdesign.symbolic.asymptotics.orders import BARELY_DIVERGENT
 from symdesign.symbolic.domain import Condition, nonzero
 from symdesign.symbolic.evidence import collecting
 from symdesign.symbolic.integrals.definite import Stretch
@@ -166,19 +167,19 @@ def _with_conditions(model: Statement, finding: _Finding) -> Statement:
 
 
 def _finite_information(model: Statement, segments: Sequence[Segment]) -> Iterator[Condition]:
-    """Where a power of t with a symbolic exponent vanishes at an end, the exponent decides."""
+    """At a singular end, a symbolic exponent or rate decides whether the information is finite."""
     for segment in segments if model.triangular and not model.abstract else ():
         stretch, u, v, W = segment.stretch, segment.u, segment.v, segment.W
         for end in stretch.singular_ends:
             for whole in (*segment.f, u, v):
-                yield from map(Condition, conditions.exponents(whole, stretch, end))
+                yield from conditions.beyond(whole, stretch, end)
             for f in segment.f:
                 slope = f.diff(model.t) * v - f * v.diff(model.t)
                 rate = slope * slope / (W * v * v)
-                yield from (Condition(x + 1) for x in conditions.exponents(rate, stretch, end))
-                yield from map(Condition, conditions.exponents(f * f / (u * v), stretch, end))
+                yield from conditions.beyond(rate, stretch, end, BARELY_DIVERGENT)
+                yield from conditions.beyond(f * f / (u * v), stretch, end)
                 if not growth(u * v, stretch.approach(end)).vanishes:  # the mass is a limit too
-                    yield from map(Condition, conditions.exponents(slope / W, stretch, end))
+                    yield from conditions.beyond(slope / W, stretch, end)
 
 
 def _needed(model: Statement, finding: _Finding) -> Iterator[Condition]:

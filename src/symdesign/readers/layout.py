@@ -20,7 +20,8 @@ HEAD = 200
 Row = tuple[int, list[str]]
 """The number of a line, and its cells."""
 
-_TIME = re.compile(r"t$|(time|year|day|date|hour|minute|month|week)s?\b")
+_TIME_WORD, _UNIT = "(time|year|day|date|hour|minute|month|week)s?", r"\s*([(\[].*)?"
+_TIME = re.compile(rf"t{_UNIT}$|{_TIME_WORD}\b")
 _BEFORE_A_NOUN = (
     "a against and at by each every for in of on one over per the through versus vs vs. with".split()
 )
@@ -133,28 +134,51 @@ def without_comments(head: list[Row], delimiter: str, wanted: list[str]) -> list
     data = [row for row in plain if _holds_data(row[1])]
     if not data:  # then the marks belong to a column of labels
         return plain if delimiter == " " else head
-    width = statistics.mode(len(cells) for _, cells in reversed(data))
-    first = next(line for line, cells in data if len(cells) == width)
+    width = statistics.mode(len(_trimmed(cells)) for _, cells in reversed(data))
+    first = next(line for line, cells in data if len(_trimmed(cells)) == width)
+    above = [_trimmed(cells) for line, cells in plain if line < first]
     comments = [
-        (line, _with_units([x for x in cells if x.strip("#")]) if delimiter == " " else cells)
+        (line, _names(cells, delimiter, width))
         for line, cells in head
         if line < first and is_comment(cells, delimiter)
     ]
     if words := {name for name in wanted if not name.isdigit()}:
         if any(words <= set(map(key, cells)) for _, cells in plain):
             return plain
-        if named := [row for row in comments if len(row[1]) == width and words <= set(map(key, row[1]))]:
-            return sorted([named[-1], *plain])
-    if any(len(cells) == width for line, cells in plain if line < first):
+        if named := [row for row in comments if words <= set(map(key, row[1]))]:
+            return sorted([min(reversed(named), key=lambda row: len(row[1]) != width), *plain])
+    if any(len(cells) == width and any(map(names_time, cells)) for cells in above):
         return plain
-    fitting = [
-        (line, names)
-        for line, names in comments
-        if (len(names) == width and not any(map(is_value, names)))
-        or (width == 2 and delimiter == " " and may_name_time(names[-2:]))
-    ]
-    timed = [row for row in fitting if any(map(names_time, row[1]))]
-    return sorted([*(timed or fitting)[-1:], *plain])
+    ranked = [(_evidence(names, width, delimiter), line, names) for line, names in comments]
+    evidence, line, names = max(ranked, default=(0, 0, []))
+    outranked = evidence == 1 and any(len(cells) == width for cells in above)
+    return sorted([(line, names), *plain]) if evidence and not outranked else plain
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max(k for k, cell in enumerate(cells) if cell) + 1]
+
+
+def _names(cells: list[str], delimiter: str, width: int) -> list[str]:
+    """A comment as the names of columns."""
+    if delimiter == " ":
+        return _with_units([x for x in cells if x.strip("#")])
+    return cells[1:] if len(_trimmed(cells)) > width and not cells[0].strip("#") else cells
+
+
+def _evidence(names: list[str], width: int, delimiter: str) -> int:
+    """How surely a comment names the columns. One that may put the time last is never passed over."""
+    keys = [key(name) for name in names if name]
+    fits = len(keys) == width and not any(map(is_value, names))
+    if any(re.fullmatch(f"t{_UNIT}", x) for x in keys) and (
+        fits or delimiter != " " or len(keys) == width + 1
+    ):
+        return 5
+    if fits and any(re.fullmatch(_TIME_WORD + _UNIT, x) for x in keys):
+        return 3 if names_time(keys[0]) else 4
+    if (fits or width == 2 and delimiter == " ") and may_name_time(names[-2:]):
+        return 2
+    return int(fits)
 
 
 def may_name_time(words: list[str]) -> bool:

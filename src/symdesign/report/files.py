@@ -33,7 +33,7 @@ def _write(path: str, data: bytes) -> None:
     try:
         found = os.stat(path)
     except FileNotFoundError:
-        if path.endswith((os.sep, "/")):
+        if os.path.basename(path) in ("", os.curdir, os.pardir):
             raise
         _swap_in(os.path.realpath(path), data, None)
         return

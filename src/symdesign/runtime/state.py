@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import decimal
 import functools
 import inspect
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import ParamSpec, TypeVar
 
 import numpy as np
 from sympy.core.parameters import distribute, evaluate
+
+from symdesign.errors import SymdesignError
+from symdesign.runtime.failures import GaveUp
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -48,25 +52,32 @@ class _DeepStack:
 _DEEP_STACK = _DeepStack()
 
 
+@contextlib.contextmanager
+def _own_settings() -> Iterator[None]:
+    token = _SHIELDED.set(True)
+    try:
+        with (
+            _DEEP_STACK,
+            np.errstate(all="warn", under="ignore"),
+            decimal.localcontext(_DECIMAL),
+            evaluate(True),
+            distribute(True),
+        ):
+            yield
+    finally:
+        _SHIELDED.reset(token)
+
+
 def shielded(function: Callable[P, T]) -> Callable[P, T]:
-    """Mark a way into the package."""
+    """Mark a way into the package. A step that was given up leaves it as a ``SymdesignError``."""
 
     @functools.wraps(function)
     def call(*args: P.args, **keywords: P.kwargs) -> T:
-        if _SHIELDED.get():
-            return function(*args, **keywords)
-        token = _SHIELDED.set(True)
         try:
-            with (
-                _DEEP_STACK,
-                np.errstate(all="warn", under="ignore"),
-                decimal.localcontext(_DECIMAL),
-                evaluate(True),
-                distribute(True),
-            ):
+            with contextlib.nullcontext() if _SHIELDED.get() else _own_settings():
                 return function(*args, **keywords)
-        finally:
-            _SHIELDED.reset(token)
+        except GaveUp as reason:
+            raise SymdesignError(f"{function.__name__} could not be worked out: {reason}.") from None
 
     return call
 

@@ -17,6 +17,7 @@ from symdesign.symbolic.normal_form.sums import Sum
 _DEPTHS = (80, 160, 320, 113)
 _MISFIT = 1e-3  # in the logarithm of a value; past it, the formula follows no power law
 _NO_LOGARITHM = 1e-11  # a pure power is fitted to rounding accuracy
+_ROUGH_BLUR = 0.25  # of the power, for a formula that follows no power law
 _POWER_BLUR, _LOGARITHM_BLUR = 0.01, 0.25  # by how much a constant beside a logarithm can shift the fit
 
 
@@ -25,23 +26,30 @@ def fitted_growth(whole: Sum, approach: Approach) -> Growth:
     record(Doubt.FITTED)
     mp, heights = context(), [_near(whole.expr, approach, depth) for depth in _DEPTHS]
     last = heights[2]
+    undecided = GaveUp(f"the growth of a formula at {approach.t} = {approach.place} is undecided")
     if any(map(mp.isnan, heights)):
         return Growth(CONSTANT, mp.nan, erratic=True)
-    if not all(heights) or any(map(mp.isinf, heights)):
-        return Growth((-math.inf if mp.isinf(last) else math.inf, 0, 0), last)
+    if any(map(mp.isinf, heights)):  # a part may have overflowed where the whole does not
+        raise undecided
+    if not all(heights):
+        return Growth((math.inf, 0, 0), last)
     sizes = [float(mp.log(abs(height / heights[0]))) for height in heights]
     unit = _DEPTHS[0] * math.log(10)
     p = (2 * sizes[1] - sizes[2]) / unit
     q = -(sizes[1] + p * unit) / math.log(2)
     ratio = _DEPTHS[3] / _DEPTHS[0]
     if abs(sizes[3] + p * unit * (ratio - 1) + q * math.log(ratio)) > _MISFIT * (1 + abs(p) / 100):
-        return Growth((round(-sizes[2] / (3 * unit), 1), 0, 0), last, erratic=True)
+        rough = -sizes[2] / (3 * unit)
+        steady = (sizes[0] < sizes[3] < sizes[1] < sizes[2]) or (sizes[0] > sizes[3] > sizes[1] > sizes[2])
+        if abs(rough + 1) < _ROUGH_BLUR or (abs(rough) < _ROUGH_BLUR and steady and abs(sizes[2]) > 1):
+            raise undecided
+        return Growth((round(rough, 1), 0, 0), last, erratic=True)
     if abs(q) < _NO_LOGARITHM * (1 + abs(p)):
         return Growth((round(p, 12), 0, 0), last)
     for critical in (CONSTANT, BARELY_DIVERGENT):
         if abs(p - critical[0]) < _POWER_BLUR:
             if abs(q - critical[1]) < _LOGARITHM_BLUR:
-                raise GaveUp(f"the growth of a formula at {approach.t} = {approach.place} is undecided")
+                raise undecided
             p = critical[0]
     return Growth((p, q, 0), last)
 

@@ -6,6 +6,7 @@ infinite at the point, the leading term is the integral of that of the derivativ
 
 from __future__ import annotations
 
+import contextlib
 import math
 from fractions import Fraction
 from typing import NamedTuple
@@ -18,10 +19,11 @@ from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.asymptotics.orders import BARELY_DIVERGENT, CONSTANT, Approach, Growth, Order
 from symdesign.symbolic.normal_form.monomials import Generator, Monomial, Number, generator
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, Sum, logarithm, of, power, total
+from symdesign.symbolic.normal_form.waves import linear
 from symdesign.symbolic.normal_form.zero_test import is_zero
 
 _MOST_DERIVATIVES = 24  # nested; each one uncovers one more order
-_MOST_TERMS = 20_000  # looked at for one formula
+_MOST_TERMS = 3_000  # looked at for one formula
 _DIGITS = 60  # to which an irrational exponent is compared
 
 
@@ -68,6 +70,25 @@ def leading_term(whole: Sum, approach: Approach) -> tuple[sp.Expr, Growth]:
     return lead.coefficient.expr, Growth(expansion.order(lead), value(lead.coefficient.expr, approach.point))
 
 
+def margins(whole: Sum, approach: Approach, critical: Order) -> list[sp.Expr]:
+    """The formulas in the parameters whose signs put each term on its side of a critical order.
+
+    They are positive on the side on which it is smaller. The power of the distance is not among them.
+    """
+    expansion, found = _Expansion(approach), []
+    for monomial in whole.grouped(lambda gen: approach.t in gen.symbols):
+        with contextlib.suppress(GaveUp, ZeroDivisionError):
+            lead = expansion.of_sum(Sum.term(monomial))
+            power, *logarithms = (
+                x - UNIT * Fraction(c) for x, c in zip(lead.exponents, critical, strict=True)
+            )
+            if not lead.flat and not power:
+                found += [x for x in logarithms if x][:1]
+    return sorted(
+        {x.expr for x in (*found, *expansion.rates) if x.expr.free_symbols}, key=sp.default_sort_key
+    )
+
+
 def _times(left: Lead, right: Lead) -> Lead:
     if left.flat * right.flat < 0:
         raise GaveUp("no rule")
@@ -80,6 +101,7 @@ class _Expansion:
         self.t, self.place, self.side, self.point = approach
         self._known: dict[sp.Expr, Lead] = {}
         self._derivatives = self._terms = 0
+        self.rates: list[Sum] = []  # where one is positive, an exponential vanishes faster than any power
 
     def order(self, lead: Lead) -> Order:
         return (lead.flat * math.inf, 0, 0) if lead.flat else tuple(map(self._exponent, lead.exponents))
@@ -88,12 +110,12 @@ class _Expansion:
         if (exact := exponent.rational) is not None:
             return Fraction(exact)
         there = exponent.expr.xreplace(self.point)
-        if not there.is_Rational:
-            self._sign(
-                exponent - UNIT * round(float(value(there)))
-            )  # a whole number in disguise is not proved
-            there = rational(value(there, digits=_DIGITS))
-        return Fraction(there.p, there.q)
+        if not there.is_Rational:  # orders are compared with whole numbers, so the distance from one counts
+            whole = round(float(value(there)))
+            there = whole + (
+                rational(value(there - whole, digits=_DIGITS)) if self._sign(exponent - UNIT * whole) else 0
+            )
+        return Fraction(*map(int, sp.fraction(there)))
 
     def _sign(self, constant: Sum) -> int:
         """Zero only by proof."""
@@ -125,7 +147,7 @@ class _Expansion:
         if is_zero(whole):
             return _NOTHING
         # Differentiating a fraction would never bring the cancellation to an end.
-        front, rest = whole.fraction
+        front, rest = (linear(whole) if whole.expr.has(sp.tanh, sp.sinh, sp.cosh) else whole).fraction
         lead = self._largest(rest)
         if not self._sign(lead.coefficient):
             if lead.flat:
@@ -165,6 +187,7 @@ class _Expansion:
         if order >= CONSTANT:
             return Lead(UNIT if order > CONSTANT else power(of(sp.E), exponent.coefficient))
         if order < (0, -1, 0):  # the exponent outgrows L
+            self.rates.append(-exponent.coefficient)
             return Lead(UNIT, flat=-self._sign(exponent.coefficient))
         raise GaveUp("no rule")
 
