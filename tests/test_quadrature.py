@@ -87,7 +87,7 @@ def test_random_model_on_a_dense_grid(seed):
     check(sd.derive(case.f[0], case.u, case.v, (case.a, case.b), time_limit=0), {})
 
 
-@pytest.mark.parametrize(("f", "b"), [("sqrt(1 + t^2)", 2), ("atan(t)", 3)])
+@pytest.mark.parametrize(("f", "b"), [("log(sin(t/2))", 2), ("log(cos(t/3))", 3)])
 def test_what_sympy_integrates_is_right_and_is_called_numerical(f, b):
     derivation = sd.derive(f, "t", 1, (1, b), time_limit=60)
     oracles.assert_covariance(
@@ -105,6 +105,6 @@ def test_a_wrong_integral_from_sympy_is_dropped(monkeypatch):
         "symdesign.symbolic.integrals.definite.isolated", lambda call, *args, share: call(*args)
     )
     monkeypatch.setattr("symdesign.symbolic.integrals.definite._search", lambda *args: sp.S.Zero)
-    derivation = sd.derive("sqrt(1 + t^2)", "t", 1, (1, 2))
+    derivation = sd.derive("log(sin(t))", "t", 1, (1, 2))
     assert derivation.M.has(sp.Integral)
-    assert float(derivation.M) == pytest.approx(3 - np.arctan(2) + np.pi / 4)
+    assert float(derivation.M) == pytest.approx(np.log(np.sin(1)) ** 2 + 1 / np.tan(1) - 1 / np.tan(2) - 1)

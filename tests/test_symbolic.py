@@ -18,7 +18,8 @@ from symdesign.symbolic.matrices import inverse
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.normal_form.waves import linear, shortest
 from symdesign.symbolic.normal_form.zero_test import is_zero
-from symdesign.symbolic.tidy import as_product, as_sum
+from symdesign.symbolic.tidy.forms import as_product, as_sum
+from symdesign.symbolic.tidy.style import Style
 from symdesign.symbolic.zeros import zeros
 
 t, k = sp.symbols("t k", positive=True)
@@ -224,6 +225,6 @@ def test_signs_are_proved_from_the_conditions_and_never_guessed():
 
 def test_an_exact_inverse_inverts():
     M = sp.Matrix(3, 3, lambda i, j: (sp.exp(k) + i * j) / (i + j + k))
-    product = inverse([list(map(of, row)) for row in M.tolist()], POINT) * M
+    product = inverse([list(map(of, row)) for row in M.tolist()], Style(POINT)) * M
     for found, expected in zip(product, sp.eye(3), strict=True):
         assert_same(found, expected)

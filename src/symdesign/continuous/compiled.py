@@ -42,7 +42,7 @@ class CompiledFormula:
         )
         self._variable = {"p": [problem.t], "q": [problem.t], "f_tilde": [problem.s]}.get(name, [])
         used = matrix.free_symbols | (set(problem.domain.symbols) if self._by_bisection else set())
-        jumps = [*optimum.information.decisive, *optimum.sign_conditions]
+        jumps = [*optimum.information.decisive, *optimum.information.signs, *optimum.sign_conditions]
         self._conditions = [*problem.domain.conditions, *jumps]
         self._all = sorted(
             (used | set(problem.domain.symbols)) - {problem.t, problem.s}, key=lambda x: x.name

@@ -50,7 +50,7 @@ def derive(
 
     >>> import symdesign as sd
     >>> d = sd.derive("t", kernel="ou(lambda)", interval=(1, 2))
-    >>> d.P_a, d.p, 1 / d.D_star
+    >>> d.P_a, d.p, d.M
     ((lambda - 1)/(2*lambda), lambda/2, 7*lambda/6 + 5/2 + 1/(2*lambda))
     """
     if isinstance(f, Model | Derivation):
@@ -279,6 +279,9 @@ class Derivation(Result):
 
     def _report(self) -> Report:
         return self._summary
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: item for key, item in self.__dict__.items() if key != "_summary"}
 
     def to_dict(self) -> dict[str, Any]:
         """The result in JSON's types. What is undefined, or is a long inverse of M, is None."""

@@ -33,7 +33,7 @@ from symdesign.symbolic.domain import Condition, Domain
 from symdesign.symbolic.invert import invert
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.pieces import joined
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 _GUESSES = [
     sp.Rational(n, 7) * side for side in (1, -1) for n in (8, 3, 1, 6, 13, 23, 50, 100, 1000, 10_000, 10**7)

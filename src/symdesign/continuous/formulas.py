@@ -15,6 +15,7 @@ from symdesign.continuous.time_change import TimeChange
 from symdesign.continuous.variation import NotIntegrable
 from symdesign.continuous.weights import UndefinedWeight, density, obstruction, weight, weight_conditions
 from symdesign.model.names import Names
+from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.problem import Problem
 from symdesign.symbolic.domain import Condition
 from symdesign.symbolic.evidence import Doubt
@@ -105,8 +106,10 @@ class Optimum:
 
     @functools.cached_property
     def conditions(self) -> list[Condition]:
-        """Those of the weights at any scale, and that no denominator in M vanishes."""
-        return list(dict.fromkeys([*weight_conditions(self.solution), *self.information.conditions]))
+        """Those of the weights at any scale, and those of M."""
+        return plain_conditions(
+            [*weight_conditions(self.solution), *self.information.conditions], self.problem
+        )
 
     @property
     def sign_conditions(self) -> list[Condition]:

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symdesign.continuous.solution import Solution, Trend, at_places, observed_exactly, solution_of
+from symdesign.continuous.solution import Solution, Trend, observed_exactly, solution_of, stiffness
+from symdesign.model import conditions
 from symdesign.model.problem import Problem, per_problem
 from symdesign.numerics.precise import Point, context, decimal, value
 from symdesign.report.text import text
@@ -26,7 +27,7 @@ from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.matrices import has_short_inverse, inverse, numeric_inverse
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, Sum, of, total
 from symdesign.symbolic.normal_form.waves import shortest
-from symdesign.symbolic.tidy import as_sum
+from symdesign.symbolic.tidy.forms import as_reciprocal, as_sum
 
 _SHARE_OF_INTEGRALS = 0.8  # of the time; the rest is for the inverse of q and for limits
 _SHARE_OF_ONE_INTEGRAL = 0.7  # of what is left, so that the next has a chance too
@@ -114,34 +115,45 @@ def _why_infinite(problem: Problem, gauge: _Gauge) -> str:
     return f"The information is infinite: its integral diverges at {where}, so {outcome}."
 
 
-def _entry(x: Trend, y: Trend, open_ended: Callable[[Sum, Stretch], Sum]) -> Sum | sp.Expr:
+def _entry(
+    x: Trend, y: Trend, open_ended: Callable[[Sum, Stretch], Sum], assumed: list[Condition]
+) -> Sum | sp.Expr:
     """The information between two trends, which may be infinite."""
     problem = x.problem
-    segments, gauges = problem.segments, list(_gauges(problem))
+    gauges, first = list(_gauges(problem)), problem.segments[0]
     infinite = [(order, g) for g in gauges if not g.finite(order := g.growth(x, y))]
     if infinite:
         return min(infinite, key=lambda pair: pair[0].order[0] + pair[1].integrated)[0].infinity
-    if not gauges:
-        # M = ∫ f dmu', whose integrand the rules cover most often.
-        spread = [part.stretch.by_rule(f * psi) for (f, part), psi in zip(x.parts(), y.density, strict=True)]
-        if None not in spread:
-            atoms = (f * mass for f, mass in zip(at_places(problem, x.f), y.masses, strict=True))
-            return total([*filter(None, spread), *atoms])
-    first = segments[0]
     parts = [first.stretch.at(x.f[0] * y.f[0] / (first.u * first.v), End.LOWER)]
-    for k, part in enumerate(segments):
-        rate = shortest(x.slope[k] * y.flux[k] / part.v)
-        found = part.stretch.by_rule(rate)
-        if found is None:
-            found = part.stretch.by_rule(x.f[k] * y.density[k], plus=x.f[k] * y.flux[k])
-        parts.append(open_ended(rate, part.stretch) if found is None else found)
+    for k, part in enumerate(problem.segments):
+        found = (part.stretch.by_rule(*form, assumed) for form in _forms(x, y, k))
+        closed = next((whole for whole in found if whole is not None), None)
+        parts.append(open_ended(_rate(x, y, k), part.stretch) if closed is None else closed)
     return total(parts)
+
+
+def _rate(x: Trend, y: Trend, k: int) -> Sum:
+    """h'h''/q' on segment k."""
+    return shortest(x.slope[k] * y.flux[k] / x.problem.segments[k].v)
+
+
+def _forms(x: Trend, y: Trend, k: int) -> Iterator[tuple[Sum, Sum]]:
+    """The integral of the rate, by parts in three ways: an integrand, and a term to take at the ends.
+
+    The first has no cross term, so it is the shortest, and the one that authors write.
+    """
+    t, part, f, g = x.problem.t, x.problem.segments[k], x.f[k], y.f[k]
+    v, W = part.v, part.W
+    yield f.diff(t) * g.diff(t) / W + stiffness(v, W, t) * f * g, -f * g * (v.diff(t) / (v * W))
+    yield _rate(x, y, k), ZERO
+    yield f * y.density[k], f * y.flux[k]
 
 
 def information_of(solution: Solution, search: bool) -> Information:
     """With ``search``, SymPy is asked for the integrals that no rule covers."""
     problem = solution.problem
     failures: list[GaveUp] = []
+    assumed: list[Condition] = []
 
     def open_ended(rate: Sum, stretch: Stretch) -> Sum:
         try:
@@ -150,10 +162,10 @@ def information_of(solution: Solution, search: bool) -> Information:
                 return stretch.by_search(rate, share=_SHARE_OF_ONE_INTEGRAL)
         except GaveUp as reason:
             failures.append(reason)
-        return stretch.unevaluated(rate, problem.typical)
+        return stretch.unevaluated(rate, problem.style)
 
     def gram(trends: list[Trend]) -> list[list[Any]]:
-        entry = functools.cache(lambda i, j: _entry(trends[i], trends[j], open_ended))
+        entry = functools.cache(lambda i, j: _entry(trends[i], trends[j], open_ended, assumed))
         return [[entry(min(i, j), max(i, j)) for j in range(len(trends))] for i in range(len(trends))]
 
     with stage(problem.spec.time_limit), budget(_SHARE_OF_INTEGRALS * remaining()), collecting() as doubts:
@@ -169,8 +181,9 @@ def information_of(solution: Solution, search: bool) -> Information:
             notes[-1] += " Assumptions on the parameters, or values for them, may give a closed form."
     if Doubt.SEARCHED in doubts:
         notes.append("An integral in D* is SymPy's, and was confirmed numerically against quadrature.")
+    signs = conditions.new(conditions.spelled_out(assumed, problem.domain, problem.point), problem.domain)
     basis = sp.ImmutableMatrix(problem.m, len(columns), lambda i, j: columns[j][i].expr)
-    return Information(problem, basis, finite, full, decisive, notes, frozenset(doubts))
+    return Information(problem, basis, finite, full, decisive, signs, notes, frozenset(doubts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +193,7 @@ class Information:
     Where some information is infinite, the columns N of ``basis`` span the combinations of f whose
     information is finite, ``finite`` is N'MN, and D* = N (N'MN)^-1 N'. Otherwise N is the identity.
     It is infinite only under the ``decisive`` conditions, so where one fails D* is not the formula's limit.
+    The closed form holds for the ``signs`` that its rules took.
     """
 
     problem: Problem
@@ -187,6 +201,7 @@ class Information:
     finite: list[list[Sum]]
     full: list[list[Any]]
     decisive: list[Condition]
+    signs: list[Condition]
     notes: list[str]
     doubts: frozenset[Doubt]
 
@@ -195,7 +210,7 @@ class Information:
         return len(self.finite) < self.problem.m
 
     def _tidy(self, rows: list[list[Any]]) -> sp.ImmutableMatrix:
-        forms = {x: as_sum(x, self.problem.typical) if isinstance(x, Sum) else x for row in rows for x in row}
+        forms = {x: as_sum(x, self.problem.style) if isinstance(x, Sum) else x for row in rows for x in row}
         return sp.ImmutableMatrix(len(rows), len(rows), [forms[x] for row in rows for x in row])
 
     @functools.cached_property
@@ -210,7 +225,11 @@ class Information:
             gen.base for entry in entries for gen in entry.generators if isinstance(gen.base, sp.Ei | sp.Ci)
         }
         arguments = [of(call.args[0].replace(sp.Abs, lambda x: x)) ** -1 for call in calls]
-        return nonzero([*entries, *arguments], self.problem.domain) + self.decisive
+        return [
+            *self.signs,
+            *nonzero([*entries, *arguments], self.problem.domain.plus(self.signs)),
+            *self.decisive,
+        ]
 
     @property
     def short(self) -> bool:
@@ -224,14 +243,10 @@ class Information:
         if not self.finite:
             return sp.ImmutableMatrix(sp.zeros(m, m))
         if m == 1:
-            denominators = {term.as_coeff_Mul(rational=True)[0].q for term in sp.Add.make_args(self.M[0])}
-            shared = denominators.pop() if len(denominators) == 1 else 1
-            below = shared * self.M[0]
-            # Evaluating the power of a sum changes nothing, and asks of every term whether it is infinite.
-            return sp.ImmutableMatrix([[shared * sp.Pow(below, -1, evaluate=not below.is_Add)]])
+            return sp.ImmutableMatrix([[as_reciprocal(self.finite[0][0], self.problem.style)]])
         try:
             with stage(math.inf if self.short else self.problem.spec.time_limit):
-                core = inverse(self.finite, self.problem.typical)
+                core = inverse(self.finite, self.problem.style)
         except GaveUp:
             if not (self.problem.domain.symbols or self.problem.abstract):
                 with contextlib.suppress(GaveUp), stage(self.problem.spec.time_limit):

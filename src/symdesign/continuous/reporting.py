@@ -21,7 +21,7 @@ from symdesign.model.model import model_lines
 from symdesign.model.names import real
 from symdesign.numerics.precise import value
 from symdesign.numerics.tolerances import HUGE, TINY
-from symdesign.report.blocks import Block, Formula, Label, Report, bare, noted, of_variable
+from symdesign.report.blocks import Block, Deferred, Formula, Label, Report, bare, noted, of_variable
 from symdesign.report.result import report_of
 from symdesign.report.text import text
 from symdesign.runtime.effort import stage
@@ -198,10 +198,10 @@ class Summary:
             *(Formula(self._label(name), getattr(d, name)) for name in ("q", "f_tilde")),
             *self._variance_blocks(),
         ]
-        data = {name: self._optional(name) for name in _KEYS} | {
-            "atoms": or_none(self.optimum.inner_weights()),
-            "D_star": d.D_star if short else None,
-            "D_star_value": self.variance,
-            "notes": self.notes,
+        data = {name: functools.partial(self._optional, name) for name in _KEYS} | {
+            "atoms": lambda: or_none(self.optimum.inner_weights()),
+            "D_star": lambda: d.D_star if short else None,
+            "D_star_value": lambda: self.variance,
+            "notes": lambda: self.notes,
         }
-        return Report([*blocks, *noted(self.notes)], data)
+        return Report([*blocks, *noted(self.notes)], Deferred(data))

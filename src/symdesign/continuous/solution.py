@@ -21,7 +21,7 @@ from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import ZERO, Sum
 from symdesign.symbolic.normal_form.waves import shortest
 from symdesign.symbolic.normal_form.zero_test import is_zero
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 Mass: TypeAlias = Sum | sp.Expr
 """A finite mass, or plus or minus infinity."""
@@ -31,6 +31,12 @@ def reduced(whole: Sum) -> Sum:
     """The shortest form, and nothing at all if the sum is zero."""
     whole = shortest(whole)
     return ZERO if len(whole) < 200 and is_zero(whole) else whole
+
+
+@functools.lru_cache(maxsize=256)
+def stiffness(v: Sum, W: Sum, t: sp.Symbol) -> Sum:
+    """r = (v'/W)'/v. It is zero for Brownian motion, and lambda/2 for the Ornstein-Uhlenbeck process."""
+    return reduced((v.diff(t) / W).diff(t) / v)
 
 
 class Trend:
@@ -58,10 +64,10 @@ class Trend:
 
     @functools.cached_property
     def density(self) -> list[Sum]:
-        """-g'/v, in the form r f - (f'/W)' with r = (v'/W)'/v, in which v cancels early."""
+        """-g'/v, in the form r f - (f'/W)', in which v cancels early."""
         t = self.problem.t
         return [
-            reduced((part.v.diff(t) / part.W).diff(t) / part.v * f - (f.diff(t) / part.W).diff(t))
+            reduced(stiffness(part.v, part.W, t) * f - (f.diff(t) / part.W).diff(t))
             for f, part in self.parts()
         ]
 
@@ -185,4 +191,4 @@ def at_places(problem: Problem, parts: Sequence[Sum]) -> list[Sum]:
 
 
 def tidy(whole: Mass, problem: Problem) -> sp.Expr:
-    return as_product(whole, problem.typical) if isinstance(whole, Sum) else whole
+    return as_product(whole, problem.style) if isinstance(whole, Sum) else whole

@@ -20,6 +20,7 @@ from symdesign.model.catalogue import Kernel
 from symdesign.model.inputs import assumptions
 from symdesign.model.model import model_from_spec
 from symdesign.model.names import real, symbols_of
+from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.spec import read_interval, read_spec, read_trend, read_variable, seconds
 from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, in_interval, of_variable, word
 from symdesign.report.result import FrozenMap, Result
@@ -263,10 +264,9 @@ class Table(Result):
             for c in problem.assumed
             if c.expr.free_symbols <= problem.a.free_symbols | problem.b.free_symbols
         ]
-        own = [c for c in problem.assumed if c not in ends] + weight_conditions(
-            optimum.solution, self.times_f
-        )
-        own += optimum.information.conditions if {"M", "D_star"} & set(self.columns) else []
+        needed = weight_conditions(optimum.solution, self.times_f)
+        needed += optimum.information.conditions if {"M", "D_star"} & set(self.columns) else []
+        own = [c for c in problem.assumed if c not in ends] + plain_conditions(needed, problem)
         return list(map(optimum.names.shown, ends)), list(map(optimum.names.shown, dict.fromkeys(own)))
 
     def _report(self) -> Report:

@@ -18,10 +18,11 @@ from symdesign.runtime.isolation import isolated
 from symdesign.symbolic.asymptotics.limits import limit
 from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.invert import invert
-from symdesign.symbolic.normal_form.sums import Sum, of
+from symdesign.symbolic.normal_form.monomials import Generator, Monomial, Number
+from symdesign.symbolic.normal_form.sums import Sum, logarithm, of, power, total
 from symdesign.symbolic.normal_form.waves import shortest
 from symdesign.symbolic.pieces import joined
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 qinv = sp.Function("qinv")
 
@@ -69,12 +70,12 @@ class TimeChange:
         t, s = problem.t, problem.s
 
         def part(h: Sum, k: int) -> sp.Expr:
-            for power in (0, 1):
-                if not (ratio := shortest(h / self.q[k] ** power)).has(t):
-                    return tidy(ratio, problem) * s**power
+            for n in (0, 1):
+                if not (ratio := shortest(h / self.q[k] ** n)).has(t):
+                    return tidy(ratio, problem) * s**n
             if isinstance(undone := self.inverses[k], GaveUp):
                 return tidy(h, problem).subs(t, qinv(s))
-            return tidy(h.at(t, undone), problem)
+            return tidy(_in_powers(h.at(t, undone), s), problem)
 
         return [[part(h, k) for k, h in enumerate(parts)] for parts in self.h]
 
@@ -100,6 +101,21 @@ class TimeChange:
                 left, right = (tidy(of(self._transformed[n][k]).diff(s), problem) for n in (i, j))
                 terms.append(Integral(left * right, (s, *self.ends[k : k + 2])))
         return sp.Add(*terms, evaluate=False) if terms[0].is_infinite else sp.Add(*terms)
+
+
+def _in_powers(whole: Sum, s: sp.Symbol) -> Sum:
+    """With b^(c log s) written s^(c log b), so that the exponents of s can cancel."""
+
+    def image(gen: Generator, exponent: Number) -> Sum | None:
+        if gen.base.has(s) or not gen.unit.has(s) or (c := of(gen.unit) / of(sp.log(s))).has(s):
+            return None
+        return power(of(s), c * logarithm(of(gen.base)) * exponent)
+
+    def joined_exponents(monomial: Monomial) -> Sum:
+        own = {(gen, e) for gen, e in monomial if gen.base == s and not gen.unit.has(s)}
+        return Sum.term(monomial - own) * power(of(s), total(of(gen.unit) * e for gen, e in own).cancelled())
+
+    return total(joined_exponents(monomial) * c for monomial, c in whole.mapped(image))
 
 
 def slopes_of_q(problem: Problem) -> list[sp.Expr]:

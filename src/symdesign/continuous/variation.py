@@ -15,7 +15,7 @@ from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import Sum, of
 from symdesign.symbolic.pieces import cut, smooth_pieces
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 
 class NotIntegrable(SymdesignError):

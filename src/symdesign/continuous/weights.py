@@ -18,7 +18,7 @@ from symdesign.symbolic.domain import Condition, nonzero
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import ZERO, Sum, of
 from symdesign.symbolic.normal_form.waves import shortest
-from symdesign.symbolic.tidy import as_product, as_sum
+from symdesign.symbolic.tidy.forms import as_product, as_sum
 
 _LONGEST_EXAMINED = 2000  # the size of a density whose poles are looked for
 

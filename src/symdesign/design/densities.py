@@ -25,7 +25,7 @@ from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.sums import Sum, of, total
 from symdesign.symbolic.normal_form.waves import shortest
 from symdesign.symbolic.pieces import joined
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 _HEIGHT_ACCURACY = 1e-10  # heights only decide which points are kept
 

@@ -8,14 +8,15 @@ from collections.abc import Iterable, Iterator, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.numerics.precise import sign
+from symdesign.numerics.precise import Point, sign
 from symdesign.symbolic.asymptotics.by_rule import margins
 from symdesign.symbolic.asymptotics.orders import CONSTANT, Order
 from symdesign.symbolic.domain import Condition, Domain, linear_in
 from symdesign.symbolic.integrals.definite import End, Stretch
+from symdesign.symbolic.integrals.polynomials import polynomial
 from symdesign.symbolic.normal_form.sums import Sum, of, product, total
 from symdesign.symbolic.pieces import Piece, guards
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 _MOST_COMPARED = 24  # the cost of comparing conditions grows faster than their square
 
@@ -61,6 +62,13 @@ def _throughout(whole: Sum, stretch: Stretch) -> Iterator[Condition]:
     yield Condition(whole.expr, ">", (stretch.t, stretch.lo, stretch.hi))
 
 
+def spelled_out(conditions: Iterable[Condition], domain: Domain, point: Point) -> Iterator[Condition]:
+    """Each by its factors, and one over an interval by the ends where it can be."""
+    for condition in conditions:
+        t, lo, hi = condition.over or (sp.Dummy(real=True), sp.S.Zero, sp.S.One)
+        yield from keeping_sign(of(condition.expr), Stretch(t, lo, hi, (False, False), domain, point))
+
+
 def beyond(whole: Sum, stretch: Stretch, end: End, critical: Order = CONSTANT) -> list[Condition]:
     """That at an end each term of a formula is smaller than a critical order, where parameters decide it."""
     at = {**stretch.point, stretch.t: stretch.place(end).xreplace(stretch.point)}
@@ -74,19 +82,22 @@ def beyond(whole: Sum, stretch: Stretch, end: End, critical: Order = CONSTANT) -
 def hints(
     formulas: Sequence[sp.Expr], positives: Iterable[sp.Expr], t: sp.Symbol, a: sp.Expr, b: sp.Expr
 ) -> list[Condition]:
-    """What a user most likely means: kinks lie inside the interval, and roots are of positive numbers."""
+    """What a user most likely means: kinks lie inside, radicands are positive, a quadratic has no zero."""
     wished: list[sp.Expr] = []
+    no_zeros: list[sp.Expr] = []
     found = [g for x in formulas for node in sp.preorder_traversal(x) for g in guards(node)]
     for guard in sorted(dict.fromkeys(found), key=lambda guard: guard.role != "switch"):
         if guard.role != "switch":
             wished += [guard.expr.xreplace({t: end}) for end in (a, b)]
+            if not guard.expr.has(AppliedUndef) and len(p := polynomial(of(guard.expr), t) or ()) == 3:
+                no_zeros.append((p[0] * p[2] * 4 - p[1] * p[1]).expr)
         elif not guard.expr.has(AppliedUndef) and (line := linear_in(of(guard.expr), t)):
             root = (-line[1] / line[0]).expr
             wished += [root - a, b - root]
     wished += [x.xreplace({t: end}) for x in positives if not x.has(AppliedUndef) for end in (a, b)]
     return [
         Condition(x)
-        for x in dict.fromkeys(x for x in wished if not x.find(_is_power_of_zero))
+        for x in dict.fromkeys(x for x in (*wished, *no_zeros) if not x.find(_is_power_of_zero))
         if x.free_symbols and not x.is_positive and not x.has(sp.zoo, sp.nan, AppliedUndef)
     ]
 

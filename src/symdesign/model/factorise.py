@@ -13,7 +13,7 @@ from symdesign.symbolic.normal_form.sums import Sum, of, total
 from symdesign.symbolic.normal_form.waves import linear
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.pieces import branch, guards, nodes
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 _AGREEMENT = 1e-35  # relative; values are computed to 40 digits
 _PLACES = [sp.Rational(k, 1009) for k in (1, 160, 371, 505, 688, 842, 1008)]

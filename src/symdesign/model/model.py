@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from symdesign.errors import SymdesignError
 from symdesign.model.examination import examined
 from symdesign.model.inputs import formula
 from symdesign.model.names import Names, real, symbols_of
+from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.problem import Problem
 from symdesign.model.spec import EARLIER, Spec, evaluated, read_spec, read_values, with_values
 from symdesign.numerics.functions import plain
@@ -21,7 +23,7 @@ from symdesign.report.text import text
 from symdesign.runtime.deadline import budget
 from symdesign.symbolic.domain import Condition
 from symdesign.symbolic.normal_form.sums import of
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 
 class Model(Result):
@@ -43,7 +45,6 @@ class Model(Result):
     t: sp.Symbol
     interval: tuple[sp.Expr, sp.Expr]
     parameters: tuple[sp.Symbol, ...]
-    conditions: tuple[sp.Basic, ...]
     time_limit: float
     _problem: Problem
 
@@ -72,7 +73,6 @@ class Model(Result):
             t=spec.t,
             interval=(spec.a, spec.b),
             parameters=tuple(spec.parameters),
-            conditions=tuple(map(problem.relation, problem.conditions)),
             time_limit=spec.time_limit,
         )
 
@@ -128,6 +128,12 @@ class Model(Result):
     def __hash__(self) -> int:
         return hash(self._problem.spec)
 
+    @functools.cached_property
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        """What the model needs of its parameters besides. One that holds t is meant for all t inside."""
+        problem = self._problem
+        return tuple(map(problem.relation, plain_conditions(problem.conditions, problem)))
+
     @property
     def assume(self) -> tuple[sp.Rel, ...]:
         """What was assumed of the parameters and the ends."""
@@ -181,7 +187,7 @@ def model_lines(
     ends = {problem.t, *problem.a.free_symbols, *problem.b.free_symbols} if span else set()
     for lead, listed in (
         ("Assumed", problem.assumed),
-        ("Conditions", problem.conditions if conditions is None else conditions),
+        ("Conditions", plain_conditions(problem.conditions, problem) if conditions is None else conditions),
     ):
         if shown := [problem.names.shown(c) for c in listed if not c.expr.free_symbols & ends]:
             blocks.append(Line(lead, shown))

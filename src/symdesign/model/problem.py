@@ -17,6 +17,7 @@ from symdesign.numerics.precise import Point, sign, value
 from symdesign.symbolic.evidence import Doubt
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import Sum
+from symdesign.symbolic.tidy.style import Style, style_for
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -49,6 +50,13 @@ class Problem(Statement):
             c.expr: sp.S.One for c in self.domain.conditions if c.op == ">" and c.expr.has(AppliedUndef)
         }
         return {**self.point, self.t: ((4 * self.a + 3 * self.b) / 7).xreplace(self.point), **positive}
+
+    @functools.cached_property
+    def style(self) -> Style:
+        places = [self.a, *(segment.stretch.hi for segment in self.segments[:-1]), self.b]
+        return style_for(
+            [*self.formulas, *([] if self.K is None else [self.K])], self.t, places, self.typical
+        )
 
     @functools.cached_property
     def span(self) -> tuple[float, float]:

@@ -85,8 +85,12 @@ def stated(spec: Spec) -> Statement:
     if domain.symbols and not domain.samples(1):
         listed = ", ".join(text(names.relation(c)) for c in domain.conditions)
         raise ModelError(f"no values of the parameters were found that satisfy all of: {listed}.")
-    length = names.inward(spec.b - spec.a)
-    if ends and needs and length.is_positive and not (spec.a.is_Symbol or spec.b.is_Symbol):
+    length = names.inward(_length(spec))
+    if (
+        length.is_positive
+        and not (spec.a.is_Symbol or spec.b.is_Symbol)
+        and any(c.expr.free_symbols & length.free_symbols for c in needs)
+    ):
         assumed = [c for c in assumed if c != Condition(length)]  # it follows from what the kernel needs
     conditions = [c for c in needs if c not in assumed and not (assumed and _follows(c, assumed, signed))]
     x = spec.mapped(names.inward)
@@ -95,11 +99,16 @@ def stated(spec: Spec) -> Statement:
     )
 
 
+def _length(spec: Spec) -> sp.Expr:
+    """Of the interval, without a numeric factor: L for (-L, L)."""
+    return (spec.b - spec.a).primitive()[1]
+
+
 def _assumptions(spec: Spec, parameters: list[sp.Symbol]) -> list[Condition]:
     """The caller's, those of the symbols themselves, and 0 < a < b."""
     assumed = [*spec.assumed, *(found for x in parameters for found in declared(x))]
     if (spec.b - spec.a).free_symbols:
-        assumed.append(Condition(spec.b - spec.a))
+        assumed.append(Condition(_length(spec)))
     if spec.positive_start and not any(
         c.expr.free_symbols == {spec.a} and c.op != "!=" for c in spec.assumed
     ):

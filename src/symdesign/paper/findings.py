@@ -22,7 +22,7 @@ from symdesign.report.blocks import Block, Formula, Heading, Label, Line, Report
 from symdesign.report.result import Result
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.normal_form.zero_test import is_zero
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 from symdesign.verification.results import CONFIRMED, Verification
 from symdesign.verification.verify import verify
 

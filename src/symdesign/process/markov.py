@@ -25,7 +25,7 @@ from symdesign.symbolic.increments import BEFORE, GAP, log_ratio
 from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import Sum, of
 from symdesign.symbolic.normal_form.waves import shortest
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 _ACCURACY = 1e-11  # relative, of a step; it is reached in doubles unless the kernel itself cancels
 _CHUNK = 16_384  # rows that stay in the processor's cache

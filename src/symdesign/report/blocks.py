@@ -64,6 +64,22 @@ class Heading:
 Block = Formula | Line | Grid | Heading | str
 
 
+class Deferred(Mapping[str, Any]):
+    """Data that only JSON needs, each worked out when it is asked for."""
+
+    def __init__(self, sources: Mapping[str, Callable[[], Any]]) -> None:
+        self._sources = sources
+
+    def __getitem__(self, key: str) -> Any:
+        return self._sources[key]()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._sources)
+
+    def __len__(self) -> int:
+        return len(self._sources)
+
+
 @dataclass(frozen=True)
 class Report:
     """Blocks for people to read, and the same facts by attribute name for programs."""

@@ -15,6 +15,8 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.numerics.precise import Point, sign, value
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.integrals.polynomials import polynomial
+from symdesign.symbolic.normal_form.monomials import common
 from symdesign.symbolic.normal_form.sums import Sum, logarithm, of
 
 _ATTEMPTS = 150
@@ -66,6 +68,11 @@ def linear_in(whole: Sum, x: sp.Symbol) -> tuple[Sum, Sum] | None:
     return None if intercept.has(x) else (slope, intercept)
 
 
+def _primitive(whole: Sum) -> Sum:
+    """Without a positive number as a factor."""
+    return whole * (1 / common(whole.terms.values())) if whole else whole
+
+
 class Domain:
     def __init__(self, symbols: Iterable[sp.Symbol], conditions: Iterable[Condition] = ()) -> None:
         self.symbols = tuple(symbols)
@@ -80,8 +87,24 @@ class Domain:
         return all(condition.holds(point) for condition in self.conditions)
 
     @functools.cached_property
-    def positive(self) -> frozenset[sp.Expr]:
-        return frozenset(of(c.expr).expr for c in self.conditions if c.op == ">" and not c.over)
+    def positive(self) -> frozenset[Sum]:
+        return frozenset(_primitive(of(c.expr)) for c in self.conditions if c.op == ">" and not c.over)
+
+    @functools.cached_property
+    def nonzero(self) -> frozenset[sp.Expr]:
+        """What a condition says is not zero, and each symbol at whose zero a condition fails."""
+        pointwise = [c for c in self.conditions if not c.over]
+        stated = {side * of(c.expr).expr for c in pointwise if c.op == "!=" for side in (1, -1)}
+        strict = [c.expr for c in pointwise if c.op == ">" and c.expr.is_Add and c.expr.is_polynomial()]
+        return frozenset(
+            stated
+            | {
+                x
+                for expr in strict
+                for x in expr.free_symbols
+                if expr.xreplace({x: sp.S.Zero}).is_nonpositive
+            }
+        )
 
     @functools.cached_property
     def bounds(self) -> dict[sp.Symbol, tuple[list[sp.Expr], list[sp.Expr]]]:
@@ -140,6 +163,10 @@ class Domain:
 
     def implies(self, condition: Condition) -> bool:
         if condition in self.conditions:
+            return True
+        if condition.op == "!=" and (
+            condition.expr in self.nonzero or _without_zeros(of(condition.expr), self)
+        ):
             return True
         proved = self.sign(condition.expr)
         if not (proved == 1 or (proved == -1 and condition.op == "!=")):
@@ -203,7 +230,7 @@ def _draw(draws: random.Random, lo: float, hi: float, decades: float, whole: boo
     return sp.Rational(numerator + (numerator % denominator == 0), denominator)
 
 
-def _evident_sign(whole: Sum, domain: Domain | None) -> int:
+def _evident_sign(whole: Sum, domain: Domain | None, nonzero: frozenset[sp.Expr] = frozenset()) -> int:
     """The sign of a sum whose terms all have the same one, or 0."""
     signs, strict = set(), False
     for monomial, coefficient in whole:
@@ -220,10 +247,20 @@ def _evident_sign(whole: Sum, domain: Domain | None) -> int:
             )
             if exponent.denominator == 1 and exponent % 2:
                 result *= inner
-            certain &= bool(inner) or exponent < 0
+            certain &= bool(inner) or exponent < 0 or gen.base in nonzero
         signs.add(result)
         strict |= certain
     return signs.pop() if len(signs) == 1 and strict else 0
+
+
+def _without_zeros(whole: Sum, domain: Domain) -> Sum | None:
+    """The leading coefficient, if the sum is a quadratic in some symbol with a negative discriminant."""
+    for x in reversed(domain.symbols) if 2 < len(whole) < 8 else ():
+        if len(p := polynomial(whole, x) or ()) == 3 and p[1]:
+            excess = p[0] * p[2] * 4 - p[1] * p[1]
+            if len(excess) < len(whole) and _proved_sign(excess.expr, domain) == 1:
+                return p[2]
+    return None
 
 
 @cacheit
@@ -234,9 +271,9 @@ def _proved_sign(expr: sp.Expr, domain: Domain) -> int:
         except GaveUp:
             return 0
     whole = of(expr)
-    if whole.expr in domain.positive or (expr.is_Symbol and expr.is_positive):
+    if _primitive(whole) in domain.positive or (expr.is_Symbol and expr.is_positive):
         return 1
-    if (-whole).expr in domain.positive:
+    if _primitive(-whole) in domain.positive:
         return -1
     if isinstance(expr, sp.log):
         return _proved_sign(expr.args[0] - 1, domain)
@@ -248,7 +285,7 @@ def _proved_sign(expr: sp.Expr, domain: Domain) -> int:
         not expr.is_Symbol
         and whole.generators
         and all(g.base != expr for g in whole.generators)
-        and (found := _evident_sign(whole, domain))
+        and (found := _evident_sign(whole, domain, domain.nonzero))
     ):
         return found
     if len(whole) == 2 and not sum(whole.terms.values()):
@@ -260,6 +297,15 @@ def _proved_sign(expr: sp.Expr, domain: Domain) -> int:
             return found
     if whole.size > 60:
         return 0
+    if (leading := _without_zeros(whole, domain)) and (found := _proved_sign(leading.expr, domain)):
+        return found
+    if (
+        len(whole) > 1
+        and len((single := whole.factored()).generators) > 1
+        and single.expr != expr
+        and (found := _evident_sign(single, domain, domain.nonzero))
+    ):
+        return found
     for chart in domain.charts:
         moved = whole
         for x, form in chart:

@@ -15,7 +15,13 @@ from symdesign.numerics.precise import Point, bounded, context, program, sign, v
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.domain import Condition, Domain, linear_in
 from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.identities import (
+    with_lowest_orders,
+    with_plain_arguments,
+    with_split_logarithms,
+)
 from symdesign.symbolic.normal_form.sums import of
+from symdesign.symbolic.normal_form.waves import linear
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.pieces import KINKS, Piece, Undefined, branch, guards, nodes, smooth_pieces
 from symdesign.symbolic.zeros import Root
@@ -118,7 +124,7 @@ class Judge:
 
     def _proved(self, left: sp.Expr, right: sp.Expr, stretch: Stretch | None) -> bool:
         left, right = (_resolved(x, stretch.inside if stretch else self.domain) for x in (left, right))
-        if is_zero(of(left) - of(right)):
+        if is_zero(of(left) - of(right)) or self._proved_by_identities(left, right, stretch):
             return True
         if (
             stretch is None
@@ -128,6 +134,22 @@ class Judge:
             return False
         pieces = smooth_pieces([left], stretch.t, stretch.lo, stretch.hi, {})
         return all(is_zero(of(piece.exprs[0]) - of(right)) for piece in pieces)
+
+    def _proved_by_identities(self, left: sp.Expr, right: sp.Expr, stretch: Stretch | None) -> bool:
+        """With the signs that the domain proves. Logarithms are split, which needs both sides to be real."""
+        if left.has(AppliedUndef, sp.Integral) or right.has(AppliedUndef, sp.Integral):
+            return False
+        positive = {
+            x: sp.Symbol(x.name, positive=True)
+            for x in self.domain.symbols
+            if x.is_positive is None and self.domain.sign(x) == 1
+        }
+        difference = with_lowest_orders(linear(of(left.xreplace(positive)) - of(right.xreplace(positive))))
+        inside = stretch.inside if stretch else self.domain
+        if not is_zero(with_plain_arguments(with_split_logarithms(difference))):
+            return False
+        known = inside.plus(Condition(call.args[0]) for call in right.atoms(sp.log) if call.free_symbols)
+        return all(known.sign(call.args[0]) == 1 for call in left.atoms(sp.log))
 
     def _numerically(self, left: sp.Expr, right: sp.Expr, stretch: Stretch | None) -> Verdict:
         costly = left.has(sp.Integral) or right.has(sp.Integral)

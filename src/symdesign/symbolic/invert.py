@@ -7,7 +7,7 @@ import sympy as sp
 from symdesign.numerics.precise import Point, context, sign, value
 from symdesign.symbolic.normal_form.monomials import Generator, Number
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, Sum, logarithm, of, power, total
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 _INVERSES = {
     sp.log: sp.exp,

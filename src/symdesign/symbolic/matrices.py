@@ -14,7 +14,8 @@ from symdesign.numerics.precise import Point, context, values
 from symdesign.runtime.effort import spend
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.sums import UNIT, Sum, total
-from symdesign.symbolic.tidy import as_product, as_sum
+from symdesign.symbolic.tidy.forms import as_product, as_reciprocal, as_sum
+from symdesign.symbolic.tidy.style import Style
 
 Rows = Sequence[Sequence[Sum]]
 
@@ -37,11 +38,11 @@ def has_short_inverse(rows: Rows) -> bool:
     )
 
 
-def inverse(rows: Rows, typical: Point) -> sp.ImmutableMatrix:
+def inverse(rows: Rows, style: Style) -> sp.ImmutableMatrix:
     """The exact inverse. Gives up if it is too much work, or would be too long to use."""
     m, count = len(rows), _generators(rows)
     if all(not entry for i, row in enumerate(rows) for entry in row[:i]):
-        return sp.ImmutableMatrix(sp.diag(*(1 / as_sum(rows[i][i], typical) for i in range(m))))
+        return sp.ImmutableMatrix(sp.diag(*(as_reciprocal(rows[i][i], style) for i in range(m))))
     if count == 0:
         exact = DomainMatrix.from_Matrix(sp.Matrix([[entry.expr for entry in row] for row in rows]))
         return sp.ImmutableMatrix(exact.to_field().inv().to_Matrix())
@@ -52,10 +53,10 @@ def inverse(rows: Rows, typical: Point) -> sp.ImmutableMatrix:
 
         def entry(cofactor: Sum) -> sp.Expr:
             spend(_STEPS_TO_TIDY * cofactor.size)
-            return as_product(cofactor.factored() * reciprocal, typical)
+            return as_product(cofactor.factored() * reciprocal, style)
     elif m <= 5:
         cofactors, whole = _adjugate(
-            [[as_sum(e, typical) for e in row] for row in rows], sp.S.One, lambda x: sp.Add(*x), lambda x: 1
+            [[as_sum(e, style) for e in row] for row in rows], sp.S.One, lambda x: sp.Add(*x), lambda x: 1
         )
 
         def entry(cofactor: Sum) -> sp.Expr:

@@ -23,7 +23,7 @@ from symdesign.symbolic.equality import Judge, Verdict, weakest
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.normal_form.waves import shortest
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 
 
 class Part(NamedTuple):
@@ -59,7 +59,9 @@ def judge_for(optimum: Optimum, names: Names, exprs: list[sp.Basic]) -> Judge:
     problem = optimum.problem
     extra = [x for x in names.outer if x not in problem.names.outer]
     defined = [c for c in optimum.conditions if c.op == "!=" and not c.over]
-    domain = Domain([*problem.domain.symbols, *extra], [*problem.domain.conditions, *defined])
+    domain = Domain(
+        [*problem.domain.symbols, *extra], [*problem.domain.conditions, *optimum.information.signs, *defined]
+    )
     functions = sorted(
         {node.func for x in (*problem.formulas, *exprs) for node in x.atoms(AppliedUndef)} - {qinv}, key=str
     )

@@ -24,7 +24,7 @@ from symdesign.runtime.state import shielded
 from symdesign.symbolic.equality import Judge, Verdict, Witness
 from symdesign.symbolic.evidence import Doubt, collecting, reasons
 from symdesign.symbolic.normal_form.sums import of
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
 from symdesign.verification.claims import Claim, Part, judge_for, read_claim
 from symdesign.verification.optimality import optimality
 from symdesign.verification.results import CONFIRMED, Check, Verification
@@ -128,6 +128,9 @@ class _Trial:
         checks |= {
             name: self._checked(claim, sp.S.One) for name, claim in self.claims.items() if name not in WEIGHTS
         }
+        if signs := self.optimum.information.signs:
+            where = ", ".join(text(self.names.shown(c)) for c in signs)
+            self.notes.append(f"The claims were judged where {where}. For other signs, use assume or subs.")
         if decisive := self.optimum.information.decisive:
             where = ", ".join(text(self.names.relation(c)) for c in decisive)
             self.notes.append(
@@ -313,7 +316,7 @@ class _Trial:
         def rescaled(x: sp.Expr) -> sp.Expr:
             if isinstance(x, sp.Piecewise):
                 return sp.Piecewise(*((rescaled(case.expr), case.cond) for case in x.args))
-            return x * scale if x.is_infinite else as_product(of(x) * of(scale), self.problem.typical)
+            return x * scale if x.is_infinite else as_product(of(x) * of(scale), self.problem.style)
 
         correct = claim.derived if scale == 1 else claim.derived.applyfunc(rescaled)
         return Check(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import enum
+import functools
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -22,7 +23,8 @@ from symdesign.symbolic.evidence import Doubt, record
 from symdesign.symbolic.integrals.antiderivative import antiderivative
 from symdesign.symbolic.normal_form.sums import ZERO, Sum, of
 from symdesign.symbolic.pieces import Piece, Undefined, smooth_pieces
-from symdesign.symbolic.tidy import as_product
+from symdesign.symbolic.tidy.forms import as_product
+from symdesign.symbolic.tidy.style import Style
 from symdesign.symbolic.zeros import Root
 
 T = TypeVar("T")
@@ -85,15 +87,37 @@ class Stretch:
     def rise(self, whole: Sum) -> Sum:
         return self.at(whole, End.UPPER) - self.at(whole, End.LOWER)
 
-    def by_rule(self, integrand: Sum, plus: Sum = ZERO) -> Sum | None:
-        """The integral, with the rise of ``plus`` from lo to hi added, if the rules cover every term."""
-        primitive, left = antiderivative(integrand, self.t, self.inside.sign)
-        if left:
-            return None
-        try:
-            return self.rise(primitive + plus)
-        except (ZeroDivisionError, GaveUp):
-            return None
+    def by_rule(self, integrand: Sum, plus: Sum = ZERO, assumed: list[Condition] | None = None) -> Sum | None:
+        """The integral, with the rise of ``plus`` from lo to hi added, if the rules cover every term.
+
+        A rule that needs a sign takes that at the reference point, if it may add it to ``assumed``.
+        """
+        needed: list[Condition] = []
+
+        @functools.cache
+        def side(expr: sp.Expr) -> int | None:
+            found = self.inside.sign(expr)
+            is_fixed = not (expr.free_symbols - {self.t} or self.lo.free_symbols or self.hi.free_symbols)
+            if found or expr.has(AppliedUndef) or (assumed is None and not is_fixed):
+                return found
+            if (found := sign(expr, self._middle)) and not is_fixed:
+                needed.append(
+                    Condition(found * expr, ">", (self.t, self.lo, self.hi) if expr.has(self.t) else None)
+                )
+            return found or None
+
+        primitive, left = antiderivative(integrand, self.t, side)
+        with contextlib.suppress(ZeroDivisionError, GaveUp):
+            if not left:
+                result = self.rise(primitive + plus)
+                if assumed is not None:
+                    assumed += needed
+                return result
+        return None
+
+    @property
+    def _middle(self) -> Point:
+        return {**self.point, self.t: ((self.lo + self.hi) / 2).xreplace(self.point)}
 
     def by_search(self, integrand: Sum, share: float) -> Sum:
         """What SymPy finds within a share of the remaining time, if quadrature confirms it. Else gives up."""
@@ -111,8 +135,8 @@ class Stretch:
         found = self._candidate(primitive, as_product(left))
         return found if found is not None and self._confirmed(found.expr, integrand.expr) else None
 
-    def unevaluated(self, integrand: Sum, typical: Point | None = None) -> Sum:
-        factor, rest = as_product(integrand, typical).as_independent(self.t, as_Add=False)
+    def unevaluated(self, integrand: Sum, style: Style | None = None) -> Sum:
+        factor, rest = as_product(integrand, style).as_independent(self.t, as_Add=False)
         return of(factor) * of(Integral(rest, (self.t, self.lo, self.hi)))
 
     def _candidate(self, primitive: Sum, left: sp.Expr) -> Sum | None:
@@ -148,8 +172,7 @@ class Stretch:
         return part.rise(primitive)
 
     def _real_log(self, argument: sp.Expr) -> sp.Expr:
-        middle = {**self.point, self.t: ((self.lo + self.hi) / 2).xreplace(self.point)}
-        return sp.log(-argument if sign(argument, middle) == -1 else argument)
+        return sp.log(-argument if sign(argument, self._middle) == -1 else argument)
 
     def _confirmed(self, candidate: sp.Expr, integrand: sp.Expr) -> bool:
         integral = Integral(integrand, (self.t, self.lo, self.hi))

@@ -6,15 +6,17 @@ import functools
 import math
 import threading
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
+import flint
 import sympy as sp
-from sympy.polys.densebasic import dmp_from_dict, dmp_to_dict
-from sympy.polys.factortools import dmp_factor_list
 
 Number = int | Fraction
+
+# Within these, FLINT factors in milliseconds.
+_MOST_TERMS, _MOST_GENERATORS, _HIGHEST_DEGREE, _LARGEST_COEFFICIENT = 600, 16, 40, 10**60
 
 
 class Generator:
@@ -92,11 +94,13 @@ def content(terms: Terms) -> tuple[Number, Monomial, Terms]:
     rows = [dict(monomial) for monomial in terms]
     lowest = {gen: min(row.get(gen, 0) for row in rows) for gen in set().union(*rows)}
     shared = frozenset((gen, exponent) for gen, exponent in lowest.items() if exponent)
-    scale, removed = _common(terms.values()), inverse(shared)
+    scale, removed = common(terms.values()), inverse(shared)
+    if scale == 1:
+        return 1, shared, {times(m, removed): number(c) for m, c in terms.items()}
     return number(scale), shared, {times(m, removed): number(c / scale) for m, c in terms.items()}
 
 
-def _common(numbers: Iterable[Number]) -> Fraction:
+def common(numbers: Iterable[Number]) -> Fraction:
     listed = list(numbers)
     return Fraction(math.gcd(*(x.numerator for x in listed)), math.lcm(*(x.denominator for x in listed)))
 
@@ -154,36 +158,34 @@ def factors(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
     gens, (vectors,) = _vectors(terms)
     sign = 1 if vectors[max(vectors)] > 0 else -1
     whole = sign, [({m: sign * c for m, c in terms.items()}, 1)]
-    if len(terms) > 30 or len(gens) > 6 or any(not -(10**30) <= c <= 10**30 for c in terms.values()):
+    if len(terms) > _MOST_TERMS or len(gens) > _MOST_GENERATORS:
         return whole
-    steps = [
-        _common([*column, 1] if gen.simple and gen.base is not sp.E else column)
-        for gen, column in zip(gens, zip(*vectors, strict=True), strict=True)
-    ]
+    steps = [_step(gen, column) for gen, column in zip(gens, zip(*vectors, strict=True), strict=True)]
     scaled = {
-        tuple(int(e / step) for e, step in zip(vector, steps, strict=True)): c
-        for vector, c in vectors.items()
+        tuple(e // step for e, step in zip(vector, steps, strict=True)): c for vector, c in vectors.items()
     }
     columns = list(zip(*scaled, strict=True))
     # Linear in a generator, with a single term on one side: there is nothing to find.
     if any(max(column) == 1 and sum(column) in (1, len(column) - 1) for column in columns):
         return whole
-    if math.prod(max(column) + 1 for column in columns) > 400 or max(map(max, columns)) > 24:
+    if (
+        max(map(max, columns)) > _HIGHEST_DEGREE
+        or max(max(c, -c) for c in terms.values()) > _LARGEST_COEFFICIENT
+    ):
         return whole
-    depth = len(gens) - 1
-    unit, found = dmp_factor_list(
-        dmp_from_dict({k: sp.ZZ(int(c)) for k, c in scaled.items()}, depth, sp.ZZ), depth, sp.ZZ
-    )
-    return int(unit), [
-        (
-            _terms(
-                gens,
-                {
-                    tuple(e * s for e, s in zip(k, steps, strict=True)): int(c)
-                    for k, c in dmp_to_dict(f, depth).items()
-                },
-            ),
-            n,
+    # Over the integers, python-flint 0.9 overflows when it sorts factors with large coefficients.
+    ring = flint.fmpq_mpoly_ctx.get(("x", len(gens)))
+    unit, found = ring.from_dict({vector: int(c) for vector, c in scaled.items()}).factor()
+
+    def unscaled(factor: Any) -> Terms:
+        pairs = factor.to_dict().items()
+        return _terms(
+            gens, {tuple(int(e) * s for e, s in zip(k, steps, strict=True)): int(c) for k, c in pairs}
         )
-        for f, n in found
-    ]
+
+    return int(unit), [(unscaled(factor), int(n)) for factor, n in found]
+
+
+def _step(gen: Generator, exponents: Sequence[Number]) -> Number:
+    """The power of a generator that is taken as the variable. exp(2x) - 1 is not split."""
+    return number(common([*exponents, 1] if gen.simple and gen.base is not sp.E else exponents))

@@ -80,7 +80,7 @@ class Sum:
             raise ZeroDivisionError("division by zero")
         if n < 0 or len(self) == 1:
             ((monomial, coefficient),) = self.factored() if len(self) > 1 else self
-            _check_size(coefficient, n)
+            check_size(coefficient, n)
             raised = Sum.term(
                 ((g, number(e * n)) for g, e in monomial if n), number(Fraction(coefficient) ** n)
             )
@@ -218,7 +218,7 @@ def _whole(gen: Generator, exponent: Number) -> bool:
     return gen.composite and exponent >= 1
 
 
-def _check_size(base: Number, exponent: Number) -> None:
+def check_size(base: Number, exponent: Number) -> None:
     if (max(abs(base.numerator), base.denominator).bit_length() - 1) * max(
         exponent, -exponent
     ) > _LARGEST_BITS:
@@ -266,7 +266,7 @@ def powers(monomial: Monomial) -> tuple[sp.Expr, ...]:
             )
             exponent = (short if short.size <= joined.size + 1 and short.generators else joined).expr
         if base.is_Rational:
-            _check_size(base.p, Fraction(*map(int, exponent.as_coeff_Add(rational=True)[0].as_numer_denom())))
+            check_size(base.p, Fraction(*map(int, exponent.as_coeff_Add(rational=True)[0].as_numer_denom())))
         result.append(sp.exp(exponent) if base is sp.E else sp.Pow(base, exponent))
     return tuple(result)
 

@@ -22,6 +22,8 @@ _REWRITTEN = {
     sp.tan: lambda x: sp.sin(x) / sp.cos(x),
     sp.erfc: lambda x: 1 - sp.erf(x),
     sp.acos: lambda x: sp.pi / 2 - sp.asin(x),
+    sp.atanh: lambda x: sp.log((1 + x) / (1 - x)) / 2,
+    sp.acosh: lambda x: sp.log(x + sp.sqrt(x**2 - 1)),
     sp.asinh: lambda x: sp.log(x + sp.sqrt(x**2 + 1)),
 }
 _PI = frozenset([(generator(sp.pi), 1)])

@@ -1,0 +1,109 @@
+"""Conditions as a reader wants them: few, and each in its simplest form."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterable, Iterator
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symdesign.model.statement import Statement
+from symdesign.numerics.precise import sign
+from symdesign.symbolic.domain import Condition, Domain
+from symdesign.symbolic.normal_form.sums import UNIT, Sum, logarithm, of
+
+_MOST_COMPARED = 24  # the cost of comparing conditions grows faster than their square
+
+
+def plain_conditions(conditions: Iterable[Condition], model: Statement) -> list[Condition]:
+    """Together with what was assumed of the model, they say the same as those given."""
+    known = Domain(model.domain.symbols, model.assumed)
+    kept = list(dict.fromkeys(part for condition in conditions for part in _simplest(condition, known)))
+    if len(kept) > _MOST_COMPARED or model.abstract:
+        return kept
+    # What holds over an interval goes first, and then what is long.
+    for condition in sorted(kept, key=lambda c: (not c.over, c.op != "!=", -sp.count_ops(c.expr))):
+        others = known.plus(c for c in kept if c != condition)
+        place = kept.index(condition)
+        kept[place : place + 1] = [c for c in _remainder(condition, others) if c not in others.conditions]
+    return kept
+
+
+def _inside(condition: Condition, domain: Domain) -> Domain:
+    """With the variable of a condition over an interval, and all that is said of it there."""
+    if not condition.over:
+        return domain
+    t, lo, hi = condition.over
+    alike = [Condition(c.expr, c.op) for c in domain.conditions if c.over == condition.over]
+    return Domain([*domain.symbols, t], [*domain.conditions, *alike, Condition(t - lo), Condition(hi - t)])
+
+
+def _remainder(condition: Condition, others: Domain) -> list[Condition]:
+    """What it adds to the others."""
+    if condition.expr.is_Symbol and condition.expr.is_positive:  # the symbol owes its sign to this condition
+        return [condition]
+    inside = _inside(condition, others)
+    if inside.implies(Condition(condition.expr, condition.op)):
+        return []
+    if condition.over and inside.implies(Condition(condition.expr, "!=")):  # then one place gives its sign
+        t, lo, _ = condition.over
+        with contextlib.suppress(ZeroDivisionError):
+            if start := of(condition.expr).at(t, lo):
+                return [c for c in _simplest(Condition(start.expr), others) if not others.implies(c)]
+    return [condition]
+
+
+def _simplest(condition: Condition, known: Domain) -> Iterator[Condition]:
+    """By factors, without those that have a known sign, and with exp and log undone."""
+    if condition.expr.has(AppliedUndef) or (condition.expr.is_Symbol and not condition.over):
+        yield condition
+        return
+    inside = _inside(condition, known)
+    ((monomial, coefficient),) = of(condition.expr).factored() or UNIT
+    # A positive symbol may owe its sign to this very condition, so it is left out only beside another factor.
+    factors = [
+        (g.base, e) for g, e in sorted(monomial, key=lambda pair: pair[0].key) if g.simple and g.symbols
+    ]
+    signs = {base: inside.sign(base) for base, _ in factors}
+    unknown = [(base, e) for base, e in factors if not signs[base]]
+
+    def about(expr: sp.Expr, op: str) -> Iterator[Condition]:
+        over = condition.over if condition.over and expr.has(condition.over[0]) else None
+        simpler = _undone(expr)
+        yield from (
+            [Condition(expr, op, over)] if simpler is None else _simplest(Condition(simpler, op, over), known)
+        )
+
+    if condition.op == "!=":
+        for base, _ in unknown:
+            yield from about(-base if base.could_extract_minus_sign() else base, "!=")
+    elif len(unknown) == 1 and unknown[0][1] in (1, -1):
+        side = sign(Sum.term((p for p in monomial if not p[0].symbols), coefficient).expr) or 1
+        side *= math.prod(signs[base] or 1 for base, e in factors if e % 2)
+        yield from about(of(side * unknown[0][0]).expr, condition.op)
+    elif len(factors) == 1 and factors[0][0].is_Symbol and factors[0][0].is_positive:
+        yield Condition(factors[0][0], condition.op)
+    else:
+        yield condition
+
+
+def _undone(expr: sp.Expr) -> sp.Expr | None:
+    """A simpler formula of the same sign, for a logarithm or a difference of two exponentials."""
+    whole = of(expr)
+    if len(whole) == 1:
+        ((monomial, side),) = whole
+        calls = [gen.base for gen, e in monomial if e == 1 and gen.simple]
+        if len(monomial) == len(calls) == 1 and isinstance(
+            calls[0], sp.log | sp.sinh | sp.tanh | sp.atan | sp.erf
+        ):
+            return (calls[0].args[0] - (1 if isinstance(calls[0], sp.log) else 0)) * (1 if side > 0 else -1)
+    if (
+        len(whole) == 2
+        and not sum(whole.terms.values())
+        and all(gen.base is sp.E for gen in whole.generators)
+    ):
+        below, above = map(Sum.term, sorted(whole.terms, key=whole.terms.__getitem__))
+        return logarithm(above / below).expr
+    return None

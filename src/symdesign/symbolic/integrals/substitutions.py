@@ -1,0 +1,201 @@
+"""Changes of variable that turn a term into one that the other rules cover."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import sympy as sp
+
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.domain import linear_in
+from symdesign.symbolic.integrals.rational import Sign, side_of
+from symdesign.symbolic.normal_form.monomials import Generator, Monomial, Number, common, generator
+from symdesign.symbolic.normal_form.sums import UNIT, Sum, of, power, product, total
+
+
+class Change(NamedTuple):
+    """The ``integrand`` in a new variable x, the Jacobian included, where x = ``meaning``.
+
+    ``known`` has short forms, in the old variable, for generators that the antiderivative may hold.
+    """
+
+    integrand: Sum
+    x: sp.Symbol
+    meaning: sp.Expr
+    known: Mapping[sp.Expr, sp.Expr] = {}
+
+    def sign(self, outer: Sign, expr: sp.Expr) -> int | None:
+        """Of a formula in x. What has a known logarithm is positive."""
+        if expr.is_positive or sp.log(expr, evaluate=False) in self.known:
+            return 1
+        return (
+            -1
+            if sp.log(-expr, evaluate=False) in self.known
+            else outer(expr.xreplace({self.x: self.meaning}))
+        )
+
+    def back(self, whole: Sum) -> Sum:
+        def image(gen: Generator, exponent: Number) -> Sum | None:
+            return (
+                power(of(self.known[gen.base]), of(gen.unit) * exponent) if gen.base in self.known else None
+            )
+
+        return whole.mapped(image).at(self.x, self.meaning)
+
+
+def _variable(t: sp.Symbol, positive: bool = True) -> sp.Symbol:
+    """One that no parameter and no earlier variable can be."""
+    return (
+        sp.Symbol(f"{t.name} changed", positive=True)
+        if positive
+        else sp.Symbol(f"{t.name} changed", real=True)
+    )
+
+
+def shift(term: Sum, t: sp.Symbol, sign: Sign) -> Change | None:
+    """x > 0 for the one linear function that stands under a root, a logarithm or a fraction bar."""
+    expr = term.expr
+    roots = {x.base for x in expr.atoms(sp.Pow) if not x.exp.is_Integer and x.base.has(t)}
+    logs = {x.args[0] for x in expr.atoms(sp.log) if x.has(t)}
+    poles = {gen.base for monomial in term.terms for gen, e in monomial if gen.base.has(t) and e < 0}
+    (base, *others) = roots or logs | poles or [t]
+    line = linear_in(of(base), t)
+    if others or line is None or (base == t and (t.is_positive or not (roots or logs or poles))):
+        return None
+    side, x = side_of(of(base), sign), _variable(t)
+    slope, intercept = line[0] * side, line[1] * side
+    return Change(term.at(t, ((of(x) - intercept) / slope).expr) / slope, x, side * base)
+
+
+def in_logarithm(term: Sum, t: sp.Symbol, sign: Sign) -> Change | None:
+    """F(log t)/t, where F has a root or a denominator."""
+    log = sp.log(t)
+    inner = {
+        g.base for m in term.terms for g, e in m if g.base.has(log) and not (g.simple and e == abs(int(e)))
+    }
+    if not (t.is_positive and inner):
+        return None
+    side = sign(log) if inner & {log, -log} else None
+    x = _variable(t, positive=bool(side))
+    moved = (term * of(t)).at(t, sp.exp((side or 1) * x)) * (side or 1)
+    return None if any(gen.unit.has(x) for gen in moved.generators) else Change(moved, x, (side or 1) * log)
+
+
+def in_exponential(term: Sum, t: sp.Symbol, sign: Sign) -> Change | None:
+    """x = e^(kt), for exponentials inside a denominator or an exponent. x decays, as in a logistic curve."""
+
+    def is_exponential(gen: Generator) -> bool:
+        return not gen.base.has(t) and bool(linear_in(of(gen.unit), t))
+
+    characters = _Characters(t, is_exponential, UNIT, sp.S.Zero)
+    if (k := characters.common(term)) is None:
+        return None
+    if not _is_curved(term, t) and not k.expr.could_extract_minus_sign():
+        k = -k
+    x = _variable(t)
+    return Change(characters.rewritten(term, k, x) / (k * of(x)), x, sp.exp((k * of(t)).expr))
+
+
+def in_power(term: Sum, t: sp.Symbol, sign: Sign) -> Change | None:
+    """x = t^k, for powers inside a denominator or an exponent, or roots of t beside one."""
+    characters = _Characters(t, lambda gen: gen.base == t and not gen.unit.has(t), of(t), sp.S.One)
+    term = term * of(t)
+    if not t.is_positive or (k := characters.common(term)) is None or k == UNIT:
+        return None
+    x = _variable(t)
+    return Change(characters.rewritten(term, k, x) / (k * of(x)), x, t**k.expr)
+
+
+def _is_curved(term: Sum, t: sp.Symbol) -> bool:
+    """Whether it has an exponential whose exponent is not linear."""
+    return any(gen.unit.has(t) and not linear_in(of(gen.unit), t) for gen in term.generators)
+
+
+class _Characters(NamedTuple):
+    """Exponentials or powers of t. Each has a rate, its logarithmic derivative times ``weight``."""
+
+    t: sp.Symbol
+    is_one: Callable[[Generator], bool]
+    weight: Sum
+    origin: sp.Expr
+
+    def _split(self, monomial: Monomial) -> tuple[Sum, Sum, Monomial]:
+        """The product of the characters, its rate, and the other factors that hold t."""
+        own = Sum.term((gen, e) for gen, e in monomial if self.is_one(gen))
+        rest = frozenset((gen, e) for gen, e in monomial if self.t in gen.symbols and not self.is_one(gen))
+        return own, (own.diff(self.t) * self.weight / own).cancelled(), rest
+
+    def _inside(self, gen: Generator) -> Sum:
+        if gen.unit.has(self.t) != gen.base.has(self.t) and (
+            gen.unit.has(self.t) or generator(gen.base).composite
+        ):
+            return of(gen.unit if gen.unit.has(self.t) else gen.base)
+        raise GaveUp("no rule")
+
+    def _rates(self, whole: Sum) -> Iterator[Sum]:
+        """The outermost last."""
+        for monomial in whole.terms:
+            _, rate, rest = self._split(monomial)
+            for gen, _ in rest:
+                yield from self._rates(self._inside(gen))
+            yield rate
+
+    def common(self, term: Sum) -> Sum | None:
+        """The largest rate of which all inner ones are whole multiples, and the outer one if it can be."""
+        try:
+            *inner, outer = self._rates(term)
+        except GaveUp:
+            return None
+        if not (inner := sorted(filter(None, inner), key=lambda rate: rate.expr.sort_key())):
+            return None
+        ratios = [(rate / inner[0]).rational for rate in (*inner, outer)]
+        if None in ratios[:-1]:
+            return None
+        # Under an exponential any outer power will do, and the inner rate must stay the variable itself.
+        curved = _is_curved(term, self.t)
+        size = common(x for x in (ratios[:-1] if curved else ratios) if x is not None)
+        turned = not curved and (inner[0].rational or 0) < 0
+        return inner[0] * (-size if turned else size)
+
+    def rewritten(self, whole: Sum, k: Sum, x: sp.Symbol) -> Sum:
+        parts = []
+        for monomial, coefficient in whole.grouped(lambda gen: self.t in gen.symbols).items():
+            own, rate, rest = self._split(monomial)
+            factors = [coefficient, own.at(self.t, self.origin), power(of(x), rate / k)]
+            for gen, e in rest:
+                inside = self.rewritten(self._inside(gen), k, x)
+                factors.append(
+                    power(of(gen.base), inside * e)
+                    if gen.unit.has(self.t)
+                    else power(inside, of(gen.unit) * e)
+                )
+            parts.append(product(factors))
+        return total(parts)
+
+
+def hyperbolic(term: Sum, t: sp.Symbol, sign: Sign) -> Change | None:
+    """sinh^m cosh^n with n < 0, as a rational function of tanh, sinh or cosh, in which it is shortest."""
+    ((monomial, _),) = term
+    counts = {sp.sinh: 0, sp.cosh: 0, sp.tanh: 0}
+    if not all(gen.simple and type(gen.base) in counts and e.denominator == 1 for gen, e in monomial):
+        return None
+    counts |= {type(gen.base): int(e) for gen, e in monomial}
+    m, n = counts[sp.sinh] + counts[sp.tanh], counts[sp.cosh] - counts[sp.tanh]
+    angles = {gen.base.args[0] for gen, _ in monomial}
+    if (
+        len(angles) != 1
+        or not n < 0 <= m
+        or m + n > 0
+        or not (line := linear_in(of(angle := angles.pop()), t))
+    ):
+        return None
+    x = _variable(t, positive=False)
+    X, log_cosh = of(x), sp.log(sp.cosh(angle))
+    if (m + n) % 2 == 0:
+        known = {sp.log(1 + x): angle - log_cosh, sp.log(1 - x): -angle - log_cosh}
+        return Change(X**m * (UNIT - X * X) ** (-(m + n) // 2 - 1) / line[0], x, sp.tanh(angle), known)
+    if n % 2:
+        known = {x**2 + 1: sp.cosh(angle) ** 2}
+        return Change(X**m * (UNIT + X * X) ** ((n - 1) // 2) / line[0], x, sp.sinh(angle), known)
+    return Change((X * X - UNIT) ** ((m - 1) // 2) * X**n / line[0], x, sp.cosh(angle))

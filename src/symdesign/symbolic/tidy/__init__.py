@@ -1,0 +1,1 @@
+"""Forms fit to print."""

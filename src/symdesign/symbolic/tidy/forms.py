@@ -1,0 +1,70 @@
+"""Formulas as a journal would print them."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+
+import sympy as sp
+
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.normal_form.identities import with_lowest_orders
+from symdesign.symbolic.normal_form.sums import UNIT, Sum
+from symdesign.symbolic.normal_form.waves import linear, shortest
+from symdesign.symbolic.tidy.brackets import Stage, is_exponential, reciprocal_term, split
+from symdesign.symbolic.tidy.search import Tidier
+from symdesign.symbolic.tidy.style import Style
+from symdesign.symbolic.tidy.writer import FOR_A_PRODUCT
+
+_LONGEST = 2500  # factors in all; a longer formula is not worth tidying
+
+
+@functools.lru_cache(maxsize=32)
+def _kept_tidier(style: Style) -> Tidier:
+    return Tidier(style)
+
+
+def _tidier(style: Style | None) -> Tidier:
+    return Tidier(Style()) if style is None else _kept_tidier(style)
+
+
+def _too_long(whole: Sum) -> bool:
+    return sum(map(len, whole.terms)) > _LONGEST
+
+
+def _with_identities(whole: Sum) -> Sum:
+    whole = with_lowest_orders(whole)
+    with contextlib.suppress(GaveUp):
+        return min(whole, linear(whole), key=lambda form: form.size)
+    return whole
+
+
+def as_product(whole: Sum, style: Style | None = None) -> sp.Expr:
+    """A single fraction, such as (lambda - 1)/(2 lambda), unless a sum is clearly shorter."""
+    if _too_long(whole):
+        return whole.expr
+    tidier = _tidier(style)
+    return tidier.written(tidier.of_part(shortest(whole)))
+
+
+def as_sum(whole: Sum, style: Style | None = None) -> sp.Expr:
+    """A sum, such as 7 lambda/6 + 5/2 + 1/(2 lambda), unless a product is clearly shorter."""
+    if _too_long(whole):
+        return whole.expr
+    tidier = _tidier(style)
+    return tidier.written(tidier.chosen(tidier.entered(_with_identities(whole)), bonus=-FOR_A_PRODUCT))
+
+
+def as_reciprocal(whole: Sum, style: Style | None = None) -> sp.Expr:
+    """One over a sum, as one fraction. Only if that doubles the length do fractions stay below the bar."""
+    if _too_long(whole):
+        return sp.Pow(whole.expr, -1, evaluate=False)
+    tidier = _tidier(style)
+    entered = tidier.entered(_with_identities(whole))
+    ((monomial, coefficient),) = split(entered)[0]
+    front = Sum.term((pair for pair in monomial if not is_exponential(pair[0])), coefficient)
+    below = tidier.best(entered * reciprocal_term(front), Stage.FREE)
+    plain = tidier.chosen(entered, bonus=-FOR_A_PRODUCT)
+    if tidier.length(below) > 2 * tidier.length(plain) + FOR_A_PRODUCT:
+        front, below = UNIT, plain
+    return tidier.written(reciprocal_term(front * tidier.brackets.around(below, Stage.FINAL)))
