@@ -9,7 +9,7 @@ import sympy as sp
 
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.identities import with_lowest_orders
-from symdesign.symbolic.normal_form.sums import UNIT, Sum
+from symdesign.symbolic.normal_form.sums import Sum
 from symdesign.symbolic.normal_form.waves import linear, shortest
 from symdesign.symbolic.tidy.brackets import Stage, is_exponential, reciprocal_term, split
 from symdesign.symbolic.tidy.search import Tidier
@@ -66,5 +66,5 @@ def as_reciprocal(whole: Sum, style: Style | None = None) -> sp.Expr:
     below = tidier.best(entered * reciprocal_term(front), Stage.FREE)
     plain = tidier.chosen(entered, bonus=-FOR_A_PRODUCT)
     if tidier.length(below) > 2 * tidier.length(plain) + FOR_A_PRODUCT:
-        front, below = UNIT, plain
-    return tidier.written(reciprocal_term(front * tidier.brackets.around(below, Stage.FINAL)))
+        return tidier.written(reciprocal_term(tidier.brackets.around(plain, Stage.FINAL)))
+    return tidier.written(reciprocal_term(tidier.with_front(front, entered)))

@@ -86,13 +86,27 @@ class Tidier(Writer):
     def best(self, whole: Sum, stage: Stage) -> Sum:
         return self.chosen(whole, 0, stage)
 
+    def with_front(self, front: Sum, whole: Sum) -> Sum:
+        """One term that starts with a given factor, less what cancels against the rest."""
+        rest = whole * reciprocal_term(front)
+        if len(rest) > _MOST_TERMS:
+            return front * self.brackets.around(rest, Stage.FINAL)
+        best = self.best(rest, Stage.FREE)
+        forms = [
+            self.brackets.around(best, Stage.FINAL),
+            *self._pulled(best),
+            *self._products(rest, Stage.FREE),
+        ]
+        return min((front * form for form in forms), key=lambda form: self.length(reciprocal_term(form)))
+
     def _products(self, whole: Sum, stage: Stage) -> list[Sum]:
         """Factored as it stands, and over a common denominator."""
         if len(whole) == 1:
             return [whole]
         front, rest = split(whole)
         factored = self.brackets.factored(rest, stage)
-        found = [] if sum(e for monomial in factored.terms for _, e in monomial) == 1 else [front * factored]
+        irreducible = sum(e for monomial in factored.terms for _, e in monomial) == 1
+        found = [] if irreducible and not factored.generators & front.generators else [front * factored]
         opened = self.brackets.opened(rest, self._kept, _MOST_OPENED) if stage is Stage.FREE else None
         if opened is not None and len(opened) <= 2 * len(whole) + 2:
             found.append(front * self.brackets.factored(opened, stage))

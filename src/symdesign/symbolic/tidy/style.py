@@ -51,12 +51,14 @@ def style_for(formulas: Sequence[sp.Expr], t: sp.Symbol, ends: Sequence[sp.Expr]
         for x in sums
         if not x.has(AppliedUndef, sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max)
     )
-    offsets = list(
-        dict.fromkeys(line[1] / line[0] for line in lines if line and line[0].rational and line[1])
-    )
+    offsets = {
+        line[1] / line[0]: 1 if slope > 0 else -1
+        for line in lines
+        if line and (slope := line[0].rational) and line[1]
+    }
     shifts = [
-        tuple(Whole(generator(z), of(z) + offset) for z in times if not offset.has(z))
-        for offset in offsets[:_MOST_SHIFTS]
+        tuple(Whole(generator(z), (of(z) + offset) * side) for z in times if not offset.has(z))
+        for offset, side in list(offsets.items())[:_MOST_SHIFTS]
     ]
     if b.is_Symbol and a.free_symbols and not a.has(b):
         shifts.append((Whole(generator(b), of(b - a)),))

@@ -6,6 +6,7 @@ import abc
 import contextlib
 import functools
 import itertools
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -23,6 +24,8 @@ from symdesign.symbolic.tidy.style import Style
 
 # Lengths are about those of plain text, in which a name counts as two characters.
 _NAME, _PLUS, _POWER, _CALL = 2, 3, 2, 5
+_WHOLE = 5  # of a whole such as b - a, which reads as one thing
+_NESTS = 3  # what a bracket around others costs, so that a polynomial does not take Horner's form
 _NESTED = 60  # what a fraction of fractions costs; a quarter of it if only a number stands below the bar
 FOR_A_PRODUCT = 6
 """By how much one fraction may be longer than a sum, and still read better."""
@@ -113,8 +116,11 @@ class Writer(abc.ABC):
         return length
 
     def _base_length(self, base: sp.Expr) -> int:
-        if generator(base) in self.brackets.of:
-            return self.length(self.of_bracket(generator(base))) - 1
+        if (gen := generator(base)) in self.brackets.of:
+            form = self.of_bracket(gen)
+            gens = form.generators
+            nests = any(g in self.brackets.of for g in gens) and not any(map(is_exponential, gens))
+            return _WHOLE if gen in self.sides else self.length(form) - 1 + (_NESTS if nests else 0)
         if base.is_Atom:
             return _digits(Fraction(base.p, base.q)) if base.is_Rational else _NAME
         parts = self._parts(base)
@@ -194,7 +200,11 @@ class Writer(abc.ABC):
 
     def _side(self, gen: Generator, exponent: Number, coefficient: Number) -> int:
         """The sign with which a bracket is written, so that few minus signs show."""
-        signs = [c * next(iter(self._turned(m)[1].terms.values())) > 0 for m, c in self.of_bracket(gen)]
+        signs = [
+            c * d * math.prod(self.sides.get(g, 1) for g, e in turned if e % 2) > 0
+            for m, c in self.of_bracket(gen)
+            for turned, d in self._turned(m)[1]
+        ]
         if all(signs) or not any(signs):
             return 1 if signs[0] else -1
         if gen in self.sides:
