@@ -14,7 +14,7 @@ from symdesign import kernels
 from symdesign.continuous.derivation import Derivation, derive
 from symdesign.continuous.doob import Transformation, doob
 from symdesign.continuous.measure import Measure
-from symdesign.continuous.table import Table, table
+from symdesign.continuous.tables.table import Table, table
 from symdesign.design.design import Design, evaluate
 from symdesign.design.discretize import discretize
 from symdesign.errors import LimitError, ModelError, ParseError, SymdesignError

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from symdesign.continuous.derivation import Derivation
-from symdesign.continuous.table import Plan, Table, run
+from symdesign.continuous.tables.table import Plan, Table, run
 from symdesign.errors import SymdesignError
 from symdesign.readers.specfile import FORMAT
 from symdesign.report.blocks import Block, Line, Report

@@ -1,0 +1,1 @@
+"""One regression function over many kernels."""
