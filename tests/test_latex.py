@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
-from symdesign.paper.findings import Findings
+from symdesign.paper.audit import Audit
 from symdesign.paper.tables import compare
 from symdesign.report.latex import document
 from tests import oracles, random_models
@@ -64,7 +64,7 @@ RESULTS = {
     ),
     "estimate": lambda: sd.estimate(LINE, np.arange(1.0, 30), np.sin(np.arange(29)) * 1e-9),
     "doob": lambda: sd.doob(LINE, "bridge"),
-    "paper": lambda: Findings(compare()),
+    "paper": lambda: Audit(compare()),
     "tables": compare,
 }
 

@@ -23,7 +23,7 @@ from symdesign.cli.options import (
 from symdesign.cli.tables import Tables
 from symdesign.continuous.derivation import derive
 from symdesign.continuous.doob import doob
-from symdesign.continuous.tables.table import Plan
+from symdesign.continuous.tables.plan import Plan
 from symdesign.design import criteria, estimators
 from symdesign.design.arguments import numbers
 from symdesign.design.design import evaluate

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from symdesign.continuous.derivation import Derivation
-from symdesign.continuous.tables.table import Plan, Table, run
+from symdesign.continuous.tables.plan import Plan, derived_rows
+from symdesign.continuous.tables.table import Table
 from symdesign.errors import SymdesignError
 from symdesign.readers.specfile import FORMAT
 from symdesign.report.blocks import Block, Line, Report
@@ -36,10 +37,10 @@ def tables(plans: Sequence[Plan], jobs: int) -> list[Table]:
             show(f"{next(done)} of {total} rows derived")
 
         if jobs == 1:
-            return run(plans, None, step)
+            return list(map(Table, plans, derived_rows(plans, None, step)))
         threads = ThreadPoolExecutor(jobs)
         try:
-            return run(plans, threads, step, _isolated_row)
+            return list(map(Table, plans, derived_rows(plans, threads, step, _isolated_row)))
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
             stop_workers()

@@ -21,7 +21,8 @@ from symdesign.model.model import model_lines
 from symdesign.model.names import real
 from symdesign.numerics.precise import value
 from symdesign.numerics.tolerances import HUGE, TINY
-from symdesign.report.blocks import Block, Deferred, Formula, Label, Report, bare, noted, of_variable
+from symdesign.report.abbreviations import abbreviated
+from symdesign.report.blocks import Deferred, Formula, Label, Report, bare, noted, of_variable
 from symdesign.report.result import report_of
 from symdesign.report.text import text
 from symdesign.runtime.effort import stage
@@ -126,7 +127,7 @@ class Summary:
             return Formula(self._label(name), exact)
         return Formula(self._label(name), exact, self.variance if name == "D_star" else self._decimal(name))
 
-    def _abbreviated(self) -> tuple[Optimum, list[Formula]]:
+    def _with_named_constants(self) -> tuple[Optimum, list[Formula]]:
         """The optimum with a letter for a long constant of its weights, and what the letters stand for."""
         optimum = self.optimum
         constants = {x: optimum.names.outward(x) for x in optimum.scale}
@@ -137,16 +138,16 @@ class Summary:
         shown = replace(optimum, scale=tuple(letters[x] for x in optimum.scale))
         return shown, [Formula(bare(letters[x]), exact) for x, exact in constants.items()]
 
-    def _design_blocks(self) -> list[Block]:
+    def _design_blocks(self) -> list[Formula]:
         t, (a, b) = self.d.t, self.d.model.interval
-        shown, lines = self._abbreviated()
+        shown, lines = self._with_named_constants()
         try:
             P_a, P_b, p = (shown.public(shown.formula(x)) if lines else getattr(self.d, x) for x in WEIGHTS)
             inner = dict(WeightsByPoint(shown.inner_weights()) if lines else self.d.atoms)
             lines += [replace(self._line("P_a"), value=P_a), replace(self._line("P_b"), value=P_b)]
             lines.append(Formula(self._label("p"), p))
         except UndefinedWeight:
-            return list(report_of(self.d.mu).blocks)
+            return [x for x in report_of(self.d.mu).blocks if isinstance(x, Formula)]
         plain, tex = "P_a delta(#1) + P_b delta(#2)", r"P_a\,\delta_{#1}(d#0) + P_b\,\delta_{#2}(d#0)"
         if inner:
             plain += " + sum of P(tau) delta(tau)"
@@ -158,9 +159,9 @@ class Summary:
         )
         return [design, *lines, *(Formula(Label("P(#0)", "P(#0)", (x,)), w) for x, w in inner.items())]
 
-    def _variance_blocks(self) -> list[Block]:
+    def _variance_blocks(self) -> list[Formula]:
         M, D, reciprocal = self.d.M, self._label("D_star"), Label("1/D*", "1/D^*")
-        number: list[Block] = [] if self.variance is None else [Formula(D, self.variance)]
+        number = [] if self.variance is None else [Formula(D, self.variance)]
         if not self.problem.spec.scalar:
             if (
                 self.information.short
@@ -192,12 +193,14 @@ class Summary:
             self.notes.append(
                 "The exact inverse of M is long, so it is worked out only when D_star is asked for."
             )
-        blocks = [
-            *model_lines(self.problem, [*self.optimum.conditions, *self.optimum.sign_conditions]),
+        formulas = [
             *self._design_blocks(),
             *(Formula(self._label(name), getattr(d, name)) for name in ("q", "f_tilde")),
             *self._variance_blocks(),
         ]
+        blocks = model_lines(self.problem, [*self.optimum.conditions, *self.optimum.sign_conditions])
+        taken = [*Report([*blocks, *formulas]).symbols(), d.model.f, d.model.u, d.model.v]
+        blocks += abbreviated(formulas, (d.t, d.s), taken)
         data = {name: functools.partial(self._optional, name) for name in _KEYS} | {
             "atoms": lambda: or_none(self.optimum.inner_weights()),
             "D_star": lambda: d.D_star if short else None,

@@ -47,12 +47,21 @@ def _remainder(condition: Condition, others: Domain) -> list[Condition]:
     inside = _inside(condition, others)
     if inside.implies(Condition(condition.expr, condition.op)):
         return []
-    if condition.over and inside.implies(Condition(condition.expr, "!=")):  # then one place gives its sign
-        t, lo, _ = condition.over
+    if condition.over and condition.op != "!=":
         with contextlib.suppress(ZeroDivisionError):
-            if start := of(condition.expr).at(t, lo):
-                return [c for c in _simplest(Condition(start.expr), others) if not others.implies(c)]
+            if ends := _deciding_ends(of(condition.expr), condition.over, inside):
+                return [c for x in ends for c in _simplest(Condition(x), others) if not others.implies(c)]
     return [condition]
+
+
+def _deciding_ends(whole: Sum, over: tuple[sp.Symbol, sp.Expr, sp.Expr], inside: Domain) -> list[sp.Expr]:
+    """Values that give a formula's sign: one if it has no zero, and two if it is monotone."""
+    t, lo, hi = over
+    if inside.implies(Condition(whole.expr, "!=")) and (start := whole.at(t, lo)):
+        return [start.expr]
+    ends, slope = [whole.at(t, x).expr for x in (lo, hi)], whole.diff(t).grouped(lambda gen: t in gen.symbols)
+    is_monotone = len(slope) == 1 and inside.sign(Sum.term(*slope).expr)
+    return ends if is_monotone and all(inside.implies(Condition(x, "!=")) for x in ends) else []
 
 
 def _simplest(condition: Condition, known: Domain) -> Iterator[Condition]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from symdesign.errors import SymdesignError
+from symdesign.paper.audit import Audit
 from symdesign.paper.examples import figure
-from symdesign.paper.findings import Findings
 from symdesign.paper.tables import Comparison
 from symdesign.plots.canvas import save
 from symdesign.report import files
@@ -18,12 +18,12 @@ def export(comparison: Comparison, folder: Path) -> list[str]:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise SymdesignError(f"cannot create the folder {folder}: {error.strerror}.") from None
-    findings = Findings(comparison)
+    audit = Audit(comparison)
     texts = {
         f"table{number}.tex": table.latex(standalone=True)
         for number, table in enumerate(comparison.tables(), 1)
     }
-    texts |= {"report.md": findings.markdown() + "\n", "report.tex": findings.latex(standalone=True)}
+    texts |= {"report.md": audit.markdown() + "\n", "report.tex": audit.latex(standalone=True)}
     for name, content in texts.items():
         files.write(folder / name, content)
     names = list(texts)

@@ -1,4 +1,4 @@
-"""Every printed number and formula of Sections 2.4, 2.6, 3.4 and 3.6, beside the derived one."""
+"""What Sections 2.4, 2.6, 3.4 and 3.6 print outside their tables, beside what is derived."""
 
 from __future__ import annotations
 
@@ -17,9 +17,6 @@ from symdesign.model.names import real
 from symdesign.numerics.tolerances import HALF_ROUNDED_UP
 from symdesign.paper import examples
 from symdesign.paper.printed import SIGNS
-from symdesign.paper.tables import Comparison
-from symdesign.report.blocks import Block, Formula, Heading, Label, Line, Report, word
-from symdesign.report.result import Result
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.tidy.forms import as_product
@@ -27,39 +24,26 @@ from symdesign.verification.results import CONFIRMED, Verification
 from symdesign.verification.verify import verify
 
 # Section 3.4 is printed for any m. It is compared at this one.
-_M = 6
+ORDER = 6
 
 
 class Finding(NamedTuple):
+    """``what`` is the model, a comma and the quantity. A printed weight carries the constant ``c``."""
+
     what: str
     printed: Any
     derived: Any
     agrees: bool
     remark: str = ""
     c: Any = None
-    kernel: tuple[Any, ...] = ()
-
-    @property
-    def verdict(self) -> str:
-        return ("agrees" if self.agrees else "differs") + self.remark
-
-    def blocks(self) -> list[Block]:
-        sides = {"printed": self.printed, "derived": self.derived}
-        verdict = Line(f"{self.what}: {self.verdict}.", apart=True)
-        if any(isinstance(x, str) and len(x) > 30 for x in sides.values()):
-            return [verdict, *(f"{side} = {x}" for side, x in sides.items())]
-        constant = [] if self.c is None else [Formula(Label("c", "c"), self.c)]
-        constant += [Formula(Label(name, name), x) for name, x in zip("uv", self.kernel, strict=False)]
-        return [verdict, Line("Values", [*(Formula(word(side), x) for side, x in sides.items()), *constant])]
 
 
 def _number(what: str, printed: str, derived: float, remark: str = "") -> Finding:
     """A printed decimal agrees if it is the derived value, rounded."""
     units = abs(float(printed) - derived) / 10.0 ** int(Decimal(printed).as_tuple().exponent)
-    cut_off = ", but is cut off rather than rounded" if HALF_ROUNDED_UP < units < 1 else ""
-    return Finding(
-        what, printed, float(derived), bool(units < 1), cut_off + (f"; {remark}" if remark else "")
-    )
+    cut_off = "it is cut off in print, not rounded" if HALF_ROUNDED_UP < units < 1 else ""
+    remarks = "; ".join(filter(None, [cut_off, remark]))
+    return Finding(what, Decimal(printed), float(derived), bool(units < 1), remarks)
 
 
 def _claims(what: str, verification: Verification, names: Sequence[str] = ()) -> Iterator[Finding]:
@@ -68,27 +52,23 @@ def _claims(what: str, verification: Verification, names: Sequence[str] = ()) ->
         agrees = check.status in CONFIRMED
         shown = names[WEIGHTS.index(name)] if names else name.replace("_star", "*")
         derived = check.claim if agrees else check.correct
-        yield Finding(f"{what}, {shown}", check.claim, derived, agrees, f" ({check.status})", c)
+        yield Finding(
+            f"{what}, {shown}",
+            check.claim,
+            derived,
+            agrees,
+            "only numerically" if check.status == "numerical" else "",
+            c,
+        )
 
 
 def _vector(what: str, printed: Sequence[Any], derived: Sequence[Any]) -> Finding:
     agrees = all(is_zero(of(sp.S(x) - y)) for x, y in zip(printed, derived, strict=True))
     tidy = sp.ImmutableMatrix([as_product(of(y)) for y in derived])
-    return Finding(what, sp.ImmutableMatrix(printed), tidy, agrees, " (proved)" if agrees else "")
+    return Finding(what, sp.ImmutableMatrix(printed), tidy, agrees)
 
 
-def _section_2_4(comparison: Comparison) -> Iterator[Finding]:
-    for row in comparison.rows:
-        for name, finding in zip(
-            WEIGHTS,
-            _claims(f"Table {row.table.number}, row {row.number}", row.verification),
-            strict=True,
-        ):
-            what, model = (
-                f"{finding.what} times f" if row.table.times_f else finding.what,
-                row.derivation.model,
-            )
-            yield finding._replace(what=what, derived=row.derived(name), kernel=(model.u, model.v))
+def _section_2_4() -> Iterator[Finding]:
     line = derive("t", kernel="ou(lambda)", interval=(1, 2))
     claims = {
         "P_a": "lambda - 1",
@@ -96,7 +76,7 @@ def _section_2_4(comparison: Comparison) -> Iterator[Finding]:
         "p": "lambda^2",
         "D_star": "1/(5/2 + 1/(2 lambda) + 7 lambda/6)",
     }
-    yield from _claims("f = t under the exponential kernel", verify(line, **claims))  # type: ignore[arg-type]
+    yield from _claims("The line under the exponential kernel", verify(line, **claims))  # type: ignore[arg-type]
 
 
 def _points(what: str, printed: Sequence[str], design: Design) -> Iterator[Finding]:
@@ -140,7 +120,7 @@ def _section_2_6() -> Iterator[Finding]:
             discretize(wave, inner + 2, rule=rule).psi() for rule in ("quantile", "sacks-ylvisaker")
         )
         winner = "proposed" if own < rival else "Sacks-Ylvisaker"
-        remark = f"; the variances are {own:.6f} (proposed) and {rival:.6f}"
+        remark = f"the variances are {own:.6f} (proposed) and {rival:.6f}"
         yield Finding(
             f"Trigonometric model, the better design for N = {inner}",
             printed_winner,
@@ -152,7 +132,7 @@ def _section_2_6() -> Iterator[Finding]:
 
 def _section_3_4() -> Iterator[Finding]:
     t, a, b, gamma, omega = map(real, ("t", "a", "b", "gamma", "omega"))
-    powers = range(_M)
+    powers = range(ORDER)
     f = [t**k for k in powers]
     brownian = derive(f, kernel="brownian")
     column = brownian.matrix_weights("column")
@@ -178,7 +158,7 @@ def _section_3_4() -> Iterator[Finding]:
     printed = (
         [1 / a, 0, *(1 / (k * a) for k in powers[2:])],
         [0, 1 / b, *(-1 / ((k - 1) * b) for k in powers[2:])],
-        [0, 0, *[t**-2] * (_M - 2)],
+        [0, 0, *[t**-2] * (ORDER - 2)],
     )
     for name, shown, derived in zip(names, printed, (brownian.P_a, brownian.P_b, brownian.p), strict=True):
         yield _vector(
@@ -196,7 +176,7 @@ def _section_3_4() -> Iterator[Finding]:
     verification = verify(power, **claims)  # type: ignore[arg-type]
     yield from _claims("Power kernel, diagonal", verification, names)
     common = [verification.scale * y / x for x, y in zip(tau, power.p, strict=True)]
-    yield _vector("Power kernel, Lambda times O(t)", [t ** (-1 - gamma - omega)] * _M, common)
+    yield _vector("Power kernel, Lambda times O(t)", [t ** (-1 - gamma - omega)] * ORDER, common)
 
 
 def _section_3_6() -> Iterator[Finding]:
@@ -210,7 +190,7 @@ def _section_3_6() -> Iterator[Finding]:
         what = f"Quadratic model, N = {inner}"
         first = design.points[1]
         agrees = bool(np.isclose(first, 1 / (inner + 1)))
-        remark = "" if agrees else "; i/(N + 1) lacks the shift to [a, b]"
+        remark = "" if agrees else "i/(N + 1) lacks the shift to [a, b]"
         yield Finding(
             f"{what}, the first inner point", sp.Rational(1, inner + 1), float(first), agrees, remark
         )
@@ -224,8 +204,8 @@ def _section_3_6() -> Iterator[Finding]:
         )
         weights[1:-1, 2, 2] = np.abs(weights[1:-1, 2, 2]).sum() * np.array(printed) / np.abs(printed).sum()
         agrees = tuple(signs[:, 2]) == printed
-        remark = "" if agrees else ", since the thinning rule is not stated"
-        remark += f"; the MWE has Psi = {design.psi(weights):.6f} with the printed signs"
+        remark = "" if agrees else "the thinning rule is not stated; "
+        remark += f"the MWE has Psi = {design.psi(weights):.6f} with the printed signs"
         remark += f" and {design.psi('weighted'):.6f} with the derived ones"
         yield Finding(
             f"{what}, the signs of parameter 3", _listed(printed), _listed(signs[:, 2]), agrees, remark
@@ -236,36 +216,7 @@ def _listed(numbers: Any) -> str:
     return ", ".join(map(str, numbers))
 
 
-class Findings(Result):
-    sections: dict[str, list[Finding]]
-
-    def __init__(self, comparison: Comparison) -> None:
-        found = {
-            "2.4": _section_2_4(comparison),
-            "2.6": _section_2_6(),
-            "3.4": _section_3_4(),
-            "3.6": _section_3_6(),
-        }
-        self._set(sections={name: list(findings) for name, findings in found.items()})
-
-    def _report(self) -> Report:
-        every = [finding for findings in self.sections.values() for finding in findings]
-        differing = [finding.what for finding in every if not finding.agrees]
-        blocks: list[Block] = [
-            Heading("The preprint's printed values beside the derived ones"),
-            "Dette, Pepelyshev and Zhigljavsky, Optimal designs in regression with correlated errors. "
-            f"Of {len(every)} values, {len(differing)} differ. Section 3.4 is compared at m = {_M}. "
-            "A printed row with both signs of v counts as two.",
-        ]
-        blocks += [Heading("What differs"), *(Line(f"{what}.") for what in differing)]
-        for name, findings in self.sections.items():
-            blocks.append(Heading(f"Section {name}"))
-            for finding in findings:
-                blocks += finding.blocks()
-        return Report(
-            blocks,
-            {
-                name: [{**finding._asdict(), "verdict": finding.verdict} for finding in findings]
-                for name, findings in self.sections.items()
-            },
-        )
+def findings() -> dict[str, list[Finding]]:
+    """By section."""
+    found = {"2.4": _section_2_4(), "2.6": _section_2_6(), "3.4": _section_3_4(), "3.6": _section_3_6()}
+    return {name: list(section) for name, section in found.items()}

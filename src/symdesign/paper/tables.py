@@ -17,6 +17,7 @@ from symdesign.report.blocks import (
     Heading,
     Label,
     Line,
+    Note,
     Report,
     in_interval,
     of_variable,
@@ -47,6 +48,14 @@ class ComparedRow:
         scaled = optimum_of(self.derivation.scaled(self.verification.scale or 1))
         return scaled.public(scaled.formula(name, self.table.times_f))
 
+    def misprints(self) -> Iterator[Line]:
+        model, t = self.derivation.model, self.derivation.t
+        kernel = [Formula(of_variable("u", t), model.u), Formula(of_variable("v", t), model.v)]
+        for name in self.differing:
+            yield Line(f"Misprint in Table {self.table.number}, row {self.number}", kernel, apart=True)
+            yield Line("printed", [Formula(self.label(name), self.verification.checks[name].claim)])
+            yield Line("right", [Formula(self.label(name), self.derived(name))])
+
 
 class Comparison(Result):
     """``ok`` if exactly the known misprints differ."""
@@ -67,13 +76,12 @@ class Comparison(Result):
         numbers = dict.fromkeys(row.table.number for row in self.rows)
         return [Comparison([row for row in self.rows if row.table.number == number]) for number in numbers]
 
-    def _table(self) -> Iterator[Block]:
+    def grid(self) -> Grid:
+        """Of rows that belong to one table."""
         first = self.rows[0]
         table, model, t = first.table, first.derivation.model, first.derivation.t
         span = in_interval(t, *model.interval)
-        yield Line(
-            f"Table {table.number}, {table.title}", [Formula(of_variable("f", t), model.f), span], apart=True
-        )
+        about = Line(f"Table {table.number}, {table.title}", [Formula(of_variable("f", t), model.f), span])
         headers = [
             of_variable("u", t),
             of_variable("v", t),
@@ -86,17 +94,11 @@ class Comparison(Result):
             + [row.verification.scale or "none", "misprint" if row.differing else "agrees"]
             for row in self.rows
         ]
-        yield Grid(headers, cells, 2)
-        for row in self.rows:
-            for name in row.differing:
-                model = row.derivation.model
-                kernel = [Formula(of_variable("u", t), model.u), Formula(of_variable("v", t), model.v)]
-                yield Line(f"Misprint in Table {table.number}, row {row.number}", kernel, apart=True)
-                yield Line("printed", [Formula(row.label(name), row.verification.checks[name].claim)])
-                yield Line("right", [Formula(row.label(name), row.derived(name))])
+        notes = [Note({k}, line) for k, row in enumerate(self.rows) for line in row.misprints()]
+        return Grid(headers, cells, 2, about=about, notes=notes)
 
     def _report(self) -> Report:
-        blocks = [block for table in self.tables() for block in table._table()]
+        blocks: list[Block] = [table.grid() for table in self.tables()]
         wrong = sum(bool(row.differing) for row in self.rows)
         blocks += [
             "Each cell is derived from f, u and v. "

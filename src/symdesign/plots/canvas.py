@@ -34,8 +34,11 @@ def file_format(path: str | os.PathLike[str]) -> str:
 
 
 def _rendered(figure: Figure, ending: str, dpi: int) -> bytes:
+    from matplotlib import rc_context
+
     stream = io.BytesIO()
-    figure.savefig(stream, format=ending, dpi=dpi)
+    with rc_context({"pdf.fonttype": 42}):  # TrueType: journals refuse Matplotlib's Type 3 fonts
+        figure.savefig(stream, format=ending, dpi=dpi)
     return stream.getvalue()
 
 

@@ -6,7 +6,7 @@ import tomllib
 from typing import Any
 
 from symdesign.continuous.formulas import WEIGHTS
-from symdesign.continuous.tables.table import Plan
+from symdesign.continuous.tables.plan import Plan
 from symdesign.errors import SymdesignError
 from symdesign.readers.decoding import decoded
 from symdesign.runtime import limits

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from decimal import Decimal
+from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 
 _LONGEST = 50_000
@@ -40,12 +42,21 @@ class Line:
     lead: str
     items: Sequence[Any] = ()
     apart: bool = False
+    joint: str = ": "
+
+
+class Note(NamedTuple):
+    """What is said below a table about some of its ``rows``, which count from 0."""
+
+    rows: Collection[int]
+    block: Formula | Line | str
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A table. Its first ``keys`` columns identify a row, and are repeated if it has to be split.
+    """A table, with a line that says what it is ``about`` and its notes: these stay with it on a page.
 
+    Its first ``keys`` columns identify a row, and are repeated if it has to be split.
     A row with fewer cells than there are headers ends in text that spans the remaining columns.
     """
 
@@ -54,6 +65,21 @@ class Grid:
     keys: int = 1
     caption: str | None = None
     label: str | None = None
+    about: Line | None = None
+    notes: Sequence[Note] = ()
+
+    def column(self, k: int) -> list[Any]:
+        """Its cells, without those that span."""
+        return [row[k] for row in self.rows if k < len(row) - (len(row) < len(self.headers))]
+
+    def is_numeric(self, k: int) -> bool:
+        """Whether a column holds decimals, and otherwise only words."""
+        cells = [cell for cell in self.column(k) if not isinstance(cell, str | None)]
+        return bool(cells) and all(map(is_decimal, cells))
+
+
+def is_decimal(cell: Any) -> bool:
+    return isinstance(cell, float | int | Decimal | sp.Float)
 
 
 @dataclass(frozen=True)
@@ -139,3 +165,36 @@ def in_interval(t: sp.Symbol, a: Any, b: Any) -> Label:
 def bare(formula: Any) -> Label:
     """A formula as its own label."""
     return Label("#0", "#0", (formula,))
+
+
+def where(definitions: Sequence[Formula]) -> Line:
+    return Line("where", definitions, joint=" ")
+
+
+def is_array(value: Any) -> bool:
+    return isinstance(value, sp.MatrixBase | np.ndarray)
+
+
+def is_matrix(value: Any) -> bool:
+    """An array of more than one column."""
+    return is_array(value) and value.shape[1:] not in ((), (1,))
+
+
+def rows_of(array: Any) -> list[list[Any]]:
+    return [row if isinstance(row, list) else [row] for row in array.tolist()]
+
+
+def by_entries(label: Label, array: Any) -> list[Formula]:
+    """A matrix entry by entry, without the lower half if it is symmetric."""
+    rows = rows_of(array)
+    symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
+    indexed = {
+        f"{i},{j}" if len(row) > 1 else str(i): cell
+        for i, row in enumerate(rows, 1)
+        for j, cell in enumerate(row, 1)
+        if j >= i or not symmetric
+    }
+    return [
+        Formula(Label(f"{label.text}[{k}]", f"[{label.tex}]_{{{k}}}", label.args), cell)
+        for k, cell in indexed.items()
+    ]

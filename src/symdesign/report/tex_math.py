@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import enum
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
-from symdesign.report.blocks import Formula, Label
+from symdesign.report.blocks import Formula, Label, by_entries, is_array, is_matrix, rows_of
 from symdesign.report.tex_text import escape, symbol_names
 from symdesign.report.text import digits, is_primed, ordered_terms, text
 from symdesign.runtime.effort import allowance
@@ -28,26 +30,42 @@ _SILENT = {
     r"\hat",
     r"\allowbreak",
 }
-_POINTS = {
+_OPERATORS = {
     **dict.fromkeys(["+", "-", r"\cdot", r"\times"], 12.3),
     **dict.fromkeys(["=", "<", ">", r"\leq", r"\geq", r"\neq", r"\approx", r"\in", r"\wedge", r"\vee"], 13.4),
-    **dict.fromkeys([r"\left", r"\right", r"\,", r"\middle"], 3.0),
-    **dict.fromkeys("mwMWHNKQXUVDGOCRBYAEFPTZ", 10.0),
-    **dict.fromkeys([r"\sin", r"\cos", r"\tan", r"\log", r"\exp", r"\min", r"\max", r"\int", r"\sqrt"], 18.0),
+}
+_UNSPACED = 7.8  # an operator in a script
+_SCRIPT = 0.82  # the scale of a script
+_POINTS = {
+    **dict.fromkeys([r"\left", r"\right", r"\,", r"\middle"], 2.5),
+    **dict.fromkeys("mwMWHNKQXUVDGOCRBYAEFPTZ", 9.5),
+    **dict.fromkeys([r"\sin", r"\cos", r"\tan", r"\log", r"\exp", r"\sqrt"], 15.5),
+    **dict.fromkeys([r"\min", r"\max", r"\int"], 19.0),
     **dict.fromkeys([r"\sinh", r"\cosh", r"\tanh", r"\coth", r"\arcsin", r"\arccos", r"\arctan"], 29.0),
     **dict.fromkeys([*"()tijlfrs.", r"\ "], 4.5),
     **dict.fromkeys("0123456789", 5.0),
 }
+
+
+class _Size(enum.IntEnum):
+    """TeX's styles. The parts of a fraction are one further on than the fraction."""
+
+    DISPLAY = 0
+    TEXT = 1
+    SCRIPT = 2
+
+
 _LAST_BITS = 1e-14  # relative; a printed number that is this near is not called approximate
+_ANY = r"\,\cdot\,"  # stands for a matrix that has no name
 _RELATIONS = {"<": "<", ">": ">", "<=": r"\leq", ">=": r"\geq", "!=": r"\neq", "==": "="}
 
 
 def width(tex: str) -> float:
     """A slight overestimate of a formula's width, in points, in 10-point display style."""
-    return _span(iter(_TOKEN.findall(tex)))
+    return _span(iter(_TOKEN.findall(tex)), _Size.DISPLAY)
 
 
-def _span(tokens: Iterator[str]) -> float:
+def _span(tokens: Iterator[str], size: _Size) -> float:
     """The width up to the end of the current group. Rows and columns of an array are lined up."""
     rows = [[0.0]]
     for token in tokens:
@@ -58,23 +76,26 @@ def _span(tokens: Iterator[str]) -> float:
         elif token == "&":
             rows[-1].append(10.0)
         else:
-            rows[-1][-1] += _item(token, tokens)
+            rows[-1][-1] += _item(token, tokens, size)
     return sum(max(row[k] for row in rows if k < len(row)) for k in range(max(map(len, rows))))
 
 
-def _item(token: str, tokens: Iterator[str]) -> float:
-    def argument() -> float:
-        return _item(next(tokens, ""), tokens)
+def _item(token: str, tokens: Iterator[str], size: _Size) -> float:
+    def argument(inner: _Size) -> float:
+        return _item(next(tokens, ""), tokens, inner) * (_SCRIPT if inner is _Size.SCRIPT != size else 1)
 
     if token == "{":
-        return _span(tokens)
+        return _span(tokens, size)
     if token.startswith(r"\begin"):
-        return _span(tokens) + 20
+        return _span(tokens, _Size.TEXT) + 20
     if token == r"\frac":
-        return max(argument(), argument()) + 2.4
+        inner = _Size(min(size + 1, _Size.SCRIPT))
+        return max(argument(inner), argument(inner)) + 2.4
     if token in ("^", "_"):
-        return 0.8 * argument() + 0.5
-    return 0.0 if token in _SILENT else _POINTS.get(token, 7.0 if token[:1] == "\\" else 5.8)
+        return argument(_Size.SCRIPT) + 0.5
+    if token in _OPERATORS:
+        return _UNSPACED if size is _Size.SCRIPT else _OPERATORS[token]
+    return 0.0 if token in _SILENT else _POINTS.get(token, 6.6 if token[:1] == "\\" else 5.8)
 
 
 def _equation(formula: Formula, show: Callable[[Any], str]) -> str:
@@ -158,7 +179,7 @@ class MathPrinter(LatexPrinter):
             return _equation(value, self.tex)
         if isinstance(value, np.ndarray):
             return self._array(value.tolist())
-        if isinstance(value, float):
+        if isinstance(value, float | Decimal):
             return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text(value)).replace("inf", r"\infty")
         if isinstance(value, str):
             return rf"\text{{{escape(value)}}}"
@@ -179,13 +200,16 @@ class MathPrinter(LatexPrinter):
 
         if isinstance(value, Label):
             return value.filled(value.tex, flow)
+
+        def entries(label: Label, matrix: Any) -> str:
+            return r",\ \allowbreak ".join(map(flow, by_entries(label, matrix)))
+
         if isinstance(value, Formula):
-            return _equation(value, flow)
-        if isinstance(value, sp.MatrixBase | np.ndarray):
-            rows = [row if isinstance(row, list) else [row] for row in value.tolist()]
-            if len(rows[0]) == 1:
-                return listed(row[0] for row in rows) + r"^{\top}"
-            return r"\bigl(" + r",\allowbreak ".join(map(listed, rows)) + r"\bigr)"
+            return entries(value.label, value.value) if is_matrix(value.value) else _equation(value, flow)
+        if is_matrix(value):
+            return rf"\bigl({entries(Label('', _ANY), value)}\bigr)"
+        if is_array(value):
+            return listed(row[0] for row in rows_of(value)) + r"^{\top}"
         if not isinstance(value, sp.Basic):
             return compact
         return self._broken(value, compact, room, flow, listed)
@@ -202,7 +226,8 @@ class MathPrinter(LatexPrinter):
         if expr.is_Mul or expr.is_Rational:
             sign, expr = ("- ", -expr) if expr.as_coeff_Mul()[0].is_negative else ("", expr)
             above, below = sp.fraction(expr, exact=True) if expr.is_Mul else expr.as_numer_denom()
-            top = r" \cdot ".join(map(factor, above.as_ordered_factors()))
+            factors = [above] if width(self.tex(above)) <= room else above.as_ordered_factors()
+            top = r" \cdot ".join(map(factor, factors))
             return sign + top + ("" if below == 1 else r" \big/ \allowbreak " + listed([below]))
         if isinstance(expr, sp.exp):
             return r"\exp" + listed(expr.args)

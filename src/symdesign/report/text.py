@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
+import re
 import textwrap
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -11,7 +14,20 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
-from symdesign.report.blocks import Block, Formula, Grid, Heading, Label, Line, Report
+from symdesign.report.blocks import (
+    Block,
+    Formula,
+    Grid,
+    Heading,
+    Label,
+    Line,
+    Report,
+    by_entries,
+    is_array,
+    is_decimal,
+    is_matrix,
+    rows_of,
+)
 from symdesign.runtime.effort import allowance
 
 _WIDTH = 100
@@ -119,6 +135,8 @@ def text(value: Any) -> str:
         return "[" + ", ".join(map(text, value)) + "]"
     if isinstance(value, float):
         return f"{value + 0.0:.10g}"
+    if isinstance(value, Decimal):
+        return str(value)
     with allowance(0):  # SymPy would evaluate each integral, only to order the factors
         return _Printer({"full_prec": False}).doprint(value).replace("**", "^")
 
@@ -140,11 +158,13 @@ def _block(block: Block) -> list[str]:
     if isinstance(block, Heading):
         return [block.text]
     if isinstance(block, Line):
-        return [f"{block.lead}: " + ", ".join(map(text, block.items)) if block.items else block.lead]
+        return [block.lead + block.joint + ", ".join(map(text, block.items)) if block.items else block.lead]
     if isinstance(block, Formula):
         return _formula(block)
     if isinstance(block, Grid):
-        return ([block.caption] if block.caption else []) + _grid(block)
+        above = [*_block(block.about), ""] if block.about else []
+        below = ["", render(Report([note.block for note in block.notes]))] if block.notes else []
+        return [*above, *([block.caption] if block.caption else []), *_grid(block), *below]
     return textwrap.wrap(
         block, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )
@@ -152,28 +172,18 @@ def _block(block: Block) -> list[str]:
 
 def _formula(formula: Formula) -> list[str]:
     name, value = text(formula.label), formula.value
-    if not isinstance(value, sp.MatrixBase | np.ndarray) or len(text(formula)) <= _WIDTH * 0.7:
+    if not is_array(value) or len(text(formula)) <= _WIDTH * 0.7:
         return [text(formula)]
-    rows = [row if isinstance(row, list) else [row] for row in value.tolist()]
-    aligned = _aligned([[text(cell) for cell in row] for row in rows])
-    if max(map(len, aligned)) <= _WIDTH:
-        lines = [f"{name} ="] + [f"    [ {row.ljust(max(map(len, aligned)))} ]" for row in aligned]
+    if max(map(len, shown := _matrix(value))) <= _WIDTH + 4:
+        lines = [f"{name} =", *(f"    {row}" for row in shown)]
     else:
-        lines = [f"{name}[{','.join(map(str, index))}] = {text(cell)}" for index, cell in entries(rows)]
+        lines = list(map(text, by_entries(formula.label, value)))
     return lines + ([] if formula.decimal is None else _formula(Formula(formula.label, formula.decimal)))
 
 
-def entries(rows: list[list[Any]]) -> list[tuple[tuple[int, ...], Any]]:
-    """A matrix as (index from 1, entry), without the lower half if it is symmetric."""
-    if len(rows[0]) == 1:
-        return [((i,), row[0]) for i, row in enumerate(rows, 1)]
-    symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
-    return [
-        ((i, j), cell)
-        for i, row in enumerate(rows, 1)
-        for j, cell in enumerate(row, 1)
-        if j >= i or not symmetric
-    ]
+def _matrix(value: Any) -> list[str]:
+    aligned = _aligned([list(map(text, row)) for row in rows_of(value)])
+    return [f"[ {row.ljust(max(map(len, aligned)))} ]" for row in aligned]
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
@@ -185,7 +195,7 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 def _grid(grid: Grid) -> list[str]:
     headers = [text(header) for header in grid.headers]
-    rows = [[" ".join(text(cell).split()) for cell in row] for row in grid.rows]
+    rows = _cells(grid)
     full = [headers, *(row if len(row) == len(headers) else row[:-1] for row in rows)]
     widths = [3 + max(len(row[k]) for row in full if k < len(row)) for k in range(len(headers))]
     keys = list(range(grid.keys))
@@ -201,13 +211,43 @@ def _grid(grid: Grid) -> list[str]:
             head, *body = _aligned(chosen)
             lines += ["", head, "-" * (sum(widths[k] for k in part) - 3), *body]
         return lines[1:]
-    lines = []
-    for row in rows:
-        spans = len(row) < len(headers)
-        named = [f"{name} = {cell}" for name, cell in zip(headers, row[:-1] if spans else row, strict=False)]
-        lines += [", ".join(named[: grid.keys])]
-        lines += [f"    {cell}" for cell in named[grid.keys :] + (row[-1:] if spans else [])]
-    return lines
+    return [line for row in grid.rows for line in _record(grid, row)]
+
+
+def _cells(grid: Grid) -> list[list[str]]:
+    """By line. A matrix takes several, and decimals are padded so that their points line up."""
+
+    def whole_part(cell: Any) -> int:
+        return len(re.split("[.e]", text(cell))[0])
+
+    before = {
+        k: max(whole_part(cell) for cell in grid.column(k) if is_decimal(cell))
+        for k in range(len(grid.headers))
+        if grid.is_numeric(k)
+    }
+
+    def lines(k: int, cell: Any) -> list[str]:
+        if is_matrix(cell):
+            return _matrix(cell)
+        pad = before[k] - whole_part(cell) if k in before and is_decimal(cell) else 0
+        return [" " * pad + " ".join(text(cell).split())]
+
+    return [
+        list(line)
+        for row in grid.rows
+        for line in itertools.zip_longest(*itertools.starmap(lines, enumerate(row)), fillvalue="")
+    ]
+
+
+def _record(grid: Grid, row: Sequence[Any]) -> list[str]:
+    """A row of a table that is too wide for columns."""
+    spans = len(row) < len(grid.headers)
+    named = [
+        Formula(Label(text(name), ""), cell)
+        for name, cell in zip(grid.headers, row[:-1] if spans else row, strict=False)
+    ]
+    rest = [line for formula in named[grid.keys :] for line in _formula(formula)] + list(row[len(named) :])
+    return [", ".join(map(text, named[: grid.keys])), *(f"    {line}" for line in rest)]
 
 
 def plural(noun: str, count: int) -> str:

@@ -17,6 +17,7 @@ from symdesign.symbolic.tidy.style import Style
 from symdesign.symbolic.tidy.writer import FOR_A_PRODUCT
 
 _LONGEST = 2500  # factors in all; a longer formula is not worth tidying
+_AS_ONE_FRACTION = 1.25
 
 
 @functools.lru_cache(maxsize=32)
@@ -56,7 +57,7 @@ def as_sum(whole: Sum, style: Style | None = None) -> sp.Expr:
 
 
 def as_reciprocal(whole: Sum, style: Style | None = None) -> sp.Expr:
-    """One over a sum, as one fraction. Only if that doubles the length do fractions stay below the bar."""
+    """One over a sum, as one fraction. Only if that is much longer do fractions stay below the bar."""
     if _too_long(whole):
         return sp.Pow(whole.expr, -1, evaluate=False)
     tidier = _tidier(style)
@@ -65,6 +66,6 @@ def as_reciprocal(whole: Sum, style: Style | None = None) -> sp.Expr:
     front = Sum.term((pair for pair in monomial if not is_exponential(pair[0])), coefficient)
     below = tidier.best(entered * reciprocal_term(front), Stage.FREE)
     plain = tidier.chosen(entered, bonus=-FOR_A_PRODUCT)
-    if tidier.length(below) > 2 * tidier.length(plain) + FOR_A_PRODUCT:
+    if tidier.length(below) > _AS_ONE_FRACTION * tidier.length(plain) + 5 * FOR_A_PRODUCT:
         return tidier.written(reciprocal_term(tidier.brackets.around(plain, Stage.FINAL)))
     return tidier.written(reciprocal_term(tidier.with_front(front, entered)))

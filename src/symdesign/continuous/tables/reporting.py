@@ -1,0 +1,180 @@
+"""A table of designs as a report."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from symdesign.continuous.derivation import Derivation, optimum_of
+from symdesign.continuous.formulas import WEIGHTS
+from symdesign.continuous.measure import or_none
+from symdesign.continuous.reporting import label
+from symdesign.continuous.tables.plan import Plan
+from symdesign.continuous.weights import UndefinedWeight, weight_conditions
+from symdesign.errors import SymdesignError
+from symdesign.model.names import real
+from symdesign.model.plain_conditions import plain_conditions
+from symdesign.model.spec import read_variable
+from symdesign.report.abbreviations import Abbreviations
+from symdesign.report.blocks import (
+    Formula,
+    Grid,
+    Label,
+    Line,
+    Note,
+    Report,
+    in_interval,
+    of_variable,
+    word,
+)
+from symdesign.report.text import plural
+from symdesign.symbolic.evidence import Doubt, reasons
+
+_VECTORS = (*WEIGHTS, "f_tilde")
+_TIMES_F = "The weights are shown times f, since some are undefined where f is zero."
+
+
+class _Row:
+    """What a table has to say of one derivation."""
+
+    def __init__(self, derivation: Derivation, plan: Plan) -> None:
+        self.d, self._optimum, self._plan = derivation, optimum_of(derivation), plan
+        self._has_information = bool({"M", "D_star"} & set(plan.columns))
+        self._asked = self.cells(plan.times_f)
+
+    def _cell(self, name: str, times_f: bool) -> Any:
+        with contextlib.suppress(UndefinedWeight):
+            if times_f and name in WEIGHTS:
+                return self._optimum.public(self._optimum.formula(name, times_f=True))
+            return getattr(self.d, name)
+        return None
+
+    def cells(self, times_f: bool) -> dict[str, Any]:
+        """By column. What a zero of f leaves undefined is None."""
+        cells = {name: self._cell(name, times_f) for name in self._plan.columns}
+        atoms = or_none(self._optimum.inner_weights(times_f))
+        return {"u": self.d.model.u, "v": self.d.model.v, **cells, "atoms": atoms}
+
+    @property
+    def has_undefined(self) -> bool:
+        return any(x is None for x in (*self._asked.values(), *self._asked["atoms"].values()))
+
+    @property
+    def variance(self) -> Any:
+        """D* in decimals, where its formula holds an integral."""
+        return self.d.D_star_value if self._has_information and self.d.M.has(sp.Integral) else None
+
+    def notes(self) -> list[str]:
+        optimum, columns = self._optimum, self._plan.columns
+        notes = list(optimum.information.notes) if self._has_information else []
+        if "f_tilde" in columns and optimum.time_change.needs_qinv:
+            notes.append("qinv stands for the inverse of q, for which no closed form was found.")
+        if doubts := {x for name in columns for x in optimum.doubts(name)} - {Doubt.SEARCHED}:
+            notes.append(f"The formulas are numerical, not proved: {reasons(doubts)}.")
+        return notes
+
+    def needs(self, times_f: bool) -> tuple[list[Any], list[Any]]:
+        """What is assumed of the ends, which all rows share, and what else this row's formulas need."""
+        optimum = self._optimum
+        problem = optimum.problem
+        of_ends = problem.a.free_symbols | problem.b.free_symbols
+        ends = [c for c in problem.assumed if c.expr.free_symbols <= of_ends]
+        needed = weight_conditions(optimum.solution, times_f)
+        needed += optimum.information.conditions if self._has_information else []
+        own = [c for c in problem.assumed if c not in ends] + plain_conditions(needed, problem)
+        return list(map(optimum.names.shown, ends)), list(map(optimum.names.shown, dict.fromkeys(own)))
+
+    def data(self, times_f: bool) -> dict[str, Any]:
+        """The cells as they were asked for, and also times f if the table has to show that."""
+        data = _listed(self._asked)
+        if times_f != self._plan.times_f:
+            data["times_f"] = {
+                k: x for k, x in _listed(self.cells(times_f)).items() if k in (*WEIGHTS, "atoms")
+            }
+        if self._has_information and self.d.M.has(sp.Integral):
+            data["D_star_value"] = self.variance
+        return data | {"conditions": self.d.conditions, "notes": self.notes()}
+
+
+def _listed(cells: dict[str, Any]) -> dict[str, Any]:
+    return {k: list(x) if k in _VECTORS and isinstance(x, sp.MatrixBase) else x for k, x in cells.items()}
+
+
+def _atoms(atoms: Mapping[sp.Expr, Any]) -> Label | str:
+    """The inner weights in one cell."""
+    parts = tuple(part for point, weight in atoms.items() for part in (weight, point))
+    places = range(0, len(parts), 2)
+    tex = r";\ \allowbreak ".join(rf"#{k}\ \text{{at}}\ #{k + 1}" for k in places)
+    return Label("; ".join(f"#{k} at #{k + 1}" for k in places), tex, parts) if parts else "none"
+
+
+def _failed(kernel: Any, error: SymdesignError) -> tuple[list[str], dict[str, Any]]:
+    """The cells and the data of a row that has no derivation."""
+    pair = isinstance(kernel, list | tuple) and len(kernel) == 2
+    given = [str(x)[:60] for x in kernel] if pair else [str(kernel)[:60], ""]
+    cells = [*given, f"failed: {str(error).splitlines()[0]}"]
+    return cells, {"kernel": given if pair else given[0], "error": str(error)}
+
+
+def _notes(rows: Mapping[int, _Row], times_f: bool) -> Iterator[Note]:
+    shared: dict[str, list[int]] = {}
+    for k, row in rows.items():
+        if needs := row.needs(times_f)[1]:
+            yield Note({k}, Line(f"Row {k + 1} needs", needs))
+        if row.variance is not None:
+            variance = Formula(label("D_star", row.d.t, row.d.s), row.variance)
+            yield Note({k}, Line(f"Row {k + 1} in decimals", [variance]))
+        for note in row.notes():
+            shared.setdefault(note, []).append(k)
+    for note, ks in shared.items():
+        yield Note(ks, f"{plural('Row', len(ks))} {', '.join(str(k + 1) for k in ks)}: {note}")
+
+
+def _abbreviate(cells: dict[int, list[Any]], rows: Mapping[int, _Row]) -> Iterator[Note]:
+    """Each row has its own letters, as it has its own parameters."""
+    taken = [x for row in rows.values() for x in (*row.d.model.parameters, row.d.t, row.d.s)]
+    for k, row in rows.items():
+        own = cells[k][2:]
+        letters = Abbreviations(own, (row.d.t, row.d.s), [*taken, *cells[k][:2]])
+        cells[k][2:] = map(letters.applied, own)
+        if definitions := letters.definitions(own):
+            yield Note({k}, Line(f"In row {k + 1}", definitions))
+
+
+def table_report(
+    plan: Plan, f: Any, interval: tuple[sp.Expr, sp.Expr], outcomes: Sequence[Derivation | SymdesignError]
+) -> Report:
+    rows = {k: _Row(x, plan) for k, x in enumerate(outcomes) if isinstance(x, Derivation)}
+    first = next(iter(rows.values()), None)
+    t, s = (first.d.t, first.d.s) if first else (read_variable(plan.variable), real("s"))
+    times_f = plan.times_f or any(row.has_undefined for row in rows.values())
+    headers = [of_variable("u", t), of_variable("v", t), *(label(x, t, s, times_f) for x in plan.columns)]
+    if any(row.d.atoms for row in rows.values()):
+        headers.append(word("atoms times f" if times_f else "atoms"))
+    cells: dict[int, list[Any]] = {}
+    data = {}
+    for k, (outcome, kernel) in enumerate(zip(outcomes, plan.kernels, strict=True)):
+        if isinstance(outcome, SymdesignError):
+            cells[k], data[k] = _failed(kernel, outcome)
+        else:
+            own, data[k] = rows[k].cells(times_f), rows[k].data(times_f)
+            cells[k] = [*(own[x] for x in ("u", "v", *plan.columns)), _atoms(own["atoms"])][: len(headers)]
+    notes = [*_abbreviate(cells, rows), *_notes(rows, times_f)]
+    if times_f != plan.times_f:
+        notes.append(Note(range(len(outcomes)), _TIMES_F))
+    model = [
+        Formula(of_variable("f", t), f),
+        in_interval(t, *interval),
+        *(first.needs(times_f)[0] if first else ()),
+    ]
+    grid = Grid(
+        headers, list(cells.values()), 2, plan.caption, plan.label, Line("Optimal designs for", model), notes
+    )
+    given = {name: getattr(plan, name) for name in ("columns", "times_f", "caption", "label")}
+    return Report(
+        [grid],
+        {"f": list(f) if f.is_Matrix else f, "interval": interval, **given, "rows": list(data.values())},
+    )
