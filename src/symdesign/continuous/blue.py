@@ -19,6 +19,8 @@ from symdesign.symbolic.normal_form.sums import ZERO, Sum, of, total
 
 Column: TypeAlias = sp.ImmutableMatrix
 
+_LONGEST_OPENED = 40  # operations in an entry of D*; a longer one stays a factor, since little would cancel
+
 
 def blue(solution: Solution, information: Information) -> tuple[list[Column], list[Column]]:
     """The masses at the solution's atoms, and the density on each segment."""
@@ -33,8 +35,10 @@ def blue(solution: Solution, information: Information) -> tuple[list[Column], li
         )
     D = sp.ImmutableMatrix(information.D_star)
 
+    is_long = not information.short or max(map(sp.count_ops, D)) > _LONGEST_OPENED
+
     def times_D(column: Sequence[Sum]) -> Column:
-        if not information.short:
+        if is_long:
             return D * _tidied(column, problem)
         return _tidied(
             (total(of(x) * y for x, y in zip(row, column, strict=True)) for row in D.tolist()), problem

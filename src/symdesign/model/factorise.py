@@ -14,6 +14,7 @@ from symdesign.symbolic.normal_form.waves import linear
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.pieces import branch, guards, nodes
 from symdesign.symbolic.tidy.forms import as_product
+from symdesign.symbolic.tidy.style import style_for
 
 _AGREEMENT = 1e-35  # relative; values are computed to 40 digits
 _PLACES = [sp.Rational(k, 1009) for k in (1, 160, 371, 505, 688, 842, 1008)]
@@ -58,7 +59,8 @@ def factorise(
             valid = [x for x in _pairs(s, t, a, b, domain, 12)[9::21] if sign(K, x) == 1] or pairs
             if sign(v.expr, max(valid, key=lambda x: sum(bool(y > 0) for y in x.values()))) == -1:
                 u, v = -u, -v
-            return as_product(u.at(s, t)), as_product(v)
+            style = style_for([K], t, (a, b), {})
+            return as_product(u.at(s, t), style), as_product(v, style)
     return None
 
 

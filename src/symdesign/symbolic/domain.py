@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -16,7 +17,7 @@ from sympy.core.function import AppliedUndef
 from symdesign.numerics.precise import Point, sign, value
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.integrals.polynomials import polynomial
-from symdesign.symbolic.normal_form.monomials import common
+from symdesign.symbolic.normal_form.monomials import common, generator
 from symdesign.symbolic.normal_form.sums import Sum, logarithm, of
 
 _ATTEMPTS = 150
@@ -313,6 +314,25 @@ def _proved_sign(expr: sp.Expr, domain: Domain) -> int:
         front, rest = moved.fraction
         if found := _evident_sign(front, None) * _evident_sign(rest, None):
             return found
+    return _sign_at_a_bound(whole, domain)
+
+
+def _sign_at_a_bound(whole: Sum, domain: Domain) -> int:
+    """A sum such as K + sqrt(t) moves away from zero as t leaves its bound, so it keeps the sign there."""
+    pairs = set().union(*whole.terms) if len(whole) > 1 else set()
+    for x in reversed(domain.symbols):
+        own = [(gen, e) for gen, e in pairs if x in gen.symbols]
+        if len(own) != 1 or (own[0][0] is generator(x) and own[0][1].denominator == 1):
+            continue
+        slope = whole.diff(x)
+        # The way from the bound may lie outside the domain, so the slope must have its sign there too.
+        is_regular = all(gen.base.is_positive for gen in slope.generators if gen.base.has(x))
+        side = _evident_sign(slope, domain) if len(slope) == 1 and is_regular else 0
+        for way, ends in zip((side, -side), domain.bounds[x], strict=True) if side else ():
+            with contextlib.suppress(ZeroDivisionError):
+                reached = (end for end in ends if end.is_nonnegative or not x.is_positive)
+                if any(_proved_sign(whole.at(x, end).expr, domain) == way for end in reached):
+                    return way
     return 0
 
 

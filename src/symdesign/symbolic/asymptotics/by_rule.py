@@ -218,6 +218,8 @@ class _Expansion:
         finite = not there.has(sp.oo, -sp.oo, sp.zoo)
         if finite and self._sign(of(there)):
             return Lead(of(there))
+        if finite and isinstance(call, sp.tanh | sp.LambertW):  # their derivatives hold them again
+            return self.of_sum(of(call.args[0]))
         return self._from_slope(Sum.term([(generator(call), 1)]), vanishes=finite)
 
     def _limit(self, lead: Lead) -> sp.Expr:

@@ -26,6 +26,7 @@ _REWRITTEN = {
     sp.acosh: lambda x: sp.log(x + sp.sqrt(x**2 - 1)),
     sp.asinh: lambda x: sp.log(x + sp.sqrt(x**2 + 1)),
 }
+_QUOTIENTS = {sp.sin: (sp.cos, sp.tan), sp.sinh: (sp.cosh, sp.tanh)}
 _PI = frozenset([(generator(sp.pi), 1)])
 
 
@@ -112,6 +113,21 @@ def _hyperbolic(whole: Sum) -> Sum:
         parts.append(
             factor * (of(function(logarithm(Sum.term(monomial)).expr)) if function else Sum.term(monomial))
         )
+    return total(parts)
+
+
+def with_tangents(whole: Sum) -> Sum:
+    """With sin/cos as tan, and sinh/cosh as tanh, where no sine or cosine of that angle is then left."""
+    parts = []
+    for monomial, coefficient in whole:
+        powers = dict(monomial)
+        for gen, n in monomial:
+            if gen.simple and type(gen.base) in _QUOTIENTS and n > 0:
+                below, quotient = (generator(x(*gen.base.args)) for x in _QUOTIENTS[type(gen.base)])
+                if powers.get(below) == -n:
+                    del powers[gen], powers[below]
+                    powers[quotient] = powers.get(quotient, 0) + n
+        parts.append(Sum.term(((gen, n) for gen, n in powers.items() if n), coefficient))
     return total(parts)
 
 

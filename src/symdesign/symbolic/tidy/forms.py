@@ -10,7 +10,7 @@ import sympy as sp
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.identities import with_lowest_orders
 from symdesign.symbolic.normal_form.sums import Sum
-from symdesign.symbolic.normal_form.waves import linear, shortest
+from symdesign.symbolic.normal_form.waves import linear, shortest, with_tangents
 from symdesign.symbolic.tidy.brackets import Stage, is_exponential, reciprocal_term, split
 from symdesign.symbolic.tidy.search import Tidier
 from symdesign.symbolic.tidy.style import Style
@@ -45,7 +45,7 @@ def as_product(whole: Sum, style: Style | None = None) -> sp.Expr:
     if _too_long(whole):
         return whole.expr
     tidier = _tidier(style)
-    return tidier.written(tidier.of_part(shortest(whole)))
+    return tidier.written(tidier.of_part(with_tangents(shortest(whole))))
 
 
 def as_sum(whole: Sum, style: Style | None = None) -> sp.Expr:
