@@ -1,8 +1,9 @@
 """M for curves in common use, beside FriCAS: python -m benchmarks.curves
 
-Each side runs in one warm process, and ours clears its caches before each model. We read and check the
-model, integrate and tidy. FriCAS is given each entry's integrand (f'g'/W + r f g, piece by piece) and finds
-its antiderivative. Its own clock leaves out its start and the loading of its libraries.
+Each side runs through all the models in one warm process, and ours clears its caches before each pass.
+We read and check the model, integrate and tidy. FriCAS is given each entry's integrand (f'g'/W + r f g,
+piece by piece) and finds its antiderivative. Its own clock leaves out its start and the loading of its
+libraries.
 """
 
 import itertools
@@ -61,11 +62,20 @@ def with_fricas(batches):
     return seconds, [not re.search("integral|Error|Cannot", x) for x in said]
 
 
+def ours(curves, use):
+    """For each model, the least seconds of the passes."""
+
+    def one_pass():
+        clear_caches()
+        return [timed(lambda x=x: use(sd.derive(x.model())))[0] for x in curves]
+
+    return np.min([one_pass() for _ in range(REPEATS)], axis=0)
+
+
 def main():
     curves = [curve for curve in CURVES if curve.closed]
     str(sd.derive(curves[0].model()))
-    own = np.array([timed(lambda x=x: sd.derive(x.model()).M, REPEATS, clear_caches)[0] for x in curves])
-    whole = [timed(lambda x=x: str(sd.derive(x.model())), REPEATS, clear_caches)[0] for x in curves]
+    own, whole = ours(curves, lambda d: d.M), ours(curves, str)
     if shutil.which("fricas"):
         peer, closed = with_fricas([list(integrands(x.model())) for x in curves])
     else:

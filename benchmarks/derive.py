@@ -17,8 +17,10 @@ PEER_LIMIT = 20
 
 
 def clear_caches():
+    """All that remember a formula. One with no bound holds something fixed, such as the grammar."""
     for item in gc.get_objects():
-        if type(item) is functools._lru_cache_wrapper and item.__module__.startswith(("sympy", "symdesign")):
+        is_cache = type(item) is functools._lru_cache_wrapper and item.cache_parameters()["maxsize"]
+        if is_cache and item.__module__.startswith(("sympy", "symdesign")):
             item.cache_clear()
 
 
@@ -76,9 +78,12 @@ def main():
         peer = limited(functools.partial(plain, *arguments, t))
         times.append((own, peer))
         row(name, own, peer or f"over {PEER_LIMIT}")
-    own, peer = map(sum, zip(*(pair for pair in times if pair[1]), strict=True))
-    print(f"\nThe {sum(bool(x) for _, x in times)} rows that plain SymPy finishes: ", end="")
-    print(f"{own:.2f} s beside {peer:.1f} s, {peer / own:.0f} times as fast.")
+    finished = sorted((pair for pair in times if pair[1]), key=lambda pair: pair[1])
+    for name, rows in (("that plain SymPy finishes", finished), ("without its two slowest", finished[:-2])):
+        own, peer = map(sum, zip(*rows, strict=True))
+        print(
+            f"\nThe {len(rows)} rows {name}: {own:.2f} s beside {peer:.1f} s, {peer / own:.0f} times as fast."
+        )
     print(f"All {len(times)} rows: {sum(x for x, _ in times):.2f} s; the slowest, {max(times)[0]:.3f} s.")
 
 

@@ -22,7 +22,7 @@ def tried(seed):
     return case.kind, ending, time.perf_counter() - started
 
 
-def main(count=550):
+def main(count=750):
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(tried, range(count)))
     counts = collections.defaultdict(collections.Counter)

@@ -119,6 +119,50 @@ class Draw(random.Random):
         f += [f"sqrt({r}+sin(t)^2)", f"1/(1+exp(-{r}*t))", f"erf({r}*t)", f"exp(sin({r}*t))", "t^t"]
         return replace(self.smooth(), kind="other functions", f=[self.choice(f)])
 
+    def usual(self, kind, shapes):
+        """One of these curves under a kernel in common use, with k as a symbol for half of them."""
+        r, k = self.ratio(), self.ratio()
+        u, v = self.choice(
+            [("t", "1"), (f"exp({r}*t)", f"exp(-{r}*t)"), ("(4/5)^-t", "(4/5)^t"), ("1+t", "1")]
+        )
+        f, values = self.choice(shapes), {"k": k} if self.random() < 0.5 else {}
+        f = f if values else f.replace("k", k)
+        more = self.choice([[], [], ["1"]])
+        return replace(self.smooth(), kind=kind, f=[*more, f], u=u, v=v, values=values)
+
+    def rational(self):
+        n, c = self.randint(2, 4), self.ratio()
+        shapes = ["t/(k+t)", "t/(k+t)^2", f"t^{n}/(k^{n}+t^{n})", f"1/(1+(t-{c})^2/k^2)", f"t/(k+t+{c}*t^2)"]
+        return self.usual("rational in t", [*shapes, f"(1+{c}*t)/((k+t)*(1+t^2))", f"1/(k+t)^{n}"])
+
+    def sigmoid(self):
+        c = self.ratio()
+        shapes = [f"1/(1+{c}*exp(-k*t))", f"1/(1+exp(-k*(t-{c})))^2", f"tanh(k*(t-{c}))", "1/cosh(k*t)"]
+        shapes += [f"exp(-{c}*exp(-k*t))", "1/cosh(k*t)^2", f"(1-exp(-k*t))/({c}+exp(-k*t))"]
+        return self.usual("rational in e^(kt), Gompertz", shapes)
+
+    def root(self):
+        c, n = self.ratio(), self.randint(2, 3)
+        shapes = [
+            f"t^(1/{n})/(k+t^(1/{n}))",
+            "sqrt(t)/(k+t)",
+            f"t^{c}*exp(-k*t)",
+            "exp(-k*sqrt(t))",
+            "exp(-k/t)",
+        ]
+        return self.usual("roots, powers times exponentials", shapes)
+
+    def primitive(self):
+        shapes = [
+            "log(k+t)",
+            "atan(k*t)",
+            "log(1+k*t^2)",
+            "log(1+exp(k*t))",
+            "log(cosh(k*t))",
+            "log(t/(k+t))",
+        ]
+        return replace(self.usual("with a rational derivative", shapes), u="t", v="1")
+
     def invalid(self):
         case = replace(self.smooth(), kind="invalid")
         c, f = self.inside(case), case.f[0]
@@ -147,6 +191,10 @@ KINDS = (
     "inverse",
     "general",
     "invalid",
+    "rational",
+    "sigmoid",
+    "root",
+    "primitive",
 )
 
 

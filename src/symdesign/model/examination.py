@@ -195,7 +195,7 @@ def _needed(model: Statement, finding: _Finding) -> Iterator[Condition]:
             for whole in (of(u), of(v), wronskian(u, v, t)):
                 yield from conditions.keeping_sign(whole, stretch)
     # A regression function must not vanish throughout.
-    factors = (sp.factor_terms(x).as_independent(t, as_Add=False)[0] for x in model.f)
+    factors = (sp.factor_terms(x).as_independent(t, as_Add=False)[0] for x in model.f if x.free_symbols - {t})
     yield from nonzero((of(x) ** -1 for x in factors if x.free_symbols), model.domain)
     if model.triangular and not examiner.has_kernel:
         needs = (model.u, model.v, wronskian(model.u, model.v, t).expr)

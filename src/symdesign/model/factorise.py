@@ -21,11 +21,12 @@ _PLACES = [sp.Rational(k, 1009) for k in (1, 160, 371, 505, 688, 842, 1008)]
 
 
 def _pairs(s: sp.Symbol, t: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain, count: int = 3) -> list[Point]:
-    return [
-        {**point, s: (a + (b - a) * x).xreplace(point), t: (a + (b - a) * y).xreplace(point)}
-        for point in domain.samples(count)
-        for x, y in itertools.combinations(_PLACES, 2)
-    ]
+    pairs: list[Point] = []
+    for point in domain.samples(count):
+        lo, length = a.xreplace(point), (b - a).xreplace(point)
+        times = [lo + length * x for x in _PLACES]
+        pairs += [{**point, s: x, t: y} for x, y in itertools.combinations(times, 2)]
+    return pairs
 
 
 def _differ(left: sp.Expr, right: sp.Expr, point: Point) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 import threading
 import weakref
 from collections.abc import Iterable, Sequence
@@ -62,17 +63,19 @@ ONE: Monomial = frozenset()
 
 
 def number(value: Number) -> Number:
-    return value.numerator if value.denominator == 1 else value
+    """A whole number as an int, whose arithmetic is some twenty times as fast."""
+    return value if type(value) is int or value.denominator > 1 else value.numerator
 
 
 def times(left: Monomial, right: Monomial) -> Monomial:
     if not left or not right:
         return left or right
     powers = dict(left)
+    if powers.keys().isdisjoint(dict(right)):
+        return left | right  # a union need not hash the exponents again
     for gen, exponent in right:
-        total = powers.get(gen, 0) + exponent
-        if total:
-            powers[gen] = total
+        if total := powers.get(gen, 0) + exponent:
+            powers[gen] = number(total)
         else:
             del powers[gen]
     return frozenset(powers.items())
@@ -86,18 +89,25 @@ def collected(pairs: Iterable[tuple[Monomial, Number]]) -> Terms:
     terms: Terms = {}
     for monomial, coefficient in pairs:
         terms[monomial] = terms[monomial] + coefficient if monomial in terms else coefficient
-    return {monomial: coefficient for monomial, coefficient in terms.items() if coefficient}
+    return {monomial: number(c) for monomial, c in terms.items() if c}
 
 
 def content(terms: Terms) -> tuple[Number, Monomial, Terms]:
     """The positive number and the monomial that all terms share, and what is left without them."""
-    rows = [dict(monomial) for monomial in terms]
-    lowest = {gen: min(row.get(gen, 0) for row in rows) for gen in set().union(*rows)}
-    shared = frozenset((gen, exponent) for gen, exponent in lowest.items() if exponent)
-    scale, removed = common(terms.values()), inverse(shared)
-    if scale == 1:
-        return 1, shared, {times(m, removed): number(c) for m, c in terms.items()}
-    return number(scale), shared, {times(m, removed): number(c / scale) for m, c in terms.items()}
+    exponents: dict[Generator, list[Number]] = {}
+    for monomial in terms:
+        for gen, exponent in monomial:
+            exponents.setdefault(gen, []).append(exponent)
+    shared = frozenset(
+        (gen, lowest) for gen, own in exponents.items() if (lowest := min(own)) < 0 or len(own) == len(terms)
+    )
+    above = math.gcd(*[c.numerator for c in terms.values()])
+    below = math.lcm(*[c.denominator for c in terms.values()])
+    removed = inverse(shared)
+    rest: Terms = {
+        times(m, removed): c.numerator // above * (below // c.denominator) for m, c in terms.items()
+    }
+    return above if below == 1 else Fraction(above, below), shared, rest
 
 
 def common(numbers: Iterable[Number]) -> Fraction:
@@ -111,7 +121,7 @@ def _vectors(*polynomials: Terms) -> tuple[list[Generator], list[dict[tuple[Numb
     )
     return gens, [
         {
-            tuple(powers.get(gen, 0) for gen in gens): c
+            tuple([powers.get(gen, 0) for gen in gens]): c
             for powers, c in zip(map(dict, terms), terms.values(), strict=True)
         }
         for terms in polynomials
@@ -161,9 +171,7 @@ def factors(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
     if len(terms) > _MOST_TERMS or len(gens) > _MOST_GENERATORS:
         return whole
     steps = [_step(gen, column) for gen, column in zip(gens, zip(*vectors, strict=True), strict=True)]
-    scaled = {
-        tuple(e // step for e, step in zip(vector, steps, strict=True)): c for vector, c in vectors.items()
-    }
+    scaled = {tuple(map(operator.floordiv, vector, steps)): c for vector, c in vectors.items()}
     columns = list(zip(*scaled, strict=True))
     # Linear in a generator, with a single term on one side: there is nothing to find.
     if any(max(column) == 1 and sum(column) in (1, len(column) - 1) for column in columns):
@@ -177,6 +185,9 @@ def factors(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
     ring = flint.fmpq_mpoly_ctx.get(("x", len(gens)))
     unit, found = ring.from_dict({vector: int(c) for vector, c in scaled.items()}).factor()
 
+    if [n for _, n in found] == [1]:
+        return whole
+
     def unscaled(factor: Any) -> Terms:
         pairs = factor.to_dict().items()
         return _terms(
@@ -188,4 +199,6 @@ def factors(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
 
 def _step(gen: Generator, exponents: Sequence[Number]) -> Number:
     """The power of a generator that is taken as the variable. exp(2x) - 1 is not split."""
-    return number(common([*exponents, 1] if gen.simple and gen.base is not sp.E else exponents))
+    if gen.simple and gen.base is not sp.E:
+        return number(common([*exponents, 1])) if Fraction in map(type, exponents) else 1
+    return number(common(exponents))

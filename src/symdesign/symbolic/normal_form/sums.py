@@ -37,6 +37,7 @@ _LARGEST_BITS = 1_000_000
 class Sum:
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
+        self._hash: int | None = None
 
     @staticmethod
     def term(monomial: Iterable[tuple[Generator, Number]] = ONE, coefficient: Number = 1) -> Sum:
@@ -52,7 +53,12 @@ class Sum:
         return isinstance(other, Sum) and self.terms == other.terms
 
     def __hash__(self) -> int:
-        return hash(frozenset(self.terms.items()))
+        if self._hash is None:
+            self._hash = hash(frozenset(self.terms.items()))
+        return self._hash
+
+    def __reduce__(self) -> tuple[type[Sum], tuple[Terms]]:
+        return Sum, (self.terms,)  # generators have other hashes in another process
 
     def __add__(self, other: Sum) -> Sum:
         return total([self, other])
@@ -65,10 +71,15 @@ class Sum:
 
     def __mul__(self, other: Sum | Number) -> Sum:
         if not isinstance(other, Sum):
-            return Sum({m: c * other for m, c in self} if other else {})
-        if len(self) > 1 < len(other) and len(self) * len(other) > _LARGEST_PRODUCT:
+            return self if other == 1 else Sum({m: number(c * other) for m, c in self} if other else {})
+        left, right = self.terms, other.terms
+        if len(left) == 1 or len(right) == 1:  # no two products are alike
+            return Sum({times(m, n): number(c * d) for m, c in left.items() for n, d in right.items()})
+        if len(left) * len(right) > _LARGEST_PRODUCT:
             return self.packed() * other.packed()
-        return Sum(monomials.collected((times(m, n), c * d) for m, c in self for n, d in other))
+        return Sum(
+            monomials.collected([(times(m, n), c * d) for m, c in left.items() for n, d in right.items()])
+        )
 
     def __truediv__(self, other: Sum) -> Sum:
         """The quotient, with a divisor's factors cancelled where they go into the dividend."""
@@ -76,14 +87,15 @@ class Sum:
         return result.cancelled() if len(other) > 1 else result
 
     def __pow__(self, n: int) -> Sum:
+        if n == 1:
+            return self
         if n < 0 and not self.factored():
             raise ZeroDivisionError("division by zero")
         if n < 0 or len(self) == 1:
             ((monomial, coefficient),) = self.factored() if len(self) > 1 else self
             check_size(coefficient, n)
-            raised = Sum.term(
-                ((g, number(e * n)) for g, e in monomial if n), number(Fraction(coefficient) ** n)
-            )
+            scale = coefficient ** abs(n) if n >= 0 or coefficient in (1, -1) else Fraction(coefficient) ** n
+            raised = Sum.term([(g, number(e * n)) for g, e in monomial if n], number(scale))
             return raised.loosened() if n < 0 else raised
         if self and n > 1 and (n > 40 or math.comb(n + len(self) - 1, n) > _LARGEST_POWER):
             return self.packed() ** n
@@ -127,9 +139,8 @@ class Sum:
         for monomial, coefficient in self:
             images = {pair: found for pair in monomial if (found := image(*pair)) is not None}
             ordered = sorted(images, key=lambda pair: pair[0].key) if len(images) > 2 else images
-            parts.append(
-                product([Sum.term(monomial - images.keys(), coefficient), *map(images.__getitem__, ordered)])
-            )
+            kept = Sum({monomial.difference(images): coefficient})
+            parts.append(product([kept, *map(images.__getitem__, ordered)]) if images else kept)
         return total(parts)
 
     def loosened(self) -> Sum:
@@ -201,11 +212,12 @@ UNIT = Sum.term()
 
 
 def total(parts: Iterable[Sum]) -> Sum:
-    return Sum(monomials.collected(pair for part in parts for pair in part))
+    return Sum(monomials.collected([pair for part in parts for pair in part.terms.items()]))
 
 
 def product(parts: Iterable[Sum]) -> Sum:
-    return functools.reduce(Sum.__mul__, parts, UNIT)
+    factors = iter(parts)
+    return functools.reduce(Sum.__mul__, factors, next(factors, UNIT))
 
 
 def as_rational(value: Number) -> sp.Rational:

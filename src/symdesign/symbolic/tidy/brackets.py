@@ -41,6 +41,7 @@ def _label(gen: Generator) -> str:
     )
 
 
+@functools.lru_cache(maxsize=4096)
 def split(whole: Sum) -> tuple[Sum, Sum]:
     """The factor that all terms share, which clears their denominators too, and the rest."""
     scale, shared, terms = monomials.content(whole.terms)
@@ -54,6 +55,7 @@ def is_exponential(gen: Generator) -> bool:
 class Brackets:
     def __init__(self) -> None:
         self._known: dict[Bracket, Sum] = {}
+        self.factored = functools.cache(self._factored)
         self.of: dict[Generator, Bracket] = {}
 
     def around(self, content: Sum, stage: Stage) -> Sum:
@@ -61,8 +63,9 @@ class Brackets:
         if len(content) <= 1:
             return content
         if (key := Bracket(content, stage)) not in self._known:
-            side = monomials.leading_sign(content.terms)
-            content *= side
+            if monomials.leading_sign(content.terms) < 0:
+                self._known[key] = -self.around(-content, stage)
+                return self._known[key]
             # The name decides the order of generators, so it depends on the content alone.
             listed = sorted(
                 (sorted((_label(g), str(e)) for g, e in monomial), str(c)) for monomial, c in content
@@ -71,10 +74,10 @@ class Brackets:
                 sp.Symbol("~" + hashlib.blake2b(f"{stage}{listed}".encode(), digest_size=10).hexdigest())
             )
             self.of[gen] = Bracket(content, stage)
-            self._known[key] = Sum.term([(gen, 1)], side)
+            self._known[key] = Sum.term([(gen, 1)])
         return self._known[key]
 
-    def factored(self, whole: Sum, stage: Stage) -> Sum:
+    def _factored(self, whole: Sum, stage: Stage) -> Sum:
         """One term, with a bracket for each irreducible factor."""
         if len(whole) <= 1:
             return whole

@@ -128,7 +128,7 @@ class Tidier(Writer):
             return whole
         forms = [whole, _joined_logarithms(whole)]
         if splits := list(self._splits(whole)):
-            groups = min(splits, key=lambda groups: self._estimate(groups, stage))
+            groups = min(splits, key=lambda x: self._estimate(x, stage)) if splits[1:] else splits[0]
             forms.append(self._merged([self.best(group, stage) for group in groups]))
         for images in self._shifts if stage is Stage.FREE else ():
             if (moved := _replaced(whole, images)) != whole and len(moved) <= len(whole):

@@ -34,6 +34,7 @@ Power = tuple[tuple[tuple[sp.Expr, Number], ...], Sum]
 """Bases, each with its share of a common exponent, and that exponent."""
 
 
+@functools.lru_cache(maxsize=1024)
 def _digits(number: Number) -> int:
     below = 0 if number.denominator == 1 else 1 + limits.digits_of(number.denominator.bit_length() + 3)
     return limits.digits_of(abs(number.numerator).bit_length() + 3) + below
