@@ -172,7 +172,7 @@ def _block(block: Block) -> list[str]:
 
 def _formula(formula: Formula) -> list[str]:
     name, value = text(formula.label), formula.value
-    if not is_array(value) or len(text(formula)) <= _WIDTH * 0.7:
+    if not is_array(value) or (not is_matrix(value) and len(text(formula)) <= _WIDTH * 0.7):
         return [text(formula)]
     if max(map(len, shown := _matrix(value))) <= _WIDTH + 4:
         lines = [f"{name} =", *(f"    {row}" for row in shown)]

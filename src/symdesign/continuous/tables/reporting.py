@@ -121,9 +121,13 @@ def _failed(kernel: Any, error: SymdesignError) -> tuple[list[str], dict[str, An
 
 def _notes(rows: Mapping[int, _Row], times_f: bool) -> Iterator[Note]:
     shared: dict[str, list[int]] = {}
+    needs = {k: row.needs(times_f)[1] for k, row in rows.items()}
+    first, *others = needs.values() or [[]]
+    if common := [x for x in first if others and all(x in own for own in others)]:
+        yield Note(list(rows), Line("All rows need", common))
     for k, row in rows.items():
-        if needs := row.needs(times_f)[1]:
-            yield Note({k}, Line(f"Row {k + 1} needs", needs))
+        if own := [x for x in needs[k] if x not in common]:
+            yield Note({k}, Line(f"Row {k + 1} needs", own))
         if row.variance is not None:
             variance = Formula(label("D_star", row.d.t, row.d.s), row.variance)
             yield Note({k}, Line(f"Row {k + 1} in decimals", [variance]))
