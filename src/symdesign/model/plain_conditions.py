@@ -60,7 +60,7 @@ def _deciding_ends(whole: Sum, over: tuple[sp.Symbol, sp.Expr, sp.Expr], inside:
     if inside.implies(Condition(whole.expr, "!=")) and (start := whole.at(t, lo)):
         return [start.expr]
     ends, slope = [whole.at(t, x).expr for x in (lo, hi)], whole.diff(t).grouped(lambda gen: t in gen.symbols)
-    is_monotone = len(slope) == 1 and inside.sign(Sum.term(*slope).expr)
+    is_monotone = len(slope) == 1 and inside.sign(Sum.term(next(iter(slope))).expr)
     return ends if is_monotone and all(inside.implies(Condition(x, "!=")) for x in ends) else []
 
 
