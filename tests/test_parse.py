@@ -84,7 +84,7 @@ def test_names_are_whole_and_only_pi_and_e_are_constants():
         (r"\cos \omega t \, t", "ambiguous"),
         (r"\Phi(t)", "ambiguous"),
         (r"2s \wedge t", "expected"),
-        ("Exp[-t]", "Did you mean exp"),
+        ("Exp(-t)", "Did you mean exp"),
         (r"c_2 \pm t", "ambiguous"),
         (r"$t^23$", "ambiguous"),
         (r"2\frac12", "ambiguous"),

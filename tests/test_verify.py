@@ -137,7 +137,7 @@ def test_what_the_claims_leave_open_is_said():
     exact_end = sd.Model("1 + t", kernel="brownian", interval=(0, 1))
     assert {x.status for x in sd.verify(exact_end, P_a=1, P_b=0, p=0).checks.values()} == {"undecided"}
     with pytest.raises(sd.ParseError, match="right side"):
-        sd.verify(kinked, D_star="D^{*} = 1")
+        sd.verify(kinked, D_star="x^{2} = 1")
 
 
 @pytest.mark.parametrize(

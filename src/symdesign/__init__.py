@@ -25,6 +25,8 @@ from symdesign.notation.parse import parse
 from symdesign.plots.figures import plot
 from symdesign.search.optimize import optimize
 from symdesign.verification.results import Check, Verification
+from symdesign.verification.tables.results import TableVerification
+from symdesign.verification.tables.verify_table import verify_table
 from symdesign.verification.verify import verify
 
 __version__ = "0.1.0"
@@ -42,6 +44,7 @@ __all__ = [
     "ParseError",
     "SymdesignError",
     "Table",
+    "TableVerification",
     "Transformation",
     "Verification",
     "derive",
@@ -55,4 +58,5 @@ __all__ = [
     "plot",
     "table",
     "verify",
+    "verify_table",
 ]

@@ -34,10 +34,11 @@ from symdesign.paper.export import export
 from symdesign.paper.tables import compare
 from symdesign.readers import specfile
 from symdesign.readers.datafile import read_series
-from symdesign.readers.decoding import read_bytes
+from symdesign.readers.decoding import decoded, read_bytes
 from symdesign.report.result import FORMATS
 from symdesign.report.text import plural
 from symdesign.search.optimize import optimize
+from symdesign.verification.tables.verify_table import verify_table
 from symdesign.verification.verify import verify
 
 
@@ -75,7 +76,11 @@ def derive_command(**options: Any) -> None:
     emit(derivation.normalized() if options["normalized"] else derivation, options)
 
 
-@verb("verify", 't --kernel "ou(k)" --interval 1 2 --P-a "k-1" --P-b "k+\\frac12" --p "k^2"')
+@verb(
+    "verify",
+    't --kernel "ou(k)" --interval 1 2 --P-a "k-1" --P-b "k+\\frac12" --p "k^2"',
+    '"t^2 + nu" --table paper.tex --label tab:quadratic',
+)
 @model_options
 @click.option(
     "--P-a", "--P_a", "--p-a", "P_a", metavar="FORMULA", help="The claimed mass at a; [x, y] for several F."
@@ -91,15 +96,47 @@ def derive_command(**options: Any) -> None:
     metavar="FORMULA",
     help="The claimed D*; [[x, y], [y, z]] for several F.",
 )
+@click.option("--M", "--m", "M", metavar="FORMULA", help="The claimed information, the inverse of D*.")
 @click.option("--times-f", is_flag=True, help="The masses and the density are claimed times f.")
 @click.option("--scale", metavar="FORMULA", help="Their constant, if it is not to be left free.")
+@click.option("--rounded", is_flag=True, help="A decimal stands for whatever rounds to it.")
+@click.option(
+    "--table", metavar="FILE", help="Judge a table in LaTeX or Markdown, with a kernel in each row."
+)
+@click.option(
+    "--label", metavar="KEY", help="With --table: the label or the number of one of several tables."
+)
 @output_options(plots=False)
 def verify_command(**options: Any) -> int:
     """Prove or refute closed forms. With no claim, check the derivation itself."""
-    claims = {name: options[name] for name in ("P_a", "P_b", "p", "f_tilde", "D_star", "times_f", "scale")}
-    verification = verify(model_from(options), **claims)
-    emit(verification, options)
-    return 0 if verification.ok else Status.NOT_CONFIRMED
+    claims = {
+        name: options[name] for name in ("P_a", "P_b", "p", "f_tilde", "D_star", "M", "times_f", "scale")
+    }
+    if options["table"] is not None:
+        result = _verified_table(options, claims)
+    elif options["label"] is not None:
+        raise SymdesignError("--label picks a table, so it needs --table.")
+    else:
+        result = verify(model_from(options), **claims, rounded=options["rounded"])
+    emit(result, options)
+    return 0 if result.ok else Status.NOT_CONFIRMED
+
+
+def _verified_table(options: dict[str, Any], claims: dict[str, Any]) -> Any:
+    others = (*claims, "u", "v", "kernel", "variable", "subs", "mean", "at")
+    if extra := [name for name in others if options[name]]:
+        raise SymdesignError(
+            f"--{extra[0].replace('_', '-')} does not go with --table, which has the kernels and claims."
+        )
+    if not (f := options["f"]):
+        raise SymdesignError("give the regression functions of the table.")
+    keywords = {
+        name: options[name]
+        for name in ("label", "assume", "rounded", "time_limit")
+        if options[name] is not None
+    }
+    text = decoded(read_bytes(options["table"]))
+    return verify_table(f[0] if len(f) == 1 else list(f), text, options["interval"], **keywords)
 
 
 @verb("table", '"t^2" --kernel brownian --kernel "ou(k)" --u "t^2" --v t --columns P_a P_b p D_star')

@@ -79,8 +79,18 @@ def _notes(model: Statement, segments: Sequence[Segment]) -> Iterator[str]:
             f"f does not depend on {text(model.t)}, since {text(names[0])} is a parameter. If that is not "
             "meant, write a product with *, or name the variable."
         )
+    yield from likely_constants(model.spec)
     if any(segment.stretch.hi.has(Root) for segment in segments):
         yield _DECIMAL_KINK
+
+
+def likely_constants(spec: Spec) -> Iterator[str]:
+    """Notes on parameters that other systems would take for constants."""
+    given = [*spec.formulas, spec.a, spec.b]
+    if any(power.base.is_Symbol and power.base.name == "E" for x in given for power in x.atoms(sp.Pow)):
+        yield "E is a parameter here. If Euler's number is meant, write e or exp(...)."
+    if any(x.name == "Pi" for x in symbols_of(given)):
+        yield "Pi is a parameter here. If the constant is meant, write pi."
 
 
 def _valid_somewhere(model: Statement) -> _Finding:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -14,9 +15,11 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.errors import ModelError, ParseError, SymdesignError
-from symdesign.notation.parse import read
+from symdesign.errors import ModelError, SymdesignError
+from symdesign.notation.parse import read, source_of, worked_out
+from symdesign.notation.quantities import Quantity, checked_sides, quantity
 from symdesign.notation.sizes import checked_power, checked_size
+from symdesign.notation.wrapping import without_sides
 from symdesign.numerics.functions import FUNCTIONS, plain
 from symdesign.numerics.quadrature import Integral
 from symdesign.numerics.tolerances import HUGE
@@ -31,16 +34,25 @@ _NOT_FINITE = {"oo", "inf", "infinity", "nan"}
 _OPAQUE = (AppliedUndef, sp.Derivative, sp.Subs, sp.Integral)
 
 
-def _read(source: str, name: str) -> Any:
-    if name != "assume" and re.match(r"[^=<>!,]{1,30}=[^=]", source) and source.count("=") == 1:
-        raise ParseError(f"{name}: this is an equation. Give only the formula on its right side.")
+def _read(given: str, name: str) -> Any:
+    with naming(name):
+        source = source_of(given)
+        if name != "assume":
+            source = without_sides(source)
+            checked_sides(source, quantity(name.partition("[")[0]) or Quantity(name))
+        found = worked_out(read(source))
+    if isinstance(found, sp.Basic) and {x.name.lower() for x in found.atoms(sp.Symbol)} & _NOT_FINITE:
+        raise ModelError(f"{name} must be finite, not {given.strip()}.")
+    return found
+
+
+@contextlib.contextmanager
+def naming(name: str) -> Iterator[None]:
+    """An error says which argument it is about."""
     try:
-        found = read(source)
+        yield
     except SymdesignError as error:
         raise type(error)(f"{name}: {error}") from None
-    if isinstance(found, sp.Basic) and {x.name.lower() for x in found.atoms(sp.Symbol)} & _NOT_FINITE:
-        raise ModelError(f"{name} must be finite, not {source.strip()}.")
-    return found
 
 
 def _exact(number: Any) -> sp.Expr:

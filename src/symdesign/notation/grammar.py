@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 from lark import Lark, Token, Tree
@@ -12,8 +12,12 @@ from lark.lexer import Lexer
 
 from symdesign.errors import LimitError, ParseError
 from symdesign.notation.idioms import rewritten
-from symdesign.notation.tex_tokens import is_latex, latex_tokens
-from symdesign.notation.tokens import located, text_tokens, token
+from symdesign.notation.tex_integrals import with_integrals
+from symdesign.notation.tex_tokens import latex_tokens
+from symdesign.notation.text_tokens import text_tokens
+from symdesign.notation.tokens import CLOSERS, located, token
+from symdesign.notation.trees import depth_of
+from symdesign.notation.wrapping import Source
 from symdesign.runtime import limits
 
 # A run is what stands side by side. Which of its factors a function takes is settled by the builder.
@@ -33,13 +37,14 @@ run: power+
      | _LSQB either (_COMMA either)* _RSQB -> square
      | _LBAR sum _RBAR -> absolute
      | _FRAC group group -> fraction
+     | BEGIN row (_ROW row)* _END -> matrix
      | _ROOT (_LSQB sum _RSQB)? group -> root
 group: _LBRACE either _RBRACE
+row: either (_COMMA either)*
 %declare NUMBER NAME FUNC SIGN TIMES REL _POW _COMMA _AND _OR _FRAC _ROOT
-%declare _OPEN _CLOSE _LSQB _RSQB _LBRACE _RBRACE _LBAR _RBAR
+%declare _OPEN _CLOSE _LSQB _RSQB _LBRACE _RBRACE _LBAR _RBAR BEGIN _ROW _END
 """
-_CLOSERS = {"_OPEN": "_CLOSE", "_LSQB": "_RSQB", "_LBRACE": "_RBRACE", "_LBAR": "_RBAR"}
-_VALUE_ENDS = {"NUMBER", "NAME", "POSITIVE", *_CLOSERS.values()}
+_VALUE_ENDS = {"NUMBER", "NAME", "POSITIVE", *CLOSERS.values()}
 
 
 class _Given(Lexer):
@@ -71,10 +76,10 @@ def _balanced(tokens: Iterable[Token], source: str) -> list[Token]:
                 item = token("_OR", "|", place)
             else:
                 item = token("_LBAR", "|", place)
-        if item.type in _CLOSERS:
+        if item.type in CLOSERS:
             opened.append(item)
             limits.within(len(opened), limits.NESTING, "the depth of nesting")
-        elif item.type in _CLOSERS.values() and (not opened or _CLOSERS[opened.pop().type] != item.type):
+        elif item.type in CLOSERS.values() and (not opened or CLOSERS[opened.pop().type] != item.type):
             raise ParseError(located(f"the bracket {item} has no matching opening bracket.", source, place))
         result.append(item)
     if opened:
@@ -84,18 +89,20 @@ def _balanced(tokens: Iterable[Token], source: str) -> list[Token]:
     return result
 
 
-def syntax_tree(source: str) -> Tree[Token]:
-    limits.within(len(source), limits.FORMULA_LENGTH, "the number of characters in the formula")
+def syntax_tree(source: Source, functions: Container[str] = ()) -> Tree[Token]:
+    """``functions`` are further names that may be called."""
     try:
-        tokens = _balanced(latex_tokens(source) if is_latex(source) else text_tokens(source), source)
+        tokens = _balanced(latex_tokens(source) if source.latex else text_tokens(source), source.given)
     except RecursionError:
         raise LimitError(f"the depth of nesting is past the limit of {limits.NESTING}.") from None
     if not tokens:
         raise ParseError("the formula is empty.")
     try:
-        return _parser().parse(rewritten(tokens, source))
+        tree = _parser().parse(rewritten(with_integrals(tokens, source), source.given, functions))
     except UnexpectedToken as error:
         if error.token.type == "$END":
-            raise ParseError(located("the formula ends too early.", source, len(source))) from None
+            raise source.refusal("the formula ends too early.", len(source.given)) from None
         message = f"this is not a formula: {error.token.value!r} is not expected here."
-        raise ParseError(located(message, source, error.token.start_pos or 0)) from None
+        raise source.refusal(message, error.token.start_pos) from None
+    limits.within(depth_of(tree), limits.NESTING, "the depth of nesting")
+    return tree

@@ -2,17 +2,37 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Container
+
 from lark import Token
 
 from symdesign.errors import ParseError
-from symdesign.notation.tokens import located, token
+from symdesign.notation.tokens import depth_change, located, token
 
 _SEPARATORS = {"SIGN", "_COMMA", "_OPEN", "_CLOSE", "_LSQB", "_RSQB", "_LBRACE", "_RBRACE", None}
+_SHAPES = {"NAME": "n", "PRIME": "'", "_LBRACE": "{", "_RBRACE": "}"}
 
 
-def rewritten(tokens: list[Token], source: str) -> list[Token]:
+def rewritten(tokens: list[Token], source: str, functions: Container[str]) -> list[Token]:
     """The tokens, whose brackets are balanced, in the terms of the grammar."""
-    return _with_called_exponents(_with_positive_parts(_with_calls(tokens, source), source))
+    tokens = _with_calls(_with_functions(tokens, functions), source)
+    return _with_called_exponents(_with_positive_parts(tokens, source))
+
+
+def _with_functions(tokens: list[Token], functions: Container[str]) -> list[Token]:
+    """One of these names is a function before a round bracket, also with braces and primes between."""
+    result: list[Token] = []
+    for item in tokens:
+        result.append(item)
+        if item.type == "_OPEN":
+            tail = "".join(_SHAPES.get(x.type, "?") for x in result[-12:-1])
+            if match := re.search(r"(?:\{n\}(?=')|n)'*(?=\{?$)", tail):
+                start, end = (len(result) - 1 - len(tail) + k for k in match.span())
+                name = next(x for x in result[start:end] if x.type == "NAME")
+                if name in functions:
+                    result[start:end] = [name.update("FUNC", name + "'" * match[0].count("'"))]
+    return result
 
 
 def _call(name: str, first: list[Token], second: Token) -> list[Token]:
@@ -27,7 +47,7 @@ def _with_calls(tokens: list[Token], source: str) -> list[Token]:
     for k, item in enumerate(tokens):
         outer, before, _, after = kinds[k : k + 4]
         if item == "Gamma" and after == "_OPEN":
-            item = token("FUNC", item, item.start_pos or 0, item.end_pos)
+            item = token("FUNC", "Gamma(", item.start_pos or 0, item.end_pos)
         elif item == "Phi" and after == "_OPEN":
             message = "Phi(x) is ambiguous: write (1 + erf(x/sqrt(2)))/2 for the normal law, or Phi*(x)."
             raise ParseError(located(message, source, item.start_pos or 0))
@@ -74,11 +94,11 @@ def _with_called_exponents(tokens: list[Token]) -> list[Token]:
             if item.type == "FUNC"
             else None
         )
-        if before == "_POW" and following.type == "_OPEN":
+        if before == "_POW" and following.type in ("_OPEN", "_LSQB"):
             result.append(token("_LBRACE", "(", item.start_pos or 0))
             ends.append(depth)
         result.append(item)
-        depth += (item.type == "_OPEN") - (item.type == "_CLOSE")
-        if item.type == "_CLOSE" and ends and ends[-1] == depth:
+        depth += depth_change(item)
+        if depth_change(item) < 0 and ends and ends[-1] == depth:
             result.append(token("_RBRACE", ")", ends.pop()))
     return result

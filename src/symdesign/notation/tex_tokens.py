@@ -8,24 +8,31 @@ from collections.abc import Iterator
 from lark import Token
 
 from symdesign.errors import ParseError
-from symdesign.notation.tokens import LETTERS, located, raised, spelled, symbol, token
+from symdesign.notation.calls import function_key
+from symdesign.notation.tokens import LETTERS, raised, spelled, symbol, token
+from symdesign.notation.wrapping import Source, blank
 from symdesign.numerics.functions import NAMED
-from symdesign.report.tex_text import GREEK_COMMANDS
+from symdesign.report.tex_text import GREEK_COMMANDS, UPRIGHT
 
 # Spacing, sizes and struts. Struts also appear as superscripts, to make room in a table.
-_STRUT = r"\\rule\s*(?:\[[^\]]*\])?\{[^{}]*\}\{[^{}]*\}|\\(?:[vh]?phantom|hspace\*?|label)\{[^{}]*\}"
+_GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+_STRUT = rf"\\rule\s*(?:\[[^\]]*\])?{_GROUP}{_GROUP}|\\(?:[vh]?phantom|hspace\*?){_GROUP}"
 _IGNORED = re.compile(
     rf"\^\s*\{{\s*(?:{_STRUT})?\s*\}}|{_STRUT}|\\(?:left|right)\.|\\[,;:! >\n]|~"
-    r"|\\(?:q?quad|displaystyle|textstyle|scriptstyle|dst|small|footnotesize|allowbreak|nonumber|rm"
+    r"|\\(?:q?quad|displaystyle|textstyle|scriptstyle|dst|small|footnotesize|allowbreak|(?:no)?limits|rm|normalsize"
+    r"|scriptsize|ensuremath|xspace|hline|hfill|mathop|mathord|smash|neg(?:thin|med|thick)space"
     r"|(?:math)?strut|(?:thin|med|thick|en)space|[bB]igg?[lrm]?(?!\||\\[lr]?vert))(?![A-Za-z])"
 )
-_DELIMITED = re.compile(r"\s*(?:\$\$(.*)\$\$|\$(.*)\$|\\\[(.*)\\\]|\\\((.*)\\\))\s*", re.DOTALL)
-_WRAPPED = re.compile(r"((?:[\s{]|\\(?:small|footnotesize))*)\$([^$]*)\$([\s}]*)")
 _UNIT = re.compile(
-    r"\\(?:begin|end)\s*\{\w+\*?\}|\\\\(?:\[[^\]]*pt\])?|\\[A-Za-z]+|\\.|[⁻⁺]?[⁰¹²³⁴-⁹]+|[<>]=|\S", re.DOTALL
+    r"\\(?:begin|end)\s*\{\w+\*?\}|\\\\\*?(?:\[\s*-?[0-9.]+\s*(?:pt|mm|cm|em|ex|in)\s*\])?|\\[A-Za-z]+|\\.|[⁻⁺]?[⁰¹²³⁴-⁹]+|[<>]=|\S",
+    re.DOTALL,
 )
-_WORD = re.compile(r"\s*\{\s*([A-Za-z][A-Za-z0-9]*)\s*\}")
-_FONTS = {r"\mathrm", r"\mathit", r"\operatorname", r"\text", r"\textrm", r"\mbox"}
+_WORD = re.compile(r"\s*(?:\{\s*([A-Za-z][A-Za-z0-9]*)\s*\}|([A-Za-z]))")
+_FONTS = {r"\mathrm", r"\mathit", r"\operatorname", r"\text", r"\textrm", r"\mbox", r"\mathsf"}
+_UPRIGHT = {letter: name for name, letter in UPRIGHT.items()}
+_DIFFERENTIAL = re.compile(r"\{\s*\\(?:rm\s+d|mathrm\s+d|mathrm\{d\})\s*\}")
+_COLUMNS = re.compile(rf"\s*(?:\[[tbc]\])?\s*{_GROUP}")
+_AS_CASES = re.compile(r"\\left\s*\\\{\s*\\begin\s*\{array\}")
 _SUBSCRIPT = re.compile(r"\s*_\s*(?:\{((?:[^{}]|\{[^{}]*\})*)\}|(\\(?:mathrm|text)\{\w+\}|\\[A-Za-z]+|\w))")
 _BARE_WORD = re.compile(
     r"sin|cos|tan|exp|log|ln|sqrt|abs|erf|min|max|pi|Si|Ci|Ei|"
@@ -40,35 +47,22 @@ _BARS = ("|", r"\vert", r"\lvert", r"\rvert")
 _CASE_WORDS = re.compile(r"\\(?:text|mbox|textrm)\s*\{\s*(for|if|otherwise)\s*\}")
 
 
-def is_latex(source: str) -> bool:
-    return any(char in source for char in "\\{}$")
-
-
-def latex_tokens(source: str) -> Iterator[Token]:
+def latex_tokens(source: Source) -> Iterator[Token]:
     return _Scanner(source).tokens()
 
 
 class _Scanner:
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: Source) -> None:
         self.source = source
-        self.position = 0
-        body = source
-        if match := _DELIMITED.fullmatch(source):
-            start, end = match.span(match.lastindex or 0)
-            body = " " * start + source[start:end]
-        elif match := _WRAPPED.fullmatch(source):  # a table cell such as {\small{$x$}}
-            body = f"{match[1]} {match[2]} {match[3]}"
-        # Blanks keep every position, for the error messages.
-        self.body = re.sub(
-            r"\\\\|" + _IGNORED.pattern, lambda m: m[0] if m[0] == "\\\\" else " " * len(m[0]), body
-        )
-        self.body = re.sub(r"\{\s*\}(?!\s*[{^_])", lambda m: " " * len(m[0]), self.body)
+        self.position = self.environments = 0
+        body = _DIFFERENTIAL.sub(lambda match: "d ".rjust(len(match[0])), source.body)
+        body = re.sub(r"\\\\|" + _IGNORED.pattern, lambda m: m[0] if m[0] == "\\\\" else blank(m), body)
+        body = re.sub(r"\{\s*\}(?!\s*[{^_])", blank, body)
         # The punctuation that ends a display belongs to the sentence.
-        self.body = re.sub(r"[.,;]\s*\Z", "", self.body)
-        self.environments = 0
+        self.body = re.sub(r"[.,;]?\s*(?:\\\\\s*)?\Z", "", body.rstrip())
 
     def refuse(self, message: str, position: int) -> ParseError:
-        return ParseError(located(message, self.source, position))
+        return self.source.refusal(message, position)
 
     def peek(self) -> str:
         match = _UNIT.search(self.body, self.position)
@@ -136,6 +130,8 @@ class _Scanner:
                 yield from self.unit()
         elif found == "}":
             yield token("_RBRACE", found, start)
+        elif found == "^" and (primes := self.take(re.compile(r"\s*(?:\\prime|\{(?:\s*\\prime)+\s*\})"))):
+            yield from [token("PRIME", "'", start)] * primes[0].count("prime")
         elif found == "^":
             yield token("_POW", found, start)
             yield from self.argument()
@@ -158,10 +154,14 @@ class _Scanner:
             yield token("POSITIVE", "_+", start)
         elif found == "&" and self.environments:
             yield token("_COMMA", found, start)
+        elif found.startswith("\\\\"):
+            self.line_break(start)
+        elif found == "&" and not self.body[:start].strip(" \n&"):
+            return
         elif found.startswith("\\") and found not in _SAME:
             yield from self.command(found, start, single)
         else:
-            yield from symbol(_SAME.get(found, found), self.source, start)
+            yield from symbol(_SAME.get(found, found), self.source.given, start)
 
     def name(self, head: str, start: int, single: bool) -> Token:
         script = None if single else self.take(_SUBSCRIPT)
@@ -186,6 +186,10 @@ class _Scanner:
                 yield from self.until("]")
                 yield from self.unit() if self.peek() else ()
             yield from self.argument()
+        elif cases := _AS_CASES.match(self.body, start):
+            self.position = cases.end()
+            self.take(_COLUMNS)
+            yield from self.environment("cases", start)
         elif name in ("left", "right", "lvert", "rvert") or re.fullmatch("[bB]igg?[lrm]?", name):
             is_bar = name.endswith("vert") or self.peek() in _BARS
             if is_bar and not name.endswith("vert"):
@@ -193,28 +197,70 @@ class _Scanner:
             if is_bar:
                 opens, closes = name[0] == "l" or name[-1] == "l", name[0] == "r" or name[-1] == "r"
                 yield token("_LBAR" if opens else "_RBAR" if closes else "BAR", "|", start)
+        elif found == r"\operatorname" and (word := self.take(_WORD)):
+            yield from self.operator(word[1] or word[2], start)
         elif found in _FONTS and (word := self.take(_WORD)):
-            yield token("FUNC", word[1], start) if word[1] in NAMED else self.name(word[1], start, single)
-            if found == r"\operatorname" and word[1] not in NAMED:
-                raise self.refuse(f"unknown function {word[1]!r}.", start)
+            shown = word[1] or word[2]
+            yield token("FUNC", shown, start) if shown in NAMED else self.name(shown, start, single)
+        elif name in ("top", "intercal", "infty"):
+            yield token("NAME", "oo" if name == "infty" else r"\top", start, self.position)
+        elif name == "int":
+            yield from self.limits(start)
         elif name in GREEK_COMMANDS:
             yield self.name(name, start, single)
         elif name in NAMED:
             base = self.take(re.compile(r"\s*_\s*(?:\{\s*(\d+)\s*\}|(\d))")) if name == "log" else None
             yield token("FUNC", f"log_{base[1] or base[2]}" if base else name, start, self.position)
-        elif environment := re.fullmatch(r"begin\s*\{([pb]?matrix|cases)\}", name):
+        elif environment := re.fullmatch(r"begin\s*\{([pb]?(?:small)?matrix|array|d?cases)\}", name):
             yield from self.environment(environment[1], start)
         else:
             raise self.refuse(f"the LaTeX command {found} is not understood in a formula.", start)
 
+    def line_break(self, start: int) -> None:
+        """In a display, it is passed over where one operator joins the two lines."""
+        self.take(re.compile(r"[\s&]*"))
+        before = re.search(r"([-+*/]|\\cdot|\\times)\Z", self.body[max(start - 200, 0) : start].rstrip())
+        after = self.peek() in ("+", "-", "/", r"\cdot", r"\times")
+        if bool(before) == after and not (before and before[1] == self.peek() == "+"):
+            raise self.refuse(
+                "this is ambiguous: one sign must join the lines, on one side of the break.", start
+            )
+
+    def operator(self, word: str, start: int) -> Iterator[Token]:
+        if word in _UPRIGHT and self.take(re.compile(r"\s*_")):
+            order = list(self.argument())
+            power = list(self.unit()) if self.peek() == "^" else []
+            if not self.take(re.compile(r"\s*(?:\\left\s*)?\(")):
+                raise self.refuse(f"the function {word} needs an argument in brackets here.", start)
+            yield token("FUNC", _UPRIGHT[word], start)
+            yield from (*power, token("_OPEN", "(", start), *order, token("_COMMA", ",", start))
+        elif word in ("d", "e"):
+            yield token("NAME", word, start, self.position)
+        elif key := _UPRIGHT.get(word) or (function_key(word, "(") if len(word) > 1 else None):
+            yield token("FUNC", key, start)
+        else:
+            raise self.refuse(f"unknown function {word!r}.", start)
+
+    def limits(self, start: int) -> Iterator[Token]:
+        """Of an integral: the lower and then the upper, as groups."""
+        found = {}
+        while script := self.take(re.compile(r"\s*([_^])")):
+            found[script[1]] = list(self.argument())
+        if len(found) < 2:
+            raise self.refuse("an integral needs both its limits.", start)
+        yield from (token("INT", r"\int", start), *found["_"], *found["^"])
+
     def environment(self, kind: str, start: int) -> Iterator[Token]:
-        """A matrix as a list of rows, or cases as a call of piecewise."""
-        cases = kind == "cases"
-        opener, closer = (("_OPEN", "("), ("_CLOSE", ")")) if cases else (("_LSQB", "["), ("_RSQB", "]"))
+        """A matrix, or cases as a call of piecewise."""
+        opening, between, closing = [("BEGIN", kind)], [("_ROW", "\\\\")], [("_END", kind)]
+        if kind.endswith("cases"):
+            opener, closer = ("_OPEN", "("), ("_CLOSE", ")")
+            opening, closing = [("FUNC", "piecewise"), opener, opener], [closer, closer]
+            between = [closer, ("_COMMA", ","), opener]
+        elif kind == "array":
+            self.take(_COLUMNS)
         self.environments += 1
-        if cases:
-            yield token("FUNC", "piecewise", start)
-        yield from (token(*opener, start), token(*opener, start))
+        yield from (token(*x, start) for x in opening)
         while not (ahead := self.peek()).startswith(r"\end"):
             if not ahead:
                 raise self.refuse(f"this {kind} is not ended.", start)
@@ -225,9 +271,9 @@ class _Scanner:
             elif ahead.startswith("\\\\"):
                 self.position += len(ahead)
                 if not self.peek().startswith(r"\end"):
-                    yield from (token(*closer, start), token("_COMMA", ",", start), token(*opener, start))
-            else:
+                    yield from (token(*x, start) for x in between)
+            elif not self.take(re.compile(r"[,.;](?=\s*(?:&|\\\\|\\end))")):
                 yield from self.unit()
         self.position = self.body.index(ahead, self.position) + len(ahead)
         self.environments -= 1
-        yield from (token(*closer, start), token(*closer, start))
+        yield from (token(*x, start) for x in closing)

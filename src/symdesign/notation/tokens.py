@@ -1,4 +1,4 @@
-"""Plain text as tokens of the formula grammar."""
+"""The tokens of the formula grammar that plain text and LaTeX share."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from lark import Token
 
 from symdesign.errors import ParseError
-from symdesign.numerics.functions import NAMED
 from symdesign.report.tex_text import GREEK
 
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
@@ -41,18 +40,9 @@ OPERATORS = {
     "∧": ("_AND", "∧"),
     "_+": ("POSITIVE", "_+"),
     "₊": ("POSITIVE", "_+"),
+    **dict.fromkeys("'′", ("PRIME", "'")),
 }
-_WORDS = {"and": "_AND", "or": "_OR"}
-_LETTER = "[" + "".join(LETTERS) + "]"
-_LATIN = "A-Za-zÀ-ÖØ-öø-ž"
-_PATTERN = re.compile(
-    r"(?P<space>\s+)"
-    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
-    rf"|(?P<name>(?:{_LETTER}[0-9]*(?:_(?:[{_LATIN}0-9]+|{_LETTER}))*|[{_LATIN}](?:[{_LATIN}0-9]|_{_LETTER}?)*)[₀-₉]*)"
-    r"|(?P<raised>[⁻⁺]?[⁰¹²³⁴-⁹]+)"
-    r"|(?P<other>\*\*|_\+|[<>!=]=|.)",
-    re.DOTALL,
-)
+CLOSERS = {"_OPEN": "_CLOSE", "_LSQB": "_RSQB", "_LBRACE": "_RBRACE", "_LBAR": "_RBAR", "BEGIN": "_END"}
 
 
 def located(message: str, source: str, position: int) -> str:
@@ -64,6 +54,10 @@ def located(message: str, source: str, position: int) -> str:
 
 def token(kind: str, value: str, start: int, end: int | None = None) -> Token:
     return Token(kind, value, start_pos=start, end_pos=start + 1 if end is None else end)
+
+
+def depth_change(item: Token) -> int:
+    return (item.type in CLOSERS) - (item.type in CLOSERS.values())
 
 
 def spelled(name: str) -> str:
@@ -99,17 +93,3 @@ def symbol(char: str, source: str, start: int) -> Iterator[Token]:
         raise ParseError(located(f"{char} is ambiguous: give one sign at a time.", source, start))
     else:
         raise ParseError(located(f"this is not a formula: {char!r} has no meaning in one.", source, start))
-
-
-def text_tokens(source: str) -> Iterator[Token]:
-    for match in _PATTERN.finditer(source):
-        found, (start, end) = match[0], match.span()
-        if match.lastgroup == "number":
-            yield token("NUMBER", found.replace("−", "-"), start, end)
-        elif match.lastgroup == "name":
-            name = spelled(found)
-            yield token(_WORDS.get(name) or ("FUNC" if name in NAMED else "NAME"), name, start, end)
-        elif match.lastgroup == "raised":
-            yield from raised(found, start)
-        elif match.lastgroup == "other":
-            yield from symbol(found, source, start)

@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from symdesign.report.blocks import Formula, Label, by_entries, is_array, is_matrix, rows_of
-from symdesign.report.tex_text import escape, symbol_names
+from symdesign.report.tex_text import UPRIGHT, escape, symbol_names
 from symdesign.report.text import digits, is_primed, ordered_terms, text
 from symdesign.runtime.effort import allowance
 
@@ -155,6 +155,18 @@ class MathPrinter(LatexPrinter):
     def _print_log(self, expr: sp.Expr, exp: str | None = None) -> str:
         power = "" if exp is None else f"^{{{exp}}}"
         return rf"\log{power}{{\left({self._print(expr.args[0])} \right)}}"
+
+    def _upright(self, expr: sp.Expr, exp: str | None = None) -> str:
+        """In italics, the letter of a special function could be a parameter."""
+        *order, x = map(self._print, expr.args)
+        scripts = "".join(f"_{{{n}}}" for n in order) + ("" if exp is None else f"^{{{exp}}}")
+        return rf"\operatorname{{{UPRIGHT[type(expr).__name__]}}}{scripts}\left({x}\right)"
+
+    _print_fresnels = _print_fresnelc = _print_LambertW = _upright
+    _print_besselj = _print_besseli = _print_besselk = _print_expint = _upright
+
+    def _print_EulerGamma(self, expr: sp.Expr) -> str:
+        return r"\gamma_{\mathrm{E}}"
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         function = expr.expr

@@ -14,6 +14,16 @@ _GREEK_NAMES = (
 )
 GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK_NAMES.split(), strict=True))
 GREEK_COMMANDS = {*GREEK.values(), "varepsilon", "vartheta", "varphi", "varrho", "ell"}
+UPRIGHT = {
+    "fresnels": "S",
+    "fresnelc": "C",
+    "LambertW": "W",
+    "besselj": "J",
+    "besseli": "I",
+    "besselk": "K",
+    "expint": "E",
+}
+"""The letters of special functions."""
 
 _LIGATURES = "ss o O l L ae AE oe OE"
 _SIGNS = r"\le \ge \ne \pm \times \cdot - \infty \approx ^2 ^3 ^\circ"

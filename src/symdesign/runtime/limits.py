@@ -17,6 +17,8 @@ SEARCH_POINTS = 500
 CANDIDATES = 5_000
 FILE_BYTES = 100_000_000
 TABLE_ROWS = 10_000
+MANUSCRIPT_LENGTH = 5_000_000
+MACRO_DEPTH = 20
 
 
 def within(count: int, limit: int, what: str) -> None:

@@ -26,8 +26,8 @@ from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.pieces import KINKS, Piece, Undefined, branch, guards, nodes, smooth_pieces
 from symdesign.symbolic.zeros import Root
 
-Status = Literal["proved", "numerical", "refuted", "undecided"]
-STRENGTH: tuple[Status, ...] = ("refuted", "undecided", "numerical", "proved")
+Status = Literal["proved", "numerical", "rounded", "refuted", "undecided"]
+STRENGTH: tuple[Status, ...] = ("refuted", "undecided", "rounded", "numerical", "proved")
 
 DIGITS = 30
 _MOST_OPERATIONS = 200_000  # a huge formula is compared at fewer points

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,17 +13,20 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.continuous.formulas import Optimum
 from symdesign.continuous.time_change import qinv
-from symdesign.errors import SymdesignError
-from symdesign.model.inputs import array
-from symdesign.model.names import Names
-from symdesign.numerics.precise import sign
+from symdesign.model.names import real
+from symdesign.notation.parse import worked_out
+from symdesign.notation.quantities import Quantity
+from symdesign.numerics.precise import Point, sign
+from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.equality import Judge, Verdict, weakest
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.pieces import KINKS, guards
 from symdesign.symbolic.tidy.forms import as_product
+from symdesign.verification.reading import Reading, Rounded
 
 
 class Part(NamedTuple):
@@ -35,36 +38,13 @@ class Part(NamedTuple):
     stretch: Stretch | None
 
 
-def read_claim(given: Any, name: str, m: int) -> sp.ImmutableMatrix:
-    """A claim as a matrix of the derived shape. Diagonal weights may come as a diagonal matrix."""
-    found = array(given, name)
-    matrix = found if found.is_Matrix else sp.ImmutableMatrix([found])
-    shape = (m, m) if name == "D_star" else (m, 1)
-    if shape == (m, 1) and matrix.shape == (m, m) and matrix.is_diagonal():
-        matrix = matrix.diagonal()
-    if matrix.shape != shape and not (shape[1] == 1 and matrix.shape == (1, m)):
-        wanted = (
-            "one formula"
-            if m == 1
-            else f"a {m} by {m} matrix"
-            if name == "D_star"
-            else f"a list of {m} formulas"
-        )
-        raise SymdesignError(f"{name} must be {wanted} for this model, not {matrix.rows} by {matrix.cols}.")
-    return sp.ImmutableMatrix(matrix.reshape(*shape))
-
-
-def judge_for(optimum: Optimum, names: Names, exprs: list[sp.Basic]) -> Judge:
-    """A judge over the model's domain. Symbols that only the claims hold range over all real numbers."""
+def judge_for(optimum: Optimum, readings: Iterable[Reading]) -> Judge:
+    """A judge over the values of the parameters for which the derived formulas hold."""
     problem = optimum.problem
-    extra = [x for x in names.outer if x not in problem.names.outer]
     defined = [c for c in optimum.conditions if c.op == "!=" and not c.over]
-    domain = Domain(
-        [*problem.domain.symbols, *extra], [*problem.domain.conditions, *optimum.information.signs, *defined]
-    )
-    functions = sorted(
-        {node.func for x in (*problem.formulas, *exprs) for node in x.atoms(AppliedUndef)} - {qinv}, key=str
-    )
+    domain = problem.domain.plus([*optimum.information.signs, *defined])
+    exprs = [*problem.formulas, *(entry for reading in readings for entry in reading.entries)]
+    functions = sorted({node.func for x in exprs for node in x.atoms(AppliedUndef)} - {qinv}, key=str)
     x = sp.Symbol("x")
     bodies = (sp.exp(x / 3) + x**2, 1 + sp.exp(-x / 2), 2 + x / 5 + sp.sin(x) / 7, sp.exp(2 * x) + 1)
     for chosen in itertools.permutations(bodies, len(functions)) if functions else ():
@@ -76,42 +56,68 @@ def judge_for(optimum: Optimum, names: Names, exprs: list[sp.Basic]) -> Judge:
     return Judge(domain)
 
 
-@dataclass
+def inward(reading: Reading, optimum: Optimum, judge: Judge) -> Reading:
+    """In inner symbols, and with the integrals that the rules cover worked out."""
+
+    def integrated(integrand: sp.Expr, bounds: sp.Tuple) -> sp.Expr:
+        x, (given, lo, hi) = real(f"{bounds[0].name} of an integral"), bounds
+        return _by_rule(
+            Integral(integrand.xreplace({given: x}), (x, lo, hi)), judge.domain, optimum.problem.point
+        )
+
+    def changed(entry: sp.Expr) -> sp.Expr:
+        inner = entry.xreplace({x: optimum.names.find(x.name) or x for x in entry.atoms(sp.Symbol)})
+        return inner.replace(Integral, integrated)
+
+    return reading.mapped(changed)
+
+
+def _by_rule(integral: Integral, domain: Domain, point: Point) -> sp.Expr:
+    """Only where the domain proves that the integrand is smooth between the limits."""
+    x, lo, hi = integral.limits[0]
+    if (
+        not integral.free_symbols <= set(domain.symbols)
+        or integral.has(AppliedUndef)
+        or domain.sign(hi - lo) != 1
+    ):
+        return integral
+    stretch = Stretch(x, lo, hi, (False, False), domain, point)
+    found = [guard.expr for node in sp.preorder_traversal(integral.function) for guard in guards(node)]
+    if integral.function.has(sp.Integral, *KINKS) or not all(
+        stretch.inside.sign(g) for g in found if g.has(x)
+    ):
+        return integral
+    with contextlib.suppress(GaveUp, ZeroDivisionError):
+        if (whole := stretch.by_rule(of(integral.function))) is not None:
+            return whole.expr
+    return integral
+
+
+@dataclass(eq=False)
 class Claim:
-    name: str
-    claimed: sp.ImmutableMatrix
-    derived: sp.ImmutableMatrix
+    """``loose`` are the parts with a symbol for each of the ``decimals``."""
+
+    quantity: Quantity
+    derived: sp.MatrixExpr
     parts: list[Part]
+    loose: list[Part]
+    decimals: Mapping[sp.Symbol, Rounded]
     judge: Judge
 
     @staticmethod
-    def against(
-        optimum: Optimum, name: str, claimed: sp.ImmutableMatrix, times_f: bool, judge: Judge
-    ) -> Claim:
-        problem, change = optimum.problem, optimum.time_change
-        derived = optimum.formula(name, times_f)
-        stretches = [segment.stretch for segment in problem.segments]
-        if name == "p":
-            pairs = zip(claimed, optimum.densities(times_f=times_f), strict=True)
-            parts = [
-                Part(k, x, y, stretch)
-                for k, (x, ys) in enumerate(pairs)
-                for y, stretch in zip(ys, stretches, strict=True)
-            ]
-        elif name == "f_tilde":
-            # f-tilde(q(t)) = h(t), which needs no inverse of q.
-            parts = [
-                Part(
-                    k, x.xreplace({qinv(problem.s): problem.t}).xreplace({problem.s: q.expr}), h.expr, stretch
-                )
-                for k, x in enumerate(claimed)
-                for q, h, stretch in zip(change.q, change.h[k], stretches, strict=True)
-            ]
+    def against(optimum: Optimum, reading: Reading, judge: Judge) -> Claim:
+        inner, quantity = inward(reading, optimum, judge), reading.quantity
+        if isinstance(inner.formula, sp.Inverse) and not optimum.information.singular:
+            derived = sp.Inverse(optimum.information.M)
         else:
-            entries = derived.as_explicit() if isinstance(derived, sp.Inverse) else derived
-            moving = stretches[0] if claimed.has(problem.t) else None
-            parts = [Part(k, x, y, moving) for k, (x, y) in enumerate(zip(claimed, entries, strict=True))]
-        return Claim(name, claimed, derived, parts, judge)
+            derived = optimum.formula(quantity.name, quantity.times_f)
+        parts = _parts(optimum, quantity, inner.formula, derived)
+        loose = _parts(optimum, quantity, inner.loose, derived) if inner.decimals else parts
+        return Claim(quantity, derived, parts, loose, inner.decimals, judge)
+
+    @property
+    def name(self) -> str:
+        return self.quantity.name
 
     @property
     def vanishes(self) -> bool:
@@ -135,8 +141,11 @@ class Claim:
         """The weakest verdict on a part, with that part."""
         found = []
         for part in self.parts:
+            if part.derived.is_infinite and part.claimed == part.derived:
+                found.append((Verdict("proved"), part))
+                continue
             if part.derived.is_infinite:
-                found.append((Verdict("undecided", reason="the derived mass is infinite"), part))
+                found.append((Verdict("undecided", reason="the derived value is infinite"), part))
                 continue
             found.append((self.judge.equal(part.claimed, scale * part.derived, part.stretch), part))
             if found[-1][0].status == "refuted":
@@ -162,3 +171,32 @@ class Claim:
                     if witness and not constant.has(sp.I):
                         yield constant
                         break
+
+
+def _parts(optimum: Optimum, quantity: Quantity, claimed: Any, derived: Any) -> list[Part]:
+    problem, change = optimum.problem, optimum.time_change
+    stretches = [segment.stretch for segment in problem.segments]
+    if quantity.name in ("p", "q"):
+        by_segment = (
+            [[q.expr for q in change.q]]
+            if quantity.name == "q"
+            else optimum.densities(None, quantity.times_f)
+        )
+        return [
+            Part(k, x, y, stretch)
+            for k, (x, ys) in enumerate(zip(claimed, by_segment, strict=True))
+            for y, stretch in zip(ys, stretches, strict=True)
+        ]
+    if quantity.name == "f_tilde":
+        # f-tilde(q(t)) = h(t), which needs no inverse of q.
+        return [
+            Part(k, x.xreplace({qinv(problem.s): problem.t}).xreplace({problem.s: q.expr}), h.expr, stretch)
+            for k, x in enumerate(claimed)
+            for q, h, stretch in zip(change.q, change.h[k], stretches, strict=True)
+        ]
+    if isinstance(derived, sp.Inverse):  # working it out would be too much
+        both = isinstance(claimed, sp.Inverse)
+        claimed, derived = (claimed.arg, derived.arg) if both else (claimed * derived.arg, sp.eye(problem.m))
+    claimed = worked_out(claimed)
+    moving = stretches[0] if problem.t in claimed.free_symbols else None
+    return [Part(k, x, y, moving) for k, (x, y) in enumerate(zip(claimed, derived, strict=True))]

@@ -11,15 +11,16 @@ from symdesign.model.model import Model, model_lines, problem_of
 from symdesign.report.blocks import Block, Formula, Heading, Label, Line, Report, bare, noted, word
 from symdesign.report.result import FrozenMap, Result, report_of
 
-CONFIRMED = ("proved", "numerical")
+CONFIRMED = ("proved", "numerical", "rounded")
 _MEANING = {
     "proved": "the difference reduces to zero symbolically",
     "numerical": "the difference vanishes to at least 30 digits at seeded admissible points",
+    "rounded": "it is right for numbers that round to its decimals",
 }
 
 
 class Check(Result):
-    """The verdict on one claim: ``status`` is "proved", "numerical", "refuted" or "undecided".
+    """The verdict on one claim: ``status`` is "proved", "numerical", "rounded", "refuted" or "undecided".
 
     ``claim`` is the formula as it was read. A refuted one has a ``counterexample``, which maps t and the
     parameters to values and "claimed" and "derived" to both sides there; ``digits``, the number of
@@ -84,7 +85,7 @@ class Check(Result):
 
 
 class Verification(Result):
-    """``checks`` by the name of the claim. ``ok`` if all are proved or numerical.
+    """``checks`` by the name of the claim. ``ok`` if all are proved, numerical or rounded.
 
     ``scale`` is the constant by which the claimed masses and density differ from the derived ones, or
     None where the claims do not fix one.
@@ -96,14 +97,14 @@ class Verification(Result):
     (True, 2*k)
     """
 
-    model: Model
+    model: Model | None
     ok: bool
     scale: sp.Expr | None
     checks: Mapping[str, Check]
     notes: tuple[str, ...]
 
     def __init__(
-        self, model: Model, checks: Mapping[str, Check], scale: sp.Expr | None, notes: list[str]
+        self, model: Model | None, checks: Mapping[str, Check], scale: sp.Expr | None, notes: list[str]
     ) -> None:
         ok = all(check.status in CONFIRMED for check in checks.values())
         self._set(model=model, ok=ok, scale=scale, checks=FrozenMap(checks), notes=tuple(notes))
@@ -112,7 +113,7 @@ class Verification(Result):
         return self.ok
 
     def _report(self) -> Report:
-        blocks = model_lines(problem_of(self.model))
+        blocks = model_lines(problem_of(self.model)) if self.model else []
         if self.scale is not None:
             blocks.append(Line("Shared constant", [Formula(Label("c", "c"), self.scale)]))
         for check in self.checks.values():

@@ -15,6 +15,7 @@ from symdesign.continuous.reporting import label
 from symdesign.continuous.tables.plan import Plan
 from symdesign.continuous.weights import UndefinedWeight, weight_conditions
 from symdesign.errors import SymdesignError
+from symdesign.model.examination import likely_constants
 from symdesign.model.names import real
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.spec import read_variable
@@ -69,7 +70,10 @@ class _Row:
 
     def notes(self) -> list[str]:
         optimum, columns = self._optimum, self._plan.columns
-        notes = list(optimum.information.notes) if self._has_information else []
+        notes = [
+            *likely_constants(optimum.problem.spec),
+            *(optimum.information.notes if self._has_information else ()),
+        ]
         if "f_tilde" in columns and optimum.time_change.needs_qinv:
             notes.append("qinv stands for the inverse of q, for which no closed form was found.")
         if doubts := {x for name in columns for x in optimum.doubts(name)} - {Doubt.SEARCHED}:

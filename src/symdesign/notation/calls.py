@@ -1,0 +1,223 @@
+"""What a function's name means, in our own notation and in those of Mathematica, Maple, R and SymPy.
+
+A name that is not one of ``NAMED`` is a function only right before its bracket, so it stays free for a
+parameter. A function here raises ``Misuse`` if its arguments do not fit.
+"""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from symdesign.notation import arrays
+from symdesign.notation.arrays import Misuse, is_scalar
+from symdesign.notation.sizes import checked_power, checked_size
+from symdesign.numerics.functions import NAMED
+from symdesign.numerics.quadrature import Integral
+from symdesign.report.text import plural
+
+Call = Callable[..., Any]
+
+
+def _is_condition(value: Any) -> bool:
+    return isinstance(value, Boolean) and not isinstance(value, sp.Symbol)
+
+
+def _scalars(*args: Any) -> None:
+    if not all(map(is_scalar, args)):
+        raise Misuse("takes formulas, not lists or conditions")
+
+
+def _applied(function: Any, *args: Any) -> sp.Expr:
+    _scalars(*args)
+    if function not in (sp.Min, sp.Max) and len(args) not in getattr(function, "nargs", {1}):
+        raise Misuse(f"does not take {len(args)} {plural('argument', len(args))}")
+    return checked_size(function, *args)
+
+
+def _of(function: Any) -> Call:
+    return functools.partial(_applied, function)
+
+
+def _gamma(*args: Any) -> sp.Expr:
+    return _applied(sp.gamma if len(args) == 1 else sp.uppergamma, *args)
+
+
+def _log(x: Any, base: Any = sp.E) -> sp.Expr:
+    return _applied(sp.log, x) if base is sp.E else _applied(sp.log, x, base)
+
+
+def _power(base: Any, exponent: Any) -> sp.Expr:
+    _scalars(base, exponent)
+    return checked_power(base, exponent)
+
+
+def _standardised(x: Any, centre: Any, scale: Any, lower_tail: Any = True) -> sp.Expr:
+    _scalars(x, centre, scale)
+    return (x - centre) / scale * (1 if arrays.flag(lower_tail) else -1)
+
+
+def _pnorm(q: Any, mean: Any = sp.S.Zero, sd: Any = sp.S.One, lower_tail: Any = True) -> sp.Expr:
+    return (1 + _applied(sp.erf, _standardised(q, mean, sd, lower_tail) / sp.sqrt(2))) / 2
+
+
+def _dnorm(x: Any, mean: Any = sp.S.Zero, sd: Any = sp.S.One) -> sp.Expr:
+    return _applied(sp.exp, -(_standardised(x, mean, sd) ** 2) / 2) / (sd * sp.sqrt(2 * sp.pi))
+
+
+def _plogis(q: Any, location: Any = sp.S.Zero, scale: Any = sp.S.One, lower_tail: Any = True) -> sp.Expr:
+    return 1 / (1 + _applied(sp.exp, -_standardised(q, location, scale, lower_tail)))
+
+
+def _dlogis(x: Any, location: Any = sp.S.Zero, scale: Any = sp.S.One) -> sp.Expr:
+    return _plogis(x, location, scale) * _plogis(x, location, scale, False) / scale
+
+
+def _piecewise(*args: Any) -> sp.Expr:
+    """SymPy's pairs; Maple's conditions and values in turn; or Mathematica's list and default."""
+    cases = list(args)
+    if _is_condition(args[0]):
+        cases = [[x, when] for when, x in zip(args[::2], args[1::2], strict=False)]
+        cases.append([args[-1] if len(args) % 2 else sp.S.Zero, sp.true])
+    elif (
+        len(args) <= 2 and isinstance(args[0], list) and (isinstance(args[0][0], list) or is_scalar(args[-1]))
+    ):
+        listed = args[0] if isinstance(args[0][0], list) else [args[0]]
+        cases = [*listed, [args[1] if args[1:] else sp.S.Zero, sp.true]]
+    for case in cases:
+        if not (isinstance(case, list) and len(case) == 2 and is_scalar(case[0]) and _is_condition(case[1])):
+            raise Misuse("takes pairs, as in piecewise((t, t < 2), (2, true))")
+    return sp.Piecewise(*map(tuple, cases))
+
+
+def _integral(integrand: Any, bounds: Any) -> sp.Expr:
+    parts = list(bounds) if isinstance(bounds, list | sp.MatrixBase) else []
+    if len(parts) != 3 or not isinstance(parts[0], sp.Symbol):
+        raise Misuse("needs a variable and both its limits")
+    _scalars(integrand, *parts)
+    return Integral(integrand, tuple(parts))
+
+
+def _derivative(function: Any, variable: Any) -> sp.Expr:
+    x, order = variable if isinstance(variable, list) else (variable, 1)
+    _scalars(function, x)
+    if order not in range(1, 10):
+        raise Misuse("takes an order from 1 to 9")
+    return function.diff(x, order)
+
+
+def _subscript(head: Any, index: Any) -> sp.Expr:
+    if not (isinstance(head, sp.Symbol) and isinstance(index, sp.Symbol | sp.Integer)):
+        raise Misuse("takes a name, and a name or a whole number")
+    return sp.Symbol(f"{head}_{index}", real=True)
+
+
+def _conditional(*_: Any) -> sp.Expr:
+    raise Misuse("holds only under its condition. Give the formula alone, and the condition with assume")
+
+
+_SPECIAL = {
+    "FresnelS": sp.fresnels,
+    "FresnelC": sp.fresnelc,
+    "BesselJ": sp.besselj,
+    "BesselI": sp.besseli,
+    "BesselK": sp.besselk,
+}
+_CAPITALISED = "Exp Sqrt Sin Cos Tan Cot Sec Csc Sinh Cosh Tanh Coth Sech Csch Sinc Sign Erf Erfc Erfi"
+_INVERSES = "ArcSin ArcCos ArcTan ArcSinh ArcCosh ArcTanh"
+
+_ANYWHERE: dict[str, Call] = {name: _of(function) for name, function in NAMED.items()} | {
+    "log": _log,
+    "Ei": lambda *args: _applied(sp.Ei if len(args) == 1 else sp.expint, *args),
+    "diag": arrays.diagonal,
+    "piecewise": _piecewise,
+    "Piecewise": _piecewise,
+}
+_BEFORE_ROUND: dict[str, Call] = {
+    **{name: _of(function) for name, function in _SPECIAL.items()},
+    **dict.fromkeys(["Gamma", "GAMMA", "gamma"], _gamma),
+    **dict.fromkeys(["Integral", "integrate", "int", "Int"], _integral),
+    **dict.fromkeys(
+        ["Matrix", "ImmutableMatrix", "ImmutableDenseMatrix", "MutableDenseMatrix"], arrays.by_rows
+    ),
+    **dict.fromkeys(["solve", "MatrixInverse", "Inverse"], arrays.inverse),
+    "arsinh": _of(sp.asinh),
+    "arcosh": _of(sp.acosh),
+    "artanh": _of(sp.atanh),
+    "signum": _of(sp.sign),
+    "pnorm": _pnorm,
+    "dnorm": _dnorm,
+    "plogis": _plogis,
+    "dlogis": _dlogis,
+    "pmax": _of(sp.Max),
+    "pmin": _of(sp.Min),
+    "Eq": _of(sp.Eq),
+    "Ne": _of(sp.Ne),
+    "c": arrays.vector,
+    "Vector": arrays.by_rows,
+    "matrix": arrays.by_columns,
+    "rbind": arrays.stacked,
+    "cbind": lambda *columns: arrays.stacked(*columns).T,
+    "expm1": lambda x: _applied(sp.exp, x) - 1,
+    "log1p": lambda x: _applied(sp.log, 1 + x),
+    "ifelse": lambda test, yes, no: _piecewise([yes, test], [no, sp.true]),
+    "Rational": lambda p, q: p * _power(q, sp.S.NegativeOne),
+    "Derivative": _derivative,
+}
+_BEFORE_SQUARE: dict[str, Call] = {
+    **{name: _ANYWHERE[name.lower()] for name in f"{_CAPITALISED} {_INVERSES}".split()},
+    **{name: _of(function) for name, function in _SPECIAL.items()},
+    "ExpIntegralEi": _of(sp.Ei),
+    "ExpIntegralE": _of(sp.expint),
+    "ProductLog": _of(sp.LambertW),
+    "SinIntegral": _of(sp.Si),
+    "CosIntegral": _of(sp.Ci),
+    "CubeRoot": _of(sp.cbrt),
+    **dict.fromkeys(["UnitStep", "HeavisideTheta"], _of(sp.Heaviside)),
+    "Gamma": _gamma,
+    "Power": _power,
+    "Rational": _BEFORE_ROUND["Rational"],
+    "Integrate": _integral,
+    "Inverse": arrays.inverse,
+    "DiagonalMatrix": arrays.diagonal,
+    "Subscript": _subscript,
+    "Log": lambda first, x=None: _log(first) if x is None else _log(x, first),
+    "LogisticSigmoid": lambda x: _plogis(x),
+    "ConditionalExpression": _conditional,
+}
+_BY_BRACKET = {"(": _BEFORE_ROUND, "[": _BEFORE_SQUARE}
+
+
+def function_key(name: str, following: str) -> str | None:
+    """The key of the function that a name is before a given character, if it is one."""
+    if name in _ANYWHERE:
+        return name
+    return name + following if name in _BY_BRACKET.get(following, ()) else None
+
+
+def function_of(key: str) -> Call:
+    return _ANYWHERE.get(key) or _BY_BRACKET[key[-1]][key[:-1]]
+
+
+def keywords_of(function: Call) -> set[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return {x.name for x in parameters if x.kind is x.POSITIONAL_OR_KEYWORD}
+
+
+def called(function: Call, args: list[Any], keywords: dict[str, Any]) -> Any:
+    """As in R, the arguments without a name fill the places that those with one leave free."""
+    signature = inspect.signature(function)
+    if keywords:
+        free = [name for name in signature.parameters if name not in keywords]
+        args, keywords = args[len(free) :], keywords | dict(zip(free, args, strict=False))
+    try:
+        signature.bind(*args, **keywords)
+    except TypeError:
+        count = len(args) + len(keywords)
+        raise Misuse(f"does not take {count} {plural('argument', count)}") from None
+    return function(*args, **keywords)

@@ -1,0 +1,175 @@
+"""A claim as it was given, read in the caller's symbols."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symdesign.continuous.time_change import qinv
+from symdesign.errors import SymdesignError
+from symdesign.model.inputs import array, naming
+from symdesign.model.model import Model
+from symdesign.model.names import real
+from symdesign.notation.builder import Vocabulary
+from symdesign.notation.parse import read, source_of, worked_out
+from symdesign.notation.quantities import Quantity, checked_sides
+from symdesign.notation.wrapping import Source, without_sides
+
+MATRICES = ("M", "D_star")
+_FULL_FLOAT = 15  # digits; the last ones of such a float are the noise of its computation
+_FLOAT_NOISE = sp.Rational(1, 10**14)
+
+
+class Rounded(NamedTuple):
+    """The numbers that a decimal may stand for."""
+
+    centre: sp.Rational
+    radius: sp.Rational
+
+
+@dataclass(frozen=True)
+class Reading:
+    """``formula`` is a matrix, or for D* the inverse of one. ``loose`` has a symbol for each decimal.
+
+    ``glued`` are names of the model that the claim shows, but that LaTeX reads as products of letters.
+    """
+
+    quantity: Quantity
+    formula: sp.MatrixExpr
+    loose: sp.MatrixExpr
+    decimals: Mapping[sp.Symbol, Rounded]
+    glued: tuple[str, ...] = ()
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Reading:
+        """With a change to each entry."""
+
+        def changed(matrix: sp.MatrixExpr) -> sp.MatrixExpr:
+            return (
+                sp.Inverse(changed(matrix.arg))
+                if isinstance(matrix, sp.Inverse)
+                else matrix.applyfunc(change)
+            )
+
+        formula = changed(self.formula)
+        return replace(self, formula=formula, loose=changed(self.loose) if self.decimals else formula)
+
+    def renamed(self, images: Mapping[str, sp.Expr]) -> Reading:
+        return self.mapped(
+            lambda x: x.xreplace({y: images[y.name] for y in x.free_symbols if y.name in images})
+        )
+
+    @property
+    def entries(self) -> list[sp.Expr]:
+        return list(self.formula.arg if isinstance(self.formula, sp.Inverse) else self.formula)
+
+    @property
+    def names(self) -> set[str]:
+        return {x.name for entry in self.entries for x in entry.free_symbols}
+
+
+def functions_of(model: Model) -> dict[str, Any]:
+    """What a claim may call: f, u and v as the model has them, its undefined functions, and qinv."""
+    own: dict[str, Any] = {"f": model.f} | ({"u": model.u, "v": model.v} if model.kernel is None else {})
+    taken = {x.name for x in model.parameters}
+    return {
+        "qinv": qinv,
+        **{name: sp.Lambda(model.t, x) for name, x in own.items() if name not in taken and not x.is_Matrix},
+        **{call.name: call.func for x in own.values() for call in x.atoms(AppliedUndef)},
+    }
+
+
+def read_claim(given: Any, quantity: Quantity, model: Model, functions: Mapping[str, Any] = {}) -> Reading:
+    """Diagonal weights may come as a diagonal matrix. ``functions`` are further names that it may call."""
+    reader = _Reader(quantity, model, functions_of(model) | dict(functions))
+    formula = reader.shaped(reader.value(given, None))
+    loose = reader.shaped(reader.value(given, reader.decimal)) if reader.has_decimals else formula
+    return Reading(quantity, formula, loose, reader.decimals, tuple(sorted(reader.glued)))
+
+
+class _Reader:
+    def __init__(self, quantity: Quantity, model: Model, functions: Mapping[str, Any]) -> None:
+        self._quantity, self._model, self._functions = quantity, model, functions
+        self.decimals: dict[sp.Symbol, Rounded] = {}
+        self.glued: set[str] = set()
+        self.has_decimals = False
+
+    def decimal(self, number: Decimal, noise: sp.Rational = sp.S.Zero) -> sp.Symbol:
+        symbol = real(f"decimal {len(self.decimals)} of {self._quantity.name}")
+        centre, step = (
+            sp.Rational(*number.as_integer_ratio()),
+            sp.Integer(10) ** int(number.as_tuple().exponent),
+        )
+        self.decimals[symbol] = Rounded(centre, max(step / 2, noise * abs(centre)))
+        return symbol
+
+    def _float(self, number: Any) -> sp.Symbol:
+        shown = Decimal(
+            repr(float(number)) if not isinstance(number, sp.Float) or number._prec <= 53 else str(number)
+        )
+        return self.decimal(
+            shown, _FLOAT_NOISE if len(shown.as_tuple().digits) in range(_FULL_FLOAT, 18) else 0
+        )
+
+    def value(self, given: Any, decimal: Callable[[Decimal], sp.Symbol] | None) -> Any:
+        """Text is read, and with ``decimal`` a float is a symbol too."""
+        if isinstance(given, str):
+            with naming(self._quantity.name):
+                return self._text(without_sides(source_of(given)), decimal)
+        if isinstance(given, list | tuple | np.ndarray) and np.ndim(
+            given if isinstance(given, np.ndarray) else [0]
+        ):
+            return [self.value(x, decimal) for x in given]
+        if isinstance(given, float | np.floating | Decimal) and given == given:
+            self.has_decimals = True
+            return (
+                given if not decimal else decimal(given) if isinstance(given, Decimal) else self._float(given)
+            )
+        if isinstance(given, sp.Basic | sp.MatrixBase):
+            floats = sorted(given.atoms(sp.Float))
+            self.has_decimals |= bool(floats)
+            return given.xreplace({x: self._float(x) for x in floats} if decimal else _INFINITE_AS_NAMES)
+        return given
+
+    def _text(self, source: Source, decimal: Callable[[Decimal], sp.Symbol] | None) -> Any:
+        variable = checked_sides(source, self._quantity)
+        self.has_decimals |= bool(re.search(r"\d\.|\.\d|\d(?:[eE]|\*\^)[-+−]?\d", source.body))
+        names = {x.name for x in self._model.parameters}
+        if source.latex:
+            letters = re.sub(r"\\(?:math\w+|text\w*|operatorname)\s*\{\w+\}|\\[A-Za-z]+", " ", source.body)
+            self.glued |= {name for name in names if len(name) > 1 and name in letters and name.isalnum()}
+        found = read(source, Vocabulary(self._functions, decimal))
+        if variable and variable not in names and self._quantity.name in ("p", "q", "f_tilde"):
+            # As in p(x) = ..., where the model has t.
+            return _entrywise(found, lambda x: x.subs(real(variable), self._model.t))
+        return found
+
+    def shaped(self, found: Any) -> sp.MatrixExpr:
+        name, m = self._quantity.name, len(self._model.f) if self._model.f.is_Matrix else 1
+        if isinstance(found, sp.Inverse) and name == "D_star" and m > 1:
+            return sp.Inverse(self.shaped(found.arg))
+        found = array(worked_out(found), name)
+        matrix = found if found.is_Matrix else sp.ImmutableMatrix([found])
+        shape = (m, m) if name in MATRICES else (1, 1) if name in ("q", "scale") else (m, 1)
+        if shape == (m, 1) and matrix.shape == (m, m) and matrix.is_diagonal():
+            matrix = matrix.diagonal()
+        if matrix.shape != shape and not (shape[1] == 1 and matrix.shape == shape[::-1]):
+            wanted = f"a {m} by {m} matrix" if name in MATRICES else f"a list of {m} formulas"
+            raise SymdesignError(
+                f"{name} must be {'one formula' if shape == (1, 1) else wanted} for this model, "
+                f"not {matrix.rows} by {matrix.cols}."
+            )
+        return sp.ImmutableMatrix(matrix.reshape(*shape))
+
+
+_INFINITE_AS_NAMES = {sp.oo: real("oo"), -sp.oo: -real("oo")}
+
+
+def _entrywise(found: Any, change: Callable[[sp.Basic], sp.Basic]) -> Any:
+    return [_entrywise(x, change) for x in found] if isinstance(found, list) else change(found)

@@ -1,0 +1,1 @@
+"""A whole printed table, row by row."""

@@ -1,0 +1,131 @@
+"""The result of ``verify_table``."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from symdesign.report.blocks import (
+    Block,
+    Formula,
+    Grid,
+    Heading,
+    Label,
+    Line,
+    Report,
+    in_interval,
+    noted,
+    of_variable,
+    word,
+)
+from symdesign.report.result import Result, report_of
+from symdesign.report.text import plural, text
+from symdesign.verification.results import CONFIRMED, Verification
+
+
+class TableVerification(Result):
+    """``rows`` has a ``Verification`` for each row in order, and ``lines`` where each stands in the text.
+
+    ``ok`` if all cells are confirmed. A row whose kernel could not be read has the ``model`` None.
+
+    >>> import symdesign as sd
+    >>> exported = sd.table("t^2", ["brownian", "ou(k)"]).latex(label="tab:square")
+    >>> result = sd.verify_table("t^2", exported)
+    >>> result.ok, result.label, result.rows[1].checks["p"].status
+    (True, 'tab:square', 'proved')
+    """
+
+    ok: bool
+    rows: tuple[Verification, ...]
+    lines: tuple[int, ...]
+    label: str | None
+    notes: tuple[str, ...]
+    _headings: Mapping[str, Label]
+    _setting: tuple[Any, ...]
+
+    def __init__(
+        self,
+        rows: Sequence[tuple[int, Verification]],
+        headings: Mapping[str, Label],
+        setting: tuple[Any, ...],
+        label: str | None,
+        notes: Sequence[str],
+    ) -> None:
+        """Each row comes with its line. The ``setting`` is f, its variable and the interval."""
+        self._set(_headings=headings, _setting=setting, label=label, notes=tuple(notes))
+        self._set(rows=tuple(row for _, row in rows), lines=tuple(line for line, _ in rows))
+        self._set(ok=all(row.ok for row in self.rows))
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _numbered(self) -> Iterator[tuple[int, int, Verification]]:
+        return zip(itertools.count(1), self.lines, self.rows)
+
+    def _verdicts(self) -> Grid:
+        f, t, ends = self._setting
+        cells = []
+        for k, line, row in self._numbered():
+            kernel = [row.model.u, row.model.v] if row.model else ["", ""]
+            cells.append(
+                [
+                    k,
+                    line,
+                    *kernel,
+                    *(x.status for x in row.checks.values()),
+                    "" if row.scale is None else row.scale,
+                ]
+            )
+        headers = [
+            word("row"),
+            word("line"),
+            of_variable("u", t),
+            of_variable("v", t),
+            *self._headings.values(),
+            Label("c", "c"),
+        ]
+        return Grid(
+            headers,
+            cells,
+            about=Line("Verdicts for", [Formula(of_variable("f", t), f), in_interval(t, *ends)]),
+        )
+
+    def _faults(self) -> Iterator[Block]:
+        for k, line, row in self._numbered():
+            undecided: dict[str, list[str]] = {}
+            for name, check in row.checks.items():
+                if check.status == "refuted":
+                    yield Heading(f"Row {k}, line {line}: {text(self._headings[name])} is wrong.")
+                    yield from report_of(check).blocks
+                    yield Line(f"In LaTeX: {check.latex(only='correct')}")
+                elif check.status not in CONFIRMED:
+                    undecided.setdefault(check.reason, []).append(name)
+            for reason, names in undecided.items():
+                yield f"Row {k}, {', '.join(names)}: undecided, since {reason}."
+
+    def _notes(self) -> Iterator[str]:
+        yield from self.notes
+        shared: dict[str, list[str]] = {}
+        for k, row in enumerate(self.rows, 1):
+            for note in row.notes:
+                shared.setdefault(note, []).append(str(k))
+        yield from (f"{plural('Row', len(ks))} {', '.join(ks)}: {note}" for note, ks in shared.items())
+
+    def _report(self) -> Report:
+        failed = [str(k) for k, row in enumerate(self.rows, 1) if not row.ok]
+        count = f"{len(self.rows)} {plural('row', len(self.rows))}"
+        last = (
+            f"Not confirmed: {plural('row', len(failed))} {', '.join(failed)} of {len(self.rows)}."
+            if failed
+            else f"Confirmed: {count}."
+        )
+        corrections = [
+            {"row": k, "line": line, "column": name, "latex": check.latex(only="correct")}
+            for k, line, row in self._numbered()
+            for name, check in row.checks.items()
+            if check.status == "refuted"
+        ]
+        data = {name: getattr(self, name) for name in ("ok", "label", "rows", "lines", "notes")}
+        blocks = [self._verdicts(), *self._faults(), *noted(self._notes()), Heading(last)]
+        return Report(blocks, {**data, "corrections": corrections})

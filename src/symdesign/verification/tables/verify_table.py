@@ -1,0 +1,160 @@
+"""``verify_table``: every row of a printed table, judged against its own derivation."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from symdesign.continuous.derivation import Derivation
+from symdesign.continuous.formulas import WEIGHTS
+from symdesign.continuous.reporting import label as heading
+from symdesign.continuous.tables.plan import Plan
+from symdesign.errors import SymdesignError
+from symdesign.model.inputs import array, assumptions, naming
+from symdesign.model.names import real, symbols_of
+from symdesign.model.spec import read_interval, seconds
+from symdesign.notation.builder import Vocabulary
+from symdesign.notation.parse import read, source_of
+from symdesign.notation.quantities import Quantity
+from symdesign.report.text import text as shown
+from symdesign.runtime.deadline import budget
+from symdesign.runtime.state import shielded
+from symdesign.verification.reading import Reading, read_claim
+from symdesign.verification.results import Check, Verification
+from symdesign.verification.tables.remarks import Remarks, remarks_on, stated_interval
+from symdesign.verification.tables.results import TableVerification
+from symdesign.verification.tables.rows import KERNEL, Layout, Row, chosen_table, layout_of
+from symdesign.verification.trial import tried
+
+_ANY = re.compile(r"\W*(?:\\[a-z]+\W*)?(?:any|arbitrary)\W*", re.IGNORECASE)
+_BELOW = "see below"
+_UNDEFINED = Vocabulary({name: sp.Function(name) for name in "uv"})
+
+
+@shielded
+def verify_table(
+    f: Any,
+    text: str,
+    interval: Any = None,
+    *,
+    label: str | None = None,
+    assume: Any = None,
+    rounded: bool = False,
+    time_limit: float = 10,
+) -> TableVerification:
+    """Judge a table of designs for f, given as the ``text`` of a LaTeX or Markdown file.
+
+    Its head says which columns are u, v and the claims. ``label`` picks one of several tables. Each row has
+    its own constant, and ``time_limit`` is for each row. A row with ± or ∓ is two rows.
+
+    >>> import symdesign as sd
+    >>> printed = "u | v | P_a | P_b | p \\n --|--|--|--|-- \\n t^2 | t | 2 | -1/8 | 2/t^4"
+    >>> result = sd.verify_table("1", printed, (1, 2))
+    >>> result.ok, result.rows[0].checks["p"].correct
+    (False, -2/t**4)
+    """
+    table = chosen_table(text, label)
+    layout, notes = layout_of(table), []
+    if interval is None and (stated := stated_interval(table)) not in (None, ("a", "b")):
+        interval = stated
+        notes.append(f"The interval {shown(read_interval(stated))} was taken from the table's caption.")
+    if layout.unread:
+        notes.append(f"These columns were not judged: {', '.join(layout.unread)}.")
+    named = (layout.columns[name].variable for name in ("u", "v", "p") if name in layout.columns)
+    t, trend = real(next(filter(None, named), "t")), array(f, "f")
+    if t.name not in {x.name for x in trend.free_symbols}:
+        trend = trend.xreplace({x: t for x in trend.free_symbols if x.name == "t"})
+    claimed = tuple(name for name in layout.columns if name not in (*KERNEL, "f"))
+    given = [sp.Rel(c.expr, 0, c.op, evaluate=False) for c in assumptions(assume)]
+    plan = Plan(trend, (None,), interval, claimed, False, given, t, seconds(time_limit), None, None)
+    rows = [
+        (row.line, _RowTrial(plan, layout, row, remarks).verdict(rounded))
+        for printed, remarks in zip(layout.rows, remarks_on(table, len(layout.rows)), strict=True)
+        for row in printed.with_each_sign()
+    ]
+    models = [row.model for _, row in rows]
+    known = {x.name for model in models if model for x in model.parameters}
+    if all(models) and (strangers := [x for x in symbols_of(given) if x.name not in known]):
+        raise SymdesignError(f"assume speaks of {shown(strangers[0])}, which is not a parameter of any row.")
+    headings = {name: heading(name, t, real("s"), layout.columns[name].times_f) for name in claimed}
+    return TableVerification(
+        rows, headings, (trend, t, read_interval(interval)), next(iter(table.labels), None), notes
+    )
+
+
+class _RowTrial:
+    def __init__(self, plan: Plan, layout: Layout, row: Row, remarks: Remarks) -> None:
+        self._plan, self._columns, self._row, self._remarks = plan, layout.columns, row, remarks
+        self._constants, self._functions = remarks.meanings()
+
+    def verdict(self, rounded: bool) -> Verification:
+        """Whatever goes wrong makes this row undecided, and costs no other."""
+        derivation = None
+        try:
+            if self._row.fault:
+                raise SymdesignError(self._row.fault)
+            derivation = self._derivation()
+            readings = {name: self._reading(name, derivation) for name in self._plan.columns}
+            with budget(self._plan.time_limit):
+                return _at_a_scale(derivation, readings, rounded)
+        except SymdesignError as error:
+            reason, t = str(error).splitlines()[0].rstrip("."), self._plan.variable
+            checks = {
+                name: Check(heading(name, t, real("s"), self._columns[name].times_f), "undecided", reason)
+                for name in self._plan.columns
+            }
+            return Verification(derivation.model if derivation else None, checks, None, [])
+
+    def _given(self, name: str) -> Any:
+        text = self._row.cells[name].text if name in self._row.cells else ""
+        if text == _BELOW and name in self._remarks.below:
+            return self._remarks.cell(name)
+        if text == _BELOW or not text.strip("$-–— "):
+            raise SymdesignError(f"the cell for {name} holds no formula")
+        return text
+
+    def _place(self, name: str) -> str:
+        return f"line {self._row.cells[name].line if name in self._row.cells else self._row.line}"
+
+    def _of_model(self, name: str) -> Any:
+        with naming(self._place(name)):
+            given = self._given(name)
+            if name in _UNDEFINED.functions and _ANY.fullmatch(given):
+                return sp.Function(name)(self._plan.variable)
+            with naming(name):
+                return read(source_of(given), _UNDEFINED) if name in _UNDEFINED.functions else given
+
+    def _derivation(self) -> Derivation:
+        """Under the conditions that the table states, unless they cannot all hold."""
+        is_pair = {"u", "v"} <= self._columns.keys()
+        kernel = (self._of_model("u"), self._of_model("v")) if is_pair else self._of_model("kernel")
+        plan = replace(self._plan, kernels=(kernel,))
+        with naming(f"line {self._row.line}"):
+            plan = replace(plan, f=self._of_model("f")) if "f" in self._columns else plan
+            found = replace(plan, assume=[*plan.assume, *self._remarks.conditions]).row()
+            if isinstance(found, SymdesignError) and self._remarks.conditions:
+                found = plan.row()
+            if isinstance(found, SymdesignError):
+                raise found
+            values = {x: self._constants[x.name] for x in found.model.parameters if x.name in self._constants}
+            return found.subs(values) if values else found
+
+    def _reading(self, name: str, derivation: Derivation) -> Reading:
+        with naming(self._place(name)):
+            reading = read_claim(self._given(name), self._columns[name], derivation.model, self._functions)
+        return reading.renamed(self._constants)
+
+
+def _at_a_scale(derivation: Derivation, readings: dict[str, Reading], rounded: bool) -> Verification:
+    """A lone mass fixes no constant, but may be right at the paper's c = 1."""
+    found = tried(derivation, readings, rounded)
+    if found.scale is None and any(
+        x.status == "undecided" for name, x in found.checks.items() if name in WEIGHTS
+    ):
+        one = read_claim(1, Quantity("scale"), derivation.model)
+        if (at_one := tried(derivation, readings | {"scale": one}, rounded)).ok:
+            return at_one
+    return found
