@@ -189,6 +189,14 @@ def test_a_narrow_peak_has_the_design_of_a_wide_one():
     assert narrow == pytest.approx(wide, abs=1e-6)
 
 
+def test_a_steep_logistic_curve_has_the_design_of_a_gentle_one():
+    gentle, steep = (
+        sd.discretize(sd.Model(f"1 + 1/(1 + exp(-{k} t))", "t + 2", 1, (-1, 1)), 12).points[1:-1] * k
+        for k in (100, 30_000)
+    )
+    assert steep == pytest.approx(gentle, abs=1e-6)
+
+
 @pytest.mark.parametrize("f", ["Gamma(10^9)", "Gamma(10^8 t)"])
 def test_a_huge_factorial_is_refused(f):
     with pytest.raises(sd.LimitError, match="limit"):

@@ -53,6 +53,11 @@ def test_a_curve_has_its_information_and_a_report_of_modest_length(curve):
         ("t^2*exp(-k*t)", OU, (0, "T")),
         ("(1 + erf((t - mu)/tau))/2", BROWNIAN, (1, 2)),
         ("1/(t - 5)^2", OU, (-1, 3)),
+        ("t^5/(K^5 + t^5)", BROWNIAN, (1, "T")),
+        ("t^(5/2)/(32 + t^(5/2))", BROWNIAN, (1, 9)),
+        ("1/(K^7 - t^7)", BROWNIAN, ("1/4", 1)),
+        ("exp(-(log(t) - mu)^2/(2*tau^2))", BROWNIAN, ("a", "b")),
+        ("log(1 + exp(k*(t - mu)))", BROWNIAN, (1, 2)),
     ],
 )
 def test_other_curves_of_these_kinds_close_too(f, kernel, interval):
@@ -90,6 +95,8 @@ def test_subs_is_right_on_the_other_side_of_a_sign(f, interval, values):
         ("t", "bridge(0, 2*L)", (0, "L"), []),
         ("t/(K + t)", "brownian", (1, 2), ["K > -1"]),
         ("1/(K + sqrt(t))", "brownian", (1, "T"), ["K > -1", "K != 0"]),
+        ("log(1 + exp(k*(t - mu)))", "brownian", (1, 2), []),
+        ("t^2", "bridge(0, T)", (1, 2), ["T > 2"]),
     ],
 )
 def test_conditions_are_few_and_plain(f, kernel, interval, wanted):
@@ -152,3 +159,43 @@ def test_a_power_is_written_as_it_was_given(kernel, shown):
 def test_a_quotient_of_waves_is_a_tangent():
     d = by_rule("1/cosh(k*t)", "ou(1)", (0, "T"))
     assert d.P_b.has(sp.tanh) and oracles.same(d.P_b, sd.parse("(1 - k*tanh(k*T))/2"))
+
+
+@pytest.mark.parametrize(
+    ("f", "kernel", "shown"),
+    [
+        ("t/(1 + t^3)", "brownian", "f_tilde(s) = s/(s^3 + 1)"),
+        ("log(1 + exp(k*(t - mu)))", "brownian", "f_tilde(s) = log(exp(k*(s - mu)) + 1)"),
+        ("t + 1", "ar1(0.8)", "(5/4)^40"),
+    ],
+)
+def test_what_was_given_whole_stays_whole(f, kernel, shown):
+    assert shown in str(by_rule(f, kernel, (1, 20)))
+
+
+def test_a_report_of_mu_has_no_condition_on_the_zeros_of_f():
+    assert "for 0 < t" not in str(by_rule("exp(-k*t)*sin(w*t)", "ou(1)", (0, "T")))
+
+
+def test_a_weibull_curve_from_zero_is_exact():
+    d = by_rule("1 - exp(-(t/c)^h)", OU, (0, "T"))
+    oracles.assert_covariance(
+        oracles.floats(d.M, VALUES), by_quadrature("1 - exp(-(t/c)^h)", OU, (0, "T"), VALUES)
+    )
+    assert sd.verify(d, M=sp.expand(d.M, log=False)).checks["M"].status == "proved"
+
+
+def test_a_long_inverse_in_another_form_is_confirmed():
+    d = by_rule(["1/(1 + (t - mu)^2)", "(t - mu)/(1 + (t - mu)^2)^2"], "ar1(0.8)", (0, 10))
+    M = d.M.applyfunc(sp.together)
+    assert sd.verify(d, D_star=sp.Matrix([[M[3], -M[1]], [-M[1], M[0]]]) / (M[0] * M[3] - M[1] ** 2)).ok
+
+
+def test_the_blue_keeps_a_long_variance_as_a_factor():
+    d = by_rule("1/(1 + exp(2 - t)) + 1/(1 + exp(8 - 2*t))", "ou(lambda)", (0, 10))
+    assert oracles.same(sd.parse(d.to_dict()["blue"]["density"]), d.D_star * d.mu.density)
+
+
+def test_a_formula_that_would_be_undefined_everywhere_asks_for_a_sign():
+    with pytest.raises(sd.ModelError, match="assume"):
+        by_rule("t", ("exp(k*t)", "exp(-abs(k)*t)"), (1, 2))

@@ -50,6 +50,7 @@ def test_a_page_runs_and_its_links_lead_somewhere(page, command):
 @pytest.mark.parametrize("verb", symdesign.commands)
 def test_the_example_in_help_works(verb, command):
     Path("data.csv").write_text("t,y\n1,2\n2,3.5\n3,3.9\n4,6\n5,7.7\n6,8\n")
+    Path("paper.tex").write_text(sd.table("t^2 + nu", ["brownian"], label="tab:quadratic").latex())
     examples = re.findall(r"^ +symdesign (.*)", command(verb, "--help")[1], re.M)
     status, out, err = command(*shlex.split(examples[0]))
     assert status == 0 and out, err

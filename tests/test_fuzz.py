@@ -9,6 +9,8 @@ import sympy as sp
 import symdesign as sd
 from symdesign.readers.datafile import read_series
 from symdesign.readers.specfile import read_plans
+from tests import test_printed_tables as printed
+from tests.test_notations import MANUSCRIPT, MAPLE, MATHEMATICA, R
 
 COUNT = int(os.environ.get("FUZZ_EXAMPLES", 1500))
 TEXT = [
@@ -24,6 +26,14 @@ LATEX = [
 ]
 VALID = ["1 + sin(2 pi t)/2", "t^k exp(-t)", "max(t - 1.5, 0) + 1", "piecewise((t, t < 3/2), (3/2, true))"]
 VALID_LATEX = [r"\frac{a\lambda-1}{a}e^{a(\gamma-\lambda)}", r"\sqrt[3]{t}\sin^2 t", r"\left|t-c_{1}\right|"]
+SYSTEMS = [
+    *r"Exp[ Log[ ] { } {{ }} \[Lambda] *^ ` := <- = ; .. c( matrix( Matrix( nrow= byrow=TRUE pnorm(".split(),
+    *"theta[1] Inverse[ Piecewise[ piecewise( Integral( int( gamma( solve( ^-1 t 1 2.5 , ( ) < && '".split(),
+]
+DISPLAYS = [
+    *LATEX,
+    *r"= &= \int _0 ^1 \,dt d \top ^{-1} \begin{array}{c} \end{array} \begin{align} % '".split(),
+]
 CSV = b'Title\n\nt;y;note\n1;2,5;a\n2;NA;"b;c"\n3,5;-1e3;\n4;7;d\n'
 TOML = b'format = 1\ninterval = [1, "2"]\n[[table]]\nf = [1, "t"]\nkernels = ["ou(1)", ["t", 1]]\n'
 
@@ -53,7 +63,15 @@ def accepted(read, seeds, pieces, count=COUNT):
     return results
 
 
-@pytest.mark.parametrize(("seeds", "pieces"), [(VALID, TEXT), (VALID_LATEX, LATEX)])
+@pytest.mark.parametrize(
+    ("seeds", "pieces"),
+    [
+        (VALID, TEXT),
+        (VALID_LATEX, LATEX),
+        ([*MATHEMATICA, *MAPLE, *R], SYSTEMS),
+        (list(MANUSCRIPT), DISPLAYS),
+    ],
+)
 def test_grammar(seeds, pieces):
     assert all(isinstance(x, sp.Basic) for x in accepted(sd.parse, seeds, pieces))
 
@@ -66,6 +84,36 @@ def test_models(role):
 
     seeds = ["ou(k)", "exp(-2*abs(s-t))", "min(s, t)", "linear(1, 5, sign=-1)"] if role == "kernel" else VALID
     assert all("Model" in report for report in accepted(derived, seeds, TEXT, COUNT // 6))
+
+
+def test_claims():
+    derivation = sd.derive([1, "t"], kernel="ou(k)", interval=(1, 2))
+
+    def verified(source):
+        return str(sd.verify(derivation, **{"M" if "atri" in source else "p": source}, rounded=True))
+
+    seeds = [
+        "p(t) = c(0.5*k, 0.50*k)",
+        "{k/2, Exp[Log[k]]/2}",
+        r"(\int_0^k dt, f'(t) k)^T",
+        "Matrix([[1, E], [x, 2.5]])",
+    ]
+    assert all("Claim" in x for x in accepted(verified, seeds, SYSTEMS + DISPLAYS, COUNT // 4))
+
+
+@pytest.mark.parametrize("text", [printed.MANUSCRIPT, printed.MARKDOWN], ids=["latex", "markdown"])
+def test_printed_tables(text):
+    def verified(source):
+        return str(
+            sd.verify_table("t^2", source, label="tab:designs" if "\\ee" in text else None, time_limit=0)
+        )
+
+    pieces = [
+        *DISPLAYS,
+        *r"\multicolumn{2} \def\x \newcommand \pm \end{tabular} \caption #1 | --".split(),
+        "\n",
+    ]
+    assert all("Verdicts" in x for x in accepted(verified, [text], pieces, COUNT // 25))
 
 
 BYTES = [bytes([x]) for x in b'0123,,;;..\t\n\n\r""#- e\0\xff\xe9'] + [

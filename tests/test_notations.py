@@ -13,7 +13,7 @@ PHI = "(1 + erf(t/sqrt(2)))/2"
 MANUSCRIPT = {
     r"D^* = \dfrac{k}{2}\,.": "k/2",
     r"\begin{equation}\label{eq:d} D^{\ast} \coloneqq {\mathrm e}^{-k} \tag{3} \end{equation}": "exp(-k)",
-    "\\begin{align*} D^* &= a % first\n \\nonumber\\\\ &\\quad + b \\\\ &\\quad \\times c. \\end{align*}": "a + b*c",
+    "\\begin{align*} D^* &= a % x\n \\notag\\\\ &\\quad + b \\\\ & \\times c. \\end{align*}": "a + b*c",
     r"\begin{eqnarray} D^* &=& \left(a + \right. \\ && \left. + b\right) c \end{eqnarray}": "(a + b)*c",
     r"\[ D^* = M^{-1} = \frac{a}{b} \]": "a/b",
     r"\left(\begin{array}{c|c} a & b \\[2mm] \hline c & k \end{array}\right)": ROWS,
@@ -32,7 +32,8 @@ MATHEMATICA = {
     "Out[12]//MatrixForm= {{a, b}, {c, k}}": ROWS,
     "Inverse[{{a, b}, {c, k}}] // MatrixForm": f"{ROWS}**-1",
     "1.5`*^-3 + 2.`20. t + 3*^2": "3/2000 + 2*t + 300",
-    "ArcTan[t]^2 + 2^Sin[t] + Gamma[k, t] + ExpIntegralEi[t]": "atan(t)**2 + 2**sin(t) + uppergamma(k, t) + Ei(t)",
+    "ArcTan[t]^2 + 2^Sin[t]": "atan(t)**2 + 2**sin(t)",
+    "Gamma[k, t] + ExpIntegralEi[t]": "uppergamma(k, t) + Ei(t)",
     "Piecewise[{{t, t < 1}, {2 t, t >= 1 && t < 2}}, 7]": "Piecewise((t, t < 1), (2*t, t < 2), (7, True))",
     "Piecewise[{{t, t < 1}}, 7]": "Piecewise((t, t < 1), (7, True))",
     "p[t_] := Integrate[s, {s, 0, t}];": "t**2/2",

@@ -128,7 +128,7 @@ def test_markdown_in_another_variable_and_rounded():
     assert verdicts(sd.verify_table("t", MARKDOWN, (1, 2), assume="k > 0")) == ["pppp", "pppp", "pppr"]
     assert sd.verify_table("x", f"```\n{MARKDOWN}```", (1, 2), assume="k > 0", rounded=True).ok
     two = f"## Lines\n{MARKDOWN}\n## Others {{#tbl:more}}\n{MARKDOWN}"
-    assert sd.verify_table("t", two, (1, 2), label="tbl:more").lines == (12, 13, 14)
+    assert sd.verify_table("t", two, (1, 2), label="tbl:more").lines == (13, 14, 15)
     with pytest.raises(sd.SymdesignError, match="Lines .*, tbl:more"):
         sd.verify_table("t", two)
 

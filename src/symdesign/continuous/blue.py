@@ -39,7 +39,12 @@ def blue(solution: Solution, information: Information) -> tuple[list[Column], li
 
     def times_D(column: Sequence[Sum]) -> Column:
         if is_long:
-            return D * _tidied(column, problem)
+            factors = _tidied(
+                column, problem
+            )  # a product of matrices would ask SymPy if each entry is finite
+            return sp.ImmutableMatrix(
+                [sp.Add(*(x * y for x, y in zip(row, factors, strict=True) if y)) for row in D.tolist()]
+            )
         return _tidied(
             (total(of(x) * y for x, y in zip(row, column, strict=True)) for row in D.tolist()), problem
         )

@@ -14,13 +14,14 @@ from symdesign.continuous.solution import Mass, Solution, tidy
 from symdesign.continuous.time_change import TimeChange
 from symdesign.continuous.variation import NotIntegrable
 from symdesign.continuous.weights import UndefinedWeight, density, obstruction, weight, weight_conditions
+from symdesign.errors import ModelError
 from symdesign.model.names import Names
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.problem import Problem
 from symdesign.symbolic.domain import Condition
 from symdesign.symbolic.evidence import Doubt
 from symdesign.symbolic.normal_form.sums import Sum, of
-from symdesign.symbolic.pieces import joined
+from symdesign.symbolic.pieces import KINKS, joined
 
 WEIGHTS = ("P_a", "P_b", "p")
 FORMULAS = (*WEIGHTS, "q", "f_tilde", "M", "D_star")
@@ -112,6 +113,12 @@ class Optimum:
         )
 
     @property
+    def conditions_of_mu(self) -> list[Condition]:
+        """Without those that keep f away from zero."""
+        needed = [*weight_conditions(self.solution, times_f=True), *self.information.conditions]
+        return plain_conditions(needed, self.problem)
+
+    @property
     def sign_conditions(self) -> list[Condition]:
         """Where the sign that normalises the weights is zero, another rule sets it."""
         signs = sorted({x for scale in self.scale for x in scale.atoms(sp.sign)}, key=sp.default_sort_key)
@@ -130,4 +137,12 @@ def optimum_for(problem: Problem) -> Optimum:
     """At the paper's scale c = 1."""
     solution = Solution(problem)
     information = information_of(solution, search=True)
+    # With abs(k) for a rate, a term may have its pole at all the values that the model allows.
+    has_cases = problem.domain.symbols and any(
+        gen.base.has(*KINKS) for x in information.finite for y in x for gen in y.generators
+    )
+    if has_cases and not problem.domain.plus(information.conditions).samples(1):
+        raise ModelError(
+            "the formulas depend on the sign of a parameter inside abs, min or max. Give it with assume."
+        )
     return Optimum(solution, information, TimeChange(solution), problem.names, (sp.S.One,) * problem.m)

@@ -198,7 +198,10 @@ class Summary:
             *(Formula(self._label(name), getattr(d, name)) for name in ("q", "f_tilde")),
             *self._variance_blocks(),
         ]
-        blocks = model_lines(self.problem, [*self.optimum.conditions, *self.optimum.sign_conditions])
+        optimum = self.optimum
+        shows_mu = any(isinstance(x, UndefinedWeight) for x in optimum.obstructions)
+        needed = optimum.conditions_of_mu if shows_mu else [*optimum.conditions, *optimum.sign_conditions]
+        blocks = model_lines(self.problem, needed)
         taken = [*Report([*blocks, *formulas]).symbols(), d.model.f, d.model.u, d.model.v]
         blocks += abbreviated(formulas, (d.t, d.s), taken)
         data = {name: functools.partial(self._optional, name) for name in _KEYS} | {

@@ -27,6 +27,7 @@ from symdesign.symbolic.tidy.forms import as_product
 qinv = sp.Function("qinv")
 
 _UNDONE = 1e-15  # relative; q is computed to 45 digits, and its inverse may lose some
+_LONG_FRACTION = 10**6
 _FRACTIONS = [sp.Rational(k, 101) for k in (47, 1, 23, 76, 100)]
 
 
@@ -99,7 +100,7 @@ class TimeChange:
                 terms.append(Integral(rate, (t, part.stretch.lo, part.stretch.hi)))
             else:
                 left, right = (tidy(of(self._transformed[n][k]).diff(s), problem) for n in (i, j))
-                terms.append(Integral(left * right, (s, *self.ends[k : k + 2])))
+                terms.append(Integral(left * right, (s, *map(_as_power, self.ends[k : k + 2]))))
         return sp.Add(*terms, evaluate=False) if terms[0].is_infinite else sp.Add(*terms)
 
 
@@ -116,6 +117,15 @@ def _in_powers(whole: Sum, s: sp.Symbol) -> Sum:
         return Sum.term(monomial - own) * power(of(s), total(of(gen.unit) * e for gen, e in own).cancelled())
 
     return total(joined_exponents(monomial) * c for monomial, c in whole.mapped(image))
+
+
+def _as_power(number: sp.Expr) -> sp.Expr:
+    """(5/4)^40, rather than its fifty digits."""
+    is_long = (
+        number.is_Rational and number > 0 and _LONG_FRACTION < max(number.p, number.q) < _LONG_FRACTION**100
+    )
+    found = is_long and sp.perfect_power(number)
+    return sp.Pow(*found, evaluate=False) if found else number
 
 
 def slopes_of_q(problem: Problem) -> list[sp.Expr]:

@@ -43,7 +43,8 @@ def _inside(condition: Condition, domain: Domain) -> Domain:
 def _remainder(condition: Condition, others: Domain) -> list[Condition]:
     """What it adds to the others."""
     if condition.expr.is_Symbol and condition.expr.is_positive:  # the symbol owes its sign to this condition
-        return [condition]
+        is_bounded = any(x.is_number and x.is_positive for x in others.bounds[condition.expr][0])
+        return [] if is_bounded else [condition]
     inside = _inside(condition, others)
     if inside.implies(Condition(condition.expr, condition.op)):
         return []

@@ -11,7 +11,7 @@ from symdesign.errors import ParseError
 from symdesign.notation.tokens import depth_change, located, token
 
 _SEPARATORS = {"SIGN", "_COMMA", "_OPEN", "_CLOSE", "_LSQB", "_RSQB", "_LBRACE", "_RBRACE", None}
-_SHAPES = {"NAME": "n", "PRIME": "'", "_LBRACE": "{", "_RBRACE": "}"}
+_SHAPES = {"NAME": "n", "PRIME": "'", "_LBRACE": "{", "_RBRACE": "}", "_POW": "^", "NUMBER": "1"}
 
 
 def rewritten(tokens: list[Token], source: str, functions: Container[str]) -> list[Token]:
@@ -21,13 +21,13 @@ def rewritten(tokens: list[Token], source: str, functions: Container[str]) -> li
 
 
 def _with_functions(tokens: list[Token], functions: Container[str]) -> list[Token]:
-    """One of these names is a function before a round bracket, also with braces and primes between."""
+    """One of these names is a function before a round bracket, also with primes or a power between."""
     result: list[Token] = []
     for item in tokens:
         result.append(item)
         if item.type == "_OPEN":
             tail = "".join(_SHAPES.get(x.type, "?") for x in result[-12:-1])
-            if match := re.search(r"(?:\{n\}(?=')|n)'*(?=\{?$)", tail):
+            if match := re.search(r"(?:\{n\}(?=')|n)'*(?=(?:\^\{1\}|\^1)?\{?$)", tail):
                 start, end = (len(result) - 1 - len(tail) + k for k in match.span())
                 name = next(x for x in result[start:end] if x.type == "NAME")
                 if name in functions:

@@ -12,8 +12,9 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symdesign.numerics.functions import Function
+from symdesign.numerics.overflow import without_overflow
 from symdesign.numerics.precise import context, cost, program, value, values
-from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, accurate
+from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, accurate, bound
 from symdesign.numerics.tolerances import FULL_ACCURACY, TINY
 from symdesign.runtime.effort import spend
 
@@ -122,6 +123,11 @@ class Compiled:
         self, k: int, tracked: Tracked, arrays: list[FloatArray], shape: tuple[int, ...]
     ) -> FloatArray:
         """Formula k, with its doubtful values computed again: in long doubles, and if need be in mpmath."""
+        if (
+            not np.isfinite(tracked[0] + bound(_DOUBLE, tracked)).all()
+            and (safe := without_overflow(self.exprs[k])) != self.exprs[k]
+        ):
+            tracked = Program([safe], fold=True).run(_DOUBLE, dict(zip(self.symbols, arrays, strict=True)))[0]
         result = np.array(np.broadcast_to(tracked[0], shape), dtype=float).reshape(-1)
         error = np.broadcast_to(0.0 if accurate(tracked) else tracked[1], shape).reshape(-1)
         floor = (

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symdesign.numerics.compiled import Arrays, FloatArray, array_function
 from symdesign.numerics.functions import FUNCTIONS
+from symdesign.numerics.overflow import without_overflow
 from symdesign.numerics.program import EXACT, Program
 from symdesign.numerics.tolerances import HALF_ROUNDED_UP, TINY
 from symdesign.runtime.effort import spend
@@ -170,7 +171,7 @@ def panels(exprs: list[sp.Expr], lo: float, hi: float) -> tuple[FloatArray, tupl
     They come from the formulas' structure, so a spike cannot hide between sample points. Also says
     whether each end is singular: whether the panels had to crowd towards it without end.
     """
-    program = Program(exprs, fold=True)
+    program = Program(list(map(without_overflow, exprs)), fold=True)
     edges, left, right = [np.array([lo, hi])], np.array([lo]), np.array([hi])
     for _ in range(_DEPTH):
         spend(len(program.steps) * (3 + left.size / 200))

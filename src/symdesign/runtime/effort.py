@@ -31,6 +31,7 @@ class _Account:
 
 
 _ACCOUNT: ContextVar[_Account | None] = ContextVar("effort", default=None)
+_TERMS: ContextVar[_Account | None] = ContextVar("terms", default=None)
 
 
 @contextlib.contextmanager
@@ -55,6 +56,23 @@ def spend(steps: float) -> None:
     """Count steps that are about to be taken. Outside an allowance they are free."""
     if (account := _ACCOUNT.get()) is not None:
         account.spent += steps
+        if account.spent > account.allowed:
+            raise TooMuchWork
+
+
+@contextlib.contextmanager
+def at_most_terms(count: int) -> Iterator[None]:
+    """Bound multiplying out, for work that has another way if that is too much. Elsewhere it is free."""
+    token = _TERMS.set(_Account(count))
+    try:
+        yield
+    finally:
+        _TERMS.reset(token)
+
+
+def count_terms(count: int) -> None:
+    if (account := _TERMS.get()) is not None:
+        account.spent += count
         if account.spent > account.allowed:
             raise TooMuchWork
 

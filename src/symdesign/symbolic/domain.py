@@ -17,6 +17,7 @@ from sympy.core.function import AppliedUndef
 from symdesign.numerics.precise import Point, sign, value
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.integrals.polynomials import polynomial
+from symdesign.symbolic.normal_form.identities import with_turned_logarithms
 from symdesign.symbolic.normal_form.monomials import common, generator
 from symdesign.symbolic.normal_form.sums import Sum, logarithm, of
 
@@ -95,8 +96,12 @@ class Domain:
     def nonzero(self) -> frozenset[sp.Expr]:
         """What a condition says is not zero, and each symbol at whose zero a condition fails."""
         pointwise = [c for c in self.conditions if not c.over]
-        stated = {side * of(c.expr).expr for c in pointwise if c.op == "!=" for side in (1, -1)}
-        strict = [c.expr for c in pointwise if c.op == ">" and c.expr.is_Add and c.expr.is_polynomial()]
+        strict = [
+            c.expr for c in pointwise if c.op == ">" and not c.expr.is_Symbol and c.expr.is_polynomial()
+        ]
+        factors = [x for expr in strict if expr.is_Mul for x in expr.args if not x.is_number]
+        given = [*factors, *(c.expr for c in pointwise if c.op == "!=")]
+        stated = {side * of(x).expr for x in given for side in (1, -1)}
         return frozenset(
             stated
             | {
@@ -276,6 +281,12 @@ def _proved_sign(expr: sp.Expr, domain: Domain) -> int:
         return 1
     if _primitive(-whole) in domain.positive:
         return -1
+    if len(whole) > 1 and len(turned := with_turned_logarithms(whole)) == 1:
+        logs = [(gen.base, e) for monomial in turned.terms for gen, e in monomial]
+        if len(logs) == 1 and logs[0][1] == 1 and isinstance(logs[0][0], sp.log):
+            return _proved_sign(logs[0][0].args[0] - 1, domain) * (
+                1 if min(turned.terms.values()) > 0 else -1
+            )
     if isinstance(expr, sp.log):
         return _proved_sign(expr.args[0] - 1, domain)
     if isinstance(expr, sp.sinh | sp.tanh | sp.atan | sp.asinh | sp.erf):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.numerics.precise import Point, bounded, context, program, sign, value
+from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.domain import Condition, Domain, linear_in
 from symdesign.symbolic.integrals.definite import Stretch
@@ -30,6 +32,8 @@ Status = Literal["proved", "numerical", "rounded", "refuted", "undecided"]
 STRENGTH: tuple[Status, ...] = ("refuted", "undecided", "rounded", "numerical", "proved")
 
 DIGITS = 30
+MOST_TERMS = 60_000  # multiplied out for one proof, which takes about half a second
+_LONGEST_REMAINDER = 400  # the size of a difference that is looked at apart from the two formulas
 _MOST_OPERATIONS = 200_000  # a huge formula is compared at fewer points
 _FLOAT_NOISE = 1e-14  # relative, in a formula that holds decimals
 _QUADRATURE_NOISE = 1e-34  # relative; quadrature and located points are good to some 40 digits
@@ -64,11 +68,17 @@ def _shared_digits(gap: Any, right: Any) -> int:
     return max(0, int(mp.floor(mp.log10(abs(right))) + 1 + mp.floor(-mp.log10(2 * gap))))
 
 
+@functools.lru_cache(maxsize=16)
+def _accuracy(left: sp.Expr, right: sp.Expr) -> tuple[bool, bool]:
+    """Whether it is limited by numerical parts, and whether by floats. A long formula is searched once."""
+    return right.has(sp.Integral, Root) or left.has(sp.Integral), right.has(sp.Float)
+
+
 def compared_at(left: sp.Expr, right: sp.Expr, point: Point) -> Witness | bool | None:
     """A witness if the two differ beyond doubt, True if they agree to ``DIGITS`` digits, or None."""
     mp = context()
     # Quadrature has a fixed accuracy, and numerically located points reach the user rounded.
-    limited = right.has(sp.Integral, Root) or left.has(sp.Integral)
+    limited, has_floats = _accuracy(left, right)
     for working in (50,) if limited else (60, 400, 3000):
         (x, dx), (y, dy) = bounded([left, right], point, working)
         if not (mp.isfinite(y) and mp.isfinite(dy)):
@@ -79,7 +89,7 @@ def compared_at(left: sp.Expr, right: sp.Expr, point: Point) -> Witness | bool |
             return Witness(point, x, y, 0)
         with mp.workdps(working):
             gap, size, error = abs(x - y), max(abs(x), abs(y)), dx + dy
-            floor = size * (_FLOAT_NOISE if right.has(sp.Float) else _QUADRATURE_NOISE if limited else 0)
+            floor = size * (_FLOAT_NOISE if has_floats else _QUADRATURE_NOISE if limited else 0)
             if gap > 1000 * error + floor:
                 return Witness(point, x, y, _shared_digits(gap, y or x))
             if (limited or working >= 400) and (
@@ -97,6 +107,8 @@ class Judge:
         self.domain = domain
         self.stand_ins = stand_ins or {}
         self._plain = domain.samples(6)
+        if not self._plain:
+            raise GaveUp("no values of the parameters were found at which the derived formulas hold")
         self._far = domain.samples(14, wide=True) if domain.symbols else []
 
     def concrete(self, expr: sp.Expr) -> sp.Expr:
@@ -114,9 +126,12 @@ class Judge:
             stretch = Stretch(
                 stretch.t, stretch.lo, stretch.hi, stretch.singular, self.domain, self._plain[0]
             )
-        with contextlib.suppress(GaveUp, Undefined, ZeroDivisionError):
-            if self._proved(left, right, stretch):
-                return Verdict("proved")
+        # In one over a long sum, as D* is, the identities could not reach the terms.
+        is_fraction = any(x.is_Pow and x.base.is_Add and x.exp == -1 for x in sp.Mul.make_args(right))
+        for pair in [(1 / left, 1 / right), (left, right)] if is_fraction and left != 0 else [(left, right)]:
+            with contextlib.suppress(GaveUp, Undefined, ZeroDivisionError), at_most_terms(MOST_TERMS):
+                if self._proved(*pair, stretch):
+                    return Verdict("proved")
         try:
             return self._numerically(self.concrete(left), self.concrete(right), stretch)
         except GaveUp as reason:
@@ -156,8 +171,9 @@ class Judge:
         points = self._plain[:3] if costly else [*self._plain, *self._far]
         places = _FRACTIONS[:2] if costly else _FRACTIONS
         difference = None
-        with contextlib.suppress(ZeroDivisionError):
-            difference = None if costly else (of(left) - of(right)).expr
+        with contextlib.suppress(GaveUp, ZeroDivisionError), at_most_terms(MOST_TERMS):
+            if not costly and (rest := of(left) - of(right)).size <= _LONGEST_REMAINDER:
+                difference = rest.expr
         agreed, tried, length = 0, 0, len(program(left, right).steps)
         for point in itertools.chain(points, self._switching(left)):
             if agreed >= 3 and tried * length > _MOST_OPERATIONS:

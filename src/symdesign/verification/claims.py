@@ -18,13 +18,14 @@ from symdesign.notation.parse import worked_out
 from symdesign.notation.quantities import Quantity
 from symdesign.numerics.precise import Point, sign
 from symdesign.numerics.quadrature import Integral
+from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.domain import Domain
-from symdesign.symbolic.equality import Judge, Verdict, weakest
+from symdesign.symbolic.equality import MOST_TERMS, Judge, Verdict, weakest
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.normal_form.waves import shortest
-from symdesign.symbolic.pieces import KINKS, guards
+from symdesign.symbolic.pieces import KINKS, Undefined, guards, smooth_pieces
 from symdesign.symbolic.tidy.forms import as_product
 from symdesign.verification.reading import Reading, Rounded
 
@@ -61,7 +62,7 @@ def inward(reading: Reading, optimum: Optimum, judge: Judge) -> Reading:
 
     def integrated(integrand: sp.Expr, bounds: sp.Tuple) -> sp.Expr:
         x, (given, lo, hi) = real(f"{bounds[0].name} of an integral"), bounds
-        return _by_rule(
+        return _worked_out(
             Integral(integrand.xreplace({given: x}), (x, lo, hi)), judge.domain, optimum.problem.point
         )
 
@@ -72,25 +73,32 @@ def inward(reading: Reading, optimum: Optimum, judge: Judge) -> Reading:
     return reading.mapped(changed)
 
 
-def _by_rule(integral: Integral, domain: Domain, point: Point) -> sp.Expr:
-    """Only where the domain proves that the integrand is smooth between the limits."""
-    x, lo, hi = integral.limits[0]
-    if (
-        not integral.free_symbols <= set(domain.symbols)
-        or integral.has(AppliedUndef)
-        or domain.sign(hi - lo) != 1
-    ):
+def _worked_out(integral: Integral, domain: Domain, point: Point) -> sp.Expr:
+    """By rule where the domain proves the integrand smooth; else in smooth pieces, for quadrature."""
+    (x, lo, hi), integrand = integral.limits[0], integral.function
+    if not integral.free_symbols <= set(domain.symbols) or integrand.has(AppliedUndef, sp.Integral):
         return integral
+    if sign(hi - lo, point) == -1:
+        return -_worked_out(Integral(integrand, (x, hi, lo)), domain, point)
     stretch = Stretch(x, lo, hi, (False, False), domain, point)
-    found = [guard.expr for node in sp.preorder_traversal(integral.function) for guard in guards(node)]
-    if integral.function.has(sp.Integral, *KINKS) or not all(
-        stretch.inside.sign(g) for g in found if g.has(x)
-    ):
+    found = [
+        guard.expr for node in sp.preorder_traversal(integrand) for guard in guards(node) if guard.expr.has(x)
+    ]
+    if domain.sign(hi - lo) == 1 and not integrand.has(*KINKS) and all(map(stretch.inside.sign, found)):
+        with contextlib.suppress(GaveUp, ZeroDivisionError):
+            if (whole := stretch.by_rule(of(integrand))) is not None:
+                return whole.expr
+    try:
+        pieces = smooth_pieces([integrand], x, lo, hi, point)
+    except Undefined:
+        raise GaveUp("an integrand is not real between its limits") from None
+    if any(piece.singular_at(piece.lo, x, point) for piece in pieces[1:]):
+        raise GaveUp("an integrand is singular between its limits")
+    if not integrand.has(*KINKS):
         return integral
-    with contextlib.suppress(GaveUp, ZeroDivisionError):
-        if (whole := stretch.by_rule(of(integral.function))) is not None:
-            return whole.expr
-    return integral
+    if integral.free_symbols:
+        raise GaveUp("an integrand has cases that may depend on the parameters. Split the integral")
+    return sp.Add(*(Integral(piece.exprs[0], (x, piece.lo, piece.hi)) for piece in pieces))
 
 
 @dataclass(eq=False)
@@ -139,8 +147,11 @@ class Claim:
 
     def at_scale(self, scale: sp.Expr) -> tuple[Verdict, Part]:
         """The weakest verdict on a part, with that part."""
-        found = []
+        found, seen = [], set()
         for part in self.parts:
+            if part[1:] in seen:  # as in a symmetric matrix
+                continue
+            seen.add(part[1:])
             if part.derived.is_infinite and part.claimed == part.derived:
                 found.append((Verdict("proved"), part))
                 continue
@@ -159,7 +170,7 @@ class Claim:
             if part.derived == 0 or part.derived.is_infinite:
                 continue
             for fraction in (sp.S.Half, sp.Rational(2, 7), sp.Rational(9, 11)):
-                with contextlib.suppress(ZeroDivisionError, GaveUp):
+                with contextlib.suppress(ZeroDivisionError, GaveUp), at_most_terms(MOST_TERMS):
                     ratio = shortest(of(part.claimed) / of(part.derived))
                     if part.stretch is not None and ratio.has(part.stretch.t):
                         t, lo, hi = part.stretch.t, part.stretch.lo, part.stretch.hi

@@ -6,6 +6,8 @@ The same numbers must serve at all points, so one decimal cannot make up for a w
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +16,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symdesign.continuous.formulas import WEIGHTS
 from symdesign.numerics.precise import Point, context, cost, program, rational, value
 from symdesign.runtime.effort import spend
 from symdesign.runtime.failures import GaveUp
@@ -29,7 +32,7 @@ from symdesign.verification.voting import (
     undecided,
 )
 
-_MOST_STEPS, _SPARE_POINTS, _SPARE_DIGITS = 30, 3, 25
+_MOST_STEPS, _MOST_POINTS, _SPARE_POINTS, _SPARE_DIGITS = 30, 8, 3, 25
 _NUDGE = 1e-15  # for a slope, in halves of a last digit
 _NUMERICAL = 1e-25  # the misfit that counts where a derived value is itself a number of limited accuracy
 _EDGE = 1 + 1e-9  # so that 1/8 may be given as 0.12 and as 0.13
@@ -51,7 +54,10 @@ class _Fit:
     def __init__(self, claims: Sequence[Claim], scale: Scale | None) -> None:
         judge, self._mp, self._is_free = claims[0].judge, context(), scale is None
         constant, own = scale or (sp.S.One, {})
-        self._decimals = {x: rounded for claim in claims for x, rounded in claim.decimals.items()} | dict(own)
+        present = {x for claim in claims for part in claim.loose for x in part.claimed.free_symbols}
+        self._decimals = {x: y for claim in claims for x, y in claim.decimals.items() if x in present} | dict(
+            own
+        )
         parts = [
             part
             for claim in claims
@@ -67,13 +73,14 @@ class _Fit:
                 for part in parts
                 for at in _along(part, point, count)
             ]
-            for point in judge.domain.samples(count)
+            for point in judge.domain.samples(min(count, _MOST_POINTS))
         ]
         self._digits = DIGITS + _SPARE_DIGITS
         self._known: dict[tuple[Any, ...], Any] = {}
+        self._own_decimals = functools.cache(lambda expr: [x for x in self._decimals if expr.has(x)])
 
     def _value(self, expr: sp.Expr, at: Point, numbers: Point) -> Any:
-        own = {x: numbers[x] for x in numbers if x in expr.free_symbols}
+        own = {x: numbers[x] for x in self._own_decimals(expr)}
         if (key := (expr, id(at), self._digits, *own.values())) not in self._known:
             spend(cost(program(expr)))
             self._known[key] = value(expr, {**at, **own}, self._digits)
@@ -171,8 +178,14 @@ def _fits(claims: Sequence[Claim], scale: Scale | None) -> bool:
     return _Fit(claims, scale).exists()
 
 
-def _refuted(claim: Claim, finding: Finding, scale: sp.Expr | None) -> Finding:
-    found = finding if scale is None else at_scale(claim, scale)
+def _refuted(claim: Claim, finding: Finding, constant: sp.Expr | None) -> Finding:
+    """At an entry that is wrong by itself, if there is one: the others are only rounded."""
+    with contextlib.suppress(GaveUp):
+        for part, loose in zip(claim.parts, claim.loose, strict=True) if claim.name not in WEIGHTS else ():
+            if not _fits([alone := replace(claim, parts=[part], loose=[loose])], (sp.S.One, {})):
+                claim = alone
+                break
+    found = finding if constant is None else at_scale(claim, constant)
     if found.verdict.status != "refuted":
         return undecided(_INCONSISTENT)
     return found._replace(verdict=replace(found.verdict, reason=_WRONG)) if claim.decimals else found

@@ -49,7 +49,10 @@ class _Trial:
         self.optimum = optimum = optimum_of(derivation)
         self.problem, self.names = optimum.problem, optimum.names
         self.resolution = resolved(readings, optimum)
-        self.judge = judge_for(optimum, readings.values())
+        try:
+            self.judge = judge_for(optimum, readings.values())
+        except GaveUp as reason:
+            raise SymdesignError(f"nothing can be judged: {reason}. Narrow the model with assume.") from None
 
     def of_optimality(self) -> Verification:
         condition = Label("integral of K(s, t) mu(ds) = f(t)", r"\int K(s, t)\,\mu(ds) = f(t)")
@@ -68,11 +71,12 @@ class _Trial:
         scale = self._scale(judged.pop("scale")) if "scale" in judged else None
         if "scale" in unknown:
             unknown = dict.fromkeys(WEIGHTS, f"in scale, {unknown['scale']}") | unknown
-        claims = {
-            name: Claim.against(self.optimum, x, self.judge)
-            for name, x in judged.items()
-            if name not in unknown
-        }
+        claims = {}
+        for name in (x for x in judged if x not in unknown):
+            try:
+                claims[name] = Claim.against(self.optimum, judged[name], self.judge)
+            except GaveUp as reason:
+                unknown = unknown | {name: str(reason)}
         weights = [claim for name, claim in claims.items() if name in WEIGHTS]
         outcome = self._outcome(weights, scale, rounded) if weights else Outcome({})
         findings = {name: undecided(reason) for name, reason in unknown.items()} | outcome.findings

@@ -146,10 +146,17 @@ class _Expansion:
             return lead
         if is_zero(whole):
             return _NOTHING
-        # Differentiating a fraction would never bring the cancellation to an end.
+        # Differentiating a fraction would never bring the cancellation to an end. But among small terms,
+        # a power of t must not be cleared: that would undo the derivative before.
         front, rest = (linear(whole) if whole.expr.has(sp.tanh, sp.sinh, sp.cosh) else whole).fraction
+        is_power = all(gen.base in (self.t, sp.E) or self.t not in gen.symbols for gen in front.generators)
+        if self._derivatives and is_power and not lead.flat and self.order(lead) == CONSTANT:
+            front, rest = UNIT, front * rest
         lead = self._largest(rest)
         if not self._sign(lead.coefficient):
+            # The factors of a square need far fewer derivatives than it does.
+            if sum(e for monomial in rest.factored().terms for g, e in monomial if g.composite) > 1:
+                return self._largest(front * rest.factored())
             if lead.flat:
                 raise GaveUp("no rule")
             lead = self._from_slope(rest, vanishes=self.order(lead) >= CONSTANT)

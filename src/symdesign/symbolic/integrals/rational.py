@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 
+import flint
 import sympy as sp
 
 from symdesign.runtime.effort import cached
@@ -119,7 +120,7 @@ def signed_root(constant: Sum, n: int, sign: Sign) -> tuple[int, Sum]:
 
 
 def _zeros(p: Polynomial, sign: Sign) -> list[Zero]:
-    """Of a polynomial of degree 1 or 2 in a power of x, or of a cubic without parameters."""
+    """Of a polynomial of degree 1 or 2 in a power of x, a factor of x^n ± c^n, or a cubic of numbers."""
     n = math.gcd(*(k for k, c in enumerate(p) if c))
     if len(p) == n + 1:
         return _roots(-p[0] / p[n], n, sign)
@@ -133,7 +134,18 @@ def _zeros(p: Polynomial, sign: Sign) -> list[Zero]:
         return [_polar(radius, (angle + 2 * sp.pi * k) / n) for k in range(n)]
     if len(p) == 4 and all(c.rational is not None for c in p):
         return _cubic_zeros(*((c / p[3]).expr for c in p[:3]))
-    raise GaveUp("no rule")
+    return _roots_of_unity(p, sign)
+
+
+def _roots_of_unity(p: Polynomial, sign: Sign) -> list[Zero]:
+    """Times a radius, as the zeros of a Hill curve's denominator are."""
+    degree = len(p) - 1
+    radius = signed_root(p[0] / p[-1], degree, sign)[1]
+    scaled = [(c * radius ** (k - degree) / p[-1]).rational for k, c in enumerate(p)]
+    whole = all(c is not None and c.denominator == 1 for c in scaled)
+    if not (n := whole and flint.fmpz_poly([int(c or 0) for c in scaled]).is_cyclotomic()):
+        raise GaveUp("no rule")
+    return [_polar(radius, 2 * sp.pi * k / n) for k in range(1, (n + 1) // 2) if math.gcd(k, n) == 1]
 
 
 def _polar(radius: Sum, angle: sp.Expr) -> Zero:

@@ -69,8 +69,11 @@ def shift(term: Sum, t: sp.Symbol, sign: Sign) -> Change | None:
 
 
 def in_logarithm(term: Sum, t: sp.Symbol, sign: Sign) -> Change | None:
-    """F(log t)/t, where F has a root or a denominator."""
+    """F(log t)/t, where F has a root or a denominator; or a power of t times a peak in log t."""
     log = sp.log(t)
+    if t.is_positive and any(gen.unit.has(log) for gen in term.generators):
+        x = _variable(t, positive=False)
+        return Change((term * of(t)).at(t, sp.exp(x)), x, log)
     inner = {
         g.base for m in term.terms for g, e in m if g.base.has(log) and not (g.simple and e == abs(int(e)))
     }

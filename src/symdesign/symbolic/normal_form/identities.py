@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+
 import sympy as sp
 
 from symdesign.symbolic.normal_form.monomials import Generator, Number, generator
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, Sum, logarithm, of, power, total
 from symdesign.symbolic.normal_form.waves import linear
 
-_MOST_STEPS = 20
+_MOST_STEPS, _MOST_EXPONENTIALS = 20, 3
 _ODD = (sp.atan, sp.erf, sp.erfi, sp.Si)
 
 
@@ -48,6 +50,29 @@ def with_split_logarithms(whole: Sum) -> Sum:
         return total(parts) ** int(exponent)
 
     return whole.mapped(image)
+
+
+def with_turned_logarithms(whole: Sum) -> Sum:
+    """With log(e^x + e^y) - x as log(1 + e^(y - x)), wherever that is shorter."""
+    for gen in sorted(
+        (g for g in whole.generators if isinstance(g.base, sp.log) and g.simple), key=lambda g: g.key
+    ):
+        argument = of(gen.base.args[0])
+        parts = argument.grouped(lambda other: other.base is sp.E)
+        if not 1 < len(parts) <= _MOST_EXPONENTIALS or any(
+            dict(m).get(gen, 0) not in range(4) for m in whole.terms
+        ):
+            continue
+        forms = [whole]
+        for part in sorted(map(Sum.term, filter(None, parts)), key=lambda x: x.expr.sort_key()):
+            turned = Sum.term([(generator(sp.log((argument / part).expr, evaluate=False)), 1)])
+            forms.append(whole.mapped(functools.partial(_instead_of, gen, turned + logarithm(part))))
+        whole = min(forms, key=len)
+    return whole
+
+
+def _instead_of(own: Generator, image: Sum, gen: Generator, exponent: Number) -> Sum | None:
+    return image ** int(exponent) if gen is own else None
 
 
 def with_plain_arguments(whole: Sum) -> Sum:

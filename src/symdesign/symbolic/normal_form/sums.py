@@ -16,6 +16,7 @@ from sympy.core.cache import cacheit
 
 from symdesign.errors import LimitError
 from symdesign.numerics.functions import FUNCTIONS
+from symdesign.runtime.effort import count_terms
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form import monomials
 from symdesign.symbolic.normal_form.monomials import (
@@ -32,6 +33,7 @@ from symdesign.symbolic.normal_form.monomials import (
 _LARGEST_PRODUCT = 20_000
 _LARGEST_POWER = 300
 _LARGEST_BITS = 1_000_000
+_COST_IN_SYMPY = 40  # products of two terms that take as long as writing one term in SymPy
 
 
 class Sum:
@@ -74,9 +76,11 @@ class Sum:
             return self if other == 1 else Sum({m: number(c * other) for m, c in self} if other else {})
         left, right = self.terms, other.terms
         if len(left) == 1 or len(right) == 1:  # no two products are alike
+            count_terms(len(left) * len(right))
             return Sum({times(m, n): number(c * d) for m, c in left.items() for n, d in right.items()})
         if len(left) * len(right) > _LARGEST_PRODUCT:
             return self.packed() * other.packed()
+        count_terms(len(left) * len(right))
         return Sum(
             monomials.collected([(times(m, n), c * d) for m, c in left.items() for n, d in right.items()])
         )
@@ -119,6 +123,7 @@ class Sum:
 
     @functools.cached_property
     def expr(self) -> sp.Expr:
+        count_terms(_COST_IN_SYMPY * len(self))
         return sp.Add(*(sp.Mul(as_rational(c), *powers(m)) for m, c in self))
 
     def packed(self) -> Sum:
@@ -299,8 +304,8 @@ def of(expr: sp.Expr) -> Sum:
         raise ZeroDivisionError("an undefined value")
     if isinstance(expr, sp.log):
         return logarithm(of(expr.args[0]))
-    if type(expr) in FUNCTIONS and len(expr.args) == 1 and (inner := of(expr.args[0]).expr) != expr.args[0]:
-        rebuilt = expr.func(inner)
+    if type(expr) in FUNCTIONS and (inner := tuple(of(x).expr for x in expr.args)) != expr.args:
+        rebuilt = expr.func(*inner)
         if rebuilt.func is not expr.func:
             return of(rebuilt)
         expr = rebuilt

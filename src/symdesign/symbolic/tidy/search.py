@@ -13,6 +13,7 @@ from fractions import Fraction
 
 import sympy as sp
 
+from symdesign.symbolic.normal_form.identities import with_turned_logarithms
 from symdesign.symbolic.normal_form.monomials import Generator, Monomial, Number, Terms, generator
 from symdesign.symbolic.normal_form.sums import UNIT, Sum, logarithm, of, product, total
 from symdesign.symbolic.tidy.brackets import Stage, is_exponential, reciprocal_term, split
@@ -53,7 +54,7 @@ class Tidier(Writer):
 
     def entered(self, whole: Sum) -> Sum:
         """With brackets for the normal form's composite generators, and whole logarithms."""
-        whole = whole.mapped(self._entered_power)
+        whole = with_turned_logarithms(whole).mapped(self._entered_power)
         for pivot, image in self._logarithms:
             if len(moved := _replaced(whole, {pivot: image})) < len(whole):
                 whole = moved

@@ -165,9 +165,26 @@ class Writer(abc.ABC):
         )
         return length + (_NESTED // 4 if coefficient.denominator > 1 and self._has_fractions(monomial) else 0)
 
+    def _rejoined(self, monomial: Monomial) -> tuple[Monomial, Number]:
+        """With (t + 1)(t^2 - t + 1) as t^3 + 1, and the sign that this takes."""
+        free = [p for p in monomial if p[0] in self.brackets.of and p[0] not in self.sides]
+        for (one, n), (other, k) in itertools.combinations(sorted(free, key=lambda pair: pair[0].key), 2):
+            left, right = self.brackets.of[one], self.brackets.of[other]
+            if (
+                n == k
+                and left.content.generators == right.content.generators
+                and len(joined := left.content * right.content) == 2
+            ):
+                ((found, side),) = Sum.term(monomial - {(one, n), (other, k)}) * self.brackets.around(
+                    joined, Stage.FINAL
+                ) ** int(n)
+                return found, side
+        return monomial, 1
+
     def _turned(self, monomial: Monomial) -> tuple[int, Sum]:
         """The length and the term, with a bracket such as e^x + 1 as 1 + e^-x if that is no longer."""
-        best = self._length_of(monomial), Sum.term(monomial)
+        monomial, side = self._rejoined(monomial)
+        best = self._length_of(monomial), Sum.term(monomial, side)
         for gen, n in sorted(
             (pair for pair in monomial if pair[0] in self.brackets.of), key=lambda p: p[0].key
         ):

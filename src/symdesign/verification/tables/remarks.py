@@ -27,7 +27,7 @@ _PARTS = re.compile(
     re.DOTALL,
 )
 _INTERVAL = re.compile(r"\s*[a-z]\s*(?:\\in|∈)\s*(?:\\left\s*)?\[(.*?)(?:\\right\s*)?\]\s*\.?\s*", re.DOTALL)
-_ENTRY = re.compile(r"\[(.*)\]_\{(\d{1,2})(?:,(\d{1,2}))?\}")
+_ENTRY = re.compile(r"(?:\\displaystyle\s*)?\[(.*)\]_\{(\d{1,2})(?:,(\d{1,2}))?\}")
 _NAMED = re.compile(r"\s*([A-Za-z])\s*\{?\s*(?:\\left\s*)?\(\s*([a-z])\s*(?:\\right\s*)?\)\s*\}?\s*")
 
 
