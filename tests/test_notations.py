@@ -27,6 +27,11 @@ MANUSCRIPT = {
     r"\int_0^k \frac{s\,{\rm d}s}{2} \int^1_0 t dt": "k**2/8",
     r"\operatorname{J}_{1}^{2}\left(t\right) + \operatorname{W}(t)": "besselj(1, t)**2 + LambertW(t)",
 }
+MANUSCRIPT |= {
+    r"\boxed{7/6\,\lambda + {\rm erf}(t) + \log_e k + 0.125\,5}": "7*lambda/6 + erf(t) + log(k) + 251/2000",
+    r"D^* = a \times \\ \times \nicefrac{b}{2} \qquad (3.1)": "a*b/2",
+    r"\left[ \begin {array}{cc} a&b\\ \noalign{\medskip}c&k\end {array} \right]": ROWS,
+}
 MATHEMATICA = {
     r"Out[3]= Exp[-\[Lambda] t] Sqrt[\[Omega]]/Log[2, k]": "exp(-lambda*t)*sqrt(omega)*log(2)/log(k)",
     "Out[12]//MatrixForm= {{a, b}, {c, k}}": ROWS,
@@ -60,6 +65,9 @@ R = {
     "plogis(t, location = a) + log(t, base = 2)": "1/(1 + exp(a - t)) + log(t)/log(2)",
     "ifelse(t < 1, expm1(t), log1p(t))": "Piecewise((exp(t) - 1, t < 1), (log(1 + t), True))",
     "[1] -0.25": "-1/4",
+    "[1]  0.5 -1.0\n[3]  2e-01": "Matrix([1/2, -1, 1/5])",
+    "     [,1] [,2]\n[1,]  1.5   -2\n[2,]  3.0    4\n": "Matrix([[3/2, -2], [3, 4]])",
+    "expression(a + b) # a sum": "a + b",
 }
 
 
@@ -72,6 +80,7 @@ def test_reading(source, meaning):
 
 
 def test_an_index_is_a_subscript():
+    assert sd.parse(r"\theta^2_1 + c_2{}^2") == sd.parse("theta_1~^2 + c_2^2")
     assert sd.parse("theta[1] + K[m] + Subscript[c, 2]") == sd.parse("theta_1 + K_m + c_2")
 
 
@@ -113,6 +122,8 @@ def test_what_had_a_reading_keeps_it(source, reading):
         (r"\begin{pmatrix} 1 & 0 \\ 0 & 1 \end{pmatrix}^2", "power -1"),
         (r"\begin{vmatrix} 1 \end{vmatrix}", "not understood"),
         (r"t^\top", "transposed"),
+        (r"\int_0^1 dt\,(1 + t)", "differential last"),
+        ("40\n--\n3", "two dimensions"),
         (r"D^* = \frac{3}{40} = 0.075", "right side"),
     ],
 )

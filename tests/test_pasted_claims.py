@@ -186,3 +186,27 @@ def test_a_rounded_matrix():
     assert statuses(d, D_star=rows, M=oracles.floats(d.M), rounded=True) == ["rounded"] * 2
     rows[1][2] = f"{d.D_star_value[1, 2] + 1.1e-5:.5f}"
     assert tuple(sd.verify(d, D_star=rows, rounded=True).checks["D_star"].counterexample["entry"]) == (2, 3)
+
+
+@pytest.mark.parametrize(
+    "claim", [r"1 - \frac12\ln\rho\,T", "0.25 (0.01)", r"0\cdot25", r"2.5\mathrm{e}{-1}", "     2\nT + rho"]
+)
+def test_no_claim_is_refuted_on_one_of_two_readings(claim):
+    assert statuses(AR, M=claim) == ["undecided"]
+
+
+def test_the_interval_may_follow_a_claim_and_a_condition_may_not():
+    assert sd.verify(PARABOLA, p=r"p(t) = \frac{2}{1 + t^2}, \quad t \in [1, 2].").ok
+    with pytest.raises(sd.ParseError, match="with assume"):
+        sd.verify(PARABOLA, p=r"p(t) = \frac{2}{1 + t^2}, \quad t < 3/2")
+
+
+@pytest.mark.parametrize(("share", "status"), [("1/4", "numerical"), ("1/2", "refuted")])
+def test_a_special_case_is_judged_where_the_general_formula_is_undefined(share, status):
+    general = "(g**2*b**(2*g - 1) - (1 - g)**2*a**(2*g - 1))/(2*g - 1)"
+    claim = f"Piecewise(({general}, Ne(g, 1/2)), (1 + {share}*log(b/a), True))"
+    assert statuses(sd.Model("t^g", kernel="brownian"), M=claim) == [status]
+
+
+def test_a_float_in_full_is_right_but_for_its_noise():
+    assert statuses(PARABOLA, M=repr(40 / 3), rounded=True) == ["rounded"]

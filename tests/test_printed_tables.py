@@ -173,3 +173,37 @@ def test_the_command(command, tmp_path):
     assert command("verify", "t^2", "--table", "paper.tex")[0] == 2
     assert "--kernel does not go" in command("verify", "t", "--table", "paper.tex", "--kernel", "brownian")[2]
     assert command(*"verify t --kernel ou(1) --interval 1 2 --M 4.167 --rounded".split())[0] == 0
+
+
+def small(body, caption="", head="$u$ & $v$ & $M$"):
+    tabular = rf"\begin{{tabular}}{{cccc}} {head} \\ {body} \end{{tabular}}"
+    return rf"\begin{{table}}\caption{{{caption}}} {tabular} \end{{table}}"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(
+            small("$t$ & 1 & 2", x)
+            for x in ("On $[1,2]$.", "$[a,b]=[1,2]$", r"$1\le t\le2$", "$a=1$, $b=2$", "on [1, 2]")
+        ),
+        small("$t$ & 1 & 2 & $[1, 2]$", head="$u$ & $v$ & $M$ & $[a, b]$"),
+        small("$kt$ & 1 & $b/3$ & 3", head="$u$ & $v$ & $M$ & $k$"),
+        small("$kt$ & 1 & $b/3$", "For $k = 3$."),
+        small("$t$ & 1 & $a + d$", "Here $d = b - a$."),
+        small(r"\multicolumn{3}{l}{Panel B: $f(t) = 2t$} \\ $t$ & 1 & $4b$"),
+        small(r"$t$ & 1 & $2b$ \\ & & $\quad {} - b$"),
+        small(r"$t$ & 1 & \makecell{$2b$\\$-b^\dagger$}\textsuperscript{a}"),
+        small(r"$t$ & 1 & --2$b$ + 3$b$"),
+        small("$t$ & 1 & $b$", head=r"\multicolumn{2}{c}{Kernel} & Design \\ $u$ & $v$ & $M$"),
+    ],
+)
+def test_what_a_table_says_of_its_rows_is_heeded(text):
+    assert verdicts(sd.verify_table("t", text)) == ["p"]
+
+
+@pytest.mark.parametrize(
+    "body", [r"$t$ & 1 & $b$$^{2}$", r"& & ($\times 10$) \\ $t$ & 1 & $10b$", r"$t$ & 1 & 2 \\ & & $b/2$"]
+)
+def test_a_cell_that_may_mean_something_else_is_not_refuted(body):
+    assert verdicts(sd.verify_table("t", small(body))) == ["u"]

@@ -105,11 +105,11 @@ class Builder:
             raise self.refuse("the rows of a matrix must be equally long lists of formulas.", node)
         return sp.ImmutableMatrix(rows)
 
-    def _matrix(self, node: Tree[Token]) -> sp.ImmutableMatrix:
+    def _matrix(self, node: Tree[Token]) -> Any:
         rows = [list(map(self.scalar, row.children)) for row in node.children if isinstance(row, Tree)]
         if len(set(map(len, rows))) > 1:
             raise self.refuse("the rows of a matrix must be equally long.", node)
-        return sp.ImmutableMatrix(rows)
+        return sp.ImmutableMatrix(rows) if rows[1:] or rows[0][1:] else rows[0][0]
 
     def _either(self, node: Tree[Token]) -> Boolean:
         return sp.Or(*map(self.truth, node.children))
@@ -205,10 +205,9 @@ class Builder:
         return result
 
     def spaced_number(self, divisor: Any) -> bool:
-        """Whether this is plain text like ``1/2 t``, which everyone reads as half of t."""
-        return (
-            not self.latex and kind_of(divisor) == "NUMBER" and self.source.given[divisor.end_pos].isspace()
-        )
+        """Whether this is like ``1/2 t``, which everyone reads as half of t. In LaTeX the space must show."""
+        after = self.source.given[divisor.end_pos :] if kind_of(divisor) == "NUMBER" else ""
+        return after.startswith(("\\,", "\\;")) if self.latex else after[:1].isspace()
 
     def inverted(self, factors: list[Any], node: Any) -> list[sp.Expr]:
         if any(not is_scalar(x) or x == 0 for x in factors):

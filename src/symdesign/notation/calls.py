@@ -128,7 +128,7 @@ _SPECIAL = {
     "BesselI": sp.besseli,
     "BesselK": sp.besselk,
 }
-_CAPITALISED = "Exp Sqrt Sin Cos Tan Cot Sec Csc Sinh Cosh Tanh Coth Sech Csch Sinc Sign Erf Erfc Erfi"
+_CAPITALISED = "Exp Sqrt Sin Cos Tan Cot Sec Csc Sinh Cosh Tanh Coth Sech Csch Sinc Sign Erfc Erfi"
 _INVERSES = "ArcSin ArcCos ArcTan ArcSinh ArcCosh ArcTanh"
 
 _ANYWHERE: dict[str, Call] = {name: _of(function) for name, function in NAMED.items()} | {
@@ -156,8 +156,9 @@ _BEFORE_ROUND: dict[str, Call] = {
     "dlogis": _dlogis,
     "pmax": _of(sp.Max),
     "pmin": _of(sp.Min),
-    "Eq": _of(sp.Eq),
-    "Ne": _of(sp.Ne),
+    "Eq": lambda left, right: sp.Eq(left, right),
+    "Ne": lambda left, right: sp.Ne(left, right),
+    "expression": lambda x: x,
     "c": arrays.vector,
     "Vector": arrays.by_rows,
     "matrix": arrays.by_columns,
@@ -187,6 +188,7 @@ _BEFORE_SQUARE: dict[str, Call] = {
     "DiagonalMatrix": arrays.diagonal,
     "Subscript": _subscript,
     "Log": lambda first, x=None: _log(first) if x is None else _log(x, first),
+    "Erf": lambda x, y=None: _applied(sp.erf, x) if y is None else _applied(sp.erf, y) - _applied(sp.erf, x),
     "LogisticSigmoid": lambda x: _plogis(x),
     "ConditionalExpression": _conditional,
 }

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
+import re
 from typing import Any
 
 import sympy as sp
 
 from symdesign.errors import ParseError, SymdesignError
-from symdesign.notation.arrays import Misuse, explicit
+from symdesign.notation.arrays import Misuse, explicit, is_scalar
 from symdesign.notation.builder import Builder, Vocabulary
 from symdesign.notation.grammar import syntax_tree
 from symdesign.notation.quantities import checked_sides
@@ -15,6 +17,8 @@ from symdesign.notation.wrapping import Source, unwrapped, without_sides
 from symdesign.runtime import limits
 from symdesign.runtime.state import shielded
 
+_INTERVAL = re.compile(r"(?:[a-z]\s*(?:\\in|∈|in)\s*[\[(]|(?:\[\s*a\s*,\s*b\s*\]\s*=\s*)?\[)(.{3,200})[\])]")
+_BETWEEN = re.compile(r"(.{1,80}?)(?:<=?|≤|\\leq?)\s*[tx]\s*(?:<=?|≤|\\leq?)(.{1,80})")
 _FAULTS = (TypeError, ValueError, ArithmeticError, AttributeError, NotImplementedError, RecursionError)
 
 
@@ -79,3 +83,14 @@ def worked_out(value: Any) -> Any:
         return explicit(value)
     except Misuse as reason:
         raise ParseError(f"the inverse {reason}.") from None
+
+
+def interval_in(formula: str) -> tuple[sp.Expr, sp.Expr] | None:
+    """The ends, if a formula states an interval: [1, 2], t in [1, 2], [a, b] = [1, 2] or 1 <= t <= 2."""
+    plain = re.sub(r"\\(?:left|right|[,;! ])|\$", " ", formula).strip(" .,\n")
+    match = _INTERVAL.fullmatch(plain) or _BETWEEN.fullmatch(plain)
+    with contextlib.suppress(SymdesignError):
+        ends = match and read(source_of(f"${', '.join(match.groups())}$"))
+        if isinstance(ends, list) and len(ends) == 2 and all(map(is_scalar, ends)):
+            return ends[0], ends[1]
+    return None

@@ -60,6 +60,8 @@ def _integrand(tokens: list[Token], start: int, source: Source, place: int) -> t
             r"where does this integral end? Close it with one differential, as in \,dt.", place
         )
     ((k, end),) = chosen
+    if k == start and tokens[end:] and tokens[end].type != "SIGN" and depth_change(tokens[end]) >= 0:
+        raise source.refusal("where does this integral end? Put the differential last.", place)
     is_bare = k == start or tokens[k - 1].type == "_LBRACE"
     one = [token("NUMBER", "1", tokens[k].start_pos or 0)] if is_bare else []
     return [*tokens[start:k], *one, *tokens[k + 2 : end]], tokens[k + 1], end

@@ -16,11 +16,13 @@ from symdesign.report.tex_text import GREEK_COMMANDS, UPRIGHT
 
 # Spacing, sizes and struts. Struts also appear as superscripts, to make room in a table.
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
-_STRUT = rf"\\rule\s*(?:\[[^\]]*\])?{_GROUP}{_GROUP}|\\(?:[vh]?phantom|hspace\*?){_GROUP}"
+_STRUT = (
+    rf"\\rule\s*(?:\[[^\]]*\])?{_GROUP}{_GROUP}|\\(?:[vh]?phantom|hspace\*?|noalign|(?:text)?color){_GROUP}"
+)
 _IGNORED = re.compile(
     rf"\^\s*\{{\s*(?:{_STRUT})?\s*\}}|{_STRUT}|\\(?:left|right)\.|\\[,;:! >\n]|~"
     r"|\\(?:q?quad|displaystyle|textstyle|scriptstyle|dst|small|footnotesize|allowbreak|(?:no)?limits|rm|normalsize"
-    r"|scriptsize|ensuremath|xspace|hline|hfill|mathop|mathord|smash|neg(?:thin|med|thick)space"
+    r"|scriptsize|ensuremath|xspace|hline|hfill|mathop|boxed|num|mathord|smash|neg(?:thin|med|thick)space"
     r"|(?:math)?strut|(?:thin|med|thick|en)space|[bB]igg?[lrm]?(?!\||\\[lr]?vert))(?![A-Za-z])"
 )
 _UNIT = re.compile(
@@ -32,6 +34,10 @@ _FONTS = {r"\mathrm", r"\mathit", r"\operatorname", r"\text", r"\textrm", r"\mbo
 _UPRIGHT = {letter: name for name, letter in UPRIGHT.items()}
 _DIFFERENTIAL = re.compile(r"\{\s*\\(?:rm\s+d|mathrm\s+d|mathrm\{d\})\s*\}")
 _COLUMNS = re.compile(rf"\s*(?:\[[tbc]\])?\s*{_GROUP}")
+_IN_GROUPS = re.compile(r"\.\d{3}(?:\\,\d{1,3})+(?!\d)")
+_ROMAN = re.compile(r"\{\s*\\rm\s+([A-Za-z]{2,})\s*\}")
+# A superscript before a subscript, as in x^2_1.
+_SCRIPTS = re.compile(r"(\^(?:\{[^{}]*\}|\w))(_(?:\{[\w\\ ]*\}|\\[A-Za-z]++|[^\W_]))(?!\d)")
 _AS_CASES = re.compile(r"\\left\s*\\\{\s*\\begin\s*\{array\}")
 _SUBSCRIPT = re.compile(r"\s*_\s*(?:\{((?:[^{}]|\{[^{}]*\})*)\}|(\\(?:mathrm|text)\{\w+\}|\\[A-Za-z]+|\w))")
 _BARE_WORD = re.compile(
@@ -56,10 +62,12 @@ class _Scanner:
         self.source = source
         self.position = self.environments = 0
         body = _DIFFERENTIAL.sub(lambda match: "d ".rjust(len(match[0])), source.body)
+        body = _IN_GROUPS.sub(lambda match: match[0].replace("\\,", "").ljust(len(match[0])), body)
+        body = _ROMAN.sub(lambda m: f"\\{m[1]}".ljust(len(m[0])) if m[1] in NAMED else m[0], body)
         body = re.sub(r"\\\\|" + _IGNORED.pattern, lambda m: m[0] if m[0] == "\\\\" else blank(m), body)
-        body = re.sub(r"\{\s*\}(?!\s*[{^_])", blank, body)
+        body = _SCRIPTS.sub(r"\2\1", re.sub(r"\{\s*\}(?!\s*[{_])", blank, body))
         # The punctuation that ends a display belongs to the sentence.
-        self.body = re.sub(r"[.,;]?\s*(?:\\\\\s*)?\Z", "", body.rstrip())
+        self.body = re.sub(r"[.,;]\Z", "", body.rstrip().removesuffix("\\\\").rstrip())
 
     def refuse(self, message: str, position: int) -> ParseError:
         return self.source.refusal(message, position)
@@ -176,7 +184,7 @@ class _Scanner:
 
     def command(self, found: str, start: int, single: bool) -> Iterator[Token]:
         name = found[1:]
-        if name in ("frac", "tfrac", "dfrac", "cfrac"):
+        if name in ("frac", "tfrac", "dfrac", "cfrac", "nicefrac", "sfrac"):
             yield token("_FRAC", found, start)
             yield from self.argument()
             yield from self.argument()
@@ -209,6 +217,8 @@ class _Scanner:
         elif name in GREEK_COMMANDS:
             yield self.name(name, start, single)
         elif name in NAMED:
+            if name == "log":
+                self.take(re.compile(r"\s*_\s*(?:e|\{\s*e\s*\})"))
             base = self.take(re.compile(r"\s*_\s*(?:\{\s*(\d+)\s*\}|(\d))")) if name == "log" else None
             yield token("FUNC", f"log_{base[1] or base[2]}" if base else name, start, self.position)
         elif environment := re.fullmatch(r"begin\s*\{([pb]?(?:small)?matrix|array|d?cases)\}", name):
@@ -221,7 +231,9 @@ class _Scanner:
         self.take(re.compile(r"[\s&]*"))
         before = re.search(r"([-+*/]|\\cdot|\\times)\Z", self.body[max(start - 200, 0) : start].rstrip())
         after = self.peek() in ("+", "-", "/", r"\cdot", r"\times")
-        if bool(before) == after and not (before and before[1] == self.peek() == "+"):
+        if before and before[1] == self.peek() and before[1] not in "-/":  # repeated, as some authors do
+            self.position += len(before[1])
+        elif bool(before) == after:
             raise self.refuse(
                 "this is ambiguous: one sign must join the lines, on one side of the break.", start
             )

@@ -9,6 +9,7 @@ import re
 from typing import NamedTuple
 
 from symdesign.errors import ParseError
+from symdesign.notation.consoles import in_one_line
 from symdesign.notation.tokens import located
 
 _DELIMITED = re.compile(r"\s*(?:\$\$(.*)\$\$|\$(.*)\$|\\\[(.*)\\\]|\\\((.*)\\\))[\s.,;]*", re.DOTALL)
@@ -20,12 +21,14 @@ _DISPLAY = re.compile(
 )
 _COMMENT = re.compile(r"(?<![\\\d])%.*(?=\n)|\\%")
 _PROMPT = re.compile(r"\s*(?:(?:Out|In)\s*\[\d+\](?://\w+Form)?\s*(?::=|=|:)|>>>|>(?!=)|\[1\]\s(?=\s*-\S))")
-_END = re.compile(r"(?://\s*\w+Form)?\s*+[;:]*+\s*+\Z")
-_MAPLE_OPTION = re.compile(r",\s*(?:datatype|storage|order|shape)\s*=\s*(?:\w+|\[\w*\])")
+_END = re.compile(r"//\s*\w+Form[\s;:]*\Z|(?<![;:])[;:]++\s*+\Z")
+# A comment, and Maple's options and its mark on a name with assumptions.
+_PASSED_OVER = re.compile(r"#.*|,\s*(?:datatype|storage|order|shape)\s*=\s*(?:\w+|\[\w*\])|(?<=\w)~")
+_NUMBERED = re.compile(r"\\(?:q?quad|eqno|hfill)\s*\((?:[A-Z]\.)?\d[\d.]*\)\s*\Z")
 _SYSTEM_MARK = re.compile(r"\\\[[A-Za-z]+\]")
 _PARTS = re.compile(
     r"(?P<opener>\\begin\b|[(\[{])|(?P<closer>\\end\b|[)\]}])|(?P<comma>,)|[<>!]=|\\[,\\]"
-    r"|(?P<sign>&*\s*(?::=|<<?-|==?|≈|\\(?:approx|coloneqq|equiv|simeq)(?![A-Za-z]))\s*&*)"
+    r"|(?P<sign>(?::=|<<?-|==?|≈|\\(?:approx|coloneqq|equiv|simeq)(?![A-Za-z]))\s*&*)"
 )
 _FUNCTION = re.compile(r"\s*(?:function\s*\(\s*(\w+)\s*\)|(\w+)\s*->)")
 
@@ -75,7 +78,8 @@ def is_latex(source: str) -> bool:
 
 def unwrapped(given: str) -> Source:
     if not is_latex(given):
-        body = _END.sub(blank, _MAPLE_OPTION.sub(blank, given))
+        given = in_one_line(given)
+        body = _END.sub(blank, _PASSED_OVER.sub(blank, given))
         prompt = _PROMPT.match(body)
         return Source(given, blank(prompt) + body[prompt.end() :] if prompt else body, latex=False)
     body = _COMMENT.sub(lambda match: blank(match) if match[0][0] == "%" else match[0], given)
@@ -88,13 +92,16 @@ def unwrapped(given: str) -> Source:
 
 
 def without_sides(source: Source) -> Source:
-    """With what stands before each outermost sign of equality taken off."""
+    """With what stands before each outermost sign of equality taken off, and a typed number after it."""
+    source = source._replace(body=_NUMBERED.sub(blank, source.body))
     sides, depth, start = [], 0, 0
     for match in _PARTS.finditer(source.body):
         depth += bool(match["opener"]) - bool(match["closer"])
         if match["sign"] and not depth:
             sign = match["sign"].strip("& \t\n")
-            sides.append(Side(source.body[start : match.start()].strip(), sign in (":=", "<-", "<<-")))
+            sides.append(
+                Side(source.body[start : match.start()].strip("& \t\n"), sign in (":=", "<-", "<<-"))
+            )
             start = match.end()
     function = None if source.latex else _FUNCTION.match(source.body, start)
     start = function.end() if function else start

@@ -13,18 +13,20 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.continuous.time_change import qinv
-from symdesign.errors import SymdesignError
+from symdesign.errors import ParseError, SymdesignError
 from symdesign.model.inputs import array, naming
 from symdesign.model.model import Model
 from symdesign.model.names import real
 from symdesign.notation.builder import Vocabulary
-from symdesign.notation.parse import read, source_of, worked_out
+from symdesign.notation.parse import interval_in, read, source_of, worked_out
 from symdesign.notation.quantities import Quantity, checked_sides
+from symdesign.notation.second_readings import second_readings
 from symdesign.notation.wrapping import Source, without_sides
 
 MATRICES = ("M", "D_star")
 _FULL_FLOAT = 15  # digits; the last ones of such a float are the noise of its computation
 _FLOAT_NOISE = sp.Rational(1, 10**14)
+_TAIL = re.compile(r",?\s?\\q?quad\s*(?:\\(?:text|mbox)\{\s*for\s*\}\s*)?(.{5,80}?)[.,]?\s*+\Z")
 
 
 class Rounded(NamedTuple):
@@ -38,14 +40,14 @@ class Rounded(NamedTuple):
 class Reading:
     """``formula`` is a matrix, or for D* the inverse of one. ``loose`` has a symbol for each decimal.
 
-    ``glued`` are names of the model that the claim shows, but that LaTeX reads as products of letters.
+    ``doubts`` say what was read in one way, although it may be meant in another.
     """
 
     quantity: Quantity
     formula: sp.MatrixExpr
     loose: sp.MatrixExpr
     decimals: Mapping[sp.Symbol, Rounded]
-    glued: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Reading:
         """With a change to each entry."""
@@ -90,14 +92,14 @@ def read_claim(given: Any, quantity: Quantity, model: Model, functions: Mapping[
     reader = _Reader(quantity, model, functions_of(model) | dict(functions))
     formula = reader.shaped(reader.value(given, None))
     loose = reader.shaped(reader.value(given, reader.decimal)) if reader.has_decimals else formula
-    return Reading(quantity, formula, loose, reader.decimals, tuple(sorted(reader.glued)))
+    return Reading(quantity, formula, loose, reader.decimals, tuple(reader.doubts))
 
 
 class _Reader:
     def __init__(self, quantity: Quantity, model: Model, functions: Mapping[str, Any]) -> None:
         self._quantity, self._model, self._functions = quantity, model, functions
         self.decimals: dict[sp.Symbol, Rounded] = {}
-        self.glued: set[str] = set()
+        self.doubts: list[str] = []
         self.has_decimals = False
 
     def decimal(self, number: Decimal, noise: sp.Rational = sp.S.Zero) -> sp.Symbol:
@@ -106,6 +108,8 @@ class _Reader:
             sp.Rational(*number.as_integer_ratio()),
             sp.Integer(10) ** int(number.as_tuple().exponent),
         )
+        if len(number.as_tuple().digits) > _FULL_FLOAT and Decimal(repr(float(number))) == number:
+            noise = _FLOAT_NOISE  # it is a float in full
         self.decimals[symbol] = Rounded(centre, max(step / 2, noise * abs(centre)))
         return symbol
 
@@ -121,7 +125,7 @@ class _Reader:
         """Text is read, and with ``decimal`` a float is a symbol too."""
         if isinstance(given, str):
             with naming(self._quantity.name):
-                return self._text(without_sides(source_of(given)), decimal)
+                return self._text(self._without_range(without_sides(source_of(given))), decimal)
         if isinstance(given, list | tuple | np.ndarray) and np.ndim(
             given if isinstance(given, np.ndarray) else [0]
         ):
@@ -137,14 +141,22 @@ class _Reader:
             return given.xreplace({x: self._float(x) for x in floats} if decimal else _INFINITE_AS_NAMES)
         return given
 
+    def _without_range(self, source: Source) -> Source:
+        """A formula may be followed by the model's own interval, as in  p(t) = 1, t in [a, b]."""
+        tail = _TAIL.search(source.body)
+        ends = tail and interval_in(tail[1])
+        if tail and ends and tuple(map(str, ends)) in (("a", "b"), tuple(map(str, self._model.interval))):
+            return source._replace(body=source.body[: tail.start()])
+        return source
+
     def _text(self, source: Source, decimal: Callable[[Decimal], sp.Symbol] | None) -> Any:
         variable = checked_sides(source, self._quantity)
         self.has_decimals |= bool(re.search(r"\d\.|\.\d|\d(?:[eE]|\*\^)[-+−]?\d", source.body))
         names = {x.name for x in self._model.parameters}
-        if source.latex:
-            letters = re.sub(r"\\(?:math\w+|text\w*|operatorname)\s*\{\w+\}|\\[A-Za-z]+", " ", source.body)
-            self.glued |= {name for name in names if len(name) > 1 and name in letters and name.isalnum()}
+        self.doubts += second_readings(source, names)
         found = read(source, Vocabulary(self._functions, decimal))
+        if isinstance(found, list) and any(isinstance(x, sp.Rel | sp.And) for x in found):
+            raise ParseError("a condition follows the formula. Give it with assume, or use cases.")
         if variable and variable not in names and self._quantity.name in ("p", "q", "f_tilde"):
             # As in p(x) = ..., where the model has t.
             return _entrywise(found, lambda x: x.subs(real(variable), self._model.t))

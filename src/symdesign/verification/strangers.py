@@ -130,7 +130,7 @@ def _likely_match(name: str, reading: Reading, optimum: Optimum) -> str | None:
     def plain(word: str) -> str:
         return re.sub(r"^var|_", "", word).lower()
 
-    if alike := [x for x in known if plain(x) == plain(name)]:
+    if alike := [x for x in known if plain(x) in (plain(name), plain(name.partition("_")[0]))]:
         return alike[0]
     if kind in ("p", "q", "f_tilde") and name in _TIMES and variable not in present:
         return variable

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -19,6 +21,7 @@ from symdesign.report.blocks import Label
 from symdesign.report.text import text
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.domain import linear_in
 from symdesign.symbolic.equality import Verdict, Witness
 from symdesign.symbolic.evidence import Doubt, collecting, reasons
 from symdesign.symbolic.normal_form.sums import of
@@ -26,7 +29,7 @@ from symdesign.symbolic.tidy.forms import as_product
 from symdesign.verification.claims import Claim, Part, inward, judge_for
 from symdesign.verification.optimality import optimality
 from symdesign.verification.reading import Reading
-from symdesign.verification.results import Check, Verification
+from symdesign.verification.results import CONFIRMED, Check, Verification
 from symdesign.verification.rounding import Scale, as_rounded
 from symdesign.verification.strangers import resolved
 from symdesign.verification.voting import Finding, Outcome, agree_apart, at_scale, by_vote, undecided
@@ -39,7 +42,21 @@ def tried(derivation: Derivation, readings: Mapping[str, Reading], rounded: bool
     """The readings are by name, and the scale may be among them. With none, mu itself is checked."""
     with stage(derivation.model.time_limit), collecting() as doubts:
         trial = _Trial(derivation, readings, doubts)
-        return trial.of_claims(rounded) if readings.keys() - {"scale"} else trial.of_optimality()
+        if not readings.keys() - {"scale"}:
+            return trial.of_optimality()
+        result = trial.of_claims(rounded)
+    for x, value in trial.special_cases() if result.ok else ():
+        with contextlib.suppress(SymdesignError):  # the model may not allow that value
+            there = {name: reading.renamed({x.name: value}) for name, reading in readings.items()}
+            special = tried(derivation.subs({x.name: value}), there, rounded)
+            if failed := {
+                name: check for name, check in special.checks.items() if check.status not in CONFIRMED
+            }:
+                note = f"The verdict on {', '.join(failed)} is for its case {text(x)} = {text(value)}."
+                return Verification(
+                    result.model, {**result.checks, **failed}, result.scale, [*result.notes, note]
+                )
+    return result
 
 
 class _Trial:
@@ -87,6 +104,15 @@ class _Trial:
         notes = [*self.resolution.notes, *outcome.notes, *self._notes(weights, checks)]
         constant = None if outcome.scale is None else self._shown(outcome.scale, weights, rounded)
         return Verification(self.derivation.model, checks, constant, notes)
+
+    def special_cases(self) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+        """Values of a parameter that a claim singles out. The general formula may be 0/0 there."""
+        entries = (x for reading in self.resolution.judged.values() for x in reading.entries)
+        cases = {self.names.inward(case.lhs - case.rhs) for x in entries for case in x.atoms(sp.Eq, sp.Ne)}
+        for case in sorted((x for x in cases if not x.has(self.problem.t)), key=sp.default_sort_key):
+            lines = ((x, linear_in(of(case), x)) for x in reversed(self.problem.domain.symbols))
+            for x, line in itertools.islice(((x, line) for x, line in lines if line), 1):
+                yield self.names.outward(x), self.names.outward((-line[1] / line[0]).expr)
 
     def _scale(self, reading: Reading) -> tuple[sp.Expr, Scale]:
         """As it is given, and with a symbol for each decimal."""
@@ -159,10 +185,10 @@ class _Trial:
         verdict = self._tempered(finding.verdict, name)
         own = reading.mapped(lambda x: x.xreplace({y: self._outer(y) for y in x.free_symbols}))
         claimed = self._public(own.formula)
-        if verdict.status == "refuted" and reading.glued:
-            word = reading.glued[0]
-            doubt = rf"in LaTeX, {word} is a product of letters. For the parameter, write \mathit{{{word}}}"
-            return Check(heading, "undecided", doubt, claimed)
+        if verdict.status == "refuted" and reading.doubts:
+            return Check(
+                heading, "undecided", f"it is wrong as it was read, but {reading.doubts[0]}", claimed
+            )
         if claim is None or verdict.witness is None or finding.part is None:
             return Check(heading, verdict.status, verdict.reason, claimed, digits=finding.digits)
         example = self._example(claim, finding.part, verdict.witness)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 
 class Cell(NamedTuple):
-    """It takes ``span`` columns, and ``rows`` rows."""
+    """It takes ``span`` columns, and ``rows`` rows. ``raw`` still tells its words from its mathematics."""
 
     text: str
     line: int
     span: int = 1
     rows: int = 1
+    raw: str = ""
 
 
 @dataclass

@@ -5,6 +5,7 @@ Nothing is run and no file is opened. A macro that passes a limit stays as it is
 
 from __future__ import annotations
 
+import functools
 import re
 from typing import NamedTuple
 
@@ -41,16 +42,27 @@ class _PastLimit(Exception):
     pass
 
 
+@functools.lru_cache(maxsize=64)
+def _closers(source: str) -> dict[int, int]:
+    """For each brace that is closed, where."""
+    opened, found = [], {}
+    for brace in _BRACE.finditer(source):
+        if brace[0] == "{":
+            opened.append(brace.start())
+        elif brace[0] == "}" and opened:
+            found[opened.pop()] = brace.start()
+    return found
+
+
 def argument(source: str, position: int) -> tuple[str, int] | None:
     """What TeX would take as one argument there, and where it ends."""
     first = _ARGUMENT.match(source, position)
     if not first or first[1] != "{":
         return first and (first[1], first.end())
-    depth = 0
-    for brace in _BRACE.finditer(source, first.start(1), first.end() + 2 * limits.FORMULA_LENGTH):
-        if not (depth := depth + (brace[0] == "{") - (brace[0] == "}")):
-            return source[first.end() : brace.start()], brace.end()
-    return None
+    end = _closers(source).get(first.start(1), -1)
+    return (
+        (source[first.end() : end], end + 1) if 0 <= end - first.end() <= 2 * limits.FORMULA_LENGTH else None
+    )
 
 
 def arguments(source: str, position: int, count: int) -> tuple[list[str], int] | None:

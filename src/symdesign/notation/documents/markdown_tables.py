@@ -44,7 +44,7 @@ def _row(line: str, number: int) -> list[Cell]:
     is_paired = len(re.findall(r"(?<!\\)\$", line)) % 2 == 0
     bars = [x.start() for x in (_PARTS if is_paired else re.compile(r"\\.|\|")).finditer(line) if x[0] == "|"]
     cells = [line[left + 1 : right] for left, right in zip([-1, *bars], [*bars, len(line)], strict=True)]
-    return [Cell(_plain(x), number) for x in cells[0 in bars : len(cells) - (len(line) - 1 in bars)]]
+    return [Cell(_plain(x), number, raw=x) for x in cells[0 in bars : len(cells) - (len(line) - 1 in bars)]]
 
 
 def _plain(cell: str) -> str:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from symdesign.notation.documents.found import Cell, FoundTable, blanked
 from symdesign.notation.documents.macros import arguments, expanded
+from symdesign.runtime import limits
 
 _FLOATS = r"(?:sideways|wrap)?table\*?"
 # For each kind of tabular, how many arguments come before its rows.
@@ -19,8 +20,8 @@ _TABULARS = {
 _ANY_TABULAR = "|".join(map(re.escape, _TABULARS))
 _RULES = re.compile(
     r"\\(?:hline|hdashline|endhead|endfirsthead|endfoot|endlastfoot|morecmidrules)(?![A-Za-z])"
-    r"|\\(?:toprule|midrule|bottomrule|addlinespace)(?![A-Za-z])(?:\[[^\]]*\])?"
-    r"|\\(?:cline|cmidrule|hhline)(?:\[[^\]]*\])?(?:\([^)]*\))?\{[^{}]*\}"
+    r"|\\(?:toprule|midrule|bottomrule|addlinespace)(?![A-Za-z])(?:\[[^\]]{0,40}\])?"
+    r"|\\(?:cline|cmidrule|hhline)(?:\[[^\]]{0,40}\])?(?:\([^)]{0,40}\))?\{[^{}]*\}"
 )
 _LOOKS = re.compile(
     r"\\(?:tiny|scriptsize|footnotesize|small|normalsize|[lL]arge|centering|ragged(?:right|left)|arraybackslash"
@@ -39,12 +40,12 @@ _WRAP = {
 }
 _WRAP |= dict.fromkeys(["makecell", "shortstack", "thead", "ensuremath"], 1)
 _DROP = {"specialrule": 3, "rule": 2, "setlength": 2}
-_DROP |= dict.fromkeys(
-    "noalign rowcolor cellcolor color footnote tnote label caption vspace hspace vphantom".split(), 1
-)
+_DROP |= dict.fromkeys(["noalign", "rowcolor", "cellcolor", "color", "vspace", "hspace", "vphantom"], 1)
+_DROP |= dict.fromkeys(["footnote", "tnote", "textsuperscript", "label", "caption"], 1)
 _STRUCTURE = re.compile(
     r"\\(?:begin|end)\s*\{[^{}]*\}|\\\\\*?(?:\s*\[\s*-?[\d.]+\s*\\?[a-z]+\s*\])?|\\[A-Za-z]+|\\.|[{}&]"
 )
+_MARK = re.compile(r"\^\s*(?:\{\s*\\d?dagger\s*\}|\\d?dagger\b)")
 _CONTINUED = "(Continued, from row"
 
 
@@ -149,6 +150,8 @@ class _Manuscript:
 
 def _cell(raw: str, line: int, is_math: bool) -> Cell:
     """Without boxes, colours and sizes. Mathematics is between one pair of dollar signs."""
+    if len(raw) > 2 * limits.FORMULA_LENGTH:  # it will be refused
+        return Cell(raw, line)
     text, sizes, position = _LOOKS.sub(lambda match: "" if match[0].endswith(" ") else " ", raw), {}, 0
     while command := re.compile(r"\\([A-Za-z]+)\*?").search(text, position):
         name, position = command[1], command.end()
@@ -157,9 +160,17 @@ def _cell(raw: str, line: int, is_math: bool) -> Cell:
             sizes[name] = int(taken[0][0]) if re.fullmatch(r"\s*[1-9]\d?\s*", taken[0][0]) else 1
             kept = f"{{{taken[0][-1]}}}" if name == "ensuremath" else taken[0][-1] if name in _WRAP else ""
             text, position = f"{text[: command.start()]} {kept} {text[taken[1] :]}", command.start()
-    text, dollars = re.subn(
-        r"(?<!\\)(?:\$|\\[()])", " ", re.sub(r"\\(?:mbox|hbox|text[a-z]*)\s*(?=\{\s*\$)", "", text)
-    )
+    text, has_dollars = _without_dollars(text)
     text = " ".join(text.split()) if text.strip("{} \t\n") else ""
-    shown = f"${text}$" if text and (is_math or dollars) else text
-    return Cell(shown, line, sizes.get("multicolumn", 1), sizes.get("multirow", 1))
+    shown = f"${text}$" if text and (is_math or has_dollars) else text
+    return Cell(shown, line, sizes.get("multicolumn", 1), sizes.get("multirow", 1), raw)
+
+
+def _without_dollars(text: str) -> tuple[str, bool]:
+    """Also without the mark of a footnote. Where that may be a power, the dollars stay, and it is refused."""
+    text = re.sub(r"\\(?:mbox|hbox|text[a-z]*)\s*(?=\{\s*\$)", "", _MARK.sub("", text))
+    text = re.sub(r"^\s*--(?=[^-])|\\text(?:minus|endash)(?![A-Za-z])", "-", text)
+    if re.search(r"[$\d](?:\\,|\s)*+\$\s*(?:\{\})?\^[^$]*\$\s*\Z", text):
+        return text, True
+    bare = re.sub(r"(\\[\\$])|\$|\\[()]", lambda match: match[1] or " ", text)
+    return bare, bare != text

@@ -1,13 +1,14 @@
 """What a table's caption and notes say about its rows: the interval, conditions and abbreviations.
 
-The wording that is looked for is that of our own tables, and a manuscript's "where".
+The wording that is looked for is that of our own tables, and a manuscript's "where". In a caption, every
+equation defines its letter.
 """
 
 from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,16 +18,17 @@ from symdesign.errors import SymdesignError
 from symdesign.model.inputs import assumptions
 from symdesign.notation.builder import Vocabulary
 from symdesign.notation.documents.found import FoundTable
-from symdesign.notation.parse import read, source_of
+from symdesign.notation.parse import interval_in, read, source_of
 from symdesign.notation.quantities import quantity
 from symdesign.notation.wrapping import without_sides
+from symdesign.verification.tables.rows import Row
 
 _PARTS = re.compile(
-    r"\$\$(?P<a>[^$]+)\$\$|(?<!\\)\$(?P<b>[^$]+)\$|(?<!\\)\\[\[(](?P<c>.{1,10000}?)(?<!\\)\\[\])]"
+    r"\$\$(?P<a>[^$]+)\$\$|(?<!\\)\$(?P<b>[^$]+)\$|(?<!\\)\\[\[(](?P<c>(?:[^\\]|\\[^\[\]()])++)\\[\])]"
     r"|\b(?P<lead>All rows need|[Ww]here|[Hh]ere|(?:In row|Rows?) (?P<row>\d+)(?: needs|:)?)",
-    re.DOTALL,
 )
-_INTERVAL = re.compile(r"\s*[a-z]\s*(?:\\in|∈)\s*(?:\\left\s*)?\[(.*?)(?:\\right\s*)?\]\s*\.?\s*", re.DOTALL)
+_IN_THE_ROW = "In row"
+_BARE_INTERVAL = re.compile(r"(?:∈|\bin|\bon|interval)\s*\\?(\[[^\[\]]{3,40}?)\\?(\])")
 _ENTRY = re.compile(r"(?:\\displaystyle\s*)?\[(.*)\]_\{(\d{1,2})(?:,(\d{1,2}))?\}")
 _NAMED = re.compile(r"\s*([A-Za-z])\s*\{?\s*(?:\\left\s*)?\(\s*([a-z])\s*(?:\\right\s*)?\)\s*\}?\s*")
 
@@ -35,6 +37,8 @@ _NAMED = re.compile(r"\s*([A-Za-z])\s*\{?\s*(?:\\left\s*)?\(\s*([a-z])\s*(?:\\ri
 class Remarks:
     """On one row. ``below`` has the cells that did not fit into it, each entry by entry."""
 
+    f: str | None = None
+    interval: tuple[Any, ...] | None = None
     conditions: list[sp.Basic] = field(default_factory=list)
     definitions: list[tuple[str, str]] = field(default_factory=list)
     below: dict[str, dict[tuple[int, int], str]] = field(default_factory=dict)
@@ -78,32 +82,44 @@ def _formulas(prose: str) -> Iterator[tuple[str, int | None, str]]:
             yield lead, row, re.sub(r"(?<=\d)\\allowbreak (?=\d)", "", match["a"] or match["b"] or match["c"])
 
 
-def stated_interval(table: FoundTable) -> Any:
-    """As in  t \\in [1, 2]."""
-    for *_, formula in _formulas(table.caption):
-        if match := _INTERVAL.fullmatch(formula):
-            with contextlib.suppress(SymdesignError):
-                if isinstance(ends := read(source_of(f"${match[1]}$")), list) and len(ends) == 2:
-                    return tuple(x.name if x.is_Symbol else x for x in ends)
-    return None
+def stated_interval(prose: str) -> tuple[Any, ...] | None:
+    """With an end that is a symbol as text, which means that a start is positive."""
+    spans = [formula for *_, formula in _formulas(prose)] + list(
+        map("".join, _BARE_INTERVAL.findall(_PARTS.sub(" ", prose)))
+    )
+    found = [x for x in map(interval_in, spans) if x and tuple(map(str, x)) != ("a", "b")]
+    return tuple(x.name if x.is_Symbol else x for x in found[0]) if found else None
 
 
-def remarks_on(table: FoundTable, count: int) -> list[Remarks]:
-    """For each printed row."""
-    remarks = [Remarks() for _ in range(count)]
-    for lead, row, formula in (*_formulas(table.caption), *_formulas(table.notes)):
-        own = remarks if row is None else remarks[row - 1 : row]
-        with contextlib.suppress(SymdesignError):
-            source = without_sides(source_of(f"${formula}$"))
-            left, right = source.sides[0].text if source.sides else "", f"${source.body}$"
-            entry = _ENTRY.fullmatch(left)
-            named = quantity(entry[1] if entry else left) if left else None
-            conditions = [] if left else [sp.Rel(c.expr, 0, c.op, evaluate=False) for c in assumptions(right)]
-            for remark in own:
-                remark.conditions += conditions
-                if named and lead.startswith("Row") and lead.endswith(":"):
-                    place = (int(entry[2]), int(entry[3] or 1)) if entry else (0, 0)
-                    remark.below.setdefault(named.name, {})[place] = right
-                elif left and (lead.startswith("In row") or (lead.lower().endswith("here") and not named)):
-                    remark.definitions.append((left, right))
+def remarks_on(table: FoundTable, rows: Sequence[Row]) -> list[Remarks]:
+    remarks = [Remarks() for _ in rows]
+    for lead, _, formula in _formulas(table.caption):
+        _note(remarks, lead or "where", formula)
+    for lead, row, formula in _formulas(table.notes):
+        _note(remarks if row is None else remarks[row - 1 : row], lead, formula)
+    for remark, own in zip(remarks, rows, strict=True):
+        remark.interval = stated_interval(own.said)
+        for *_, formula in _formulas(own.said):
+            _note([remark], _IN_THE_ROW, formula)
     return remarks
+
+
+def _note(remarks: list[Remarks], lead: str, formula: str) -> None:
+    with contextlib.suppress(SymdesignError):
+        source = without_sides(source_of(f"${formula}$"))
+        left, right = source.sides[0].text if source.sides else "", f"${source.body}$"
+        entry = _ENTRY.fullmatch(left)
+        named = quantity(entry[1] if entry else left)
+        conditions = [] if left else [sp.Rel(c.expr, 0, c.op, evaluate=False) for c in assumptions(right)]
+        defines = lead.startswith("In row") or (
+            lead.lower().endswith("here") and (not named or len(left) == 1)
+        )
+        for remark in remarks:
+            remark.conditions += conditions
+            if named and lead.startswith("Row") and lead.endswith(":"):
+                place = (int(entry[2]), int(entry[3] or 1)) if entry else (0, 0)
+                remark.below.setdefault(named.name, {})[place] = right
+            elif named and named.name == "f" and named.variable and lead == _IN_THE_ROW:
+                remark.f = right
+            elif left and defines:
+                remark.definitions.append((left, right))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -14,16 +15,21 @@ from symdesign.notation.quantities import Quantity, quantity
 from symdesign.runtime import limits
 
 KERNEL = ("u", "v", "kernel")
+_OPERATOR = re.compile(r"\$?(?:\\q?quad|\{\}|\\[,;!]|\s)*+(?:[-+]|\\times|\\cdot)")
 _SIGNS = re.compile(r"(\\pm(?![A-Za-z])|±)|\\mp(?![A-Za-z])|∓")
 
 
 @dataclass
 class Row:
-    """The cells by the name of their column. One with a ``fault`` cannot be read."""
+    """The cells by the name of their column. One with a ``fault`` cannot be read.
+
+    ``said`` has the title above it, and each of its other cells as an equation with its head.
+    """
 
     line: int
     cells: dict[str, Cell]
     fault: str | None = None
+    said: str = ""
 
     def with_each_sign(self) -> list[Row]:
         """Two rows if it has ± or ∓, the upper sign first."""
@@ -102,7 +108,8 @@ def _head(part: list[list[Cell]]) -> tuple[list[_Column], int] | None:
             if any(x.quantity for x in lower) and not any(x.head for x in lower if x.start == keys[0].start):
                 upper = {x.start: x for x in columns}
                 return [x if x.head else upper.get(x.start, x) for x in lower], k + 2
-            return columns, k + 1
+            if names - {*KERNEL} or not any(x.quantity and x.quantity.name in KERNEL for x in lower):
+                return columns, k + 1
     return None
 
 
@@ -118,11 +125,12 @@ def layout_of(table: FoundTable) -> Layout:
                 f"Its first row is: {shown}."
             )
         columns = _known(head[0], layout)
-        for row in _rows(part[head[1] :], columns, head[0]):
+        for row in _continued(list(_rows(part[head[1] :], columns, head[0]))):
             alike = by_kernel.setdefault(tuple(x.text for name, x in row.cells.items() if name in KERNEL), [])
             own = row.cells.keys() - {*KERNEL, "f"}
             if earlier := next((x for x in alike if len(table.parts) > 1 and not own & x.cells.keys()), None):
                 earlier.cells, earlier.fault = row.cells | earlier.cells, earlier.fault or row.fault
+                earlier.said += row.said
             else:
                 alike.append(row)
                 layout.rows.append(row)
@@ -150,22 +158,54 @@ def _known(columns: list[_Column], layout: Layout) -> dict[str, _Column]:
 
 def _rows(body: list[list[Cell]], columns: dict[str, _Column], head: list[_Column]) -> Iterator[Row]:
     """Without titles across the table, and without the head where it is repeated."""
-    width, above = sum(x.span for x in head), dict[str, Cell]()
+    width, above, title = sum(x.span for x in head), dict[str, Cell](), ""
     for cells in body:
-        placed = list(zip(_columns(cells), cells, strict=True))
-        is_title = sum(bool(x.text) for x in cells) == 1 and (
+        if sum(bool(x.text) for x in cells) == 1 and (
             cells[0].span > 1 or re.match(r"\\|\w+ \w", cells[0].text)
-        )
-        if is_title or [x.text for x in cells] == [x.head for x in head]:
-            continue
-        row = Row(cells[0].line, {})
-        for name, column in columns.items():
-            own = [cell for at, cell in placed if column.start <= at.start < column.start + column.span]
-            text = "".join(cell.text for cell in own)
-            row.cells[name] = (own or cells)[0]._replace(text=text.replace("$$", "") if own[1:] else text)
-            if not text and name in above and above[name].rows > 1:
-                row.cells[name] = above[name]._replace(rows=above[name].rows - 1)
-        if (count := sum(x.span for x in cells)) != width:
-            row.fault = f"line {row.line} has {count} cells, and the head has {width}"
-        above = row.cells
-        yield row
+        ):
+            title = cells[0].raw
+        elif [x.text for x in cells] != [x.head for x in head]:
+            row = Row(cells[0].line, {name: _under(column, cells) for name, column in columns.items()})
+            for name, cell in row.cells.items():
+                if not cell.text and name in above and above[name].rows > 1:
+                    row.cells[name] = above[name]._replace(rows=above[name].rows - 1)
+            if (count := sum(x.span for x in cells)) != width:
+                row.fault = f"line {row.line} has {count} cells, and the head has {width}"
+            others = ((x.head.strip("$"), _under(x, cells).text.strip("$")) for x in head if not x.quantity)
+            row.said = title + "".join(f" ${left} = {right}$" for left, right in others if left and right)
+            above = row.cells
+            yield row
+
+
+def _under(column: _Column, cells: list[Cell]) -> Cell:
+    """Under a head that spans, as for a decimal that is set in two columns, the cells are joined."""
+    starts = itertools.accumulate((x.span for x in cells), initial=0)
+    own = [
+        cell
+        for at, cell in zip(starts, cells, strict=False)
+        if column.start <= at < column.start + column.span
+    ]
+    text = "".join(cell.text for cell in own)
+    return (own or cells)[0]._replace(text=text.replace("$$", "") if own[1:] else text)
+
+
+def _continued(rows: list[Row]) -> list[Row]:
+    """A line without a kernel continues the cells above it if an operator says so, or puts them in doubt."""
+    joined: list[Row] = []
+    for row in rows:
+        filled = {name: cell.text for name, cell in row.cells.items() if cell.text}
+        if (
+            row.fault
+            or not filled
+            or filled.keys() & {*KERNEL}
+            or len(filled) == len(row.cells.keys() - {*KERNEL}) > 1
+        ):
+            joined.append(row)
+        elif joined and all(map(_OPERATOR.match, filled.values())):
+            for name, text in filled.items():
+                cell = joined[-1].cells[name]
+                joined[-1].cells[name] = cell._replace(text=f"{cell.text} {text}".replace("$ $", " "))
+        else:
+            for other in joined[-1:] or rows:
+                other.fault = f"line {row.line} has no kernel, and may belong to this row or its head"
+    return joined

@@ -58,7 +58,7 @@ def verify_table(
     """
     table = chosen_table(text, label)
     layout, notes = layout_of(table), []
-    if interval is None and (stated := stated_interval(table)) not in (None, ("a", "b")):
+    if interval is None and (stated := stated_interval(table.caption)):
         interval = stated
         notes.append(f"The interval {shown(read_interval(stated))} was taken from the table's caption.")
     if layout.unread:
@@ -72,7 +72,7 @@ def verify_table(
     plan = Plan(trend, (None,), interval, claimed, False, given, t, seconds(time_limit), None, None)
     rows = [
         (row.line, _RowTrial(plan, layout, row, remarks).verdict(rounded))
-        for printed, remarks in zip(layout.rows, remarks_on(table, len(layout.rows)), strict=True)
+        for printed, remarks in zip(layout.rows, remarks_on(table, layout.rows), strict=True)
         for row in printed.with_each_sign()
     ]
     models = [row.model for _, row in rows]
@@ -89,6 +89,7 @@ class _RowTrial:
     def __init__(self, plan: Plan, layout: Layout, row: Row, remarks: Remarks) -> None:
         self._plan, self._columns, self._row, self._remarks = plan, layout.columns, row, remarks
         self._constants, self._functions = remarks.meanings()
+        self._notes: list[str] = []
 
     def verdict(self, rounded: bool) -> Verification:
         """Whatever goes wrong makes this row undecided, and costs no other."""
@@ -99,7 +100,8 @@ class _RowTrial:
             derivation = self._derivation()
             readings = {name: self._reading(name, derivation) for name in self._plan.columns}
             with budget(self._plan.time_limit):
-                return _at_a_scale(derivation, readings, rounded)
+                found = _at_a_scale(derivation, readings, rounded)
+            return Verification(found.model, found.checks, found.scale, [*self._notes, *found.notes])
         except SymdesignError as error:
             reason, t = str(error).splitlines()[0].rstrip("."), self._plan.variable
             checks = {
@@ -131,7 +133,8 @@ class _RowTrial:
         """Under the conditions that the table states, unless they cannot all hold."""
         is_pair = {"u", "v"} <= self._columns.keys()
         kernel = (self._of_model("u"), self._of_model("v")) if is_pair else self._of_model("kernel")
-        plan = replace(self._plan, kernels=(kernel,))
+        plan = replace(self._plan, kernels=(kernel,), f=self._remarks.f or self._plan.f)
+        plan = replace(plan, interval=self._remarks.interval or plan.interval)
         with naming(f"line {self._row.line}"):
             plan = replace(plan, f=self._of_model("f")) if "f" in self._columns else plan
             found = replace(plan, assume=[*plan.assume, *self._remarks.conditions]).row()
@@ -140,6 +143,9 @@ class _RowTrial:
             if isinstance(found, SymdesignError):
                 raise found
             values = {x: self._constants[x.name] for x in found.model.parameters if x.name in self._constants}
+            self._notes = [
+                f"It was judged at {shown(x)} = {shown(y)}, as the table says." for x, y in values.items()
+            ]
             return found.subs(values) if values else found
 
     def _reading(self, name: str, derivation: Derivation) -> Reading:
