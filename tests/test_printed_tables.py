@@ -169,7 +169,7 @@ def test_an_exported_table_verifies_when_it_is_read_back(name, form):
 def test_the_command(command, tmp_path):
     (tmp_path / "paper.tex").write_text(MANUSCRIPT.replace("An author", "Müller"), encoding="cp1252")
     status, out, _ = command("verify", "t^2", "--table", "paper.tex", "--label", "tab:designs")
-    assert status == 1 and "Row 5, line 19" in out
+    assert status == 1 and "row 5, line 19" in out
     assert command("verify", "t^2", "--table", "paper.tex")[0] == 2
     assert "--kernel does not go" in command("verify", "t", "--table", "paper.tex", "--kernel", "brownian")[2]
     assert command(*"verify t --kernel ou(1) --interval 1 2 --M 4.167 --rounded".split())[0] == 0

@@ -69,7 +69,7 @@ def checked_sides(source: Source, wanted: Quantity | None) -> str | None:
         if named is None:
             raise ParseError(
                 f"this is an equation, and {side.text[:40]!r} is not a known name for what is asked. "
-                "Give only the formula on its right side."
+                "Give only one formula, as on its right side."
             )
         if wanted and named[:2] != wanted[:2]:
             hint = " Is times_f set as you mean it?" if named.name == wanted.name else ""

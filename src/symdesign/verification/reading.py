@@ -24,8 +24,9 @@ from symdesign.notation.second_readings import second_readings
 from symdesign.notation.wrapping import Source, without_sides
 
 MATRICES = ("M", "D_star")
-_FULL_FLOAT = 15  # digits; the last ones of such a float are the noise of its computation
-_FLOAT_NOISE = sp.Rational(1, 10**14)
+_FULL_FLOAT = 15  # digits
+_FLOAT_NOISE = sp.Rational(1, 10**14)  # relative; the last digits of a float in full mean nothing
+_INFINITE_AS_NAMES = {sp.oo: real("oo"), -sp.oo: -real("oo")}  # as text has them
 _TAIL = re.compile(r",?\s?\\q?quad\s*(?:\\(?:text|mbox)\{\s*for\s*\}\s*)?(.{5,80}?)[.,]?\s*+\Z")
 
 
@@ -87,11 +88,13 @@ def functions_of(model: Model) -> dict[str, Any]:
     }
 
 
-def read_claim(given: Any, quantity: Quantity, model: Model, functions: Mapping[str, Any] = {}) -> Reading:
+def read_claim(
+    given: Any, quantity: Quantity, model: Model, functions: Mapping[str, Any] | None = None
+) -> Reading:
     """Diagonal weights may come as a diagonal matrix. ``functions`` are further names that it may call."""
-    reader = _Reader(quantity, model, functions_of(model) | dict(functions))
-    formula = reader.shaped(reader.value(given, None))
-    loose = reader.shaped(reader.value(given, reader.decimal)) if reader.has_decimals else formula
+    reader = _Reader(quantity, model, functions_of(model) | dict(functions or {}))
+    formula = reader.shaped(reader.value(given, loose=False))
+    loose = reader.shaped(reader.value(given, loose=True)) if reader.has_decimals else formula
     return Reading(quantity, formula, loose, reader.decimals, tuple(reader.doubts))
 
 
@@ -102,43 +105,32 @@ class _Reader:
         self.doubts: list[str] = []
         self.has_decimals = False
 
-    def decimal(self, number: Decimal, noise: sp.Rational = sp.S.Zero) -> sp.Symbol:
+    def _decimal(self, number: Decimal) -> sp.Symbol:
+        _, digits, exponent = number.as_tuple()
+        centre, radius = sp.Rational(*number.as_integer_ratio()), sp.Integer(10) ** int(exponent) / 2
+        as_floats = (Decimal(repr(float(number))), Decimal(f"{float(number):.17g}"))
+        if len(digits) >= _FULL_FLOAT and number in as_floats:
+            radius = max(radius, _FLOAT_NOISE * abs(centre))
         symbol = real(f"decimal {len(self.decimals)} of {self._quantity.name}")
-        centre, step = (
-            sp.Rational(*number.as_integer_ratio()),
-            sp.Integer(10) ** int(number.as_tuple().exponent),
-        )
-        if len(number.as_tuple().digits) > _FULL_FLOAT and Decimal(repr(float(number))) == number:
-            noise = _FLOAT_NOISE  # it is a float in full
-        self.decimals[symbol] = Rounded(centre, max(step / 2, noise * abs(centre)))
+        self.decimals[symbol] = Rounded(centre, radius)
         return symbol
 
-    def _float(self, number: Any) -> sp.Symbol:
-        shown = Decimal(
-            repr(float(number)) if not isinstance(number, sp.Float) or number._prec <= 53 else str(number)
-        )
-        return self.decimal(
-            shown, _FLOAT_NOISE if len(shown.as_tuple().digits) in range(_FULL_FLOAT, 18) else 0
-        )
-
-    def value(self, given: Any, decimal: Callable[[Decimal], sp.Symbol] | None) -> Any:
-        """Text is read, and with ``decimal`` a float is a symbol too."""
+    def value(self, given: Any, loose: bool) -> Any:
+        """With text read, and if ``loose``, with a symbol for each decimal or float."""
+        given = given.tolist() if isinstance(given, np.ndarray) else given
         if isinstance(given, str):
             with naming(self._quantity.name):
-                return self._text(self._without_range(without_sides(source_of(given))), decimal)
-        if isinstance(given, list | tuple | np.ndarray) and np.ndim(
-            given if isinstance(given, np.ndarray) else [0]
-        ):
-            return [self.value(x, decimal) for x in given]
-        if isinstance(given, float | np.floating | Decimal) and given == given:
+                return self._text(self._without_range(without_sides(source_of(given))), loose)
+        if isinstance(given, list | tuple):
+            return [self.value(x, loose) for x in given]
+        if isinstance(given, float | np.floating | Decimal):
             self.has_decimals = True
-            return (
-                given if not decimal else decimal(given) if isinstance(given, Decimal) else self._float(given)
-            )
+            return self._decimal(_as_printed(given)) if loose else given
         if isinstance(given, sp.Basic | sp.MatrixBase):
             floats = sorted(given.atoms(sp.Float))
             self.has_decimals |= bool(floats)
-            return given.xreplace({x: self._float(x) for x in floats} if decimal else _INFINITE_AS_NAMES)
+            symbols = {x: self._decimal(_as_printed(x)) for x in floats} if loose else {}
+            return given.xreplace(symbols | _INFINITE_AS_NAMES)
         return given
 
     def _without_range(self, source: Source) -> Source:
@@ -149,12 +141,12 @@ class _Reader:
             return source._replace(body=source.body[: tail.start()])
         return source
 
-    def _text(self, source: Source, decimal: Callable[[Decimal], sp.Symbol] | None) -> Any:
+    def _text(self, source: Source, loose: bool) -> Any:
         variable = checked_sides(source, self._quantity)
         self.has_decimals |= bool(re.search(r"\d\.|\.\d|\d(?:[eE]|\*\^)[-+−]?\d", source.body))
         names = {x.name for x in self._model.parameters}
         self.doubts += second_readings(source, names)
-        found = read(source, Vocabulary(self._functions, decimal))
+        found = read(source, Vocabulary(self._functions, self._decimal if loose else None))
         if isinstance(found, list) and any(isinstance(x, sp.Rel | sp.And) for x in found):
             raise ParseError("a condition follows the formula. Give it with assume, or use cases.")
         if variable and variable not in names and self._quantity.name in ("p", "q", "f_tilde"):
@@ -180,8 +172,12 @@ class _Reader:
         return sp.ImmutableMatrix(matrix.reshape(*shape))
 
 
-_INFINITE_AS_NAMES = {sp.oo: real("oo"), -sp.oo: -real("oo")}
-
-
 def _entrywise(found: Any, change: Callable[[sp.Basic], sp.Basic]) -> Any:
     return [_entrywise(x, change) for x in found] if isinstance(found, list) else change(found)
+
+
+def _as_printed(number: Any) -> Decimal:
+    if isinstance(number, Decimal):
+        return number
+    is_long = isinstance(number, sp.Float) and number._prec > 53
+    return Decimal(str(number) if is_long else repr(float(number)))

@@ -20,7 +20,7 @@ from symdesign.report.blocks import (
     word,
 )
 from symdesign.report.result import Result, report_of
-from symdesign.report.text import plural, text
+from symdesign.report.text import plural
 from symdesign.verification.results import CONFIRMED, Verification
 
 
@@ -96,7 +96,7 @@ class TableVerification(Result):
             undecided: dict[str, list[str]] = {}
             for name, check in row.checks.items():
                 if check.status == "refuted":
-                    yield Heading(f"Row {k}, line {line}: {text(self._headings[name])} is wrong.")
+                    yield Heading(f"A wrong cell in row {k}, line {line}")
                     yield from report_of(check).blocks
                     yield Line(f"In LaTeX: {check.latex(only='correct')}")
                 elif check.status not in CONFIRMED:
