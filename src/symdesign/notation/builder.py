@@ -13,9 +13,9 @@ from lark import Token, Tree
 from sympy.logic.boolalg import Boolean
 
 from symdesign.errors import LimitError, ParseError
-from symdesign.notation.arrays import Misuse, inverse, is_scalar
-from symdesign.notation.calls import called, function_of, keywords_of
 from symdesign.notation.sizes import checked_power
+from symdesign.notation.systems.arrays import Misuse, inverse, is_scalar
+from symdesign.notation.systems.calls import called, function_of, keywords_of
 from symdesign.notation.trees import base_of, edge, is_function, kind_of, shows_brackets, unbraced
 from symdesign.notation.wrapping import Source
 from symdesign.numerics.functions import NAMED

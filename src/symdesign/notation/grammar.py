@@ -12,8 +12,8 @@ from lark.lexer import Lexer
 
 from symdesign.errors import LimitError, ParseError
 from symdesign.notation.idioms import rewritten
-from symdesign.notation.tex_integrals import with_integrals
-from symdesign.notation.tex_tokens import latex_tokens
+from symdesign.notation.tex.integrals import with_integrals
+from symdesign.notation.tex.tokens import latex_tokens
 from symdesign.notation.text_tokens import text_tokens
 from symdesign.notation.tokens import CLOSERS, located, token
 from symdesign.notation.trees import depth_of

@@ -9,10 +9,10 @@ from typing import Any
 import sympy as sp
 
 from symdesign.errors import ParseError, SymdesignError
-from symdesign.notation.arrays import Misuse, explicit, is_scalar
 from symdesign.notation.builder import Builder, Vocabulary
 from symdesign.notation.grammar import syntax_tree
 from symdesign.notation.quantities import checked_sides
+from symdesign.notation.systems.arrays import Misuse, explicit, is_scalar
 from symdesign.notation.wrapping import Source, unwrapped, without_sides
 from symdesign.runtime import limits
 from symdesign.runtime.state import shielded

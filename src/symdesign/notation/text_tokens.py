@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from lark import Token
 
-from symdesign.notation.calls import function_key
+from symdesign.notation.systems.calls import function_key
 from symdesign.notation.tokens import LETTERS, raised, spelled, symbol, token
 from symdesign.notation.wrapping import Source
 from symdesign.report.tex_text import GREEK_COMMANDS

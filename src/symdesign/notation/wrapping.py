@@ -9,7 +9,7 @@ import re
 from typing import NamedTuple
 
 from symdesign.errors import ParseError
-from symdesign.notation.consoles import in_one_line
+from symdesign.notation.systems.consoles import in_one_line
 from symdesign.notation.tokens import located
 
 _DELIMITED = re.compile(r"\s*(?:\$\$(.*)\$\$|\$(.*)\$|\\\[(.*)\\\]|\\\((.*)\\\))[\s.,;]*", re.DOTALL)

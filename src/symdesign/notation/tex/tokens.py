@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from lark import Token
 
 from symdesign.errors import ParseError
-from symdesign.notation.calls import function_key
+from symdesign.notation.systems.calls import function_key
 from symdesign.notation.tokens import LETTERS, raised, spelled, symbol, token
 from symdesign.notation.wrapping import Source, blank
 from symdesign.numerics.functions import NAMED

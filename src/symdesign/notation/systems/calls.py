@@ -14,9 +14,9 @@ from typing import Any
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symdesign.notation import arrays
-from symdesign.notation.arrays import Misuse, is_scalar
 from symdesign.notation.sizes import checked_power, checked_size
+from symdesign.notation.systems import arrays
+from symdesign.notation.systems.arrays import Misuse, is_scalar
 from symdesign.numerics.functions import NAMED
 from symdesign.numerics.quadrature import Integral
 from symdesign.report.text import plural
