@@ -1,6 +1,7 @@
 """The caller's settings neither reach a call nor are changed by it."""
 
 import decimal
+import gc
 import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -43,6 +44,7 @@ def test_a_call_leaves_the_settings_as_they_were():
     def settings():
         return (
             sys.getrecursionlimit(),
+            gc.get_threshold(),
             np.geterr(),
             repr(decimal.getcontext()),
             mpmath.mp.prec,

@@ -1,10 +1,11 @@
-"""A public call uses our settings of NumPy, SymPy, decimal and the stack, and restores the caller's."""
+"""A public call uses our settings of NumPy, SymPy, decimal and Python, and restores the caller's."""
 
 from __future__ import annotations
 
 import contextlib
 import decimal
 import functools
+import gc
 import inspect
 import sys
 import threading
@@ -22,34 +23,37 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _FRAMES = 6_000  # SymPy takes some twenty for each level of a formula, and 100 levels are allowed
+_ALLOCATIONS = 20_000  # between collections; at Python's 700, they take a fifth of the time of a derivation
 _DECIMAL = decimal.Context(
     28, decimal.ROUND_HALF_EVEN, -999_999, 999_999, 1, 0, [], [decimal.InvalidOperation]
 )
 _SHIELDED: ContextVar[bool] = ContextVar("shielded", default=False)
 
 
-class _DeepStack:
-    """All threads share one recursion limit, so the first in raises it and the last out restores it."""
+class _Interpreter:
+    """All threads share its settings, so the first in changes them and the last out restores them."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._users = self._found = 0
+        self._users = self._frames = self._allocations = 0
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._found = sys.getrecursionlimit()
-                sys.setrecursionlimit(max(self._found, _FRAMES))
+                self._frames, self._allocations = sys.getrecursionlimit(), gc.get_threshold()[0]
+                sys.setrecursionlimit(max(self._frames, _FRAMES))
+                gc.set_threshold(max(self._allocations, _ALLOCATIONS) if self._allocations else 0)
             self._users += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                sys.setrecursionlimit(self._found)
+                sys.setrecursionlimit(self._frames)
+                gc.set_threshold(self._allocations)
 
 
-_DEEP_STACK = _DeepStack()
+_INTERPRETER = _Interpreter()
 
 
 @contextlib.contextmanager
@@ -57,7 +61,7 @@ def _own_settings() -> Iterator[None]:
     token = _SHIELDED.set(True)
     try:
         with (
-            _DEEP_STACK,
+            _INTERPRETER,
             np.errstate(all="warn", under="ignore"),
             decimal.localcontext(_DECIMAL),
             evaluate(True),

@@ -137,8 +137,25 @@ def _terms(gens: list[Generator], vectors: dict[tuple[Number, ...], Number]) -> 
 
 def leading_sign(terms: Terms) -> int:
     """The sign of the first term in an order that is the same in every run."""
-    (vectors,) = _vectors(terms)[1]
-    return 1 if vectors[max(vectors)] > 0 else -1
+    rows = [(dict(monomial), coefficient > 0) for monomial, coefficient in terms.items()]
+    if len({is_positive for _, is_positive in rows}) > 1:
+        for gen in sorted({gen for powers, _ in rows for gen in powers}, key=lambda g: g.key):
+            highest = max(powers.get(gen, 0) for powers, _ in rows)
+            if len(rows := [row for row in rows if row[0].get(gen, 0) == highest]) == 1:
+                break
+    return 1 if rows[0][1] else -1
+
+
+def _is_plainly_irreducible(terms: Terms) -> bool:
+    """Linear in a generator, with a single term on one side."""
+    exponents: dict[Generator, list[Number]] = {}
+    for monomial in terms:
+        for gen, exponent in monomial:
+            exponents.setdefault(gen, []).append(exponent)
+    return any(
+        len(own) in (1, len(terms) - 1) and len(set(own)) == 1 and own[0] == _step(gen, own)
+        for gen, own in exponents.items()
+    )
 
 
 def quotient(dividend: Terms, divisor: Terms) -> Terms | None:
@@ -165,17 +182,16 @@ def factors(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
 
     A sum that is too large to factor at once is left whole.
     """
+    sign = leading_sign(terms)
+    whole = sign, [(terms if sign > 0 else {m: -c for m, c in terms.items()}, 1)]
+    if len(terms) > _MOST_TERMS or _is_plainly_irreducible(terms):
+        return whole
     gens, (vectors,) = _vectors(terms)
-    sign = 1 if vectors[max(vectors)] > 0 else -1
-    whole = sign, [({m: sign * c for m, c in terms.items()}, 1)]
-    if len(terms) > _MOST_TERMS or len(gens) > _MOST_GENERATORS:
+    if len(gens) > _MOST_GENERATORS:
         return whole
     steps = [_step(gen, column) for gen, column in zip(gens, zip(*vectors, strict=True), strict=True)]
     scaled = {tuple(map(operator.floordiv, vector, steps)): c for vector, c in vectors.items()}
     columns = list(zip(*scaled, strict=True))
-    # Linear in a generator, with a single term on one side: there is nothing to find.
-    if any(max(column) == 1 and sum(column) in (1, len(column) - 1) for column in columns):
-        return whole
     if (
         max(map(max, columns)) > _HIGHEST_DEGREE
         or max(max(c, -c) for c in terms.values()) > _LARGEST_COEFFICIENT

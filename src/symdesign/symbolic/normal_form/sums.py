@@ -40,6 +40,7 @@ class Sum:
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
         self._hash: int | None = None
+        self._generators: frozenset[Generator] | None = None
 
     @staticmethod
     def term(monomial: Iterable[tuple[Generator, Number]] = ONE, coefficient: Number = 1) -> Sum:
@@ -110,8 +111,10 @@ class Sum:
         return self.terms.get(ONE) if len(self) == 1 else None if self else 0
 
     @property
-    def generators(self) -> set[Generator]:
-        return {gen for monomial in self.terms for gen, _ in monomial}
+    def generators(self) -> frozenset[Generator]:
+        if self._generators is None:
+            self._generators = frozenset([gen for monomial in self.terms for gen, _ in monomial])
+        return self._generators
 
     def has(self, symbol: sp.Symbol) -> bool:
         return any(symbol in gen.symbols for gen in self.generators)

@@ -31,7 +31,7 @@ class Tidier(Writer):
 
     def __init__(self, style: Style) -> None:
         super().__init__(style)
-        for name in ("best", "_summed", "_products", "_entered_power"):
+        for name in ("best", "of_part", "_summed", "_products", "_entered_power", "_rough_form"):
             setattr(self, name, functools.cache(getattr(self, name)))
         self._logarithms = [self._replacement(whole) for whole in style.logarithms]
         self._kept = {
@@ -167,13 +167,20 @@ class Tidier(Writer):
         """The length if each group were only factored. A bracket that two groups share counts once."""
         length, seen = 0, set()
         for group in groups:
-            front, rest = split(group)
-            forms = [group, *(self._products(group, stage) or [front * self.brackets.around(rest, stage)])]
-            form = min(forms, key=self.rough_length)
-            own = frozenset(g for g in form.generators - group.generators if g in self.brackets.of)
-            length += self.rough_length(front if own and own in seen else form)
+            own, whole, in_front = self._rough_form(group, stage)
+            length += in_front if own and own in seen else whole
             seen.add(own)
         return length
+
+    def _rough_form(self, group: Sum, stage: Stage) -> tuple[frozenset[Generator], int, int]:
+        """The new brackets of a factored group, its length, and the length of what is in front of them."""
+        if len(group) == 1:
+            return frozenset(), self.rough_length(group), 0
+        front, rest = split(group)
+        forms = [group, *(self._products(group, stage) or [front * self.brackets.around(rest, stage)])]
+        form = min(forms, key=self.rough_length)
+        own = frozenset(g for g in form.generators - group.generators if g in self.brackets.of)
+        return own, self.rough_length(form), self.rough_length(front)
 
     def _merged(self, forms: list[Sum]) -> Sum:
         """Their sum, in which terms with the same brackets are taken together, as in c (G(b) - G(a))."""

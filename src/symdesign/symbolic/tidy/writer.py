@@ -68,6 +68,7 @@ class Writer(abc.ABC):
         self.style, self.brackets = style, Brackets()
         self.sides: dict[Generator, int] = {}
         for name in (
+            "length",
             "_length_of",
             "_rough_length_of",
             "_turned",
