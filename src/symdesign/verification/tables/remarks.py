@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import assumptions
@@ -20,6 +21,7 @@ from symdesign.notation.builder import Vocabulary
 from symdesign.notation.documents.found import FoundTable
 from symdesign.notation.parse import interval_in, read, source_of
 from symdesign.notation.quantities import quantity
+from symdesign.notation.systems.arrays import is_scalar
 from symdesign.notation.wrapping import without_sides
 from symdesign.verification.tables.rows import Row
 
@@ -51,25 +53,21 @@ class Remarks:
         rows, columns = (range(1, max(sizes) + 1) for sizes in zip(*entries, strict=True))
         return [[entries.get((i, j)) or entries.get((j, i), "") for j in columns] for i in rows]
 
-    def meanings(self) -> tuple[dict[str, sp.Expr], dict[str, sp.Lambda]]:
-        """Of the letters for constants and for functions, each in terms of no other."""
-        calls = {x[1]: x[2] for left, _ in self.definitions if (x := _NAMED.fullmatch(left))}
+    def meanings(self, variables: Collection[str]) -> tuple[dict[str, sp.Expr], dict[str, sp.Lambda]]:
+        """Of the letters for constants and for functions, each in terms of no other. No variable gets one."""
+        calls = {x[1] for left, _ in self.definitions if (x := _NAMED.fullmatch(left))}
         vocabulary = Vocabulary({name: sp.Function(name) for name in calls})
         found: dict[Any, sp.Expr] = {}
         for left, right in self.definitions:
             with contextlib.suppress(SymdesignError):
                 name, meaning = (read(source_of(x), vocabulary) for x in (f"${left}$", right))
-                if isinstance(name, sp.Symbol | sp.Function) and isinstance(meaning, sp.Expr):
-                    found[name] = meaning.xreplace(found)
-                    found = {x: y.xreplace({name: found[name]}) if x != name else y for x, y in found.items()}
-        return (
-            {x.name: y for x, y in found.items() if x.is_Symbol and not y.has(x)},
-            {
-                x.name: sp.Lambda(x.args, y)
-                for x, y in found.items()
-                if getattr(x, "name", "") in calls and x.args
-            },
-        )
+                is_call = isinstance(name, AppliedUndef) and name.args[0].is_Symbol
+                is_constant = isinstance(name, sp.Symbol) and name.name not in variables
+                if (is_call or is_constant) and is_scalar(meaning) and not meaning.xreplace(found).has(name):
+                    meaning = meaning.xreplace(found)
+                    found = {x: y.xreplace({name: meaning}) for x, y in found.items()} | {name: meaning}
+        constants = {x.name: y for x, y in found.items() if x.is_Symbol}
+        return constants, {x.name: sp.Lambda(x.args, y) for x, y in found.items() if x.args}
 
 
 def _formulas(prose: str) -> Iterator[tuple[str, int | None, str]]:

@@ -88,7 +88,7 @@ def verify_table(
 class _RowTrial:
     def __init__(self, plan: Plan, layout: Layout, row: Row, remarks: Remarks) -> None:
         self._plan, self._columns, self._row, self._remarks = plan, layout.columns, row, remarks
-        self._constants, self._functions = remarks.meanings()
+        self._constants, self._functions = remarks.meanings([plan.variable.name, "s"])
         self._notes: list[str] = []
 
     def verdict(self, rounded: bool) -> Verification:
