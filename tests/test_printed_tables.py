@@ -6,6 +6,7 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
+from symdesign.verification.trial import tried
 from tests import oracles
 
 # For f(t) = t^2 on [a, b]. The density of the last row should have 2, not 3.
@@ -208,3 +209,13 @@ def test_what_a_table_says_of_its_rows_is_heeded(text):
 )
 def test_a_cell_that_may_mean_something_else_is_not_refuted(body):
     assert verdicts(sd.verify_table("t", small(body))) == ["u"]
+
+
+def test_an_internal_fault_costs_only_its_row(monkeypatch):
+    def faulty(derivation, *arguments):
+        return 1 / 0 if derivation.model.v != 1 else tried(derivation, *arguments)
+
+    monkeypatch.setattr("symdesign.verification.tables.verify_table.tried", faulty)
+    result = sd.verify_table("t", small(r"$t^2$ & $t$ & 1 \\ $t$ & 1 & $b$"))
+    assert verdicts(result) == ["u", "p"]
+    assert "internal error" in result.rows[0].checks["M"].reason

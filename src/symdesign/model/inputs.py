@@ -168,6 +168,8 @@ def assumptions(given: Any) -> list[Condition]:
     """Inequalities, from text such as ``"gamma > omega, 0 < rho < 1"`` or from SymPy relations."""
     if given is None or given is True or given is sp.true or (isinstance(given, str) and not given.strip()):
         return []
+    if isinstance(given, Condition):
+        return [given]
     if isinstance(given, str):
         return assumptions(_read(re.sub(";", ",", given), "assume"))
     if isinstance(given, list | tuple | set | frozenset | sp.And):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -252,3 +252,13 @@ def _record(grid: Grid, row: Sequence[Any]) -> list[str]:
 
 def plural(noun: str, count: int) -> str:
     return noun if count == 1 else noun + "s"
+
+
+def by_rows(notes: Mapping[int, Iterable[str]]) -> Iterator[tuple[list[int], str]]:
+    """Each note once, with the rows that have it and led by their numbers. The keys count from 0."""
+    shared: dict[str, list[int]] = {}
+    for k, own in notes.items():
+        for note in own:
+            shared.setdefault(note, []).append(k)
+    for note, ks in shared.items():
+        yield ks, f"{plural('Row', len(ks))} {', '.join(str(k + 1) for k in ks)}: {note}"

@@ -29,6 +29,11 @@ class _Account:
     spent: float = 0
     paid: set[Hashable] = field(default_factory=set)
 
+    def charge(self, steps: float) -> None:
+        self.spent += steps
+        if self.spent > self.allowed:
+            raise TooMuchWork
+
 
 _ACCOUNT: ContextVar[_Account | None] = ContextVar("effort", default=None)
 _TERMS: ContextVar[_Account | None] = ContextVar("terms", default=None)
@@ -55,9 +60,7 @@ def stage(time_limit: float) -> Iterator[None]:
 def spend(steps: float) -> None:
     """Count steps that are about to be taken. Outside an allowance they are free."""
     if (account := _ACCOUNT.get()) is not None:
-        account.spent += steps
-        if account.spent > account.allowed:
-            raise TooMuchWork
+        account.charge(steps)
 
 
 @contextlib.contextmanager
@@ -72,9 +75,7 @@ def at_most_terms(count: int) -> Iterator[None]:
 
 def count_terms(count: int) -> None:
     if (account := _TERMS.get()) is not None:
-        account.spent += count
-        if account.spent > account.allowed:
-            raise TooMuchWork
+        account.charge(count)
 
 
 def cached(function: Callable[..., T]) -> Callable[..., T]:

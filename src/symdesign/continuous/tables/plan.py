@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from dataclasses import dataclass, replace
 from typing import Any
-
-import sympy as sp
 
 from symdesign.continuous.derivation import Derivation, derive
 from symdesign.continuous.formulas import FORMULAS
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import assumptions
-from symdesign.model.model import model_from_spec
+from symdesign.model.model import Model, model_from_spec
 from symdesign.model.names import symbols_of
 from symdesign.model.spec import read_interval, read_spec, read_trend, read_variable, seconds
+from symdesign.report.text import text
 from symdesign.runtime import limits
 from symdesign.runtime.deadline import budget
 from symdesign.runtime.state import shielded
@@ -64,11 +63,7 @@ class Plan:
                 spec = read_spec(*arguments, None, self.time_limit)
                 # An assumption applies to the rows that have its parameters.
                 known = {x.name for x in spec.parameters}
-                own = [
-                    sp.Rel(c.expr, 0, c.op, evaluate=False)
-                    for c in assumptions(self.assume)
-                    if all(x.name in known for x in symbols_of([c.expr]))
-                ]
+                own = [c for c in assumptions(self.assume) if {x.name for x in c.expr.free_symbols} <= known]
                 derivation = derive(
                     model_from_spec(read_spec(*arguments, own, self.time_limit) if own else spec)
                 )
@@ -76,10 +71,22 @@ class Plan:
                     with contextlib.suppress(SymdesignError):
                         getattr(derivation, name)
                 return derivation
-        except SymdesignError as error:
-            return error.with_traceback(None)
-        except Exception as error:  # even a fault of ours must not cost the other rows
-            return SymdesignError(f"internal error: {error!r}")
+        except Exception as error:
+            return failure_of_row(error)
+
+    def check_assumed(self, models: Iterable[Model]) -> None:
+        """Refuse an assumption that applies to none of the rows."""
+        known = {x.name for model in models for x in model.parameters}
+        for x in symbols_of(c.expr for c in assumptions(self.assume)):
+            if x.name not in known:
+                raise SymdesignError(f"assume speaks of {text(x)}, which is not a parameter of any row.")
+
+
+def failure_of_row(error: Exception) -> SymdesignError:
+    """Even a fault of ours must not cost the other rows."""
+    if isinstance(error, SymdesignError):
+        return error.with_traceback(None)
+    return SymdesignError(f"internal error: {error!r}")
 
 
 def derived_rows(

@@ -31,7 +31,7 @@ from symdesign.report.blocks import (
     of_variable,
     word,
 )
-from symdesign.report.text import plural
+from symdesign.report.text import by_rows
 from symdesign.symbolic.evidence import Doubt, reasons
 
 _VECTORS = (*WEIGHTS, "f_tilde")
@@ -124,7 +124,6 @@ def _failed(kernel: Any, error: SymdesignError) -> tuple[list[str], dict[str, An
 
 
 def _notes(rows: Mapping[int, _Row], times_f: bool) -> Iterator[Note]:
-    shared: dict[str, list[int]] = {}
     needs = {k: row.needs(times_f)[1] for k, row in rows.items()}
     first, *others = needs.values() or [[]]
     if common := [x for x in first if others and all(x in own for own in others)]:
@@ -135,10 +134,7 @@ def _notes(rows: Mapping[int, _Row], times_f: bool) -> Iterator[Note]:
         if row.variance is not None:
             variance = Formula(label("D_star", row.d.t, row.d.s), row.variance)
             yield Note({k}, Line(f"Row {k + 1} in decimals", [variance]))
-        for note in row.notes():
-            shared.setdefault(note, []).append(k)
-    for note, ks in shared.items():
-        yield Note(ks, f"{plural('Row', len(ks))} {', '.join(str(k + 1) for k in ks)}: {note}")
+    yield from (Note(*x) for x in by_rows({k: row.notes() for k, row in rows.items()}))
 
 
 def _abbreviate(cells: dict[int, list[Any]], rows: Mapping[int, _Row]) -> Iterator[Note]:

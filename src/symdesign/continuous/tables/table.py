@@ -15,12 +15,9 @@ from symdesign.continuous.tables.plan import Plan, derived_rows
 from symdesign.continuous.tables.reporting import table_report
 from symdesign.errors import SymdesignError
 from symdesign.model.catalogue import Kernel
-from symdesign.model.inputs import assumptions
-from symdesign.model.names import symbols_of
 from symdesign.model.spec import read_interval, read_trend
 from symdesign.report.blocks import Report
 from symdesign.report.result import FrozenMap, Result
-from symdesign.report.text import text
 from symdesign.runtime.state import shielded
 
 
@@ -66,10 +63,8 @@ def table(
         f, _listed(kernels), interval, _listed(columns), times_f, assume, variable, time_limit, caption, label
     )
     result = Table(plan, *derived_rows([plan], executor))
-    known = {x.name for row in result.rows if isinstance(row, Derivation) for x in row.model.parameters}
-    strangers = [x for x in symbols_of(c.expr for c in assumptions(assume)) if x.name not in known]
-    if strangers and not result.errors:
-        raise SymdesignError(f"assume speaks of {text(strangers[0])}, which is not a parameter of any row.")
+    if not result.errors:
+        plan.check_assumed(row.model for row in result.rows)
     if len(result.errors) == len(result.rows):
         raise result.errors[0]
     return result

@@ -23,6 +23,7 @@ from symdesign.notation.parse import interval_in, read, source_of
 from symdesign.notation.quantities import quantity
 from symdesign.notation.systems.arrays import is_scalar
 from symdesign.notation.wrapping import without_sides
+from symdesign.symbolic.domain import Condition
 from symdesign.verification.tables.rows import Row
 
 _PARTS = re.compile(
@@ -41,7 +42,7 @@ class Remarks:
 
     f: str | None = None
     interval: tuple[Any, ...] | None = None
-    conditions: list[sp.Basic] = field(default_factory=list)
+    conditions: list[Condition] = field(default_factory=list)
     definitions: list[tuple[str, str]] = field(default_factory=list)
     below: dict[str, dict[tuple[int, int], str]] = field(default_factory=dict)
 
@@ -108,7 +109,7 @@ def _note(remarks: list[Remarks], lead: str, formula: str) -> None:
         left, right = source.sides[0].text if source.sides else "", f"${source.body}$"
         entry = _ENTRY.fullmatch(left)
         named = quantity(entry[1] if entry else left)
-        conditions = [] if left else [sp.Rel(c.expr, 0, c.op, evaluate=False) for c in assumptions(right)]
+        conditions = [] if left else assumptions(right)
         defines = lead.startswith("In row") or (
             lead.lower().endswith("here") and (not named or len(left) == 1)
         )

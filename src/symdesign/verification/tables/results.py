@@ -20,7 +20,7 @@ from symdesign.report.blocks import (
     word,
 )
 from symdesign.report.result import Result, report_of
-from symdesign.report.text import plural
+from symdesign.report.text import by_rows, plural
 from symdesign.verification.results import CONFIRMED, Verification
 
 
@@ -106,11 +106,7 @@ class TableVerification(Result):
 
     def _notes(self) -> Iterator[str]:
         yield from self.notes
-        shared: dict[str, list[str]] = {}
-        for k, row in enumerate(self.rows, 1):
-            for note in row.notes:
-                shared.setdefault(note, []).append(str(k))
-        yield from (f"{plural('Row', len(ks))} {', '.join(ks)}: {note}" for note, ks in shared.items())
+        yield from (note for _, note in by_rows(dict(enumerate(row.notes for row in self.rows))))
 
     def _report(self) -> Report:
         failed = [str(k) for k, row in enumerate(self.rows, 1) if not row.ok]

@@ -11,10 +11,10 @@ import sympy as sp
 from symdesign.continuous.derivation import Derivation
 from symdesign.continuous.formulas import WEIGHTS
 from symdesign.continuous.reporting import label as heading
-from symdesign.continuous.tables.plan import Plan
+from symdesign.continuous.tables.plan import Plan, failure_of_row
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import array, assumptions, naming
-from symdesign.model.names import real, symbols_of
+from symdesign.model.names import real
 from symdesign.model.spec import read_interval, seconds
 from symdesign.notation.builder import Vocabulary
 from symdesign.notation.parse import read, source_of
@@ -68,17 +68,16 @@ def verify_table(
     if t.name not in {x.name for x in trend.free_symbols}:
         trend = trend.xreplace({x: t for x in trend.free_symbols if x.name == "t"})
     claimed = tuple(name for name in layout.columns if name not in (*KERNEL, "f"))
-    given = [sp.Rel(c.expr, 0, c.op, evaluate=False) for c in assumptions(assume)]
-    plan = Plan(trend, (None,), interval, claimed, False, given, t, seconds(time_limit), None, None)
+    plan = Plan(
+        trend, (None,), interval, claimed, False, assumptions(assume), t, seconds(time_limit), None, None
+    )
     rows = [
         (row.line, _RowTrial(plan, layout, row, remarks).verdict(rounded))
         for printed, remarks in zip(layout.rows, remarks_on(table, layout.rows), strict=True)
         for row in printed.with_each_sign()
     ]
-    models = [row.model for _, row in rows]
-    known = {x.name for model in models if model for x in model.parameters}
-    if all(models) and (strangers := [x for x in symbols_of(given) if x.name not in known]):
-        raise SymdesignError(f"assume speaks of {shown(strangers[0])}, which is not a parameter of any row.")
+    if len(models := [row.model for _, row in rows if row.model]) == len(rows):
+        plan.check_assumed(models)
     headings = {name: heading(name, t, real("s"), layout.columns[name].times_f) for name in claimed}
     return TableVerification(
         rows, headings, (trend, t, read_interval(interval)), next(iter(table.labels), None), notes
@@ -89,7 +88,6 @@ class _RowTrial:
     def __init__(self, plan: Plan, layout: Layout, row: Row, remarks: Remarks) -> None:
         self._plan, self._columns, self._row, self._remarks = plan, layout.columns, row, remarks
         self._constants, self._functions = remarks.meanings([plan.variable.name, "s"])
-        self._notes: list[str] = []
 
     def verdict(self, rounded: bool) -> Verification:
         """Whatever goes wrong makes this row undecided, and costs no other."""
@@ -97,13 +95,13 @@ class _RowTrial:
         try:
             if self._row.fault:
                 raise SymdesignError(self._row.fault)
-            derivation = self._derivation()
+            derivation, notes = self._derivation()
             readings = {name: self._reading(name, derivation) for name in self._plan.columns}
             with budget(self._plan.time_limit):
                 found = _at_a_scale(derivation, readings, rounded)
-            return Verification(found.model, found.checks, found.scale, [*self._notes, *found.notes])
-        except SymdesignError as error:
-            reason, t = str(error).splitlines()[0].rstrip("."), self._plan.variable
+            return Verification(found.model, found.checks, found.scale, [*notes, *found.notes])
+        except Exception as error:
+            reason, t = str(failure_of_row(error)).splitlines()[0].rstrip("."), self._plan.variable
             checks = {
                 name: Check(heading(name, t, real("s"), self._columns[name].times_f), "undecided", reason)
                 for name in self._plan.columns
@@ -129,8 +127,8 @@ class _RowTrial:
             with naming(name):
                 return read(source_of(given), _UNDEFINED) if name in _UNDEFINED.functions else given
 
-    def _derivation(self) -> Derivation:
-        """Under the conditions that the table states, unless they cannot all hold."""
+    def _derivation(self) -> tuple[Derivation, list[str]]:
+        """Under the conditions that the table states, unless they cannot all hold; with notes on them."""
         is_pair = {"u", "v"} <= self._columns.keys()
         kernel = (self._of_model("u"), self._of_model("v")) if is_pair else self._of_model("kernel")
         plan = replace(self._plan, kernels=(kernel,), f=self._remarks.f or self._plan.f)
@@ -143,10 +141,10 @@ class _RowTrial:
             if isinstance(found, SymdesignError):
                 raise found
             values = {x: self._constants[x.name] for x in found.model.parameters if x.name in self._constants}
-            self._notes = [
+            notes = [
                 f"It was judged at {shown(x)} = {shown(y)}, as the table says." for x, y in values.items()
             ]
-            return found.subs(values) if values else found
+            return found.subs(values) if values else found, notes
 
     def _reading(self, name: str, derivation: Derivation) -> Reading:
         with naming(self._place(name)):
