@@ -3,10 +3,12 @@
 import random
 from dataclasses import dataclass, field, replace
 
+import mpmath
 import numpy as np
 import sympy as sp
 
 import symdesign as sd
+from tests import kernel_oracles as known
 from tests import oracles
 
 
@@ -23,6 +25,7 @@ class Case:
     kinks: list = field(default_factory=list)
     values: dict = field(default_factory=dict)
     fault: str = ""
+    kernel: known.Known | None = None
 
     def valued(self):
         f, (u, v) = (
@@ -163,6 +166,79 @@ class Draw(random.Random):
         ]
         return replace(self.usual("with a rational derivative", shapes), u="t", v="1")
 
+    def process(self, lowest=2):
+        k, r = self.ratio(), self.ratio()
+        choices = [known.matern32(k), known.matern52(k), known.car2(k, f"{k}+{r}"), known.oscillator(k, r)]
+        choices += [
+            known.integrated_brownian(),
+            *[known.ou(k), known.ou(k), known.brownian()] * (lowest == 1),
+        ]
+        found = self.choice(choices)
+        return found.times(self.ratio()) if self.random() < 0.3 else found
+
+    def under(self, kernel, kind):
+        """A curve of another kind, at times with a nugget, and with a symbol for a rate."""
+        case = self.choice([self.smooth, self.smooth, self.several, self.zero, self.rational, self.sigmoid])()
+        if self.random() < 0.25:
+            kernel += known.nugget(self.choice([self.ratio(), "1e-12", f"{self.ratio()}*t"]))
+        return replace(case, kind=kind, kernel=kernel)
+
+    def higher_order(self):
+        case = self.under(self.process(), "smooth errors")
+        if self.random() < 0.3:
+            kernel = self.choice(
+                [known.matern32("k"), known.matern52("k"), known.oscillator("k", 2), known.car2("k", 7)]
+            )
+            return replace(case, kernel=kernel, values={"k": self.ratio()})
+        return case
+
+    def knots(self):
+        case = replace(self.smooth(), kind="knots and ends with no noise", kernel=self.process())
+        if self.random() < 0.3:
+            shape = self.choice(["1", "t", "exp(-t)", "cos(2*t)"])
+            kernel = self.choice(
+                [
+                    known.integrated_brownian(),
+                    known.integrated_brownian() + known.random_effect("[1, t]", "[[2, 1], [1, 3]]"),
+                ]
+            )
+            return replace(
+                case, f=[f"t^2*{shape}" + " + 1 - t" * ("effect" in kernel.name)], a="0", kernel=kernel
+            )
+        c = self.inside(case)
+        bent = f"max(t-{c}, 0)^{case.kernel.order + self.randint(0, 2)}"
+        return replace(case, f=self.choice([[f"{case.f[0]} + {bent}"], ["1", "t", bent]]), kinks=[c])
+
+    def effect(self):
+        one = known.random_effect(self.choice(["1", "1", "t", "exp(-t)", "sin(2*t)"]), self.ratio())
+        return self.choice(
+            [one, one, known.random_effect("[1, t]", f"[[3 + {self.ratio()}, -1], [-1, {self.ratio(2)}]]")]
+        )
+
+    def effects(self):
+        return self.under(self.process(lowest=1) + self.effect(), "random effects")
+
+    def formulas(self):
+        case, k = self.under(self.process(), "kernels as formulas"), self.ratio()
+        moving = [
+            known.matern32(k).times("s*t"),
+            known.oscillator(k, 1).times(f"exp({k}*(s+t))"),
+            known.formula(f"2*{k}*s - 1 + exp(-{k}*s) + exp(-{k}*t) - exp(-{k}*(t-s))", 2),
+            known.formula("s^3*(10*t^2 - 5*s*t + s^2)/120", 3),
+            known.formula("s^4*(3*t^2 - s^2)", 2),
+            known.formula("s^2*(7-t)^2*(21*t - 7*s - 2*s*t)", 2),
+        ]
+        fixed = [self.process(), self.process(lowest=1) + self.effect()]
+        return replace(case, kernel=self.choice([self.choice(moving), self.choice(fixed).as_formula()]))
+
+    def sums(self):
+        k = self.ratio(1, 6)
+        kernel = self.choice([known.ou(k), known.brownian(), known.matern32(k)])
+        other = self.choice([known.ou(f"2+{k}"), known.matern32(f"1+{k}"), known.oscillator(k, 2)])
+        kernel += other + self.effect() if self.random() < 0.3 else other.times(self.ratio())
+        f = self.choice([["1", "t"], ["exp(-t)"], ["1", "sin(2*t)"], ["t/(1+t)"], ["1", "t", "t^2"]])
+        return replace(self.smooth(), kind="sums of processes", f=f, kernel=kernel)
+
     def invalid(self):
         case = replace(self.smooth(), kind="invalid")
         c, f = self.inside(case), case.f[0]
@@ -175,6 +251,10 @@ class Draw(random.Random):
                 replace(case, u=case.v, v=case.u, fault="must increase"),
                 replace(case, u=f"100 + (t-{c})^3 - 1e-8*t", v="1", fault="stops increasing"),
                 replace(case, u=f"t-{c}", v="1", fault="negative"),
+                replace(case, kernel=self.process() + known.nugget(f"t-{c}"), fault="nugget is negative"),
+                replace(
+                    case, kernel=known.matern32(1) + known.ou(1).times("(-1/2)"), fault="not a covariance"
+                ),
             ]
         )
 
@@ -195,6 +275,11 @@ KINDS = (
     "sigmoid",
     "root",
     "primitive",
+    "higher_order",
+    "knots",
+    "effects",
+    "formulas",
+    "sums",
 )
 
 
@@ -205,11 +290,14 @@ def draw(seed):
 def outcome(case, time_limit):
     """How a model ends: "closed", "numeric" or "refused". A wrong answer is an AssertionError."""
     try:
-        derivation = sd.derive(case.f, case.u, case.v, (case.a, case.b), time_limit=time_limit)
+        kernel = case.kernel.name if case.kernel else (case.u, case.v)
+        derivation = sd.derive(case.f, kernel=kernel, interval=(case.a, case.b), time_limit=time_limit)
     except sd.SymdesignError as error:
         assert case.fault and case.fault in str(error), error
         return "refused"
     assert not case.fault, "an invalid model was accepted"
+    if case.kernel:
+        return _outcome_under_a_kernel(case, derivation)
     f, u, v, cuts = case.valued()
     M, D = oracles.quadrature_information(f, u, v, cuts)
     if case.values:
@@ -225,3 +313,29 @@ def outcome(case, time_limit):
         images = [oracles.kernel_image(u, v, atoms, derivation.mu.density[k], y) for y in points]
         np.testing.assert_allclose(images, heights, atol=1e-7 * (1 + np.abs(heights).max()))
     return "numeric" if derivation.M.has(sp.Integral) else "closed"
+
+
+def _outcome_under_a_kernel(case, derivation):
+    """Against the optimality condition, and at a few points against a dense matrix in high precision."""
+    f, _, _, cuts = case.valued()
+    kernel = case.kernel._replace(ordered=str(oracles.at(oracles.exact(case.kernel.ordered), case.values)))
+    if case.values:
+        general = derivation.lambdify("M")(k=float(oracles.exact(case.values["k"])))
+        derivation = derivation.subs(case.values)
+        oracles.assert_covariance(general, oracles.floats(derivation.M))
+    if is_numeric := derivation.M.has(sp.Float):
+        oracles.assert_covariance(
+            oracles.floats(derivation.M), known.limit_of_dense(f, kernel, case.a, case.b), 1e-8
+        )
+    else:
+        known.assert_optimal(derivation, f, kernel, cuts)
+    with mpmath.workdps(50):
+        D = mpmath.matrix(derivation.M.evalf(40).tolist()) ** -1
+    if not is_numeric:
+        oracles.assert_covariance(oracles.floats(derivation.D_star), np.array(D.tolist(), dtype=float))
+    a, b = float(oracles.exact(case.a)), float(oracles.exact(case.b))
+    points = np.sort([*np.linspace(a, b, 12)[1:-1] + (b - a) / 37, b - (b - a) * 1e-8, b])
+    design = sd.evaluate(derivation, points)
+    oracles.assert_covariance(design.covariance(), known.Dense(f, kernel, points).covariance(), 1e-6)
+    assert 0 < design.efficiency() <= 1
+    return "numeric" if is_numeric or derivation.M.has(sp.Integral) else "closed"

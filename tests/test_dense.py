@@ -84,9 +84,9 @@ def test_efficiency(criterion, options, weight):
     "kernel",
     [
         "exp(-(s - t)**2)",
-        "(1 + sqrt(3)*abs(s - t))*exp(-sqrt(3)*abs(s - t))",
+        "1/(1 + abs(s - t))",
         "exp(-abs(s - t)) + max(0, 1 - 100*abs(s - t))",
-        "exp(-abs(s - t)) + 1 - sign(abs(s - t))",
+        "exp(-(s - t)**2) + 1 - sign(abs(s - t))",
     ],
 )
 def test_other_kernels_work_without_a_best_variance(kernel):

@@ -19,7 +19,7 @@ from symdesign.design.design import Design, evaluate
 from symdesign.design.discretize import discretize
 from symdesign.errors import LimitError, ModelError, ParseError, SymdesignError
 from symdesign.estimation.estimate import Estimate, estimate
-from symdesign.model.catalogue import Kernel
+from symdesign.model.covariance.kernel import Kernel
 from symdesign.model.model import Model
 from symdesign.notation.parse import parse
 from symdesign.plots.figures import plot

@@ -13,7 +13,7 @@ import click
 from symdesign.continuous.formulas import FORMULAS
 from symdesign.design.design import Design
 from symdesign.errors import SymdesignError
-from symdesign.model.catalogue import CATALOGUE, split_arguments, usage
+from symdesign.model.covariance.reading import CHOICES, split_arguments
 from symdesign.model.model import Model
 from symdesign.notation.parse import parse
 from symdesign.plots.canvas import file_format
@@ -107,7 +107,7 @@ def _has_value(word: str) -> bool:
     return "=" in word
 
 
-KERNEL_HELP = f"A formula in s and t, or one of {', '.join(map(usage, CATALOGUE))}."
+KERNEL_HELP = f"A formula in s and t, one of {CHOICES}, or a sum of their multiples."
 
 setting_options = combined(
     click.option("--interval", nargs=2, metavar="A B", help="The ends; symbols with 0 < a < b if left out."),

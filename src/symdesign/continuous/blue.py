@@ -11,10 +11,12 @@ from typing import TypeAlias
 import sympy as sp
 
 from symdesign.continuous.information import Information
-from symdesign.continuous.solution import Solution, observed_exactly, tidy
+from symdesign.continuous.solution import Solution
+from symdesign.continuous.trend import exact_orders, finite_integral, tidy
 from symdesign.errors import SymdesignError
-from symdesign.model.problem import Problem
-from symdesign.symbolic.integrals.definite import End, Stretch
+from symdesign.model.problem import Problem, Segment
+from symdesign.symbolic.integrals.definite import End
+from symdesign.symbolic.matrices import independent
 from symdesign.symbolic.normal_form.sums import ZERO, Sum, of, total
 
 Column: TypeAlias = sp.ImmutableMatrix
@@ -22,12 +24,13 @@ Column: TypeAlias = sp.ImmutableMatrix
 _LONGEST_OPENED = 40  # operations in an entry of D*; a longer one stays a factor, since little would cancel
 
 
-def blue(solution: Solution, information: Information) -> tuple[list[Column], list[Column]]:
-    """The masses at the solution's atoms, and the density on each segment."""
+def blue(solution: Solution, information: Information) -> tuple[dict[tuple[int, int], Column], list[Column]]:
+    """The masses by the index of their place and their order, and the density on each segment."""
     problem, trends = solution.problem, solution.trends
-    exact = [end.of(solution.atoms) for end in End if observed_exactly(problem, end)]
     known = problem.m - information.basis.cols
-    masses = [[ZERO if n in exact else trend.masses[n] for trend in trends] for n in solution.atoms]
+    slots = [*((n, 0) for n in solution.atoms), *solution.derivative_atoms]
+    exact = [(end.of(solution.atoms), j) for end in End for j in exact_orders(problem, end) if known]
+    masses = [[ZERO if (n, j) in exact else trend.by_order[j][n] for trend in trends] for n, j in slots]
     if len(exact) < known or not all(isinstance(x, Sum) for row in masses for x in row):
         raise SymdesignError(
             "no measure gives the BLUE here: D* is only approached, "
@@ -49,22 +52,20 @@ def blue(solution: Solution, information: Information) -> tuple[list[Column], li
             (total(of(x) * y for x, y in zip(row, column, strict=True)) for row in D.tolist()), problem
         )
 
-    atoms = list(map(times_D, masses))
+    atoms = dict(zip(slots, map(times_D, masses), strict=True))
     densities = [times_D([trend.density[k] for trend in trends]) for k in range(len(problem.segments))]
     if exact:
         # The exact observations make up what the rest leaves of  ∫ blue f' = I.
-        heights = [
-            _tidied((solution.height(k, n) for k in range(problem.m)), problem) for n in solution.atoms
-        ]
+        heights = {slot: [trend.height(*slot) for trend in trends] for slot in slots}
         missing = sp.eye(problem.m)
-        for mass, f in zip(atoms, heights, strict=True):
-            missing -= mass * f.T
+        for slot, mass in atoms.items():
+            missing -= mass * _tidied(heights[slot], problem).T
         for column, part in zip(densities, problem.segments, strict=True):
-            missing -= sp.Matrix([[_integral(of(x) * f, part.stretch) for f in part.f] for x in column])
-        chosen = [solution.atoms.index(n) for n in exact][:known]
-        F = sp.Matrix.hstack(*(heights[k] for k in chosen))
-        for k, column in zip(chosen, (missing * F * (F.T * F).inv()).T.tolist(), strict=True):
-            atoms[k] = _tidied(map(of, column), problem)
+            missing -= sp.Matrix([[_integral(of(x) * f, part) for f in part.f] for x in column])
+        chosen = [exact[k] for k in independent([heights[slot] for slot in exact])]
+        F = sp.Matrix.hstack(*(_tidied(heights[slot], problem) for slot in chosen))
+        for slot, column in zip(chosen, (missing * F * (F.T * F).inv()).T.tolist(), strict=True):
+            atoms[slot] = _tidied(map(of, column), problem)
     return atoms, densities
 
 
@@ -72,8 +73,7 @@ def _tidied(entries: Iterable[Sum], problem: Problem) -> Column:
     return sp.ImmutableMatrix([tidy(x, problem) for x in entries])
 
 
-def _integral(whole: Sum, stretch: Stretch) -> sp.Expr:
-    if stretch.divergent_end(whole) is not None:
+def _integral(whole: Sum, segment: Segment) -> sp.Expr:
+    if (found := finite_integral(whole, segment)) is None:
         raise SymdesignError("no measure gives the BLUE here: its density is not integrable.")
-    found = stretch.by_rule(whole)
-    return (stretch.unevaluated(whole) if found is None else found).expr
+    return found.expr

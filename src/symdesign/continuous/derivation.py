@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from symdesign.continuous.compiled import CompiledFormula
 from symdesign.continuous.formulas import Optimum, optimum_for
 from symdesign.continuous.measure import Measure, WeightsByPoint
 from symdesign.continuous.reporting import Summary, notes_on
+from symdesign.continuous.unevaluated import unevaluated_information
 from symdesign.continuous.weights import normalising
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.inputs import formula
@@ -91,7 +92,8 @@ class Derivation(Result):
     """The optimal design  xi* = P_a delta_a + P_b delta_b + p(t) dt  of a model, with the paper's c = 1.
 
     For a list of regression functions, ``P_a``, ``P_b``, ``p`` and ``f_tilde`` are columns (the diagonal
-    matrix weights), and ``M`` and ``D_star`` are matrices.
+    matrix weights), and ``M`` and ``D_star`` are matrices. Under smooth errors the design also has masses
+    on derivatives of y: ``mu.derivative_atoms``.
 
     >>> import symdesign as sd
     >>> d = sd.derive("t^2 + 1", kernel="brownian", interval=(1, 2))
@@ -160,22 +162,25 @@ class Derivation(Result):
 
     @functools.cached_property
     def D_star_integral(self) -> Any:
-        """D* as the paper writes it, with the integral of the squared slope of f-tilde unevaluated."""
-        m, entry = self._optimum.problem.m, self._optimum.time_change.paper_information
-        M = self._optimum.public(sp.ImmutableMatrix(m, m, lambda i, j: entry(min(i, j), max(i, j))))
+        """D* with its integral unevaluated: of the squared slope of f-tilde, or else of (Lf)^2/w."""
+        M = self._optimum.public(
+            unevaluated_information(self._optimum.information, self._optimum.time_change)
+        )
         return sp.Inverse(M) if M.is_Matrix else sp.Pow(M, -1, evaluate=False)
 
-    def _measure(self, masses: Iterable[Any], density: Any, name: Label) -> Measure:
+    def _measure(self, mass: Callable[[int, int], Any], density: Any, name: Label) -> Measure:
+        """``mass`` takes the index of a place, and the order of a derivative."""
         solution = self._optimum.solution
-        points = [self._optimum.names.outward(solution.places[index]) for index in solution.atoms]
-        return Measure(dict(zip(points, masses, strict=True)), density, self.t, name)
+        points = list(map(self._optimum.names.outward, solution.places))
+        on_derivatives = {(points[k], order): mass(k, order) for k, order in solution.derivative_atoms}
+        return Measure({points[k]: mass(k, 0) for k in solution.atoms}, density, self.t, name, on_derivatives)
 
     @functools.cached_property
     def mu(self) -> Measure:
         """The solution of  ∫ K(s, t) mu(ds) = f(t): the weights times f, at c = 1, with no division."""
         plain = self._optimum.unscaled()
-        masses = [plain.public(plain.masses(index, times_f=True)) for index in plain.solution.atoms]
-        return self._measure(masses, plain.public(plain.formula("p", times_f=True)), _MU)
+        density = plain.public(plain.formula("p", times_f=True))
+        return self._measure(lambda k, order: plain.public(plain.masses(k, None, True, order)), density, _MU)
 
     @functools.cached_property
     def blue(self) -> Measure:
@@ -183,7 +188,7 @@ class Derivation(Result):
         optimum = self._optimum
         masses, densities = blue(optimum.solution, optimum.information)
         density = optimum.public(optimum.joined(zip(*densities, strict=True)))
-        return self._measure(map(optimum.public, masses), density, Label("mu*", r"\mu^*"))
+        return self._measure(lambda *slot: optimum.public(masses[slot]), density, Label("mu*", r"\mu^*"))
 
     @functools.cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
@@ -208,9 +213,10 @@ class Derivation(Result):
             )
             return optimum.names.outward(shaped)
 
-        masses = [matrix(optimum.masses(index, divisor)) for index in optimum.solution.atoms]
         return self._measure(
-            masses, matrix(optimum.joined(optimum.densities(divisor))), Label("O", r"\mathbf{O}")
+            lambda k, order: matrix(optimum.masses(k, divisor, order=order)),
+            matrix(optimum.joined(optimum.densities(divisor))),
+            Label("O", r"\mathbf{O}"),
         )
 
     def scaled(self, c: Any) -> Derivation:

@@ -12,13 +12,12 @@ import sympy as sp
 
 from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.continuous.measure import Measure, renewed
-from symdesign.continuous.solution import Solution
-from symdesign.continuous.time_change import TimeChange
+from symdesign.continuous.time_change import TimeChange, require_triangular
 from symdesign.errors import ModelError, SymdesignError
-from symdesign.model.catalogue import Kernel, needs_of
-from symdesign.model.checks import wronskian
+from symdesign.model.covariance.dynamics import wronskian
+from symdesign.model.covariance.kernel import Covariance
+from symdesign.model.covariance.reading import read_kernel
 from symdesign.model.model import Model, model_from_spec, model_lines, problem_of
-from symdesign.model.spec import read_kernel
 from symdesign.numerics.precise import Point, sign, value
 from symdesign.numerics.tolerances import HUGE
 from symdesign.report.blocks import Formula, Heading, Label, Report, of_variable
@@ -134,13 +133,14 @@ def doob(source: Any, kernel: Any) -> Transformation:
     True
     """
     model = model_of(source)
+    require_triangular(problem_of(model), "the Doob transformation")
     target = read_kernel(kernel, model.t)
-    if not isinstance(target, Kernel):
+    if target.terms:
         # A formula is split on the unit interval, where min(s, t) and its like are covariances.
         split = Model(1, kernel=kernel, interval=("1/4", "3/4"), variable=model.t)
         if split.u is None:
             raise ModelError("the new kernel is not triangular, so there is no Doob transformation to it.")
-        target = Kernel(split.u, split.v)
+        target = Covariance(split.u, split.v, (), target.needs)
     with stage(model.time_limit):
         try:
             return _transformation(model, target)
@@ -148,12 +148,12 @@ def doob(source: Any, kernel: Any) -> Transformation:
             raise SymdesignError(f"no exact transformation was found: {reason}.") from None
 
 
-def _transformation(model: Model, target: Kernel) -> Transformation:
+def _transformation(model: Model, target: Covariance) -> Transformation:
     problem = problem_of(model)
-    old = TimeChange(Solution(problem))
+    old = TimeChange(problem)
     t, s = problem.t, problem.s
     names = problem.names.extended([target.u, target.v])
-    needs = [Condition(names.inward(c.expr), c.op) for c in needs_of(target)]
+    needs = [Condition(names.inward(c.expr), c.op) for c in target.needs]
     domain = Domain(
         [*problem.domain.symbols, *(x for x in names.outer if x not in problem.names.outer)],
         [*problem.domain.conditions, *needs],
@@ -207,17 +207,17 @@ def _transformation(model: Model, target: Kernel) -> Transformation:
                 f=tuple(public(parts, y, places) for parts in trend),
                 u=target.u,
                 v=target.v,
-                K=None,
+                terms=(),
                 a=names.outward(places[0]),
                 b=names.outward(places[-1]),
                 assumed=tuple(kept),
-                needs=needs_of(target),
+                needs=target.needs,
                 positive_start=False,
                 notes=(),
             )
             maps = [
-                public(beta, t, old.solution.places),
-                public(alpha, t, old.solution.places),
+                public(beta, t, problem.places),
+                public(alpha, t, problem.places),
                 public(beta_tilde, y, places),
                 public(alpha_tilde, y, places),
             ]

@@ -1,140 +1,96 @@
-"""The information M = h(a)h(a)'/q(a) + ∫ h'h''/q' dt and the best covariance D* (Theorems 2.3 and 3.1)."""
+"""The information  M = x_f(a)' inv(P) x_f(a) + ∫ (Lf)(Lf)'/w dt  and the best covariance D*.
+
+For the order 1 that is  h(a)h(a)'/q(a) + ∫ h'h''/q' dt  (Theorems 2.3 and 3.1).
+"""
 
 from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from fractions import Fraction
+from typing import Any
 
 import sympy as sp
 
-from symdesign.continuous.solution import Solution, Trend, observed_exactly, solution_of, stiffness
+from symdesign.continuous.effects import Marginal, marginal, prior
+from symdesign.continuous.finiteness import (
+    Finite,
+    Span,
+    cause,
+    finite_jump,
+    finite_part,
+    gauges,
+    notes_on_infinity,
+)
+from symdesign.continuous.superposition import numeric_information
+from symdesign.continuous.trend import Trend, trends_of
+from symdesign.errors import ModelError
 from symdesign.model import conditions
+from symdesign.model.covariance.dynamics import derivatives
 from symdesign.model.problem import Problem, per_problem
-from symdesign.numerics.precise import Point, context, decimal, value
+from symdesign.numerics.precise import Point, context, decimal, rational, value
 from symdesign.report.text import text
 from symdesign.runtime.deadline import budget, remaining
 from symdesign.runtime.effort import spend, stage
 from symdesign.runtime.failures import GaveUp, no_closed_form
-from symdesign.symbolic.asymptotics.limits import growth, leading, limit
-from symdesign.symbolic.asymptotics.orders import Approach, Growth
 from symdesign.symbolic.domain import Condition, nonzero
-from symdesign.symbolic.evidence import Doubt, collecting
+from symdesign.symbolic.evidence import Doubt, collecting, record
 from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.matrices import has_short_inverse, inverse, numeric_inverse
-from symdesign.symbolic.normal_form.sums import UNIT, ZERO, Sum, of, total
+from symdesign.symbolic.normal_form.sums import ZERO, Sum, dot, of, total
 from symdesign.symbolic.normal_form.waves import shortest
 from symdesign.symbolic.tidy.forms import as_reciprocal, as_sum
 
 _SHARE_OF_INTEGRALS = 0.8  # of the time; the rest is for the inverse of q and for limits
 _SHARE_OF_ONE_INTEGRAL = 0.7  # of what is left, so that the next has a chance too
-
-
-class _Gauge(NamedTuple):
-    """A linear function ``of`` a trend whose square, times ``weight``, tells if the information is finite."""
-
-    stretch: Stretch
-    end: End
-    of: Callable[[Trend], Sum]
-    weight: Sum
-    integrated: bool
-
-    @property
-    def approach(self) -> Approach:
-        return self.stretch.approach(self.end)
-
-    def growth(self, x: Trend, y: Trend) -> Growth:
-        return growth(self.of(x) * self.of(y) * self.weight, self.approach)
-
-    def finite(self, found: Growth) -> bool:
-        return found.integrable if self.integrated else not found.diverges
-
-
-def _gauges(problem: Problem) -> Iterator[_Gauge]:
-    first = problem.segments[0]
-    if first.stretch.singular[End.LOWER]:
-        yield _Gauge(first.stretch, End.LOWER, lambda x: x.f[0], (first.u * first.v) ** -1, False)
-    for k, part in enumerate(problem.segments):
-        for end in part.stretch.singular_ends:
-            yield _Gauge(
-                part.stretch, end, functools.partial(_slope, k), (part.W * part.v * part.v) ** -1, True
-            )
-
-
-def _slope(k: int, trend: Trend) -> Sum:
-    return trend.slope[k]
-
-
-class _Finite(NamedTuple):
-    """The combinations of f whose information is finite: their coefficients, and their trends."""
-
-    columns: list[list[Sum]]
-    trends: list[Trend]
-    decisive: list[Condition]
-    notes: list[str]
-
-
-def _finite_part(solution: Solution) -> _Finite:
-    """Gaussian elimination on the leading terms at each singular point, dropping the worst."""
-    problem = solution.problem
-    columns = [[UNIT if i == k else ZERO for i in range(problem.m)] for k in range(problem.m)]
-    trends, decisive, notes = list(solution.trends), [], []
-    for gauge in _gauges(problem):
-        while True:
-            growths = [gauge.growth(trend, trend) for trend in trends]
-            bad = sorted(
-                (k for k, x in enumerate(growths) if not gauge.finite(x)), key=lambda k: growths[k].order
-            )
-            if not bad:
-                break
-            column, pivot = columns[bad[0]], trends[bad[0]]
-            if problem.domain.symbols:
-                decisive += nonzero([of(leading(gauge.of(pivot), gauge.approach)) ** -1], problem.domain)
-            for k in bad[1:]:
-                ratio = of(limit(gauge.of(trends[k]) / gauge.of(pivot), gauge.approach))
-                columns[k] = [x - ratio * y for x, y in zip(columns[k], column, strict=True)]
-                trends[k] = Trend(problem, [x - ratio * y for x, y in zip(trends[k].f, pivot.f, strict=True)])
-            del columns[bad[0]], trends[bad[0]]
-            notes.append(_why_infinite(problem, gauge))
-    return _Finite(columns, trends, decisive, list(dict.fromkeys(notes)))
-
-
-def _why_infinite(problem: Problem, gauge: _Gauge) -> str:
-    place = gauge.stretch.place(gauge.end)
-    outcome = (
-        "theta is known exactly and D* = 0"
-        if problem.m == 1
-        else "a combination of the parameters is known exactly and D* is singular"
-    )
-    where = f"{text(problem.t)} = {text(place)}"
-    if place == gauge.end.of((problem.a, problem.b)) and observed_exactly(problem, gauge.end):
-        return f"There is no noise at {where} and f is not zero there, so {outcome}."
-    return f"The information is infinite: its integral diverges at {where}, so {outcome}."
+_DECIMALS = 10  # of a result that is computed numerically
+_WITHOUT_NUGGET = (
+    "A nugget averages out as n grows, so these are the limits without it. They are approached slowly: "
+    "for a given n, use evaluate or optimize."
+)
 
 
 def _entry(
     x: Trend, y: Trend, open_ended: Callable[[Sum, Stretch], Sum], assumed: list[Condition]
 ) -> Sum | sp.Expr:
-    """The information between two trends, which may be infinite."""
+    """The information between two trends under one process, which may be infinite."""
     problem = x.problem
-    gauges, first = list(_gauges(problem)), problem.segments[0]
-    infinite = [(order, g) for g in gauges if not g.finite(order := g.growth(x, y))]
-    if infinite:
+    if infinite := [(order, g) for g in gauges(problem) if not g.finite(order := g.growth(x, y))]:
         return min(infinite, key=lambda pair: pair[0].order[0] + pair[1].integrated)[0].infinity
-    parts = [first.stretch.at(x.f[0] * y.f[0] / (first.u * first.v), End.LOWER)]
+    parts = [problem.segments[0].stretch.at(term, End.LOWER) for term in start_terms(x, y)]
     for k, part in enumerate(problem.segments):
         found = (part.stretch.by_rule(*form, assumed) for form in _forms(x, y, k))
         closed = next((whole for whole in found if whole is not None), None)
-        parts.append(open_ended(_rate(x, y, k), part.stretch) if closed is None else closed)
-    return total(parts)
+        parts.append(open_ended(rate(x, y, k), part.stretch) if closed is None else closed)
+    return total([*parts, *_across_jumps(x, y), *_across_jumps(y, x)])
 
 
-def _rate(x: Trend, y: Trend, k: int) -> Sum:
-    """h'h''/q' on segment k."""
-    return shortest(x.slope[k] * y.flux[k] / x.problem.segments[k].v)
+def start_terms(x: Trend, y: Trend) -> Iterator[Sum]:
+    """The terms of x_f' inv(P) x_g, as functions of t."""
+    state = x.problem.segments[0].state
+    for j, pivot in enumerate(state.pivots):
+        yield state.innovation(j, x.f[0]) * state.innovation(j, y.f[0]) / pivot
+
+
+def _across_jumps(x: Trend, y: Trend) -> Iterator[Sum]:
+    """Where a derivative of x jumps, L x has a spike. It meets the mean of y's flux on both sides."""
+    for k, (before, after) in enumerate(itertools.pairwise(x.problem.segments)):
+        for j in range(1, x.problem.order):
+            if jump := finite_jump(k, j, x):
+                sides = (
+                    before.stretch.at(y.fluxes[k][j], End.UPPER),
+                    after.stretch.at(y.fluxes[k + 1][j], End.LOWER),
+                )
+                yield jump * total(sides) * Fraction(1, 2)
+
+
+def rate(x: Trend, y: Trend, k: int) -> Sum:
+    """(Lf)(Lg)/w on segment k."""
+    return shortest(x.slope[k] * y.fluxes[k][-1] / x.problem.segments[k].operator.coefficients[-1])
 
 
 def _forms(x: Trend, y: Trend, k: int) -> Iterator[tuple[Sum, Sum]]:
@@ -142,38 +98,53 @@ def _forms(x: Trend, y: Trend, k: int) -> Iterator[tuple[Sum, Sum]]:
 
     The first has no cross term, so it is the shortest, and the one that authors write.
     """
-    t, part, f, g = x.problem.t, x.problem.segments[k], x.f[k], y.f[k]
-    v, W = part.v, part.W
-    yield f.diff(t) * g.diff(t) / W + stiffness(v, W, t) * f * g, -f * g * (v.diff(t) / (v * W))
-    yield _rate(x, y, k), ZERO
-    yield f * y.density[k], f * y.flux[k]
+    L = x.problem.segments[k].operator
+    f, g = (derivatives(trend.f[k], L.t, L.order + 1) for trend in (x, y))
+    squares, ends = L.by_parts
+    yield dot(squares, map(Sum.__mul__, f, g)), dot(f, (dot(row, g) for row in ends))
+    yield rate(x, y, k), ZERO
+    yield f[0] * y.density[k], dot(f, y.fluxes[k])
 
 
-def information_of(solution: Solution, search: bool) -> Information:
+def information_of(problem: Problem, trends: list[Trend], search: bool) -> Information:
     """With ``search``, SymPy is asked for the integrals that no rule covers."""
-    problem = solution.problem
     failures: list[GaveUp] = []
     assumed: list[Condition] = []
 
-    def open_ended(rate: Sum, stretch: Stretch) -> Sum:
+    def open_ended(integrand: Sum, stretch: Stretch) -> Sum:
         try:
             spend(0)  # if the rules ran out of steps, that is the reason to give
             if search:
-                return stretch.by_search(rate, share=_SHARE_OF_ONE_INTEGRAL)
+                return stretch.by_search(integrand, share=_SHARE_OF_ONE_INTEGRAL)
         except GaveUp as reason:
             failures.append(reason)
-        return stretch.unevaluated(rate, problem.style)
+        return stretch.unevaluated(integrand, problem.style)
 
-    def gram(trends: list[Trend]) -> list[list[Any]]:
-        entry = functools.cache(lambda i, j: _entry(trends[i], trends[j], open_ended, assumed))
-        return [[entry(min(i, j), max(i, j)) for j in range(len(trends))] for i in range(len(trends))]
+    def about_f(span: Span) -> Marginal:
+        size, count = len(span.trends), span.with_f(problem.m)
+        if len(problem.structure.parts) > 1:
+            return marginal(_numeric(problem, span), count) if count else Marginal([], [])
+
+        @functools.cache
+        def entry(i: int, j: int) -> Any:
+            own = _entry(span.trends[i], span.trends[j], open_ended, assumed)
+            return own + prior(problem, span.columns[i], span.columns[j]) if isinstance(own, Sum) else own
+
+        return marginal([[entry(min(i, j), max(i, j)) for j in range(size)] for i in range(size)], count)
 
     with stage(problem.spec.time_limit), budget(_SHARE_OF_INTEGRALS * remaining()), collecting() as doubts:
-        columns, trends, decisive, notes = _finite_part(solution)
-        finite = gram(trends)
-        full = finite if len(trends) == problem.m else gram(solution.trends)
-        doubts |= solution.doubts
-    unevaluated = any(gen.base.has(sp.Integral) for row in finite for x in row for gen in x.generators)
+        found = finite_part(problem, trends)
+        finite = about_f(span := found.span)
+        if len(finite.rows) == problem.m:
+            full = finite
+        elif len(problem.structure.parts) == 1 and all(holds_f for _, holds_f in found.lost):
+            full = about_f(span := Span.of_all(trends))
+        elif problem.m == 1:
+            full = Marginal([[sp.oo]], [])
+        else:
+            raise _no_limit(problem, found)
+    notes = notes_on_infinity(problem, found)
+    unevaluated = any(gen.base.has(sp.Integral) for row in finite.rows for x in row for gen in x.generators)
     if unevaluated and not problem.abstract:
         lack = no_closed_form("an integral in D*", failures, problem.spec.time_limit)
         notes.append(f"{lack} It is left unevaluated, and its value is numerical.")
@@ -181,14 +152,34 @@ def information_of(solution: Solution, search: bool) -> Information:
             notes[-1] += " Assumptions on the parameters, or values for them, may give a closed form."
     if Doubt.SEARCHED in doubts:
         notes.append("An integral in D* is SymPy's, and was confirmed numerically against quadrature.")
+    if problem.structure.nugget != 0:
+        notes.append(_WITHOUT_NUGGET)
     signs = conditions.new(conditions.spelled_out(assumed, problem.domain, problem.point), problem.domain)
-    basis = sp.ImmutableMatrix(problem.m, len(columns), lambda i, j: columns[j][i].expr)
-    return Information(problem, basis, finite, full, decisive, signs, notes, frozenset(doubts))
+    return Information(problem, found, finite.rows, span, full, signs, notes, problem.doubts | doubts)
+
+
+def _numeric(problem: Problem, span: Span) -> list[list[Sum]]:
+    if problem.domain.symbols or problem.abstract:
+        names = ", ".join(text(x) for x in problem.domain.symbols) or "the undefined functions"
+        raise ModelError(
+            "the kernel is a sum of several processes, whose M and D* have no closed form and are computed "
+            f"numerically. Give {names} values first."
+        )
+    record(Doubt.SUPERPOSED)
+    return numeric_information(problem, span)
+
+
+def _no_limit(problem: Problem, found: Finite) -> ModelError:
+    reason = cause(problem, next(gauge for gauge, holds_f in found.lost if holds_f))
+    return ModelError(
+        f"{reason[0].lower()}{reason[1:]}, so D* is singular, and under this kernel its limit is not worked "
+        "out. Choose an interval without that point."
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Information:
-    """M, whose entries ``full`` holds, and D*.
+    """M, whose entries ``full`` holds as found on the ``span``, and D*.
 
     Where some information is infinite, the columns N of ``basis`` span the combinations of f whose
     information is finite, ``finite`` is N'MN, and D* = N (N'MN)^-1 N'. Otherwise N is the identity.
@@ -197,13 +188,27 @@ class Information:
     """
 
     problem: Problem
-    basis: sp.ImmutableMatrix
+    finite_part: Finite
     finite: list[list[Sum]]
-    full: list[list[Any]]
-    decisive: list[Condition]
+    span: Span
+    full: Marginal
     signs: list[Condition]
     notes: list[str]
     doubts: frozenset[Doubt]
+
+    @functools.cached_property
+    def basis(self) -> sp.ImmutableMatrix:
+        columns = self.finite_part.span.columns
+        return sp.ImmutableMatrix(self.problem.m, len(self.finite), lambda i, j: columns[j][i].expr)
+
+    @property
+    def decisive(self) -> list[Condition]:
+        return self.finite_part.decisive
+
+    @property
+    def numerical(self) -> bool:
+        """Whether the entries are rationals that only stand for decimals."""
+        return Doubt.SUPERPOSED in self.doubts
 
     @property
     def singular(self) -> bool:
@@ -215,7 +220,8 @@ class Information:
 
     @functools.cached_property
     def M(self) -> sp.ImmutableMatrix:
-        return self._tidy(self.full)
+        exact = self._tidy(self.full.rows)
+        return _in_decimals(exact) if self.numerical else exact
 
     @property
     def conditions(self) -> list[Condition]:
@@ -234,7 +240,7 @@ class Information:
     @property
     def short(self) -> bool:
         """Whether D* comes at once and is fit to print."""
-        return has_short_inverse(self.finite)
+        return self.numerical or has_short_inverse(self.finite)
 
     @functools.cached_property
     def D_star(self) -> sp.MatrixExpr:
@@ -242,6 +248,8 @@ class Information:
         m = self.problem.m
         if not self.finite:
             return sp.ImmutableMatrix(sp.zeros(m, m))
+        if self.numerical:
+            return _in_decimals(sp.ImmutableMatrix(m, m, list(map(rational, self.numeric({})))))
         if m == 1:
             return sp.ImmutableMatrix([[as_reciprocal(self.finite[0][0], self.problem.style)]])
         try:
@@ -259,7 +267,9 @@ class Information:
         mp, m = context(), self.problem.m
         if not self.finite:
             return mp.zeros(m, m)
-        core = numeric_inverse(self._tidy(self.finite) if self.singular else self.M, point, digits)
+        core = numeric_inverse(
+            self._tidy(self.finite) if self.singular or self.numerical else self.M, point, digits
+        )
         if not self.singular:
             return core
         with mp.workdps(digits + 20):
@@ -267,7 +277,23 @@ class Information:
             return basis * core * basis.T
 
 
+def _in_decimals(exact: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
+    """What is rounding beside the diagonal becomes zero."""
+
+    def entry(i: int, j: int) -> sp.Expr:
+        is_seen = exact[i, j] ** 2 * 100 ** (_DECIMALS + 1) > exact[i, i] * exact[j, j]
+        return sp.Float(exact[i, j], _DECIMALS) if is_seen else sp.S.Zero
+
+    return sp.ImmutableMatrix(exact.rows, exact.cols, entry)
+
+
+def require_derivable(problem: Problem) -> None:
+    if problem.obstacle:
+        raise ModelError(problem.obstacle)
+
+
 @per_problem
 def information_by_rule(problem: Problem) -> Information:
     """By rule and quadrature alone, for those who need its value and no closed form."""
-    return information_of(solution_of(problem), search=False)
+    require_derivable(problem)
+    return information_of(problem, trends_of(problem), search=False)

@@ -17,6 +17,8 @@ from symdesign.runtime.state import shielded
 class Measure(Result):
     """A signed, vector or matrix measure on [a, b]. ``atoms`` maps points, the ends included, to masses.
 
+    Under smooth errors, ``derivative_atoms`` maps (point, order) to the mass on that derivative of y.
+
     >>> import symdesign as sd
     >>> mu = sd.derive("t^2", kernel="brownian", interval=(1, 2)).mu
     >>> mu.atoms, mu.density
@@ -24,11 +26,20 @@ class Measure(Result):
     """
 
     atoms: Mapping[sp.Expr, Any]
+    derivative_atoms: Mapping[tuple[sp.Expr, int], Any]
     density: Any
     t: sp.Symbol
     _name: Label
 
-    def __init__(self, atoms: Mapping[sp.Expr, Any], density: Any, t: sp.Symbol, name: Label) -> None:
+    def __init__(
+        self,
+        atoms: Mapping[sp.Expr, Any],
+        density: Any,
+        t: sp.Symbol,
+        name: Label,
+        derivative_atoms: Mapping[tuple[sp.Expr, int], Any] | None = None,
+    ) -> None:
+        self._set(derivative_atoms=FrozenMap(derivative_atoms or {}))
         self._set(atoms=FrozenMap(atoms), density=density, t=t, _name=name)
 
     def _report(self) -> Report:
@@ -38,9 +49,22 @@ class Measure(Result):
                 Formula(Label(f"{name.text}({{#0}})", rf"{name.tex}(\{{#0\}})", (x,)), mass)
                 for x, mass in self.atoms.items()
             ),
+            *derivative_formulas(name, self.derivative_atoms),
             Formula(Label(f"{name.text}(d#0)/d#0", f"{name.tex}(d#0)/d#0", (self.t,)), self.density),
         ]
-        return Report(blocks, {"atoms": self.atoms, "density": self.density, "t": self.t})
+        data = {"atoms": self.atoms, "derivative_atoms": listed_atoms(self.derivative_atoms)}
+        return Report(blocks, data | {"density": self.density, "t": self.t})
+
+
+def derivative_formulas(name: Label, atoms: Mapping[tuple[sp.Expr, int], Any]) -> list[Formula]:
+    return [
+        Formula(Label(f"{name.text}_{order}({{#0}})", rf"{name.tex}_{{{order}}}(\{{#0\}})", (x,)), mass)
+        for (x, order), mass in atoms.items()
+    ]
+
+
+def listed_atoms(atoms: Mapping[tuple[sp.Expr, int], Any]) -> list[dict[str, Any]]:
+    return [{"point": x, "order": order, "mass": mass} for (x, order), mass in atoms.items()]
 
 
 def renewed(measure: Measure, atoms: Mapping[sp.Expr, Any], density: Any, t: sp.Symbol) -> Measure:

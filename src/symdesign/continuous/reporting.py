@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from symdesign.continuous.formulas import WEIGHTS, Optimum
-from symdesign.continuous.measure import WeightsByPoint, or_none
-from symdesign.continuous.solution import noise_free, observed_exactly
+from symdesign.continuous.formulas import ON_DERIVATIVES, WEIGHTS, Optimum
+from symdesign.continuous.measure import WeightsByPoint, derivative_formulas, or_none
+from symdesign.continuous.solution import NoMeasure
+from symdesign.continuous.trend import derivative_name, exact_orders, silent_orders
 from symdesign.continuous.variation import NotIntegrable
 from symdesign.continuous.weights import UndefinedWeight
 from symdesign.errors import SymdesignError
@@ -38,6 +39,7 @@ _LONG = 80  # characters of a constant that is printed once, and not in each wei
 _LONGEST_INVERSE = 1500
 _VECTORS = (*WEIGHTS, "f_tilde")
 _INFINITE = (sp.oo, -sp.oo)
+WHAT_MU_J_IS = "mu_j is the mass on the j-th derivative of y. It belongs to mu, so it is not divided by f."
 _KEYS = ("model", "t", "s", "q", *_VECTORS, "M", "D_star_integral", "mu", "conditions")
 
 
@@ -46,6 +48,9 @@ def label(name: str, t: sp.Symbol, s: sp.Symbol, times_f: bool = False) -> Label
     if times_f and name in WEIGHTS:
         notation = "p(#0) f(#0)" if name == "p" else f"{name} f({name[-1]})"
         return Label(notation, notation, (t,))
+    if name in ON_DERIVATIVES:
+        end, order = ON_DERIVATIVES[name]
+        return Label(f"mu_{order}({{{'ab'[end]}}})", rf"\mu_{order}(\{{{'ab'[end]}\}})")
     if name in ("p", "q", "f_tilde"):
         return of_variable(name, s, r"\tilde f") if name == "f_tilde" else of_variable(name, t)
     return Label("D*", "D^*") if name == "D_star" else Label(name, name)
@@ -53,24 +58,14 @@ def label(name: str, t: sp.Symbol, s: sp.Symbol, times_f: bool = False) -> Label
 
 def notes_on(optimum: Optimum) -> Iterator[str]:
     """What is numerical, singular or otherwise worth knowing."""
-    problem, solution, information = optimum.problem, optimum.solution, optimum.information
-    t = text(problem.t)
+    problem, information = optimum.problem, optimum.information
     yield from (*problem.notes, *information.notes)
-    if doubts := information.doubts - {Doubt.SEARCHED}:
+    if doubts := (optimum.doubts("M") | optimum.doubts("p")) - {Doubt.SEARCHED}:
         yield f"These formulas are numerical, not proved: {reasons(doubts)}."
-    for end in End:
-        if noise_free(problem, end) and not observed_exactly(problem, end):
-            yield (
-                f"There is no noise at {t} = {text(end.of(solution.places))} and f is zero there, so y "
-                "carries nothing: its mass is 0 by convention."
-            )
-    if not information.singular and not solution.has_finite_masses:
-        yield (
-            "A mass is infinite because f has an infinite slope. D* is finite, "
-            "and is approached but not attained by a measure."
-        )
-    if kinks := [text(solution.places[n]) for n in solution.atoms[1:-1]]:
-        yield f"The design has an atom at each kink: {t} = {', '.join(kinks)}."
+    if isinstance(optimum.measure, NoMeasure):
+        yield f"There is no formula for the design, because {optimum.measure.cause}."
+    else:
+        yield from _notes_on_masses(optimum)
     for pole in (x for x in optimum.obstructions if isinstance(x, NotIntegrable)):
         yield f"p has a pole: {pole}. D* and mu are not affected."
     if undefined := [x for x in optimum.obstructions if isinstance(x, UndefinedWeight)]:
@@ -81,6 +76,29 @@ def notes_on(optimum: Optimum) -> Iterator[str]:
     scale = optimum.scale[0] if len(set(optimum.scale)) == 1 else sp.ImmutableMatrix(optimum.scale)
     if scale != 1 and len(shown := text(optimum.names.outward(scale))) < _LONG:
         yield f"The weights carry the constant c = {shown}."
+
+
+def _notes_on_masses(optimum: Optimum) -> Iterator[str]:
+    problem, solution, t = optimum.problem, optimum.solution, text(optimum.problem.t)
+    for end in End:
+        index = end.of(solution.atoms)
+        for j in sorted(set(silent_orders(problem, end)) - set(exact_orders(problem, end))):
+            if not any(trend.by_order[j][index] for trend in solution.trends):
+                yield (
+                    f"There is no noise at {t} = {text(solution.places[index])} and "
+                    f"{derivative_name(j, 'f')} is zero there, so {derivative_name(j)} carries nothing: "
+                    "its mass is 0 by convention."
+                )
+    if not optimum.information.singular and not solution.has_finite_masses:
+        kind = "slope" if problem.order == 1 else "derivative"
+        yield (
+            f"A mass is infinite because f has an infinite {kind}. "
+            "D* is finite, and is approached but not attained by a measure."
+        )
+    if kinks := [text(solution.places[n]) for n in solution.atoms[1:-1]]:
+        yield f"The design has an atom at each kink: {t} = {', '.join(kinks)}."
+    if problem.order > 1:
+        yield WHAT_MU_J_IS
 
 
 class Summary:
@@ -139,6 +157,8 @@ class Summary:
         return shown, [Formula(bare(letters[x]), exact) for x, exact in constants.items()]
 
     def _design_blocks(self) -> list[Formula]:
+        if not self.optimum.has_measure:
+            return []
         t, (a, b) = self.d.t, self.d.model.interval
         shown, lines = self._with_named_constants()
         try:
@@ -157,7 +177,12 @@ class Summary:
             Label("xi*(d#0)", r"\xi^*(d#0)", (t,)),
             Label(plain + " + p(#0) d#0", tex + r" + p(#0)\,d#0", (t, *ends)),
         )
-        return [design, *lines, *(Formula(Label("P(#0)", "P(#0)", (x,)), w) for x, w in inner.items())]
+        lines += [Formula(Label("P(#0)", "P(#0)", (x,)), w) for x, w in inner.items()]
+        return [design, *lines, *(self._on_derivatives(shown) if self.problem.order > 1 else ())]
+
+    def _on_derivatives(self, shown: Optimum) -> list[Formula]:
+        name = Label("mu", r"\mu") if all(x == 1 for x in shown.scale) else Label("c mu", r"c\,\mu")
+        return derivative_formulas(name, shown.derivative_masses())
 
     def _variance_blocks(self) -> list[Formula]:
         M, D, reciprocal = self.d.M, self._label("D_star"), Label("1/D*", "1/D^*")
@@ -172,9 +197,9 @@ class Summary:
             return [Formula(self._label("M"), M), Formula(D, Label("M^-1", "M^{-1}")), *number]
         forms = []
         with contextlib.suppress(SymdesignError):
-            forms.append(self.d.D_star_integral.base)
+            forms += [self.d.D_star_integral.base] if len(self.problem.z) < 2 else []
         forms = [x for x in forms if any(integral.function != 0 for integral in x.atoms(sp.Integral))]
-        if M.is_Rational or M in _INFINITE:
+        if M.is_Rational or M in _INFINITE or self.information.numerical:
             return [*(Formula(reciprocal, x) for x in forms), self._line("D_star")]
         if not forms or (not self.problem.abstract and of(M) != of(forms[0])):
             forms.append(M)
@@ -195,14 +220,18 @@ class Summary:
             )
         formulas = [
             *self._design_blocks(),
-            *(Formula(self._label(name), getattr(d, name)) for name in ("q", "f_tilde")),
+            *(
+                Formula(self._label(name), getattr(d, name))
+                for name in ("q", "f_tilde")
+                if self.problem.triangular
+            ),
             *self._variance_blocks(),
         ]
         optimum = self.optimum
         shows_mu = any(isinstance(x, UndefinedWeight) for x in optimum.obstructions)
         needed = optimum.conditions_of_mu if shows_mu else [*optimum.conditions, *optimum.sign_conditions]
         blocks = model_lines(self.problem, needed)
-        taken = [*Report([*blocks, *formulas]).symbols(), d.model.f, d.model.u, d.model.v]
+        taken = [*Report([*blocks, *formulas]).symbols(), *self.problem.spec.formulas]
         blocks += abbreviated(formulas, (d.t, d.s), taken)
         data = {name: functools.partial(self._optional, name) for name in _KEYS} | {
             "atoms": lambda: or_none(self.optimum.inner_weights()),

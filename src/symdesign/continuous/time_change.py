@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.continuous.solution import Solution, tidy
+from symdesign.continuous.trend import tidy
+from symdesign.errors import ModelError
 from symdesign.model.problem import Problem
 from symdesign.numerics.precise import Point, value
 from symdesign.numerics.quadrature import Integral
@@ -34,22 +35,25 @@ _FRACTIONS = [sp.Rational(k, 101) for k in (47, 1, 23, 76, 100)]
 class TimeChange:
     """q and h = f/v by segment, and what follows from them when it is first needed."""
 
-    def __init__(self, solution: Solution) -> None:
-        self.solution, self.problem = solution, solution.problem
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
 
     @functools.cached_property
     def q(self) -> list[Sum]:
+        require_triangular(self.problem, "q")
         return [shortest(part.u / part.v) for part in self.problem.segments]
 
     @functools.cached_property
     def h(self) -> list[list[Sum]]:
-        return [[shortest(f / part.v) for f, part in trend.parts()] for trend in self.solution.trends]
+        problem = self.problem
+        require_triangular(problem, "f_tilde")
+        return [[shortest(part.f[k] / part.v) for part in problem.segments] for k in range(problem.m)]
 
     @functools.cached_property
     def ends(self) -> list[sp.Expr]:
-        """q at each of the solution's places."""
+        """q at each of the problem's places."""
         pairs = list(zip(self.q, (part.stretch for part in self.problem.segments), strict=True))
-        return [_at_end(*pairs[0], End.LOWER), *(_at_end(*pair, End.UPPER) for pair in pairs)]
+        return [at_end(*pairs[0], End.LOWER), *(at_end(*pair, End.UPPER) for pair in pairs)]
 
     @functools.cached_property
     def inverses(self) -> list[sp.Expr | GaveUp]:
@@ -82,26 +86,25 @@ class TimeChange:
 
     @functools.cached_property
     def f_tilde(self) -> list[sp.Expr]:
-        ends = self.ends[1:] if len(self.q) > 1 else []
+        ends = self.ends[1:] if len(self.h[0]) > 1 else []
         return [joined(parts, self.problem.s, ends) for parts in self._transformed]
 
     @property
     def needs_qinv(self) -> bool:
-        return any(x.has(qinv) for x in self.f_tilde)
+        return self.problem.triangular and any(x.has(qinv) for x in self.f_tilde)
 
-    def paper_information(self, i: int, j: int) -> sp.Expr:
-        """An entry of M as equation (2.12) writes it: in s, or in t where q has no closed inverse."""
-        problem, first = self.problem, self.problem.segments[0]
-        t, s, x, y = problem.t, problem.s, self.solution.trends[i], self.solution.trends[j]
-        terms = [_at_end(x.f[0] * y.f[0] / (first.u * first.v), first.stretch, End.LOWER)]
-        for k, part in enumerate(problem.segments):
-            if self.needs_qinv:
-                rate = tidy(x.slope[k] * y.flux[k] / part.v, problem)
-                terms.append(Integral(rate, (t, part.stretch.lo, part.stretch.hi)))
-            else:
-                left, right = (tidy(of(self._transformed[n][k]).diff(s), problem) for n in (i, j))
-                terms.append(Integral(left * right, (s, *map(_as_power, self.ends[k : k + 2]))))
-        return sp.Add(*terms, evaluate=False) if terms[0].is_infinite else sp.Add(*terms)
+    def integral(self, i: int, j: int, k: int) -> sp.Expr:
+        """Of the product of the slopes of two parts of f-tilde, over segment k."""
+        s = self.problem.s
+        left, right = (tidy(of(self._transformed[n][k]).diff(s), self.problem) for n in (i, j))
+        return Integral(left * right, (s, *map(_as_power, self.ends[k : k + 2])))
+
+
+def require_triangular(problem: Problem, what: str) -> None:
+    if not problem.triangular:
+        raise ModelError(
+            f"{what} belongs to triangular kernels, K = u(s)*v(t) for s <= t. This kernel is not triangular."
+        )
 
 
 def _in_powers(whole: Sum, s: sp.Symbol) -> Sum:
@@ -130,10 +133,11 @@ def _as_power(number: sp.Expr) -> sp.Expr:
 
 def slopes_of_q(problem: Problem) -> list[sp.Expr]:
     """By segment."""
+    require_triangular(problem, "the rule 'q-uniform'")
     return [as_product(part.W / (part.v * part.v)) for part in problem.segments]
 
 
-def _at_end(whole: Sum, stretch: Stretch, end: End) -> sp.Expr:
+def at_end(whole: Sum, stretch: Stretch, end: End) -> sp.Expr:
     """A tidy value at an end, which may be infinite."""
     try:
         return as_product(stretch.at(whole, end))

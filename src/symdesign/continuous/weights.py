@@ -6,7 +6,8 @@ import contextlib
 
 import sympy as sp
 
-from symdesign.continuous.solution import Mass, Solution, reduced, tidy
+from symdesign.continuous.solution import Solution
+from symdesign.continuous.trend import Mass, tidy
 from symdesign.continuous.variation import NotIntegrable, signed_stretches, size, variation
 from symdesign.errors import LimitError, SymdesignError
 from symdesign.model.problem import Problem
@@ -18,6 +19,7 @@ from symdesign.symbolic.domain import Condition, nonzero
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import ZERO, Sum, of
 from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.normal_form.zero_test import reduced
 from symdesign.symbolic.tidy.forms import as_product, as_sum
 
 _LONGEST_EXAMINED = 2000  # the size of a density whose poles are looked for
@@ -38,12 +40,12 @@ def _named(problem: Problem, k: int) -> str:
     return "f" if problem.m == 1 else f"f[{k}] = {text(problem.f[k])}"
 
 
-def weight(solution: Solution, k: int, index: int, divisor: int) -> Mass:
+def weight(solution: Solution, k: int, index: int, divisor: int, order: int = 0) -> Mass:
     """The mass of mu_k at one of the solution's places, divided by f_divisor."""
-    problem, mass = solution.problem, solution.trends[k].masses[index]
+    problem, mass = solution.problem, solution.trends[k].by_order[order][index]
     if not mass:
         return ZERO
-    height = solution.height(divisor, index)
+    height = solution.trends[divisor].height(index)
     if not height:
         raise UndefinedWeight(
             f"the weight at {text(problem.t)} = {text(solution.places[index])} is undefined, because "
@@ -83,6 +85,10 @@ def obstruction(solution: Solution, k: int) -> UndefinedWeight | NotIntegrable |
 def normalising(solution: Solution, k: int) -> sp.Expr:
     """The constant that gives weight k the total variation 1 and a positive integral of p."""
     problem = solution.problem
+    if solution.uses_derivatives:
+        raise SymdesignError(
+            "the design cannot be normalised: with masses on derivatives of y, it has no total variation."
+        )
     masses = [weight(solution, k, index, k) for index in solution.atoms]
     if not all(isinstance(mass, Sum) for mass in masses):
         raise SymdesignError("the design cannot be normalised, because one of its masses is infinite.")
@@ -107,7 +113,8 @@ def weight_conditions(solution: Solution, times_f: bool = False) -> list[Conditi
     problem = solution.problem
     if not problem.domain.symbols:
         return list(problem.conditions)
-    sums = [x for trend in solution.trends for x in (*trend.masses, *trend.density) if isinstance(x, Sum)]
+    rows = (row for trend in solution.trends for row in (*trend.by_order, trend.density))
+    sums = [x for row in rows for x in row if isinstance(x, Sum)]
     moving = []
     for k in range(0 if times_f else problem.m):
         with contextlib.suppress(UndefinedWeight):

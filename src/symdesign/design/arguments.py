@@ -68,17 +68,17 @@ def _absent(item: Any) -> bool:
     return item is None or type(item).__name__ == "NAType" or (isinstance(item, float) and item != item)
 
 
-def increasing(points: FloatArray, name: str) -> Any:
-    """The order that sorts points, which must be distinct."""
+def increasing(problem: Problem, points: FloatArray, name: str) -> Any:
+    """The order that sorts points. Only under a nugget may they repeat."""
     if (points[1:] > points[:-1]).all():
         return slice(None)
     order = np.argsort(points, kind="stable")
     repeats = np.flatnonzero(np.diff(points[order]) == 0)
-    if repeats.size:
+    if repeats.size and problem.structure.nugget == 0:
         raise SymdesignError(
             f"{name} holds {points[order][repeats[0]]:.15g} more than once. "
             "A repeated point adds nothing under this "
-            "model, in which two observations at one time are equal. Keep one of them."
+            "model, in which two observations at one time are equal. Keep one of them, or add a nugget."
         )
     return order
 

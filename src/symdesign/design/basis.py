@@ -14,6 +14,7 @@ import numpy as np
 import sympy as sp
 
 from symdesign.errors import SymdesignError
+from symdesign.model.covariance.dynamics import derivatives
 from symdesign.model.problem import Problem, per_problem
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.interpolation import Interpolating
@@ -76,6 +77,25 @@ class Basis:
         for_few, for_many = self._compiled
         compiled = for_many if max(count, points.size) > _MANY else for_few
         return compiled(points - self.origin if self.origin else points)
+
+    @functools.cached_property
+    def _compiled_slopes(self) -> list[Compiled]:
+        problem = self.problem
+        cuts = [x - rational(self.origin) for x in problem.places[1:]]
+        found = []
+        for order in range(1, problem.order + 1):
+            parts = [
+                self.combined([derivatives(f, problem.t, order + 1)[-1] for f in x.f])
+                for x in problem.segments
+            ]
+            found.append(
+                Compiled([joined(x, self.x, cuts) for x in zip(*parts, strict=True)], [self.x], normwise=True)
+            )
+        return found
+
+    def slopes(self, points: FloatArray, order: int) -> list[FloatArray]:
+        """A derivative of g, up to the order of the errors."""
+        return self._compiled_slopes[order - 1](self.problem.inside(points) - self.origin)
 
     def __call__(self, points: FloatArray) -> FloatArray:
         """g with a last axis of length m."""

@@ -8,7 +8,8 @@ import numpy as np
 import sympy as sp
 
 from symdesign.continuous.information import information_by_rule
-from symdesign.continuous.solution import Solution, reduced, solution_of, tidy
+from symdesign.continuous.solution import Solution, solution_of
+from symdesign.continuous.trend import tidy
 from symdesign.continuous.variation import NotIntegrable, signed_stretches
 from symdesign.continuous.weights import UndefinedWeight, density, weight
 from symdesign.design.basis import plain_basis
@@ -19,11 +20,11 @@ from symdesign.model.problem import Problem, per_problem
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.precise import context, rational, value
 from symdesign.numerics.tolerances import SQUARABLE, TINY, WELL_SCALED
-from symdesign.process.choice import markov_of
 from symdesign.report.text import text
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.sums import Sum, of, total
 from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.normal_form.zero_test import reduced
 from symdesign.symbolic.pieces import joined
 from symdesign.symbolic.tidy.forms import as_product
 
@@ -117,7 +118,7 @@ def no_quantiles(reason: SymdesignError, rules: str) -> SymdesignError:
 
 
 def sacks_ylvisaker_densities(problem: Problem) -> list[sp.Expr]:
-    """The cube root of w psi' D* psi, where psi is the density of mu and w the rate of the noise."""
+    """The root of degree 2p + 1 of w psi' D* psi, with the density psi of mu and the noise's rate w."""
     root, trends = sp.eye(problem.m).tolist(), solution_of(problem).trends
     if problem.m > 1 and not information_by_rule(problem).singular:
         with context().workdps(60):
@@ -125,7 +126,7 @@ def sacks_ylvisaker_densities(problem: Problem) -> list[sp.Expr]:
             root = [list(map(rational, row)) for row in factor.T.tolist()]
     densities = []
     for index, part in enumerate(problem.segments):
-        w = markov_of(problem).noise(part)
+        w = part.operator.w
         rows = [
             total(of(c) * trend.density[index] for c, trend in zip(row, trends, strict=True)) for row in root
         ]
@@ -133,7 +134,7 @@ def sacks_ylvisaker_densities(problem: Problem) -> list[sp.Expr]:
             squares = as_product(w * rows[0] * rows[0])
         else:
             squares = w.expr * sp.Add(*(as_product(x) ** 2 for x in rows))
-        densities.append(squares ** sp.Rational(1, 3))
+        densities.append(squares ** sp.Rational(1, 2 * problem.order + 1))
     return densities
 
 

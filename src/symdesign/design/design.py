@@ -193,7 +193,7 @@ def _image_of_design(design: Design, change: Transformation) -> Design:
 def evaluate(source: Any, points: Any) -> Design:
     """The design at given points, with the signed weights that emulate the BLUE (Lemma 2.1).
 
-    The kernel need not be triangular. If the model has no interval, the points span it.
+    Under a nugget a time may repeat. If the model has no interval, the points span it.
 
     >>> import symdesign as sd
     >>> design = sd.evaluate(sd.Model(1, kernel="ou(1)", interval=(0, 2)), [2, 0, 1])
@@ -208,4 +208,4 @@ def evaluate(source: Any, points: Any) -> Design:
     placed = spanning(model, given.min(), given.max())
     given = within_interval(problem_of(placed), given, "points")
     notes = [] if placed is model else ["The model's interval was taken from the span of the points."]
-    return Design(placed, given[increasing(given, "points")], notes=notes)
+    return Design(placed, given[increasing(problem_of(placed), given, "points")], notes=notes)

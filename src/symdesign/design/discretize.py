@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from symdesign.continuous.derivation import model_of
-from symdesign.continuous.solution import solution_of
+from symdesign.continuous.information import require_derivable
+from symdesign.continuous.solution import NoMeasure, Solution, solution_of
 from symdesign.continuous.time_change import slopes_of_q
 from symdesign.continuous.variation import NotIntegrable
 from symdesign.continuous.weights import density
@@ -23,6 +25,7 @@ from symdesign.design.densities import (
     thinned,
 )
 from symdesign.design.design import Design
+from symdesign.design.quantiles import Distribution
 from symdesign.design.weights import Loadings
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model, problem_of
@@ -33,9 +36,14 @@ from symdesign.runtime import limits
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.state import shielded
 
+_LEAST_CLOSENESS, _NEAREST = 20, 1e-8  # neighbours are this much closer than other points, or at this share
 _SHIFTS = (0, 0.25, 0.37, 0.11)  # of one level; no two of them put points on the same kinks
 _CLEARANCE = 1e-3  # over n^2, as a share of the interval: well inside the least gap of the quantiles
 _QUANTILES = "The points are the ends and the quantiles of |p|."
+_SACKS_YLVISAKER = "The points are the quantiles of the Sacks-Ylvisaker density."
+_EVEN = "The inner points are equidistant, since mu has no one density for them to follow."
+_NEIGHBOURS = "Near points stand in for the derivatives of y. They are of use only if y is free of rounding."
+_NO_NEIGHBOURS = "Under a nugget, near points cannot stand in for the derivatives of y, so there are none."
 _THINNED = (
     "The densities are not proportional, so the points are equidistant, "
     "and each parameter uses a thinned subset of them."
@@ -51,7 +59,8 @@ def discretize(source: Any, n: int, *, rule: str = "quantile") -> Design:
     - ``"sacks-ylvisaker"``: the quantiles of the density that is asymptotically best for the BLUE.
     - ``"equidistant"``, and ``"q-uniform"``: the points of Theorem 2.1, equidistant in q.
 
-    The last three carry the optimal weights of ``evaluate``.
+    The last three carry the optimal weights of ``evaluate``, as all do under a nugget or smooth errors.
+    Under smooth errors, the first two put near points beside each mass on a derivative.
 
     >>> import symdesign as sd
     >>> design = sd.discretize(sd.derive("t^2 + 1", kernel="brownian", interval=(1, 2)), 4)
@@ -78,7 +87,23 @@ class _Rules:
     def __init__(self, model: Model, n: int) -> None:
         self.model, self.n = model, n
         self.problem = problem_of(model)
-        self.solution = solution_of(self.problem)
+
+    @property
+    def solution(self) -> Solution:
+        return solution_of(self.problem)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether weights at single points can approximate mu."""
+        require_derivable(self.problem)
+        structure = self.problem.structure
+        return [part.order for part in structure.parts] == [1] and structure.nugget == 0 and self._has_measure
+
+    @property
+    def _has_measure(self) -> bool:
+        with contextlib.suppress(NoMeasure):
+            return bool(self.solution)
+        return False
 
     def _design(self, points: FloatArray, loadings: Loadings | None, *notes: str) -> Design:
         if not (np.diff(points) > 0).all():
@@ -88,7 +113,8 @@ class _Rules:
         return Design(self.model, points, loadings, notes)
 
     def _atoms(self) -> FloatArray:
-        atoms = np.array([float(value(self.solution.places[index])) for index in self.solution.atoms])
+        indices = self.solution.atoms if self._has_measure else (0, -1)
+        atoms = np.array([float(value(self.problem.places[index])) for index in indices])
         if self.n < atoms.size:
             raise SymdesignError(
                 f"n must be at least {atoms.size}, for both "
@@ -98,10 +124,10 @@ class _Rules:
         return atoms
 
     def _inner(
-        self, atoms: FloatArray, place: Callable[[FloatArray], tuple[FloatArray, Any]]
+        self, atoms: FloatArray, place: Callable[[FloatArray], tuple[FloatArray, Any]], taken: int = 0
     ) -> tuple[FloatArray, Any]:
         """The points at the levels i/(N + 1). These are shifted a little if one would fall on a kink."""
-        count = self.n - atoms.size
+        count = self.n - atoms.size - taken
         for shift in _SHIFTS:
             points, signs = place((np.arange(1, count + 1) - shift) / (count + 1))
             if all(
@@ -125,6 +151,8 @@ class _Rules:
         )
 
     def quantile(self) -> Design:
+        if not self._is_plain:
+            return self._with_neighbours(self._size_of_p, _QUANTILES)
         problem, atoms = self.problem, self._atoms()
         if not self.solution.has_density:
             return self._ends_alone(atoms)
@@ -183,12 +211,59 @@ class _Rules:
         )
 
     def sacks_ylvisaker(self) -> Design:
-        atoms, problem = self._atoms(), self.problem
+        if not self._is_plain:
+            return self._with_neighbours(self._best_density, _SACKS_YLVISAKER)
+        atoms = self._atoms()
         if not self.solution.has_density:
             return self._ends_alone(atoms)
-        spread = distribution_of(sacks_ylvisaker_densities(problem), problem, "the Sacks-Ylvisaker density")
-        points = np.sort(np.concatenate([atoms, self._inner(atoms, spread.quantiles)[0]]))
-        return self._design(points, None, "The points are the quantiles of the Sacks-Ylvisaker density.")
+        points = np.sort(np.concatenate([atoms, self._inner(atoms, self._best_density().quantiles)[0]]))
+        return self._design(points, None, _SACKS_YLVISAKER)
+
+    def _best_density(self) -> Distribution:
+        return distribution_of(
+            sacks_ylvisaker_densities(self.problem), self.problem, "the Sacks-Ylvisaker density"
+        )
+
+    def _size_of_p(self) -> Distribution | None:
+        """None unless the densities are integrable and proportional."""
+        with contextlib.suppress(SymdesignError):
+            if self.solution.has_finite_masses:
+                first, *others = (part for part in components(self.problem) if part.distribution)
+                if all(part.proportional_to(first, self.problem.t) for part in others):
+                    return first.distribution
+        return None
+
+    def _with_neighbours(self, spread: Callable[[], Distribution | None], placing: str) -> Design:
+        """The atoms, near points for the masses on derivatives, and the quantiles of a density."""
+        atoms, has_nugget = self._atoms(), self.problem.structure.nugget != 0
+        near = np.zeros(0) if has_nugget else self._neighbours()[: self.n - atoms.size]
+        trends = self.solution.trends if self._has_measure else []
+        # A nugget averages out only where points gather, so no stretch may be left without them.
+        has_density = [any(x) for x in zip(*(trend.density for trend in trends), strict=True)]
+        found = spread() if has_density and (all if has_nugget else any)(has_density) else None
+        inner = self._inner(atoms, found.quantiles if found else self._uniform, near.size)[0]
+        notes = [placing if found else _EVEN] * bool(inner.size) + [_NEIGHBOURS] * bool(near.size)
+        notes += [_NO_NEIGHBOURS] * (has_nugget and self.problem.order > 1)
+        return self._design(np.sort(np.concatenate([atoms, near, inner])), None, *notes)
+
+    def _neighbours(self) -> FloatArray:
+        """For a mass on the j-th derivative, j points beside its own. The lowest orders come first."""
+        problem, last = self.problem, len(self.problem.segments)
+        slots = [(index, problem.order - 1) for index in (0, last)]
+        if self._has_measure:
+            slots = [
+                (k, j)
+                for k, j in self.solution.derivative_atoms
+                if any(x.by_order[j][k] for x in self.solution.trends)
+            ]
+        places = [float(value(x)) for x in problem.places]
+        gap = min(np.ptp(places) / self.n, np.diff(places).min() / problem.order)
+        step = min(gap / 4, max(gap / max(self.n, _LEAST_CLOSENESS), _NEAREST * np.ptp(places)))
+        wanted = sorted({(i, k) for k, j in slots for i in range(j + 1)})
+        own = self._atoms()
+        return np.array(
+            [x for i, k in wanted if (x := places[k] + i * (-step if k == last else step)) not in own]
+        )
 
     def equidistant(self) -> Design:
         if self.n < 2:

@@ -47,7 +47,7 @@ class Sample:
         self.exact, self.blank = process.noise_free(points)
         self.G = self.basis(points)
         self.G[self.blank] = 0
-        self.best = LeastSquares(self.errors.whiten(self.G), self.G[self.exact])
+        self.best = LeastSquares(self.errors.whiten_trend(self.G, self.basis.slopes), self.G[self.exact])
 
     @functools.cached_property
     def X(self) -> FloatArray:
@@ -72,7 +72,7 @@ class Sample:
         """inv(Sigma) X, the transposed C of the BLUE; with exact observations, its coefficients."""
         if self.exact.size:
             return self.blue.T @ self.basis.T
-        Ct = self.errors.whiten_transposed(self.errors.whiten(self.X))
+        Ct = self.errors.whiten_transposed(self.errors.whiten_trend(self.X, plain_basis(self.problem).slopes))
         return np.where(np.abs(Ct) <= self.errors.rounding(self.X), 0.0, Ct)
 
     def weighted(self, weights: Any) -> FloatArray:

@@ -114,7 +114,7 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
     """Estimate theta from responses y at times t: lists, arrays or pandas columns, in any order.
 
     Parameters that the kernel leaves free are fitted by REML. ``estimator`` is as for a ``Design``; sigma
-    always comes from the BLUE's residuals, with the divisor n - m. A triangular kernel costs O(n).
+    always comes from the BLUE's residuals, with the divisor n - m. Named kernels and their sums cost O(n).
 
     >>> import symdesign as sd
     >>> model = sd.Model([1, "t"], kernel="ou(1)")
@@ -140,7 +140,7 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
             f"{times.size} observation(s) cannot give {problem.m} parameter(s) and sigma: "
             "n must be more than m."
         )
-    order = increasing(times, "t")
+    order = increasing(problem, times, "t")
     times, responses = times[order], responses[order]
     placed = _placed(model, times)
     problem = problem_of(placed)

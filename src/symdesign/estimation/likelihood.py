@@ -44,7 +44,7 @@ def fitted(basis: Basis, t: FloatArray, y: FloatArray, values: Values = ()) -> F
     """Generalised least squares on sorted times. f is computed part by part, and never held whole."""
     places = basis.problem.inside(t)
     parts = process_of(basis.problem).whitened(
-        t, lambda part: [*basis.columns(places[part], t.size), y[part]], values
+        t, lambda part: [*basis.columns(places[part], t.size), y[part]], basis.slopes, values
     )
     return _solved(basis, t, y, parts)
 
@@ -62,7 +62,9 @@ class Likelihood:
         logarithms = []
 
         def parts() -> Iterator[Whitened]:
-            for part in self.process.whitened(self.t, lambda part: [*self.G[part].T, self.y[part]], values):
+            for part in self.process.whitened(
+                self.t, lambda part: [*self.G[part].T, self.y[part]], self.basis.slopes, values
+            ):
                 logarithms.append(part.log_determinant)
                 yield part
 

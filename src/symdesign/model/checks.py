@@ -1,19 +1,22 @@
-"""Whether f, u and v make a model when the parameters have given values, and where not."""
+"""Whether f and the kernel make a model when the parameters have given values, and where not."""
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.core.cache import cacheit
 from sympy.core.function import AppliedUndef
 
 from symdesign.errors import ModelError
+from symdesign.model.covariance.dynamics import Dynamics, wronskian
+from symdesign.model.covariance.kernel import EARLIER
+from symdesign.model.covariance.validity import fault_on_a_grid, is_regular, nugget_pieces, smooth_piece
+from symdesign.model.statement import Statement
 from symdesign.numerics.compiled import Compiled
 from symdesign.numerics.precise import Point, context, sign, value, values
 from symdesign.numerics.tolerances import HUGE, SIGN_ONLY
@@ -22,8 +25,7 @@ from symdesign.symbolic.asymptotics.limits import growth, limit
 from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.evidence import Doubt, record
 from symdesign.symbolic.integrals.definite import End
-from symdesign.symbolic.normal_form.sums import Sum, of
-from symdesign.symbolic.normal_form.waves import shortest
+from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.pieces import KINKS, Guard, Piece, Undefined, cut, guards, nodes, smooth_pieces
 
@@ -32,27 +34,20 @@ _VISIBLE_JUMP = 1e-18  # relative; values are computed to 20 digits
 _LARGEST_BITS = 10**15  # of a value; no float or mpmath number can follow one past that
 
 
-@cacheit
-def wronskian(u: sp.Expr, v: sp.Expr, t: sp.Symbol) -> Sum:
-    """W = u'v - uv', which is v^2 times the slope of u/v."""
-    return shortest(of(u).diff(t) * of(v) - of(u) * of(v).diff(t))
-
-
-@dataclass(frozen=True)
 class Examiner:
-    """The checks at one point of the parameters. ``formulas`` are f, then u and v if there are ``m`` + 2."""
+    """The checks at one point of the parameters. The ``exprs`` of a piece are the model's ``formulas``."""
 
-    formulas: tuple[sp.Expr, ...]
-    m: int
-    t: sp.Symbol
-    a: sp.Expr
-    b: sp.Expr
-    point: Point
+    def __init__(self, model: Statement, point: Point) -> None:
+        self.model, self.point = model, point
+        self.formulas, self.m, self.t, self.a, self.b = model.formulas, model.m, model.t, model.a, model.b
+        self._first_pair = model.m + len(model.z)
 
     def name(self, index: int) -> str:
-        if index >= self.m:
-            return "uv"[index - self.m]
-        return "f" if self.m == 1 else f"f[{index}] = {text(self.formulas[index])}"
+        if index < self.m:
+            return "f" if self.m == 1 else f"f[{index}] = {text(self.formulas[index])}"
+        if index < self._first_pair:
+            return f"the random effect {text(self.formulas[index])}"
+        return "uv"[(index - self._first_pair) % 2]
 
     def place(self, x: sp.Expr) -> str:
         return f"{text(self.t)} = {text(x)}"
@@ -60,10 +55,25 @@ class Examiner:
     def span(self, lo: sp.Expr, hi: sp.Expr) -> str:
         return f"for {text(lo)} < {text(self.t)} < {text(hi)}"
 
-    @property
-    def has_kernel(self) -> bool:
-        """Whether there are u and v that can be computed."""
-        return len(self.formulas) > self.m and not any(x.has(AppliedUndef) for x in self.formulas[self.m :])
+    @functools.cached_property
+    def _pairs(self) -> list[int]:
+        """The index of u in each pair u, v that can be computed."""
+        starts = range(self._first_pair, len(self.formulas), 2)
+        return [k for k in starts if not any(x.has(AppliedUndef) for x in self.formulas[k : k + 2])]
+
+    def positives(self, piece: Piece) -> list[sp.Expr]:
+        """u, v and their Wronskian, for each such pair."""
+        pairs = (piece.exprs[k : k + 2] for k in self._pairs)
+        return [x for u, v in pairs for x in (u, v, wronskian(u, v, self.t).expr)]
+
+    @functools.cached_property
+    def smooth_processes(self) -> dict[Dynamics, Piece]:
+        """Those of a higher order, each with its guards."""
+        parts = [x for x in self.model.structure.parts if x.order > 1]
+        if any(x.has(AppliedUndef) for part in parts for x in (*part.u, *part.v)):
+            raise ModelError("a kernel of a higher order cannot hold an undefined function.")
+        processes = (part.dynamics(self.t) for part in parts)
+        return {x: smooth_piece(x, self.a, self.b, self.point) for x in processes}
 
     def pieces(self) -> list[Piece]:
         """The smooth pieces of a valid model. Raises ``ModelError`` with the place of a fault."""
@@ -77,8 +87,9 @@ class Examiner:
                 "Choose an interval on which it is."
             ) from None
         self._continuous(pieces)
-        if self.has_kernel:
-            pieces = self._increasing(self._variance(pieces))
+        for k in self._pairs:
+            pieces = self._increasing(self._variance(pieces, k), k)
+        self._other_terms()
         if not any(x.has(AppliedUndef) for x in self.formulas[: self.m]):
             self._independent(pieces)
         return pieces
@@ -95,8 +106,7 @@ class Examiner:
             for g in guards(node)
         ]
         whole = Piece(self.a, self.b, self.formulas, tuple(guard for _, guard in tested))
-        if self.has_kernel:
-            u, v = self.formulas[self.m :]
+        for u, v in (self.formulas[k : k + 2] for k in self._pairs):
             tested += [("the kernel", Guard(x, "radicand")) for x in (u * v, wronskian(u, v, self.t).expr)]
         # A guard may vanish at an end, where limits decide.
         grid = np.linspace(float(value(self.a, self.point)), float(value(self.b, self.point)), _GRID)[1:-1]
@@ -111,18 +121,37 @@ class Examiner:
                     "For the exact checks, raise time_limit."
                 )
         self._continuous([whole])
+        self._other_terms()
         self._independent([whole])
         return [whole]
 
     def singular_at(self, piece: Piece, x: sp.Expr) -> bool:
         """Whether the design's formulas must be taken as limits at this end of a piece."""
-        if piece.singular_at(x, self.t, self.point):
-            return True
-        if not self.has_kernel:
-            return False
-        u, v = piece.exprs[self.m :]
         at = {**self.point, self.t: x.xreplace(self.point)}
-        return not all(sign(expr, at) for expr in (u, v, wronskian(u, v, self.t).expr))
+        return (
+            piece.singular_at(x, self.t, self.point)
+            or not all(sign(expr, at) for expr in self.positives(piece))
+            or not all(is_regular(*pair, x, self.point) for pair in self.smooth_processes.items())
+        )
+
+    def _other_terms(self) -> None:
+        """Of the kernel: all but the processes of order 1."""
+        model, structure = self.model, self.model.structure
+        self.smooth_processes  # noqa: B018 (finding them checks them)
+        for z, variance in structure.effects:
+            if sign(variance, self.point) == -1:
+                raise ModelError(
+                    f"the kernel is not a covariance: the random effect {text(z)} has a negative variance."
+                )
+        if structure.nugget != 0 and not structure.nugget.has(AppliedUndef):
+            nugget_pieces(structure.nugget, self.t, self.a, self.b, self.point)
+        if structure.opaque and model.K.is_Add and (fault := self.visible_fault()):
+            raise ModelError(f"the kernel is not a covariance: {fault}.")
+
+    def visible_fault(self) -> str | None:
+        """What a grid shows to be wrong with a kernel that is given as a formula."""
+        K, s = self.model.K, self.model.names.inward(EARLIER)
+        return None if K.has(AppliedUndef) else fault_on_a_grid(K, s, self.t, self.a, self.b, self.point)
 
     def _at(self, piece: Piece, end: End) -> list[Any]:
         """The formulas' values or limits at an end of a piece, which must be finite."""
@@ -171,11 +200,11 @@ class Examiner:
         record(Doubt.VANISHING)
         return 0 if (right - left).has(sp.Float) else value(right - left, self.point)
 
-    def _variance(self, pieces: list[Piece]) -> list[Piece]:
-        for k in (self.m, self.m + 1):
+    def _variance(self, pieces: list[Piece], pair: int) -> list[Piece]:
+        for k in (pair, pair + 1):
             pieces = [part for piece in pieces for part in cut(piece, piece.exprs[k], self.t, self.point)]
         for piece in pieces:
-            side = math.prod(piece.sign(x, self.t, self.point) or 0 for x in piece.exprs[self.m :])
+            side = math.prod(piece.sign(x, self.t, self.point) or 0 for x in piece.exprs[pair : pair + 2])
             if side <= 0:
                 fault = "negative" if side else "zero"
                 raise ModelError(
@@ -185,7 +214,7 @@ class Examiner:
         for piece in pieces[1:]:
             if any(
                 growth(of(x), Approach(self.t, piece.lo, 1, self.point)).vanishes
-                for x in piece.exprs[self.m :]
+                for x in piece.exprs[pair : pair + 2]
             ):
                 raise ModelError(
                     f"the variance u*v is zero at {self.place(piece.lo)}. "
@@ -193,10 +222,10 @@ class Examiner:
                 )
         return pieces
 
-    def _increasing(self, pieces: list[Piece]) -> list[Piece]:
+    def _increasing(self, pieces: list[Piece], pair: int) -> list[Piece]:
         slopes = []
         for piece in pieces:
-            W = wronskian(*piece.exprs[self.m :], self.t).expr
+            W = wronskian(*piece.exprs[pair : pair + 2], self.t).expr
             parts = cut(piece, W, self.t, self.point) if piece.sign(W, self.t, self.point) else [piece]
             slopes += [(part, part.sign(W, self.t, self.point)) for part in parts]
         faults = [(part, side) for part, side in slopes if side != 1]

@@ -12,11 +12,12 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.errors import ModelError
 from symdesign.model import conditions
-from symdesign.model.checks import Examiner, ordered, wronskian
+from symdesign.model.checks import Examiner, ordered
+from symdesign.model.covariance.dynamics import dynamics_of
 from symdesign.model.names import symbols_of
 from symdesign.model.problem import Problem, Segment
 from symdesign.model.spec import Spec
-from symdesign.model.statement import Statement, factorised, stated
+from symdesign.model.statement import Statement, opaque, stated, structured
 from symdesign.numerics.precise import Point, sign
 from symdesign.report.text import text
 from symdesign.runtime.effort import stage
@@ -26,7 +27,7 @@ from symdesign.symbolic.asymptotics.orders import BARELY_DIVERGENT
 from symdesign.symbolic.domain import Condition, nonzero
 from symdesign.symbolic.evidence import collecting
 from symdesign.symbolic.integrals.definite import Stretch
-from symdesign.symbolic.normal_form.sums import UNIT, of
+from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.pieces import KINKS, Piece, Unlocated
 from symdesign.symbolic.zeros import Root
 
@@ -53,8 +54,8 @@ def examined(spec: Spec) -> Problem:
             raise ModelError(f"{text(x)} has both a kink and an undefined function. Give it a formula.")
     try:
         with stage(spec.time_limit), collecting() as doubts:
-            model = model if model.K is None else factorised(model)
-            finding = _valid_somewhere(model)
+            finding = _checked(model if model.K is None else structured(model))
+            model = finding.examiner.model
             model = _with_conditions(model, finding)
             segments = _segments(model, finding)
     except (GaveUp, ZeroDivisionError) as error:
@@ -93,14 +94,29 @@ def likely_constants(spec: Spec) -> Iterator[str]:
         yield "Pi is a parameter here. If the constant is meant, write pi."
 
 
+def _checked(model: Statement) -> _Finding:
+    """A sum whose terms are not all covariances may still be one, of which nothing is known."""
+    try:
+        return _valid_somewhere(model)
+    except ModelError as fault:
+        if model.triangular or model.structure.opaque:
+            raise
+        unknown = _valid_somewhere(opaque(model, str(fault)))
+        if unknown.examiner.visible_fault():
+            raise
+        return unknown
+
+
 def _valid_somewhere(model: Statement) -> _Finding:
     """The likeliest values come first, and those at which the information is finite are preferred."""
     domain = model.domain
     if not domain.symbols:
         return _first_valid(model, [{}])
-    positives = [model.u, model.v] if model.triangular else []
-    if positives and not any(x.has(*KINKS, AppliedUndef) for x in positives):
-        positives.append(wronskian(model.u, model.v, model.t).expr)
+    structure = model.structure
+    positives = [*structure.pairs, *(effect.variance for effect in structure.effects), structure.nugget]
+    for part in structure.parts:
+        if not any(x.has(*KINKS, AppliedUndef) for x in (*part.u, *part.v)):
+            positives.append(part.dynamics(model.t).w.expr)
     wishes = conditions.hints(model.formulas, [*positives, *domain.symbols], model.t, model.a, model.b)
     likely = conditions.narrowed(domain, wishes)
 
@@ -118,7 +134,7 @@ def _valid_somewhere(model: Statement) -> _Finding:
 def _first_valid(model: Statement, points: Iterable[Point]) -> _Finding:
     faults = []
     for point in points:
-        examiner = Examiner(model.formulas, model.m, model.t, model.a, model.b, point)
+        examiner = Examiner(model, point)
         try:
             return _Finding(examiner, examiner.pieces())
         except ModelError as fault:
@@ -150,11 +166,13 @@ def _segments(model: Statement, finding: _Finding) -> tuple[Segment, ...]:
             given if given.has(AppliedUndef) else x
             for given, x in zip(model.formulas, piece.exprs, strict=True)
         ]
-        u, v = exprs[model.m :] or (sp.S.One, sp.S.One)
-        W = wronskian(u, v, model.t) if model.triangular else UNIT
+        count = model.m + len(model.z)
+        trends = tuple(map(of, exprs[:count]))
+        pairs = zip(exprs[count::2], exprs[count + 1 :: 2], strict=True)
+        processes = (*(dynamics_of((u,), (v,), model.t) for u, v in pairs), *examiner.smooth_processes)
         singular = examiner.singular_at(piece, piece.lo), examiner.singular_at(piece, piece.hi)
         stretch = Stretch(model.t, piece.lo, piece.hi, singular, model.domain, examiner.point)
-        segments.append(Segment(stretch, tuple(map(of, exprs[: model.m])), of(u), of(v), W))
+        segments.append(Segment(stretch, trends[: model.m], trends[model.m :], processes))
     return tuple(segments)
 
 
@@ -178,18 +196,18 @@ def _with_conditions(model: Statement, finding: _Finding) -> Statement:
 
 def _finite_information(model: Statement, segments: Sequence[Segment]) -> Iterator[Condition]:
     """At a singular end, a symbolic exponent or rate decides whether the information is finite."""
-    for segment in segments if model.triangular and not model.abstract else ():
-        stretch, u, v, W = segment.stretch, segment.u, segment.v, segment.W
+    for segment in segments if len(model.structure.parts) == 1 and not model.abstract else ():
+        stretch, L, state, (process,) = segment.stretch, segment.operator, segment.state, segment.processes
         for end in stretch.singular_ends:
-            for whole in (*segment.f, u, v):
+            for whole in (*segment.f, *segment.z, *process.u, *process.v):
                 yield from conditions.beyond(whole, stretch, end)
-            for f in segment.f:
-                slope = f.diff(model.t) * v - f * v.diff(model.t)
-                rate = slope * slope / (W * v * v)
-                yield from conditions.beyond(rate, stretch, end, BARELY_DIVERGENT)
-                yield from conditions.beyond(f * f / (u * v), stretch, end)
-                if not growth(u * v, stretch.approach(end)).vanishes:  # the mass is a limit too
-                    yield from conditions.beyond(slope / W, stretch, end)
+            for f in (*segment.f, *segment.z):
+                slope = L.slope(f)
+                yield from conditions.beyond(slope * slope * L.weight, stretch, end, BARELY_DIVERGENT)
+                for j, pivot in enumerate(state.pivots):
+                    yield from conditions.beyond(state.innovation(j, f) ** 2 / pivot, stretch, end)
+                if not growth(state.pivots[0], stretch.approach(end)).vanishes:  # the mass is a limit too
+                    yield from conditions.beyond(slope / L.w, stretch, end)
 
 
 def _needed(model: Statement, finding: _Finding) -> Iterator[Condition]:
@@ -200,17 +218,33 @@ def _needed(model: Statement, finding: _Finding) -> Iterator[Condition]:
             yield Condition(piece.hi - piece.lo)
         for guard in piece.guards:
             yield from conditions.keeping_sign(of(guard.expr), stretch, guard.role == "divisor")
-        if examiner.has_kernel:
-            u, v = piece.exprs[model.m :]
-            for whole in (of(u), of(v), wronskian(u, v, t)):
-                yield from conditions.keeping_sign(whole, stretch)
+        for x in examiner.positives(piece):
+            yield from conditions.keeping_sign(of(x), stretch)
+    yield from _needed_by_other_terms(examiner)
     # A regression function must not vanish throughout.
     factors = (sp.factor_terms(x).as_independent(t, as_Add=False)[0] for x in model.f if x.free_symbols - {t})
     yield from nonzero((of(x) ** -1 for x in factors if x.free_symbols), model.domain)
-    if model.triangular and not examiner.has_kernel:
-        needs = (model.u, model.v, wronskian(model.u, model.v, t).expr)
+    for part in (x for x in model.structure.parts if any(y.has(AppliedUndef) for y in (*x.u, *x.v))):
+        needs = (*part.u, *part.v, part.dynamics(t).w.expr)
         yield from (Condition(x, ">", (t, model.a, model.b)) for x in needs if not x.is_positive)
     for found in _finite_information(model, _segments(model, finding)):
         whole = of(found.expr)
         scale = abs(next(iter(whole.fraction[0].terms.values())))
         yield Condition((whole * (sign(found.expr, examiner.point) or 1)).expr / sp.Rational(scale))
+
+
+def _needed_by_other_terms(examiner: Examiner) -> Iterator[Condition]:
+    """By the processes of a higher order, the random effects and the nugget."""
+    model = examiner.model
+    whole = Stretch(model.t, model.a, model.b, (False, False), model.domain, examiner.point)
+    for process, piece in examiner.smooth_processes.items():
+        for guard in piece.guards:
+            yield from conditions.keeping_sign(of(guard.expr), whole, guard.role == "divisor")
+        for x in (process.w, *process.state.pivots):
+            yield from conditions.keeping_sign(x, whole)
+    for variance in (*(effect.variance for effect in model.structure.effects), model.structure.nugget):
+        if variance.free_symbols - {model.t} and not variance.is_nonnegative:
+            if not variance.has(model.t):
+                yield Condition(variance, ">=")
+            elif not whole.inside.implies(Condition(variance, ">=")):
+                yield Condition(variance, ">=", (model.t, model.a, model.b))

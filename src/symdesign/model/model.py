@@ -10,12 +10,13 @@ from typing import Any
 import sympy as sp
 
 from symdesign.errors import SymdesignError
+from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.examination import examined
 from symdesign.model.inputs import formula
 from symdesign.model.names import Names, real, symbols_of
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.problem import Problem
-from symdesign.model.spec import EARLIER, Spec, evaluated, read_spec, read_values, with_values
+from symdesign.model.spec import Spec, evaluated, read_spec, read_values, with_values
 from symdesign.numerics.functions import plain
 from symdesign.report.blocks import Block, Formula, Label, Line, Report, in_interval, noted, of_variable
 from symdesign.report.result import Result

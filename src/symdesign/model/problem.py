@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdesign.model.covariance.dynamics import Dynamics, Operator, State, envelope
 from symdesign.model.statement import Statement
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import Point, sign, value
@@ -25,13 +26,38 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Segment:
-    """A stretch on which f, u, v and the Wronskian W are smooth."""
+    """A stretch on which f, the random effects z and the independent ``processes`` are smooth."""
 
     stretch: Stretch
     f: tuple[Sum, ...]
-    u: Sum
-    v: Sum
-    W: Sum
+    z: tuple[Sum, ...]
+    processes: tuple[Dynamics, ...]
+
+    @functools.cached_property
+    def _envelope(self) -> tuple[Operator, State]:
+        return envelope(self.processes)
+
+    @property
+    def operator(self) -> Operator:
+        """L, or for several processes one that is as rough as their sum."""
+        return self._envelope[0]
+
+    @property
+    def state(self) -> State:
+        return self._envelope[1]
+
+    @property
+    def u(self) -> Sum:
+        """Of the first process, if its order is 1. So are v and their Wronskian W."""
+        return self.processes[0].u[0]
+
+    @property
+    def v(self) -> Sum:
+        return self.processes[0].v[0]
+
+    @property
+    def W(self) -> Sum:
+        return self.processes[0].w
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +68,16 @@ class Problem(Statement):
     segments: tuple[Segment, ...]
     notes: tuple[str, ...]
     doubts: frozenset[Doubt]
+
+    @property
+    def order(self) -> int:
+        """Of the roughest process. The paths of the errors have one derivative less."""
+        return min((part.order for part in self.structure.parts), default=0)
+
+    @property
+    def places(self) -> list[sp.Expr]:
+        """The ends of the segments."""
+        return [self.a, *(segment.stretch.hi for segment in self.segments)]
 
     @functools.cached_property
     def typical(self) -> Point:

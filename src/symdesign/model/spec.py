@@ -12,9 +12,9 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
-from symdesign.errors import ModelError, ParseError, SymdesignError
-from symdesign.model import catalogue
-from symdesign.model.catalogue import Kernel, named_kernel, needs_of
+from symdesign.errors import ModelError, SymdesignError
+from symdesign.model.covariance.kernel import EARLIER, Covariance
+from symdesign.model.covariance.reading import read_kernel
 from symdesign.model.inputs import array, assumptions, formula, substituted
 from symdesign.model.names import Names, declared, real, symbols_of, unifier
 from symdesign.report.text import text
@@ -24,19 +24,16 @@ from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.domain import Condition
 from symdesign.symbolic.normal_form.sums import of
 
-# The other argument of a kernel that is given as a formula. No parameter can have this name.
-EARLIER = sp.Symbol("s ", real=True)
-
 
 @dataclass(frozen=True)
 class Spec:
-    """Either u and v are set, or K is, as a formula in ``EARLIER`` and t."""
+    """Either u and v are set, or the ``terms`` of K are, as formulas in ``EARLIER`` and t."""
 
     f: tuple[sp.Expr, ...]
     scalar: bool
     u: sp.Expr | None
     v: sp.Expr | None
-    K: sp.Expr | None
+    terms: tuple[sp.Expr, ...]
     t: sp.Symbol
     a: sp.Expr
     b: sp.Expr
@@ -48,8 +45,12 @@ class Spec:
     linearised: bool = False
 
     @property
+    def K(self) -> sp.Expr | None:
+        return sp.Add(*self.terms) if self.terms else None
+
+    @property
     def formulas(self) -> list[sp.Expr]:
-        return [x for x in (*self.f, self.u, self.v, self.K) if x is not None]
+        return [x for x in (*self.f, self.u, self.v, *self.terms) if x is not None]
 
     @property
     def everything(self) -> list[sp.Expr]:
@@ -75,37 +76,6 @@ class Spec:
     def unified(self) -> Spec:
         images = unifier(self.everything)
         return self.mapped(lambda expr: expr.xreplace(images)) if images else self
-
-
-def read_kernel(kernel: Any, t: sp.Symbol) -> Kernel | sp.Expr:
-    """A kernel in the variable t: from the catalogue, a pair (u, v), or a formula in ``EARLIER`` and t."""
-    choices = ", ".join(map(catalogue.usage, catalogue.CATALOGUE))
-    if isinstance(kernel, list | tuple) and len(kernel) == 2:
-        kernel = Kernel(*kernel)
-    elif any(kernel is entry for entry in catalogue.CATALOGUE.values()):
-        kernel = catalogue.named(kernel.__name__)
-    elif isinstance(kernel, str):
-        kernel = catalogue.named(kernel) or kernel
-    if isinstance(kernel, Kernel):
-        if t.name == "t" or any(x.name == t.name for x in symbols_of([kernel.u, kernel.v])):
-            return kernel
-        u, v = (x.xreplace({y: t for y in x.free_symbols if y.name == "t"}) for x in (kernel.u, kernel.v))
-        return named_kernel(u, v, kernel.name, needs_of(kernel))
-    try:
-        K = formula(kernel, "kernel")
-    except ParseError as error:
-        raise ParseError(f"{error}\nThe kernels with a name are {choices}.") from None
-    named = {x.name for x in K.free_symbols}
-    later = t.name if t.name in named and t.name != "s" else "t"
-    if not {"s", later} <= named:
-        raise ModelError(f"kernel must be a formula in both s and t, or one of {choices}; not {text(K)}.")
-    return K.xreplace(
-        {
-            x: EARLIER if x.name == "s" else t
-            for x in K.free_symbols
-            if x.name == "s" or x.name == later != t.name
-        }
-    )
 
 
 def seconds(time_limit: Any) -> float:
@@ -152,12 +122,12 @@ def read_spec(
         raise SymdesignError(
             "give the covariance either as both u and v, or as kernel, such as kernel='brownian'."
         )
-    covariance = Kernel(u, v) if kernel is None else read_kernel(kernel, t)
+    u, v, terms, needs = (
+        Covariance(formula(u, "u"), formula(v, "v")) if kernel is None else read_kernel(kernel, t)
+    )
     a, b = read_interval(interval)
     start_is_text = interval is None or (isinstance(interval, list | tuple) and isinstance(interval[0], str))
-    spec = Spec(trend, scalar, None, None, covariance, t, a, b, tuple(assumptions(assume)))
-    if isinstance(covariance, Kernel):
-        spec = replace(spec, u=covariance.u, v=covariance.v, K=None, needs=needs_of(covariance))
+    spec = Spec(trend, scalar, u, v, terms, t, a, b, tuple(assumptions(assume)), needs)
     spec = replace(
         spec, positive_start=start_is_text and a.is_Symbol, time_limit=seconds(time_limit)
     ).unified()

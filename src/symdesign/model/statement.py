@@ -10,21 +10,27 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.errors import ModelError
-from symdesign.model.factorise import factorise
+from symdesign.model.covariance.factorise import Region
+from symdesign.model.covariance.kernel import EARLIER
+from symdesign.model.covariance.structure import Part, Structure, recognised
 from symdesign.model.names import Names, declared, real, symbols_of
-from symdesign.model.spec import EARLIER, Spec
+from symdesign.model.spec import Spec
 from symdesign.report.text import text
 from symdesign.symbolic.domain import Condition, Domain
 
-_NOT_TRIANGULAR = (
-    "the kernel is not triangular: it has no form u(s)*v(t) for s <= t, so there is no exact "
-    "design and no D*. Only evaluate and estimate work with it."
+_OPAQUE = (
+    "the kernel is not triangular, nor a sum of Gauss-Markov processes, random effects and a nugget{}. "
+    "So there is no exact design and no D*. Only evaluate and estimate work with it."
+)
+_NO_PROCESS = (
+    "the kernel has no correlated process, only {}. More observations then add information without bound, "
+    "so there is no continuous design and no D*."
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """u and v are None for a kernel that is not triangular, and K unless it was given as a formula.
+    """K is None for a kernel that was given as u and v.
 
     The ``domain`` is what was ``assumed``, and the ``conditions`` that the model needs besides.
     ``obstacle`` says why no design can be derived, for a model that is otherwise of use.
@@ -37,9 +43,8 @@ class Statement:
     a: sp.Expr
     b: sp.Expr
     f: tuple[sp.Expr, ...]
-    u: sp.Expr
-    v: sp.Expr
     K: sp.Expr
+    structure: Structure
     assumed: tuple[Condition, ...]
     conditions: tuple[Condition, ...]
     domain: Domain
@@ -51,11 +56,26 @@ class Statement:
 
     @property
     def triangular(self) -> bool:
-        return self.u is not None
+        return self.structure.triangular
+
+    @property
+    def u(self) -> sp.Expr:
+        """None unless the kernel is triangular, as v is."""
+        return self.structure.pairs[0] if self.triangular else None
+
+    @property
+    def v(self) -> sp.Expr:
+        return self.structure.pairs[1] if self.triangular else None
+
+    @property
+    def z(self) -> tuple[sp.Expr, ...]:
+        """The functions of the random effects."""
+        return tuple(effect.z for effect in self.structure.effects)
 
     @property
     def formulas(self) -> tuple[sp.Expr, ...]:
-        return (*self.f, self.u, self.v) if self.triangular else self.f
+        """Those that may have kinks."""
+        return (*self.f, *self.z, *self.structure.pairs)
 
     @functools.cached_property
     def abstract(self) -> bool:
@@ -94,8 +114,9 @@ def stated(spec: Spec) -> Statement:
         assumed = [c for c in assumed if c != Condition(length)]  # it follows from what the kernel needs
     conditions = [c for c in needs if c not in assumed and not (assumed and _follows(c, assumed, signed))]
     x = spec.mapped(names.inward)
+    structure = Structure(opaque=True) if x.terms else Structure((Part((x.u,), (x.v,)),))
     return Statement(
-        spec, names, x.t, s, x.a, x.b, x.f, x.u, x.v, x.K, tuple(assumed), tuple(conditions), domain, None
+        spec, names, x.t, s, x.a, x.b, x.f, x.K, structure, tuple(assumed), tuple(conditions), domain, None
     )
 
 
@@ -157,15 +178,33 @@ def _follows(condition: Condition, assumed: list[Condition], order: dict[sp.Symb
     return known.implies(Condition(condition.expr.xreplace(plain), condition.op))
 
 
-def factorised(model: Statement) -> Statement:
-    """With u and v for a kernel that is given as a formula, if it has them."""
-    split = functools.partial(factorise, model.K, model.names.inward(EARLIER), model.t, model.a, model.b)
-    if found := split(model.domain):
-        return replace(model, u=found[0], v=found[1])
-    # In min(s/T, t/T), the sign of T decides which is the smaller.
-    switching = symbols_of(model.K.atoms(sp.Min, sp.Max, sp.Abs, sp.Rel))
-    wishes = [Condition(x) for x in switching if x in model.domain.symbols and not model.domain.sign(x)]
-    domain = model.domain.plus(wishes)
-    if wishes and domain.samples(1) and (found := split(domain)):
-        return replace(model, u=found[0], v=found[1], domain=domain, conditions=(*model.conditions, *wishes))
-    return replace(model, obstacle=_NOT_TRIANGULAR)
+def structured(model: Statement) -> Statement:
+    """With the structure of a kernel that is given as a formula, if it has one."""
+    terms = [model.names.inward(x) for x in model.spec.terms]
+
+    def within(domain: Domain) -> Structure:
+        return recognised(terms, Region(model.names.inward(EARLIER), model.t, model.a, model.b, domain))
+
+    if (found := within(model.domain)).opaque:
+        # In min(s/T, t/T), the sign of T decides which is the smaller.
+        switching = symbols_of(model.K.atoms(sp.Min, sp.Max, sp.Abs, sp.Rel))
+        wishes = [Condition(x) for x in switching if x in model.domain.symbols and not model.domain.sign(x)]
+        domain = model.domain.plus(wishes)
+        if not (wishes and domain.samples(1)) or (signed := within(domain)).opaque:
+            return opaque(replace(model, structure=found))
+        found, model = signed, replace(model, domain=domain, conditions=(*model.conditions, *wishes))
+    if not (found.parts or found.effects or found.nugget != 0):
+        raise ModelError("the kernel is zero, so there are no errors.")
+    if not found.parts:
+        kinds = ["a nugget"] * (found.nugget != 0) + ["random effects"] * bool(found.effects)
+        model = replace(model, obstacle=_NO_PROCESS.format(" and ".join(kinds)))
+    return replace(model, structure=found)
+
+
+def opaque(model: Statement, cause: str = "") -> Statement:
+    """With nothing known of the kernel but its nugget."""
+    return replace(
+        model,
+        structure=Structure(nugget=model.structure.nugget, opaque=True),
+        obstacle=_OPAQUE.format(f" ({cause.split('. ')[0].rstrip('.')})" if cause else ""),
+    )

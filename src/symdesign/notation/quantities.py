@@ -24,6 +24,7 @@ def _or_inverse_of(own: str, other: str) -> str:
 
 
 _WEIGHTS = {"P_a": "[PpO](?:a|\\(a\\))", "P_b": "[PpO](?:b|\\(b\\))", "p": f"[pO]{_OF}"}
+_ON_A_DERIVATIVE = re.compile(r"(?:mu|μ)([1-7])\(([ab])\)")
 _OTHERS = {
     "D_star": _or_inverse_of(_D, _M),
     "M": _or_inverse_of(_M, _D),
@@ -52,6 +53,8 @@ def quantity(label: str) -> Quantity | None:
         return None
     plain = _LOOKS.sub("", _STAR.sub("", spelled(label))).replace("[", "(").replace("]", ")")
     bare = re.sub(rf"^f{_AT}|f{_AT}$", "", plain, count=1)
+    if match := _ON_A_DERIVATIVE.fullmatch(plain):
+        return Quantity(f"mu_{match[1]}({match[2]})")
     for patterns, shown in ((_WEIGHTS | _OTHERS, plain), (_WEIGHTS, bare)):
         for name, pattern in patterns.items():
             if match := re.fullmatch(pattern, shown):

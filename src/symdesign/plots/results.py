@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symdesign.continuous.derivation import Derivation, optimum_of
+from symdesign.continuous.formulas import Optimum
+from symdesign.continuous.trend import derivative_name
 from symdesign.continuous.variation import NotIntegrable
 from symdesign.continuous.weights import UndefinedWeight
 from symdesign.design.arguments import require_values
@@ -21,6 +23,7 @@ from symdesign.numerics.precise import value
 from symdesign.plots.canvas import LINES, MARKERS, MOST_STEMS, legend_above, literal, new_figure, stems
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _ACCURACY = 1e-6  # finer than any screen or print
@@ -58,6 +61,7 @@ def derivation_figure(derivation: Derivation) -> Figure:
         panel.fill_between(t, curve, color="0.88")
         panel.plot(t, curve, color="0.25", label=names[0])
         stems(panel, places[finite], heights[finite], names[1])
+        _derivative_masses(panel, optimum, k)
         for place in places[~finite]:
             panel.axvline(place, color="black", linestyle=":", label="infinite mass")
         panel.set_ylabel("signed density and masses" if problem.m == 1 else "signed weight")
@@ -65,6 +69,16 @@ def derivation_figure(derivation: Derivation) -> Figure:
     legend_above(figure, axes[0])
     axes[-1].set_xlabel(literal(derivation.t))
     return figure
+
+
+def _derivative_masses(panel: Axes, optimum: Optimum, k: int) -> None:
+    """As hollow markers of one shape for each order, on no stem: their unit is not that of the others."""
+    for order, marker in zip(range(1, optimum.problem.order), itertools.cycle("^sDv"), strict=False):
+        indices = [index for index, j in optimum.solution.derivative_atoms if j == order]
+        places = [float(value(optimum.problem.places[index])) for index in indices]
+        heights = [float(value(optimum.masses(index, None, True, order)[k])) for index in indices]
+        name = f"masses of μ on {derivative_name(order)}"
+        panel.plot(places, heights, marker, color="black", markerfacecolor="white", label=name, zorder=4)
 
 
 def design_figure(design: Design) -> Figure:

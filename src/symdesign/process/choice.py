@@ -7,16 +7,30 @@ from symdesign.model.problem import Problem, per_problem
 from symdesign.process.dense import Dense
 from symdesign.process.interface import Process
 from symdesign.process.markov import Markov
+from symdesign.process.noisy import Independent, Noisy
+from symdesign.process.state_space import StateSpace
+
+_NO_PATH = (
+    "the search for the best points needs a triangular kernel, and this kernel is not triangular. "
+    "Use discretize, or compare given points with evaluate."
+)
 
 
 @per_problem
 def process_of(problem: Problem) -> Process:
-    return Markov(problem) if problem.triangular else Dense(problem)
+    structure = problem.structure
+    if problem.triangular:
+        return Markov(problem)
+    if not problem.segments or structure.opaque or not (structure.parts or structure.nugget != 0):
+        return Dense(problem)
+    if structure.effects or sum(part.order for part in structure.parts) > 1:
+        return StateSpace(problem)
+    return Noisy(problem) if structure.parts else Independent(problem)
 
 
 def markov_of(problem: Problem) -> Markov:
     """For work that needs the information to add up step by step."""
     process = process_of(problem)
     if problem.obstacle or not isinstance(process, Markov):
-        raise ModelError(problem.obstacle)
+        raise ModelError(problem.obstacle or _NO_PATH)
     return process

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from symdesign.errors import ModelError
+from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.problem import Problem
-from symdesign.model.spec import EARLIER
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.tolerances import FULL_ACCURACY
-from symdesign.process.interface import Errors, Process, Values, symbols_in
+from symdesign.process.interface import Errors, Process, Values
 from symdesign.runtime import limits
 
 _ROWS_AT_ONCE = 128  # so that the kernel's intermediate values need little memory
@@ -17,16 +17,19 @@ _ROWS_AT_ONCE = 128  # so that the kernel's intermediate values need little memo
 
 class Dense(Process):
     def __init__(self, problem: Problem) -> None:
-        self.parameters = symbols_in(problem, problem.K)
+        super().__init__(problem)
         symbols = [problem.names.inward(EARLIER), problem.t, *self.parameters]
         self._kernel = Compiled([problem.K], symbols, normwise=True)
+        self._nugget = Compiled([problem.structure.nugget], symbols[1:])
 
     def at(self, times: FloatArray, values: Values = ()) -> Errors:
-        limits.within(
-            times.size, limits.DENSE_POINTS, "the number of points for a kernel that is not triangular"
-        )
+        limits.within(times.size, limits.DENSE_POINTS, "the number of points for a kernel that has no state")
         parts = (times[k : k + _ROWS_AT_ONCE, None] for k in range(0, times.size, _ROWS_AT_ONCE))
-        return _Cholesky(_factor(np.vstack([self._kernel(part, times, *values)[0] for part in parts])))
+        Sigma = np.vstack([self._kernel(part, times, *values)[0] for part in parts])
+        if not np.diff(times).all():  # two observations at one time do not share their nugget
+            i, j = np.nonzero((times[:, None] == times) & ~np.eye(times.size, dtype=bool))
+            Sigma[i, j] -= self._nugget(times, *values)[0][i]
+        return _Cholesky(_factor(Sigma))
 
 
 def _factor(Sigma: FloatArray) -> FloatArray:
@@ -47,7 +50,10 @@ def _factor(Sigma: FloatArray) -> FloatArray:
 class _Cholesky(Errors):
     def __init__(self, factor: FloatArray) -> None:
         self._factor = factor
-        self.variance = factor.diagonal() ** 2
+
+    @property
+    def variance(self) -> FloatArray:
+        return self._factor.diagonal() ** 2
 
     def whiten(self, X: FloatArray) -> FloatArray:
         from scipy.linalg import solve_triangular

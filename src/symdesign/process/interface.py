@@ -10,25 +10,46 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from symdesign.continuous.trend import silent_orders
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem, Segment
 from symdesign.numerics.compiled import FloatArray
+from symdesign.numerics.precise import sign, value
+from symdesign.report.text import text
+from symdesign.symbolic.asymptotics.limits import growth
+from symdesign.symbolic.integrals.definite import End
 
 Indices = NDArray[np.intp]
 Values = Sequence[float]
 """For the kernel's parameters, in the order of ``Process.parameters``."""
 
+Columns = Callable[[slice], list[FloatArray]]
+"""Those of X, at a slice of the times."""
+Slopes = Callable[[FloatArray, int], list[FloatArray]]
+"""A derivative of given order of the leading columns of X, at any times.
+
+Between near times, smooth errors change by less than a rounding of X. Its formulas still resolve that.
+"""
+
+CHUNK = 16_384  # rows that stay in the processor's cache
 _NONE: Indices = np.zeros(0, dtype=np.intp)
 
 
 class Errors(abc.ABC):
-    """The errors at given sorted times. ``variance`` is that of each, given those before it."""
+    """The errors at given sorted times."""
 
-    variance: FloatArray
+    @property
+    @abc.abstractmethod
+    def variance(self) -> FloatArray:
+        """Of each, given those before it."""
 
     @abc.abstractmethod
     def whiten(self, X: FloatArray) -> FloatArray:
         """inv(F) X, with a row of zeros for a time that has no noise."""
+
+    def whiten_trend(self, X: FloatArray, slopes: Slopes) -> FloatArray:
+        """The same, for columns that are formulas."""
+        return self.whiten(X)
 
     @abc.abstractmethod
     def whiten_transposed(self, Z: FloatArray) -> FloatArray:
@@ -69,26 +90,81 @@ class NoiseFree(NamedTuple):
 class Process(abc.ABC):
     """A kernel, compiled once for all times and all values of its ``parameters``."""
 
-    parameters: list[sp.Symbol]
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        formulas = problem.structure.pairs if problem.triangular else [problem.K]
+        self.parameters = [x for x in problem.domain.symbols if any(y.has(x) for y in formulas)]
+        self._silent = _silent_ends(problem)
 
     @abc.abstractmethod
     def at(self, times: FloatArray, values: Values = ()) -> Errors: ...
 
     def noise_free(self, times: FloatArray) -> NoiseFree:
-        return NoiseFree()
+        if not self._silent:
+            return NoiseFree()
+        silent = np.array([k for k in sorted({0, times.size - 1}) if times[k] in self._silent], dtype=np.intp)
+        exact = np.array([self._silent[times[k]] for k in silent], dtype=bool)
+        return NoiseFree(silent[exact], silent[~exact])
 
     def whitened(
-        self, times: FloatArray, columns: Callable[[slice], list[FloatArray]], values: Values = ()
+        self, times: FloatArray, columns: Columns, slopes: Slopes, values: Values = ()
     ) -> Iterator[Whitened]:
-        """inv(F) X for a long series, in parts. ``columns`` gives those of X at a slice of the times."""
+        """inv(F) X for a long series, in parts."""
         errors = self.at(times, values)
         yield Whitened(errors.whiten(np.column_stack(columns(slice(None)))), errors.variance)
 
     def features(self, segment: Segment) -> list[sp.Expr]:
-        """Formulas in t that a grid must resolve if it is to resolve the errors."""
-        return []
+        """Formulas in t that a grid must resolve: the variance and the rates, not the size of u and v."""
+        if not segment.processes:
+            return []
+        rates = (y for x in segment.processes for y in (x.w / x.state.pivots[-1], *x.forward.c[:-1]))
+        return [x.expr for x in (segment.state.pivots[0], *rates, *segment.z)]
+
+    def require_noise(self, times: FloatArray, variance: FloatArray) -> None:
+        """Of all times but the ends that are known to have none."""
+        if not (variance.min() > 0 and np.isfinite(variance.max())):
+            faults = ~(((variance > 0) & np.isfinite(variance)) | np.isin(times, list(self._silent)))
+            if faults.any():
+                raise singular_at(self.problem, times[faults][0])
 
 
-def symbols_in(problem: Problem, *formulas: sp.Expr) -> list[sp.Symbol]:
-    """The problem's parameters that these formulas hold, in the order of its domain."""
-    return [x for x in problem.domain.symbols if any(x in formula.free_symbols for formula in formulas)]
+def singular_at(problem: Problem, time: float) -> SymdesignError:
+    return SymdesignError(
+        f"the observation at {text(problem.t)} = {time:.15g} has no noise of its own, or a variance outside "
+        "the range of floating point. Leave it out, rescale the kernel, or add a nugget."
+    )
+
+
+def chunks(count: int) -> Iterator[slice]:
+    """Of the times. Each starts with the last time of the one before."""
+    return (slice(start, start + CHUNK + 1) for start in range(0, max(count - 1, 1), CHUNK))
+
+
+def scales(variance: FloatArray) -> FloatArray:
+    """One over each deviation, and 0 where there is no noise."""
+    with np.errstate(divide="ignore"):
+        found = 1 / np.sqrt(variance)
+    return found if variance.all() else np.where(variance > 0, found, 0.0)
+
+
+def _silent_ends(problem: Problem) -> dict[float, bool]:
+    """The ends at which no term of the kernel has a variance, and whether f is other than zero there."""
+    structure, found = problem.structure, {}
+    for end in End if problem.segments and not structure.opaque else ():
+        segment, place = end.of(problem.segments), end.of((problem.a, problem.b))
+        if not place.is_number or (structure.parts and 0 not in silent_orders(problem, end)):
+            continue
+        if all(growth(x, segment.stretch.approach(end)).vanishes for x in segment.z) and not _has_nugget(
+            problem, place
+        ):
+            found[float(value(place))] = not all(
+                growth(f, segment.stretch.approach(end)).vanishes for f in segment.f
+            )
+    return found
+
+
+def _has_nugget(problem: Problem, place: sp.Expr) -> bool:
+    return (
+        problem.structure.nugget != 0
+        and sign(problem.structure.nugget, {**problem.point, problem.t: place}) != 0
+    )

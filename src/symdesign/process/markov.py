@@ -1,34 +1,31 @@
-"""A triangular kernel as a Markov chain: eps(t) = rho eps(s) + an independent innovation, for s < t.
-
-rho = v(t)/v(s), and the innovation has the variance u(t) v(t) (1 - q(s)/q(t)). So inv(F) is bidiagonal
-(Lemma A.1), and everything costs O(n).
-"""
+"""A triangular kernel as a Markov chain. inv(F) is bidiagonal (Lemma A.1), so everything costs O(n)."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import sympy as sp
-from sympy.codegen.cfunctions import expm1
 
-from symdesign.continuous.solution import noise_free, observed_exactly
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem, Segment
-from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import TINY
-from symdesign.process.interface import Errors, NoiseFree, Process, Values, Whitened, symbols_in
-from symdesign.report.text import text
-from symdesign.symbolic.increments import BEFORE, GAP, log_ratio
-from symdesign.symbolic.integrals.definite import End
-from symdesign.symbolic.normal_form.sums import Sum, of
+from symdesign.process.first_order import FirstOrder
+from symdesign.process.interface import (
+    Columns,
+    Errors,
+    Process,
+    Slopes,
+    Values,
+    Whitened,
+    chunks,
+    scales,
+)
+from symdesign.symbolic.normal_form.sums import Sum
 from symdesign.symbolic.normal_form.waves import shortest
-from symdesign.symbolic.tidy.forms import as_product
 
-_ACCURACY = 1e-11  # relative, of a step; it is reached in doubles unless the kernel itself cancels
-_CHUNK = 16_384  # rows that stay in the processor's cache
 _ROWS_AT_ONCE = 96
 
 
@@ -51,18 +48,18 @@ class Steps:
 
 
 def _steps(decay: FloatArray, variance: FloatArray) -> Steps:
-    """The scale is 0 where there is no noise."""
-    with np.errstate(divide="ignore"):
-        scale = 1 / np.sqrt(variance)
-    return Steps(decay, scale if variance.all() else np.where(variance > 0, scale, 0.0))
+    return Steps(decay, scales(variance))
 
 
 class Chain(Errors):
     """The first step starts from nothing. ``whiten`` and ``gradient`` also take a stack of designs."""
 
     def __init__(self, decay: FloatArray, variance: FloatArray) -> None:
-        self.variance = variance
-        self._steps = _steps(decay, variance)
+        self._variance, self._steps = variance, _steps(decay, variance)
+
+    @property
+    def variance(self) -> FloatArray:
+        return self._variance
 
     def whiten(self, X: FloatArray) -> FloatArray:
         Z = np.empty_like(X)
@@ -121,24 +118,8 @@ class Chain(Errors):
 
 class Markov(Process):
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        t, u, v = problem.t, of(problem.u), of(problem.v)
-        self.parameters = symbols_in(problem, problem.u, problem.v)
-        variance, q = as_product(u * v), u.factored() * v.factored() ** -1
-        step = [expm1(log_ratio(v, t)), -variance * expm1(-log_ratio(q, t))]
-        self._step = Compiled(step, [BEFORE, t, GAP, *self.parameters], _ACCURACY)
-        self._variance = Compiled([variance], [t, *self.parameters], _ACCURACY)
-        ends = [end for end in End if problem.segments and end.of(problem.segments).stretch.singular[end]]
-        self._has_singular_end = bool(ends)
-        self._silent = [end.of(problem.span) for end in ends if noise_free(problem, end)]
-        self._exact = [end.of(problem.span) for end in ends if observed_exactly(problem, end)]
-
-    def noise_free(self, times: FloatArray) -> NoiseFree:
-        if not self._silent:
-            return NoiseFree()
-        silent = np.array([k for k in sorted({0, times.size - 1}) if times[k] in self._silent], dtype=np.intp)
-        exact = np.array([times[k] in self._exact for k in silent], dtype=bool)
-        return NoiseFree(silent[exact], silent[~exact])
+        super().__init__(problem)
+        self._motion = FirstOrder(problem, 0, self.parameters)
 
     def at(self, times: FloatArray, values: Values = ()) -> Chain:
         """The times may be a stack of designs, each sorted along the last axis."""
@@ -148,12 +129,11 @@ class Markov(Process):
         return Chain(decay, variance)
 
     def whitened(
-        self, times: FloatArray, columns: Callable[[slice], list[FloatArray]], values: Values = ()
+        self, times: FloatArray, columns: Columns, slopes: Slopes, values: Values = ()
     ) -> Iterator[Whitened]:
-        for start in range(0, max(times.size - 1, 1), _CHUNK):
-            part = slice(start, start + _CHUNK + 1)
+        for part in chunks(times.size):
             t, X = times[part], columns(part)
-            if not start:
+            if not part.start:
                 first = self._marginal(t[:1], values)
                 yield Whitened(np.array([[x[0] for x in X]]) * _steps(-np.ones(1), first).scale, first)
             decay, variance = self._transitions(t[:-1], t[1:], values)
@@ -173,35 +153,17 @@ class Markov(Process):
 
     def drift(self, f: Sum, segment: Segment) -> Sum:
         """f' - f v'/v: the rate at which f departs from what the errors would do by themselves."""
-        t = self._problem.t
+        t = self.problem.t
         return shortest(f.diff(t) * segment.v - f * segment.v.diff(t)) / segment.v
 
     def noise(self, segment: Segment) -> Sum:
         """The variance that the innovations add per unit of time."""
         return segment.W
 
-    def features(self, segment: Segment) -> list[sp.Expr]:
-        """The variance and the rates of decay matter, not the size of u and v."""
-        u, v = segment.u, segment.v
-        return [(u * v).expr, (segment.W / (u * v)).expr, (v.diff(self._problem.t) / v).expr]
-
     def _marginal(self, t: FloatArray, values: Values) -> FloatArray:
-        found = self._variance(self._problem.inside(t), *values)[0]
-        return np.where(np.isin(t, self._silent), 0.0, found) if self._silent else found
+        return self._motion.marginal(t, values)[0, 0]
 
     def _transitions(self, s: FloatArray, t: FloatArray, values: Values) -> tuple[FloatArray, FloatArray]:
         """rho - 1 and the innovation's variance for each pair s < t."""
-        if self._silent and (fresh := np.isin(s, self._silent) | np.isin(t, self._silent)).any():
-            decay, variance = np.full(t.shape, -1.0), np.empty(t.shape)
-            variance[fresh] = self._marginal(t[fresh], values)
-            decay[~fresh], variance[~fresh] = self._transitions(s[~fresh], t[~fresh], values)
-            return decay, variance
-        before, after = map(self._problem.inside, (s, t)) if self._has_singular_end else (s, t)
-        decay, variance = self._step(before, after, t - s, *values)
-        if variance.size and not (variance.min() > 0 and np.isfinite(variance.max() + decay.max())):
-            place = t[~((variance > 0) & np.isfinite(variance + decay))].flat[0]
-            raise SymdesignError(
-                f"the kernel's variance is outside the range of floating point at {text(self._problem.t)} = "
-                f"{place:.15g}. Rescale u, or shift t."
-            )
-        return decay, variance
+        decay, variance = self._motion.between(s, t, values)
+        return decay[0, 0], variance[0, 0]

@@ -53,7 +53,7 @@ def read_constraints(
     if gap < 0:
         raise SymdesignError(f"min_gap must not be negative, but it is {gap:.12g}.")
     musts = within_interval(problem, numbers(() if fixed is None else fixed, "fixed"), "fixed")
-    musts = musts[increasing(musts, "fixed")]
+    musts = musts[increasing(problem, musts, "fixed")]
     found = Constraints(_windows(windows, a, b), musts, gap, None, slack)
     if (close := np.flatnonzero(np.diff(musts) < gap - slack)).size:
         raise SymdesignError(

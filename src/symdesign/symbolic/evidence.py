@@ -15,6 +15,7 @@ class Doubt(enum.Enum):
     VANISHING = "a quantity was taken to be zero because it vanishes to hundreds of digits"
     SAMPLED = "a formula was checked for poles and signs on a grid only"
     SEARCHED = "an integral is SymPy's, and was confirmed against quadrature"
+    SUPERPOSED = "the information under a sum of processes was computed to 8 digits"
 
 
 _DOUBTS: ContextVar[set[Doubt] | None] = ContextVar("doubts", default=None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,7 +14,8 @@ from sympy.polys.matrices import DomainMatrix
 from symdesign.numerics.precise import Point, context, values
 from symdesign.runtime.effort import spend
 from symdesign.runtime.failures import GaveUp
-from symdesign.symbolic.normal_form.sums import UNIT, Sum, total
+from symdesign.symbolic.normal_form.sums import UNIT, ZERO, Sum, dot, total
+from symdesign.symbolic.normal_form.zero_test import reduced
 from symdesign.symbolic.tidy.forms import as_product, as_reciprocal, as_sum
 from symdesign.symbolic.tidy.style import Style
 
@@ -48,8 +50,8 @@ def inverse(rows: Rows, style: Style) -> sp.ImmutableMatrix:
         return sp.ImmutableMatrix(exact.to_field().inv().to_Matrix())
     size = math.prod(max(map(len, row)) for row in rows)
     if count <= 2 or size <= 64 or (count == 3 and m <= 4):
-        cofactors, determinant = _adjugate(rows, UNIT, total, len)
-        reciprocal = determinant**-1
+        cofactors, whole = _adjugate(rows, UNIT, total, len)
+        reciprocal = whole**-1
 
         def entry(cofactor: Sum) -> sp.Expr:
             spend(_STEPS_TO_TIDY * cofactor.size)
@@ -67,11 +69,21 @@ def inverse(rows: Rows, style: Style) -> sp.ImmutableMatrix:
     return sp.ImmutableMatrix(m, m, lambda i, j: upper[min(i, j), max(i, j)])
 
 
-def _adjugate(
+def adjugate(rows: Rows) -> tuple[list[list[Sum]], Sum]:
+    """Of a symmetric matrix, with its determinant."""
+    upper, whole = _adjugate(rows, UNIT, total, len)
+    return [[upper[min(i, j), max(i, j)] for j in range(len(rows))] for i in range(len(rows))], whole
+
+
+def determinant(rows: Rows) -> Sum:
+    everything = tuple(range(len(rows)))
+    return _minors(rows, UNIT, total, len)(everything, everything)
+
+
+def _minors(
     rows: Any, one: Any, add: Callable[[Any], Any], terms: Callable[[Any], int]
-) -> tuple[dict[tuple[int, int], Any], Any]:
-    """The upper cofactors and the determinant, by Laplace expansion with shared minors: no division."""
-    m = len(rows)
+) -> Callable[[tuple[int, ...], tuple[int, ...]], Any]:
+    """The minor on given rows and columns, by Laplace expansion with shared minors: no division."""
 
     @functools.cache
     def minor(kept: tuple[int, ...], columns: tuple[int, ...]) -> Any:
@@ -85,6 +97,15 @@ def _adjugate(
         spend(sum(2 + terms(x) * terms(y) for x, y, _ in pairs))
         return add([x * y * side for x, y, side in pairs])
 
+    return minor
+
+
+def _adjugate(
+    rows: Any, one: Any, add: Callable[[Any], Any], terms: Callable[[Any], int]
+) -> tuple[dict[tuple[int, int], Any], Any]:
+    """The upper cofactors and the determinant."""
+    m, minor = len(rows), _minors(rows, one, add, terms)
+
     def without(i: int) -> tuple[int, ...]:
         return tuple(k for k in range(m) if k != i)
 
@@ -92,6 +113,33 @@ def _adjugate(
         (i, j): minor(without(i), without(j)) * (-1) ** (i + j) for i in range(m) for j in range(i, m)
     }
     return cofactors, minor(without(-1), without(-1))
+
+
+def triangular_factors(rows: Rows) -> tuple[list[list[Sum]], list[Sum]]:
+    """For a positive semidefinite P, the unit lower triangular R and the pivots d in R P R' = diag(d)."""
+    size = len(rows)
+    work = [[*row, *(UNIT if i == k else ZERO for k in range(size))] for i, row in enumerate(rows)]
+    for k, i in itertools.combinations(range(size), 2):
+        if work[k][k]:
+            ratio = work[i][k] / work[k][k]
+            work[i] = [reduced(x - ratio * y) for x, y in zip(work[i], work[k], strict=True)]
+    return [row[size:] for row in work], [work[k][k] for k in range(size)]
+
+
+def solved(rows: Rows, column: Sequence[Sum]) -> list[Sum]:
+    """A solution x of P x = column, for a positive semidefinite P that has the column in its range."""
+    R, pivots = triangular_factors(rows)
+    scaled = [dot(row, column) / d if d else ZERO for row, d in zip(R, pivots, strict=True)]
+    return [reduced(dot(weights, scaled)) for weights in zip(*R, strict=True)]
+
+
+def gram(vectors: Rows) -> list[list[Sum]]:
+    return [[reduced(dot(x, y)) for y in vectors] for x in vectors]
+
+
+def independent(vectors: Rows) -> list[int]:
+    """Which of the vectors are no combinations of those before them."""
+    return [k for k, pivot in enumerate(triangular_factors(gram(vectors))[1]) if pivot]
 
 
 def numeric_inverse(matrix: sp.MatrixBase, point: Point, digits: int = 14) -> Any:

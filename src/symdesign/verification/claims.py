@@ -16,7 +16,7 @@ from symdesign.continuous.time_change import qinv
 from symdesign.model.names import real
 from symdesign.notation.parse import worked_out
 from symdesign.notation.quantities import Quantity
-from symdesign.numerics.precise import Point, sign
+from symdesign.numerics.precise import Point, sign, value
 from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
@@ -28,6 +28,8 @@ from symdesign.symbolic.normal_form.waves import shortest
 from symdesign.symbolic.pieces import KINKS, Undefined, guards, smooth_pieces
 from symdesign.symbolic.tidy.forms import as_product
 from symdesign.verification.reading import Reading, Rounded
+
+_DECIMAL_ACCURACY = 1e-8
 
 
 class Part(NamedTuple):
@@ -111,6 +113,7 @@ class Claim:
     loose: list[Part]
     decimals: Mapping[sp.Symbol, Rounded]
     judge: Judge
+    numerical: bool
 
     @staticmethod
     def against(optimum: Optimum, reading: Reading, judge: Judge) -> Claim:
@@ -121,7 +124,7 @@ class Claim:
             derived = optimum.formula(quantity.name, quantity.times_f)
         parts = _parts(optimum, quantity, inner.formula, derived)
         loose = _parts(optimum, quantity, inner.loose, derived) if inner.decimals else parts
-        return Claim(quantity, derived, parts, loose, inner.decimals, judge)
+        return Claim(quantity, derived, parts, loose, inner.decimals, judge, optimum.information.numerical)
 
     @property
     def name(self) -> str:
@@ -158,11 +161,27 @@ class Claim:
             if part.derived.is_infinite:
                 found.append((Verdict("undecided", reason="the derived value is infinite"), part))
                 continue
+            if self.numerical and self._within_accuracy(part):
+                found.append((Verdict("numerical"), part))
+                continue
             found.append((self.judge.equal(part.claimed, scale * part.derived, part.stretch), part))
             if found[-1][0].status == "refuted":
                 break
         worst = weakest([verdict for verdict, _ in found])
         return next(pair for pair in found if pair[0] is worst)
+
+    def _within_accuracy(self, part: Part) -> bool:
+        """Of an entry of M or D* that is known in decimals only."""
+        matrix = self.derived.arg if isinstance(self.derived, sp.Inverse) else self.derived
+        i, j = divmod(part.entry, matrix.cols)
+        size = (
+            sp.S.One
+            if part.derived.is_Integer and matrix is not self.derived
+            else sp.sqrt(matrix[i, i] * matrix[j, j])
+        )
+        return part.claimed.is_number and abs(
+            value(part.claimed - part.derived)
+        ) <= _DECIMAL_ACCURACY * value(size)
 
     def ratios(self) -> Iterator[sp.Expr]:
         """For each part that is not zero, the constant that would make it right at one value of t."""

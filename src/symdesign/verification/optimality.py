@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
+from collections.abc import Iterator
+
 import sympy as sp
 
 from symdesign.continuous.formulas import Optimum
-from symdesign.continuous.solution import at_places
-from symdesign.model.problem import Problem
+from symdesign.continuous.solution import NoMeasure
+from symdesign.continuous.trend import Trend, trends_of
 from symdesign.numerics.quadrature import Integral
 from symdesign.symbolic.equality import Judge, Verdict, weakest
 from symdesign.symbolic.integrals.definite import End
@@ -15,55 +19,87 @@ from symdesign.symbolic.normal_form.zero_test import is_zero
 
 
 def optimality(optimum: Optimum, judge: Judge) -> Verdict:
-    """Check mu as it is printed:  v(t) ∫_a^t u dmu + u(t) ∫_t^b v dmu  against f(t), on each segment."""
-    plain = optimum.unscaled()
-    masses = [plain.masses(index, times_f=True) for index in range(len(plain.solution.places))]
-    if any(x.is_infinite for row in masses for x in row) or optimum.information.singular:
+    """Check mu as it is printed, against f(t) on each segment.
+
+    Each product u(s) v(t) of the kernel adds  v(t) ∫_a^t u dmu + u(t) ∫_t^b v dmu,  and a random effect
+    adds its variance times  z(t) ∫ z dmu.
+    """
+    if isinstance(optimum.measure, NoMeasure):
+        return Verdict("undecided", reason=f"there is no formula for mu, because {optimum.measure.cause}")
+    if optimum.information.singular or not optimum.solution.has_finite_masses:
         return Verdict(
             "undecided", reason="mu is not a finite measure for this model, so the condition does not apply"
         )
+    plain, problem = optimum.unscaled(), optimum.problem
+    slots = itertools.product(range(len(problem.places)), range(problem.order))
+    masses = {(index, order): plain.masses(index, None, True, order) for index, order in slots}
     verdicts = []
     for k, densities in enumerate(plain.densities(times_f=True)):
-        verdicts += _component(plain.problem, k, [row[k] for row in masses], densities, judge)
+        trend = plain.solution.trends[k]
+        mu = _Printed(trend, {slot: of(row[k]) for slot, row in masses.items()}, list(map(of, densities)))
+        for image, (f, part) in zip(mu.image(), trend.parts(), strict=True):
+            verdicts.append(
+                Verdict("proved") if is_zero(image - f) else judge.equal(image.expr, f.expr, part.stretch)
+            )
     return weakest(verdicts)
 
 
-def _component(
-    problem: Problem, k: int, masses: list[sp.Expr], densities: list[sp.Expr], judge: Judge
-) -> list[Verdict]:
-    t, segments, x = problem.t, problem.segments, sp.Dummy("s", **problem.t.assumptions0)
+class _Printed:
+    """One component of mu. The trend only suggests antiderivatives, which are proved by differentiation."""
 
-    def running(index: int, name: str, upwards: bool) -> tuple[Sum, Sum]:
-        """The integral of u or v against the density, from one end of a segment to t, and over all of it."""
-        part = segments[index]
-        weight, f, stretch = getattr(part, name), part.f[k], part.stretch
-        integrand = weight * of(densities[index])
-        primitive = (f * weight.diff(t) - f.diff(t) * weight) / part.W
-        if is_zero(primitive.diff(t) - integrand):  # an antiderivative, proved by differentiating it
-            near = stretch.at(primitive, End.LOWER if upwards else End.UPPER)
-            needed = index < len(segments) - 1 if upwards else index > 0
-            whole = stretch.rise(primitive) if needed else primitive * 0
-            return (primitive - near) * (1 if upwards else -1), whole
-        body = integrand.expr.subs(t, x)
-        return of(Integral(body, (x, stretch.lo, t) if upwards else (x, t, stretch.hi))), of(
-            Integral(body, (x, stretch.lo, stretch.hi))
+    def __init__(self, trend: Trend, masses: dict[tuple[int, int], Sum], densities: list[Sum]) -> None:
+        self._problem, self._shapes, self._masses, self._densities = (
+            trend.problem,
+            trend.image,
+            masses,
+            densities,
         )
 
-    def atoms(name: str) -> list[Sum]:
-        heights = at_places(problem, [getattr(part, name) for part in segments])
-        return [height * of(mass) for height, mass in zip(heights, masses, strict=True)]
+    def image(self) -> list[Sum]:
+        """The integral of the kernel against mu, by segment."""
+        problem, segments = self._problem, self._problem.segments
+        terms = []
+        for j in range(problem.order):
+            u, v = ([getattr(part.processes[0], name)[j] for part in segments] for name in "uv")
+            terms += [map(Sum.__mul__, v, self._running(u, End.LOWER))]
+            terms += [map(Sum.__mul__, u, self._running(v, End.UPPER))]
+        for effect, z in zip(problem.structure.effects, trends_of(problem)[problem.m :], strict=True):
+            whole = total([*self._atoms(z.f), *(self._whole(x, k) for k, x in enumerate(z.f))])
+            terms += [map((whole * of(effect.variance)).__mul__, z.f)]
+        return list(map(total, zip(*terms, strict=True)))
 
-    below = [running(index, "u", True) for index in range(len(segments))]
-    above = [running(index, "v", False) for index in range(len(segments))]
-    atoms_u, atoms_v = atoms("u"), atoms("v")
-    verdicts = []
-    for index, part in enumerate(segments):
-        left = total([*atoms_u[: index + 1], *(whole for _, whole in below[:index]), below[index][0]])
-        right = total([*atoms_v[index + 1 :], *(whole for _, whole in above[index + 1 :]), above[index][0]])
-        image = part.v * left + part.u * right
-        verdicts.append(
-            Verdict("proved")
-            if is_zero(image - part.f[k])
-            else judge.equal(image.expr, part.f[k].expr, part.stretch)
-        )
-    return verdicts
+    def _atoms(self, weight: list[Sum]) -> list[Sum]:
+        """The integral of a function against the masses at each place."""
+        problem, trend = self._problem, Trend(self._problem, weight)
+        return [
+            total(x * trend.height(n, j) for j in range(problem.order) if (x := self._masses[n, j]))
+            for n in range(len(problem.places))
+        ]
+
+    def _primitive(self, weight: Sum, k: int) -> Sum | None:
+        found = self._problem.segments[k].operator.concomitant(self._shapes[k], weight)
+        return found if is_zero(found.diff(self._problem.t) - weight * self._densities[k]) else None
+
+    def _integral(self, weight: Sum, k: int, lo: sp.Expr, hi: sp.Expr) -> Sum:
+        x = sp.Dummy("s", **self._problem.t.assumptions0)
+        return of(Integral((weight * self._densities[k]).expr.subs(self._problem.t, x), (x, lo, hi)))
+
+    def _whole(self, weight: Sum, k: int) -> Sum:
+        """The integral of a function against the density, over segment k."""
+        stretch = self._problem.segments[k].stretch
+        if (primitive := self._primitive(weight, k)) is not None:
+            return stretch.rise(primitive)
+        found = stretch.by_rule(weight * self._densities[k])
+        return self._integral(weight, k, stretch.lo, stretch.hi) if found is None else found
+
+    def _running(self, weight: list[Sum], end: End) -> Iterator[Sum]:
+        """The integral of a function against mu between an end and t, by segment."""
+        t, atoms, count = self._problem.t, self._atoms(weight), len(weight)
+        wholes = functools.cache(lambda k: self._whole(weight[k], k))
+        for k, stretch in enumerate(part.stretch for part in self._problem.segments):
+            if (primitive := self._primitive(weight[k], k)) is None:
+                near = self._integral(weight[k], k, *end.of(((stretch.lo, t), (t, stretch.hi))))
+            else:
+                near = (primitive - stretch.at(primitive, end)) * end.of((1, -1))
+            passed = end.of((range(k), range(k + 1, count)))
+            yield total([near, *end.of((atoms[: k + 1], atoms[k + 1 :])), *map(wholes, passed)])

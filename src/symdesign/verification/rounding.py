@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.continuous.formulas import WEIGHTS
+from symdesign.continuous.formulas import SCALED
 from symdesign.numerics.precise import Point, context, cost, program, rational, value
 from symdesign.runtime.effort import spend
 from symdesign.runtime.failures import GaveUp
@@ -181,7 +181,7 @@ def _fits(claims: Sequence[Claim], scale: Scale | None) -> bool:
 def _refuted(claim: Claim, finding: Finding, constant: sp.Expr | None) -> Finding:
     """At an entry that is wrong by itself, if there is one: the others are only rounded."""
     with contextlib.suppress(GaveUp):
-        for part, loose in zip(claim.parts, claim.loose, strict=True) if claim.name not in WEIGHTS else ():
+        for part, loose in zip(claim.parts, claim.loose, strict=True) if claim.name not in SCALED else ():
             if not _fits([alone := replace(claim, parts=[part], loose=[loose])], (sp.S.One, {})):
                 claim = alone
                 break

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from symdesign.continuous.formulas import WEIGHTS, Optimum
+from symdesign.continuous.formulas import SCALED, Optimum
 from symdesign.model.names import real
 from symdesign.report.text import text
 from symdesign.verification.reading import Reading
@@ -25,7 +25,7 @@ _CONSTANTS = {
     "gamma_E": (sp.EulerGamma, "Euler's constant"),
 }
 _TIMES = ("x", "s", "t", "tau", "z")
-_SCALED = (*WEIGHTS, "scale")
+_WITH_A_CONSTANT = (*SCALED, "scale")
 
 
 @dataclass
@@ -47,7 +47,9 @@ def resolved(readings: Mapping[str, Reading], optimum: Optimum) -> Resolution:
     notes: list[str] = []
     shown = {name: _with_known_names(reading, optimum, notes) for name, reading in readings.items()}
     result = Resolution(shown, notes=list(dict.fromkeys(notes)))
-    carriers = [x for name, x in shown.items() if name in _SCALED and any(entry != 0 for entry in x.entries)]
+    carriers = [
+        x for name, x in shown.items() if name in _WITH_A_CONSTANT and any(entry != 0 for entry in x.entries)
+    ]
     factors = {
         name: factor
         for name in sorted({name for x in carriers for name in _strangers(x, optimum)})
@@ -55,7 +57,7 @@ def resolved(readings: Mapping[str, Reading], optimum: Optimum) -> Resolution:
     }
     result.factor = sp.Mul(*factors.values())
     for name, reading in shown.items():
-        if name in _SCALED and factors:
+        if name in _WITH_A_CONSTANT and factors:
             reading = reading.renamed(dict.fromkeys(factors, sp.S.One))
         if strangers := _strangers(reading, optimum):
             result.unknown[name] = "; ".join(_lack(x, reading, optimum) for x in strangers)

@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from symdesign.continuous.derivation import Derivation, optimum_of
-from symdesign.continuous.formulas import WEIGHTS
+from symdesign.continuous.formulas import ON_DERIVATIVES, SCALED
 from symdesign.continuous.reporting import label
 from symdesign.errors import SymdesignError
 from symdesign.model.examination import likely_constants
@@ -35,6 +35,7 @@ from symdesign.verification.strangers import resolved
 from symdesign.verification.voting import Finding, Outcome, agree_apart, at_scale, by_vote, undecided
 
 _SHOWN_DIGITS = 7  # of a constant that comes from rounded decimals
+_WITHOUT_NUGGET = "A nugget averages out as n grows, so what was judged is the limit without it."
 _ROUNDED_WOULD_PASS = ". It agrees in every digit that it gives, so rounded=True (--rounded) would confirm it"
 
 
@@ -81,23 +82,24 @@ class _Trial:
             )
         example = verdict.witness and self._counterexample(verdict.witness)
         checks = {"optimality": Check(condition, verdict.status, verdict.reason, counterexample=example)}
-        return Verification(self.derivation.model, checks, None, [])
+        has_nugget = self.problem.structure.nugget != 0
+        return Verification(self.derivation.model, checks, None, [_WITHOUT_NUGGET] * has_nugget)
 
     def of_claims(self, rounded: bool) -> Verification:
         unknown, judged = self.resolution.unknown, dict(self.resolution.judged)
         scale = self._scale(judged.pop("scale")) if "scale" in judged else None
         if "scale" in unknown:
-            unknown = dict.fromkeys(WEIGHTS, f"in scale, {unknown['scale']}") | unknown
+            unknown = dict.fromkeys(judged.keys() & SCALED, f"in scale, {unknown['scale']}") | unknown
         claims = {}
         for name in (x for x in judged if x not in unknown):
             try:
                 claims[name] = Claim.against(self.optimum, judged[name], self.judge)
             except GaveUp as reason:
                 unknown = unknown | {name: str(reason)}
-        weights = [claim for name, claim in claims.items() if name in WEIGHTS]
+        weights = [claim for name, claim in claims.items() if name in SCALED]
         outcome = self._outcome(weights, scale, rounded) if weights else Outcome({})
         findings = {name: undecided(reason) for name, reason in unknown.items()} | outcome.findings
-        for name in claims.keys() - set(WEIGHTS):
+        for name in claims.keys() - set(SCALED):
             findings |= self._outcome([claims[name]], (sp.S.One, (sp.S.One, {})), rounded).findings
         shown = {name: x for name, x in self.resolution.shown.items() if name != "scale"}
         checks = {name: self._check(x, claims.get(name), findings[name]) for name, x in shown.items()}
@@ -147,6 +149,8 @@ class _Trial:
     def _notes(self, weights: list[Claim], checks: Mapping[str, Check]) -> Iterator[str]:
         information = self.optimum.information
         yield from likely_constants(self.problem.spec)
+        if self.problem.structure.nugget != 0:
+            yield _WITHOUT_NUGGET
         if information.signs:
             where = ", ".join(text(self.names.shown(c)) for c in information.signs)
             yield f"The claims were judged where {where}. For other signs, use assume or subs."
@@ -166,6 +170,9 @@ class _Trial:
             places = (text(self.names.outward(self.optimum.solution.places[k])) for k in kinks)
             where = f"{text(self.problem.t)} = {', '.join(places)}"
             yield f"The optimal design also has an atom at each kink, {where}, which no claim covers."
+        is_covered = any(claim.name in ON_DERIVATIVES for claim in weights)
+        if weights and self.optimum.solution.uses_derivatives and not is_covered:
+            yield "The optimal design also has masses on derivatives of y, which no claim covers."
 
     def _tempered(self, verdict: Verdict, name: str) -> Verdict:
         """Agreement with a derived formula proves no more than was proved of that formula."""
@@ -200,7 +207,7 @@ class _Trial:
 
     def _correct(self, claim: Claim, scale: sp.Expr) -> sp.MatrixExpr:
         """The derived formula at the claim's own scale."""
-        factor = self.resolution.factor if claim.name in WEIGHTS else sp.S.One
+        factor = self.resolution.factor if claim.name in SCALED else sp.S.One
 
         def rescaled(x: sp.Expr) -> sp.Expr:
             if isinstance(x, sp.Piecewise):

@@ -57,7 +57,9 @@ def at_scale(claim: Claim, scale: sp.Expr) -> Finding:
 
 def is_whole_design(claim: Claim, claims: Sequence[Claim]) -> bool:
     """Whether all the other weights are claimed too, and are zero."""
-    return len(claims) == len(WEIGHTS) and all(other.vanishes for other in claims if other is not claim)
+    return {x.name for x in claims} >= set(WEIGHTS) and all(
+        other.vanishes for other in claims if other is not claim
+    )
 
 
 def by_vote(claims: Sequence[Claim], optimum: Optimum, judge: Judge) -> Outcome:

@@ -14,7 +14,7 @@ from symdesign.continuous.formulas import WEIGHTS
 from symdesign.continuous.tables.plan import Plan, derived_rows
 from symdesign.continuous.tables.reporting import table_report
 from symdesign.errors import SymdesignError
-from symdesign.model.catalogue import Kernel
+from symdesign.model.covariance.kernel import Kernel
 from symdesign.model.spec import read_interval, read_trend
 from symdesign.report.blocks import Report
 from symdesign.report.result import FrozenMap, Result

@@ -228,6 +228,11 @@ def product(parts: Iterable[Sum]) -> Sum:
     return functools.reduce(Sum.__mul__, factors, next(factors, UNIT))
 
 
+def dot(left: Iterable[Sum], right: Iterable[Sum]) -> Sum:
+    """As far as the shorter one goes."""
+    return total(x * y for x, y in zip(left, right, strict=False))
+
+
 def as_rational(value: Number) -> sp.Rational:
     return sp.Rational(value.numerator, value.denominator)
 

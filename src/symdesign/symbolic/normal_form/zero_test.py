@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from symdesign.runtime.failures import GaveUp
-from symdesign.symbolic.normal_form.sums import Sum, of
-from symdesign.symbolic.normal_form.waves import linear
+from symdesign.symbolic.normal_form.sums import ZERO, Sum, of
+from symdesign.symbolic.normal_form.waves import linear, shortest
 
 
 def is_zero(whole: Sum) -> bool:
@@ -22,3 +22,9 @@ def is_zero(whole: Sum) -> bool:
     except (GaveUp, ZeroDivisionError):
         return False
     return not whole
+
+
+def reduced(whole: Sum) -> Sum:
+    """The shortest form, and nothing at all if the sum is zero."""
+    whole = shortest(whole)
+    return ZERO if len(whole) < 200 and is_zero(whole) else whole

@@ -6,6 +6,8 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from symdesign.continuous.tables.reporting import kernel_cells, kernel_heads
+from symdesign.model.names import real
 from symdesign.report.blocks import (
     Block,
     Formula,
@@ -65,23 +67,24 @@ class TableVerification(Result):
 
     def _verdicts(self) -> Grid:
         f, t, ends = self._setting
-        cells = []
+        models = [row.model for row in self.rows if row.model]
+        as_pairs, cells = all(x.u is not None for x in models), []
+        heads = kernel_heads(t, real("s"), as_pairs)
         for k, line, row in self._numbered():
-            kernel = [row.model.u, row.model.v] if row.model else ["", ""]
+            kernel = kernel_cells(row.model, as_pairs) if row.model else [""] * len(heads)
             cells.append(
                 [
                     k,
                     line,
                     *kernel,
-                    *(x.status for x in row.checks.values()),
+                    *(row.checks[x].status if x in row.checks else "" for x in self._headings),
                     "" if row.scale is None else row.scale,
                 ]
             )
         headers = [
             word("row"),
             word("line"),
-            of_variable("u", t),
-            of_variable("v", t),
+            *heads,
             *self._headings.values(),
             Label("c", "c"),
         ]

@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.continuous.derivation import Derivation
-from symdesign.continuous.formulas import WEIGHTS
+from symdesign.continuous.derivation import Derivation, optimum_of
+from symdesign.continuous.formulas import FORMULAS, SCALED, WEIGHTS
 from symdesign.continuous.reporting import label as heading
 from symdesign.continuous.tables.plan import Plan, failure_of_row
 from symdesign.errors import SymdesignError
@@ -31,6 +31,7 @@ from symdesign.verification.trial import tried
 
 _ANY = re.compile(r"\W*(?:\\[a-z]+\W*)?(?:any|arbitrary)\W*", re.IGNORECASE)
 _BELOW = "see below"
+_BLANK = "$-–— "
 _UNDEFINED = Vocabulary({name: sp.Function(name) for name in "uv"})
 
 
@@ -69,7 +70,16 @@ def verify_table(
         trend = trend.xreplace({x: t for x in trend.free_symbols if x.name == "t"})
     claimed = tuple(name for name in layout.columns if name not in (*KERNEL, "f"))
     plan = Plan(
-        trend, (None,), interval, claimed, False, assumptions(assume), t, seconds(time_limit), None, None
+        trend,
+        (None,),
+        interval,
+        (*(x for x in claimed if x in FORMULAS),) or WEIGHTS,
+        False,
+        assumptions(assume),
+        t,
+        seconds(time_limit),
+        None,
+        None,
     )
     rows = [
         (row.line, _RowTrial(plan, layout, row, remarks).verdict(rounded))
@@ -87,6 +97,7 @@ def verify_table(
 class _RowTrial:
     def __init__(self, plan: Plan, layout: Layout, row: Row, remarks: Remarks) -> None:
         self._plan, self._columns, self._row, self._remarks = plan, layout.columns, row, remarks
+        self._claimed = [name for name in layout.columns if name not in (*KERNEL, "f")]
         self._constants, self._functions = remarks.meanings([plan.variable.name, "s"])
 
     def verdict(self, rounded: bool) -> Verification:
@@ -96,7 +107,8 @@ class _RowTrial:
             if self._row.fault:
                 raise SymdesignError(self._row.fault)
             derivation, notes = self._derivation()
-            readings = {name: self._reading(name, derivation) for name in self._plan.columns}
+            due = [x for x in self._claimed if optimum_of(derivation).has(x) or self._text(x).strip(_BLANK)]
+            readings = {name: self._reading(name, derivation) for name in due or self._claimed}
             with budget(self._plan.time_limit):
                 found = _at_a_scale(derivation, readings, rounded)
             return Verification(found.model, found.checks, found.scale, [*notes, *found.notes])
@@ -104,15 +116,18 @@ class _RowTrial:
             reason, t = str(failure_of_row(error)).splitlines()[0].rstrip("."), self._plan.variable
             checks = {
                 name: Check(heading(name, t, real("s"), self._columns[name].times_f), "undecided", reason)
-                for name in self._plan.columns
+                for name in self._claimed
             }
             return Verification(derivation.model if derivation else None, checks, None, [])
 
+    def _text(self, name: str) -> str:
+        return self._row.cells[name].text if name in self._row.cells else ""
+
     def _given(self, name: str) -> Any:
-        text = self._row.cells[name].text if name in self._row.cells else ""
+        text = self._text(name)
         if text == _BELOW and name in self._remarks.below:
             return self._remarks.cell(name)
-        if text == _BELOW or not text.strip("$-–— "):
+        if text == _BELOW or not text.strip(_BLANK):
             raise SymdesignError(f"the cell for {name} holds no formula")
         return text
 
@@ -156,7 +171,7 @@ def _at_a_scale(derivation: Derivation, readings: dict[str, Reading], rounded: b
     """A lone mass fixes no constant, but may be right at the paper's c = 1."""
     found = tried(derivation, readings, rounded)
     if found.scale is None and any(
-        x.status == "undecided" for name, x in found.checks.items() if name in WEIGHTS
+        x.status == "undecided" for name, x in found.checks.items() if name in SCALED
     ):
         one = read_claim(1, Quantity("scale"), derivation.model)
         if (at_one := tried(derivation, readings | {"scale": one}, rounded)).ok:

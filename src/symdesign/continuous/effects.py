@@ -1,0 +1,118 @@
+"""Random effects z with the covariance G. They are derived together with f, and then integrated out:
+
+M = M_ff - B M_zf   and   mu = mu_f - B mu_z,   with   B = M_fz inv(inv(G) + M_zz).
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from symdesign.continuous.finiteness import Span
+from symdesign.continuous.trend import Mass, Trend, combination, silent_orders
+from symdesign.model.problem import Problem
+from symdesign.numerics.precise import sign
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.evidence import record
+from symdesign.symbolic.integrals.definite import End
+from symdesign.symbolic.matrices import adjugate, gram, independent, solved
+from symdesign.symbolic.normal_form.sums import UNIT, Sum, dot, of
+from symdesign.symbolic.normal_form.zero_test import reduced
+
+
+def prior(problem: Problem, left: Sequence[Sum], right: Sequence[Sum]) -> Sum:
+    """What inv(G) adds to the information between two combinations of f and z."""
+    variances = (of(effect.variance) for effect in problem.structure.effects)
+    return dot((x / d for x, d in zip(left[problem.m :], variances, strict=True)), right[problem.m :])
+
+
+class Marginal(NamedTuple):
+    """The information about f alone, whose entries may be infinite, and B."""
+
+    rows: list[list[Any]]
+    slopes: list[list[Sum]]
+
+
+def marginal(joint: list[list[Any]], count: int) -> Marginal:
+    """The Schur complement that leaves the first ``count`` rows of the joint information."""
+    if count == len(joint):
+        return Marginal(joint, [[] for _ in joint])
+    across = [row[count:] for row in joint]
+    if not all(isinstance(x, Sum) for row in across for x in row):
+        raise GaveUp("the information between f and a random effect is infinite")
+    cofactors, determinant = adjugate(across[count:])
+    reciprocal = determinant**-1
+    scaled = [[dot(row, x) for x in cofactors] for row in across[:count]]
+
+    @functools.cache
+    def entry(i: int, j: int) -> Any:
+        if not isinstance(own := joint[i][j], Sum):
+            return own
+        taken = dot(scaled[i], across[j])
+        as_one = (own * determinant - taken).factored() * reciprocal
+        return min(as_one, own - taken.factored() * reciprocal, key=lambda form: form.size)
+
+    rows = [[entry(min(i, j), max(i, j)) for j in range(count)] for i in range(count)]
+    return Marginal(rows, [[x.factored() * reciprocal for x in row] for row in scaled])
+
+
+class Residual(Trend):
+    """A regression function whose mu is that of the function less its best prediction by the effects."""
+
+    def __init__(self, trends: list[Trend], k: int, span: Span, slopes: Sequence[Sum]) -> None:
+        """``trends`` are all those of f and z, and ``slopes`` row k of B on the span."""
+        problem = trends[k].problem
+        super().__init__(problem, trends[k].f)
+        self._effects, self._weights = trends[problem.m :], [UNIT, *(-x for x in slopes)]
+        chosen = [k, *range(problem.m, len(span.trends))]
+        self._terms = [span.trends[n] for n in chosen]
+        self._column = [self._sum(x) for x in zip(*(span.columns[n] for n in chosen), strict=True)]
+
+    def _sum(self, parts: Sequence[Mass]) -> Any:
+        if infinite := [x * self._side(k) for k, x in enumerate(parts) if not isinstance(x, Sum)]:
+            return infinite[0]
+        return reduced(dot(self._weights, parts).cancelled())
+
+    def _side(self, k: int) -> int:
+        return sign(self._weights[k].expr, self.problem.point) or 1
+
+    @property
+    def image(self) -> list[Sum]:
+        return combination(self._weights, self._terms).f
+
+    @functools.cached_property
+    def density(self) -> list[Sum]:
+        return [self._sum(x) for x in zip(*(term.density for term in self._terms), strict=True)]
+
+    def _masses(self) -> list[list[Mass]]:
+        for doubt in set().union(*(term.doubts for term in self._terms)):
+            record(doubt)
+        orders = zip(*(term.by_order for term in self._terms), strict=True)
+        return [[self._sum(x) for x in zip(*rows, strict=True)] for rows in orders]
+
+    def complete(self, seen: list[tuple[int, int]]) -> bool:
+        """Add the masses on what shows the effects without noise: they make  G ∫ z dmu  their prediction."""
+        problem, wanted = self.problem, []
+        for x, effect, z in zip(
+            self._column[problem.m :], problem.structure.effects, self._effects, strict=True
+        ):
+            if (found := self.integral_of(z)) is None:
+                return False
+            wanted.append(-x / of(effect.variance) - found)
+        heights = [[z.height(*slot) for z in self._effects] for slot in seen]
+        for (index, order), mass in zip(
+            seen, solved(gram(heights), [dot(x, wanted) for x in heights]), strict=True
+        ):
+            self.by_order[order][index] = reduced(mass.cancelled())
+        return True
+
+
+def exactly_seen(problem: Problem, effects: Sequence[Trend]) -> list[tuple[int, int]]:
+    """Independent values of the effects that no noise hides, each as the index of its place and its order."""
+    last = len(problem.segments)
+    slots = [(end.of((0, last)), j) for end in End for j in silent_orders(problem, end)]
+    try:
+        return [slots[k] for k in independent([[z.height(*slot) for z in effects] for slot in slots])]
+    except ZeroDivisionError:
+        return []

@@ -1,0 +1,174 @@
+"""A kernel as a user builds it, and as a model holds it."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symdesign.errors import ModelError
+from symdesign.model.inputs import formula
+from symdesign.model.names import real, symbols_of
+from symdesign.report.text import text
+from symdesign.runtime import limits
+from symdesign.runtime.state import shielded
+from symdesign.symbolic.domain import Condition
+from symdesign.symbolic.normal_form.sums import of
+from symdesign.symbolic.tidy.forms import as_product
+from symdesign.symbolic.tidy.style import style_for
+
+# The two arguments of a kernel. No parameter can have these names, and LATER becomes the model's variable.
+EARLIER, LATER = sp.Symbol("s ", real=True), sp.Symbol("t ", real=True)
+
+# A kernel is built before the variable of its formulas is known, so these keep a user's formula whole.
+AT_EARLIER, AT_LATER, PAIR = (
+    type(name, (sp.Function,), {"__module__": __name__}) for name in ("AT_EARLIER", "AT_LATER", "PAIR")
+)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Kernel:
+    """The covariance K(s, t) = u(s) v(t) for s <= t, where u and v are formulas in t.
+
+    Kernels add and multiply, also with numbers and formulas. ``u`` and ``v`` of a sum are None.
+
+    >>> import symdesign as sd
+    >>> sd.derive("t", kernel=sd.Kernel("t^2", "t"), interval=(1, 2)).D_star
+    1
+    >>> 2 * sd.kernels.ou("k") + sd.kernels.nugget("1/4")
+    2*ou(k) + nugget(1/4)
+    """
+
+    u: sp.Expr | None
+    v: sp.Expr | None
+    name: str | None
+    _terms: tuple[sp.Expr, ...]
+    _needs: tuple[Condition, ...]
+
+    __array_ufunc__ = None  # so that a NumPy number leaves the product to us
+
+    @shielded
+    def __init__(self, u: Any, v: Any) -> None:
+        u, v = formula(u, "u"), formula(v, "v")
+        self.__dict__.update(u=u, v=v, name=None, _terms=(PAIR(u, v),), _needs=())
+
+    @shielded
+    def __repr__(self) -> str:
+        return self.name or f"Kernel({text(self.u)!r}, {text(self.v)!r})"
+
+    @shielded
+    def __add__(self, other: Any) -> Kernel:
+        other = as_kernel(other)
+        if not (other._terms and self._terms):
+            return self if self._terms else other
+        name = f"{self!r} - {repr(other)[1:]}" if repr(other)[0] == "-" else f"{self!r} + {other!r}"
+        return kernel_of((*self._terms, *other._terms), name, (*self._needs, *other._needs))
+
+    @shielded
+    def __mul__(self, other: Any) -> Kernel:
+        needs = self._needs
+        if not isinstance(other, Kernel):
+            factor = formula(other, "a factor of a kernel")
+            is_constant = not {"s", "t"} & {x.name for x in factor.free_symbols}
+            if is_constant and factor.free_symbols and not factor.as_coeff_Mul()[0].is_negative:
+                needs += (Condition(factor),)
+            other = kernel_of((factor,), text(factor), ())
+        left, right = (
+            f"({x!r})" if " " in repr(x).partition("(")[0] or x._terms[1:] else x for x in (other, self)
+        )
+        name = f"-{right}" if other._terms == (-1,) else f"{left}*{right}"
+        terms = tuple(x * y for x, y in itertools.product(other._terms, self._terms))
+        return kernel_of(terms, name, (*needs, *other._needs))
+
+    def __radd__(self, other: Any) -> Kernel:
+        return as_kernel(other) + self
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Kernel:
+        return self * -1
+
+    def __sub__(self, other: Any) -> Kernel:
+        return self + -as_kernel(other)
+
+    def __rsub__(self, other: Any) -> Kernel:
+        return other + -self
+
+    @shielded
+    def __truediv__(self, other: Any) -> Kernel:
+        if (divisor := formula(other, "a divisor of a kernel")) == 0:
+            raise ModelError("a kernel cannot be divided by zero.")
+        return self * (1 / divisor)
+
+
+def kernel_of(terms: tuple[sp.Expr, ...], name: str, needs: tuple[Condition, ...]) -> Kernel:
+    """A positive multiple of one pair keeps its v."""
+    kernel, terms = Kernel.__new__(Kernel), tuple(x for x in terms if x != 0)
+    limits.within(len(terms), limits.KERNEL_TERMS, "the number of terms of the kernel")
+    u = v = None
+    if len(terms) == 1:
+        factor, pair = terms[0].as_independent(PAIR, as_Add=False)
+        varies = {"s", "t", EARLIER.name, LATER.name} & {x.name for x in factor.free_symbols}
+        if pair.func is PAIR and not (varies or factor.has(AT_EARLIER, AT_LATER)):
+            u, v = factor * pair.args[0], pair.args[1]
+    kernel.__dict__.update(u=u, v=v, name=name, _terms=terms, _needs=tuple(dict.fromkeys(needs)))
+    return kernel
+
+
+@shielded
+def as_kernel(given: Any) -> Kernel:
+    if isinstance(given, Kernel):
+        return given
+    found = formula(given, "a term of a kernel")
+    return kernel_of(sp.Add.make_args(found), text(found), ())
+
+
+class Covariance(NamedTuple):
+    """Either u and v are set, or the ``terms`` of K, in ``EARLIER`` and a model's variable."""
+
+    u: sp.Expr | None = None
+    v: sp.Expr | None = None
+    terms: tuple[sp.Expr, ...] = ()
+    needs: tuple[Condition, ...] = ()
+
+
+def in_variable(kernel: Kernel, t: sp.Symbol) -> Covariance:
+    """The kernel's formulas may call the variable t, unless they have its own name.
+
+    Beside names, s is the other time only if a formula has t too. Otherwise it is a parameter.
+    """
+    present = symbols_of(kernel._terms)
+    own = t.name if any(x.name == t.name for x in present) else "t"
+    renamed = {x: t for x in present if x.name == own != t.name}
+    if kernel.u is not None and kernel.v is not None:
+        return Covariance(kernel.u.xreplace(renamed), kernel.v.xreplace(renamed), (), kernel._needs)
+    wholes = {x: sp.Dummy() for term in kernel._terms for x in term.atoms(AT_EARLIER, AT_LATER, PAIR)}
+    bare = symbols_of(term.xreplace(wholes) for term in kernel._terms)
+    earlier = {x: EARLIER for x in bare if x.name == "s" != own and any(y.name == own for y in bare)}
+    timed = {x: t for x in present if x.name == own}
+    meanings = {place: _meaning(whole.xreplace(timed), t) for whole, place in wholes.items()}
+    terms = [
+        x.xreplace(wholes).xreplace(timed | earlier | {LATER: t}).xreplace(meanings) for x in kernel._terms
+    ]
+    needs = tuple(c for c in kernel._needs if not c.expr.has(*timed))
+    if not terms:
+        raise ModelError("the kernel is zero, so there are no errors.")
+    return Covariance(None, None, tuple(terms), needs)
+
+
+def _meaning(whole: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    if whole.func is PAIR:
+        return two_sided(whole.args[0], whole.args[1], t)
+    return whole.args[0].subs(t, EARLIER) if whole.func is AT_EARLIER else whole.args[0]
+
+
+def two_sided(u: sp.Expr, v: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    """K of a triangular kernel for any order of ``EARLIER`` and t: in their distance, if it is stationary."""
+    distance = real("distance ")
+    ordered = (of(u.subs(t, t - distance)) * of(v)).factored()
+    if ordered.has(t):
+        return u.subs(t, sp.Min(EARLIER, t)) * v.subs(t, sp.Max(EARLIER, t))
+    tidied = as_product(ordered, style_for([v.subs(t, distance)], distance, (distance, distance), {}))
+    return tidied.xreplace({distance: sp.Abs(EARLIER - t)})

@@ -1,0 +1,61 @@
+"""How one Gauss-Markov process moves from a time to a later one."""
+
+from __future__ import annotations
+
+import abc
+
+import numpy as np
+
+from symdesign.continuous.trend import silent_orders
+from symdesign.errors import SymdesignError
+from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import FloatArray
+from symdesign.process.interface import Values
+from symdesign.report.text import text
+from symdesign.symbolic.integrals.definite import End
+
+ACCURACY = 1e-11  # relative, of a step; it is reached in doubles unless the kernel itself cancels
+
+
+class Motion(abc.ABC):
+    """How one of a problem's processes moves. A matrix for each time is an array with the time last."""
+
+    def __init__(self, problem: Problem, index: int) -> None:
+        self._problem, self.order = problem, problem.structure.parts[index].order
+        ends = [end for end in End if problem.segments and end.of(problem.segments).stretch.singular[end]]
+        self._has_singular_end = bool(ends)
+        self._silent = [
+            end.of(problem.span)
+            for end in ends
+            if len(silent_orders(problem, end, end.of(problem.segments).processes[index].state)) == self.order
+        ]
+
+    @abc.abstractmethod
+    def _marginal(self, t: FloatArray, values: Values) -> FloatArray: ...
+
+    @abc.abstractmethod
+    def _between(self, s: FloatArray, t: FloatArray, values: Values) -> tuple[FloatArray, FloatArray]: ...
+
+    def marginal(self, t: FloatArray, values: Values) -> FloatArray:
+        """The covariance of the state."""
+        found = self._marginal(self._problem.inside(t), values)
+        return np.where(np.isin(t, self._silent), 0.0, found) if self._silent else found
+
+    def between(self, s: FloatArray, t: FloatArray, values: Values) -> tuple[FloatArray, FloatArray]:
+        """A - I and Q in  x(t) = A x(s) + an innovation with the covariance Q."""
+        if not (self._silent and (fresh := np.isin(s, self._silent) | np.isin(t, self._silent)).any()):
+            return self._between(s, t, values)
+        change, noise = np.empty((2, self.order, self.order, *t.shape))
+        change[..., fresh], noise[..., fresh] = (
+            -np.eye(self.order)[..., None],
+            self.marginal(t[fresh], values),
+        )
+        if not fresh.all():
+            change[..., ~fresh], noise[..., ~fresh] = self._between(s[~fresh], t[~fresh], values)
+        return change, noise
+
+    def _out_of_range(self, time: float) -> SymdesignError:
+        return SymdesignError(
+            f"the kernel's variance is outside the range of floating point at {text(self._problem.t)} = "
+            f"{time:.15g}. Rescale {'u' if self._problem.triangular else 'the kernel'}, or shift t."
+        )

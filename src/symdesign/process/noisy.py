@@ -1,0 +1,122 @@
+"""A nugget, alone or on a process of order 1.
+
+If the bidiagonal B turns the process into its innovations, B Sigma B' is tridiagonal: a case for LAPACK.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.process.first_order import FirstOrder
+from symdesign.process.interface import (
+    Columns,
+    Errors,
+    Process,
+    Slopes,
+    Values,
+    Whitened,
+    chunks,
+    scales,
+    singular_at,
+)
+from symdesign.process.markov import Chain
+from symdesign.process.motion import ACCURACY
+
+
+class Independent(Process):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._nugget = Compiled([problem.structure.nugget], [problem.t, *self.parameters], ACCURACY)
+
+    def nugget(self, times: FloatArray, values: Values) -> FloatArray:
+        found = self._nugget(self.problem.inside(times), *values)[0]
+        return np.where(np.isin(times, list(self._silent)), 0.0, found) if self._silent else found
+
+    def at(self, times: FloatArray, values: Values = ()) -> Errors:
+        self.require_noise(times, variance := self.nugget(times, values))
+        return Chain(-np.ones(times.size), variance)
+
+
+class Noisy(Independent):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._motion = FirstOrder(problem, 0, self.parameters)
+
+    def at(self, times: FloatArray, values: Values = ()) -> _Banded:
+        return self._from(times, values, None)
+
+    def _from(self, times: FloatArray, values: Values, first: float | None) -> _Banded:
+        """``first`` is the variance of the first observation, given earlier ones."""
+        from scipy.linalg.lapack import dpttrf
+
+        nugget = self.nugget(times, values)
+        decay, noise = (x[0, 0] for x in self._motion.between(times[:-1], times[1:], values))
+        diagonal, carried = nugget.copy(), (1 + decay) * nugget[:-1]
+        diagonal[1:] += noise + (1 + decay) * carried
+        diagonal[0] = nugget[0] + self._motion.marginal(times[:1], values).item() if first is None else first
+        silent = np.concatenate(self.noise_free(times))
+        diagonal[silent] = 1
+        variance, below, failed = (
+            dpttrf(diagonal, -carried, True, True) if decay.size else (diagonal, decay, 0)
+        )
+        if failed:
+            raise singular_at(self.problem, times[failed - 1])
+        variance[silent] = 0
+        self.require_noise(times, variance)
+        return _Banded(decay, below, variance)
+
+    def whitened(
+        self, times: FloatArray, columns: Columns, slopes: Slopes, values: Values = ()
+    ) -> Iterator[Whitened]:
+        first, carried = None, None
+        for part in chunks(times.size):
+            errors, skipped = self._from(times[part], values, first), int(first is not None)
+            rows = errors.innovations(columns(part), carried)
+            first, carried = errors.variance[-1], rows[-1].copy()
+            rows *= scales(errors.variance)[:, None]
+            yield Whitened(rows[skipped:], errors.variance[skipped:])
+
+
+def _solved(below: FloatArray, X: FloatArray, transposed: bool = False) -> FloatArray:
+    """By a unit lower bidiagonal matrix. X may be overwritten."""
+    from scipy.linalg.lapack import dtbtrs
+
+    bands = np.empty((2, len(X)), order="F")
+    bands[1, :-1] = below
+    return dtbtrs(bands, X, uplo="L", trans="NT"[transposed], diag="U", overwrite_b=True)[0]
+
+
+class _Banded(Errors):
+    """``decay`` is rho - 1, and B Sigma B' = L diag(variance) L', with ``below`` under L's diagonal."""
+
+    def __init__(self, decay: FloatArray, below: FloatArray, variance: FloatArray) -> None:
+        self._decay, self._below, self._variance = decay, below, variance
+
+    @property
+    def variance(self) -> FloatArray:
+        return self._variance
+
+    def innovations(self, columns: list[FloatArray], first: FloatArray | None = None) -> FloatArray:
+        rows = np.empty((len(columns), self.variance.size))
+        rows[:, 0] = [x[0] for x in columns] if first is None else first
+        for row, x in zip(rows, columns, strict=True):
+            np.subtract(x[1:], x[:-1], out=row[1:])
+            row[1:] -= self._decay * x[:-1]
+        return _solved(self._below, rows.T)
+
+    def whiten(self, X: FloatArray) -> FloatArray:
+        return self.innovations(list(X.T)) * scales(self.variance)[:, None]
+
+    def whiten_transposed(self, Z: FloatArray) -> FloatArray:
+        found = _solved(self._below, Z * scales(self.variance)[:, None], transposed=True)
+        found[:-1] = (found[:-1] - found[1:]) - self._decay[:, None] * found[1:]
+        return found
+
+    def colour(self, Lt: FloatArray) -> FloatArray:
+        found = _solved(-(1 + self._decay), Lt.copy(), transposed=True)
+        found[:-1] += self._below[:, None] * found[1:]
+        return found * np.sqrt(self.variance)[:, None]

@@ -1,0 +1,191 @@
+"""Answers for any kernel, from its formula for s <= t alone: high-precision matrices and quadrature."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import flint
+import mpmath
+import numpy as np
+import sympy as sp
+
+from tests import oracles
+from tests.oracles import exact, function, s, t
+
+DIGITS = 120
+
+
+class Known(NamedTuple):
+    """A kernel's ``name`` for the package, its formula for s <= t, its nugget, and its order."""
+
+    name: str
+    ordered: str = "0"
+    nugget: str = "0"
+    order: int = 99
+
+    def __add__(self, other):
+        return Known(
+            *(f"{x} + {y}" for x, y in zip(self[:3], other[:3], strict=True)), min(self[3], other[3])
+        )
+
+    def times(self, factor, ordered=None):
+        ordered = ordered or factor
+        return Known(
+            f"{factor}*({self.name})",
+            f"{ordered}*({self.ordered})",
+            f"{factor}*({self.nugget})" if self.nugget != "0" else "0",
+            self.order,
+        )
+
+    def as_formula(self):
+        both = exact(self.ordered).xreplace({s: sp.Min(s, t), t: sp.Max(s, t)})
+        return self._replace(name=str(both.subs(sp.Max(s, t), sp.Min(s, t) + abs(s - t))))
+
+
+def brownian():
+    return Known("brownian", "s", order=1)
+
+
+def ou(k):
+    return Known(f"ou({k})", f"exp(-({k})*(t-s))", order=1)
+
+
+def matern32(k):
+    return Known(f"matern32({k})", f"(1+({k})*(t-s))*exp(-({k})*(t-s))", order=2)
+
+
+def matern52(k):
+    return Known(f"matern52({k})", f"(1+({k})*(t-s)+({k})^2*(t-s)^2/3)*exp(-({k})*(t-s))", order=3)
+
+
+def car2(k, r):
+    return Known(
+        f"car2({k}, {r})", f"(({r})*exp(-({k})*(t-s))-({k})*exp(-({r})*(t-s)))/(({r})-({k}))", order=2
+    )
+
+
+def oscillator(k, w):
+    return Known(
+        f"oscillator({k}, {w})", f"exp(-({k})*(t-s))*(cos(({w})*(t-s))+({k})/({w})*sin(({w})*(t-s)))", order=2
+    )
+
+
+def integrated_brownian():
+    return Known("integrated_brownian", "s^2*(3*t-s)/6", order=2)
+
+
+def nugget(variance):
+    return Known(f"nugget({variance})", nugget=str(variance))
+
+
+def random_effect(z, variance):
+    functions, G = (
+        sp.Matrix([exact(z)]),
+        sp.Matrix([exact(variance)] if "[" not in str(z) else exact(variance)),
+    )
+    functions = functions.reshape(len(functions), 1)
+    return Known(f"random_effect({z}, {variance})", str((functions.subs(t, s).T * G * functions)[0]))
+
+
+def formula(ordered, order):
+    return Known("", ordered, order=order).as_formula()
+
+
+@functools.lru_cache(maxsize=64)
+def _compiled(ordered, in_s=0, in_t=0):
+    return sp.lambdify((s, t), exact(ordered).diff(s, in_s, t, in_t), "mpmath")
+
+
+def _matrix(rows):
+    return flint.arb_mat([[flint.arb(mpmath.mpf(x)) for x in row] for row in rows])
+
+
+class Dense:
+    """X and Sigma at given times, in 120 digits."""
+
+    def __init__(self, f, kernel, points):
+        flint.ctx.dps = DIGITS
+        with mpmath.workdps(DIGITS):
+            times, K = list(map(mpmath.mpf, points)), functools.cache(_compiled(kernel.ordered))
+            own, trends = function(exact(kernel.nugget), "mpmath"), [function(exact(x), "mpmath") for x in f]
+            self.X = _matrix([[g(x) for g in trends] for x in times])
+            self.Sigma = _matrix(
+                [
+                    [K(min(x, y), max(x, y)) + (own(x) if i == j else 0) for j, y in enumerate(times)]
+                    for i, x in enumerate(times)
+                ]
+            )
+        self.loadings = self.Sigma.solve(self.X, algorithm="approx")
+        self.M = self.X.transpose() * self.loadings
+
+    def coefficients(self, Ct=None):
+        """Of the estimator inv(CX) C y, which by default is the BLUE."""
+        C = (self.loadings if Ct is None else _matrix(Ct) if isinstance(Ct, np.ndarray) else Ct).transpose()
+        return (C * self.X).solve(C, algorithm="approx")
+
+    def covariance(self, Ct=None):
+        L = self.coefficients(Ct)
+        return floats(L * self.Sigma * L.transpose())
+
+
+def floats(matrix):
+    return np.array([[float(x) for x in row] for row in matrix.tolist()])
+
+
+def limit_of_dense(f, kernel, a, b):
+    """M without the nugget, by polynomial extrapolation from equidistant points to a step of zero."""
+    counts, M = range(28, 72, 4), flint.arb_mat(len(f), len(f))
+    with mpmath.workdps(DIGITS):
+        a, b = (mpmath.mpf(sp.N(exact(x), DIGITS)) for x in (a, b))
+        for n in counts:
+            weight = np.prod([flint.fmpq(n, n - other) for other in counts if other != n])
+            points = mpmath.linspace(a, b, n + 1)[not _compiled(kernel.ordered)(a, a) :]
+            M += Dense(f, kernel._replace(nugget="0"), points).M * weight
+    return floats(M)
+
+
+def integral(derivative, measure, k, cuts):
+    """Against component k of a measure, of the function whose derivatives are ``derivative(x, order)``."""
+
+    def number(x):
+        return mpmath.mpf(sp.N(x[k] if x.is_Matrix else x, 25))
+
+    with mpmath.workdps(20):
+        atoms = {(x, 0): mass for x, mass in measure.atoms.items()} | dict(measure.derivative_atoms)
+        density = measure.density[k] if measure.density.is_Matrix else measure.density
+        density = function(density.xreplace({x: sp.N(x, 25) for x in density.atoms(sp.Integral)}), "mpmath")
+        cuts = sorted({mpmath.mpf(sp.N(exact(x), 25)) for x in cuts})
+        nodes = [x for pair in itertools.pairwise(cuts) for x in mpmath.linspace(*pair, 3)[:-1]] + cuts[-1:]
+        spread = mpmath.quad(lambda x: derivative(x, 0) * density(x), nodes)
+        return float(spread + sum(derivative(number(x), j) * number(mass) for (x, j), mass in atoms.items()))
+
+
+def image(kernel, measure, k, x, cuts):
+    """The integral of K(s, x) against the measure."""
+
+    def derivative(y, order):
+        return _compiled(kernel.ordered, order)(y, x) if y < x else _compiled(kernel.ordered, 0, order)(x, y)
+
+    return integral(derivative, measure, k, [*cuts, sp.Rational(x)])
+
+
+def paired(f, measure, cuts):
+    """The matrix of the integrals of f against a vector measure."""
+
+    @functools.cache
+    def slope(g, order):
+        return function(exact(g).rewrite(sp.Piecewise).diff(t, order), "mpmath")
+
+    return np.array(
+        [[integral(lambda x, j, g=g: slope(g, j)(x), measure, k, cuts) for g in f] for k in range(len(f))]
+    )
+
+
+def assert_optimal(derivation, f, kernel, cuts):
+    """mu meets the optimality condition, and M is the integral of f against it."""
+    a, b = float(exact(cuts[0])), float(exact(cuts[-1]))
+    for k, g in enumerate(f):
+        heights = [float(exact(g).subs(t, x)) for x in (a + (b - a) * 0.23, a + (b - a) * 0.71)]
+        images = [image(kernel, derivation.mu, k, a + (b - a) * x, cuts) for x in (0.23, 0.71)]
+        np.testing.assert_allclose(images, heights, atol=1e-8 * (1 + np.abs(heights).max()))
+    oracles.assert_covariance(oracles.floats(derivation.M), paired(f, derivation.mu, cuts), 1e-8)
