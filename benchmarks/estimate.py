@@ -1,7 +1,6 @@
 """estimate beside celerite2 and statsmodels: python -m benchmarks.estimate
 
-Three parameters, irregular times and OU errors. Each side evaluates f and gives theta, its covariance and
-sigma.
+Three parameters and irregular times. Each side evaluates f and gives theta, its covariance and sigma.
 """
 
 import numpy as np
@@ -9,11 +8,22 @@ import numpy as np
 import symdesign as sd
 from benchmarks.measure import header, in_fresh_process, row, timed
 
-RATE = 0.5
+RATE, OMEGA, NUGGET = 0.5, 2.0, 0.25
+OU = f"ou({RATE})"
+# celerite2's terms are e^(-cd) (a cos wd + b sin wd).
+KERNELS = {
+    OU: ("RealTerm", {"a": 1, "c": RATE}, 0),
+    f"{OU} + nugget({NUGGET})": ("RealTerm", {"a": 1, "c": RATE}, NUGGET),
+    f"oscillator({RATE}, {OMEGA}) + nugget({NUGGET})": (
+        "ComplexTerm",
+        {"a": 1, "b": RATE / OMEGA, "c": RATE, "d": OMEGA},
+        NUGGET,
+    ),
+}
 
 
-def model():
-    return sd.Model([1, "t", "sin(t)"], kernel=f"ou({RATE})")
+def model(kernel):
+    return sd.Model([1, "t", "sin(t)"], kernel=kernel)
 
 
 def series(n):
@@ -22,11 +32,12 @@ def series(n):
     return t, 2 + 1e-6 * t + np.sin(t) + rng.normal(size=n)
 
 
-def with_celerite(t, y):
+def with_celerite(kernel, t, y):
     import celerite2
 
     X = np.column_stack([np.ones_like(t), t, np.sin(t)])
-    process = celerite2.GaussianProcess(celerite2.terms.RealTerm(a=1, c=RATE), t=t)
+    term, arguments, nugget = KERNELS[kernel]
+    process = celerite2.GaussianProcess(getattr(celerite2.terms, term)(**arguments), t=t, diag=nugget)
     Z = np.column_stack([X, y])
     gram = Z.T @ process.apply_inverse(Z)
     D = np.linalg.inv(gram[:-1, :-1])
@@ -35,7 +46,7 @@ def with_celerite(t, y):
     return theta, np.sqrt(variance * D.diagonal())
 
 
-def with_statsmodels(t, y):
+def with_statsmodels(kernel, t, y):
     from statsmodels.api import GLS
 
     X = np.column_stack([np.ones_like(t), t, np.sin(t)])
@@ -43,25 +54,31 @@ def with_statsmodels(t, y):
     return fit.params, fit.bse
 
 
-def prepared(n):
-    source, (t, y) = model(), series(n)
-    sd.estimate(source, t[:100], y[:100])
+def prepared(kernel, n):
+    source, (t, y) = model(kernel), series(n)
+    sd.estimate(source, t[:50_000], y[:50_000])
     return lambda: sd.estimate(source, t, y).n
 
 
+def compare(peer, kernel, n):
+    source, (t, y) = model(kernel), series(n)
+    own, fit = timed(lambda: sd.estimate(source, t, y), 9)
+    other, (theta, stderr) = timed(lambda: peer(kernel, t, y), 9)
+    np.testing.assert_allclose([fit.theta, fit.stderr], [theta, stderr], rtol=1e-6)
+    first = timed(lambda: sd.estimate(model(kernel), t, y), 3)[0]
+    row(f"`{kernel}`", peer.__name__[5:], f"{n:,}", 1e3 * own, 1e3 * other, other / own, 1e3 * first)
+
+
 def main():
-    header("Peer", "n", "symdesign, ms", "peer, ms", "ratio", "first call with a new Model, ms")
-    for peer, n in ((with_celerite, 10**6), (with_statsmodels, 2000)):
-        source, (t, y) = model(), series(n)
-        own, fit = timed(lambda source=source, t=t, y=y: sd.estimate(source, t, y), 9)
-        other, (theta, stderr) = timed(lambda peer=peer, t=t, y=y: peer(t, y), 9)
-        np.testing.assert_allclose([fit.theta, fit.stderr], [theta, stderr], rtol=1e-6)
-        first = timed(lambda t=t, y=y: sd.estimate(model(), t, y), 3)[0]
-        row(peer.__name__[5:], f"{n:,}", 1e3 * own, 1e3 * other, other / own, 1e3 * first)
-    header("n", "seconds", "peak MB, with the data")
-    for n in (10**5, 10**6, 10**7):
-        seconds, megabytes, _ = in_fresh_process(prepared, n)
-        row(f"{n:,}", seconds, round(megabytes))
+    header("Kernel", "peer", "n", "symdesign, ms", "peer, ms", "ratio", "first call with a new Model, ms")
+    for kernel in KERNELS:
+        compare(with_celerite, kernel, 10**6)
+    compare(with_statsmodels, OU, 2000)
+    header("Kernel", "n", "seconds", "peak MB, with the data")
+    for kernel in KERNELS:
+        for n in (10**6, 10**7):
+            seconds, megabytes, _ = in_fresh_process(prepared, kernel, n)
+            row(f"`{kernel}`", f"{n:,}", seconds, round(megabytes))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import sympy as sp
+
 from symdesign.continuous.finiteness import Span
 from symdesign.continuous.trend import Mass, Trend, combination, silent_orders
 from symdesign.model.problem import Problem
@@ -17,8 +19,9 @@ from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.evidence import record
 from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.matrices import adjugate, gram, independent, solved
-from symdesign.symbolic.normal_form.sums import UNIT, Sum, dot, of
+from symdesign.symbolic.normal_form.sums import UNIT, Sum, dot, of, total
 from symdesign.symbolic.normal_form.zero_test import reduced
+from symdesign.symbolic.tidy.forms import as_product
 
 
 def prior(problem: Problem, left: Sequence[Sum], right: Sequence[Sum]) -> Sum:
@@ -28,10 +31,14 @@ def prior(problem: Problem, left: Sequence[Sum], right: Sequence[Sum]) -> Sum:
 
 
 class Marginal(NamedTuple):
-    """The information about f alone, whose entries may be infinite, and B."""
+    """The information about f alone, whose entries may be infinite, and B.
+
+    Their denominators hold the ``divisor``, which is positive for every G.
+    """
 
     rows: list[list[Any]]
     slopes: list[list[Sum]]
+    divisor: Sum = UNIT
 
 
 def marginal(joint: list[list[Any]], count: int) -> Marginal:
@@ -42,19 +49,35 @@ def marginal(joint: list[list[Any]], count: int) -> Marginal:
     if not all(isinstance(x, Sum) for row in across for x in row):
         raise GaveUp("the information between f and a random effect is infinite")
     cofactors, determinant = adjugate(across[count:])
-    reciprocal = determinant**-1
-    scaled = [[dot(row, x) for x in cofactors] for row in across[:count]]
+    determinant = reduced(determinant)
+    reciprocal = determinant.factored() ** -1
+    scaled = [[reduced(dot(row, x)) for x in cofactors] for row in across[:count]]
 
     @functools.cache
     def entry(i: int, j: int) -> Any:
         if not isinstance(own := joint[i][j], Sum):
             return own
-        taken = dot(scaled[i], across[j])
-        as_one = (own * determinant - taken).factored() * reciprocal
+        taken = reduced(dot(scaled[i], across[j]))
+        as_one = reduced(own * determinant - taken).factored() * reciprocal
         return min(as_one, own - taken.factored() * reciprocal, key=lambda form: form.size)
 
     rows = [[entry(min(i, j), max(i, j)) for j in range(count)] for i in range(count)]
-    return Marginal(rows, [[x.factored() * reciprocal for x in row] for row in scaled])
+    return Marginal(
+        rows, [[x.factored() * reciprocal for x in row] for row in scaled], determinant.factored()
+    )
+
+
+def by_variances(entry: sp.Expr, problem: Problem) -> sp.Expr:
+    """An entry of D* as a polynomial in G, if that is shorter. Where z is a part of f, G is simply added."""
+    own = {x for effect in problem.structure.effects for x in effect.variance.free_symbols}
+    below, above = (of(x) for x in sp.fraction(entry)[::-1])
+    if not own or any(map(below.has, own)):
+        return entry
+    groups = above.grouped(lambda gen: bool(gen.symbols & own))
+    parts = (
+        as_product(Sum.term(monomial) * x.factored() / below, problem.style) for monomial, x in groups.items()
+    )
+    return min(entry, sp.Add(*parts), key=sp.count_ops)
 
 
 class Residual(Trend):
@@ -72,7 +95,10 @@ class Residual(Trend):
     def _sum(self, parts: Sequence[Mass]) -> Any:
         if infinite := [x * self._side(k) for k, x in enumerate(parts) if not isinstance(x, Sum)]:
             return infinite[0]
-        return reduced(dot(self._weights, parts).cancelled())
+        groups = reduced(dot(self._weights, parts)).grouped(lambda gen: self.problem.t in gen.symbols)
+        # Correlated effects are made independent by dividing by a variance, which cancels here.
+        joined = Sum.factored if any(map(_has_divisor, self.problem.z)) else Sum.cancelled
+        return total(Sum.term(monomial) * joined(x) for monomial, x in groups.items())
 
     def _side(self, k: int) -> int:
         return sign(self._weights[k].expr, self.problem.point) or 1
@@ -106,6 +132,10 @@ class Residual(Trend):
         ):
             self.by_order[order][index] = reduced(mass.cancelled())
         return True
+
+
+def _has_divisor(z: sp.Expr) -> bool:
+    return any(x.exp.is_negative and x.base.is_Symbol for x in z.atoms(sp.Pow))
 
 
 def exactly_seen(problem: Problem, effects: Sequence[Trend]) -> list[tuple[int, int]]:

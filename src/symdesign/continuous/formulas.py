@@ -144,9 +144,9 @@ class Optimum:
         }
 
     def weight_conditions(self, times_f: bool = False) -> list[Condition]:
-        return (
-            weight_conditions(self.solution, times_f) if self.has_measure else list(self.problem.conditions)
-        )
+        if not self.has_measure:
+            return list(self.problem.conditions)
+        return self.information.in_doubt(weight_conditions(self.solution, times_f))
 
     @functools.cached_property
     def conditions(self) -> list[Condition]:

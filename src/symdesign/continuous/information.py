@@ -16,7 +16,7 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.continuous.effects import Marginal, marginal, prior
+from symdesign.continuous.effects import Marginal, by_variances, marginal, prior
 from symdesign.continuous.finiteness import (
     Finite,
     Span,
@@ -37,6 +37,7 @@ from symdesign.report.text import text
 from symdesign.runtime.deadline import budget, remaining
 from symdesign.runtime.effort import spend, stage
 from symdesign.runtime.failures import GaveUp, no_closed_form
+from symdesign.symbolic.asymptotics.limits import growth
 from symdesign.symbolic.domain import Condition, nonzero
 from symdesign.symbolic.evidence import Doubt, collecting, record
 from symdesign.symbolic.integrals.definite import End, Stretch
@@ -58,10 +59,14 @@ def _entry(
     x: Trend, y: Trend, open_ended: Callable[[Sum, Stretch], Sum], assumed: list[Condition]
 ) -> Sum | sp.Expr:
     """The information between two trends under one process, which may be infinite."""
-    problem = x.problem
-    if infinite := [(order, g) for g in gauges(problem) if not g.finite(order := g.growth(x, y))]:
-        return min(infinite, key=lambda pair: pair[0].order[0] + pair[1].integrated)[0].infinity
-    parts = [problem.segments[0].stretch.at(term, End.LOWER) for term in start_terms(x, y)]
+    problem, first, start = x.problem, x.problem.segments[0].stretch, at_the_start(x, y)
+    growths = [(g.growth(x, y), g) for g in gauges(problem) if g.integrated or g.jump]
+    infinite = [(found, g.integrated) for found, g in growths if not g.finite(found)]
+    if first.singular[End.LOWER] and (found_there := growth(start, first.approach(End.LOWER))).diverges:
+        infinite.insert(0, (found_there, False))
+    if infinite:
+        return min(infinite, key=lambda pair: pair[0].order[0] + pair[1])[0].infinity
+    parts = [first.at(start, End.LOWER)]
     for k, part in enumerate(problem.segments):
         found = (part.stretch.by_rule(*form, assumed) for form in _forms(x, y, k))
         closed = next((whole for whole in found if whole is not None), None)
@@ -69,11 +74,11 @@ def _entry(
     return total([*parts, *_across_jumps(x, y), *_across_jumps(y, x)])
 
 
-def start_terms(x: Trend, y: Trend) -> Iterator[Sum]:
-    """The terms of x_f' inv(P) x_g, as functions of t."""
+def at_the_start(x: Trend, y: Trend) -> Sum:
+    """x_f' inv(P) x_g, as a function of t."""
     state = x.problem.segments[0].state
-    for j, pivot in enumerate(state.pivots):
-        yield state.innovation(j, x.f[0]) * state.innovation(j, y.f[0]) / pivot
+    pivots = enumerate(state.pivots)
+    return total(state.innovation(j, x.f[0]) * state.innovation(j, y.f[0]) / pivot for j, pivot in pivots)
 
 
 def _across_jumps(x: Trend, y: Trend) -> Iterator[Sum]:
@@ -233,9 +238,15 @@ class Information:
         arguments = [of(call.args[0].replace(sp.Abs, lambda x: x)) ** -1 for call in calls]
         return [
             *self.signs,
-            *nonzero([*entries, *arguments], self.problem.domain.plus(self.signs)),
+            *self.in_doubt(nonzero([*entries, *arguments], self.problem.domain.plus(self.signs))),
             *self.decisive,
         ]
+
+    def in_doubt(self, needed: list[Condition]) -> list[Condition]:
+        """Without those that keep a denominator from zero which the random effects make positive."""
+        ((monomial, _),) = self.full.divisor
+        sure = [of(gen.base) * side for gen, exponent in monomial if exponent > 0 for side in (1, -1)]
+        return [c for c in needed if c.op != "!=" or of(c.expr) not in sure]
 
     @property
     def short(self) -> bool:
@@ -255,6 +266,8 @@ class Information:
         try:
             with stage(math.inf if self.short else self.problem.spec.time_limit):
                 core = inverse(self.finite, self.problem.style)
+                if self.problem.z:
+                    core = core.applyfunc(functools.cache(lambda x: by_variances(x, self.problem)))
         except GaveUp:
             if not (self.problem.domain.symbols or self.problem.abstract):
                 with contextlib.suppress(GaveUp), stage(self.problem.spec.time_limit):

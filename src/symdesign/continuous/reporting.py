@@ -197,7 +197,7 @@ class Summary:
             return [Formula(self._label("M"), M), Formula(D, Label("M^-1", "M^{-1}")), *number]
         forms = []
         with contextlib.suppress(SymdesignError):
-            forms += [self.d.D_star_integral.base] if len(self.problem.z) < 2 else []
+            forms += [self.d.D_star_integral.base] if not self.problem.z else []
         forms = [x for x in forms if any(integral.function != 0 for integral in x.atoms(sp.Integral))]
         if M.is_Rational or M in _INFINITE or self.information.numerical:
             return [*(Formula(reciprocal, x) for x in forms), self._line("D_star")]

@@ -7,13 +7,12 @@ import functools
 import sympy as sp
 
 from symdesign.continuous.effects import prior
-from symdesign.continuous.information import Information, rate, start_terms
+from symdesign.continuous.information import Information, at_the_start, rate
 from symdesign.continuous.time_change import TimeChange, at_end
 from symdesign.continuous.trend import tidy
 from symdesign.errors import SymdesignError
 from symdesign.numerics.quadrature import Integral
 from symdesign.symbolic.integrals.definite import End
-from symdesign.symbolic.normal_form.sums import total
 
 
 def unevaluated_information(information: Information, change: TimeChange) -> sp.ImmutableMatrix:
@@ -26,7 +25,7 @@ def unevaluated_information(information: Information, change: TimeChange) -> sp.
     @functools.cache
     def entry(i: int, j: int) -> sp.Expr:
         x, y = trends[i], trends[j]
-        start = total([*start_terms(x, y), prior(problem, columns[i], columns[j])])
+        start = at_the_start(x, y) + prior(problem, columns[i], columns[j])
         terms = [at_end(start, problem.segments[0].stretch, End.LOWER)]
         for k, part in enumerate(problem.segments):
             if problem.triangular and not change.needs_qinv:

@@ -16,6 +16,8 @@ from symdesign.numerics.tolerances import TINY
 from symdesign.process.choice import process_of
 from symdesign.process.interface import Indices, Values, Whitened
 
+_RUNS, _RUN = 15, 100
+
 
 class Fit(NamedTuple):
     """In the well-conditioned basis. ``blank`` are the observations that have neither noise nor signal."""
@@ -56,6 +58,13 @@ class Likelihood:
         self.basis, self.t, self.y = basis, t, y
         self.process = process_of(basis.problem)
         self.G = np.asfortranarray(basis(t))
+
+    def sketch(self) -> Likelihood:
+        """Of runs of observations, spread over a long series, so that both short and long gaps stay."""
+        if self.t.size <= 2 * _RUNS * _RUN:
+            return self
+        kept = (np.linspace(0, self.t.size - _RUN, _RUNS).astype(int)[:, None] + np.arange(_RUN)).ravel()
+        return Likelihood(self.basis, self.t[kept], self.y[kept])
 
     def deviance(self, values: Values) -> float:
         """-2 times the restricted log-likelihood with the scale profiled out, up to a constant."""

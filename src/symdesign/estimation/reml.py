@@ -3,39 +3,40 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from symdesign.design.basis import Basis
 from symdesign.errors import SymdesignError
 from symdesign.estimation.likelihood import Likelihood
+from symdesign.estimation.minimum import BETTER, FAR, NEAR, NO_EFFECT, Minimum, lowest
 from symdesign.estimation.surface import FARTHEST, IMPOSSIBLE, Surface
 from symdesign.numerics.compiled import FloatArray
-from symdesign.numerics.tolerances import NEGLIGIBLE
+from symdesign.numerics.tolerances import HUGE, NEGLIGIBLE, TINY
 from symdesign.process.choice import process_of
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import TooMuchWork
 
-_NEAR = np.arange(-36, 37, 1.5) + 0.1
-_FAR = np.geomspace(39, FARTHEST, 40)
 _TIME_LIMITS = 6  # a fit may need hundreds of likelihoods, so it gets the steps of so many stages
 
-# Differences of the deviance.
-_TIED = 1e-9  # within its rounding
-_NO_EFFECT = 1e-6  # so small that the parameter does not matter
-_BETTER = 1e-5  # enough to prefer a negative value to a positive one
-_STILL_FALLING = 1e-3
-_HOPELESS = 50  # a likelihood ratio of e^25: a valley behind such a ridge is not searched at any cost
+_STILL_FALLING = 1e-3  # a difference of the deviance
 
 _STEP = 0.003  # in z, for the curvature
 _LEAST_CURVATURE, _LEAST_SHARE = 1e-4, 3e-5  # absolute, and of the largest; less is their error
-_XATOL = 1e-7
+_BEYOND = (4, 12)  # in z; a likelihood that is no lower there has its maximum at the boundary
+_INVOLVED = 0.2  # a parameter's share in a flat direction
 
 _FLAT = (
-    "The likelihood is flat around the fitted kernel parameters, so the data do not determine them: "
-    "the best value may lie at the edge of their range, such as uncorrelated errors or a random walk."
+    "The likelihood is flat around the fitted {}, so the data do not determine {}: {} not identified, or the "
+    "best value lies at the edge of the range, such as uncorrelated errors or a random walk."
+)
+_AT_A_BOUNDARY = (
+    "{0} is at the boundary of its range: the likelihood is flat, and highest, as {0} {1}. "
+    "A simpler kernel fits as well."
+)
+_REPEATS_SIGMA = (
+    "{0} are not identified: their common factor repeats sigma^2. So {1} was set to 1, and the others are "
+    "relative to it."
 )
 _AT_THE_EDGE = (
     "The likelihood cannot be computed in floating point just beyond the fitted kernel parameters, "
@@ -65,12 +66,13 @@ def fitted_parameters(basis: Basis, t: FloatArray, y: FloatArray) -> tuple[list[
     try:
         with stage(_TIME_LIMITS * problem.spec.time_limit), np.errstate(all="ignore"):
             # A parameter without bounds is most likely positive, and then of any size.
-            best = _lowest(Surface(likelihood, positive=True))
+            best = lowest(Surface(likelihood, positive=True))
             if any(not any(problem.domain.bounds[x]) for x in symbols):
-                signed = _lowest(Surface(likelihood, positive=False))
-                best = signed if signed.height < best.height - _BETTER else best
+                signed = lowest(Surface(likelihood, positive=False))
+                best = signed if signed.height < best.height - BETTER else best
             _check(best)
-            return list(best.surface.point(best.z).values()), list(_notes(best))
+            z, notes = _diagnosed(best)
+            return list(best.surface.point(z).values()), notes
     except TooMuchWork:
         raise SymdesignError(
             "the kernel cancels in floating point at these times, and fitting its parameters in high "
@@ -78,76 +80,13 @@ def fitted_parameters(basis: Basis, t: FloatArray, y: FloatArray) -> tuple[list[
         ) from None
 
 
-class _Minimum(NamedTuple):
-    """``complete`` if every place that was to be looked at was computed."""
-
-    surface: Surface
-    z: FloatArray
-    complete: bool
-
-    @property
-    def height(self) -> float:
-        return self.surface(self.z)
-
-
-def _heights(surface: Surface, places: FloatArray) -> FloatArray:
-    """Along a line. What is costly is computed wherever a valley can lead to it, and is otherwise nan."""
-    heights = np.array(list(map(surface.glance, places)))
-    while (unknown := np.isnan(heights)).any():
-        least = np.fmin.reduce(heights, initial=IMPOSSIBLE)
-        if least < IMPOSSIBLE:
-            low = np.pad(heights <= least + _HOPELESS, 1)
-            unknown &= low[:-2] | low[2:]
-        if not unknown.any():
-            break
-        k = min(np.flatnonzero(unknown), key=lambda k: np.abs(places[k]).sum())
-        heights[k] = surface(places[k])
-    return heights
-
-
-def _scanned(surface: Surface, z: FloatArray, k: int) -> tuple[FloatArray, bool]:
-    """The best place of a grid along coordinate k, with its neighbours; and whether all were computed."""
-
-    def along(axis: FloatArray) -> FloatArray:
-        return np.where(np.arange(z.size) == k, axis[:, None], z)
-
-    places = along(_NEAR)
-    heights = _heights(surface, places)
-    if z.size == 1 and np.fmin(heights[0], heights[-1]) <= np.nanmin(heights) + _NO_EFFECT:
-        places = along(np.concatenate([-_FAR[::-1], _NEAR, _FAR]))
-        heights = _heights(surface, places)
-    tied = np.flatnonzero(heights <= np.nanmin(heights) + _TIED)
-    least = tied[np.abs(places[tied, k]).argmin()]
-    return places[[max(least - 1, 0), least, min(least + 1, len(places) - 1)]], not np.isnan(heights).any()
-
-
-def _lowest(surface: Surface) -> _Minimum:
-    from scipy.optimize import minimize, minimize_scalar
-
-    count = len(surface.symbols)
-    if count == 1:
-        (lo, middle, hi), complete = _scanned(surface, np.zeros(1), 0)
-        found = minimize_scalar(surface, bounds=(lo[0], hi[0]), options={"xatol": _XATOL / 100}).x
-        return _Minimum(surface, min(np.array([found]), middle, key=surface), complete)
-    z, complete = np.zeros(count), True
-    for k in [*range(count)] * 2:
-        (_, z, _), complete = _scanned(surface, z, k)
-    spread = np.repeat([2.0, 8.0], 30 * count)[:, None]
-    draws = np.random.default_rng(0).normal(size=(60 * count, count)) * spread
-    starts = [*draws[np.argsort(list(map(surface.glance, draws)))[:2]], z]
-    runs = [
-        minimize(surface, x, method="Nelder-Mead", options={"xatol": _XATOL, "fatol": _TIED}) for x in starts
-    ]
-    return _Minimum(surface, min(runs, key=lambda run: run.fun).x, complete)
-
-
 def _matters(surface: Surface, z: FloatArray, step: FloatArray) -> bool:
     """Whether the deviance changes along a coordinate: beside its minimum, further off, or anywhere."""
     if any(
-        _NO_EFFECT < abs(surface(z + side * step) - surface(z)) < IMPOSSIBLE / 10 for side in (-_STEP, _STEP)
+        NO_EFFECT < abs(surface(z + side * step) - surface(z)) < IMPOSSIBLE / 10 for side in (-_STEP, _STEP)
     ):
         return True
-    for offsets, least in ((np.array([0, -1, 1, -8, 8, -20]), _NO_EFFECT), (_NEAR, _STILL_FALLING)):
+    for offsets, least in ((np.array([0, -1, 1, -8, 8, -20]), NO_EFFECT), (NEAR, _STILL_FALLING)):
         for start in (z, 0 * z):
             heights = [x for x in map(surface.glance, start + offsets[:, None] * step) if x < IMPOSSIBLE]
             if heights and np.ptp(heights) > least:
@@ -155,7 +94,7 @@ def _matters(surface: Surface, z: FloatArray, step: FloatArray) -> bool:
     return False
 
 
-def _check(best: _Minimum) -> None:
+def _check(best: Minimum) -> None:
     """Refuse a best place that means nothing."""
     surface, z = best.surface, best.z
     if best.height >= IMPOSSIBLE:
@@ -168,23 +107,67 @@ def _check(best: _Minimum) -> None:
                 "it only scales the kernel, as sigma does, or f absorbs its effect. "
                 "Give it a value, such as 1."
             )
-    if np.abs(z).max() > FARTHEST - 10 and surface(z * _FAR[-2] / FARTHEST) > best.height + _STILL_FALLING:
+    if np.abs(z).max() > FARTHEST - 10 and surface(z * FAR[-2] / FARTHEST) > best.height + _STILL_FALLING:
         raise SymdesignError(
             "the best value of the kernel's parameter is outside the range of floating point. "
             "Measure t in smaller units, or use a rate, as in ou(lambda)."
         )
 
 
-def _notes(best: _Minimum) -> Iterator[str]:
+def _diagnosed(best: Minimum) -> tuple[FloatArray, list[str]]:
+    """The best place, made definite where a factor is free, and what the data leave open about it."""
     surface, z = best.surface, best.z
-    steps = _STEP * np.diag(np.where(np.abs(z) > _FAR[0], np.abs(z), 1))
+    boundaries = {k: way for k in range(z.size) if (way := _towards_a_boundary(best, k))}
+    notes = [_AT_A_BOUNDARY.format(surface.symbols[k].name, way) for k, way in boundaries.items()]
+    steps = _STEP * np.diag(np.where(np.abs(z) > FAR[0], np.abs(z), 1))
+    flat = _flat(surface, z, np.delete(steps, list(boundaries), axis=0))
+    names = " and ".join(surface.symbols[k].name for k in flat)
+    beside = [z + side * 2 * step for step in steps for side in (1, -1)]
+    if len(flat) > 1 and _is_a_common_factor(best, flat):
+        notes.append(_REPEATS_SIGMA.format(names, surface.symbols[flat[0]].name))
+        z = z - z[flat[0]] * np.isin(np.arange(z.size), flat)
+    elif flat:
+        notes.append(_FLAT.format(names, *(("them", "they are") if flat[1:] else ("it", "it is"))))
+    elif any(surface(x) >= IMPOSSIBLE and surface.admits(x) for x in beside):
+        notes.append(_AT_THE_EDGE)
+    return z, notes + [_UNEXPLORED] * (not best.complete)
+
+
+def _towards_a_boundary(best: Minimum, k: int) -> str | None:
+    """In words, if the likelihood stays at its maximum on exactly one side."""
+    surface, step = best.surface, np.eye(best.z.size)[k]
+    sides = [
+        side
+        for side in (-1, 1)
+        if all(surface.glance(best.z + side * x * step) < best.height + _STILL_FALLING for x in _BEYOND)
+    ]
+    if len(sides) == 2:  # far out on a plateau, which ends on one side
+        sides = [
+            x
+            for x in sides
+            if not surface.glance(best.z + x * 2 * FAR[0] * step) > best.height + _STILL_FALLING
+        ]
+    if len(sides) != 1:
+        return None
+    end = surface.point(best.z + sides[0] * 2 * FARTHEST * step)[surface.symbols[k]]
+    return "grows without bound" if abs(end) > HUGE else f"tends to {0 if abs(end) < TINY else end:.6g}"
+
+
+def _flat(surface: Surface, z: FloatArray, steps: FloatArray) -> list[int]:
+    """The parameters that move in a direction without curvature, among those of the steps."""
+    if not steps.size:
+        return []
     corners = list(itertools.product((1, -1), repeat=2))
     changes = [[sum(i * j * surface(z + i * p + j * q) for i, j in corners) for q in steps] for p in steps]
-    curvatures = np.linalg.eigvalsh(np.clip(changes, -1 / _NO_EFFECT, 1 / _NO_EFFECT)) / (4 * _STEP**2)
-    beside = [z + side * 2 * step for step in steps for side in (1, -1)]
-    if curvatures[0] < max(_LEAST_CURVATURE, _LEAST_SHARE * curvatures[-1]):
-        yield _FLAT
-    elif any(surface(x) >= IMPOSSIBLE and surface.admits(x) for x in beside):
-        yield _AT_THE_EDGE
-    if not best.complete:
-        yield _UNEXPLORED
+    curvatures, directions = np.linalg.eigh(np.clip(changes, -1 / NO_EFFECT, 1 / NO_EFFECT) / (4 * _STEP**2))
+    level = directions[:, curvatures < max(_LEAST_CURVATURE, _LEAST_SHARE * curvatures[-1])]
+    return steps.argmax(axis=1)[np.linalg.norm(level, axis=1) > _INVOLVED].tolist()
+
+
+def _is_a_common_factor(best: Minimum, flat: list[int]) -> bool:
+    """Whether nothing changes as these parameters, which are exponentials of z, grow in step."""
+    surface, together = best.surface, np.isin(np.arange(best.z.size), flat)
+    pinned = best.z - best.z[flat[0]] * together
+    places = (pinned, pinned + together, pinned - together)
+    is_one = surface.point(pinned)[surface.symbols[flat[0]]] == 1
+    return is_one and all(abs(surface.glance(x) - best.height) < 100 * NO_EFFECT for x in places)

@@ -7,6 +7,7 @@ range or that of floating point; or not computed, where it needs more high preci
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from symdesign.errors import SymdesignError
 from symdesign.estimation.likelihood import Likelihood
+from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime.effort import allowance
 from symdesign.runtime.failures import TooMuchWork
 
@@ -22,6 +24,8 @@ IMPOSSIBLE = 1e300  # finite, since the minimisers take differences
 FARTHEST = 700.0  # the exponential of a larger coordinate overflows
 
 _QUICK_STEPS = 2_000  # enough for a few awkward times among the data, and too few for all of them
+_POWERS = (-1, -1, 0, 0, 0, 1, -2, -3)  # of time, in a parameter's unit
+_MOST_FREQUENCIES = 300
 
 
 class Surface:
@@ -49,6 +53,41 @@ class Surface:
 
     def admits(self, z: ArrayLike) -> bool:
         return self._domain.holds(self.point(z))
+
+    def sketch(self) -> Surface:
+        """The same for a part of a long series."""
+        part = self._likelihood.sketch()
+        return self if part is self._likelihood else Surface(part, self._positive)
+
+    @functools.cached_property
+    def _time_scales(self) -> tuple[float, float]:
+        """The logarithms of a usual gap and of the span."""
+        gaps = np.diff(np.unique(self._likelihood.t))
+        return (math.log(np.median(gaps)), math.log(gaps.sum())) if gaps.size else (0.0, 0.0)
+
+    def _inside(self, *functions: type) -> list[int]:
+        """For each parameter, 1 if it multiplies time in these functions, -1 if it divides, and else 0."""
+        problem = self._likelihood.basis.problem
+        formulas = problem.structure.pairs if problem.triangular else [problem.K]
+        angles = [x.args[0] for y in formulas for x in y.atoms(*functions) if x.has(problem.t)]
+        divisors = {y for x in angles for y in sp.denom(x).free_symbols}
+        return [-1 if x in divisors else int(any(y.has(x) for y in angles)) for x in self.symbols]
+
+    def likely(self, count: int) -> FloatArray:
+        """Seeded places at which the kernel changes on the time scales of the data."""
+        rng, shape = np.random.default_rng(0), (count, len(self.symbols))
+        known = -np.array(self._inside(sp.exp, sp.sin, sp.cos))
+        guessed = np.where(rng.random(shape) < 0.5, 0, rng.choice(_POWERS, shape))
+        spread = np.where(known, 0.7, 2.0) * rng.normal(size=shape)
+        return np.where(known, known, guessed) * rng.uniform(*self._time_scales, shape) + spread
+
+    def resonances(self, z: FloatArray, k: int) -> list[FloatArray]:
+        """Places along a frequency, which has a valley for each peak of the periodogram."""
+        if not (power := self._inside(sp.sin, sp.cos)[k]):
+            return []
+        gap, span = np.exp(self._time_scales)
+        frequencies = np.linspace(np.pi / span, np.pi / gap, int(min(span / gap, _MOST_FREQUENCIES)) + 1)
+        return list(np.where(np.arange(z.size) == k, power * np.log(frequencies)[:, None], z))
 
     def __call__(self, z: ArrayLike) -> float:
         """The deviance, however much high precision it takes. Raises ``TooMuchWork`` past the allowance."""

@@ -207,7 +207,8 @@ def _finite_information(model: Statement, segments: Sequence[Segment]) -> Iterat
                 for j, pivot in enumerate(state.pivots):
                     yield from conditions.beyond(state.innovation(j, f) ** 2 / pivot, stretch, end)
                 if not growth(state.pivots[0], stretch.approach(end)).vanishes:  # the mass is a limit too
-                    yield from conditions.beyond(slope / L.w, stretch, end)
+                    for flux in L.fluxes(f):
+                        yield from conditions.beyond(flux * L.coefficients[-1], stretch, end)
 
 
 def _needed(model: Statement, finding: _Finding) -> Iterator[Condition]:

@@ -23,8 +23,8 @@ _OPAQUE = (
     "So there is no exact design and no D*. Only evaluate and estimate work with it."
 )
 _NO_PROCESS = (
-    "the kernel has no correlated process, only {}. More observations then add information without bound, "
-    "so there is no continuous design and no D*."
+    "the kernel has no correlated process, only {}. So there is no continuous design and no D*. "
+    "Add a term such as ou(1), or use evaluate for given points."
 )
 
 

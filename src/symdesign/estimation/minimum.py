@@ -1,0 +1,143 @@
+"""The lowest place of a deviance that has plateaus, ridges and several valleys."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from symdesign.estimation.surface import FARTHEST, IMPOSSIBLE, Surface
+from symdesign.numerics.compiled import FloatArray
+
+NEAR = np.arange(-36, 37, 1.5) + 0.1
+FAR = np.geomspace(39, FARTHEST, 40)
+
+# Differences of the deviance.
+TIED = 1e-9  # within its rounding
+NO_EFFECT = 1e-6  # so small that the parameter does not matter
+BETTER = 1e-5  # enough to prefer another valley
+_HOPELESS = 50  # a likelihood ratio of e^25: a valley behind such a ridge is not searched at any cost
+
+_XATOL = 1e-7
+_DRAWS, _STARTS = 50, 3  # for each parameter
+_APART = 1.5  # in z, between two starts
+_ROUNDS = 4
+_SLOPE_STEP = 1e-6
+
+
+class Minimum(NamedTuple):
+    """``complete`` if every place that was to be looked at was computed."""
+
+    surface: Surface
+    z: FloatArray
+    complete: bool
+
+    @property
+    def height(self) -> float:
+        return self.surface(self.z)
+
+
+def _heights(surface: Surface, places: FloatArray) -> FloatArray:
+    """Along a line. What is costly is computed wherever a valley can lead to it, and is otherwise nan."""
+    heights = np.array(list(map(surface.glance, places)))
+    while (unknown := np.isnan(heights)).any():
+        least = np.fmin.reduce(heights, initial=IMPOSSIBLE)
+        if least < IMPOSSIBLE:
+            low = np.pad(heights <= least + _HOPELESS, 1)
+            unknown &= low[:-2] | low[2:]
+        if not unknown.any():
+            break
+        k = min(np.flatnonzero(unknown), key=lambda k: np.abs(places[k]).sum())
+        heights[k] = surface(places[k])
+    return heights
+
+
+def _scanned(surface: Surface, z: FloatArray, k: int) -> tuple[FloatArray, bool]:
+    """The best place of a grid along coordinate k, with its neighbours; and whether all were computed."""
+
+    def along(axis: FloatArray) -> FloatArray:
+        return np.where(np.arange(z.size) == k, axis[:, None], z)
+
+    places = along(NEAR)
+    heights = _heights(surface, places)
+    if z.size == 1 and np.fmin(heights[0], heights[-1]) <= np.nanmin(heights) + NO_EFFECT:
+        places = along(np.concatenate([-FAR[::-1], NEAR, FAR]))
+        heights = _heights(surface, places)
+    tied = np.flatnonzero(heights <= np.nanmin(heights) + TIED)
+    least = tied[np.abs(places[tied, k]).argmin()]
+    return places[[max(least - 1, 0), least, min(least + 1, len(places) - 1)]], not np.isnan(heights).any()
+
+
+def lowest(surface: Surface) -> Minimum:
+    """With several parameters, the valleys of a long series are looked for on a part of it."""
+    from scipy.optimize import minimize_scalar
+
+    if len(surface.symbols) == 1:
+        (lo, middle, hi), complete = _scanned(surface, np.zeros(1), 0)
+        found = minimize_scalar(surface, bounds=(lo[0], hi[0]), options={"xatol": _XATOL / 100}).x
+        return Minimum(surface, min(np.array([found]), middle, key=surface), complete)
+    sketch = surface.sketch()
+    valleys = _valleys(sketch)
+    if sketch is not surface:
+        valleys = sorted((_descended(surface, z) for z in _distinct(valleys, 3)), key=surface)
+    z, complete = _escaped(surface, valleys[0])
+    return Minimum(surface, _polished(surface, z), complete)
+
+
+def _valleys(surface: Surface) -> list[FloatArray]:
+    """The lowest first. They are reached from the best of many likely places, and by scans from zero."""
+    count = len(surface.symbols)
+    z = np.zeros(count)
+    for k in [*range(count)] * 2:
+        z = _scanned(surface, z, k)[0][1]
+    draws = surface.likely(_DRAWS * count)
+    starts = _distinct(draws[np.argsort(list(map(surface.glance, draws)))], _STARTS * count)
+    found = sorted((_descended(surface, x) for x in (z, *starts)), key=surface)
+    return sorted([*(_escaped(surface, x)[0] for x in _distinct(found, 2)), *found], key=surface)
+
+
+def _distinct(places: Iterable[FloatArray], count: int) -> list[FloatArray]:
+    kept: list[FloatArray] = []
+    for z in places:
+        if len(kept) < count and all(np.abs(z - other).max() > _APART for other in kept):
+            kept.append(z)
+    return kept
+
+
+def _descended(surface: Surface, z: FloatArray) -> FloatArray:
+    from scipy.optimize import minimize
+
+    ceiling = surface.glance(z) + _HOPELESS
+    if not ceiling < IMPOSSIBLE:
+        return z
+    options = {"eps": _SLOPE_STEP, "ftol": BETTER / (100 * (abs(ceiling) + 1)), "maxiter": 60}
+    found = minimize(lambda x: np.fmin(surface.glance(x), ceiling), z, method="L-BFGS-B", options=options).x
+    return min(z, found, key=lambda x: np.fmin(surface.glance(x), ceiling))
+
+
+def _escaped(surface: Surface, z: FloatArray) -> tuple[FloatArray, bool]:
+    """From a plateau or a side valley, along each coordinate in turn. Also whether all was computed."""
+    complete = True
+    for _ in range(_ROUNDS):
+        before, complete = surface(z), True
+        for k in range(z.size):
+            (_, found, _), was_seen = _scanned(surface, z, k)
+            complete &= was_seen
+            others = [found, *sorted(surface.resonances(z, k), key=surface.glance)[:2]]
+            for x in (
+                x for x in others if abs(x[k] - z[k]) > _APART / 10 and surface.glance(x) < surface(z) + 2
+            ):
+                if surface(x := _descended(surface, x)) < surface(z) - BETTER:
+                    z = x
+        if surface(z) > before - BETTER:
+            break
+    return z, complete
+
+
+def _polished(surface: Surface, z: FloatArray) -> FloatArray:
+    from scipy.optimize import minimize
+
+    simplex = z + np.vstack([0 * z, np.eye(z.size) / 50])
+    options = {"xatol": _XATOL * 100, "fatol": max(TIED, abs(surface(z)) * 1e-14), "initial_simplex": simplex}
+    return minimize(surface, z, method="Nelder-Mead", options=options).x
