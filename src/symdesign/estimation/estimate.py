@@ -25,6 +25,11 @@ from symdesign.report.result import FrozenMap, Result
 from symdesign.report.text import text
 from symdesign.runtime.state import shielded
 
+_UNSEEN = 1e-6  # a variance of rounding, relative to that of the errors
+_ROUNDED = (
+    "The rounding of y is not small beside what these smooth errors change between the nearest times, "
+    "so it may disturb theta and sigma. Add a nugget."
+)
 _LINEARISED = (
     "theta holds the coefficients of that gradient, not the parameters of the mean. "
     "With y minus the mean as the response, it is the correction to them."
@@ -166,6 +171,12 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
         theta, covariance = L @ responses, sample.covariance(L)
     if problem.spec.linearised:
         notes.append(_LINEARISED)
+    if (
+        problem.order > 1
+        and np.spacing(np.abs(responses).max()) ** 2
+        > _UNSEEN * fit.least_variance * fit.squares / fit.freedom
+    ):
+        notes.append(_ROUNDED)
     if dropped:
         notes.append(f"{dropped} observation(s) with a missing response were dropped.")
     variance = fit.squares / fit.freedom

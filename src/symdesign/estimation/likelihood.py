@@ -20,13 +20,17 @@ _RUNS, _RUN = 15, 100
 
 
 class Fit(NamedTuple):
-    """In the well-conditioned basis. ``blank`` are the observations that have neither noise nor signal."""
+    """In the well-conditioned basis. ``blank`` are the observations that have neither noise nor signal.
+
+    ``least_variance`` is that of the observation which its neighbours predict best.
+    """
 
     theta: FloatArray
     solved: LeastSquares
     squares: float
     freedom: int
     blank: Indices
+    least_variance: float = math.inf
 
 
 def _solved(basis: Basis, t: FloatArray, y: FloatArray, parts: Iterable[Whitened]) -> Fit:
@@ -48,7 +52,14 @@ def fitted(basis: Basis, t: FloatArray, y: FloatArray, values: Values = ()) -> F
     parts = process_of(basis.problem).whitened(
         t, lambda part: [*basis.columns(places[part], t.size), y[part]], basis.slopes, values
     )
-    return _solved(basis, t, y, parts)
+    least = []
+
+    def noted(part: Whitened) -> Whitened:
+        least.append(part.variance.min(where=part.variance > 0, initial=math.inf))
+        return part
+
+    fit = _solved(basis, t, y, map(noted, parts) if basis.problem.order > 1 else parts)
+    return fit._replace(least_variance=min(least, default=math.inf))
 
 
 class Likelihood:

@@ -24,7 +24,10 @@ class FirstOrder(Motion):
         t, (u, v) = problem.t, (of(x) for (x,) in problem.structure.parts[index])
         variance, q = as_product(u * v), u.factored() * v.factored() ** -1
         step = [expm1(log_ratio(v, t)), -variance * expm1(-log_ratio(q, t))]
-        self._step = Compiled(step, [BEFORE, t, GAP, *parameters], ACCURACY)
+        self._is_level = not variance.has(t)
+        self._step = Compiled(
+            [step[0], variance] if self._is_level else step, [BEFORE, t, GAP, *parameters], ACCURACY
+        )
         self._variance = Compiled([variance], [t, *parameters], ACCURACY)
 
     def _marginal(self, t: FloatArray, values: Values) -> FloatArray:
@@ -33,6 +36,8 @@ class FirstOrder(Motion):
     def _between(self, s: FloatArray, t: FloatArray, values: Values) -> tuple[FloatArray, FloatArray]:
         before, after = map(self._problem.inside, (s, t)) if self._has_singular_end else (s, t)
         decay, variance = self._step(before, after, t - s, *values)
+        if self._is_level:  # it is u v (1 - rho^2), which spares an exponential
+            variance = variance * (decay * (-2 - decay))
         if variance.size and not (variance.min() > 0 and np.isfinite(variance.max() + decay.max())):
             decay, variance = (np.where(s == t, 0.0, x) for x in (decay, variance))
             if (faults := (s < t) & ~((variance > 0) & np.isfinite(variance + decay))).any():

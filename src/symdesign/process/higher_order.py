@@ -81,14 +81,16 @@ class HigherOrder(Motion):
         unit = (gaps.max() or 1.0) / 2**doublings
         drift = np.eye(p, k=1)
         drift[-1] = -law[:-1] * unit ** np.arange(p, 0, -1)
-        terms = np.zeros((_TERMS + 2 * p, 2, p, p))
-        terms[0, 0], terms[0, 1, -1, -1] = drift, law[-1] * unit ** (2 * p - 1)
-        powers = np.empty((len(terms), gaps.size))
-        powers[0] = gaps / (unit * 2**doublings)
-        for k in range(1, len(terms)):
-            moved = drift @ terms[k - 1] / (k + 1)
-            terms[k] = moved[0], moved[1] + moved[1].T
-            np.multiply(powers[k - 1], powers[0], out=powers[k])
+        # The k-th term of each series is the one before it, times a matrix.
+        count, left, right = _TERMS + 2 * p, np.kron(drift, np.eye(p)), np.kron(np.eye(p), drift)
+        first = np.zeros((2, 1, p * p))
+        first[0, 0], first[1, 0, -1] = drift.ravel(), law[-1] * unit ** (2 * p - 1)
+        steps = np.array([left.T, (left + right).T])
+        while first.shape[1] < count:
+            first, steps = np.concatenate([first, first @ steps], axis=1), steps @ steps
+        terms = first[:, :count].swapaxes(0, 1).reshape(count, 2, p, p)
+        terms /= np.cumprod(np.arange(1.0, count + 1))[:, None, None, None]
+        powers = _powers(gaps / (unit * 2**doublings), count)
         sizes = unit ** -np.arange(p, dtype=float)
         terms *= [np.outer(sizes, 1 / sizes), np.outer(sizes, sizes)]
         change, noise = (terms.reshape(len(terms), -1).T @ powers).reshape(2, p, p, -1)
@@ -175,3 +177,13 @@ def _polynomials(starts: FloatArray, distances: FloatArray) -> list[FloatArray]:
         )
         for j in range(p)
     ]
+
+
+def _powers(x: FloatArray, count: int) -> FloatArray:
+    """From the first."""
+    found, known = np.empty((count, x.size)), 1
+    found[0] = x
+    while more := min(known, count - known):
+        np.multiply(found[:more], found[known - 1], out=found[known : known + more])
+        known += more
+    return found

@@ -31,7 +31,7 @@ Slopes = Callable[[FloatArray, int], list[FloatArray]]
 Between near times, smooth errors change by less than a rounding of X. Its formulas still resolve that.
 """
 
-CHUNK = 16_384  # rows that stay in the processor's cache
+CHUNK = 12_000  # rows that stay in the processor's cache; at a power of two, columns would evict each other
 _NONE: Indices = np.zeros(0, dtype=np.intp)
 
 
@@ -142,9 +142,8 @@ def chunks(count: int) -> Iterator[slice]:
 
 def scales(variance: FloatArray) -> FloatArray:
     """One over each deviation, and 0 where there is no noise."""
-    with np.errstate(divide="ignore"):
-        found = 1 / np.sqrt(variance)
-    return found if variance.all() else np.where(variance > 0, found, 0.0)
+    found = np.sqrt(variance)
+    return np.reciprocal(found, out=found, where=True if not found.size or found.min() > 0 else found > 0)
 
 
 def _silent_ends(problem: Problem) -> dict[float, bool]:

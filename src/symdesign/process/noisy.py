@@ -82,12 +82,19 @@ class Noisy(Independent):
 
 
 def _solved(below: FloatArray, X: FloatArray, transposed: bool = False) -> FloatArray:
-    """By a unit lower bidiagonal matrix. X may be overwritten."""
-    from scipy.linalg.lapack import dtbtrs
+    """By a unit lower bidiagonal matrix, in place.
 
-    bands = np.empty((2, len(X)), order="F")
+    LAPACK's time goes into a call for each entry, so two columns go as one complex column.
+    """
+    from scipy.linalg.lapack import ztbtrs
+
+    (n, m), bands = X.shape, np.empty((2, len(X)), dtype=complex, order="F")
     bands[1, :-1] = below
-    return dtbtrs(bands, X, uplo="L", trans="NT"[transposed], diag="U", overwrite_b=True)[0]
+    pairs = np.zeros((n, (m + 1) // 2), dtype=complex, order="F")
+    pairs.real, pairs.imag[:, : m // 2] = X[:, ::2], X[:, 1::2]
+    pairs = ztbtrs(bands, pairs, uplo="L", trans="NT"[transposed], diag="U", overwrite_b=True)[0]
+    X[:, ::2], X[:, 1::2] = pairs.real, pairs.imag[:, : m // 2]
+    return X
 
 
 class _Banded(Errors):

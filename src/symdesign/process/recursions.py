@@ -20,6 +20,7 @@ _WORTH_COMPILING = 2_000_000  # inner operations, which take the interpreter abo
 
 
 def forward(
+    entries: tuple[int, ...],
     A: FloatArray,
     G: FloatArray,
     q: FloatArray,
@@ -36,7 +37,7 @@ def forward(
 
     ``miss`` is each column's own state less the filter's estimate, and a step adds the ``drive`` to it.
     """
-    size = len(D)
+    size = len(entries)  # the length of a tuple is known to the compiler, which unrolls the loops
     rows, weights, moved = np.empty((size, 2 * size)), np.empty(2 * size), np.empty(size)
     for n in range(len(variance)):
         for j in range(size):

@@ -118,10 +118,11 @@ class _Series:
 
     def _has_tight_step(self) -> bool:
         process, t, values, k = self._process, self._t, self._values, int(np.diff(self._t).argmin())
-        step = sum(x.between(t[k : k + 1], t[k + 1 : k + 2], values)[1][0, 0, 0] for x in process.motions)
+        least = _TIGHT * sum(x.marginal(t[[0, -1]], values)[0, 0].max() for x in process.motions)
         if not process.problem.structure.nugget.has(process.problem.t):
-            step += process.nugget(t[k], *values)[0]
-        return bool(step < _TIGHT * sum(x.marginal(t[[0, -1]], values)[0, 0].max() for x in process.motions))
+            least -= process.nugget(t[k], *values)[0]
+        steps = (x.between(t[k : k + 1], t[k + 1 : k + 2], values)[1][0, 0, 0] for x in process.motions)
+        return bool(least > 0 and sum(steps) < least)
 
     def parts(self) -> list[slice]:
         return [slice(0, 1), *(chunks(self._t.size) if self._t.size > 1 else ())]
@@ -190,7 +191,16 @@ class _Series:
             gains, variance, rows = np.empty((size, t.size)), np.empty(t.size), np.empty((len(X), t.size))
             given = (steps.A, steps.G, steps.q, nugget, np.ascontiguousarray(self._drive(steps, X, slopes)))
             run(
-                forward, t.size * size**2 * (5 * size + 2 * len(X)), *given, L, D, miss, gains, variance, rows
+                forward,
+                t.size * size**2 * (5 * size + 2 * len(X)),
+                (0,) * size,
+                *given,
+                L,
+                D,
+                miss,
+                gains,
+                variance,
+                rows,
             )
             process.require_noise(t, variance)
             yield Whitened(rows.T, variance), gains
