@@ -56,11 +56,11 @@ def cases(folder):
         "`table`: 200 rows": (tabulated, 200),
         "`discretize`: n = 1,000,000": (designed, sd.discretize, 10**6),
         "`optimize`: n = 200": (designed, sd.optimize, 200),
-        "`evaluate`: Matérn kernel, n = 2,000": (
+        "`evaluate`: a kernel with no state, n = 2,000": (
             designed,
             sd.evaluate,
             np.linspace(1, 2, 2000),
-            "(1 + 300 abs(s - t)) exp(-300 abs(s - t))",
+            "1/(1 + 300 abs(s - t))",
         ),
         "`symdesign estimate`: 1,000,000 rows, 34 MB": (from_file, long),
         "refused: 10,000,000 characters": (refused, derived, "t+" * 5 * 10**6 + "t"),

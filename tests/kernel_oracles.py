@@ -96,7 +96,7 @@ def _compiled(ordered, in_s=0, in_t=0):
     return sp.lambdify((s, t), exact(ordered).diff(s, in_s, t, in_t), "mpmath")
 
 
-def _matrix(rows):
+def matrix(rows):
     return flint.arb_mat([[flint.arb(mpmath.mpf(x)) for x in row] for row in rows])
 
 
@@ -108,8 +108,8 @@ class Dense:
         with mpmath.workdps(DIGITS):
             times, K = list(map(mpmath.mpf, points)), functools.cache(_compiled(kernel.ordered))
             own, trends = function(exact(kernel.nugget), "mpmath"), [function(exact(x), "mpmath") for x in f]
-            self.X = _matrix([[g(x) for g in trends] for x in times])
-            self.Sigma = _matrix(
+            self.X = matrix([[g(x) for g in trends] for x in times])
+            self.Sigma = matrix(
                 [
                     [K(min(x, y), max(x, y)) + (own(x) if i == j else 0) for j, y in enumerate(times)]
                     for i, x in enumerate(times)
@@ -120,7 +120,7 @@ class Dense:
 
     def coefficients(self, Ct=None):
         """Of the estimator inv(CX) C y, which by default is the BLUE."""
-        C = (self.loadings if Ct is None else _matrix(Ct) if isinstance(Ct, np.ndarray) else Ct).transpose()
+        C = (self.loadings if Ct is None else matrix(Ct) if isinstance(Ct, np.ndarray) else Ct).transpose()
         return (C * self.X).solve(C, algorithm="approx")
 
     def covariance(self, Ct=None):
@@ -128,8 +128,8 @@ class Dense:
         return floats(L * self.Sigma * L.transpose())
 
 
-def floats(matrix):
-    return np.array([[float(x) for x in row] for row in matrix.tolist()])
+def floats(exact_matrix):
+    return np.array([[float(x) for x in row] for row in exact_matrix.tolist()])
 
 
 def limit_of_dense(f, kernel, a, b):

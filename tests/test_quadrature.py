@@ -74,7 +74,7 @@ def test_catalogue_entry_is_its_formula(name):
         check(derivation, {})
 
 
-@pytest.mark.parametrize("seed", range(1000, 1066))
+@pytest.mark.parametrize("seed", range(1000, 1080))
 def test_random_model(seed):
     case = random_models.draw(seed)
     assert (random_models.outcome(case, time_limit=0.5) == "refused") == bool(case.fault)

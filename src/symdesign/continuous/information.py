@@ -49,10 +49,7 @@ from symdesign.symbolic.tidy.forms import as_reciprocal, as_sum
 _SHARE_OF_INTEGRALS = 0.8  # of the time; the rest is for the inverse of q and for limits
 _SHARE_OF_ONE_INTEGRAL = 0.7  # of what is left, so that the next has a chance too
 _DECIMALS = 10  # of a result that is computed numerically
-_WITHOUT_NUGGET = (
-    "A nugget averages out as n grows, so these are the limits without it. They are approached slowly: "
-    "for a given n, use evaluate or optimize."
-)
+WITHOUT_NUGGET = "A nugget averages out as n grows, so this is the limit without it, which is neared slowly."
 
 
 def _entry(
@@ -158,7 +155,7 @@ def information_of(problem: Problem, trends: list[Trend], search: bool) -> Infor
     if Doubt.SEARCHED in doubts:
         notes.append("An integral in D* is SymPy's, and was confirmed numerically against quadrature.")
     if problem.structure.nugget != 0:
-        notes.append(_WITHOUT_NUGGET)
+        notes.append(WITHOUT_NUGGET)
     signs = conditions.new(conditions.spelled_out(assumed, problem.domain, problem.point), problem.domain)
     return Information(problem, found, finite.rows, span, full, signs, notes, problem.doubts | doubts)
 

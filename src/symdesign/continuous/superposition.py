@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from symdesign.continuous.finiteness import Span
 from symdesign.continuous.trend import Trend, combination
@@ -82,7 +83,7 @@ def _middle(problem: Problem, k: int) -> dict[sp.Symbol, sp.Expr]:
     return {problem.t: (4 * stretch.lo + 3 * stretch.hi) / 7}
 
 
-def _exact(matrix: FloatArray) -> sp.Matrix:
+def _exact(matrix: NDArray[np.floating]) -> sp.Matrix:
     return sp.Matrix([list(map(rational, row)) for row in matrix.tolist()])
 
 
@@ -166,7 +167,7 @@ class _Solver:
                     onward = np.vstack([*(x[:-1, -1] for x in parts), np.eye(rows.shape[1])[-self._count :]])
                     ahead = _eliminated(np.vstack([rows, ahead @ onward]), len(parts) * mesh.degree)
             rest = _eliminated(np.vstack([ahead, self._start_rows(mesh)]), states)
-        return np.linalg.qr(np.vstack([rest, self._prior]), mode="r")
+        return np.linalg.qr(np.vstack([rest, self._prior]))[1]
 
     def _parts(self, h: float, nodes: FloatArray, shapes: list[FloatArray]) -> list[FloatArray]:
         """For each of g_2, g_3, ...: its derivatives at the nodes, as linear forms in the unknowns."""

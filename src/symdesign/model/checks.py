@@ -225,7 +225,7 @@ class Examiner:
     def _increasing(self, pieces: list[Piece], pair: int) -> list[Piece]:
         slopes = []
         for piece in pieces:
-            W = wronskian(*piece.exprs[pair : pair + 2], self.t).expr
+            W = wronskian(piece.exprs[pair], piece.exprs[pair + 1], self.t).expr
             parts = cut(piece, W, self.t, self.point) if piece.sign(W, self.t, self.point) else [piece]
             slopes += [(part, part.sign(W, self.t, self.point)) for part in parts]
         faults = [(part, side) for part, side in slopes if side != 1]

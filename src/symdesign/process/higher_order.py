@@ -118,7 +118,7 @@ class HigherOrder(Motion):
                 axis=(0, 2),
             )
         longest = lengths.max(where=short, initial=0)
-        top = free = -sum(x * y for x, y in zip(c, _polynomials(starts, h * NODES), strict=True))
+        top = free = -np.sum([x * y for x, y in zip(c, _polynomials(starts, h * NODES), strict=True)], axis=0)
         for k in range(1, _ITERATIONS):
             if (p * longest) ** k / math.factorial(k) < np.finfo(float).eps:
                 break

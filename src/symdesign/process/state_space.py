@@ -46,7 +46,7 @@ class _Steps(NamedTuple):
 
     part: slice
     t: FloatArray
-    change: FloatArray | None
+    change: FloatArray
     A: FloatArray
     G: FloatArray
     q: FloatArray
@@ -120,7 +120,7 @@ class _Series:
         process, t, values, k = self._process, self._t, self._values, int(np.diff(self._t).argmin())
         least = _TIGHT * sum(x.marginal(t[[0, -1]], values)[0, 0].max() for x in process.motions)
         if not process.problem.structure.nugget.has(process.problem.t):
-            least -= process.nugget(t[k], *values)[0]
+            least -= process.nugget(t[k], *values)[0].item()
         steps = (x.between(t[k : k + 1], t[k + 1 : k + 2], values)[1][0, 0, 0] for x in process.motions)
         return bool(least > 0 and sum(steps) < least)
 
@@ -131,7 +131,7 @@ class _Series:
         process, values, t, p = self._process, self._values, self._t[part], self._order
         is_first, count = t.size == 1, max(t.size - 1, 1)
         (A, G), q = np.zeros((2, self.size, self.size, count)), np.zeros((self.size, count))
-        change = None if is_first else -np.ones((1, 1, count))
+        change: FloatArray = -np.eye(p)[..., None]  # of the first step, and of no process at all
         for motion, block in zip(process.motions, self._blocks, strict=False):
             if is_first:
                 noise = motion.marginal(t, values)
@@ -156,10 +156,11 @@ class _Series:
         t, change, p = steps.t, steps.change, self._order
         states = np.zeros((p if self._is_tight else 1, len(columns), t.size))
         states[0] = np.reshape(columns, states.shape[1:])
-        for order in range(1, p) if self._is_tight and slopes else ():
-            known = np.array(slopes(t, order))
-            states[order, : len(known)] = np.where(np.isfinite(known), known, 0)
-        if change is None:
+        if self._is_tight and slopes:
+            for order in range(1, p):
+                known = np.array(slopes(t, order))
+                states[order, : len(known)] = np.where(np.isfinite(known), known, 0)
+        if t.size == 1:
             return np.pad(states, ((0, p - len(states)), (0, 0), (0, 0)))
         drive = times(-change[:, : len(states)], states[..., :-1])
         drive[: len(states)] += np.diff(states)
@@ -184,7 +185,7 @@ class _Series:
         process, size = self._process, self.size
         for part in self.parts():
             steps, X = self.steps(part), columns(part)
-            if steps.change is None:
+            if steps.t.size == 1:
                 L, D, miss = np.eye(size), np.zeros(size), np.zeros((size, len(X)))
             t = self._t[steps.reached]
             nugget = np.array(process.nugget(process.problem.inside(t), *self._values)[0])

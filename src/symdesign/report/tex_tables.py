@@ -79,7 +79,11 @@ class _Layout:
                 start = stop
 
     def _page(self, rows: range) -> list[Piece]:
-        first, *others = (tabular.of_rows(rows) for tabular in self._tabulars)
+        parts, own = self._tabulars, rows
+        if len(parts) > 1 and len(rows) < len(self._grid.rows):  # wide cells elsewhere need no room here
+            chosen = replace(self._grid, rows=self._grid.rows[rows.start : rows.stop])
+            parts, own = tabulars(chosen, self._printer)[1], range(len(rows))
+        first, *others = (tabular.of_rows(own) for tabular in parts)
         top = [*self._caption(rows), *self._about(rows), first]
         return [
             Piece("\n".join(piece.tex for piece in top), _height(top)),

@@ -16,7 +16,7 @@ from symdesign.report.tex_text import sentence
 _GAP, _RULES = 8.0, 20.0  # points between columns, and for the three rules
 _SIZES = ((r"\small", 0.93), (r"\footnotesize", 0.86))
 _WIDEST = LINE / _SIZES[-1][1]
-_KEY_SHARE = 0.4  # of the line, in a table that is split
+_KEY_SHARE = 0.44  # of the line, in a table that is split
 _SPACED = r" \addlinespace"
 
 

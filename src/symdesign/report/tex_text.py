@@ -48,6 +48,7 @@ _NOTATION = {
     "P_a": "$P_a$",
     "P_b": "$P_b$",
     "f_tilde": r"$\tilde f$",
+    "mu_j": r"$\mu_j$",
     "mu": r"$\mu$",
 }
 _RUN = 12

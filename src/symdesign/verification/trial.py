@@ -12,6 +12,7 @@ import sympy as sp
 
 from symdesign.continuous.derivation import Derivation, optimum_of
 from symdesign.continuous.formulas import ON_DERIVATIVES, SCALED
+from symdesign.continuous.information import WITHOUT_NUGGET
 from symdesign.continuous.reporting import label
 from symdesign.errors import SymdesignError
 from symdesign.model.examination import likely_constants
@@ -35,7 +36,6 @@ from symdesign.verification.strangers import resolved
 from symdesign.verification.voting import Finding, Outcome, agree_apart, at_scale, by_vote, undecided
 
 _SHOWN_DIGITS = 7  # of a constant that comes from rounded decimals
-_WITHOUT_NUGGET = "A nugget averages out as n grows, so what was judged is the limit without it."
 _ROUNDED_WOULD_PASS = ". It agrees in every digit that it gives, so rounded=True (--rounded) would confirm it"
 
 
@@ -83,7 +83,7 @@ class _Trial:
         example = verdict.witness and self._counterexample(verdict.witness)
         checks = {"optimality": Check(condition, verdict.status, verdict.reason, counterexample=example)}
         has_nugget = self.problem.structure.nugget != 0
-        return Verification(self.derivation.model, checks, None, [_WITHOUT_NUGGET] * has_nugget)
+        return Verification(self.derivation.model, checks, None, [WITHOUT_NUGGET] * has_nugget)
 
     def of_claims(self, rounded: bool) -> Verification:
         unknown, judged = self.resolution.unknown, dict(self.resolution.judged)
@@ -150,7 +150,7 @@ class _Trial:
         information = self.optimum.information
         yield from likely_constants(self.problem.spec)
         if self.problem.structure.nugget != 0:
-            yield _WITHOUT_NUGGET
+            yield WITHOUT_NUGGET
         if information.signs:
             where = ", ".join(text(self.names.shown(c)) for c in information.signs)
             yield f"The claims were judged where {where}. For other signs, use assume or subs."

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symdesign.continuous.derivation import Derivation, optimum_of
 from symdesign.continuous.formulas import ON_DERIVATIVES, WEIGHTS
+from symdesign.continuous.information import WITHOUT_NUGGET
 from symdesign.continuous.measure import listed_atoms, or_none
 from symdesign.continuous.reporting import WHAT_MU_J_IS, label
 from symdesign.continuous.solution import NoMeasure
@@ -104,7 +105,7 @@ class _Row:
         if absent := [x for x in ("q", "f_tilde") if x in columns and not optimum.has(x)]:
             notes.append(f"Only a triangular kernel has {' and '.join(absent)}.")
         if optimum.problem.structure.nugget != 0 and not self._has_information:
-            notes.append("A nugget averages out as n grows, so this is the design without it.")
+            notes.append(WITHOUT_NUGGET)
         if "f_tilde" in columns and optimum.time_change.needs_qinv:
             notes.append("qinv stands for the inverse of q, for which no closed form was found.")
         if doubts := {x for name in columns for x in optimum.doubts(name)} - {Doubt.SEARCHED}:

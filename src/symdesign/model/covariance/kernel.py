@@ -128,8 +128,8 @@ def as_kernel(given: Any) -> Kernel:
 class Covariance(NamedTuple):
     """Either u and v are set, or the ``terms`` of K, in ``EARLIER`` and a model's variable."""
 
-    u: sp.Expr | None = None
-    v: sp.Expr | None = None
+    u: Any = None
+    v: Any = None
     terms: tuple[sp.Expr, ...] = ()
     needs: tuple[Condition, ...] = ()
 
