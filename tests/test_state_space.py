@@ -1,5 +1,7 @@
 """n points under kernels with a hidden state, against dense matrices in high precision."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -203,3 +205,10 @@ def test_a_note_says_when_the_rounding_of_y_matters():
     model = sd.Model(1, kernel="matern52(1)")
     assert "rounding of y" in sd.estimate(model, 1 + TIGHT, np.exp(TIGHT)).notes[0]
     assert not sd.estimate(model, 1 + EVEN, np.exp(EVEN)).notes
+
+
+def test_a_file_may_repeat_a_time_under_a_nugget(command, tmp_path):
+    (file := tmp_path / "twice.csv").write_text("t,y\n1,2\n1,4\n2,3\n2,7\n")
+    status, out, _ = command("estimate", str(file), "1", "--kernel", "ou(1) + nugget(1)", "--format", "json")
+    assert status == 0 and json.loads(out)["theta"] == pytest.approx([4])
+    assert "line 3" in command("estimate", str(file), "1", "--kernel", "ou(1)")[2]

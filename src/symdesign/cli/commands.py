@@ -30,6 +30,7 @@ from symdesign.design.design import evaluate
 from symdesign.design.discretize import RULES, discretize
 from symdesign.errors import SymdesignError
 from symdesign.estimation.estimate import estimate
+from symdesign.model.model import problem_of
 from symdesign.paper.export import export
 from symdesign.paper.tables import compare
 from symdesign.readers import specfile
@@ -254,9 +255,10 @@ def estimate_command(**options: Any) -> None:
         series = read_series(data, options["time"], options["response"], options["decimal"])
     except SymdesignError as error:
         raise SymdesignError(f"{options['file']}: {error}") from None
-    fit = estimate(
-        model_from(options, series.t[~np.isnan(series.y)]), series.t, series.y, estimator=options["estimator"]
-    )
+    model = model_from(options, series.t[~np.isnan(series.y)])
+    if series.repeat and problem_of(model).structure.nugget == 0:
+        raise SymdesignError(f"{options['file']}: {series.repeat}")
+    fit = estimate(model, series.t, series.y, estimator=options["estimator"])
     click.echo(series.note, err=True)
     emit(fit, options)
 

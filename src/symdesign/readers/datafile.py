@@ -22,9 +22,12 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 class Series(NamedTuple):
+    """``repeat`` is the refusal of a repeated time, for a model that cannot have one."""
+
     t: FloatArray
     y: FloatArray
     note: str
+    repeat: SymdesignError | None
 
 
 def read_series(
@@ -85,6 +88,7 @@ def read_series(
         y,
         f"Read {len(lines)} rows from line {lines[0]} on, "
         f"with t from column {columns[0].name} and y from column {columns[1].name}.",
+        _repeat(columns[0], t, y),
     )
 
 
@@ -158,16 +162,21 @@ def _check_times(column: Column, t: FloatArray, y: FloatArray) -> None:
     present = np.flatnonzero(~np.isnan(y))
     if (lost := present[np.isnan(t[present])]).size:
         raise column.refusal(lost[0], "gives no time, but the row has a response.")
-    order = present[np.argsort(t[present], kind="stable")]
-    if (repeats := np.flatnonzero(np.diff(t[order]) == 0)).size:
-        earlier, later = order[repeats[0] : repeats[0] + 2]
-        raise column.refusal(
-            later,
-            f"repeats the time of line {column.lines[earlier]}. "
-            "A repeated point adds nothing under this model; keep one.",
-        )
     cells = [column.cells[k] for k in present[:1000]]
     if len(cells) > 1 and any(all(re.fullmatch(form, cell) for cell in cells) for form in _DATES):
         raise column.refusal(
             present[0], "looks like a date. Give numbers instead, such as days since the first observation."
         )
+
+
+def _repeat(column: Column, t: FloatArray, y: FloatArray) -> SymdesignError | None:
+    present = np.flatnonzero(~np.isnan(y))
+    order = present[np.argsort(t[present], kind="stable")]
+    if not (repeats := np.flatnonzero(np.diff(t[order]) == 0)).size:
+        return None
+    earlier, later = order[repeats[0] : repeats[0] + 2]
+    return column.refusal(
+        later,
+        f"repeats the time of line {column.lines[earlier]}. "
+        "A repeated point adds nothing under this model: keep one, or add a nugget to the kernel.",
+    )
