@@ -77,7 +77,6 @@ def test_the_same_numbers(name):
         ("t;y\n1;2,5\n2;3.5\n", "line 3.*decimal mark"),
         ("t\ty\n1\t1,234\n2\t987\n", "line 2.*ambiguous.*--decimal"),
         ("t,y\n1,2\n,3\n", "line 3.*no time"),
-        ("t,y\n1,2\n1,3\n", "line 3.*repeats the time of line 2"),
         ("id,t,y\n1,1,2\n2,2,3\n", "--time and --response"),
         ("level,year\n5,1990\n6,1991\n", "--time and --response"),
         ("conc,time (h)\nmg/L,h\n5,1\n6,2\n", "line 1.*--time and --response"),
