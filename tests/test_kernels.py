@@ -122,3 +122,28 @@ def test_the_command_and_a_specification_take_sums(command, tmp_path):
     )
     status, out, _ = command("table", str(file))
     assert status == 0 and "mu_1({b})" in out
+
+
+@pytest.mark.parametrize(
+    ("kernel", "same"),
+    [
+        (r"e^{-|s-t|} + \frac14 \delta_{st}", "ou(1) + nugget(1/4)"),
+        (r"(s \wedge t)^2 (3 (s \vee t) - (s \wedge t))/6", "integrated_brownian"),
+    ],
+)
+def test_a_manuscript_s_notation(kernel, same):
+    found, expected = (sd.evaluate(sd.Model(F, kernel=x), POINTS).covariance() for x in (kernel, same))
+    oracles.assert_covariance(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "cause"),
+    [
+        ("ou(1) + integrated_brownain", "Did you mean"),
+        ("ou(1) + random_effect(s, 1)", "function of t"),
+        ("(1 + 2*abs(s-t))*exp(-abs(s-t))", "not a covariance"),
+    ],
+)
+def test_a_slip_is_not_read_as_another_model(kernel, cause):
+    with pytest.raises(sd.SymdesignError, match=cause):
+        sd.Model("t", kernel=kernel, interval=(1, 2))

@@ -223,3 +223,35 @@ def test_a_plot_shows_the_masses_on_derivatives():
     d = sd.derive(1, kernel="matern52(2)", interval=(0, 1))
     lines = {line.get_label(): list(line.get_ydata()) for line in sd.plot(d).axes[0].lines}
     assert lines["masses of μ on y'"] == [-9 / 32, 9 / 32] and lines["masses of μ on y''"] == [3 / 64] * 2
+
+
+def test_long_entries_are_held_whole_under_random_effects():
+    f, kernel = (
+        ["sin(2*t) + exp(-t)"],
+        known.matern32(1) + known.random_effect("[cos(t), t]", "[[1, 0], [0, 2]]"),
+    )
+    d = sd.derive(f, kernel=kernel.name, interval=(1, 7), time_limit=0)
+    assert d._optimum.information.full.held
+    known.assert_optimal(d, f, kernel, [1, 4, 7])
+    assert "Held" not in str(d) + d.latex() + str(d.to_dict()) and 0.9 < sd.discretize(d, 20).efficiency() < 1
+
+
+def test_a_peak_with_tails_that_underflow():
+    wide, near = (
+        sd.derive("exp(-(t - 100)^2/2)", kernel="ou(1) + ou(2)", interval=x).M for x in ((0, 365), (70, 130))
+    )
+    assert float(wide) == pytest.approx(float(near), rel=1e-8)
+
+
+def test_long_cases_and_empty_rows_are_verified_as_exported():
+    f = "1 + max(t - 3/2, 0)^3"
+    exported = sd.table(
+        f, ["ou(k) + random_effect(1, g)", "oscillator(k, w)", "ou(1) + ou(2)"], (1, 2)
+    ).latex()
+    assert sd.verify_table(f, exported, (1, 2)).ok
+
+
+def test_a_mass_on_a_slope_is_compiled():
+    assert sd.derive(1, kernel="matern32(k)", interval=(0, 1)).lambdify("mu_1(b)")([1, 2]) == pytest.approx(
+        [1 / 4, 1 / 8]
+    )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.continuous.formulas import FORMULAS, Optimum
+from symdesign.continuous.formulas import FORMULAS, ON_DERIVATIVES, Optimum
 from symdesign.continuous.time_change import qinv
 from symdesign.errors import SymdesignError
 from symdesign.numerics.compiled import Compiled, FloatArray
@@ -26,8 +26,8 @@ class CompiledFormula:
     """
 
     def __init__(self, optimum: Optimum, name: str, again: Callable[[Mapping[str, float], str], Any]) -> None:
-        if name not in FORMULAS:
-            raise SymdesignError(f"name must be one of {', '.join(FORMULAS)}, not {name!r}.")
+        if name not in (*FORMULAS, *ON_DERIVATIVES):
+            raise SymdesignError(f"name must be one of {', '.join(FORMULAS)}, or like mu_1(a); not {name!r}.")
         problem = optimum.problem
         if problem.abstract:
             raise SymdesignError(

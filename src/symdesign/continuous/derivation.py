@@ -266,6 +266,7 @@ class Derivation(Result):
     def lambdify(self, name: str) -> Callable[..., Any]:
         """Compile ``"P_a"``, ``"P_b"``, ``"p"``, ``"q"``, ``"f_tilde"``, ``"M"`` or ``"D_star"`` to NumPy.
 
+        ``"mu_1(a)"`` is the mass on y' at a, and so on for b and for higher derivatives.
         The function takes t (or s) if the formula is a function of it, then the parameters, by name or in
         alphabetical order. Arrays broadcast. It is right where the formula cancels or is 0/0.
 

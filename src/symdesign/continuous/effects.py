@@ -15,13 +15,18 @@ from symdesign.continuous.finiteness import Span
 from symdesign.continuous.trend import Mass, Trend, combination, silent_orders
 from symdesign.model.problem import Problem
 from symdesign.numerics.precise import sign
+from symdesign.numerics.program import Held
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.evidence import record
 from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.matrices import adjugate, gram, independent, solved
 from symdesign.symbolic.normal_form.sums import UNIT, Sum, dot, of, total
 from symdesign.symbolic.normal_form.zero_test import reduced
-from symdesign.symbolic.tidy.forms import as_product
+from symdesign.symbolic.tidy.forms import as_product, as_sum
+from symdesign.symbolic.tidy.style import Style
+
+# A Schur complement is multiplied out if it has few terms, or few constants such as logarithms among them.
+_MOST_TERMS, _MOST_UNRELATED = 300, 5
 
 
 def prior(problem: Problem, left: Sequence[Sum], right: Sequence[Sum]) -> Sum:
@@ -33,21 +38,28 @@ def prior(problem: Problem, left: Sequence[Sum], right: Sequence[Sum]) -> Sum:
 class Marginal(NamedTuple):
     """The information about f alone, whose entries may be infinite, and B.
 
-    Their denominators hold the ``divisor``, which is positive for every G.
+    Their denominators hold the ``divisor``, which is positive for every G. Long entries of the joint
+    information are ``held`` whole.
     """
 
     rows: list[list[Any]]
     slopes: list[list[Sum]]
     divisor: Sum = UNIT
+    held: Sequence[Sum] = ()
 
 
-def marginal(joint: list[list[Any]], count: int) -> Marginal:
+def marginal(joint: list[list[Any]], count: int, style: Style) -> Marginal:
     """The Schur complement that leaves the first ``count`` rows of the joint information."""
     if count == len(joint):
         return Marginal(joint, [[] for _ in joint])
     across = [row[count:] for row in joint]
     if not all(isinstance(x, Sum) for row in across for x in row):
         raise GaveUp("the information between f and a random effect is infinite")
+    entries = [x for row in across for x in row]
+    unrelated = {gen for x in entries for gen in x.generators if not gen.base.is_Symbol}
+    terms = max(map(len, entries)) ** (len(across[0]) + 1)
+    if is_long := terms > _MOST_TERMS and len(unrelated) > _MOST_UNRELATED:
+        across = [[of(Held(as_sum(x, style))) if len(x) > 1 else x for x in row] for row in across]
     cofactors, determinant = adjugate(across[count:])
     determinant = reduced(determinant)
     reciprocal = determinant.factored() ** -1
@@ -58,21 +70,24 @@ def marginal(joint: list[list[Any]], count: int) -> Marginal:
         if not isinstance(own := joint[i][j], Sum):
             return own
         taken = reduced(dot(scaled[i], across[j]))
+        if is_long:
+            return (of(Held(as_sum(own, style))) if len(own) > 1 else own) - taken.factored() * reciprocal
         as_one = reduced(own * determinant - taken).factored() * reciprocal
         return min(as_one, own - taken.factored() * reciprocal, key=lambda form: form.size)
 
+    held = [x for row in joint for x in row if isinstance(x, Sum) and is_long]
     rows = [[entry(min(i, j), max(i, j)) for j in range(count)] for i in range(count)]
     return Marginal(
-        rows, [[x.factored() * reciprocal for x in row] for row in scaled], determinant.factored()
+        rows, [[x.factored() * reciprocal for x in row] for row in scaled], determinant.factored(), held
     )
 
 
 def by_variances(entry: sp.Expr, problem: Problem) -> sp.Expr:
     """An entry of D* as a polynomial in G, if that is shorter. Where z is a part of f, G is simply added."""
     own = {x for effect in problem.structure.effects for x in effect.variance.free_symbols}
-    below, above = (of(x) for x in sp.fraction(entry)[::-1])
-    if not own or any(map(below.has, own)):
+    if not own or sp.denom(entry).has(*own):
         return entry
+    above, below = map(of, sp.fraction(entry))
     groups = above.grouped(lambda gen: bool(gen.symbols & own))
     parts = (
         as_product(Sum.term(monomial) * x.factored() / below, problem.style) for monomial, x in groups.items()

@@ -125,14 +125,16 @@ def information_of(problem: Problem, trends: list[Trend], search: bool) -> Infor
     def about_f(span: Span) -> Marginal:
         size, count = len(span.trends), span.with_f(problem.m)
         if len(problem.structure.parts) > 1:
-            return marginal(_numeric(problem, span), count) if count else Marginal([], [])
+            return marginal(_numeric(problem, span), count, problem.style) if count else Marginal([], [])
 
         @functools.cache
         def entry(i: int, j: int) -> Any:
             own = _entry(span.trends[i], span.trends[j], open_ended, assumed)
             return own + prior(problem, span.columns[i], span.columns[j]) if isinstance(own, Sum) else own
 
-        return marginal([[entry(min(i, j), max(i, j)) for j in range(size)] for i in range(size)], count)
+        return marginal(
+            [[entry(min(i, j), max(i, j)) for j in range(size)] for i in range(size)], count, problem.style
+        )
 
     with stage(problem.spec.time_limit), budget(_SHARE_OF_INTEGRALS * remaining()), collecting() as doubts:
         found = finite_part(problem, trends)
@@ -228,7 +230,7 @@ class Information:
     @property
     def conditions(self) -> list[Condition]:
         """That no term of M is at its pole, and that what is infinite stays so."""
-        entries = [entry for row in self.finite for entry in row]
+        entries = [*(entry for row in self.finite for entry in row), *self.full.held]
         calls = {
             gen.base for entry in entries for gen in entry.generators if isinstance(gen.base, sp.Ei | sp.Ci)
         }
@@ -259,7 +261,8 @@ class Information:
         if self.numerical:
             return _in_decimals(sp.ImmutableMatrix(m, m, list(map(rational, self.numeric({})))))
         if m == 1:
-            return sp.ImmutableMatrix([[as_reciprocal(self.finite[0][0], self.problem.style)]])
+            found = as_reciprocal(self.finite[0][0], self.problem.style)
+            return sp.ImmutableMatrix([[by_variances(found, self.problem)]])
         try:
             with stage(math.inf if self.short else self.problem.spec.time_limit):
                 core = inverse(self.finite, self.problem.style)

@@ -90,11 +90,8 @@ def _notes_on_masses(optimum: Optimum) -> Iterator[str]:
                     "its mass is 0 by convention."
                 )
     if not optimum.information.singular and not solution.has_finite_masses:
-        kind = "slope" if problem.order == 1 else "derivative"
-        yield (
-            f"A mass is infinite because f has an infinite {kind}. "
-            "D* is finite, and is approached but not attained by a measure."
-        )
+        cause = "because f has an infinite slope" if problem.order == 1 else "at a singular point"
+        yield (f"A mass is infinite {cause}. D* is finite, and is approached but not attained by a measure.")
     if kinks := [text(solution.places[n]) for n in solution.atoms[1:-1]]:
         yield f"The design has an atom at each kink: {t} = {', '.join(kinks)}."
     if problem.order > 1:
@@ -232,6 +229,7 @@ class Summary:
         needed = optimum.conditions_of_mu if shows_mu else [*optimum.conditions, *optimum.sign_conditions]
         blocks = model_lines(self.problem, needed)
         taken = [*Report([*blocks, *formulas]).symbols(), *self.problem.spec.formulas]
+        taken += [real("y")] * (self.problem.order > 1)  # the notes speak of its derivatives
         blocks += abbreviated(formulas, (d.t, d.s), taken)
         data = {name: functools.partial(self._optional, name) for name in _KEYS} | {
             "atoms": lambda: or_none(self.optimum.inner_weights()),

@@ -24,7 +24,7 @@ from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.intervals import panels
 from symdesign.numerics.polynomials import legendre_integrals
-from symdesign.numerics.precise import rational, value
+from symdesign.numerics.precise import context, rational, value
 from symdesign.runtime.effort import spend
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.integrals.definite import End
@@ -59,8 +59,7 @@ _MESHES = [
 
 def numeric_information(problem: Problem, span: Span) -> list[list[Sum]]:
     """With inv(G) added. It is found in a basis in which it is near the identity, and taken back exactly."""
-    sizes = [max(abs(value(x.expr, _middle(problem, k))) for k, x in enumerate(y.f)) for y in span.trends]
-    basis = sp.diag(*(1 / rational(x) if x else 1 for x in sizes))
+    basis = sp.diag(*map(_unit, span.trends))
     for _ in range(_CHANGES_OF_BASIS):
         solver = _Solver(problem, span, basis)
         root = solver.root(_MESHES[0])
@@ -75,12 +74,20 @@ def numeric_information(problem: Problem, span: Span) -> list[list[Sum]]:
         if np.abs(change @ change.T - np.eye(len(root))).max() < _AGREEMENT:
             back = basis.lower_triangular_solve(_exact(root).T)
             return [list(map(of, row)) for row in (back * back.T).tolist()]
-    raise GaveUp("the information under this sum of processes does not converge, and may be infinite")
+    raise GaveUp(
+        "the information under this sum of processes does not settle to 8 digits, as where f is very steep"
+    )
 
 
-def _middle(problem: Problem, k: int) -> dict[sp.Symbol, sp.Expr]:
-    stretch = problem.segments[k].stretch
-    return {problem.t: (4 * stretch.lo + 3 * stretch.hi) / 7}
+def _unit(trend: Trend) -> sp.Rational:
+    """What brings a function's largest value to about 1."""
+    sizes = []
+    for f, part in trend.parts():
+        edges = panels([f.expr], *(float(value(x)) for x in (part.stretch.lo, part.stretch.hi)))[0]
+        places = np.union1d(edges[1 : -1 : 1 + edges.size // 200], np.linspace(edges[0], edges[-1], 8)[1:-1])
+        sizes += [abs(value(f.expr, {part.stretch.t: x}, 5)) for x in places.tolist()]
+    largest = max((x for x in sizes if x == x), default=0)
+    return sp.Integer(2) ** -int(context().mag(largest)) if largest else sp.S.One
 
 
 def _exact(matrix: NDArray[np.floating]) -> sp.Matrix:

@@ -23,7 +23,6 @@ from symdesign.numerics.tolerances import SQUARABLE, TINY, WELL_SCALED
 from symdesign.report.text import text
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.sums import Sum, of, total
-from symdesign.symbolic.normal_form.waves import shortest
 from symdesign.symbolic.normal_form.zero_test import reduced
 from symdesign.symbolic.pieces import joined
 from symdesign.symbolic.tidy.forms import as_product
@@ -82,11 +81,16 @@ class Component:
         self.height = Compiled([unit * whole], [problem.t], _HEIGHT_ACCURACY, normwise=True)
 
     def proportional_to(self, other: Component, t: sp.Symbol) -> bool:
-        pairs = [(x, y) for x, y in zip(self.density, other.density, strict=True) if x or y]
-        if self.divided != other.divided or not all(x and y for x, y in pairs):
-            return False
-        ratio = shortest(pairs[0][0] / pairs[0][1])
-        return not reduced(ratio.diff(t)) and not any(reduced(x - ratio * y) for x, y in pairs[1:])
+        return self.divided == other.divided and are_proportional(self.density, other.density, t)
+
+
+def are_proportional(one: Sequence[Sum], other: Sequence[Sum], t: sp.Symbol) -> bool:
+    """Of two densities, given by segment."""
+    pairs = [(x, y) for x, y in zip(one, other, strict=True) if x or y]
+    if not all(x and y for x, y in pairs):
+        return False
+    (x, y), *rest = pairs
+    return not reduced(x.diff(t) * y - x * y.diff(t)) and not any(reduced(p * y - x * q) for p, q in rest)
 
 
 @per_problem

@@ -17,6 +17,7 @@ from symdesign.continuous.weights import density
 from symdesign.design.arguments import require_enough, require_values
 from symdesign.design.basis import Singular, plain_basis
 from symdesign.design.densities import (
+    are_proportional,
     components,
     distribution_of,
     distribution_of_size,
@@ -33,6 +34,7 @@ from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import value
 from symdesign.report.text import text
 from symdesign.runtime import limits
+from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.state import shielded
 
@@ -226,11 +228,11 @@ class _Rules:
 
     def _size_of_p(self) -> Distribution | None:
         """None unless the densities are integrable and proportional."""
-        with contextlib.suppress(SymdesignError):
-            if self.solution.has_finite_masses:
-                first, *others = (part for part in components(self.problem) if part.distribution)
-                if all(part.proportional_to(first, self.problem.t) for part in others):
-                    return first.distribution
+        problem = self.problem
+        with contextlib.suppress(SymdesignError, GaveUp), stage(problem.spec.time_limit / 5):
+            first, *others = filter(any, (density(self.solution, k, k) for k in range(problem.m)))
+            if all(are_proportional(x, first, problem.t) for x in others):
+                return distribution_of_size(first, problem)
         return None
 
     def _with_neighbours(self, spread: Callable[[], Distribution | None], placing: str) -> Design:

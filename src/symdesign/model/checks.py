@@ -136,7 +136,7 @@ class Examiner:
 
     def _other_terms(self) -> None:
         """Of the kernel: all but the processes of order 1."""
-        model, structure = self.model, self.model.structure
+        structure = self.model.structure
         self.smooth_processes  # noqa: B018 (finding them checks them)
         for z, variance in structure.effects:
             if sign(variance, self.point) == -1:
@@ -145,7 +145,7 @@ class Examiner:
                 )
         if structure.nugget != 0 and not structure.nugget.has(AppliedUndef):
             nugget_pieces(structure.nugget, self.t, self.a, self.b, self.point)
-        if structure.opaque and model.K.is_Add and (fault := self.visible_fault()):
+        if structure.opaque and (fault := self.visible_fault()):
             raise ModelError(f"the kernel is not a covariance: {fault}.")
 
     def visible_fault(self) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symdesign.notation.tokens import spelled
+from symdesign.numerics.program import Held
 from symdesign.report.blocks import Label
 from symdesign.symbolic.domain import Condition
 from symdesign.symbolic.zeros import Root, without_roots
@@ -73,6 +74,7 @@ class Names:
         return expr.xreplace({x: self.find(x.name) for x in expr.atoms(sp.Symbol)})
 
     def outward(self, expr: Any) -> Any:
+        expr = expr.replace(Held, lambda x: x) if expr.has(Held) else expr
         return (without_roots(expr) if expr.has(Root) else expr).xreplace(self._changed)
 
     def relation(self, condition: Condition) -> sp.Rel:

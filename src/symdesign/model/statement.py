@@ -206,5 +206,7 @@ def opaque(model: Statement, cause: str = "") -> Statement:
     return replace(
         model,
         structure=Structure(nugget=model.structure.nugget, opaque=True),
-        obstacle=_OPAQUE.format(f" ({cause.split('. ')[0].rstrip('.')})" if cause else ""),
+        obstacle=_OPAQUE.format(
+            f" (read as such a sum, {cause.split('. ')[0].rstrip('.')})" if cause else ""
+        ),
     )

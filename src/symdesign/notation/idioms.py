@@ -54,10 +54,13 @@ def _with_calls(tokens: list[Token], source: str) -> list[Token]:
         # Only between two bare names is it certain how far a minimum reaches.
         alone = kinds[max(k - 1, 0)] in _SEPARATORS - {"_CLOSE", "_RSQB", "_RBRACE"}
         ends = after in _SEPARATORS - {"_OPEN", "_LSQB", "_LBRACE"}
-        if (outer, before, item.type) == ("NAME", "_AND", "NAME") and result[-1] == "∧" and alone and ends:
-            result[-2:] = _call("min", result[-2:-1], item)
+        if (outer, before, item.type) == ("NAME", "_AND", "NAME") and result[-1] in "∧∨" and alone and ends:
+            result[-2:] = _call("min" if result[-1] == "∧" else "max", result[-2:-1], item)
         else:
             result.append(item)
+    if stray := next((x for x in result if x == "∨"), None):
+        message = "∨ is read only between two names, as in (s ∨ t). Write max(...) otherwise."
+        raise ParseError(located(message, source, stray.start_pos or 0))
     return result
 
 

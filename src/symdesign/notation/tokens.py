@@ -38,6 +38,7 @@ OPERATORS = {
     "|": ("BAR", "|"),
     "&": ("_AND", "&"),
     "∧": ("_AND", "∧"),
+    "∨": ("_AND", "∨"),
     "_+": ("POSITIVE", "_+"),
     "₊": ("POSITIVE", "_+"),
     **dict.fromkeys("'′", ("PRIME", "'")),

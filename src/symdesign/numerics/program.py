@@ -39,6 +39,10 @@ _KINDS = {
 }
 
 
+class Held(sp.Function):
+    """A long constant that is not to be multiplied out. Results show its argument in its place."""
+
+
 class Arithmetic(Protocol):
     eps: Any
     failed: Tracked
@@ -68,6 +72,8 @@ class Program:
         self.outputs = [self._place(expr) for expr in exprs]
 
     def _place(self, node: sp.Basic) -> int:
+        if isinstance(node, Held):
+            return self._place(node.args[0])
         if node not in self._places:
             kind = self._kind(node)
             parts = [part for case in node.args for part in case] if kind == "piecewise" else node.args

@@ -62,7 +62,8 @@ class Region:
         if any(_differ(K, mirrored, point) for point in self._pairs[:21:4]):
             raise ModelError(
                 "the kernel must be symmetric in s and t, as in exp(-abs(s - t)) or min(s, t). "
-                "For a formula that holds for s <= t only, give its factors as u and v."
+                "In a formula that holds for s <= t only, write min(s, t) for s and max(s, t) for t, "
+                "or give its factors as u and v."
             )
 
     def ordered(self, K: sp.Expr) -> sp.Expr:

@@ -121,6 +121,10 @@ def kernel_of(terms: tuple[sp.Expr, ...], name: str, needs: tuple[Condition, ...
 def as_kernel(given: Any) -> Kernel:
     if isinstance(given, Kernel):
         return given
+    if callable(given) and hasattr(given, "__code__"):
+        raise ModelError(
+            f"a term of a kernel is the function {given.__name__}. Call it: {given.__name__}(...)."
+        )
     found = formula(given, "a term of a kernel")
     return kernel_of(sp.Add.make_args(found), text(found), ())
 
@@ -144,6 +148,9 @@ def in_variable(kernel: Kernel, t: sp.Symbol) -> Covariance:
     renamed = {x: t for x in present if x.name == own != t.name}
     if kernel.u is not None and kernel.v is not None:
         return Covariance(kernel.u.xreplace(renamed), kernel.v.xreplace(renamed), (), kernel._needs)
+    for z in (x.args[0] for term in kernel._terms for x in term.atoms(AT_EARLIER)):
+        if own != "s" and {"s", own} & {x.name for x in z.free_symbols} == {"s"}:
+            raise ModelError(f"write the random effect {text(z)} as a function of {t.name}, not of s.")
     wholes = {x: sp.Dummy() for term in kernel._terms for x in term.atoms(AT_EARLIER, AT_LATER, PAIR)}
     bare = symbols_of(term.xreplace(wholes) for term in kernel._terms)
     earlier = {x: EARLIER for x in bare if x.name == "s" != own and any(y.name == own for y in bare)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import functools
 import inspect
 import operator
@@ -15,12 +16,14 @@ from symdesign.errors import ModelError, ParseError, SymdesignError
 from symdesign.model.covariance.catalogue import CATALOGUE, usage
 from symdesign.model.covariance.kernel import EARLIER, Covariance, Kernel, as_kernel, in_variable
 from symdesign.model.inputs import formula
+from symdesign.model.names import symbols_of
 from symdesign.notation.wrapping import is_latex
 from symdesign.report.text import text
 from symdesign.runtime import limits
 
 CHOICES = ", ".join(map(usage, CATALOGUE))
 _NAME = re.compile(rf"(?<![A-Za-z_\\])({'|'.join(CATALOGUE)})(?!\w)\s*(\()?", re.IGNORECASE)
+_LONGEST_LETTER, _MISSPELT = 6, 0.85  # a longer name that is so like a kernel's is no parameter
 _FIRST_INDEX = 9001  # of the letters that stand in for names; no user's parameter is likely to have it
 
 
@@ -31,8 +34,17 @@ def read_kernel(kernel: Any, t: sp.Symbol) -> Covariance:
         kernel = _called(kernel.__name__, "")
     elif isinstance(kernel, str):
         kernel = _with_names(kernel) or kernel
-    if isinstance(kernel, Kernel):
-        return in_variable(kernel, t)
+    found = in_variable(kernel, t) if isinstance(kernel, Kernel) else _of_formula(kernel, t)
+    symbols = symbols_of(found.terms)
+    for x in (x for x in symbols if len(x.name) > _LONGEST_LETTER and x.name not in CATALOGUE):
+        if close := difflib.get_close_matches(x.name.lower(), CATALOGUE, 1, _MISSPELT):
+            raise ParseError(f"kernel: {x.name} is no kernel. Did you mean {usage(close[0])}?")
+    nugget = sp.Piecewise((1, sp.Eq(EARLIER, t)), (0, True))
+    deltas = {x: nugget for x in symbols if re.fullmatch(r"delta_\W*(s\W*t|t\W*s)\W*", x.name)}
+    return found._replace(terms=tuple(x.xreplace(deltas) for x in found.terms))
+
+
+def _of_formula(kernel: Any, t: sp.Symbol) -> Covariance:
     try:
         K = formula(kernel, "kernel")
     except ParseError as error:

@@ -164,7 +164,8 @@ class _Recogniser:
         for part in found.parts:
             dynamics = part.dynamics(region.t)
             positives += [x.expr for x in (dynamics.w, *dynamics.state.pivots)]
-        positives = [x.xreplace({region.t: (4 * region.a + 3 * region.b) / 7}) for x in positives]
+        places = [region.a + (region.b - region.a) * sp.Rational(k, 1009) for k in (1, 433, 1008)]
+        positives = [x.xreplace({region.t: place}) for x in positives for place in places]
         points = (point for point in self._likely if all(sign(x, point) == 1 for x in positives))
         return (
             found if any(x.has(AppliedUndef) for x in positives) or next(points, None) is not None else None

@@ -47,9 +47,10 @@ _BARE_WORD = re.compile(
 _SAME = {
     r"\cdot": "*", r"\times": "*", r"\ast": "*", r"\div": "/", r"\pm": "±", r"\mp": "∓",
     r"\le": "<=", r"\leq": "<=", r"\ge": ">=", r"\geq": ">=", r"\ne": "!=", r"\neq": "!=",
-    r"\lt": "<", r"\gt": ">", r"\{": "(", r"\}": ")", r"\vert": "|", r"\wedge": "∧",
+    r"\lt": "<", r"\gt": ">", r"\{": "(", r"\}": ")", r"\vert": "|", r"\wedge": "∧", r"\vee": "∨",
 }  # fmt: skip
 _BARS = ("|", r"\vert", r"\lvert", r"\rvert")
+_IN_A_LINE = re.compile(r"\\bigl\\\{((?:(?!\\big[lr]\\[{}]).)*\\text\{otherwise\})\\bigr\\\}", re.DOTALL)
 _CASE_WORDS = re.compile(r"\\(?:text|mbox|textrm)\s*\{\s*(for|if|otherwise)\s*\}")
 
 
@@ -62,6 +63,7 @@ class _Scanner:
         self.source = source
         self.position = self.environments = 0
         body = _DIFFERENTIAL.sub(lambda match: "d ".rjust(len(match[0])), source.body)
+        body = _IN_A_LINE.sub(_as_cases, body)
         body = _IN_GROUPS.sub(lambda match: match[0].replace("\\,", "").ljust(len(match[0])), body)
         body = _ROMAN.sub(lambda m: f"\\{m[1]}".ljust(len(m[0])) if m[1] in NAMED else m[0], body)
         body = re.sub(r"\\\\|" + _IGNORED.pattern, lambda m: m[0] if m[0] == "\\\\" else blank(m), body)
@@ -289,3 +291,9 @@ class _Scanner:
         self.position = self.body.index(ahead, self.position) + len(ahead)
         self.environments -= 1
         yield from (token(*x, start) for x in closing)
+
+
+def _as_cases(match: re.Match[str]) -> str:
+    """Cases that are set in a line, as our own export does with long ones."""
+    rows = re.sub(r"\\text\{(?=if|otherwise)", r"&\g<0>", match[1]).replace(";\\ ", "\\\\ ")
+    return rf"\begin{{cases}}{rows}\end{{cases}}"

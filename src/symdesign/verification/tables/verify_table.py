@@ -108,7 +108,11 @@ class _RowTrial:
                 raise SymdesignError(self._row.fault)
             derivation, notes = self._derivation()
             due = [x for x in self._claimed if optimum_of(derivation).has(x) or self._text(x).strip(_BLANK)]
-            readings = {name: self._reading(name, derivation) for name in due or self._claimed}
+            if not due:
+                return Verification(
+                    derivation.model, {}, None, ["It has no formula, and rightly gives none."]
+                )
+            readings = {name: self._reading(name, derivation) for name in due}
             with budget(self._plan.time_limit):
                 found = _at_a_scale(derivation, readings, rounded)
             return Verification(found.model, found.checks, found.scale, [*notes, *found.notes])
