@@ -1,6 +1,7 @@
 """Seeded random models of every kind, each compared with quadrature: python -m benchmarks.trial [COUNT]"""
 
 import collections
+import signal
 import sys
 import time
 import traceback
@@ -8,17 +9,25 @@ from concurrent.futures import ProcessPoolExecutor
 
 from tests import random_models
 
-TIME_LIMIT = 3
+TIME_LIMIT = 1
+HANG = 120  # seconds for a model with its oracle, after which it counts as wrong
 ENDINGS = ("closed", "numeric", "refused", "wrong")
+
+
+def hung(*_):
+    raise TimeoutError("a hang")
 
 
 def tried(seed):
     case, started = random_models.draw(seed), time.perf_counter()
+    signal.signal(signal.SIGALRM, hung)
+    signal.alarm(HANG)
     try:
         ending = random_models.outcome(case, TIME_LIMIT)
     except Exception:
         print(f"seed {seed}: {case}\n{traceback.format_exc(-2)}", file=sys.stderr)
         ending = "wrong"
+    signal.alarm(0)
     return case.kind, ending, time.perf_counter() - started
 
 

@@ -132,6 +132,21 @@ def floats(exact_matrix):
     return np.array([[float(x) for x in row] for row in exact_matrix.tolist()])
 
 
+def precise(formula):
+    """A constant or a matrix of them in mpmath. SymPy's own evalf takes minutes on deeply nested ones."""
+    entries = sp.Matrix([formula])
+    entries = entries.xreplace({x: sp.N(x, 30) for x in entries.atoms(sp.Integral)})
+    with mpmath.workdps(80):
+        return mpmath.matrix(sp.lambdify([], entries.tolist(), "mpmath", cse=True)())
+
+
+def _with_decimals(expr):
+    """With each long constant worked out once."""
+    if isinstance(expr, sp.Expr) and not expr.free_symbols and sp.count_ops(expr) > 3:
+        return sp.Float(precise(expr)[0], 40)
+    return expr.func(*map(_with_decimals, expr.args)) if expr.args else expr
+
+
 def limit_of_dense(f, kernel, a, b):
     """M without the nugget, by polynomial extrapolation from equidistant points to a step of zero."""
     counts, M = range(28, 72, 4), flint.arb_mat(len(f), len(f))
@@ -147,13 +162,14 @@ def limit_of_dense(f, kernel, a, b):
 def integral(derivative, measure, k, cuts):
     """Against component k of a measure, of the function whose derivatives are ``derivative(x, order)``."""
 
+    @functools.cache
     def number(x):
-        return mpmath.mpf(sp.N(x[k] if x.is_Matrix else x, 25))
+        return precise(x[k] if x.is_Matrix else x)[0]
 
     with mpmath.workdps(20):
         atoms = {(x, 0): mass for x, mass in measure.atoms.items()} | dict(measure.derivative_atoms)
         density = measure.density[k] if measure.density.is_Matrix else measure.density
-        density = function(density.xreplace({x: sp.N(x, 25) for x in density.atoms(sp.Integral)}), "mpmath")
+        density = function(_with_decimals(density), "mpmath")
         cuts = sorted({mpmath.mpf(sp.N(exact(x), 25)) for x in cuts})
         nodes = [x for pair in itertools.pairwise(cuts) for x in mpmath.linspace(*pair, 3)[:-1]] + cuts[-1:]
         spread = mpmath.quad(lambda x: derivative(x, 0) * density(x), nodes)
@@ -188,4 +204,4 @@ def assert_optimal(derivation, f, kernel, cuts):
         heights = [float(exact(g).subs(t, x)) for x in (a + (b - a) * 0.23, a + (b - a) * 0.71)]
         images = [image(kernel, derivation.mu, k, a + (b - a) * x, cuts) for x in (0.23, 0.71)]
         np.testing.assert_allclose(images, heights, atol=1e-8 * (1 + np.abs(heights).max()))
-    oracles.assert_covariance(oracles.floats(derivation.M), paired(f, derivation.mu, cuts), 1e-8)
+    oracles.assert_covariance(floats(precise(derivation.M)), paired(f, derivation.mu, cuts), 1e-8)

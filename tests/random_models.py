@@ -322,17 +322,17 @@ def _outcome_under_a_kernel(case, derivation):
     if case.values:
         general = derivation.lambdify("M")(k=float(oracles.exact(case.values["k"])))
         derivation = derivation.subs(case.values)
-        oracles.assert_covariance(general, oracles.floats(derivation.M))
+        oracles.assert_covariance(general, known.floats(known.precise(derivation.M)))
     if is_numeric := derivation.M.has(sp.Float):
         oracles.assert_covariance(
-            oracles.floats(derivation.M), known.limit_of_dense(f, kernel, case.a, case.b), 1e-8
+            known.floats(known.precise(derivation.M)), known.limit_of_dense(f, kernel, case.a, case.b), 1e-8
         )
     else:
         known.assert_optimal(derivation, f, kernel, cuts)
     with mpmath.workdps(50):
-        D = mpmath.matrix(derivation.M.evalf(40).tolist()) ** -1
+        D = known.precise(derivation.M) ** -1
     if not is_numeric:
-        oracles.assert_covariance(oracles.floats(derivation.D_star), np.array(D.tolist(), dtype=float))
+        oracles.assert_covariance(known.floats(known.precise(derivation.D_star)), known.floats(D))
     a, b = float(oracles.exact(case.a)), float(oracles.exact(case.b))
     points = np.sort([*np.linspace(a, b, 12)[1:-1] + (b - a) / 37, b - (b - a) * 1e-8, b])
     design = sd.evaluate(derivation, points)
