@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from tests import random_models
 
-TIME_LIMIT = 1
+TIME_LIMIT = 0  # the rules and numbers alone, so that every machine gives the same table
 HANG = 120  # seconds for a model with its oracle, after which it counts as wrong
 ENDINGS = ("closed", "numeric", "refused", "wrong")
 

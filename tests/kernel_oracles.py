@@ -96,25 +96,31 @@ def _compiled(ordered, in_s=0, in_t=0):
     return sp.lambdify((s, t), exact(ordered).diff(s, in_s, t, in_t), "mpmath")
 
 
+@functools.lru_cache(maxsize=64)
+def _in_arb(ordered):
+    fractions = {x: sp.Dummy() for x in exact(ordered).atoms(sp.Rational) if x.q > 1}
+    methods = {name: getattr(flint.arb, name) for name in ("exp", "log", "sin", "cos")}
+    compiled = sp.lambdify((*fractions.values(), s, t), exact(ordered).xreplace(fractions), [methods])
+    return functools.partial(compiled, *(flint.arb(x.p) / x.q for x in fractions))
+
+
 def matrix(rows):
     return flint.arb_mat([[flint.arb(mpmath.mpf(x)) for x in row] for row in rows])
 
 
 class Dense:
-    """X and Sigma at given times, in 120 digits."""
+    """X and Sigma at sorted times, in 120 digits."""
 
     def __init__(self, f, kernel, points):
         flint.ctx.dps = DIGITS
         with mpmath.workdps(DIGITS):
-            times, K = list(map(mpmath.mpf, points)), functools.cache(_compiled(kernel.ordered))
+            times = list(map(mpmath.mpf, points))
             own, trends = function(exact(kernel.nugget), "mpmath"), [function(exact(x), "mpmath") for x in f]
-            self.X = matrix([[g(x) for g in trends] for x in times])
-            self.Sigma = matrix(
-                [
-                    [K(min(x, y), max(x, y)) + (own(x) if i == j else 0) for j, y in enumerate(times)]
-                    for i, x in enumerate(times)
-                ]
-            )
+            self.X, K = matrix([[g(x) for g in trends] for x in times]), _in_arb(kernel.ordered)
+            self.Sigma, balls = flint.arb_mat(len(times), len(times)), list(map(flint.arb, times))
+            for i, j in itertools.combinations_with_replacement(range(len(times)), 2):
+                noise = flint.arb(mpmath.mpf(own(times[i]))) if i == j else 0
+                self.Sigma[i, j] = self.Sigma[j, i] = K(balls[i], balls[j]) + noise
         self.loadings = self.Sigma.solve(self.X, algorithm="approx")
         self.M = self.X.transpose() * self.loadings
 
@@ -147,6 +153,16 @@ def _with_decimals(expr):
     return expr.func(*map(_with_decimals, expr.args)) if expr.args else expr
 
 
+@functools.lru_cache(maxsize=256)
+def _number(constant):
+    return precise(constant)[0]
+
+
+@functools.lru_cache(maxsize=16)
+def _density(expr):
+    return functools.cache(function(_with_decimals(expr), "mpmath"))
+
+
 def limit_of_dense(f, kernel, a, b):
     """M without the nugget, by polynomial extrapolation from equidistant points to a step of zero."""
     counts, M = range(28, 72, 4), flint.arb_mat(len(f), len(f))
@@ -162,17 +178,16 @@ def limit_of_dense(f, kernel, a, b):
 def integral(derivative, measure, k, cuts):
     """Against component k of a measure, of the function whose derivatives are ``derivative(x, order)``."""
 
-    @functools.cache
     def number(x):
-        return precise(x[k] if x.is_Matrix else x)[0]
+        return _number(x[k] if x.is_Matrix else x)
 
-    with mpmath.workdps(20):
+    with mpmath.workdps(17):
         atoms = {(x, 0): mass for x, mass in measure.atoms.items()} | dict(measure.derivative_atoms)
         density = measure.density[k] if measure.density.is_Matrix else measure.density
-        density = function(_with_decimals(density), "mpmath")
+        density = _density(density)
         cuts = sorted({mpmath.mpf(sp.N(exact(x), 25)) for x in cuts})
         nodes = [x for pair in itertools.pairwise(cuts) for x in mpmath.linspace(*pair, 3)[:-1]] + cuts[-1:]
-        spread = mpmath.quad(lambda x: derivative(x, 0) * density(x), nodes)
+        spread = mpmath.quad(lambda x: derivative(x, 0) * density(x), nodes, method="gauss-legendre")
         return float(spread + sum(derivative(number(x), j) * number(mass) for (x, j), mass in atoms.items()))
 
 

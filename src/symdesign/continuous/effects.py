@@ -27,6 +27,7 @@ from symdesign.symbolic.tidy.style import Style
 
 # A Schur complement is multiplied out if it has few terms, or few constants such as logarithms among them.
 _MOST_TERMS, _MOST_UNRELATED = 300, 5
+_SHORT = 2  # the size of a sum that is never held
 
 
 def prior(problem: Problem, left: Sequence[Sum], right: Sequence[Sum]) -> Sum:
@@ -52,17 +53,24 @@ def marginal(joint: list[list[Any]], count: int, style: Style) -> Marginal:
     """The Schur complement that leaves the first ``count`` rows of the joint information."""
     if count == len(joint):
         return Marginal(joint, [[] for _ in joint])
-    across = [row[count:] for row in joint]
-    if not all(isinstance(x, Sum) for row in across for x in row):
+    entries = [x for row in joint for x in row[count:]]
+    if not all(isinstance(x, Sum) for x in entries):
         raise GaveUp("the information between f and a random effect is infinite")
-    entries = [x for row in across for x in row]
     unrelated = {gen for x in entries for gen in x.generators if not gen.base.is_Symbol}
-    terms = max(map(len, entries)) ** (len(across[0]) + 1)
-    if is_long := terms > _MOST_TERMS and len(unrelated) > _MOST_UNRELATED:
-        across = [[of(Held(as_sum(x, style))) if len(x) > 1 else x for x in row] for row in across]
+    terms = max(map(len, entries)) ** (len(joint) - count + 1)
+    is_long = terms**count > _MOST_TERMS and len(unrelated) > _MOST_UNRELATED
+    held: list[Sum] = []
+
+    @functools.cache
+    def kept(whole: Sum) -> Sum:
+        if not is_long or whole.size <= _SHORT:
+            return whole
+        held.append(whole)
+        return of(Held(as_sum(whole, style)))
+
+    across = [list(map(kept, row[count:])) for row in joint]
     cofactors, determinant = adjugate(across[count:])
-    determinant = reduced(determinant)
-    reciprocal = determinant.factored() ** -1
+    divisor = kept(reduced(determinant)).factored()
     scaled = [[reduced(dot(row, x)) for x in cofactors] for row in across[:count]]
 
     @functools.cache
@@ -71,14 +79,13 @@ def marginal(joint: list[list[Any]], count: int, style: Style) -> Marginal:
             return own
         taken = reduced(dot(scaled[i], across[j]))
         if is_long:
-            return (of(Held(as_sum(own, style))) if len(own) > 1 else own) - taken.factored() * reciprocal
-        as_one = reduced(own * determinant - taken).factored() * reciprocal
-        return min(as_one, own - taken.factored() * reciprocal, key=lambda form: form.size)
+            return kept(kept(own) - kept(taken) * divisor**-1)
+        as_one = reduced(own * determinant - taken).factored() * divisor**-1
+        return min(as_one, own - taken.factored() * divisor**-1, key=lambda form: form.size)
 
-    held = [x for row in joint for x in row if isinstance(x, Sum) and is_long]
     rows = [[entry(min(i, j), max(i, j)) for j in range(count)] for i in range(count)]
     return Marginal(
-        rows, [[x.factored() * reciprocal for x in row] for row in scaled], determinant.factored(), held
+        rows, [[kept(kept(x).factored() * divisor**-1) for x in row] for row in scaled], divisor, held
     )
 
 

@@ -250,7 +250,8 @@ class Information:
     @property
     def short(self) -> bool:
         """Whether D* comes at once and is fit to print."""
-        return self.numerical or has_short_inverse(self.finite)
+        is_nested = bool(self.full.held) and len(self.finite) > 1
+        return self.numerical or (has_short_inverse(self.finite) and not is_nested)
 
     @functools.cached_property
     def D_star(self) -> sp.MatrixExpr:

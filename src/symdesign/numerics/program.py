@@ -42,6 +42,11 @@ _KINDS = {
 class Held(sp.Function):
     """A long constant that is not to be multiplied out. Results show its argument in its place."""
 
+    is_real = True
+
+    def _eval_evalf(self, prec: int) -> None:
+        """SymPy would evaluate it whenever it wonders about a sign, in a time exponential in its depth."""
+
 
 class Arithmetic(Protocol):
     eps: Any

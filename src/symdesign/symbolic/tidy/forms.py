@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import functools
+from collections.abc import Callable
 
 import sympy as sp
 
+from symdesign.numerics.program import Held
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.identities import with_lowest_orders
-from symdesign.symbolic.normal_form.sums import Sum
+from symdesign.symbolic.normal_form.sums import Sum, of
 from symdesign.symbolic.normal_form.waves import linear, shortest, with_tangents
 from symdesign.symbolic.tidy.brackets import Stage, is_exponential, reciprocal_term, split
 from symdesign.symbolic.tidy.search import Tidier
@@ -40,6 +42,27 @@ def _with_identities(whole: Sum) -> Sum:
     return whole
 
 
+def _around_held(form: Callable[[Sum, Style | None], sp.Expr]) -> Callable[..., sp.Expr]:
+    """Letters stand in for the constants that are held whole, which are long and already tidy."""
+
+    @functools.wraps(form)
+    def tidied(whole: Sum, style: Style | None = None) -> sp.Expr:
+        if not any(gen.base.has(Held) for gen in whole.generators):
+            return form(whole, style)
+        letters: dict[sp.Expr, sp.Symbol] = {}
+        nodes = sp.preorder_traversal(whole.expr)
+        for node in nodes:
+            if isinstance(node, Held):
+                letters.setdefault(node, sp.Symbol(f"held {len(letters)}", real=True))
+                nodes.skip()
+        return form(of(whole.expr.xreplace(letters)), style).xreplace(
+            {x: node for node, x in letters.items()}
+        )
+
+    return tidied
+
+
+@_around_held
 def as_product(whole: Sum, style: Style | None = None) -> sp.Expr:
     """A single fraction, such as (lambda - 1)/(2 lambda), unless a sum is clearly shorter."""
     if _too_long(whole):
@@ -48,6 +71,7 @@ def as_product(whole: Sum, style: Style | None = None) -> sp.Expr:
     return tidier.written(tidier.of_part(with_tangents(shortest(whole))))
 
 
+@_around_held
 def as_sum(whole: Sum, style: Style | None = None) -> sp.Expr:
     """A sum, such as 7 lambda/6 + 5/2 + 1/(2 lambda), unless a product is clearly shorter."""
     if _too_long(whole):
@@ -56,6 +80,7 @@ def as_sum(whole: Sum, style: Style | None = None) -> sp.Expr:
     return tidier.written(tidier.chosen(tidier.entered(_with_identities(whole)), bonus=-FOR_A_PRODUCT))
 
 
+@_around_held
 def as_reciprocal(whole: Sum, style: Style | None = None) -> sp.Expr:
     """One over a sum, as one fraction. Only if that is much longer do fractions stay below the bar."""
     if _too_long(whole):
