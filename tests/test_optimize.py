@@ -57,8 +57,8 @@ def test_exhaustive_enumeration_agrees(index, criterion, constrained, monkeypatc
     assert design.certificate > 1 - 1e-9
 
     # A search that is cut short must not claim more than it has.
-    monkeypatch.setattr("symdesign.search.branching._EFFORT", -1)
-    monkeypatch.setattr("symdesign.search.branching.exchanged", lambda graph, path: path)
+    monkeypatch.setattr("symdesign.search.additive.branching._EFFORT", -1)
+    monkeypatch.setattr("symdesign.search.additive.branching.exchanged", lambda graph, path: path)
     hasty = sd.optimize(model, 4, candidates=times, **goal, **constraints)
     assert hasty.certificate <= best / hasty.psi(**goal) + 1e-9
 

@@ -12,13 +12,17 @@ import numpy as np
 from symdesign.cli.options import (
     KERNEL_HELP,
     Command,
+    Several,
     columns_option,
     emit,
+    is_scenario_word,
     model_from,
     model_options,
     output_options,
+    scenarios_from,
     setting_options,
     several,
+    subjects_option,
 )
 from symdesign.cli.tables import Tables
 from symdesign.continuous.derivation import derive
@@ -26,8 +30,9 @@ from symdesign.continuous.doob import doob
 from symdesign.continuous.tables.plan import Plan
 from symdesign.design import criteria, estimators
 from symdesign.design.arguments import numbers
-from symdesign.design.design import evaluate
+from symdesign.design.design import amended, evaluate
 from symdesign.design.discretize import RULES, discretize
+from symdesign.design.scenarios import ROBUST
 from symdesign.errors import SymdesignError
 from symdesign.estimation.estimate import estimate
 from symdesign.model.model import problem_of
@@ -185,26 +190,30 @@ def table_command(**options: Any) -> int:
 @model_options
 @click.option("-n", "--n", "n", type=int, required=True, help="The number of observations, ends included.")
 @click.option("--rule", type=click.Choice(list(RULES)), default="quantile", show_default=True)
+@subjects_option
 @output_options("csv")
 def discretize_command(**options: Any) -> None:
     """Turn the optimal continuous design into n points."""
-    emit(discretize(model_from(options), options["n"], rule=options["rule"]), options)
+    design = discretize(model_from(options), options["n"], rule=options["rule"])
+    emit(amended(design, subjects=options["subjects"]), options)
 
 
 @verb("evaluate", '1 t --kernel "ou(1)" --interval 0 4 --points 0 1 2.5 4')
 @model_options
 @several("--points", required=True, metavar="T...", help="The times of observation.")
+@subjects_option
 @output_options("csv")
 def evaluate_command(**options: Any) -> None:
     """Give the weights, variances and efficiencies at given points."""
     points = numbers(options["points"], "points")
-    emit(evaluate(model_from(options, points), points), options)
+    emit(amended(evaluate(model_from(options, points), points), subjects=options["subjects"]), options)
 
 
 @verb(
     "optimize",
     '1 t "t^2" --kernel "ou(1)" --interval -1 1 -n 6 --plot design.png',
     '1 t --kernel "ou(1)" --interval 0 9 --efficiency 0.8 --fixed 2 --min-gap 0.5 --windows 0 3 5 9',
+    '--mean "A*exp(-k*t)" --at A=1 k=0.3 --kernel "ou(1) + nugget(0.1)" --interval 0 12 -n 4 --over k=0.1,1',
 )
 @model_options
 @click.option("-n", "--n", "n", type=int, help="The number of observations.")
@@ -224,6 +233,22 @@ def evaluate_command(**options: Any) -> None:
 @several("--windows", "--window", "windows", metavar="LO HI...", help="Allowed stretches of time, in pairs.")
 @several("--fixed", metavar="T...", help="Times that must be included.")
 @click.option("--min-gap", default="0", metavar="NUMBER", help="The least time between observations.")
+@click.option("--replicates", type=int, help="The most observations at one time, under a nugget.")
+@click.option(
+    "--over",
+    cls=Several,
+    accepts=is_scenario_word,
+    metavar="NAME=VALUE,VALUE...",
+    help="Uncertain parameters or guesses. All combinations of their values are the scenarios.",
+)
+@click.option(
+    "--robust",
+    type=click.Choice(ROBUST),
+    default="average",
+    help="Of the scenarios' efficiencies.  [default: average]",
+)
+@several("--prior", metavar="WEIGHT...", help="For each scenario; the last name's values change fastest.")
+@subjects_option
 @output_options("csv")
 def optimize_command(**options: Any) -> None:
     """Find the best n points for the BLUE, with a certificate."""
@@ -232,10 +257,13 @@ def optimize_command(**options: Any) -> None:
         raise SymdesignError("--windows takes pairs of numbers: LO HI LO HI ...")
     options["windows"] = list(zip(edges[::2], edges[1::2], strict=True))
     lists: dict[str, Any] = {
-        name: options[name] or None for name in ("c", "region", "candidates", "windows", "fixed")
+        name: options[name] or None for name in ("c", "region", "candidates", "windows", "fixed", "prior")
     }
-    plain = {name: options[name] for name in ("criterion", "efficiency", "min_gap")}
-    emit(optimize(model_from(options), options["n"], **lists, **plain), options)
+    plain = {name: options[name] for name in ("criterion", "efficiency", "min_gap", "replicates", "robust")}
+    design = optimize(
+        model_from(options), options["n"], over=scenarios_from(options["over"]), **lists, **plain
+    )
+    emit(amended(design, subjects=options["subjects"]), options)
 
 
 @verb("estimate", 'data.csv 1 t --kernel "ou(lambda)"')

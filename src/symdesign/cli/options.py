@@ -107,6 +107,26 @@ def _has_value(word: str) -> bool:
     return "=" in word
 
 
+def is_scenario_word(word: str) -> bool:
+    return _has_value(word) or is_number(word)
+
+
+def scenarios_from(words: Sequence[str]) -> dict[str, list[str]] | None:
+    """Each NAME=VALUE starts a list, which the following values continue."""
+    lists: dict[str, list[str]] = {}
+    for word in words:
+        name, equals, given = (part.strip() for part in word.rpartition("="))
+        if name in lists or not (name or (lists and not equals)):
+            raise SymdesignError(f"--over takes NAME=VALUE,VALUE,..., once for each name; not {word!r}.")
+        lists.setdefault(name or list(lists)[-1], []).append(given)
+    return lists or None
+
+
+subjects_option = click.option(
+    "--subjects", type=int, default=1, help="Independent series that follow the design.  [default: 1]"
+)
+
+
 KERNEL_HELP = f"A formula in s and t, one of {CHOICES}, or a sum of their multiples."
 
 setting_options = combined(

@@ -214,6 +214,7 @@ def _transformation(model: Model, target: Covariance) -> Transformation:
                 needs=target.needs,
                 positive_start=False,
                 notes=(),
+                mean=None,
             )
             maps = [
                 public(beta, t, problem.places),

@@ -10,7 +10,6 @@ from symdesign.continuous.solution import Solution
 from symdesign.continuous.trend import Mass, tidy
 from symdesign.continuous.variation import NotIntegrable, signed_stretches, size, variation
 from symdesign.errors import LimitError, SymdesignError
-from symdesign.model.problem import Problem
 from symdesign.numerics.precise import sign
 from symdesign.report.text import text
 from symdesign.runtime.effort import stage
@@ -36,10 +35,6 @@ class UndefinedWeight(SymdesignError):
         return f"{self.cause}. Use mu, the weights times f (times_f=True), which needs no division."
 
 
-def _named(problem: Problem, k: int) -> str:
-    return "f" if problem.m == 1 else f"f[{k}] = {text(problem.f[k])}"
-
-
 def weight(solution: Solution, k: int, index: int, divisor: int, order: int = 0) -> Mass:
     """The mass of mu_k at one of the solution's places, divided by f_divisor."""
     problem, mass = solution.problem, solution.trends[k].by_order[order][index]
@@ -49,7 +44,7 @@ def weight(solution: Solution, k: int, index: int, divisor: int, order: int = 0)
     if not height:
         raise UndefinedWeight(
             f"the weight at {text(problem.t)} = {text(solution.places[index])} is undefined, because "
-            f"{_named(problem, divisor)} is zero there"
+            f"{problem.spec.function(divisor)} is zero there"
         )
     return mass / height if isinstance(mass, Sum) else mass * (sign(height.expr, problem.point) or 1)
 
@@ -61,7 +56,7 @@ def density(solution: Solution, k: int, divisor: int) -> list[Sum]:
         if psi and not reduced(f):
             raise UndefinedWeight(
                 f"the density is undefined for {text(segment.stretch.lo)} < {text(problem.t)} < "
-                f"{text(segment.stretch.hi)}, because {_named(problem, divisor)} is zero there"
+                f"{text(segment.stretch.hi)}, because {problem.spec.function(divisor)} is zero there"
             )
         parts.append(shortest(psi / f) if psi else ZERO)
     return parts

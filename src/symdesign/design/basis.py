@@ -28,6 +28,7 @@ _WORST_CONDITION = 1e3  # at which f itself still leaves ten digits
 _MANY = 100_000
 _ACCURACY_FOR_MANY = 1e-9  # on long series, an error that one rounding of t would cause too is let pass
 _BLUR = 0.05  # a function that the last bit of t changes by this share of its size is rounding
+_INVOLVED = 1e-6  # a parameter's share in a direction that is not determined
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -147,6 +148,22 @@ def plain_basis(problem: Problem) -> Basis:
     return Basis(problem)
 
 
+def confounded(problem: Problem, points: FloatArray) -> str:
+    """A sentence on the parameters that are least determined on these points, with a space before it."""
+    X = np.nan_to_num(
+        np.stack(plain_basis(problem).columns(problem.inside(points[:: 1 + points.size // 1000])), axis=-1)
+    )
+    sizes = np.linalg.norm(X, axis=0)
+    if problem.m == 1 or not np.isfinite(sizes).all():
+        return ""
+    of = "" if problem.spec.guesses else "of "
+    if not sizes.all():
+        return f" They say nothing about the parameter {of}{problem.spec.listed(np.flatnonzero(sizes == 0))}."
+    weakest = np.abs(np.linalg.svd(X / sizes)[2][-1])
+    names = problem.spec.listed(np.flatnonzero(weakest > _INVOLVED * weakest.max()))
+    return f" The parameters {of}{names} are confounded there."
+
+
 def basis_for(problem: Problem, points: FloatArray) -> Basis:
     """A well-conditioned basis on sorted points: f itself, if that will do."""
     count = 24 + 4 * problem.m
@@ -159,6 +176,7 @@ def basis_for(problem: Problem, points: FloatArray) -> Basis:
             f"these points do not determine all {problem.m} parameters: "
             "the regression functions are linearly "
             "dependent, or zero, on them, but for rounding. Use more points, or others."
+            + confounded(problem, points)
         )
     return basis
 

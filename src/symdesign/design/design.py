@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import csv
 import functools
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from symdesign.design.basis import Singular
 from symdesign.design.criteria import Goal, best_value, criterion_for
 from symdesign.design.estimators import Sample
 from symdesign.design.reporting import design_report, weight_names
+from symdesign.design.scenarios import Scenarios
 from symdesign.design.weights import Loadings, Weighting, coefficients_of
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model, problem_of
@@ -26,6 +28,7 @@ from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.report import files
 from symdesign.report.blocks import Report
 from symdesign.report.result import Result
+from symdesign.runtime import limits
 from symdesign.runtime.state import shielded
 
 _ROUNDED_EFFICIENCY = 1e-9  # so little above 1 is rounding
@@ -36,7 +39,8 @@ class Design(Result):
 
     An ``estimator`` is "blue", "ols", "signed" (the SLSE), "weighted" (the design's own weights), or an
     array of weights: n numbers, an n by n matrix W, or n matrices of m by m. A design from ``optimize``
-    has a ``certificate``, which speaks of its ``candidates``; for any other both are None.
+    has a ``certificate``, which speaks of its ``candidates``; for any other both are None. With
+    ``over``, it has its ``scenarios`` and its ``efficiencies`` in them, and all else is for the first.
 
     >>> import symdesign as sd
     >>> design = sd.evaluate(sd.Model("t^2", kernel="brownian", interval=(1, 2)), [1, 1.25, 1.5, 1.75, 2])
@@ -49,6 +53,9 @@ class Design(Result):
     n: int
     certificate: float | None
     candidates: FloatArray | None
+    _scenarios: Scenarios | None
+    _warning: str | None = None
+    _subjects: int = 1
     _loadings: Loadings | None
     _notes: tuple[str, ...]
     _goal: Goal
@@ -62,7 +69,9 @@ class Design(Result):
         goal: Goal | None = None,
         certificate: float | None = None,
         candidates: FloatArray | None = None,
+        scenarios: Scenarios | None = None,
     ) -> None:
+        self._set(_scenarios=scenarios)
         self._set(model=model, points=points, n=points.size, certificate=certificate, candidates=candidates)
         self._set(_loadings=loadings, _notes=tuple(notes), _goal=goal or Goal())
         if points.size < (m := problem_of(model).m):
@@ -108,7 +117,28 @@ class Design(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         """How the points were chosen, and anything unusual."""
-        return (*problem_of(self.model).notes, *self._notes, *self._weighting.notes)
+        warnings = [self._warning] if self._warning else []
+        return (*warnings, *problem_of(self.model).notes, *self._notes, *self._weighting.notes)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the parameters: those of a nonlinear mean, or else their regression functions."""
+        return problem_of(self.model).spec.names
+
+    @property
+    def scenarios(self) -> tuple[Mapping[str, float], ...] | None:
+        """The values that ``over`` gave, in each of its combinations."""
+        return self._scenarios.values if self._scenarios else None
+
+    @property
+    def efficiencies(self) -> FloatArray | None:
+        """In each scenario, against the best design found for it with this size and these constraints."""
+        return np.array(self._scenarios.efficiencies) if self._scenarios else None
+
+    def stderr(self, subjects: int = 1) -> FloatArray:
+        """The BLUE's standard errors when so many independent series follow the design."""
+        count = limits.whole(subjects, "subjects", limits.SUBJECTS)
+        return np.sqrt(np.maximum(self.covariance().diagonal(), 0) / count)
 
     def _coefficients(self, estimator: Any) -> FloatArray:
         return coefficients_of(self._sample, estimator, lambda: self._weighting)
@@ -165,11 +195,21 @@ class Design(Result):
         return stream.getvalue()
 
     def _report(self) -> Report:
-        return design_report(self, self._goal)
+        return design_report(self, self._goal, self._scenarios, self._subjects, self._warning)
 
 
 def sample_of(design: Design) -> Sample:
     return design._sample
+
+
+def amended(design: Design, warning: str | None = None, subjects: int = 1) -> Design:
+    """With a report that leads with a warning, or gives the standard errors for several subjects."""
+    found = copy.copy(design)
+    found._set(**design.__dict__)
+    found._set(
+        _warning=warning or design._warning, _subjects=limits.whole(subjects, "subjects", limits.SUBJECTS)
+    )
+    return found
 
 
 @image_of.register

@@ -25,20 +25,20 @@ from symdesign.design.densities import (
     sacks_ylvisaker_densities,
     thinned,
 )
-from symdesign.design.design import Design
+from symdesign.design.design import Design, amended
 from symdesign.design.quantiles import Distribution
 from symdesign.design.weights import Loadings
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model, problem_of
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import value
-from symdesign.report.text import text
 from symdesign.runtime import limits
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.state import shielded
 
 _LEAST_CLOSENESS, _NEAREST = 20, 1e-8  # neighbours are this much closer than other points, or at this share
+_POOR = 0.5  # an efficiency, against D* and against another rule
 _SHIFTS = (0, 0.25, 0.37, 0.11)  # of one level; no two of them put points on the same kinks
 _CLEARANCE = 1e-3  # over n^2, as a share of the interval: well inside the least gap of the quantiles
 _QUANTILES = "The points are the ends and the quantiles of |p|."
@@ -76,13 +76,37 @@ def discretize(source: Any, n: int, *, rule: str = "quantile") -> Design:
     require_values(model)
     require_enough(problem_of(model), n)
     try:
-        return RULES[rule.lower()](_Rules(model, n))
+        design = RULES[rule.lower()](_Rules(model, n))
     except Singular as reason:
         raise Singular(f"the rule {rule!r} fails for n = {n}: {reason} Try optimize.") from None
     except GaveUp as reason:
         raise SymdesignError(
             f"the rule {rule!r} cannot be applied: {reason}. The rule 'equidistant' and optimize always can."
         ) from None
+    return (
+        amended(design, warning=_better_rule(design, rule.lower())) if n <= limits.SEARCH_POINTS else design
+    )
+
+
+def _better_rule(design: Design, rule: str) -> str | None:
+    """A warning, if the BLUE does far better on the points of another rule."""
+    efficiencies = {}
+    with contextlib.suppress(SymdesignError):
+        efficiencies[rule] = design.efficiency()
+    for name in RULES if efficiencies.get(rule, 1) < _POOR else ():
+        with contextlib.suppress(SymdesignError, GaveUp):
+            efficiencies[name] = (
+                efficiencies.get(name) or RULES[name](_Rules(design.model, design.n)).efficiency()
+            )
+    if (
+        not efficiencies
+        or efficiencies[rule] > _POOR * efficiencies[best := max(efficiencies, key=efficiencies.__getitem__)]
+    ):
+        return None
+    return (
+        f"These points are poor: their efficiency is {efficiencies[rule]:.2g}, and that of the rule "
+        f"{best!r} is {efficiencies[best]:.2g}. For the best {design.n} points, use optimize."
+    )
 
 
 class _Rules:
@@ -185,14 +209,8 @@ class _Rules:
         if not loadings.any(axis=0).all():
             unusable = "The rule's weights miss a regression function, so these emulate the BLUE."
             return self._design(everything[order], None, placing, unusable)
-        undivided = [
-            f"f[{k}] = {text(problem.f[k])} has a zero, so its weights approximate mu, "
-            "which needs no division by it."
-            for k, part in enumerate(parts)
-            if not part.divided
-        ]
         integrals = np.array([part.distribution.signed if part.distribution else 0 for part in parts])
-        return self._design(everything[order], Loadings(loadings[order], integrals), placing, *undivided)
+        return self._design(everything[order], Loadings(loadings[order], integrals), placing)
 
     def _without_finite_weights(self, atoms: FloatArray) -> Design:
         """A mass of mu is infinite, or its density is not integrable."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.design.basis import Singular, basis_for, plain_basis
+from symdesign.design.basis import Singular, basis_for, confounded, plain_basis
 from symdesign.design.least_squares import LeastSquares, full_rank
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
@@ -47,7 +47,10 @@ class Sample:
         self.exact, self.blank = process.noise_free(points)
         self.G = self.basis(points)
         self.G[self.blank] = 0
-        self.best = LeastSquares(self.errors.whiten_trend(self.G, self.basis.slopes), self.G[self.exact])
+        try:
+            self.best = LeastSquares(self.errors.whiten_trend(self.G, self.basis.slopes), self.G[self.exact])
+        except Singular as fault:
+            raise Singular(f"{fault}{confounded(problem, points)}") from None
 
     @functools.cached_property
     def X(self) -> FloatArray:

@@ -12,11 +12,14 @@ import sympy as sp
 from symdesign.design.basis import Singular
 from symdesign.design.criteria import Goal
 from symdesign.design.estimators import TITLES
+from symdesign.design.scenarios import Scenarios
 from symdesign.errors import SymdesignError
 from symdesign.model.model import model_lines, problem_of
+from symdesign.model.names import real
 from symdesign.numerics.compiled import FloatArray
+from symdesign.numerics.precise import value
 from symdesign.numerics.tolerances import NEGLIGIBLE
-from symdesign.report.blocks import Formula, Grid, Label, Line, Report, bare, noted, word
+from symdesign.report.blocks import Formula, Grid, Heading, Label, Line, Report, bare, noted, word
 
 if TYPE_CHECKING:
     from symdesign.design.design import Design
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 _LISTED = 1000
 _REPORTED = ("blue", "weighted", "signed", "ols")
 _KEYS = ("model", "n", "points", "weights", "certificate", "candidates", "criterion", "c", "region")
+_KEYS_OF_PLANS = ("names", "scenarios", "efficiencies")
 _CERTIFICATE_DIGITS = 6
 _PSI = {
     "D": Label("Psi = det(D)^(1/m)", r"\Psi = \det(D)^{1/m}"),
@@ -66,7 +70,50 @@ def _points(design: Design) -> Grid:
         if design.weights.ndim == 1
         else [Label(x, f"w_{{{k}}}") for k, x in enumerate(names, 1)]
     )
+    if problem_of(design.model).spec.guesses and design.weights.ndim > 1:
+        weights = [Label("weight for #0", "w_{#0}", (real(name),)) for name in design.names]
     return Grid([Label("i", "i"), bare(design.model.t), *weights], rows, 2)
+
+
+def _parameters(design: Design, subjects: int) -> Grid:
+    spec, errors = problem_of(design.model).spec, design.stderr(subjects).tolist()
+    heading = word("standard error" + f" with {subjects} subjects" * (subjects > 1))
+    if not spec.guesses:
+        return Grid([word("parameter of"), heading], [list(row) for row in zip(spec.f, errors, strict=True)])
+    rows = []
+    for (name, guess), error in zip(spec.guesses, errors, strict=True):
+        size = float(value(guess)) if guess.is_number else 0
+        rows.append(
+            [
+                real(name),
+                size if guess.is_number else guess,
+                error,
+                f"{100 * error / abs(size):.3g}%" if size else "-",
+            ]
+        )
+    return Grid([word("parameter"), word("guess"), heading, word("relative")], rows)
+
+
+def _scenarios(scenarios: Scenarios) -> Grid:
+    assert scenarios.efficiencies is not None
+    names = list(dict.fromkeys(name for row in scenarios.values for name in row))
+    has_prior = scenarios.prior is not None and np.ptp(scenarios.prior) > 0
+    columns = np.column_stack(
+        [scenarios.prior, scenarios.efficiencies] if has_prior else [scenarios.efficiencies]
+    )
+    rows = [
+        [k, *(row.get(name, "-") for name in names), *more]
+        for k, (row, more) in enumerate(zip(scenarios.values, columns.tolist(), strict=True), 1)
+    ]
+    heads = [
+        word("scenario"),
+        *(bare(real(x)) for x in names),
+        *[word("prior")] * int(has_prior),
+        word("efficiency"),
+    ]
+    kind = "least efficiency" if scenarios.prior is None else "geometric mean of the efficiencies"
+    summary = Formula(word(kind), scenarios.combined(scenarios.efficiencies))
+    return Grid(heads, rows, about=Line("Against each scenario's best design", [summary]))
 
 
 def _estimators(scores: dict[str, dict[str, Any]], criterion: str, scalar: bool) -> Grid:
@@ -84,15 +131,20 @@ def _estimators(scores: dict[str, dict[str, Any]], criterion: str, scalar: bool)
     return Grid([word("estimator"), psi, *map(word, columns[1:])], rows)
 
 
-def design_report(design: Design, goal: Goal) -> Report:
+def design_report(
+    design: Design, goal: Goal, scenarios: Scenarios | None, subjects: int, warning: str | None
+) -> Report:
     problem = problem_of(design.model)
     scores, lacking = _scores(design, goal)
-    notes = [*design.notes, *lacking]
+    notes = [*design.notes, *(lacking if problem.structure.parts else ())]
     if design.n > _LISTED:
         notes.append(f"The first {_LISTED:,} of {design.n:,} points are listed. CSV and JSON hold them all.")
     blocks = [
+        *([Heading(warning)] if warning else []),
         *model_lines(problem),
         _points(design),
+        _parameters(design, subjects),
+        *([_scenarios(scenarios)] if scenarios else []),
         _estimators(scores, goal.criterion, problem.spec.scalar),
     ]
     if not problem.spec.scalar:
@@ -107,5 +159,10 @@ def design_report(design: Design, goal: Goal) -> Report:
         blocks.append(
             Formula(word("certificate"), math.floor(design.certificate * scale + 1 / scale) / scale)
         )
-    data = {name: getattr(design, name) for name in _KEYS}
-    return Report([*blocks, *noted(notes)], {**data, **scores, "notes": notes})
+    data = {name: getattr(design, name) for name in (*_KEYS, *_KEYS_OF_PLANS)}
+    data |= {
+        "stderr": design.stderr(subjects),
+        "subjects": subjects,
+        "robust": scenarios and scenarios.robust,
+    }
+    return Report([*blocks, *noted(x for x in notes if x != warning)], {**data, **scores, "notes": notes})

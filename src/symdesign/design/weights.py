@@ -27,7 +27,7 @@ class Weighting:
         self.loadings = sample.optimal_loadings() if loadings is None else loadings.values
         self.notes: list[str] = []
         X, problem = sample.X, sample.problem
-        divisors = X.copy()
+        divisors, undivided = X.copy(), []
         for k in range(problem.m):
             stuck = (X[:, k] == 0) & (self.loadings[:, k] != 0)
             if not stuck.any():
@@ -40,10 +40,12 @@ class Weighting:
                 )
             else:
                 divisors[:, k] = 1
-                self.notes.append(
-                    f"f[{k}] = {text(problem.f[k])} is zero at {place}, "
-                    f"so the weights in its column multiply y directly, not y times f[{k}]."
-                )
+                undivided.append(k)
+        if undivided:
+            self.notes.append(
+                f"The weights for {problem.spec.listed(undivided)} multiply y directly, not y times f, "
+                "since f is zero at one of the points."
+            )
         weights = np.divide(self.loadings, divisors, out=np.zeros_like(X), where=divisors != 0)
         self.weights = np.column_stack(
             [_normalised(w, loadings.spread[k] if loadings else None) for k, w in enumerate(weights.T)]

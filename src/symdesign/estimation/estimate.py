@@ -169,7 +169,7 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
         sample = Sample(problem, times, values)
         L = coefficients_of(sample, _in_order(estimator, absent, order), lambda: Weighting(sample))
         theta, covariance = L @ responses, sample.covariance(L)
-    if problem.spec.linearised:
+    if problem.spec.guesses:
         notes.append(_LINEARISED)
     if (
         problem.order > 1

@@ -44,7 +44,7 @@ class Examiner:
 
     def name(self, index: int) -> str:
         if index < self.m:
-            return "f" if self.m == 1 else f"f[{index}] = {text(self.formulas[index])}"
+            return self.model.spec.function(index)
         if index < self._first_pair:
             return f"the random effect {text(self.formulas[index])}"
         return "uv"[(index - self._first_pair) % 2]
@@ -253,7 +253,7 @@ class Examiner:
             sp.Rational(10_007 * (2 * k + 1) + 37 * (k * k % 89), 20_014 * count + 6_661)
             for k in range(count)
         ]
-        rows: list[list[object]] = []  # one for each pivot, with that column cleared from later rows
+        rows: list[list[Any]] = []  # one for each pivot, with that column cleared from later rows
         pivots: list[int] = []
         with mp.workdps(digits + 10):
             for fraction, piece in ((x, piece) for x in places for piece in pieces):
@@ -280,9 +280,21 @@ class Examiner:
             raise ModelError(
                 f"{self.name(spare)} is zero on the whole interval, so it carries no information."
             )
+        spec, weights = self.model.spec, {spare: mp.one}
+        with mp.workdps(digits + 10):
+            for k, row in sorted(zip(pivots, rows, strict=True), key=lambda pair: -pair[0]):
+                terms = [row[j] * x for j, x in weights.items()]
+                if k < spare and abs(sum(terms)) * mp.mpf(10) ** (digits - 25) > max(map(abs, terms)):
+                    weights[k] = -sum(terms) / row[k]
+        names = spec.listed(sorted(weights))
+        if spec.guesses:
+            raise ModelError(
+                f"the parameters {names} are confounded at these guesses: the mean's slopes in them are "
+                "linearly dependent, so no data can tell them apart. Change the guesses, or fix one."
+            )
         raise ModelError(
-            "the regression functions are linearly dependent: "
-            f"{self.name(spare)} is a combination of those before it. Leave it out."
+            f"the regression functions {names} are linearly dependent, so their parameters are confounded. "
+            f"Leave out {spec.names[spare]}."
         )
 
 

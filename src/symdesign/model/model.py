@@ -16,7 +16,7 @@ from symdesign.model.inputs import formula
 from symdesign.model.names import Names, real, symbols_of
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.problem import Problem
-from symdesign.model.spec import Spec, evaluated, read_spec, read_values, with_values
+from symdesign.model.spec import Spec, evaluated, guessed, read_spec, read_values, with_values
 from symdesign.numerics.functions import plain
 from symdesign.report.blocks import Block, Formula, Label, Line, Report, in_interval, noted, of_variable
 from symdesign.report.result import Result
@@ -107,15 +107,10 @@ class Model(Result):
         frame = read_spec(curve, 1, 1, interval or ("start", "end"), None, variable, None, time_limit)
         (curve,) = frame.f
         values = read_values(replace(frame, a=sp.S.One, b=sp.Integer(2)), at)
-        names = Names({real(x.name): x for x in symbols_of([curve])})
-        slopes = [plain(sp.diff(names.inward(curve), names.inward(x))) for x in values]
-        with budget(frame.time_limit):
-            gradient = [evaluated(names.outward(slope), values, frame) for slope in slopes]
-        gradient = [min(x, as_product(of(x)), key=sp.count_ops) for x in gradient]
-        spec = read_spec(gradient, u, v, interval, kernel, variable, assume, time_limit)
-        where = ", ".join(f"{text(x)} = {text(number)}" for x, number in values.items())
-        note = f"f is the gradient of the mean {text(curve)} at {where}, in that order."
-        return model_from_spec(replace(spec, notes=(note,), linearised=True), cls)
+        spec = read_spec(
+            _gradient(curve, values, frame), u, v, interval, kernel, variable, assume, time_limit
+        )
+        return model_from_spec(_linearised(spec, curve, values), cls)
 
     def subs(self, mapping: Mapping[Any, Any]) -> Model:
         """The model at values of its parameters, checked again. Keys are symbols or names."""
@@ -157,6 +152,40 @@ def model_from_spec(spec: Spec, kind: type[Model] = Model) -> Model:
     model = kind.__new__(kind)
     model._hold(examined(spec))
     return model
+
+
+def _gradient(curve: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], frame: Spec) -> list[sp.Expr]:
+    names = Names({real(x.name): x for x in symbols_of([curve])})
+    slopes = [plain(sp.diff(names.inward(curve), names.inward(x))) for x in values]
+    with budget(frame.time_limit):
+        gradient = [evaluated(names.outward(slope), values, frame) for slope in slopes]
+    return [min(x, as_product(of(x)), key=sp.count_ops) for x in gradient]
+
+
+def _linearised(spec: Spec, curve: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> Spec:
+    where = ", ".join(f"{text(x)} = {text(number)}" for x, number in values.items())
+    return replace(
+        spec,
+        notes=(f"f is the gradient of the mean {text(curve)} at {where}, in that order.",),
+        mean=curve.xreplace({x: guessed(x.name) for x in values}),
+        guesses=tuple((x.name, number) for x, number in values.items()),
+    ).unified()
+
+
+def revised(model: Model, mapping: Mapping[Any, Any]) -> Model:
+    """The model at other guesses, and at values of its parameters."""
+    spec = model._problem.spec
+    if spec.mean is None:
+        return model.subs(mapping)
+    own = {real(name): guess for name, guess in spec.guesses}
+    curve = spec.mean.xreplace({guessed(x.name): x for x in own})
+    with budget(spec.time_limit):
+        values = read_values(replace(spec, f=(*spec.f, *own)).unified(), mapping)
+        by_name = {str(x): number for x, number in values.items()}
+        guesses = {x: by_name.get(x.name, guess) for x, guess in own.items()}
+        moved = _linearised(replace(spec, f=tuple(_gradient(curve, guesses, spec))), curve, guesses)
+        rest = {x: by_name[x.name] for x in moved.parameters if x.name in by_name}
+        return model_from_spec(with_values(moved, rest), type(model))
 
 
 def problem_of(model: Model) -> Problem:

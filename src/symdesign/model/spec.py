@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,7 +27,10 @@ from symdesign.symbolic.normal_form.sums import of
 
 @dataclass(frozen=True)
 class Spec:
-    """Either u and v are set, or the ``terms`` of K are, as formulas in ``EARLIER`` and t."""
+    """Either u and v are set, or the ``terms`` of K are, as formulas in ``EARLIER`` and t.
+
+    If f is the gradient of a ``mean`` at the ``guesses``, that has ``guessed(name)`` for each of them.
+    """
 
     f: tuple[sp.Expr, ...]
     scalar: bool
@@ -42,7 +45,23 @@ class Spec:
     positive_start: bool = False
     time_limit: float = 10
     notes: tuple[str, ...] = ()
-    linearised: bool = False
+    mean: sp.Expr | None = None
+    guesses: tuple[tuple[str, sp.Expr], ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the parameters theta: those of a nonlinear mean, or else their regression functions."""
+        return tuple(name for name, _ in self.guesses) or tuple(map(text, self.f))
+
+    def function(self, k: int) -> str:
+        """Regression function k, in words."""
+        if self.guesses:
+            return f"the mean's slope in {self.names[k]}"
+        return "f" if len(self.f) == 1 else f"the regression function {self.names[k]}"
+
+    def listed(self, indices: Iterable[int]) -> str:
+        *others, last = (self.names[k] for k in indices)
+        return f"{', '.join(others)} and {last}" if others else last
 
     @property
     def K(self) -> sp.Expr | None:
@@ -76,6 +95,11 @@ class Spec:
     def unified(self) -> Spec:
         images = unifier(self.everything)
         return self.mapped(lambda expr: expr.xreplace(images)) if images else self
+
+
+def guessed(name: str) -> sp.Symbol:
+    """A parameter of a mean, apart from any of the same name that its guess or the kernel may hold."""
+    return real(f"{name} ")
 
 
 def seconds(time_limit: Any) -> float:

@@ -113,7 +113,7 @@ def stated(spec: Spec) -> Statement:
     ):
         assumed = [c for c in assumed if c != Condition(length)]  # it follows from what the kernel needs
     conditions = [c for c in needs if c not in assumed and not (assumed and _follows(c, assumed, signed))]
-    x = spec.mapped(names.inward)
+    x = replace(spec, mean=None, guesses=()).mapped(names.inward)
     structure = Structure(opaque=True) if x.terms else Structure((Part((x.u,), (x.v,)),))
     return Statement(
         spec, names, x.t, s, x.a, x.b, x.f, x.K, structure, tuple(assumed), tuple(conditions), domain, None

@@ -18,7 +18,10 @@ from symdesign.design.design import Design
 from symdesign.design.grids import whole_trajectory
 from symdesign.estimation.estimate import Estimate, trend_of
 from symdesign.model.model import problem_of
-from symdesign.numerics.compiled import Compiled
+from symdesign.model.names import real
+from symdesign.model.problem import Problem
+from symdesign.model.spec import evaluated, guessed
+from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.precise import value
 from symdesign.plots.canvas import LINES, MARKERS, MOST_STEMS, legend_above, literal, new_figure, stems
 
@@ -65,7 +68,12 @@ def derivation_figure(derivation: Derivation) -> Figure:
         for place in places[~finite]:
             panel.axvline(place, color="black", linestyle=":", label="infinite mass")
         panel.set_ylabel("signed density and masses" if problem.m == 1 else "signed weight")
-        panel.set_title(f"f = {literal(problem.spec.f[k])}", loc="left", fontsize="medium")
+        title = (
+            literal(real(problem.spec.names[k]))
+            if problem.spec.guesses
+            else f"f = {literal(problem.spec.f[k])}"
+        )
+        panel.set_title(title, loc="left", fontsize="medium")
     legend_above(figure, axes[0])
     axes[-1].set_xlabel(literal(derivation.t))
     return figure
@@ -84,8 +92,13 @@ def _derivative_masses(panel: Axes, optimum: Optimum, k: int) -> None:
 def design_figure(design: Design) -> Figure:
     problem = problem_of(design.model)
     t, f = whole_trajectory(problem), plain_basis(problem)
-    figure, axes = new_figure(1 + problem.m, 3.4 + 1.1 * problem.m)
-    axes[0].get_gridspec().set_height_ratios([2.4] + [1] * problem.m)
+    mean, is_local = _mean(problem), bool(problem.spec.guesses)
+    heights = [2.4] * (mean is not None) + [2.4 if mean is None else 1.6] + [1] * problem.m
+    figure, panels = new_figure(len(heights), 1 + sum(heights))
+    panels[0].get_gridspec().set_height_ratios(heights)
+    axes = panels[mean is not None :]
+    if mean is not None:
+        _times_on(panels[0], mean, t, design.points)
     curves, marks = f(t), f(design.points)
     sizes = np.abs(curves).max(axis=0)
     rescaled = sizes.max() > 30 * sizes.min()
@@ -94,8 +107,8 @@ def design_figure(design: Design) -> Figure:
     for k, (line, marker) in zip(
         range(problem.m), zip(itertools.cycle(LINES), itertools.cycle(MARKERS), strict=False), strict=False
     ):
-        name = literal(problem.spec.f[k])
-        axes[0].plot(t, curves[:, k] / sizes[k], line, color="0.35", linewidth=1.2, label=f"f = {name}")
+        name = literal(real(design.names[k])) if is_local else f"f = {literal(problem.spec.f[k])}"
+        axes[0].plot(t, curves[:, k] / sizes[k], line, color="0.35", linewidth=1.2, label=name)
         axes[0].plot(
             design.points,
             marks[:, k] / sizes[k],
@@ -104,12 +117,35 @@ def design_figure(design: Design) -> Figure:
             markersize=5,
         )
         stems(axes[k + 1], design.points, weights[:, k], marker=marker)
-        axes[k + 1].set_ylabel("weight" if problem.m == 1 else f"weight {k + 1}")
-    axes[0].set_ylabel("f, each scaled to 1" if rescaled else "f")
-    axes[0].set_title(f"{design.n} sampling times", loc="left", fontsize="medium")
+        axes[k + 1].set_ylabel(
+            f"weight, {name}" if is_local else "weight" if problem.m == 1 else f"weight {k + 1}"
+        )
+    axes[0].set_ylabel(("sensitivity" if is_local else "f") + ", each scaled to 1" * rescaled)
+    panels[0].set_title(f"{design.n} sampling times", loc="left", fontsize="medium")
     axes[0].legend(frameon=False, fontsize="small")
     axes[-1].set_xlabel(literal(design.model.t))
     return figure
+
+
+def _mean(problem: Problem) -> Compiled | None:
+    """A nonlinear mean at its guesses, if all its parameters have values."""
+    spec = problem.spec
+    if spec.mean is None:
+        return None
+    curve = evaluated(spec.mean, {guessed(name): x for name, x in spec.guesses}, spec)
+    return Compiled([curve], [spec.t], _ACCURACY, normwise=True) if curve.free_symbols <= {spec.t} else None
+
+
+def _times_on(panel: Axes, mean: Compiled, t: FloatArray, points: FloatArray) -> None:
+    times, counts = np.unique(points, return_counts=True)
+    (heights,) = mean(times)
+    panel.plot(t, mean(t)[0], color="0.35", linewidth=1.2)
+    panel.plot(times, heights, "o" if times.size <= MOST_STEMS else ",", color="black", markersize=5)
+    for time, height, count in zip(times, heights, counts, strict=True):
+        if count > 1 and times.size <= MOST_STEMS:
+            panel.annotate(f"×{count}", (time, height), (5, 4), textcoords="offset points", fontsize="small")
+    panel.set_ylabel("mean")
+    panel.margins(y=0.1)
 
 
 def estimate_figure(fit: Estimate) -> Figure:

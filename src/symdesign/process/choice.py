@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-from symdesign.errors import ModelError
 from symdesign.model.problem import Problem, per_problem
 from symdesign.process.dense import Dense
 from symdesign.process.interface import Process
 from symdesign.process.markov import Markov
 from symdesign.process.noisy import Independent, Noisy
 from symdesign.process.state_space import StateSpace
-
-_NO_PATH = (
-    "the search for the best points needs a triangular kernel, and this kernel is not triangular. "
-    "Use discretize, or compare given points with evaluate."
-)
 
 
 @per_problem
@@ -31,6 +25,5 @@ def process_of(problem: Problem) -> Process:
 def markov_of(problem: Problem) -> Markov:
     """For work that needs the information to add up step by step."""
     process = process_of(problem)
-    if problem.obstacle or not isinstance(process, Markov):
-        raise ModelError(problem.obstacle or _NO_PATH)
+    assert isinstance(process, Markov)
     return process

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -18,6 +18,9 @@ from symdesign.numerics.precise import sign, value
 from symdesign.report.text import text
 from symdesign.symbolic.asymptotics.limits import growth
 from symdesign.symbolic.integrals.definite import End
+
+if TYPE_CHECKING:
+    from symdesign.process.motion import Motion
 
 Indices = NDArray[np.intp]
 Values = Sequence[float]
@@ -95,6 +98,7 @@ class Process(abc.ABC):
         formulas = problem.structure.pairs if problem.triangular else [problem.K]
         self.parameters = [x for x in problem.domain.symbols if any(y.has(x) for y in formulas)]
         self._silent = _silent_ends(problem)
+        self.motions: list[Motion] = []
 
     @abc.abstractmethod
     def at(self, times: FloatArray, values: Values = ()) -> Errors: ...
@@ -112,6 +116,10 @@ class Process(abc.ABC):
         """inv(F) X for a long series, in parts."""
         errors = self.at(times, values)
         yield Whitened(errors.whiten(np.column_stack(columns(slice(None)))), errors.variance)
+
+    def standard_effects(self, times: FloatArray) -> FloatArray:
+        """A column for each random effect, scaled to the variance 1."""
+        return np.zeros((times.size, 0))
 
     def features(self, segment: Segment) -> list[sp.Expr]:
         """Formulas in t that a grid must resolve: the variance and the rates, not the size of u and v."""

@@ -119,7 +119,7 @@ class Chain(Errors):
 class Markov(Process):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._motion = FirstOrder(problem, 0, self.parameters)
+        self.motions = [FirstOrder(problem, 0, self.parameters)]
 
     def at(self, times: FloatArray, values: Values = ()) -> Chain:
         """The times may be a stack of designs, each sorted along the last axis."""
@@ -161,9 +161,9 @@ class Markov(Process):
         return segment.W
 
     def _marginal(self, t: FloatArray, values: Values) -> FloatArray:
-        return self._motion.marginal(t, values)[0, 0]
+        return self.motions[0].marginal(t, values)[0, 0]
 
     def _transitions(self, s: FloatArray, t: FloatArray, values: Values) -> tuple[FloatArray, FloatArray]:
         """rho - 1 and the innovation's variance for each pair s < t."""
-        decay, variance = self._motion.between(s, t, values)
+        decay, variance = self.motions[0].between(s, t, values)
         return decay[0, 0], variance[0, 0]

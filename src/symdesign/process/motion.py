@@ -59,3 +59,11 @@ class Motion(abc.ABC):
             f"the kernel's variance is outside the range of floating point at {text(self._problem.t)} = "
             f"{time:.15g}. Rescale {'u' if self._problem.triangular else 'the kernel'}, or shift t."
         )
+
+
+def factorise(Q: FloatArray, G: FloatArray, q: FloatArray) -> None:
+    """Fill G and q so that Q = G diag(q) G' at each time."""
+    for j in range(len(Q)):
+        column = Q[j:, j] - sum(G[j:, k] * (G[j, k] * q[k]) for k in range(j))
+        q[j], G[j, j] = np.maximum(column[0], 0), 1
+        np.divide(column[1:], column[0], out=G[j + 1 :, j], where=column[0] > 0)

@@ -44,7 +44,7 @@ class Independent(Process):
 class Noisy(Independent):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._motion = FirstOrder(problem, 0, self.parameters)
+        self.motions = [FirstOrder(problem, 0, self.parameters)]
 
     def at(self, times: FloatArray, values: Values = ()) -> _Banded:
         return self._from(times, values, None)
@@ -54,10 +54,12 @@ class Noisy(Independent):
         from scipy.linalg.lapack import dpttrf
 
         nugget = self.nugget(times, values)
-        decay, noise = (x[0, 0] for x in self._motion.between(times[:-1], times[1:], values))
+        decay, noise = (x[0, 0] for x in self.motions[0].between(times[:-1], times[1:], values))
         diagonal, carried = nugget.copy(), (1 + decay) * nugget[:-1]
         diagonal[1:] += noise + (1 + decay) * carried
-        diagonal[0] = nugget[0] + self._motion.marginal(times[:1], values).item() if first is None else first
+        diagonal[0] = (
+            nugget[0] + self.motions[0].marginal(times[:1], values).item() if first is None else first
+        )
         silent = np.concatenate(self.noise_free(times))
         diagonal[silent] = 1
         variance, below, failed = (

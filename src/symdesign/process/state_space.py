@@ -32,7 +32,7 @@ from symdesign.process.interface import (
     scales,
     singular_at,
 )
-from symdesign.process.motion import ACCURACY
+from symdesign.process.motion import ACCURACY, factorise
 from symdesign.process.recursions import backward, forward, run
 from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.pieces import joined
@@ -74,6 +74,9 @@ class StateSpace(Process):
 
     def effects(self, t: FloatArray, order: int, values: Values) -> list[FloatArray]:
         return self._effects(order)(self.problem.inside(t), *values) if self.problem.z else []
+
+    def standard_effects(self, times: FloatArray) -> FloatArray:
+        return np.reshape(self.effects(times, 0, ()), (-1, times.size)).T * np.sqrt(self.variances())
 
     def at(self, times: FloatArray, values: Values = ()) -> Errors:
         return _Filtered(_Series(self, times, values))
@@ -141,7 +144,7 @@ class _Series:
                 A[:p, block] = own[:p]
                 A[:p, block.start : block.start + p] -= change
                 A[block, block] = own + np.eye(motion.order)[..., None]
-            _factorise(noise, G[block, block], q[block])
+            factorise(noise, G[block, block], q[block])
             G[:p, block] = G[block, block][:p]
         steps = _Steps(part, t, change, A, G, q)
         if (effects := self._effects).size:
@@ -205,14 +208,6 @@ class _Series:
             )
             process.require_noise(t, variance)
             yield Whitened(rows.T, variance), gains
-
-
-def _factorise(Q: FloatArray, G: FloatArray, q: FloatArray) -> None:
-    """Fill G and q so that Q = G diag(q) G' at each time."""
-    for j in range(len(Q)):
-        column = Q[j:, j] - sum(G[j:, k] * (G[j, k] * q[k]) for k in range(j))
-        q[j], G[j, j] = np.maximum(column[0], 0), 1
-        np.divide(column[1:], column[0], out=G[j + 1 :, j], where=column[0] > 0)
 
 
 class _Filtered(Errors):

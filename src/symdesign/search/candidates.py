@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,9 +11,12 @@ from symdesign.design.grids import kinks, merged, panel_edges
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
 from symdesign.process.choice import markov_of
+from symdesign.runtime import limits
 from symdesign.search.constraints import Constraints
+from symdesign.search.planner import Planner
 
 _LARGEST_GRID = 1500
+_COARSE, _LARGEST_COARSE = 100, 400
 _PER_PANEL = 12
 _ROUNDING = 1e-24  # a loss below it is the square of a rounding error
 _SHARES = (0.45, 0.4, 0.15)  # of the grid: evenly spread, where the information turns, and where it is
@@ -22,10 +25,7 @@ _SHARES = (0.45, 0.4, 0.15)  # of the grid: evenly spread, where the information
 def grid(constraints: Constraints, fine: Sample, detail: int, n: int) -> FloatArray:
     """Candidates that resolve the model: dense where the information is, and where it turns."""
     t, size = fine.points, int(min(max(400, 30 * n, _PER_PANEL * detail), max(_LARGEST_GRID, 4 * n)))
-    anchors = np.union1d(
-        np.union1d(constraints.fixed, constraints.windows),
-        [x for x in kinks(fine.problem) if constraints.allowed(x)],
-    )
+    anchors = _anchors(constraints, kinks(fine.problem))
     if t.size < 3:
         return anchors
     values, vectors = np.linalg.eigh(fine.best.covariance)
@@ -33,20 +33,57 @@ def grid(constraints: Constraints, fine: Sample, detail: int, n: int) -> FloatAr
     # The information lost by leaving a point out goes with the cube of the best local spacing.
     lost = markov_of(fine.problem).at(t).losses(Z)
     lost = np.cbrt(np.where(lost > _ROUNDING, lost, 0))
-    open_ = constraints.allowed((t[:-1] + t[1:]) / 2)
-    shares = [
-        np.diff(t),
-        np.minimum(np.append(lost[0], lost), np.append(lost, lost[-1])),
-        np.sum(Z[1:] ** 2, axis=1),
-    ]
+    turning = np.minimum(np.append(lost[0], lost), np.append(lost, lost[-1]))
+    cumulative = _cumulative(constraints, t, turning, np.sum(Z[1:] ** 2, axis=1))
+    return _filled(constraints, anchors, np.interp(np.linspace(0, cumulative[-1], size), cumulative, t), n)
+
+
+def coarse_grid(constraints: Constraints, planners: Sequence[Planner], n: int) -> FloatArray:
+    """Fewer candidates, for a search whose every step costs more: dense where f turns, and where it moves."""
+    anchors = _anchors(constraints, np.unique(np.concatenate([kinks(x.problem) for x in planners])))
+    t = np.unique(np.concatenate([x.points for x in planners[:: 1 + len(planners) // 8]]))
+    if t.size < 3:
+        return anchors
+    cumulative = np.zeros(t.size)
+    for planner in planners:
+        steps = np.diff(np.linalg.qr(planner.rows)[0], axis=0)
+        gaps = np.diff(planner.points)
+        bends = np.linalg.norm(np.diff(steps / gaps[:, None], axis=0), axis=1)
+        turning = np.sqrt(np.minimum(np.append(bends[0], bends), np.append(bends, bends[-1])) * gaps)
+        own = _cumulative(constraints, planner.points, turning, np.linalg.norm(steps, axis=1))
+        cumulative += np.interp(t, planner.points, own)
+    wanted = max(_COARSE, _PER_PANEL * max(x.detail for x in planners) // 3, 3 * n // constraints.replicates)
+    size = int(
+        min(wanted, max(_LARGEST_COARSE, 1.5 * n), 0.6 * (limits.CANDIDATE_PAIRS / len(planners)) ** 0.5)
+    )
+    points = np.interp(np.linspace(0, cumulative[-1], size), cumulative, t)
+    # Points that merge to measure derivatives come in short runs only.
+    return _filled(
+        constraints,
+        anchors,
+        points,
+        min(n, max(x.problem.order for x in planners)) if constraints.is_gap_ours else n,
+    )
+
+
+def _anchors(constraints: Constraints, places: FloatArray) -> FloatArray:
+    return np.union1d(np.union1d(constraints.fixed, constraints.windows), places[constraints.allowed(places)])
+
+
+def _cumulative(
+    constraints: Constraints, t: FloatArray, turning: FloatArray, moving: FloatArray
+) -> FloatArray:
+    """The share of the grid up to each time."""
+    open_, shares = constraints.allowed((t[:-1] + t[1:]) / 2), (np.diff(t), turning, moving)
     mixture = sum(
         weight * open_ * share / ((open_ * share).sum() or 1)
         for weight, share in zip(_SHARES, shares, strict=True)
     )
-    cumulative = np.concatenate([[0], np.cumsum(mixture)])
-    points = np.concatenate(
-        [np.interp(np.linspace(0, cumulative[-1], size), cumulative, t), *_chains(constraints, anchors, n)]
-    )
+    return np.concatenate([[0], np.cumsum(mixture)])
+
+
+def _filled(constraints: Constraints, anchors: FloatArray, points: FloatArray, run: int) -> FloatArray:
+    points = np.concatenate([points, *_chains(constraints, anchors, run)])
     return merged(anchors, points[constraints.allowed(points)], constraints.slack / 4)
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,20 @@ from symdesign.runtime import limits
 
 @dataclass(frozen=True)
 class Constraints:
-    """``windows`` are disjoint and in order, one to a row. ``slack`` is what rounding may take from a gap."""
+    """``windows`` are disjoint and in order, one to a row. ``slack`` is what rounding may take from a gap.
+
+    ``replicates`` is the most observations at one time, and ``min_gap`` holds between different times. The
+    search may add a gap of its own, and move the windows' ends in to ``margins``.
+    """
 
     windows: FloatArray
     fixed: FloatArray
     min_gap: float
     candidates: FloatArray | None
     slack: float
+    replicates: int = 1
+    is_gap_ours: bool = False
+    margins: tuple[float, ...] = ()
 
     def allowed(self, t: FloatArray) -> Any:
         index = np.searchsorted(self.windows[:, 0], t + self.slack, side="right") - 1
@@ -32,7 +40,7 @@ class Constraints:
     def capacity(self, enough: int) -> int:
         """The most observations that fit, up to ``enough``: each is taken as early as it can be."""
         spans = self.windows if self.candidates is None else np.repeat(self.candidates[:, None], 2, axis=1)
-        waiting, count, earliest = self.fixed.tolist(), 0, -np.inf
+        waiting, count, earliest = np.unique(self.fixed).tolist(), 0, -np.inf
         while count < enough:
             k = np.searchsorted(spans[:, 1], earliest - self.slack)
             if k == len(spans):
@@ -41,12 +49,14 @@ class Constraints:
             if waiting and t > waiting[0] - max(self.min_gap, 3 * self.slack) + self.slack:
                 t = waiting.pop(0)
             count, earliest = count + 1, t + max(self.min_gap, 3 * self.slack)
-        return count
+        return min(count * self.replicates, enough)
 
 
 def read_constraints(
-    problem: Problem, windows: Any, fixed: Any, min_gap: Any, candidates: Any
+    problems: Sequence[Problem], windows: Any, fixed: Any, min_gap: Any, candidates: Any, replicates: Any
 ) -> Constraints:
+    """For scenarios that share their interval."""
+    problem = min(problems, key=lambda x: x.structure.nugget != 0)
     a, b = problem.span
     slack = 8 * float(np.spacing(max(abs(a), abs(b))))
     gap = number(min_gap, "min_gap")
@@ -54,8 +64,13 @@ def read_constraints(
         raise SymdesignError(f"min_gap must not be negative, but it is {gap:.12g}.")
     musts = within_interval(problem, numbers(() if fixed is None else fixed, "fixed"), "fixed")
     musts = musts[increasing(problem, musts, "fixed")]
-    found = Constraints(_windows(windows, a, b), musts, gap, None, slack)
-    if (close := np.flatnonzero(np.diff(musts) < gap - slack)).size:
+    most = _replicates(replicates, problem.structure.nugget != 0, gap, candidates is not None)
+    found = Constraints(_windows(windows, a, b), musts, gap, None, slack, most)
+    if musts.size and (counts := np.unique(musts, return_counts=True))[1].max() > most:
+        raise SymdesignError(
+            f"fixed holds {counts[0][counts[1].argmax()]:.12g} more than {most} time(s). Raise replicates."
+        )
+    if (close := np.flatnonzero((np.diff(musts) > 0) & (np.diff(musts) < gap - slack))).size:
         raise SymdesignError(
             f"the fixed times {musts[close[0]]:.12g} and {musts[close[0] + 1]:.12g} are closer than "
             "min_gap = "
@@ -74,7 +89,23 @@ def read_constraints(
             if windows is not None
             else "candidates must hold at least one time."
         )
-    return Constraints(found.windows, musts, gap, listed, slack)
+    return replace(found, candidates=listed)
+
+
+def _replicates(given: Any, has_nugget: bool, gap: float, has_candidates: bool) -> int:
+    if given is None:
+        return limits.SEARCH_POINTS if has_nugget and not gap else 1
+    most = min(limits.whole(given, "replicates", limits.POINTS), limits.SEARCH_POINTS)
+    if most > 1 and not has_nugget:
+        raise SymdesignError(
+            "replicates needs a nugget in the kernel: without one, two observations at one time are equal."
+        )
+    if has_nugget and not (gap or has_candidates):
+        raise SymdesignError(
+            "a limit on replicates needs candidates or a min_gap: otherwise times could be as near as they "
+            "like, and the limit would mean nothing."
+        )
+    return most
 
 
 def _windows(given: Any, a: float, b: float) -> FloatArray:

@@ -12,15 +12,19 @@ from symdesign.design.arguments import number, require_enough, require_values
 from symdesign.design.basis import Singular
 from symdesign.design.criteria import Goal, best_value
 from symdesign.design.design import Design
-from symdesign.errors import SymdesignError
+from symdesign.design.scenarios import Scenarios, read_scenarios
+from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.model import problem_of
 from symdesign.model.problem import Problem
-from symdesign.process.choice import markov_of
 from symdesign.report.progress import progress
 from symdesign.runtime import limits
 from symdesign.runtime.state import shielded
+from symdesign.search.additive.planner import AdditivePlanner
 from symdesign.search.constraints import Constraints, read_constraints
+from symdesign.search.general.planner import GeneralPlanner
 from symdesign.search.planner import Choice, Planner
+from symdesign.search.robust import RobustPlanner
+from symdesign.search.unattained import with_margins
 
 # By how much a design may beat all candidates together: by polishing, or else by rounding.
 _OFF_THE_GRID, _ON_CANDIDATES = 1e-3, 1e-9
@@ -41,36 +45,58 @@ def optimize(
     windows: Any = None,
     fixed: Any = (),
     min_gap: float = 0,
+    replicates: int | None = None,
+    over: Any = None,
+    robust: str = "average",
+    prior: Any = None,
 ) -> Design:
     """The n points that are best for the BLUE; or with ``efficiency``, the fewest that reach it against D*.
 
     The design includes the ``fixed`` times, stays in the ``windows`` (pairs lo, hi) and keeps ``min_gap``
-    between points. It is chosen from ``candidates`` if given, and otherwise from a grid and then polished.
-    Its ``certificate`` is a proven lower bound on its efficiency among all n-point designs on those
-    candidates, under the same constraints.
+    between times. Under a nugget, a time may have up to ``replicates`` observations. The times are chosen
+    from ``candidates`` if given, and otherwise from a grid and then polished. The ``certificate`` is a proven
+    lower bound on the efficiency among all n-point designs on those candidates, under the same constraints.
+
+    ``over`` maps parameters or guesses to lists of values, or is a list of such scenarios. The design is then
+    the best for the geometric mean of their efficiencies, weighted by ``prior``; or with
+    ``robust="maximin"``, for the least of them.
 
     >>> import symdesign as sd
     >>> design = sd.optimize(sd.Model("t^2 + 1", kernel="brownian", interval=(1, 2)), 4)
     >>> design.points.round(5), design.certificate
     (array([1.15139, 1.43426, 1.71713, 2.     ]), 1.0)
     """
-    model = model_of(source)
-    require_values(model)
-    problem = problem_of(model)
-    markov_of(problem)
+    models, scenarios = read_scenarios(model_of(source), over, robust, prior)
+    require_values(models[0])
+    problems, goal = list(map(problem_of, models)), Goal(criterion, c, region)
+    for problem in problems:
+        _require_searchable(problem)
     if (n is None) == (efficiency is None):
         raise SymdesignError("give either n, or the efficiency to reach.")
-    constraints = read_constraints(problem, windows, fixed, min_gap, candidates)
+    constraints = read_constraints(problems, windows, fixed, min_gap, candidates, replicates)
+    size = (
+        max(problems[0].m, constraints.fixed.size)
+        if n is None
+        else limits.whole(n, "n", limits.SEARCH_POINTS)
+    )
+    _check_size(problems[0], constraints, size)
+    constraints = with_margins(problems, constraints, size)
     with progress() as show:
+        kinds = (AdditivePlanner if x.triangular else GeneralPlanner for x in problems)
+        planners = [kind(model, constraints, goal, show) for kind, model in zip(kinds, models, strict=True)]
+        planner = RobustPlanner(planners, scenarios) if scenarios else planners[0]
         if n is not None:
-            n = limits.whole(n, "n", limits.SEARCH_POINTS)
-            _check_size(problem, constraints, n)
-            return Planner(model, constraints, Goal(criterion, c, region), show).best(n).design()
+            return planner.best(size).design()
         target = number(efficiency, "efficiency")
         if not 0 < target <= 1:
             raise SymdesignError(f"efficiency must be above 0 and at most 1, such as 0.95; not {target:g}.")
-        _check_size(problem, constraints, max(problem.m, constraints.fixed.size))
-        return _fewest(Planner(model, constraints, Goal(criterion, c, region), show), target)
+        return _fewest(planner, planners, scenarios or Scenarios(({},), None), target)
+
+
+def _require_searchable(problem: Problem) -> None:
+    structure = problem.structure
+    if not problem.segments or not (structure.parts or structure.opaque or structure.nugget != 0):
+        raise ModelError(problem.obstacle)
 
 
 def _check_size(problem: Problem, constraints: Constraints, n: int) -> None:
@@ -93,20 +119,21 @@ def _check_size(problem: Problem, constraints: Constraints, n: int) -> None:
         raise SymdesignError(f"{n} observations do not fit: at most {capacity} can be placed in {where}.")
 
 
-def _fewest(planner: Planner, target: float) -> Design:
+def _fewest(
+    planner: Planner | RobustPlanner, planners: list[Planner], scenarios: Scenarios, target: float
+) -> Design:
     """By doubling and bisection: one more observation loses nothing, unless min_gap crowds it."""
-    constraints, everything = planner.constraints, planner.everything
-    ceiling = best_value(everything.basis, planner.criterion) / planner.criterion(everything.best.covariance)
+    constraints, first = planner.constraints, planners[0]
+    for own in planners:
+        best_value(own.basis, own.criterion)  # or there is no efficiency
+    ceiling = scenarios.combined(np.array([x.ceiling() for x in planners]))
     if target > ceiling + (_OFF_THE_GRID if constraints.candidates is None else _ON_CANDIDATES):
         raise SymdesignError(
             f"no n reaches the efficiency {target:g} within the limit of {limits.SEARCH_POINTS}: "
-            f"even {everything.points.size:,} times spread over all that is allowed reach only "
-            f"{ceiling:.4f}."
+            f"even {first.points.size:,} times spread over all that is allowed reach only {ceiling:.4f}."
         )
-    least, most = (
-        max(everything.problem.m, constraints.fixed.size),
-        constraints.capacity(limits.SEARCH_POINTS),
-    )
+    least, most = max(first.problem.m, constraints.fixed.size), constraints.capacity(limits.SEARCH_POINTS)
+    planner.proving = False
     found: dict[int, Choice] = {}
     reached: dict[int, float] = {}
 
@@ -114,7 +141,10 @@ def _fewest(planner: Planner, target: float) -> Design:
         if n not in reached:
             try:
                 found[n] = planner.best(n)
-                reached[n] = found[n].design().efficiency("blue", **vars(planner.goal))
+                designs = (Design(x.model, found[n].points) for x in planners)
+                reached[n] = scenarios.combined(
+                    np.array([x.efficiency(**vars(planner.goal)) for x in designs])
+                )
             except Singular:
                 reached[n] = 0.0
         return reached[n] >= target - _REACHED
@@ -137,6 +167,10 @@ def _fewest(planner: Planner, target: float) -> Design:
     while n - below > 1:
         middle = (below + n) // 2
         below, n = (below, middle) if enough(middle) else (middle, n)
+    if found[n].certificate is None:
+        planner.proving, quick = True, (found[n], reached.pop(n))
+        if not enough(n):
+            found[n], reached[n] = quick
     short = f"; the best {below}-point design found reaches {reached[below]:.6f}" if below in reached else ""
     note = f"n = {n} is the fewest observations found to reach the efficiency {target:g}{short}."
     return replace(found[n], notes=(note, *found[n].notes)).design()

@@ -74,7 +74,7 @@ class Polisher:
 
     def _gradient(self, points: FloatArray, segment: Indices) -> FloatArray:
         """Of log phi, for one design or a stack."""
-        chain = self.phi.process.at(points)
+        chain = markov_of(self.phi.problem).at(points)
         Z = chain.whiten(self.phi.rows(points))
         R = self.phi.tangent(np.swapaxes(Z, -1, -2) @ Z)
         *drifts, noise = self.slopes(

@@ -16,8 +16,8 @@ import numpy as np
 
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import FULL_ACCURACY, TINY
-from symdesign.search.exchange import exchanged
-from symdesign.search.paths import Graph, Path, Ranges, tightened
+from symdesign.search.additive.exchange import exchanged
+from symdesign.search.additive.paths import Graph, Path, Ranges, tightened
 
 ROUGH, EXACT = 1e-4, 1e-10
 """The relative gap at which a search stops: on a grid that is then polished, and on given candidates."""

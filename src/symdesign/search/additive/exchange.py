@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from symdesign.numerics.compiled import FloatArray
-from symdesign.search.paths import Graph, Path
+from symdesign.search.additive.paths import Graph, Path
 
 _ROUNDS = 8
 _GAIN = 1e-12  # relative; a smaller one may be rounding, and could make the moves circle

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symdesign.numerics.compiled import FloatArray
+from symdesign.process.choice import markov_of
 from symdesign.search.objective import Objective
 
 Path = NDArray[np.intp]
@@ -23,13 +24,14 @@ class Graph:
     def __init__(self, objective: Objective, t: FloatArray, fixed: FloatArray, gap: float, n: int) -> None:
         self.objective, self.t, self.n = objective, t, n
         self.F = objective.rows(t)
-        self._starts = objective.process.at(t[:, None]).whiten(self.F[:, None])[:, 0]
+        process = markov_of(objective.problem)
+        self._starts = process.at(t[:, None]).whiten(self.F[:, None])[:, 0]
         self.fixed = np.flatnonzero(np.isin(t, fixed))
         size, index = t.size, np.arange(t.size)
         # The predecessors of j are the candidates from since[j] up to, but without, until[j].
         self.until = np.minimum(np.searchsorted(t, t - gap, side="right"), index)
         self.since = np.concatenate([[0], self.fixed])[np.searchsorted(self.fixed, index)]
-        self._steps = objective.process.steps(t)
+        self._steps = process.steps(t)
         self._scores = np.full((size, size), -np.inf)
         self.work = 0
 

@@ -1,0 +1,1 @@
+"""One triangular kernel, whose information adds up along a path of times."""

@@ -1,0 +1,1 @@
+"""Any kernel, and any number of scenarios."""

@@ -1,0 +1,88 @@
+"""Optima that no design attains: points that merge, or that run into an end where the variance vanishes.
+
+Off given candidates the search keeps a margin, and says so where the design presses against it.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from symdesign.model.problem import Problem
+from symdesign.numerics.compiled import FloatArray
+from symdesign.process.choice import process_of
+from symdesign.report.text import text
+from symdesign.runtime.failures import GaveUp
+from symdesign.search.constraints import Constraints
+from symdesign.symbolic.asymptotics.limits import growth
+from symdesign.symbolic.integrals.definite import End
+from symdesign.symbolic.normal_form.sums import of, total
+
+# Shares of the length of the windows.
+_FROM_AN_END = 1e-3
+_GAPS = {0: 1e-2, 1: 1e-6, 2: 1e-3}  # by the order of the errors, which is 0 if they have no state
+_SMOOTHEST = 5e-3
+_PRESSED = 1.01
+
+
+def with_margins(problems: Sequence[Problem], constraints: Constraints, n: int) -> Constraints:
+    if constraints.candidates is not None:
+        return constraints
+    windows, length = constraints.windows.copy(), float(np.diff(constraints.windows).sum())
+    margins = []
+    for end in End:
+        place, side, edge = end.of(problems[0].span), end.of((1, -1)), end.of(((0, 0), (-1, 1)))
+        if windows[edge] == place and any(_draws_points(x, end) for x in problems):
+            room = min([np.ptp(end.of(windows)) / 2, *np.abs(constraints.fixed - place)])
+            margins += [windows[edge] + side * min(_rounded(_FROM_AN_END * length), room)] if room else []
+            windows[edge] = margins[-1] if room else place
+    found = replace(constraints, windows=windows, margins=tuple(margins))
+    is_additive = len(problems) == 1 and problems[0].triangular
+    if is_additive or constraints.min_gap or constraints.replicates > 1 or not length:
+        return found
+    share = max(_GAPS.get(x.order, _SMOOTHEST) for x in problems)
+    gap = min([_rounded(length * min(share, 1 / (4 * n))), *np.diff(constraints.fixed)])
+    return replace(found, min_gap=gap, is_gap_ours=True)
+
+
+def _rounded(length: float) -> float:
+    return float(f"{length:.2g}")
+
+
+def _draws_points(problem: Problem, end: End) -> bool:
+    """Whether the variance vanishes with f at an end, and no slower than its square."""
+    if not process_of(problem).noise_free(np.array([end.of(problem.span)])).blank.size:
+        return False
+    segment, structure = end.of(problem.segments), problem.structure
+    effects = (z * z * of(x.variance) for z, x in zip(segment.z, structure.effects, strict=True))
+    variance = total([*(x.state.pivots[0] for x in segment.processes), *effects, of(structure.nugget)])
+    with contextlib.suppress(GaveUp):
+        return not all(growth(f * f / variance, segment.stretch.approach(end)).vanishes for f in segment.f)
+    return True
+
+
+def notes_on_margins(problem: Problem, constraints: Constraints, points: FloatArray) -> Iterator[str]:
+    t = text(problem.t)
+    for margin in constraints.margins:
+        end = min(problem.span, key=lambda x: abs(x - margin))
+        if np.abs(points - end).min() <= _PRESSED * abs(margin - end):
+            yield (
+                f"The optimum is not attained: the variance vanishes at {t} = {end:.10g}, so the "
+                f"criterion keeps improving as a time nears that end. The search stopped at {margin:.10g}. "
+                "Add the assay's own noise as a nugget, or give the times that are possible as windows."
+            )
+    if constraints.is_gap_ours and problem.order != 1:
+        pairs = np.flatnonzero(np.diff(points) <= _PRESSED * constraints.min_gap)
+        note = (
+            f"A least gap of {constraints.min_gap:.6g} was kept, since under smooth errors points can merge."
+        )
+        if pairs.size:
+            listed = "; ".join(f"{points[k]:.6g} and {points[k + 1]:.6g}" for k in pairs[:4])
+            note += (
+                f" A pair so near ({listed}) measures the slope of y, which works only if y has no noise of "
+                "its own. If it has, add a nugget; otherwise set min_gap to what is possible."
+            )
+        yield note
