@@ -20,11 +20,11 @@ from symdesign.symbolic.domain import Condition, Domain
 
 _OPAQUE = (
     "the kernel is not triangular, nor a sum of Gauss-Markov processes, random effects and a nugget{}. "
-    "So there is no exact design and no D*. Only evaluate and estimate work with it."
+    "So there is no exact design and no D*. Only evaluate, optimize and estimate work with it."
 )
 _NO_PROCESS = (
     "the kernel has no correlated process, only {}. So there is no continuous design and no D*. "
-    "Add a term such as ou(1), or use evaluate for given points."
+    "Add a term such as ou(1), or use optimize or evaluate for n points."
 )
 
 

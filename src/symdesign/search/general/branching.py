@@ -36,12 +36,13 @@ _STAGES, _EVALUATIONS = 30, 30  # at the root; a branch has three stages, of hal
 
 
 class Aim(NamedTuple):
-    """A search stops at the gap ``enough``. Its effort is the less once the gap is ``good``."""
+    """A search stops at the gap ``enough``. Its effort is the less if the gap is ``good`` or ``hopeless``."""
 
     enough: float
     good: float
     least_effort: float
     most_effort: float
+    hopeless: float = np.inf
 
 
 class _Node(NamedTuple):
@@ -138,7 +139,7 @@ class Search:
         self.bound = max(self.value + aim.enough, -waiting[0][0] if waiting else -np.inf)
 
     def _may_go_on(self, gap: float, aim: Aim) -> bool:
-        return self._work < (aim.least_effort if gap < aim.good else aim.most_effort)
+        return self._work < (aim.most_effort if aim.good < gap < aim.hopeless else aim.least_effort)
 
     def _tightened(self, node: _Node, aim: Aim) -> _Node | None:
         """With a bound from ever harder maxima, until it stalls. None if it holds nothing better."""
@@ -157,7 +158,7 @@ class Search:
                 return None
             relaxation = relaxation.within(lattice)
             has_stalled = before - bound < _STALLED * gap and softness < gap * _HARD / self._rules.n
-            if stage > 1 and (has_stalled or not self._may_go_on(gap, aim)):
+            if stage > 1 and (has_stalled or not self._may_go_on(min(gap, aim.hopeless / 2), aim)):
                 break
             softness = min(min(gap, 0.1) * _SOFT * share / self._rules.n, softness / 2)
             state = relaxation.minimised(lattice, state, softness, int(_EVALUATIONS * share))

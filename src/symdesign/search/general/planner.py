@@ -25,7 +25,7 @@ from symdesign.search.general.table import Table
 from symdesign.search.objective import Objective
 from symdesign.search.planner import Choice, Outcome, Planner
 
-_ON_A_GRID = Aim(enough=3e-4, good=5e-3, least_effort=1e7, most_effort=1.5e8)
+_ON_A_GRID = Aim(enough=3e-4, good=5e-3, least_effort=1e7, most_effort=1.5e8, hopeless=0.05)
 _ON_CANDIDATES = Aim(enough=1e-9, good=5e-4, least_effort=4e7, most_effort=6e8)
 _MOST_POLISHED = 100  # points
 _RIVAL_MARGIN = 3e-3  # polishing gains less than this, so a design further behind cannot win
