@@ -18,7 +18,8 @@ from symdesign.continuous.tables.table import Table, table
 from symdesign.design.design import Design, evaluate
 from symdesign.design.discretize import discretize
 from symdesign.errors import LimitError, ModelError, ParseError, SymdesignError
-from symdesign.estimation.estimate import Estimate, estimate
+from symdesign.estimation.estimate import estimate
+from symdesign.estimation.result import Estimate
 from symdesign.model.covariance.kernel import Kernel
 from symdesign.model.model import Model
 from symdesign.notation.parse import parse

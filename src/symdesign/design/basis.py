@@ -77,7 +77,22 @@ class Basis:
         """g at points inside the interval, which are part of ``count`` in all."""
         for_few, for_many = self._compiled
         compiled = for_many if max(count, points.size) > _MANY else for_few
-        return compiled(points - self.origin if self.origin else points)
+        found = compiled(points - self.origin if self.origin else points)
+        for time in self.jumps[np.isin(self.jumps, points)] if self.jumps.size else ():
+            found = [
+                np.where(points == time, x, column)
+                for x, column in zip(self._on_a_jump(time), found, strict=True)
+            ]
+        return found
+
+    @functools.cached_property
+    def jumps(self) -> FloatArray:
+        return np.array([float(value(x)) for x in self.problem.jumps])
+
+    def _on_a_jump(self, time: float) -> list[float]:
+        """f's own formula says which side holds there, although the float may be just beside the place."""
+        place = self.problem.jumps[int(np.argmax(self.jumps == time))]
+        return [float(value(x)) for x in self.exact * sp.Matrix(self.problem.f).subs(self.problem.t, place)]
 
     @functools.cached_property
     def _compiled_slopes(self) -> list[Compiled]:
@@ -183,7 +198,9 @@ def basis_for(problem: Problem, points: FloatArray) -> Basis:
 
 def _blurred(basis: Basis, points: FloatArray) -> bool:
     """Whether the last bit of the times changes a function by much of its size."""
-    X, nudged = basis(np.stack([points, np.nextafter(points, np.inf)]))
+    beside = np.nextafter(points, np.inf)
+    beside = np.where(np.isin(points, basis.jumps) | np.isin(beside, basis.jumps), points, beside)
+    X, nudged = basis(np.stack([points, beside]))
     return bool((np.abs(nudged - X).max(axis=0) > _BLUR * np.abs(X).max(axis=0)).any())
 
 

@@ -13,6 +13,7 @@ from symdesign.process.choice import process_of
 # Times are kept apart by the lesser of these shares: of their size, so that their gap has five digits,
 # and of the windows' length, so that a short window far from zero is still resolved.
 _APART, _APART_IN_WINDOWS = 1e-11, 1e-6
+_HAIR = 1e-7  # of the interval
 
 
 def merged(kept: FloatArray, others: FloatArray, distance: float) -> FloatArray:
@@ -25,6 +26,13 @@ def merged(kept: FloatArray, others: FloatArray, distance: float) -> FloatArray:
 
 def kinks(problem: Problem) -> FloatArray:
     return np.array([float(value(part.stretch.hi)) for part in problem.segments[:-1]])
+
+
+def beside_jumps(problem: Problem) -> FloatArray:
+    """A row for each jump of f: a time just before it, and one just after."""
+    a, b = problem.span
+    hair = max(_HAIR * (b - a), 64 * np.spacing(max(abs(a), abs(b))))
+    return np.array([float(value(x)) for x in problem.jumps]).reshape(-1, 1) + np.array([-hair, hair])
 
 
 def fine_points(problem: Problem, windows: FloatArray) -> tuple[FloatArray, int]:

@@ -28,6 +28,7 @@ def free_directions(exact_rows: FloatArray) -> FloatArray:
     m = exact_rows.shape[1]
     if not exact_rows.size:
         return np.eye(m)
+    exact_rows = np.unique(exact_rows, axis=0)
     rows = exact_rows / np.linalg.norm(exact_rows, axis=1)[:, None]
     return np.linalg.svd(rows)[2][np.linalg.matrix_rank(rows, tol=DEPENDENT) :].T
 

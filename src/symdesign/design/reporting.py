@@ -136,7 +136,7 @@ def design_report(
 ) -> Report:
     problem = problem_of(design.model)
     scores, lacking = _scores(design, goal)
-    notes = [*design.notes, *(lacking if problem.structure.parts else ())]
+    notes = [*design.notes, *(lacking if problem.structure.parts and not problem.jumps else ())]
     if design.n > _LISTED:
         notes.append(f"The first {_LISTED:,} of {design.n:,} points are listed. CSV and JSON hold them all.")
     blocks = [

@@ -13,7 +13,7 @@ import numpy as np
 from symdesign.design.arguments import number, numbers, require_values
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import naming
-from symdesign.model.model import Model, revised
+from symdesign.model.model import Model, problem_of, revised
 from symdesign.numerics.compiled import FloatArray
 from symdesign.report.result import FrozenMap
 from symdesign.runtime import limits
@@ -83,6 +83,6 @@ def described(values: Mapping[str, float]) -> str:
 
 def _in_scenario(model: Model, given: Mapping[Any, Any], values: Mapping[str, float]) -> Model:
     with naming(f"the scenario {described(values)}"):
-        found = revised(model, given)
+        found = revised(problem_of(model).spec, given)
         require_values(found)
     return found

@@ -1,30 +1,37 @@
-"""``estimate``: from observations to theta, its covariance and the scale of the errors."""
+"""``estimate``: from observations to theta, its covariance and the errors' parameters."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from symdesign.continuous.derivation import model_of
-from symdesign.design.arguments import increasing, numbers, require_values, spanning, within_interval
-from symdesign.design.basis import basis_for
-from symdesign.design.estimators import Sample
+from symdesign.design.arguments import require_values, spanning, within_interval
+from symdesign.design.basis import Singular, confounded
+from symdesign.design.estimators import Sample, coefficients
 from symdesign.design.weights import Weighting, coefficients_of
 from symdesign.errors import SymdesignError
-from symdesign.estimation.likelihood import fitted
-from symdesign.estimation.reml import fitted_parameters
-from symdesign.model.model import Model, model_lines, problem_of
+from symdesign.estimation.fitting import Setting
+from symdesign.estimation.likelihood import Fit
+from symdesign.estimation.nonlinear import Curve
+from symdesign.estimation.observations import Observations, covariates_of, read_observations
+from symdesign.estimation.reml import KernelFit, fitted_parameters
+from symdesign.estimation.residuals import likely_codes, negative_correlation
+from symdesign.estimation.result import Estimate
+from symdesign.model.model import Model, problem_of
+from symdesign.model.names import real
 from symdesign.model.problem import Problem
+from symdesign.model.spec import guessed
 from symdesign.numerics.compiled import FloatArray
-from symdesign.process.choice import process_of
-from symdesign.report.blocks import Block, Formula, Grid, Label, Line, Report, bare, noted, word
-from symdesign.report.result import FrozenMap, Result
+from symdesign.report.result import FrozenMap
 from symdesign.report.text import text
 from symdesign.runtime.state import shielded
 
+_LOOKED_AT = 10_000  # residuals, for their correlation
 _UNSEEN = 1e-6  # a variance of rounding, relative to that of the errors
 _ROUNDED = (
     "The rounding of y is not small beside what these smooth errors change between the nearest times, "
@@ -32,94 +39,31 @@ _ROUNDED = (
 )
 _LINEARISED = (
     "theta holds the coefficients of that gradient, not the parameters of the mean. "
-    "With y minus the mean as the response, it is the correction to them."
+    "With y minus the mean as the response, it is the correction to them. "
+    "For the parameters themselves, give nonlinear=True (--nonlinear)."
 )
 
 
-class Estimate(Result):
-    """``theta`` with its ``stderr`` and ``covariance``, for errors whose covariance is ``sigma``^2 K.
-
-    ``kernel_parameters`` maps the names of fitted parameters to values. ``n`` observations were used,
-    which ``t`` and ``y`` hold in order of time, and ``dropped`` had no response.
-
-    >>> import symdesign as sd
-    >>> fit = sd.estimate(sd.Model("t", kernel="brownian"), [1, 2, 3, 4], [2.1, 3.9, None, 8.2])
-    >>> fit.theta, fit.n, fit.dropped
-    (array([2.05]), 3, 1)
-    """
-
-    model: Model
-    estimator: str
-    theta: FloatArray
-    stderr: FloatArray
-    covariance: FloatArray
-    sigma: float
-    kernel_parameters: Mapping[str, float]
-    n: int
-    dropped: int
-    t: FloatArray
-    y: FloatArray
-    notes: tuple[str, ...]
-    _placed: Model
-    _inner: tuple[FloatArray, FloatArray]
-
-    def __init__(self, **attributes: Any) -> None:
-        self._set(**attributes)
-
-    def _report(self) -> Report:
-        problem = problem_of(self.model)
-        rows = [
-            list(row) for row in zip(problem.spec.f, self.theta.tolist(), self.stderr.tolist(), strict=True)
-        ]
-        parameters = [
-            Formula(bare(problem.names.outer[problem.names.inner[name]]), x)
-            for name, x in self.kernel_parameters.items()
-        ]
-        blocks: list[Block] = [
-            *model_lines(
-                problem,
-                span=None if self.model.interval[0].is_number else (float(self.t[0]), float(self.t[-1])),
-            ),
-            Grid([Label("f", "f"), Label("theta", r"\hat\theta"), word("standard error")], rows),
-            Line(
-                "Fit",
-                [
-                    Formula(word("estimator"), self.estimator),
-                    Formula(Label("n", "n"), self.n),
-                    Formula(Label("sigma", r"\hat\sigma"), self.sigma),
-                ],
-            ),
-        ]
-        if parameters:
-            blocks.append(Line("Kernel parameters by REML", parameters))
-        blocks += noted(self.notes)
-        names = (
-            "model",
-            "estimator",
-            "theta",
-            "stderr",
-            "covariance",
-            "sigma",
-            "kernel_parameters",
-            "n",
-            "dropped",
-            "notes",
-        )
-        return Report(blocks, {name: getattr(self, name) for name in names})
-
-
-def trend_of(fit: Estimate, times: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The fitted trend and its standard error, without the cancellation of a badly scaled f."""
-    G, (theta, covariance) = basis_for(problem_of(fit._placed), fit.t)(times), fit._inner
-    return G @ theta, np.sqrt(np.maximum(np.sum(G @ covariance * G, axis=1), 0))
-
-
 @shielded
-def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimate:
+def estimate(
+    source: Any,
+    t: Any,
+    y: Any,
+    *,
+    estimator: Any = "blue",
+    group: Any = None,
+    covariates: Any = None,
+    yerr: Any = None,
+    unit: str = "day",
+    origin: Any = None,
+    nonlinear: bool = False,
+) -> Estimate:
     """Estimate theta from responses y at times t: lists, arrays or pandas columns, in any order.
 
-    Parameters that the kernel leaves free are fitted by REML. ``estimator`` is as for a ``Design``; sigma
-    always comes from the BLUE's residuals, with the divisor n - m. Named kernels and their sums cost O(n).
+    Parameters that the kernel leaves free are fitted by REML. ``group`` labels independent series,
+    ``covariates`` maps names in f to columns, and ``yerr`` holds known standard deviations. Dates are counted
+    in ``unit`` from ``origin``, by default the first. With ``nonlinear``, a ``Model.local`` is iterated to the
+    parameters of its mean. ``estimator`` is as for a ``Design``; sigma always comes from the BLUE.
 
     >>> import symdesign as sd
     >>> model = sd.Model([1, "t"], kernel="ou(1)")
@@ -127,92 +71,82 @@ def estimate(source: Any, t: Any, y: Any, *, estimator: Any = "blue") -> Estimat
     array([1.065, 1.972])
     """
     model = model_of(source)
-    problem = problem_of(model)
-    times, responses = numbers(t, "t", missing=True), numbers(y, "y", missing=True)
-    if times.size != responses.size:
-        raise SymdesignError(
-            f"t and y must be equally long, but t has {times.size} values and y has {responses.size}."
-        )
-    dropped = 0
-    if (absent := np.isnan(responses)).any() or np.isnan(times).any():
-        if (lost := np.isnan(times) & ~absent).any():
-            raise SymdesignError(
-                f"t[{lost.argmax()}] is missing, but it has a response. Give the time, or drop the row."
+    data = read_observations(problem_of(model), t, y, group, covariates, yerr, unit, origin)
+    setting = _setting(model, data, bool(nonlinear))
+    problem, least = setting.problem, [math.inf]
+    try:
+        if nonlinear:
+            parameters, kernel = Curve(problem, setting.data).fitted()
+            setting = replace(setting, parameters=parameters)
+        else:
+            kernel = fitted_parameters(setting.likelihood)
+        likelihood = setting.likelihood
+        if problem.order > 1:
+            fit = likelihood.fit(
+                kernel.values, lambda x: least.append(x.variance.min(where=x.variance > 0, initial=math.inf))
             )
-        times, responses, dropped = times[~absent], responses[~absent], int(absent.sum())
-    if times.size <= problem.m:
-        raise SymdesignError(
-            f"{times.size} observation(s) cannot give {problem.m} parameter(s) and sigma: "
-            "n must be more than m."
-        )
-    order = increasing(problem, times, "t")
-    times, responses = times[order], responses[order]
-    placed = _placed(model, times)
-    problem = problem_of(placed)
-    if placed.interval[0].is_number:
-        times = within_interval(problem, times, "t")
-    basis = basis_for(problem, times)
-    values, notes = fitted_parameters(basis, times, responses) if process_of(problem).parameters else ([], [])
-    fit = fitted(basis, times, responses, values)
+        else:
+            fit = likelihood.fit(kernel.values)
+    except Singular as fault:
+        more = confounded(problem, setting.data.times) if setting.is_of_time else ""
+        raise Singular(f"{str(fault).removesuffix(more)}{more}") from None
     if fit.freedom < 1:
         raise SymdesignError("too few observations have noise to estimate sigma.")
-    notes += [
-        f"At {text(problem.t)} = {times[k]:.12g} the model has neither noise nor signal, so y must be 0, "
-        "but it is "
-        f"{responses[k]:.6g}. It was left out; does the model need a constant term?"
-        for k in fit.blank
-        if responses[k]
-    ]
-    theta, covariance = fit.theta, fit.solved.covariance
     name = estimator.lower() if isinstance(estimator, str) else "given weights"
-    if name != "blue":
-        sample = Sample(problem, times, values)
-        L = coefficients_of(sample, _in_order(estimator, absent, order), lambda: Weighting(sample))
-        theta, covariance = L @ responses, sample.covariance(L)
-    if problem.spec.guesses:
-        notes.append(_LINEARISED)
-    if (
-        problem.order > 1
-        and np.spacing(np.abs(responses).max()) ** 2
-        > _UNSEEN * fit.least_variance * fit.squares / fit.freedom
-    ):
-        notes.append(_ROUNDED)
-    if dropped:
-        notes.append(f"{dropped} observation(s) with a missing response were dropped.")
-    variance = fit.squares / fit.freedom
-    outer = variance * basis.covariance(covariance)
+    theta, covariance = (
+        (fit.theta, fit.solved.covariance) if name == "blue" else _other(setting, kernel, estimator)
+    )
+    variance, T = likelihood.variance(fit, kernel.values), likelihood.regressors.T
+    outer = variance * T.T @ covariance @ T
+    is_rounded = problem.order > 1 and np.spacing(np.abs(data.y).max()) ** 2 > _UNSEEN * min(least) * variance
     return Estimate(
         model=model,
         estimator=name,
-        theta=basis.T.T @ theta,
+        names=problem.spec.names,
+        theta=T.T @ theta + (0 if setting.parameters is None else setting.parameters),
         stderr=np.sqrt(np.maximum(outer.diagonal(), 0)),
-        covariance=outer,
+        covariance=(outer + outer.T) / 2,
         sigma=math.sqrt(variance),
         kernel_parameters=FrozenMap(
-            (x.name, number) for x, number in zip(process_of(problem).parameters, values, strict=True)
+            zip((x.name for x in likelihood.process.parameters), kernel.values, strict=False)
         ),
-        n=times.size,
-        dropped=dropped,
-        t=times,
-        y=responses,
-        notes=(*problem.notes, *notes),
-        _placed=placed,
+        n=data.t.size,
+        df=fit.freedom,
+        series=data.series,
+        dropped=data.count - data.t.size,
+        t=setting.data.t,
+        y=data.y,
+        group=data.labels,
+        unit=data.clock and data.clock.unit,
+        origin=data.clock and data.clock.start,
+        notes=(*_notes(setting, kernel, fit), *[_ROUNDED] * bool(is_rounded)),
+        _setting=setting,
+        _kernel=kernel,
         _inner=(theta, variance * covariance),
     )
 
 
-def _placed(model: Model, times: FloatArray) -> Model:
+def _setting(model: Model, data: Observations, nonlinear: bool) -> Setting:
     """The model on the span of the times, unless its checks already hold for every interval 0 < a < b."""
     problem = problem_of(model)
-    free_ends = [end for end in model.interval if end.is_Symbol]
-    in_trend = {x for f in problem.spec.f for x in f.free_symbols}
-    in_kernel = {x for part in problem.spec.formulas[problem.m :] for x in part.free_symbols}
-    require_values(
-        model, [*free_ends, *(in_kernel - in_trend - {x for end in model.interval for x in end.free_symbols})]
-    )
-    if set(model.parameters) >= set(model.interval) and _holds_anywhere(problem) and times[0] > 0:
-        return model
-    return spanning(model, times[0], times[-1])
+    if nonlinear and problem.spec.mean is None:
+        raise SymdesignError("nonlinear needs a mean with guesses: Model.local, or --mean with --at.")
+    in_f = {x.name for f in problem.spec.f for x in f.free_symbols}
+    if lacking := [
+        x for x in covariates_of(problem) if x not in data.covariates and (nonlinear or x in in_f)
+    ]:
+        raise SymdesignError(
+            f"{', '.join(lacking)} {'has' if len(lacking) == 1 else 'have'} no value. Give a column with "
+            f"covariates={{'{lacking[-1]}': ...}}, or a number with subs (--subs)."
+        )
+    in_ends = {x for end in model.interval if not end.is_Symbol for x in end.free_symbols}
+    require_values(model, set(model.parameters) - in_ends)
+    lo, hi = (data.t[0], data.t[-1]) if data.layout.starts is None else (data.t.min(), data.t.max())
+    if not (set(model.parameters) >= set(model.interval) and _holds_anywhere(problem) and lo > 0):
+        model = spanning(model, lo, hi)
+    if model.interval[0].is_number:
+        data = replace(data, t=within_interval(problem_of(model), data.t, "t"))
+    return Setting(model, data)
 
 
 def _holds_anywhere(problem: Problem) -> bool:
@@ -223,11 +157,50 @@ def _holds_anywhere(problem: Problem) -> bool:
     )
 
 
-def _in_order(estimator: Any, absent: Any, order: Any) -> Any:
+def _other(setting: Setting, kernel: KernelFit, estimator: Any) -> tuple[FloatArray, FloatArray]:
+    """The coefficients of the regressors by another estimator than the BLUE, and their covariance."""
+    data, likelihood = setting.data, setting.likelihood
+    if setting.is_of_time and data.layout.starts is None and data.layout.known is None:
+        sample = Sample(setting.problem, data.t, kernel.values)
+        L = coefficients_of(sample, _in_order(estimator, data), lambda: Weighting(sample))
+        return L @ data.y, sample.covariance(L)
+    if setting.parameters is not None or not isinstance(estimator, str) or estimator.lower() != "ols":
+        raise SymdesignError(
+            "with group, covariates or yerr, the estimator is 'blue' or 'ols'; with nonlinear, it is 'blue'."
+        )
+    G = np.column_stack(likelihood.regressors.columns(slice(None)))
+    coloured = likelihood.errors(kernel.values).colour((L := coefficients(G, G)).T)
+    return L @ data.y, coloured.T @ coloured
+
+
+def _in_order(estimator: Any, data: Observations) -> Any:
     """An array of weights, given in the order of the data, in the order of the observations that are used."""
     shape = getattr(estimator, "shape", None) or (() if isinstance(estimator, str) else np.shape(estimator))
-    if shape[:1] != absent.shape:
+    if shape[:1] != (data.count,):
         return estimator
-    index = np.flatnonzero(~absent)[order]
+    index = np.arange(data.count)[data.rows]
     weights = estimator.tocsr() if hasattr(estimator, "tocsr") else np.asarray(estimator)
-    return weights[index][:, index] if shape == absent.shape * 2 else weights[index]
+    return weights[index][:, index] if shape == (data.count,) * 2 else weights[index]
+
+
+def _notes(setting: Setting, kernel: KernelFit, fit: Fit) -> Iterator[str]:
+    problem, data, t = setting.problem, setting.data, text(setting.problem.t)
+    yield from likely_codes(data.y)
+    if setting.parameters is None:
+        yield from (x for x in problem.notes if not (data.covariates and x.startswith("f does not depend")))
+    else:
+        shown = problem.spec.mean.xreplace({guessed(name): real(name) for name in problem.spec.names})
+        yield f"theta holds the parameters of the mean {text(shown)}. Its standard errors are asymptotic."
+    if data.clock:
+        yield f"{t} is in {data.clock}."
+    negative = fit.squares and negative_correlation(problem, data, setting.residuals(fit.theta, _LOOKED_AT))
+    yield from [negative] if negative else kernel.notes
+    for k in [k for k in fit.blank if data.y[k]][:2]:
+        yield (
+            f"At {t} = {data.t[k]:.12g} the model has neither noise nor signal, so y must be 0, but it is "
+            f"{data.y[k]:.6g}. It was left out; does the model need a constant term?"
+        )
+    if problem.spec.guesses and setting.parameters is None:
+        yield _LINEARISED
+    if dropped := data.count - data.t.size:
+        yield f"{dropped} observation(s) with a missing response were dropped."

@@ -1,102 +1,128 @@
-"""The BLUE from a series and its restricted likelihood, in one pass over the data."""
+"""The BLUE from the data and its restricted likelihood, in one pass over them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
-from symdesign.design.basis import Basis
 from symdesign.design.least_squares import LeastSquares, compressed
 from symdesign.errors import SymdesignError
+from symdesign.estimation.observations import Observations
+from symdesign.estimation.regressors import Regressors
+from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import TINY
 from symdesign.process.choice import process_of
-from symdesign.process.interface import Indices, Values, Whitened
+from symdesign.process.interface import Columns, Errors, Indices, Layout, Slopes, Values, Whitened
+from symdesign.report.text import text
+
+SIGMA = sp.Dummy("sigma", positive=True)
+"""Beside known variances, sigma has no formula. It is then the last of the parameters that are fitted."""
 
 _RUNS, _RUN = 15, 100
+_EXACTLY = 1e-9  # relative; observations without noise must agree so well
 
 
 class Fit(NamedTuple):
-    """In the well-conditioned basis. ``blank`` are the observations that have neither noise nor signal.
-
-    ``least_variance`` is that of the observation which its neighbours predict best.
-    """
+    """For the regressors g. ``blank`` are the observations that have neither noise nor signal."""
 
     theta: FloatArray
     solved: LeastSquares
     squares: float
     freedom: int
     blank: Indices
-    least_variance: float = math.inf
-
-
-def _solved(basis: Basis, t: FloatArray, y: FloatArray, parts: Iterable[Whitened]) -> Fit:
-    R, m = compressed(part.rows for part in parts), basis.problem.m
-    if not np.isfinite(R).all():
-        raise SymdesignError("f, y or the kernel is too large for floating point on these times. Rescale it.")
-    exact, blank = process_of(basis.problem).noise_free(t)
-    solved = LeastSquares(R[:, :-1], basis(t[exact]) if exact.size else np.zeros((0, m)))
-    theta = solved.noisy @ R[:, -1] + solved.exact @ y[exact]
-    residual = R[-1:, -1] if not exact.size and len(R) > m else R[:, -1] - R[:, :-1] @ theta
-    return Fit(
-        theta, solved, float(residual @ residual), t.size - exact.size - blank.size - len(solved.R), blank
-    )
-
-
-def fitted(basis: Basis, t: FloatArray, y: FloatArray, values: Values = ()) -> Fit:
-    """Generalised least squares on sorted times. f is computed part by part, and never held whole."""
-    places = basis.problem.inside(t)
-    parts = process_of(basis.problem).whitened(
-        t, lambda part: [*basis.columns(places[part], t.size), y[part]], basis.slopes, values
-    )
-    least = []
-
-    def noted(part: Whitened) -> Whitened:
-        least.append(part.variance.min(where=part.variance > 0, initial=math.inf))
-        return part
-
-    fit = _solved(basis, t, y, map(noted, parts) if basis.problem.order > 1 else parts)
-    return fit._replace(least_variance=min(least, default=math.inf))
 
 
 class Likelihood:
-    """Of one series, for many values of the kernel's parameters. ``G`` is the basis at its times."""
+    """Of the data, for any values of its ``symbols``. Sigma is the errors' covariance over sigma^2."""
 
-    def __init__(self, basis: Basis, t: FloatArray, y: FloatArray) -> None:
-        self.basis, self.t, self.y = basis, t, y
-        self.process = process_of(basis.problem)
-        self.G = np.asfortranarray(basis(t))
+    def __init__(self, problem: Problem, data: Observations, regressors: Regressors) -> None:
+        self.problem, self.data, self.regressors = problem, data, regressors
+        self._has_known = data.layout.known is not None
+        self.process = process_of(problem, True) if self._has_known else process_of(problem)
+        self.symbols = [*self.process.parameters, *[SIGMA] * self._has_known]
+        self.exact, self._blank = self.process.noise_free(data.t, data.layout)
+
+    def held(self) -> Likelihood:
+        """With the regressors computed once, for many values."""
+        columns = self.regressors.columns(slice(None))
+        regressors = self.regressors._replace(columns=lambda part: [x[part] for x in columns])
+        return Likelihood(self.problem, self.data, regressors)
 
     def sketch(self) -> Likelihood:
-        """Of runs of observations, spread over a long series, so that both short and long gaps stay."""
-        if self.t.size <= 2 * _RUNS * _RUN:
+        """Of runs of observations, spread over many, so that both short and long gaps stay."""
+        if self.data.t.size <= 2 * _RUNS * _RUN:
             return self
-        kept = (np.linspace(0, self.t.size - _RUN, _RUNS).astype(int)[:, None] + np.arange(_RUN)).ravel()
-        return Likelihood(self.basis, self.t[kept], self.y[kept])
+        kept = (np.linspace(0, self.data.t.size - _RUN, _RUNS).astype(int)[:, None] + np.arange(_RUN)).ravel()
+        G = np.column_stack([x[kept] for x in self.regressors.columns(slice(None))])
+        if np.linalg.matrix_rank(G) < G.shape[1]:  # a rare covariate is not in the runs
+            return self
+        regressors = self.regressors._replace(columns=lambda part: list(G[part].T))
+        return Likelihood(self.problem, self.data.some(kept), regressors)
+
+    def _split(self, values: Values) -> tuple[Values, Layout]:
+        starts, known = self.data.layout
+        return (
+            (values, self.data.layout)
+            if known is None
+            else (values[:-1], Layout(starts, known / values[-1] / values[-1]))
+        )
+
+    def errors(self, values: Values) -> Errors:
+        return self.process.at(self.data.t, *self._split(values))
+
+    def whitened(self, columns: Columns, values: Values, slopes: Slopes | None = None) -> Iterator[Whitened]:
+        return self.process.whitened(self.data.t, columns, slopes, *self._split(values))
+
+    def fit(self, values: Values, watch: Callable[[Whitened], None] = lambda part: None) -> Fit:
+        """Generalised least squares. ``watch`` sees each part of the whitened rows."""
+        y, exact, m, regressors = self.data.y, self.exact, self.problem.m, self.regressors
+
+        def parts() -> Iterator[FloatArray]:
+            for part in self.whitened(
+                lambda part: [*regressors.columns(part), y[part]], values, regressors.slopes
+            ):
+                watch(part)
+                yield part.rows
+
+        if not np.isfinite(R := compressed(parts())).all():
+            raise SymdesignError(
+                "f, y or the kernel is too large for floating point on these times. Rescale it."
+            )
+        E = np.column_stack(regressors.columns(exact)) if exact.size else np.zeros((0, m))
+        solved = LeastSquares(R[:, :-1], E)
+        theta = solved.noisy @ R[:, -1] + solved.exact @ y[exact]
+        if self.data.series > 1 and (np.abs(E @ theta - y[exact]) > _EXACTLY * np.abs(y).max()).any():
+            raise SymdesignError(
+                f"the kernel has no noise at {text(self.problem.t)} = {self.data.t[exact[0]]:.12g}, but the series "
+                "differ there. Add a random effect or a nugget."
+            )
+        residual = R[-1:, -1] if not exact.size and len(R) > m else R[:, -1] - R[:, :-1] @ theta
+        freedom = y.size - exact.size - self._blank.size - len(solved.R)
+        return Fit(theta, solved, float(residual @ residual), freedom, self._blank)
+
+    def variance(self, fit: Fit, values: Values) -> float:
+        """sigma^2."""
+        return values[-1] * values[-1] if self._has_known else fit.squares / fit.freedom
 
     def deviance(self, values: Values) -> float:
-        """-2 times the restricted log-likelihood with the scale profiled out, up to a constant."""
-        logarithms = []
-
-        def parts() -> Iterator[Whitened]:
-            for part in self.process.whitened(
-                self.t, lambda part: [*self.G[part].T, self.y[part]], self.basis.slopes, values
-            ):
-                logarithms.append(part.log_determinant)
-                yield part
-
-        fit = _solved(self.basis, self.t, self.y, parts())
-        spread = 2 * np.log(np.abs(fit.solved.R.diagonal())).sum()
-        return float(fit.freedom * math.log(max(fit.squares, TINY)) + sum(logarithms) + spread)
+        """-2 times the restricted log-likelihood, with the constant of R's nlme."""
+        logarithms: list[float] = []
+        fit = self.fit(values, lambda part: logarithms.append(part.log_determinant))
+        spread = 2 * (np.log(np.abs(fit.solved.R.diagonal())).sum() - self.regressors.log_determinant)
+        variance = max(self.variance(fit, values), TINY)
+        return float(
+            fit.freedom * math.log(2 * math.pi * variance) + fit.squares / variance + sum(logarithms) + spread
+        )
 
     def fails_at_an_end(self, values: Values) -> bool:
         """A quick look: whether the kernel leaves the range of floating point at the first or last times."""
+        own, t = self._split(values)[0], self.data.times
         try:
-            return not all(
-                np.isfinite(self.process.at(t, values).variance).all() for t in (self.t[:2], self.t[-2:])
-            )
+            return not all(np.isfinite(self.process.at(x, own).variance).all() for x in (t[:2], t[-2:]))
         except SymdesignError:
             return True

@@ -23,6 +23,8 @@ _XATOL = 1e-7
 _DRAWS, _STARTS = 50, 3  # for each parameter
 _APART = 1.5  # in z, between two starts
 _ROUNDS = 4
+_AGREEING = 3  # descents in a row that end at the same height, after which no more are made
+_CURVED = 1  # a rise of the deviance within a step of 1, which shows that a place is on no plateau
 _SLOPE_STEP = 1e-6
 
 
@@ -80,21 +82,42 @@ def lowest(surface: Surface) -> Minimum:
     sketch = surface.sketch()
     valleys = _valleys(sketch)
     if sketch is not surface:
-        valleys = sorted((_descended(surface, z) for z in _distinct(valleys, 3)), key=surface)
-    z, complete = _escaped(surface, valleys[0])
-    return Minimum(surface, _polished(surface, z), complete)
+        valleys = sorted((descended(surface, z) for z in _by_height(sketch, valleys)), key=surface)
+    z = valleys[0]
+    level = [
+        k
+        for k, step in enumerate(np.eye(z.size))
+        if sketch is surface
+        or not min(surface.glance(z + step), surface.glance(z - step)) > surface(z) + _CURVED
+    ]
+    z, complete = _escaped(surface, z, level)
+    return Minimum(surface, polished(surface, z), complete)
 
 
 def _valleys(surface: Surface) -> list[FloatArray]:
-    """The lowest first. They are reached from the best of many likely places, and by scans from zero."""
+    """The lowest first. They are reached from the best of many likely places, or else by scans from zero."""
     count = len(surface.symbols)
-    z = np.zeros(count)
-    for k in [*range(count)] * 2:
-        z = _scanned(surface, z, k)[0][1]
     draws = surface.likely(_DRAWS * count)
-    starts = _distinct(draws[np.argsort(list(map(surface.glance, draws)))], _STARTS * count)
-    found = sorted((_descended(surface, x) for x in (z, *starts)), key=surface)
-    return sorted([*(_escaped(surface, x)[0] for x in _distinct(found, 2)), *found], key=surface)
+    found: list[FloatArray] = []
+    for start in _distinct(draws[np.argsort(list(map(surface.glance, draws)))], _STARTS * count):
+        found.append(descended(surface, start))
+        if len(found) == _AGREEING and count == 2 and np.ptp(list(map(surface.glance, found))) < 100 * BETTER:
+            break
+    else:
+        z = np.zeros(count)
+        for k in [*range(count)] * 2:
+            z = _scanned(surface, z, k)[0][1]
+        found.append(descended(surface, z))
+    found.sort(key=surface)
+    return sorted(
+        [*(_escaped(surface, x, range(count))[0] for x in _by_height(surface, found)[:2]), *found],
+        key=surface,
+    )
+
+
+def _by_height(surface: Surface, valleys: list[FloatArray]) -> list[FloatArray]:
+    """The lowest of those that differ, and are not hopeless."""
+    return _distinct((z for z in valleys if surface(z) <= surface(valleys[0]) + _HOPELESS), 3)
 
 
 def _distinct(places: Iterable[FloatArray], count: int) -> list[FloatArray]:
@@ -105,37 +128,42 @@ def _distinct(places: Iterable[FloatArray], count: int) -> list[FloatArray]:
     return kept
 
 
-def _descended(surface: Surface, z: FloatArray) -> FloatArray:
+def descended(surface: Surface, z: FloatArray, held: int | None = None) -> FloatArray:
+    """To the bottom of a valley, perhaps with one coordinate held."""
     from scipy.optimize import minimize
 
-    ceiling = surface.glance(z) + _HOPELESS
-    if not ceiling < IMPOSSIBLE:
+    ceiling, moves = surface.glance(z) + _HOPELESS, np.delete(np.eye(z.size), [] if held is None else held, 0)
+    if not (ceiling < IMPOSSIBLE and moves.size):
         return z
+
+    def height(x: FloatArray) -> float:
+        return np.fmin(surface.glance(z + x @ moves), ceiling)
+
     options = {"eps": _SLOPE_STEP, "ftol": BETTER / (100 * (abs(ceiling) + 1)), "maxiter": 60}
-    found = minimize(lambda x: np.fmin(surface.glance(x), ceiling), z, method="L-BFGS-B", options=options).x
-    return min(z, found, key=lambda x: np.fmin(surface.glance(x), ceiling))
+    start = np.zeros(len(moves))
+    return z + min(start, minimize(height, start, method="L-BFGS-B", options=options).x, key=height) @ moves
 
 
-def _escaped(surface: Surface, z: FloatArray) -> tuple[FloatArray, bool]:
-    """From a plateau or a side valley, along each coordinate in turn. Also whether all was computed."""
+def _escaped(surface: Surface, z: FloatArray, coordinates: Iterable[int]) -> tuple[FloatArray, bool]:
+    """From a plateau or a side valley, along coordinates in turn. Also whether all was computed."""
     complete = True
     for _ in range(_ROUNDS):
         before, complete = surface(z), True
-        for k in range(z.size):
+        for k in coordinates:
             (_, found, _), was_seen = _scanned(surface, z, k)
             complete &= was_seen
             others = [found, *sorted(surface.resonances(z, k), key=surface.glance)[:2]]
             for x in (
                 x for x in others if abs(x[k] - z[k]) > _APART / 10 and surface.glance(x) < surface(z) + 2
             ):
-                if surface(x := _descended(surface, x)) < surface(z) - BETTER:
+                if surface(x := descended(surface, x)) < surface(z) - BETTER:
                     z = x
         if surface(z) > before - BETTER:
             break
     return z, complete
 
 
-def _polished(surface: Surface, z: FloatArray) -> FloatArray:
+def polished(surface: Surface, z: FloatArray) -> FloatArray:
     from scipy.optimize import minimize
 
     simplex = z + np.vstack([0 * z, np.eye(z.size) / 50])

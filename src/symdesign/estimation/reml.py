@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import itertools
+from typing import NamedTuple
 
 import numpy as np
 
-from symdesign.design.basis import Basis
 from symdesign.errors import SymdesignError
 from symdesign.estimation.likelihood import Likelihood
-from symdesign.estimation.minimum import BETTER, FAR, NEAR, NO_EFFECT, Minimum, lowest
+from symdesign.estimation.minimum import BETTER, FAR, NEAR, NO_EFFECT, Minimum, lowest, polished
 from symdesign.estimation.surface import FARTHEST, IMPOSSIBLE, Surface
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import HUGE, NEGLIGIBLE, TINY
-from symdesign.process.choice import process_of
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import TooMuchWork
 
@@ -48,36 +46,54 @@ _UNEXPLORED = (
 )
 
 
-def fitted_parameters(basis: Basis, t: FloatArray, y: FloatArray) -> tuple[list[float], list[str]]:
-    """The values of the kernel's parameters that maximise the restricted likelihood, and notes on them."""
-    problem = basis.problem
-    symbols = process_of(problem).parameters
-    if t.size <= problem.m + len(symbols):
+class KernelFit(NamedTuple):
+    """The ``values`` of a likelihood's symbols, and where they are on its ``Surface``."""
+
+    values: list[float]
+    notes: list[str]
+    z: FloatArray
+    positive: bool
+
+
+def fitted_parameters(likelihood: Likelihood, near: KernelFit | None = None) -> KernelFit:
+    """Those that maximise the restricted likelihood. It may be known to do so ``near`` an earlier fit."""
+    problem, symbols, y = likelihood.problem, likelihood.symbols, likelihood.data.y
+    if not symbols:
+        return KernelFit([], [], np.zeros(0), True)
+    if y.size <= problem.m + (count := len(likelihood.process.parameters)):
         raise SymdesignError(
-            f"{t.size} observations are too few for {problem.m} parameter(s), "
-            f"sigma and {len(symbols)} of the kernel."
+            f"{y.size} observations are too few for {problem.m} parameter(s), sigma and {count} of the kernel."
         )
-    likelihood = Likelihood(basis, t, y)
-    G = likelihood.G / np.where(likelihood.G.any(axis=0), np.abs(likelihood.G).max(axis=0), 1)
+    likelihood = likelihood.held()
+    G = np.column_stack([x / (np.abs(x).max() or 1) for x in likelihood.regressors.columns(slice(None))])
     if np.abs(y - G @ np.linalg.lstsq(G, y, rcond=None)[0]).max() <= NEGLIGIBLE * np.abs(y).max():
         raise SymdesignError(
             "f fits y exactly, so the data say nothing of the kernel's parameters. Give them values."
         )
     try:
         with stage(_TIME_LIMITS * problem.spec.time_limit), np.errstate(all="ignore"):
-            # A parameter without bounds is most likely positive, and then of any size.
-            best = lowest(Surface(likelihood, positive=True))
-            if any(not any(problem.domain.bounds[x]) for x in symbols):
-                signed = lowest(Surface(likelihood, positive=False))
-                best = signed if signed.height < best.height - BETTER else best
+            if near:
+                surface = Surface(likelihood, near.positive)
+                best = Minimum(surface, polished(surface, near.z), True)
+            else:
+                best = _lowest_of_any_sign(likelihood)
             _check(best)
             z, notes = _diagnosed(best)
-            return list(best.surface.point(z).values()), notes
+            return KernelFit(list(best.surface.point(z).values()), notes, z, best.surface.positive)
     except TooMuchWork:
         raise SymdesignError(
             "the kernel cancels in floating point at these times, and fitting its parameters in high "
             "precision takes more steps than time_limit allows. Shift or rescale t, or raise time_limit."
         ) from None
+
+
+def _lowest_of_any_sign(likelihood: Likelihood) -> Minimum:
+    """A parameter without bounds is most likely positive, and then of any size."""
+    best = lowest(Surface(likelihood, positive=True))
+    if all(any(likelihood.problem.domain.bounds[x]) for x in likelihood.process.parameters):
+        return best
+    signed = lowest(Surface(likelihood, positive=False))
+    return signed if signed.height < best.height - BETTER else best
 
 
 def _matters(surface: Surface, z: FloatArray, step: FloatArray) -> bool:
@@ -157,9 +173,7 @@ def _flat(surface: Surface, z: FloatArray, steps: FloatArray) -> list[int]:
     """The parameters that move in a direction without curvature, among those of the steps."""
     if not steps.size:
         return []
-    corners = list(itertools.product((1, -1), repeat=2))
-    changes = [[sum(i * j * surface(z + i * p + j * q) for i, j in corners) for q in steps] for p in steps]
-    curvatures, directions = np.linalg.eigh(np.clip(changes, -1 / NO_EFFECT, 1 / NO_EFFECT) / (4 * _STEP**2))
+    curvatures, directions = np.linalg.eigh(surface.second_differences(z, steps) / _STEP**2)
     level = directions[:, curvatures < max(_LEAST_CURVATURE, _LEAST_SHARE * curvatures[-1])]
     return steps.argmax(axis=1)[np.linalg.norm(level, axis=1) > _INVOLVED].tolist()
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -15,7 +16,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from symdesign.errors import SymdesignError
-from symdesign.estimation.likelihood import Likelihood
+from symdesign.estimation.likelihood import SIGMA, Likelihood
 from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime.effort import allowance
 from symdesign.runtime.failures import TooMuchWork
@@ -26,6 +27,7 @@ FARTHEST = 700.0  # the exponential of a larger coordinate overflows
 _QUICK_STEPS = 2_000  # enough for a few awkward times among the data, and too few for all of them
 _POWERS = (-1, -1, 0, 0, 0, 1, -2, -3)  # of time, in a parameter's unit
 _MOST_FREQUENCIES = 300
+_STEEPEST = 1e6  # a second difference beside an impossible place
 
 
 class Surface:
@@ -33,22 +35,22 @@ class Surface:
 
     def __init__(self, likelihood: Likelihood, positive: bool) -> None:
         self._likelihood = likelihood
-        self._positive, self._domain = positive, likelihood.basis.problem.domain
+        self.positive, self._domain = positive, likelihood.problem.domain
         self._known: dict[tuple[float, ...], float] = {}
-        self.symbols = likelihood.process.parameters
+        self.symbols = likelihood.symbols
         self.faults: list[SymdesignError] = []
 
     def point(self, z: ArrayLike) -> dict[sp.Symbol, float]:
         """Each coordinate as a value within the bounds that the earlier parameters leave."""
         point: dict[sp.Symbol, float] = {}
         for x, step in zip(self.symbols, np.clip(z, -FARTHEST, FARTHEST).tolist(), strict=True):
-            lo, hi = self._domain.limits(x, point)
+            lo, hi = (0, math.inf) if x is SIGMA else self._domain.limits(x, point)
             if math.isfinite(hi - lo):
                 point[x] = lo + (hi - lo) / (1 + math.exp(-step))
             elif math.isfinite(lo) or math.isfinite(hi):
                 point[x] = lo + math.exp(step) if math.isfinite(lo) else hi - math.exp(step)
             else:
-                point[x] = math.exp(step) if self._positive else math.sinh(step)
+                point[x] = math.exp(step) if self.positive else math.sinh(step)
         return point
 
     def admits(self, z: ArrayLike) -> bool:
@@ -57,17 +59,17 @@ class Surface:
     def sketch(self) -> Surface:
         """The same for a part of a long series."""
         part = self._likelihood.sketch()
-        return self if part is self._likelihood else Surface(part, self._positive)
+        return self if part is self._likelihood else Surface(part, self.positive)
 
     @functools.cached_property
     def _time_scales(self) -> tuple[float, float]:
         """The logarithms of a usual gap and of the span."""
-        gaps = np.diff(np.unique(self._likelihood.t))
+        gaps = np.diff(np.unique(self._likelihood.data.t))
         return (math.log(np.median(gaps)), math.log(gaps.sum())) if gaps.size else (0.0, 0.0)
 
     def _inside(self, *functions: type) -> list[int]:
         """For each parameter, 1 if it multiplies time in these functions, -1 if it divides, and else 0."""
-        problem = self._likelihood.basis.problem
+        problem = self._likelihood.problem
         formulas = problem.structure.pairs if problem.triangular else [problem.K]
         angles = [x.args[0] for y in formulas for x in y.atoms(*functions) if x.has(problem.t)]
         divisors = {y for x in angles for y in sp.denom(x).free_symbols}
@@ -79,7 +81,10 @@ class Surface:
         known = -np.array(self._inside(sp.exp, sp.sin, sp.cos))
         guessed = np.where(rng.random(shape) < 0.5, 0, rng.choice(_POWERS, shape))
         spread = np.where(known, 0.7, 2.0) * rng.normal(size=shape)
-        return np.where(known, known, guessed) * rng.uniform(*self._time_scales, shape) + spread
+        found = np.where(known, known, guessed) * rng.uniform(*self._time_scales, shape) + spread
+        if SIGMA in self.symbols:
+            found[:, -1] = spread[:, -1] / 2 + math.log(self._likelihood.data.y.std())
+        return found
 
     def resonances(self, z: FloatArray, k: int) -> list[FloatArray]:
         """Places along a frequency, which has a valley for each peak of the periodogram."""
@@ -110,3 +115,9 @@ class Surface:
         with contextlib.suppress(TooMuchWork), allowance(_QUICK_STEPS):
             return self(z)
         return IMPOSSIBLE if self._likelihood.fails_at_an_end(list(self.point(z).values())) else math.nan
+
+    def second_differences(self, z: FloatArray, steps: FloatArray) -> FloatArray:
+        """The Hessian, in units of the steps."""
+        corners = list(itertools.product((1, -1), repeat=2))
+        changes = [[sum(i * j * self(z + (i * p + j * q)) for i, j in corners) for q in steps] for p in steps]
+        return np.clip(changes, -_STEEPEST, _STEEPEST) / 4

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+import random
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,12 +35,17 @@ _VISIBLE_JUMP = 1e-18  # relative; values are computed to 20 digits
 _LARGEST_BITS = 10**15  # of a value; no float or mpmath number can follow one past that
 
 
+class Dependent(ModelError):
+    """The regression functions are linearly dependent."""
+
+
 class Examiner:
     """The checks at one point of the parameters. The ``exprs`` of a piece are the model's ``formulas``."""
 
     def __init__(self, model: Statement, point: Point) -> None:
         self.model, self.point = model, point
         self.formulas, self.m, self.t, self.a, self.b = model.formulas, model.m, model.t, model.a, model.b
+        self.jumps: dict[sp.Expr, str] = {}  # of f, by place
         self._first_pair = model.m + len(model.z)
 
     def name(self, index: int) -> str:
@@ -183,13 +189,17 @@ class Examiner:
                     size = f"by {float(hidden):.6g}"
                 else:
                     continue
-                raise ModelError(
-                    f"{self.name(index)} jumps at {self.place(after.lo)}, {size}. It must be continuous."
-                )
+                fault = f"{self.name(index)} jumps at {self.place(after.lo)}, {size}"
+                if index >= self.m:
+                    raise ModelError(f"{fault}. It must be continuous.")
+                self.jumps.setdefault(after.lo, fault)
 
     def _hidden_jump(self, before: Piece, after: Piece, index: int) -> Any:
         """The exact step between two cases whose values look alike. However small, it would make D* zero."""
-        if not self.formulas[index].has(sp.Piecewise, sp.sign) or before.exprs[index] == after.exprs[index]:
+        if (
+            not self.formulas[index].has(sp.Piecewise, sp.sign, sp.floor)
+            or before.exprs[index] == after.exprs[index]
+        ):
             return 0
         left, right = (
             limit(of(piece.exprs[index]), Approach(self.t, after.lo, side, self.point))
@@ -246,9 +256,10 @@ class Examiner:
 
     def _independent(self, pieces: Sequence[Piece]) -> None:
         """Gaussian elimination on high-precision values, at points that no formula favours."""
+        varied = itertools.cycle(self._covariates())
         mp, m = context(), self.m
         digits = 60 + 12 * m if m > 1 else 10
-        count = m + 3
+        count = m + 3 + 20 * bool(self.model.covariates)
         places = [
             sp.Rational(10_007 * (2 * k + 1) + 37 * (k * k % 89), 20_014 * count + 6_661)
             for k in range(count)
@@ -261,7 +272,10 @@ class Examiner:
                     **self.point,
                     self.t: (piece.lo + (piece.hi - piece.lo) * fraction).xreplace(self.point),
                 }
-                row = values(piece.exprs[:m], at, digits)
+                row = values(
+                    self.formulas[:m] if self.model.covariates else piece.exprs[:m], at | next(varied), digits
+                )
+                row = row if all(x == x for x in row) else [mp.zero] * m
                 sizes = list(map(abs, row))
                 for k, other in zip(pivots, rows, strict=True):
                     terms = [row[k] / other[k] * x for x in other]
@@ -277,7 +291,7 @@ class Examiner:
                     return
         spare = min(set(range(m)) - set(pivots))
         if not any(row[spare] for row in rows):
-            raise ModelError(
+            raise Dependent(
                 f"{self.name(spare)} is zero on the whole interval, so it carries no information."
             )
         spec, weights = self.model.spec, {spare: mp.one}
@@ -288,14 +302,22 @@ class Examiner:
                     weights[k] = -sum(terms) / row[k]
         names = spec.listed(sorted(weights))
         if spec.guesses:
-            raise ModelError(
+            raise Dependent(
                 f"the parameters {names} are confounded at these guesses: the mean's slopes in them are "
                 "linearly dependent, so no data can tell them apart. Change the guesses, or fix one."
             )
-        raise ModelError(
+        raise Dependent(
             f"the regression functions {names} are linearly dependent, so their parameters are confounded. "
             f"Leave out {spec.names[spare]}."
         )
+
+    def _covariates(self) -> list[dict[sp.Symbol, sp.Expr]]:
+        """Values of the covariates for successive observations: likely ones, and small whole numbers."""
+        symbols, draws = self.model.covariates, random.Random(0)
+        if not symbols:
+            return [{}]
+        drawn = [{x: sample[x] for x in symbols} for sample in self.model.domain.samples(12, wide=True)]
+        return [*drawn, *({x: sp.Integer(draws.randrange(6)) for x in symbols} for _ in range(40))]
 
 
 def ordered(a: sp.Expr, b: sp.Expr) -> None:

@@ -94,6 +94,9 @@ def hints(
         elif not guard.expr.has(AppliedUndef) and (line := linear_in(of(guard.expr), t)):
             root = (-line[1] / line[0]).expr
             wished += [root - a, b - root]
+    for step in sorted({y for x in formulas for y in x.atoms(sp.floor)}, key=sp.default_sort_key):
+        if line := linear_in(of(step.args[0]), t):  # it has a few steps inside
+            wished += [(b - a) * line[0].expr - 2, 4 - (b - a) * line[0].expr]
     wished += [x.xreplace({t: end}) for x in positives if not x.has(AppliedUndef) for end in (a, b)]
     return [
         Condition(x)

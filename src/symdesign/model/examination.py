@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.errors import ModelError
 from symdesign.model import conditions
-from symdesign.model.checks import Examiner, ordered
+from symdesign.model.checks import Dependent, Examiner, ordered
 from symdesign.model.covariance.dynamics import dynamics_of
 from symdesign.model.names import symbols_of
 from symdesign.model.problem import Problem, Segment
@@ -33,6 +33,10 @@ from symdesign.symbolic.zeros import Root
 
 _TRIES = 8
 _FAILED_SLOWLY = "The exact checks of the model were too much work, so it was checked numerically, on a grid."
+_JUMP = (
+    "{}. Observations on both sides would show that step without error, so there is no continuous design "
+    "and no D*. At n points, evaluate, optimize and estimate work with it."
+)
 _DECIMAL_KINK = "The place of a kink has no closed form, so it and what depends on it are given in decimals."
 
 
@@ -69,6 +73,7 @@ def examined(spec: Spec) -> Problem:
         **{field.name: getattr(model, field.name) for field in dataclasses.fields(model)},
         point=finding.examiner.point,
         segments=segments,
+        jumps=tuple(finding.examiner.jumps),
         notes=(*spec.notes, *finding.notes, *_notes(model, segments)),
         doubts=frozenset(doubts),
     )
@@ -98,6 +103,17 @@ def _checked(model: Statement) -> _Finding:
     """A sum whose terms are not all covariances may still be one, of which nothing is known."""
     try:
         return _valid_somewhere(model)
+    except Dependent as fault:
+        covariates = tuple(
+            x for x in symbols_of(model.f) if x != model.t and not (model.a + 2 * model.b).has(x)
+        )
+        if model.covariates or not covariates:
+            raise
+        remedy = f"To estimate, make {' or '.join(x.name for x in covariates)} a covariate."
+        try:
+            return _checked(replace(model, covariates=covariates, obstacle=f"{fault} {remedy}"))
+        except Dependent:
+            raise fault from None
     except ModelError as fault:
         if model.triangular or model.structure.opaque:
             raise
@@ -149,7 +165,7 @@ def _first_valid(model: Statement, points: Iterable[Point]) -> _Finding:
         message += " This is so at every value of the parameters that was tried."
     if model.spec.positive_start and model.a.is_positive:
         message += f" The interval was taken to start at {text(model.a)} > 0; give it if it does not."
-    raise ModelError(message)
+    raise type(faults[0])(message)
 
 
 def _segments(model: Statement, finding: _Finding) -> tuple[Segment, ...]:
@@ -190,13 +206,17 @@ def _with_conditions(model: Statement, finding: _Finding) -> Statement:
         model,
         conditions=(*model.conditions, *found),
         domain=model.domain.plus([*found, *at_ends]),
-        obstacle=finding.obstacle or model.obstacle,
+        obstacle=finding.obstacle
+        or model.obstacle
+        or next(map(_JUMP.format, finding.examiner.jumps.values()), None),
     )
 
 
 def _finite_information(model: Statement, segments: Sequence[Segment]) -> Iterator[Condition]:
     """At a singular end, a symbolic exponent or rate decides whether the information is finite."""
-    for segment in segments if len(model.structure.parts) == 1 and not model.abstract else ():
+    for segment in (
+        segments if len(model.structure.parts) == 1 and not (model.abstract or model.covariates) else ()
+    ):
         stretch, L, state, (process,) = segment.stretch, segment.operator, segment.state, segment.processes
         for end in stretch.singular_ends:
             for whole in (*segment.f, *segment.z, *process.u, *process.v):

@@ -154,9 +154,15 @@ def model_from_spec(spec: Spec, kind: type[Model] = Model) -> Model:
     return model
 
 
+def slope_of(curve: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """Between the jumps of a curve in real symbols."""
+    steps = {node: sp.Dummy(real=True) for node in curve.atoms(sp.floor, sp.sign)}
+    return plain(sp.diff(curve.xreplace(steps), x)).xreplace({letter: node for node, letter in steps.items()})
+
+
 def _gradient(curve: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], frame: Spec) -> list[sp.Expr]:
     names = Names({real(x.name): x for x in symbols_of([curve])})
-    slopes = [plain(sp.diff(names.inward(curve), names.inward(x))) for x in values]
+    slopes = [slope_of(names.inward(curve), names.inward(x)) for x in values]
     with budget(frame.time_limit):
         gradient = [evaluated(names.outward(slope), values, frame) for slope in slopes]
     return [min(x, as_product(of(x)), key=sp.count_ops) for x in gradient]
@@ -172,20 +178,19 @@ def _linearised(spec: Spec, curve: sp.Expr, values: Mapping[sp.Symbol, sp.Expr])
     ).unified()
 
 
-def revised(model: Model, mapping: Mapping[Any, Any]) -> Model:
+def revised(spec: Spec, mapping: Mapping[Any, Any]) -> Model:
     """The model at other guesses, and at values of its parameters."""
-    spec = model._problem.spec
-    if spec.mean is None:
-        return model.subs(mapping)
-    own = {real(name): guess for name, guess in spec.guesses}
-    curve = spec.mean.xreplace({guessed(x.name): x for x in own})
     with budget(spec.time_limit):
+        if spec.mean is None:
+            return model_from_spec(with_values(spec, read_values(spec, mapping)))
+        own = {real(name): guess for name, guess in spec.guesses}
+        curve = spec.mean.xreplace({guessed(x.name): x for x in own})
         values = read_values(replace(spec, f=(*spec.f, *own)).unified(), mapping)
         by_name = {str(x): number for x, number in values.items()}
         guesses = {x: by_name.get(x.name, guess) for x, guess in own.items()}
         moved = _linearised(replace(spec, f=tuple(_gradient(curve, guesses, spec))), curve, guesses)
         rest = {x: by_name[x.name] for x in moved.parameters if x.name in by_name}
-        return model_from_spec(with_values(moved, rest), type(model))
+        return model_from_spec(with_values(moved, rest))
 
 
 def problem_of(model: Model) -> Problem:

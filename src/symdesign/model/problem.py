@@ -62,10 +62,14 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Problem(Statement):
-    """The checks were made at ``point``, and the conditions carry their outcome to the rest of the domain."""
+    """The checks were made at ``point``, and the conditions carry their outcome to the rest of the domain.
+
+    ``jumps`` are the places at which f is not continuous.
+    """
 
     point: Point
     segments: tuple[Segment, ...]
+    jumps: tuple[sp.Expr, ...]
     notes: tuple[str, ...]
     doubts: frozenset[Doubt]
 

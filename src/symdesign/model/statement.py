@@ -33,7 +33,8 @@ class Statement:
     """K is None for a kernel that was given as u and v.
 
     The ``domain`` is what was ``assumed``, and the ``conditions`` that the model needs besides.
-    ``obstacle`` says why no design can be derived, for a model that is otherwise of use.
+    ``obstacle`` says why no design can be derived, for a model that is otherwise of use. That is so if f is
+    independent only where its ``covariates`` differ between observations.
     """
 
     spec: Spec
@@ -49,6 +50,7 @@ class Statement:
     conditions: tuple[Condition, ...]
     domain: Domain
     obstacle: str | None
+    covariates: tuple[sp.Symbol, ...]
 
     @property
     def m(self) -> int:
@@ -116,7 +118,20 @@ def stated(spec: Spec) -> Statement:
     x = replace(spec, mean=None, guesses=()).mapped(names.inward)
     structure = Structure(opaque=True) if x.terms else Structure((Part((x.u,), (x.v,)),))
     return Statement(
-        spec, names, x.t, s, x.a, x.b, x.f, x.K, structure, tuple(assumed), tuple(conditions), domain, None
+        spec,
+        names,
+        x.t,
+        s,
+        x.a,
+        x.b,
+        x.f,
+        x.K,
+        structure,
+        tuple(assumed),
+        tuple(conditions),
+        domain,
+        None,
+        (),
     )
 
 

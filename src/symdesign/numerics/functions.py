@@ -60,6 +60,7 @@ FUNCTIONS: dict[Any, Function] = {
     sp.atanh: Function("atanh", "arctanh", lambda x, y: 1 / abs(1 - x * x), 1),
     sp.Abs: Function("fabs", "abs", _gentle, stable=True),
     sp.sign: Function("sign", "sign", lambda x, y: 0, 1, stable=True),
+    sp.floor: Function("floor", "floor", lambda x, y: 0, 1, stable=True),
     sp.erf: Function("erf", "erf", _gentle, 1, stable=True),
     sp.erfc: Function("erfc", "erfc", lambda x, y: abs(y) * (2 + 2 * abs(x)), -1),
     sp.erfi: Function("erfi", "erfi", lambda x, y: (1 + abs(y)) * (2 + 2 * abs(x)), 1),
@@ -89,6 +90,8 @@ SYNONYMS: dict[Any, Callable[..., sp.Expr]] = {
     sp.sinc: lambda x: sp.sin(x) / x,
     sp.acot: lambda x: sp.atan(1 / x),
     sp.Heaviside: lambda x, at_zero=None: (1 + sp.sign(x)) / 2,
+    sp.ceiling: lambda x: -sp.floor(-x),
+    sp.Mod: lambda x, y: x - y * sp.floor(x / y),
     sp.lowergamma: lambda a, x: sp.gamma(a) - sp.uppergamma(a, x),
     expm1: lambda x: sp.exp(x) - 1,
     log1p: lambda x: sp.log(1 + x),
@@ -99,12 +102,13 @@ NAMED: dict[str, Callable[..., sp.Expr]] = {
     **{
         function.__name__: function
         for function in (*FUNCTIONS, *SYNONYMS)
-        if function not in (sp.gamma, expm1, log1p)
+        if function not in (sp.gamma, expm1, log1p, sp.Mod)
     },
     **{"arc" + name: getattr(sp, "a" + name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     "abs": sp.Abs,
     "ln": sp.log,
     "sgn": sp.sign,
+    "ceil": sp.ceiling,
     "sqrt": sp.sqrt,
     "log10": lambda x: sp.log(x, 10),
     "log2": lambda x: sp.log(x, 2),

@@ -56,12 +56,12 @@ class _Png:
         return _rendered(self.figure, "png", 80)
 
 
-def new_figure(count: int, height: float) -> tuple[Figure, list[Any]]:
+def new_figure(count: int, height: float, share: bool = True) -> tuple[Figure, list[Any]]:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.4, height), layout="constrained")
     figure.__dict__["_repr_png_"] = _Png(figure)
-    axes = list(figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0])
+    axes = list(figure.subplots(count, 1, sharex=share, squeeze=False)[:, 0])
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes

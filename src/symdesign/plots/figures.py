@@ -12,10 +12,11 @@ from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.design.design import Design
 from symdesign.design.estimators import TITLES
 from symdesign.errors import SymdesignError
-from symdesign.estimation.estimate import Estimate
+from symdesign.estimation.result import Estimate
 from symdesign.plots.canvas import file_format, save
 from symdesign.plots.comparison import against_n
-from symdesign.plots.results import derivation_figure, design_figure, estimate_figure
+from symdesign.plots.fits import estimate_figure
+from symdesign.plots.results import derivation_figure, design_figure
 from symdesign.runtime.state import shielded
 
 if TYPE_CHECKING:

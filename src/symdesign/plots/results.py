@@ -16,7 +16,6 @@ from symdesign.design.arguments import require_values
 from symdesign.design.basis import plain_basis
 from symdesign.design.design import Design
 from symdesign.design.grids import whole_trajectory
-from symdesign.estimation.estimate import Estimate, trend_of
 from symdesign.model.model import problem_of
 from symdesign.model.names import real
 from symdesign.model.problem import Problem
@@ -146,21 +145,3 @@ def _times_on(panel: Axes, mean: Compiled, t: FloatArray, points: FloatArray) ->
             panel.annotate(f"×{count}", (time, height), (5, 4), textcoords="offset points", fontsize="small")
     panel.set_ylabel("mean")
     panel.margins(y=0.1)
-
-
-def estimate_figure(fit: Estimate) -> Figure:
-    from scipy.special import stdtrit
-
-    t = np.union1d(np.linspace(fit.t[0], fit.t[-1], 800), fit.t[:: max(1, fit.n // 2000)])
-    trend, error = trend_of(fit, t)
-    reach = stdtrit(fit.n - fit.theta.size, 0.975) * error
-    figure, (panel,) = new_figure(1, 4)
-    few = fit.n <= MOST_STEMS
-    panel.fill_between(t, trend - reach, trend + reach, color="0.85", label="95% pointwise band")
-    panel.plot(
-        fit.t, fit.y, "o" if few else ",", color="0.35", markersize=3.5, label="data", rasterized=not few
-    )
-    panel.plot(t, trend, color="black", label="fitted trend")
-    panel.set(xlabel=literal(fit.model.t), ylabel="y")
-    legend_above(figure, panel)
-    return figure

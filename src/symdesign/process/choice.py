@@ -11,11 +11,16 @@ from symdesign.process.state_space import StateSpace
 
 
 @per_problem
-def process_of(problem: Problem) -> Process:
+def process_of(problem: Problem, has_known: bool = False) -> Process:
+    """With ``has_known``, it takes known variances for the observations."""
     structure = problem.structure
-    if problem.triangular:
+    if problem.triangular and not has_known:
         return Markov(problem)
-    if not problem.segments or structure.opaque or not (structure.parts or structure.nugget != 0):
+    if (
+        not problem.segments
+        or structure.opaque
+        or not (structure.parts or structure.nugget != 0 or has_known)
+    ):
         return Dense(problem)
     if structure.effects or sum(part.order for part in structure.parts) > 1:
         return StateSpace(problem)

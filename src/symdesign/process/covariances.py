@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
+import sympy as sp
 
 from symdesign.model.covariance.kernel import EARLIER, two_sided
 from symdesign.model.problem import Problem, per_problem
 from symdesign.numerics.compiled import Compiled, FloatArray
+from symdesign.numerics.precise import rational
 
 
 class Covariances:
-    """Of a model whose parameters have values."""
+    """With ``values`` for those of the kernel's parameters that have none."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, values: Mapping[sp.Symbol, float] | None = None) -> None:
         self._problem, earlier = problem, problem.names.inward(EARLIER)
+        known = {x: rational(number) for x, number in (values or {}).items()}
         K = problem.K if problem.K is not None else two_sided(problem.u, problem.v, problem.t)
-        self._kernel = Compiled([K.xreplace({EARLIER: earlier})], [earlier, problem.t], normwise=True)
-        self._nugget = Compiled([problem.structure.nugget], [problem.t])
+        self._kernel = Compiled(
+            [K.xreplace({EARLIER: earlier, **known})], [earlier, problem.t], normwise=True
+        )
+        self._nugget = Compiled([problem.structure.nugget.xreplace(known)], [problem.t])
 
     def nugget(self, t: FloatArray) -> FloatArray:
         return self._nugget(self._problem.inside(t))[0]

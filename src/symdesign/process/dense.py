@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
 from symdesign.errors import ModelError
@@ -9,7 +12,7 @@ from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.numerics.tolerances import FULL_ACCURACY
-from symdesign.process.interface import Errors, Process, Values
+from symdesign.process.interface import SINGLE, Columns, Errors, Layout, Process, Slopes, Values, Whitened
 from symdesign.runtime import limits
 
 _ROWS_AT_ONCE = 128  # so that the kernel's intermediate values need little memory
@@ -22,14 +25,32 @@ class Dense(Process):
         self._kernel = Compiled([problem.K], symbols, normwise=True)
         self._nugget = Compiled([problem.structure.nugget], symbols[1:])
 
-    def at(self, times: FloatArray, values: Values = ()) -> Errors:
+    def at(self, times: FloatArray, values: Values = (), layout: Layout = SINGLE) -> Errors:
         limits.within(times.size, limits.DENSE_POINTS, "the number of points for a kernel that has no state")
         parts = (times[k : k + _ROWS_AT_ONCE, None] for k in range(0, times.size, _ROWS_AT_ONCE))
         Sigma = np.vstack([self._kernel(part, times, *values)[0] for part in parts])
-        if not np.diff(times).all():  # two observations at one time do not share their nugget
+        if np.unique(times).size < times.size:  # two observations at one time do not share their nugget
             i, j = np.nonzero((times[:, None] == times) & ~np.eye(times.size, dtype=bool))
             Sigma[i, j] -= self._nugget(times, *values)[0][i]
-        return _Cholesky(_factor(Sigma))
+        if layout.starts is not None:
+            series = np.cumsum(layout.starts)
+            Sigma *= series[:, None] == series
+        return _Cholesky(_factor(Sigma if layout.known is None else Sigma + np.diag(layout.known)))
+
+    def whitened(
+        self,
+        times: FloatArray,
+        columns: Columns,
+        slopes: Slopes | None,
+        values: Values = (),
+        layout: Layout = SINGLE,
+    ) -> Iterator[Whitened]:
+        """A few whole series at a time."""
+        starts = np.zeros(1, dtype=int) if layout.starts is None else np.flatnonzero(layout.starts)
+        cuts = starts[np.unique(starts // _ROWS_AT_ONCE, return_index=True)[1]]
+        for part in itertools.starmap(slice, itertools.pairwise([*cuts, times.size])):
+            errors = self.at(times[part], values, layout.of(part))
+            yield Whitened(errors.whiten(np.column_stack(columns(part))), errors.variance)
 
 
 def _factor(Sigma: FloatArray) -> FloatArray:

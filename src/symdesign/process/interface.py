@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from symdesign.process.motion import Motion
 
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Values = Sequence[float]
 """For the kernel's parameters, in the order of ``Process.parameters``."""
 
@@ -90,6 +91,27 @@ class NoiseFree(NamedTuple):
     blank: Indices = _NONE
 
 
+class Layout(NamedTuple):
+    """Of times that are sorted within each of several independent series.
+
+    ``starts`` marks the first time of each, and ``known`` has variances that add to the nugget.
+    """
+
+    starts: Mask | None = None
+    known: FloatArray | None = None
+
+    def of(self, part: slice | Indices) -> Layout:
+        return Layout(*(None if x is None else x[part] for x in self))
+
+    @property
+    def fresh(self) -> Mask | None:
+        """For each step, whether it leads into another series."""
+        return None if self.starts is None else self.starts[1:]
+
+
+SINGLE = Layout()
+
+
 class Process(abc.ABC):
     """A kernel, compiled once for all times and all values of its ``parameters``."""
 
@@ -101,20 +123,32 @@ class Process(abc.ABC):
         self.motions: list[Motion] = []
 
     @abc.abstractmethod
-    def at(self, times: FloatArray, values: Values = ()) -> Errors: ...
+    def at(self, times: FloatArray, values: Values = (), layout: Layout = SINGLE) -> Errors: ...
 
-    def noise_free(self, times: FloatArray) -> NoiseFree:
+    def noise_free(self, times: FloatArray, layout: Layout = SINGLE) -> NoiseFree:
         if not self._silent:
             return NoiseFree()
-        silent = np.array([k for k in sorted({0, times.size - 1}) if times[k] in self._silent], dtype=np.intp)
-        exact = np.array([self._silent[times[k]] for k in silent], dtype=bool)
+        is_outer = (
+            np.zeros(times.size, dtype=bool)
+            if layout.starts is None
+            else layout.starts | np.roll(layout.starts, -1)
+        )
+        is_outer[[0, -1]] = True
+        outer = np.flatnonzero(is_outer if layout.known is None else is_outer & (layout.known == 0))
+        silent = outer[np.isin(times[outer], list(self._silent))]
+        exact = np.isin(times[silent], [time for time, is_exact in self._silent.items() if is_exact])
         return NoiseFree(silent[exact], silent[~exact])
 
     def whitened(
-        self, times: FloatArray, columns: Columns, slopes: Slopes, values: Values = ()
+        self,
+        times: FloatArray,
+        columns: Columns,
+        slopes: Slopes | None,
+        values: Values = (),
+        layout: Layout = SINGLE,
     ) -> Iterator[Whitened]:
         """inv(F) X for a long series, in parts."""
-        errors = self.at(times, values)
+        errors = self.at(times, values, layout)
         yield Whitened(errors.whiten(np.column_stack(columns(slice(None)))), errors.variance)
 
     def standard_effects(self, times: FloatArray) -> FloatArray:

@@ -14,8 +14,11 @@ from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import TINY
 from symdesign.process.first_order import FirstOrder
 from symdesign.process.interface import (
+    SINGLE,
     Columns,
     Errors,
+    Layout,
+    Mask,
     Process,
     Slopes,
     Values,
@@ -121,22 +124,29 @@ class Markov(Process):
         super().__init__(problem)
         self.motions = [FirstOrder(problem, 0, self.parameters)]
 
-    def at(self, times: FloatArray, values: Values = ()) -> Chain:
+    def at(self, times: FloatArray, values: Values = (), layout: Layout = SINGLE) -> Chain:
         """The times may be a stack of designs, each sorted along the last axis."""
         decay, variance = np.full(times.shape, -1.0), np.empty(times.shape)
         variance[..., :1] = self._marginal(times[..., :1], values)
-        decay[..., 1:], variance[..., 1:] = self._transitions(times[..., :-1], times[..., 1:], values)
+        decay[..., 1:], variance[..., 1:] = self._transitions(
+            times[..., :-1], times[..., 1:], values, layout.fresh
+        )
         return Chain(decay, variance)
 
     def whitened(
-        self, times: FloatArray, columns: Columns, slopes: Slopes, values: Values = ()
+        self,
+        times: FloatArray,
+        columns: Columns,
+        slopes: Slopes | None,
+        values: Values = (),
+        layout: Layout = SINGLE,
     ) -> Iterator[Whitened]:
         for part in chunks(times.size):
             t, X = times[part], columns(part)
             if not part.start:
                 first = self._marginal(t[:1], values)
                 yield Whitened(np.array([[x[0] for x in X]]) * _steps(-np.ones(1), first).scale, first)
-            decay, variance = self._transitions(t[:-1], t[1:], values)
+            decay, variance = self._transitions(t[:-1], t[1:], values, layout.of(part).fresh)
             steps, rows = _steps(decay, variance), np.empty((len(X), variance.size))
             for row, x in zip(rows, X, strict=True):
                 steps.whiten(x[:-1], x[1:], out=row)
@@ -163,7 +173,9 @@ class Markov(Process):
     def _marginal(self, t: FloatArray, values: Values) -> FloatArray:
         return self.motions[0].marginal(t, values)[0, 0]
 
-    def _transitions(self, s: FloatArray, t: FloatArray, values: Values) -> tuple[FloatArray, FloatArray]:
+    def _transitions(
+        self, s: FloatArray, t: FloatArray, values: Values, fresh: Mask | None = None
+    ) -> tuple[FloatArray, FloatArray]:
         """rho - 1 and the innovation's variance for each pair s < t."""
-        decay, variance = self.motions[0].between(s, t, values)
+        decay, variance = self.motions[0].between(s, t, values, fresh)
         return decay[0, 0], variance[0, 0]

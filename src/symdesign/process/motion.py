@@ -10,7 +10,7 @@ from symdesign.continuous.trend import silent_orders
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
-from symdesign.process.interface import Values
+from symdesign.process.interface import Mask, Values
 from symdesign.report.text import text
 from symdesign.symbolic.integrals.definite import End
 
@@ -41,17 +41,24 @@ class Motion(abc.ABC):
         found = self._marginal(self._problem.inside(t), values)
         return np.where(np.isin(t, self._silent), 0.0, found) if self._silent else found
 
-    def between(self, s: FloatArray, t: FloatArray, values: Values) -> tuple[FloatArray, FloatArray]:
-        """A - I and Q in  x(t) = A x(s) + an innovation with the covariance Q."""
-        if not (self._silent and (fresh := np.isin(s, self._silent) | np.isin(t, self._silent)).any()):
+    def between(
+        self, s: FloatArray, t: FloatArray, values: Values, fresh: Mask | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """A - I and Q in  x(t) = A x(s) + noise with the covariance Q.  A ``fresh`` step has A = 0."""
+        if self._silent:
+            fresh = np.isin(s, self._silent) | np.isin(t, self._silent) | (False if fresh is None else fresh)
+        if fresh is None or not fresh.any():
             return self._between(s, t, values)
-        change, noise = np.empty((2, self.order, self.order, *t.shape))
+        if fresh.all():
+            change, noise = np.empty((2, self.order, self.order, *t.shape))
+        else:  # a step that can be computed stands in for each fresh one
+            k = np.unravel_index(fresh.argmin(), fresh.shape)
+            change, noise = self._between(np.where(fresh, s[k], s), np.where(fresh, t[k], t), values)
+            change, noise = np.array(change), np.array(noise)
         change[..., fresh], noise[..., fresh] = (
             -np.eye(self.order)[..., None],
             self.marginal(t[fresh], values),
         )
-        if not fresh.all():
-            change[..., ~fresh], noise[..., ~fresh] = self._between(s[~fresh], t[~fresh], values)
         return change, noise
 
     def _out_of_range(self, time: float) -> SymdesignError:

@@ -13,8 +13,10 @@ from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.process.first_order import FirstOrder
 from symdesign.process.interface import (
+    SINGLE,
     Columns,
     Errors,
+    Layout,
     Process,
     Slopes,
     Values,
@@ -32,12 +34,13 @@ class Independent(Process):
         super().__init__(problem)
         self._nugget = Compiled([problem.structure.nugget], [problem.t, *self.parameters], ACCURACY)
 
-    def nugget(self, times: FloatArray, values: Values) -> FloatArray:
+    def nugget(self, times: FloatArray, values: Values, layout: Layout) -> FloatArray:
         found = self._nugget(self.problem.inside(times), *values)[0]
-        return np.where(np.isin(times, list(self._silent)), 0.0, found) if self._silent else found
+        found = np.where(np.isin(times, list(self._silent)), 0.0, found) if self._silent else found
+        return found if layout.known is None else found + layout.known
 
-    def at(self, times: FloatArray, values: Values = ()) -> Errors:
-        self.require_noise(times, variance := self.nugget(times, values))
+    def at(self, times: FloatArray, values: Values = (), layout: Layout = SINGLE) -> Errors:
+        self.require_noise(times, variance := self.nugget(times, values, layout))
         return Chain(-np.ones(times.size), variance)
 
 
@@ -46,21 +49,21 @@ class Noisy(Independent):
         super().__init__(problem)
         self.motions = [FirstOrder(problem, 0, self.parameters)]
 
-    def at(self, times: FloatArray, values: Values = ()) -> _Banded:
-        return self._from(times, values, None)
+    def at(self, times: FloatArray, values: Values = (), layout: Layout = SINGLE) -> _Banded:
+        return self._from(times, values, layout, None)
 
-    def _from(self, times: FloatArray, values: Values, first: float | None) -> _Banded:
+    def _from(self, times: FloatArray, values: Values, layout: Layout, first: float | None) -> _Banded:
         """``first`` is the variance of the first observation, given earlier ones."""
         from scipy.linalg.lapack import dpttrf
 
-        nugget = self.nugget(times, values)
-        decay, noise = (x[0, 0] for x in self.motions[0].between(times[:-1], times[1:], values))
+        nugget = self.nugget(times, values, layout)
+        decay, noise = (x[0, 0] for x in self.motions[0].between(times[:-1], times[1:], values, layout.fresh))
         diagonal, carried = nugget.copy(), (1 + decay) * nugget[:-1]
         diagonal[1:] += noise + (1 + decay) * carried
         diagonal[0] = (
             nugget[0] + self.motions[0].marginal(times[:1], values).item() if first is None else first
         )
-        silent = np.concatenate(self.noise_free(times))
+        silent = np.concatenate(self.noise_free(times, layout))
         diagonal[silent] = 1
         variance, below, failed = (
             dpttrf(diagonal, -carried, True, True) if decay.size else (diagonal, decay, 0)
@@ -72,11 +75,16 @@ class Noisy(Independent):
         return _Banded(decay, below, variance)
 
     def whitened(
-        self, times: FloatArray, columns: Columns, slopes: Slopes, values: Values = ()
+        self,
+        times: FloatArray,
+        columns: Columns,
+        slopes: Slopes | None,
+        values: Values = (),
+        layout: Layout = SINGLE,
     ) -> Iterator[Whitened]:
         first, carried = None, None
         for part in chunks(times.size):
-            errors, skipped = self._from(times[part], values, first), int(first is not None)
+            errors, skipped = self._from(times[part], values, layout.of(part), first), int(first is not None)
             rows = errors.innovations(columns(part), carried)
             first, carried = errors.variance[-1], rows[-1].copy()
             rows *= scales(errors.variance)[:, None]

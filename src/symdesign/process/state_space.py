@@ -22,8 +22,10 @@ from symdesign.numerics.tolerances import DEPENDENT
 from symdesign.process.first_order import FirstOrder
 from symdesign.process.higher_order import NODES, HigherOrder, times
 from symdesign.process.interface import (
+    SINGLE,
     Columns,
     Errors,
+    Layout,
     Process,
     Slopes,
     Values,
@@ -78,13 +80,18 @@ class StateSpace(Process):
     def standard_effects(self, times: FloatArray) -> FloatArray:
         return np.reshape(self.effects(times, 0, ()), (-1, times.size)).T * np.sqrt(self.variances())
 
-    def at(self, times: FloatArray, values: Values = ()) -> Errors:
-        return _Filtered(_Series(self, times, values))
+    def at(self, times: FloatArray, values: Values = (), layout: Layout = SINGLE) -> Errors:
+        return _Filtered(_Series(self, times, values, layout))
 
     def whitened(
-        self, times: FloatArray, columns: Columns, slopes: Slopes, values: Values = ()
+        self,
+        times: FloatArray,
+        columns: Columns,
+        slopes: Slopes | None,
+        values: Values = (),
+        layout: Layout = SINGLE,
     ) -> Iterator[Whitened]:
-        return (whitened for whitened, _ in _Series(self, times, values).filtered(columns, slopes))
+        return (whitened for whitened, _ in _Series(self, times, values, layout).filtered(columns, slopes))
 
     def require_regular(self, times: FloatArray, values: Values) -> None:
         """Refuse two ends at which y is the same random effect. Rounding would hide that."""
@@ -109,9 +116,10 @@ def _slopes_of_z(problem: Problem, order: int) -> list[sp.Expr]:
 class _Series:
     """The process at given times and values of its parameters."""
 
-    def __init__(self, process: StateSpace, t: FloatArray, values: Values) -> None:
-        process.require_regular(t, values)
-        self._process, self._t, self._values = process, t, values
+    def __init__(self, process: StateSpace, t: FloatArray, values: Values, layout: Layout) -> None:
+        if layout.known is None:
+            process.require_regular(t, values)
+        self._process, self._t, self._values, self._layout = process, t, values, layout
         orders = [x.order for x in process.motions] or [1]
         self._order, starts = orders[0], list(itertools.accumulate(orders, initial=0))
         self._blocks = list(itertools.starmap(slice, itertools.pairwise(starts)))
@@ -120,8 +128,12 @@ class _Series:
         self._is_tight = self._order > 1 and t.size > 1 and self._has_tight_step()
 
     def _has_tight_step(self) -> bool:
-        process, t, values, k = self._process, self._t, self._values, int(np.diff(self._t).argmin())
+        process, t, values, (starts, known) = self._process, self._t, self._values, self._layout
+        gaps = np.diff(t) if starts is None else np.where(starts[1:], np.inf, np.diff(t))
+        if np.isinf(gaps[k := int(gaps.argmin())]):
+            return False
         least = _TIGHT * sum(x.marginal(t[[0, -1]], values)[0, 0].max() for x in process.motions)
+        least -= 0 if known is None else known.min()
         if not process.problem.structure.nugget.has(process.problem.t):
             least -= process.nugget(t[k], *values)[0].item()
         steps = (x.between(t[k : k + 1], t[k + 1 : k + 2], values)[1][0, 0, 0] for x in process.motions)
@@ -132,14 +144,14 @@ class _Series:
 
     def steps(self, part: slice) -> _Steps:
         process, values, t, p = self._process, self._values, self._t[part], self._order
-        is_first, count = t.size == 1, max(t.size - 1, 1)
+        is_first, count, fresh = t.size == 1, max(t.size - 1, 1), self._layout.of(part).fresh
         (A, G), q = np.zeros((2, self.size, self.size, count)), np.zeros((self.size, count))
         change: FloatArray = -np.eye(p)[..., None]  # of the first step, and of no process at all
         for motion, block in zip(process.motions, self._blocks, strict=False):
             if is_first:
                 noise = motion.marginal(t, values)
             else:
-                own, noise = motion.between(t[:-1], t[1:], values)
+                own, noise = motion.between(t[:-1], t[1:], values, fresh)
                 change = change if block.start else own
                 A[:p, block] = own[:p]
                 A[:p, block.start : block.start + p] -= change
@@ -149,9 +161,13 @@ class _Series:
         steps = _Steps(part, t, change, A, G, q)
         if (effects := self._effects).size:
             slopes = functools.partial(process.effects, values=values)
-            entered = G if is_first else A
-            entered[:p, effects], entered[effects, effects] = self._drive(steps, slopes(t, 0), slopes), 1
-            q[effects] = np.array(process.variances(*values))[:, None] * is_first
+            drive, drawn = (
+                self._drive(steps, slopes(t, 0), slopes),
+                np.asarray(is_first or (fresh is not None and fresh)),
+            )
+            for matrix, where in ((G, drawn), (A, ~drawn)):  # each series draws its own effects
+                matrix[:p, effects], matrix[effects, effects] = drive * where, where
+            q[effects] = np.array(process.variances(*values))[:, None] * drawn
         return steps
 
     def _drive(self, steps: _Steps, columns: list[FloatArray], slopes: Slopes | None) -> FloatArray:
@@ -192,6 +208,8 @@ class _Series:
                 L, D, miss = np.eye(size), np.zeros(size), np.zeros((size, len(X)))
             t = self._t[steps.reached]
             nugget = np.array(process.nugget(process.problem.inside(t), *self._values)[0])
+            if self._layout.known is not None:
+                nugget += self._layout.known[steps.reached]
             gains, variance, rows = np.empty((size, t.size)), np.empty(t.size), np.empty((len(X), t.size))
             given = (steps.A, steps.G, steps.q, nugget, np.ascontiguousarray(self._drive(steps, X, slopes)))
             run(

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from symdesign.design.estimators import Sample
-from symdesign.design.grids import kinks, merged, panel_edges
+from symdesign.design.grids import beside_jumps, kinks, merged, panel_edges
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
 from symdesign.process.choice import markov_of
@@ -40,7 +40,8 @@ def grid(constraints: Constraints, fine: Sample, detail: int, n: int) -> FloatAr
 
 def coarse_grid(constraints: Constraints, planners: Sequence[Planner], n: int) -> FloatArray:
     """Fewer candidates, for a search whose every step costs more: dense where f turns, and where it moves."""
-    anchors = _anchors(constraints, np.unique(np.concatenate([kinks(x.problem) for x in planners])))
+    places = ([*kinks(x.problem), *beside_jumps(x.problem).flat] for x in planners)
+    anchors = _anchors(constraints, np.unique(np.concatenate(list(places))))
     t = np.unique(np.concatenate([x.points for x in planners[:: 1 + len(planners) // 8]]))
     if t.size < 3:
         return anchors
@@ -48,6 +49,8 @@ def coarse_grid(constraints: Constraints, planners: Sequence[Planner], n: int) -
     for planner in planners:
         steps = np.diff(np.linalg.qr(planner.rows)[0], axis=0)
         gaps = np.diff(planner.points)
+        for lo, hi in np.searchsorted(planner.points, beside_jumps(planner.problem)):
+            steps[max(lo - 1, 0) : hi] = 0
         bends = np.linalg.norm(np.diff(steps / gaps[:, None], axis=0), axis=1)
         turning = np.sqrt(np.minimum(np.append(bends[0], bends), np.append(bends, bends[-1])) * gaps)
         own = _cumulative(constraints, planner.points, turning, np.linalg.norm(steps, axis=1))

@@ -12,11 +12,13 @@ from symdesign.design.arguments import number, require_enough, require_values
 from symdesign.design.basis import Singular
 from symdesign.design.criteria import Goal, best_value
 from symdesign.design.design import Design
+from symdesign.design.grids import beside_jumps
 from symdesign.design.scenarios import Scenarios, read_scenarios
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.model import problem_of
 from symdesign.model.problem import Problem
 from symdesign.report.progress import progress
+from symdesign.report.text import text
 from symdesign.runtime import limits
 from symdesign.runtime.state import shielded
 from symdesign.search.additive.planner import AdditivePlanner
@@ -69,8 +71,6 @@ def optimize(
     models, scenarios = read_scenarios(model_of(source), over, robust, prior)
     require_values(models[0])
     problems, goal = list(map(problem_of, models)), Goal(criterion, c, region)
-    for problem in problems:
-        _require_searchable(problem)
     if (n is None) == (efficiency is None):
         raise SymdesignError("give either n, or the efficiency to reach.")
     constraints = read_constraints(problems, windows, fixed, min_gap, candidates, replicates)
@@ -79,10 +79,16 @@ def optimize(
         if n is None
         else limits.whole(n, "n", limits.SEARCH_POINTS)
     )
+    for problem in problems:
+        _require_searchable(problem, constraints)
     _check_size(problems[0], constraints, size)
     constraints = with_margins(problems, constraints, size)
     with progress() as show:
-        kinds = (AdditivePlanner if x.triangular else GeneralPlanner for x in problems)
+        is_given = constraints.candidates is not None
+        kinds = (
+            AdditivePlanner if x.triangular and (is_given or not x.jumps) else GeneralPlanner
+            for x in problems
+        )
         planners = [kind(model, constraints, goal, show) for kind, model in zip(kinds, models, strict=True)]
         planner = RobustPlanner(planners, scenarios) if scenarios else planners[0]
         if n is not None:
@@ -93,10 +99,20 @@ def optimize(
         return _fewest(planner, planners, scenarios or Scenarios(({},), None), target)
 
 
-def _require_searchable(problem: Problem) -> None:
+def _require_searchable(problem: Problem, constraints: Constraints) -> None:
     structure = problem.structure
-    if not problem.segments or not (structure.parts or structure.opaque or structure.nugget != 0):
+    if (
+        problem.covariates
+        or not problem.segments
+        or not (structure.parts or structure.opaque or structure.nugget != 0)
+    ):
         raise ModelError(problem.obstacle)
+    inside = [x for x in beside_jumps(problem) if constraints.allowed(x).all()]
+    if inside and structure.nugget == 0 and constraints.candidates is None and not constraints.min_gap:
+        raise SymdesignError(
+            f"there is no best design: f jumps at {text(problem.t)} = {inside[0].mean():.10g}, so two times "
+            "on either side gain without bound as they close in. Give a min_gap or candidates, or a nugget."
+        )
 
 
 def _check_size(problem: Problem, constraints: Constraints, n: int) -> None:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from symdesign.design.grids import beside_jumps
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
 from symdesign.process.choice import process_of
@@ -40,7 +41,7 @@ def with_margins(problems: Sequence[Problem], constraints: Constraints, n: int) 
             margins += [windows[edge] + side * min(_rounded(_FROM_AN_END * length), room)] if room else []
             windows[edge] = margins[-1] if room else place
     found = replace(constraints, windows=windows, margins=tuple(margins))
-    is_additive = len(problems) == 1 and problems[0].triangular
+    is_additive = len(problems) == 1 and problems[0].triangular and not problems[0].jumps
     if is_additive or constraints.min_gap or constraints.replicates > 1 or not length:
         return found
     share = max(_GAPS.get(x.order, _SMOOTHEST) for x in problems)
@@ -74,6 +75,12 @@ def notes_on_margins(problem: Problem, constraints: Constraints, points: FloatAr
                 f"criterion keeps improving as a time nears that end. The search stopped at {margin:.10g}. "
                 "Add the assay's own noise as a nugget, or give the times that are possible as windows."
             )
+    for side in (
+        x
+        for x in beside_jumps(problem).flat
+        if np.isclose(points, x, rtol=0, atol=4 * constraints.slack).any()
+    ):
+        yield f"The time {side:.12g} stands for one as near as can be to the jump of f, on that side of it."
     if constraints.is_gap_ours and problem.order != 1:
         pairs = np.flatnonzero(np.diff(points) <= _PRESSED * constraints.min_gap)
         note = (

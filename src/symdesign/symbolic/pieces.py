@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symdesign.numerics.precise import Point, sign
+from symdesign.numerics.precise import Point, context, sign, value
 from symdesign.runtime import limits
 from symdesign.runtime.effort import spend
 from symdesign.runtime.failures import GaveUp
@@ -15,7 +15,7 @@ from symdesign.symbolic.invert import invert
 from symdesign.symbolic.normal_form.sums import Sum, of
 from symdesign.symbolic.zeros import zeros
 
-KINKS = (sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max)
+KINKS = (sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max, sp.floor)
 
 _STEPS_PER_ADVANCE = 30
 _FRACTIONS = (sp.Rational(1, 2), sp.Rational(389, 1009), sp.Rational(743, 1013))
@@ -195,6 +195,14 @@ def _advance(
         for node in nodes(expr, seen):
             if (image := _unsquared(node, t)) != node:
                 return swapped(node, image)
+            if isinstance(node, sp.floor) and node.has(t):
+                level = _level(node.args[0], piece, t, point, index)
+                parts = [
+                    y
+                    for x in cut(piece, node.args[0] - level, t, point)
+                    for y in cut(x, node.args[0] - level - 1, t, point)
+                ]
+                return parts if len(parts) > 1 else swapped(node, level)
             for guard in guards(node):
                 if guard.role == "switch" and not isinstance(node, sp.Rel) and not node.has(t):
                     continue
@@ -214,6 +222,14 @@ def _advance(
                 if side == 0 or (side < 0 and guard.role == "radicand"):
                     raise Undefined(index, piece)
     return None
+
+
+def _level(expr: sp.Expr, piece: Piece, t: sp.Symbol, point: Point, index: int) -> sp.Integer:
+    """The floor of a formula somewhere inside a piece."""
+    found = value(expr, {**point, t: (piece.lo + (piece.hi - piece.lo) * _FRACTIONS[1]).xreplace(point)})
+    if not context().isfinite(found):
+        raise Undefined(index, piece)
+    return sp.Integer(int(context().floor(found)))
 
 
 def joined(parts: Sequence[sp.Expr], x: sp.Symbol, ends: Sequence[sp.Expr]) -> sp.Expr:

@@ -74,6 +74,10 @@ def _plogis(q: Any, location: Any = sp.S.Zero, scale: Any = sp.S.One, lower_tail
     return 1 / (1 + _applied(sp.exp, -_standardised(q, location, scale, lower_tail)))
 
 
+def _modulo(x: Any, y: Any) -> Any:
+    return x - y * _applied(sp.floor, x * _power(y, sp.S.NegativeOne))
+
+
 def _dlogis(x: Any, location: Any = sp.S.Zero, scale: Any = sp.S.One) -> sp.Expr:
     return _plogis(x, location, scale) * _plogis(x, location, scale, False) / scale
 
@@ -150,6 +154,7 @@ _BEFORE_ROUND: dict[str, Call] = {
     "arcosh": _of(sp.acosh),
     "artanh": _of(sp.atanh),
     "signum": _of(sp.sign),
+    **dict.fromkeys(["mod", "Mod"], _modulo),
     "pnorm": _pnorm,
     "dnorm": _dnorm,
     "plogis": _plogis,
@@ -178,6 +183,8 @@ _BEFORE_SQUARE: dict[str, Call] = {
     "ProductLog": _of(sp.LambertW),
     "SinIntegral": _of(sp.Si),
     "CosIntegral": _of(sp.Ci),
+    "Floor": _of(sp.floor),
+    "Mod": _modulo,
     "CubeRoot": _of(sp.cbrt),
     **dict.fromkeys(["UnitStep", "HeavisideTheta"], _of(sp.Heaviside)),
     "Gamma": _gamma,

@@ -51,6 +51,7 @@ _SAME = {
 }  # fmt: skip
 _BARS = ("|", r"\vert", r"\lvert", r"\rvert")
 _IN_A_LINE = re.compile(r"\\bigl\\\{((?:(?!\\big[lr]\\[{}]).)*\\text\{otherwise\})\\bigr\\\}", re.DOTALL)
+_FLOOR = re.compile(r"(?:\\left\s*|\\right\s*)?\\([lr])floor(?![A-Za-z])")
 _CASE_WORDS = re.compile(r"\\(?:text|mbox|textrm)\s*\{\s*(for|if|otherwise)\s*\}")
 
 
@@ -63,6 +64,7 @@ class _Scanner:
         self.source = source
         self.position = self.environments = 0
         body = _DIFFERENTIAL.sub(lambda match: "d ".rjust(len(match[0])), source.body)
+        body = _FLOOR.sub(lambda match: r"\floor(" if match[1] == "l" else ")", body)
         body = _IN_A_LINE.sub(_as_cases, body)
         body = _IN_GROUPS.sub(lambda match: match[0].replace("\\,", "").ljust(len(match[0])), body)
         body = _ROMAN.sub(lambda m: f"\\{m[1]}".ljust(len(m[0])) if m[1] in NAMED else m[0], body)

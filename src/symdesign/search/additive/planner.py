@@ -56,7 +56,10 @@ class AdditivePlanner(Planner):
 
     def _notes(self, points: FloatArray) -> Iterator[str]:
         yield from super()._notes(points)
-        if points.size > 1 + len(self.problem.segments) and not solution_of(self.problem).has_density:
+        problem = self.problem
+        if points.size > 1 + len(problem.segments) and not (
+            problem.jumps or solution_of(problem).has_density
+        ):
             yield (
                 "p is zero throughout, so the ends and any kinks alone attain D*. Beside them, "
                 "points add nothing."

@@ -11,12 +11,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symdesign.numerics.compiled import FloatArray
-from symdesign.process.interface import Indices
-
-Mask = NDArray[np.bool_]
+from symdesign.process.interface import Indices, Mask
 
 _UNDERFLOW = -60.0  # a smaller exponent is as good as nothing, and far smaller ones are slow
 

@@ -7,15 +7,14 @@ import functools
 
 import numpy as np
 
-from symdesign.design.grids import kinks
+from symdesign.design.grids import beside_jumps, kinks
 from symdesign.errors import SymdesignError
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import TINY
 from symdesign.process.covariances import covariances_of
-from symdesign.process.interface import Indices, scales
+from symdesign.process.interface import Indices, Mask, scales
 from symdesign.search.constraints import Constraints
 from symdesign.search.general.blend import Blend
-from symdesign.search.general.lattice import Mask
 from symdesign.search.general.table import JITTER
 from symdesign.search.objective import Objective
 
@@ -51,6 +50,7 @@ class Polisher:
     def __init__(self, blend: Blend, constraints: Constraints, grid: FloatArray) -> None:
         self._blend, self._constraints, self._grid = blend, constraints, grid
         self._kinks = np.unique(np.concatenate([kinks(x.problem) for x in blend.objectives]))
+        self._jumps = np.vstack([beside_jumps(x.problem) for x in blend.objectives])
 
     def __call__(self, points: FloatArray) -> tuple[FloatArray, float]:
         """The polished points if they are no worse, and their blend."""
@@ -73,8 +73,11 @@ class Polisher:
         window = windows[np.searchsorted(windows[:, 0], t + self._constraints.slack, side="right") - 1]
         k = np.searchsorted(cuts, t)
         held = held | (cuts[k] == t)
-        return np.where(held, t, np.maximum(window[:, 0], cuts[k - 1])), np.where(
-            held, t, np.minimum(window[:, 1], cuts[k])
+        index = np.searchsorted(cuts, self._jumps[:, 0])
+        starts, stops = cuts.copy(), cuts.copy()
+        stops[index], starts[index] = self._jumps.T
+        return np.where(held, t, np.maximum(window[:, 0], starts[k - 1])), np.where(
+            held, t, np.minimum(window[:, 1], stops[k])
         )
 
     def _trials(self, points: FloatArray) -> list[FloatArray]:
@@ -113,7 +116,6 @@ class Polisher:
         free = np.flatnonzero(lo < hi)
         moves = np.eye(start.size)[:, free] * (_STRIDE * spacing[free])
         weights = np.eye(len(blend.objectives)) if blend.prior is None else blend.prior[None]
-        a, b = blend.objectives[0].problem.span
         nudges = np.maximum(_NUDGE * spacing, self._constraints.slack)[owners] * np.array([[-1], [0], [1]])
 
         def placed(x: FloatArray) -> FloatArray:
@@ -121,7 +123,7 @@ class Polisher:
 
         @functools.lru_cache(maxsize=1)
         def heights(x: tuple[float, ...]) -> tuple[FloatArray, FloatArray]:
-            t = np.clip(placed(np.array(x))[owners] + nudges, a, b)
+            t = np.clip(placed(np.array(x))[owners] + nudges, lo[owners], hi[owners])
             logs, slopes = map(np.array, zip(*(_log_phi(y, t) for y in blend.objectives), strict=True))
             return n * weights @ blend.logs(np.exp(logs)), n * weights @ slopes @ moves[owners]
 

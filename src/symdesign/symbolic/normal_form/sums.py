@@ -386,6 +386,8 @@ def _log_derivative(gen: Generator, t: sp.Symbol) -> Sum:
         slope = UNIT
     elif generator(base).composite:
         slope = of(base).diff(t)
+    elif isinstance(base, sp.floor):
+        slope = ZERO
     elif type(base) in FUNCTIONS and len(base.args) == 1 and not isinstance(base, sp.Abs | sp.sign | sp.Si):
         slope = of(base.fdiff()) * of(base.args[0]).diff(t)
     elif isinstance(base, sp.Si):

@@ -1,0 +1,197 @@
+"""The result of ``estimate``, and its summary."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from symdesign.design.arguments import number
+from symdesign.errors import SymdesignError
+from symdesign.estimation.fitting import Setting
+from symdesign.estimation.planning import planned
+from symdesign.estimation.profile import profile_intervals
+from symdesign.estimation.reml import KernelFit
+from symdesign.estimation.residuals import Variogram, variogram
+from symdesign.model.model import Model, model_lines, problem_of
+from symdesign.model.names import real
+from symdesign.numerics.compiled import FloatArray
+from symdesign.process.covariances import Covariances
+from symdesign.report.blocks import Block, Formula, Grid, Heading, Label, Line, Report, noted, word
+from symdesign.report.result import FrozenMap, Result
+
+_KEYS = ("model", "estimator", "theta", "stderr", "covariance", "sigma", "kernel_parameters", "n", "dropped")
+_KEYS_OF_INFERENCE = ("names", "tvalues", "pvalues", "df", "loglik", "series", "unit", "origin", "notes")
+_SHOWN = 6  # digits of what is not an estimate or its standard error
+
+
+class Estimate(Result):
+    """``theta`` with its ``names``, ``stderr`` and ``covariance``, for errors with the covariance sigma^2 K.
+
+    ``kernel_parameters`` maps the names of fitted parameters to values. ``n`` observations in so many
+    ``series`` were used, which ``t``, ``y`` and ``group`` hold in order of series and time, and ``dropped``
+    had no response. If t held dates, it is counted in ``unit`` from ``origin``.
+
+    >>> import symdesign as sd
+    >>> fit = sd.estimate(sd.Model("t", kernel="brownian"), [1, 2, 3, 4], [2.1, 3.9, None, 8.2])
+    >>> fit.theta, fit.n, fit.dropped
+    (array([2.05]), 3, 1)
+    """
+
+    model: Model
+    estimator: str
+    names: tuple[str, ...]
+    theta: FloatArray
+    stderr: FloatArray
+    covariance: FloatArray
+    sigma: float
+    kernel_parameters: Mapping[str, float]
+    n: int
+    df: int
+    series: int
+    dropped: int
+    t: FloatArray
+    y: FloatArray
+    group: Any
+    unit: str | None
+    origin: str | None
+    notes: tuple[str, ...]
+    _setting: Setting
+    _kernel: KernelFit
+    _inner: tuple[FloatArray, FloatArray]
+
+    def __init__(self, **attributes: Any) -> None:
+        self._set(**attributes)
+
+    @property
+    def tvalues(self) -> FloatArray:
+        """theta over its standard error."""
+        with np.errstate(all="ignore"):
+            return self.theta / self.stderr
+
+    @property
+    def pvalues(self) -> FloatArray:
+        """Two-sided, from the t distribution with ``df`` = n - m degrees of freedom."""
+        from scipy.special import stdtr
+
+        return 2 * stdtr(self.df, -np.abs(self.tvalues))
+
+    def confint(self, level: float = 0.95) -> FloatArray:
+        """A row with the lower and the upper end for each parameter. The kernel is taken as known."""
+        from scipy.special import stdtrit
+
+        return self.theta[:, None] + np.outer(self.stderr, [-1, 1]) * stdtrit(
+            self.df, (1 + _level(level)) / 2
+        )
+
+    def kernel_confint(self, level: float = 0.95) -> Mapping[str, tuple[float, float]]:
+        """Profile likelihood intervals for the kernel's parameters, by name. They may reach 0 or infinity."""
+        return FrozenMap(profile_intervals(self._setting.likelihood, self._kernel, _level(level)))
+
+    @functools.cached_property
+    def loglik(self) -> float:
+        """The restricted log-likelihood, as R's nlme gives it. It compares kernels, for one f."""
+        return -self._setting.likelihood.deviance(self._kernel.values) / 2
+
+    def planned(self, interval: Any) -> Model:
+        """The model to plan with on an interval: its kernel has the fitted sigma^2 and parameters.
+
+        A mean that was fitted with ``nonlinear`` has the estimates as its guesses. The median of ``yerr``
+        becomes a nugget.
+        """
+        return planned(self.model, self._setting, self.sigma, self.kernel_parameters, interval)
+
+    @functools.cached_property
+    def _intervals(self) -> Mapping[str, tuple[float, float]]:
+        return self.kernel_confint()
+
+    def _tables(self) -> Iterator[Block]:
+        spec, ends = problem_of(self.model).spec, [word("lower 95%"), word("upper 95%")]
+        is_own = self._setting.parameters is not None
+        columns = np.column_stack([self.tvalues, self.pvalues, self.confint()]).tolist()
+        rows = [
+            [name, estimate, error, *map(_rounded, more)]
+            for name, estimate, error, more in zip(
+                map(real, self.names) if is_own else spec.f,
+                self.theta.tolist(),
+                self.stderr.tolist(),
+                columns,
+                strict=True,
+            )
+        ]
+        first = [word("parameter") if is_own else Label("f", "f"), Label("theta", r"\hat\theta")]
+        yield Grid(
+            [
+                *first,
+                word("standard error"),
+                Label("t value", r"t\ \text{value}"),
+                Label("P(>|t|)", "P(>|t|)"),
+                *ends,
+            ],
+            rows,
+        )
+        items = [
+            Formula(word("estimator"), self.estimator),
+            Formula(Label("n", "n"), self.n),
+            *([Formula(word("series"), self.series)] if self.series > 1 else []),
+            Formula(word("df"), self.df),
+            Formula(Label("sigma", r"\hat\sigma"), self.sigma),
+            Formula(word("restricted log-likelihood"), _rounded(self.loglik, 8)),
+        ]
+        yield Line("Fit", items)
+        if self.kernel_parameters:
+            rows = [
+                [real(name), x, *map(_rounded, self._intervals[name], (3, 3))]
+                for name, x in self.kernel_parameters.items()
+            ]
+            yield Grid([word("kernel parameter"), word("by REML"), *ends], rows)
+
+    def _report(self) -> Report:
+        span = None if self.model.interval[0].is_number else (float(self.t.min()), float(self.t.max()))
+        warnings = [x for x in self.notes if x.startswith("Warning")]
+        blocks = [*map(Heading, warnings), *model_lines(problem_of(self.model), span=span), *self._tables()]
+        data = {name: getattr(self, name) for name in (*_KEYS, *_KEYS_OF_INFERENCE)}
+        data |= {"confint": self.confint(), "kernel_confint": self._intervals}
+        return Report([*blocks, *noted(x for x in self.notes if x not in warnings)], data)
+
+
+def _level(level: Any) -> float:
+    if not 0 < (found := number(level, "level")) < 1:
+        raise SymdesignError(f"level must be between 0 and 1, such as 0.95; not {found:g}.")
+    return found
+
+
+def _rounded(x: float, digits: int = _SHOWN) -> float:
+    return float(f"{x:.{digits}g}")
+
+
+def with_notes(fit: Estimate, notes: list[str]) -> Estimate:
+    found = copy.copy(fit)
+    found._set(notes=(*notes, *fit.notes))
+    return found
+
+
+def setting_of(fit: Estimate) -> Setting:
+    return fit._setting
+
+
+def intervals_of(fit: Estimate) -> Mapping[str, tuple[float, float]]:
+    return fit._intervals
+
+
+def residuals_of(fit: Estimate) -> FloatArray:
+    return fit._setting.residuals(fit._inner[0])
+
+
+def trend_of(fit: Estimate, times: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The fitted trend and its standard error, without the cancellation of a badly scaled f."""
+    return fit._setting.trend(*fit._inner, times)
+
+
+def variogram_of(fit: Estimate) -> Variogram:
+    setting = fit._setting
+    values = dict(zip(setting.likelihood.process.parameters, fit._kernel.values, strict=False))
+    return variogram(setting.data, residuals_of(fit), Covariances(setting.problem, values), fit.sigma**2)
