@@ -19,7 +19,7 @@ lint: $(VENV)/.dev
 # Refresh the output that is committed with the notebooks.
 notebooks: $(VENV)/.dev
 	$(BIN)/python -c 'import sys, nbclient, nbformat as nb; \
-		[nb.write(nbclient.execute(nb.read(x, 4), record_timing=False), x) for x in sys.argv[1:]]' \
+		[nb.write(nbclient.execute(nb.read(x, 4), "notebooks", record_timing=False), x) for x in sys.argv[1:]]' \
 		notebooks/*.ipynb
 
 $(BIN)/python:

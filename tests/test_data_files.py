@@ -1,5 +1,6 @@
 """A file as people save it gives the clean file's numbers, or a message with the line and the cause."""
 
+import datetime as dt
 import json
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import symdesign as sd
-from symdesign.readers.datafile import read_series
+from symdesign.readers.datafile import Request, read_series
 
 CLEAN = "t,y\n1,2.5\n2,-3.25\n3.5,\n4,1200.5\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -68,8 +69,6 @@ def test_the_same_numbers(name):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("t,y\n2020-01-01,2\n2020-01-02,3\n", "line 2.*date.*numbers"),
-        ("t;y\n01.02.2020;2\n02.02.2020;3\n", "line 2.*date"),
         ("t,y\n20200101,2\n20200102,3\n", "line 2.*date"),
         ("t,y\n1,2\n2,3,5\n", "line 3.*more cells"),
         ("t,y\n1,2\n2,<0.1\n", "line 3.*not a number"),
@@ -126,7 +125,7 @@ def test_columns_by_name_in_any_case_and_code_page(command):
     ],
 )
 def test_named_columns_are_the_right_ones(content, time, response):
-    series = read_series(content.encode(), time, response)
+    series = read_series(content.encode(), Request(time, response))
     assert (series.t.tolist(), series.y.tolist()) == ([1, 2], [5, 7])
 
 
@@ -151,8 +150,8 @@ def test_the_comment_that_names_the_columns_is_found(content):
 
 def test_a_row_of_totals_is_no_observation():
     with pytest.raises(sd.SymdesignError, match="line 4 is marked 'Total'"):
-        read_series(b"id,t,y\na,1,5\nb,2,7\nTotal,3,12\n", "t", "y")
-    assert read_series(b"kind,t,y\nmean,1,5\nmean,2,7\n", "t", "y").y.tolist() == [5, 7]
+        read_series(b"id,t,y\na,1,5\nb,2,7\nTotal,3,12\n", Request("t", "y"))
+    assert read_series(b"kind,t,y\nmean,1,5\nmean,2,7\n", Request("t", "y")).y.tolist() == [5, 7]
 
 
 def test_a_file_past_the_limit_is_not_read(command):
@@ -160,3 +159,81 @@ def test_a_file_past_the_limit_is_not_read(command):
         stream.truncate(100_000_001)
     status, _, err = command("estimate", "huge.csv", 1, "--kernel", "ou(1)")
     assert status == 2 and "past the limit" in err
+
+
+DATES = {
+    "ISO": ["2024-03-02", "2024-03-04", "2024-03-13"],
+    "day first": ["2/3/2024", "04/03/2024", "13/03/2024"],
+    "month first": ["3/2/24", "3/4/24", "3/13/24"],
+    "points": ["02.03.2024", "04.03.2024", "13.03.2024"],
+    "names": ["2 Mar 2024", '"March 4, 2024"', "13-Mar-24"],
+    "times": ["2024-03-02 14:30", "2024/03/04 2:30 PM", "2024-03-13T14:30:00"],
+    "zones": ["2024-03-02T12:00Z", "2024-03-04 13:00+01:00", "2024-03-13 12:00 UTC"],
+    "durations": ["0:00", "48:00", "264:00:00"],
+}
+
+
+def fit_of(command, file, *options):
+    status, out, err = command("estimate", file, 1, "t", "--kernel", "ou(1)", *options, "--format", "json")
+    return json.loads(out)["theta"] if status == 0 else err
+
+
+def expected(t=(0, 2, 11)):
+    return pytest.approx(sd.estimate(sd.Model([1, "t"], kernel="ou(1)"), t, [1.125, 4, 7]).theta)
+
+
+def written(times):
+    Path("data.csv").write_text(
+        "date,y\n" + "".join(f"{x},{y}\n" for x, y in zip(times, (1.125, 4, 7), strict=True))
+    )
+    return "data.csv"
+
+
+@pytest.mark.parametrize("name", DATES)
+def test_dates_in_a_file(name, command):
+    assert fit_of(command, written(DATES[name])) == expected()
+
+
+def test_dates_that_the_file_does_not_settle(command):
+    file = written(["01/02/2024", "03/02/2024", "12/02/2024"])
+    assert "line 2" in fit_of(command, file) and "--date-order" in fit_of(command, file)
+    assert fit_of(command, file, "--date-order", "dmy") == expected()
+    assert fit_of(command, file, "--date-order", "mdy") == expected([0, 60, 335])
+    assert "line 3" in fit_of(command, written(["13/02/2024", "02/14/2024", "15/02/2024"]))
+    assert "next day" in fit_of(command, written(["22:00", "23:30", "01:00"]))
+    assert fit_of(command, written(["20240302", "20240304", "20240313"]), "--date-order", "ymd") == expected()
+
+
+@pytest.mark.parametrize(
+    "frame", ["{}", "Some results of 3 runs, in 2024:\n\n```markdown\n{}```\n\n1, 2 and 3.\n"]
+)
+def test_a_markdown_table(frame, command):
+    Path("data.md").write_text(
+        frame.format("| **t** | y |\n|--:|:--|\n| 0 | 1.1250 |\n| 2 | 4 |\n| 5 | |\n| 11 | 7 |\n")
+    )
+    assert fit_of(command, "data.md") == fit_of(command, "data.md", "--time", "1") == expected()
+
+
+def test_a_workbook(command):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    book.active.append(["Notes on the run"])
+    rows = [
+        ["Pilot"],
+        [],
+        ["Date", "y"],
+        *([dt.date(2024, 3, x), y] for x, y in ((2, 1.125), (4, 4), (5, None), (13, 7))),
+    ]
+    for name in ("Data", "Copy"):
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+        book.save(f"{name}.xlsx")
+    assert fit_of(command, "Data.xlsx") == fit_of(command, "Copy.xlsx", "--sheet", "copy") == expected()
+    assert "--sheet: Sheet, Data, Copy" in fit_of(command, "Copy.xlsx")
+
+
+def test_codes_for_missing_values():
+    series = read_series(b"t;y\n1;2,5\n2;-999,0\n3;BLQ\n-999;4\n", Request(missing=("-999", "blq")))
+    np.testing.assert_array_equal([series.t, series.y], [[1, 2, 3, -999], [2.5, np.nan, np.nan, 4]])

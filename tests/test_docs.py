@@ -4,6 +4,7 @@ import doctest
 import inspect
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import nbformat
@@ -83,6 +84,8 @@ def shown(notebook):
 def test_a_notebook_runs_and_shows_what_is_committed(path, tmp_path):
     notebook = nbformat.read(path, 4)
     committed = list(shown(notebook))
+    for data in ROOT.glob("notebooks/*.csv"):
+        shutil.copy(data, tmp_path)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     assert committed
     for (words, numbers), (stored_words, stored_numbers) in zip(shown(notebook), committed, strict=True):

@@ -4,7 +4,6 @@ import re
 
 import mpmath
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy.optimize import minimize
@@ -128,10 +127,9 @@ def test_a_long_series_crosses_the_chunks():
     ("kernel", "t", "y", "cause"),
     [
         ("ou(1)", [1, 2, 3], [1, 2], "equally long"),
-        ("ou(1)", [1, 2, 2, 3], [1, 2, 3, 4], "adds nothing"),
+        ("ou(1)", [1, 2, 2, 3], [1, 2, 3, 4], "more than once"),
         ("ou(1)", [1, 2], [1, 2], "more than m"),
         ("ou(1)", [1, None, 3, 4], [1, 2, 3, 4], "missing"),
-        ("ou(1)", pd.date_range("2020", periods=3), [1, 2, 4], "dates"),
         ("brownian", [-1, 2, 3], [1, 2, 4], "a > 0|negative"),
         ("ou(k)", [1, 2, 3, 4, 5], [3, 5, 7, 9, 11], "fits y exactly"),
         ("k min(s, t)", [1, 2, 3, 4, 5], [1, 2, 4, 3, 7], "only scales"),

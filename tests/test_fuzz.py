@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
-from symdesign.readers.datafile import read_series
+from symdesign.readers.datafile import Request, read_series
 from symdesign.readers.specfile import read_plans
 from tests import test_printed_tables as printed
 from tests.test_notations import MANUSCRIPT, MAPLE, MATHEMATICA, R
@@ -126,7 +126,7 @@ BYTES = [bytes([x]) for x in b'0123,,;;..\t\n\n\r""#- e\0\xff\xe9'] + [
 
 def test_data_reader():
     def read(data):
-        return read_series(data, *(("t", "y") if b"note" in data else ()))
+        return read_series(data, Request("t", "y") if b"note" in data else Request())
 
     assert all(
         x.t.shape == x.y.shape for x in accepted(read, [CSV, b"t,y\n1,2\n2,3.5\n3,\n"], BYTES, 3 * COUNT)

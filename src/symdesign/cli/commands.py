@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from symdesign.cli.options import (
     KERNEL_HELP,
@@ -24,6 +23,7 @@ from symdesign.cli.options import (
     several,
     subjects_option,
 )
+from symdesign.cli.studies import file_options, fitted_file, next_command
 from symdesign.cli.tables import Tables
 from symdesign.continuous.derivation import derive
 from symdesign.continuous.doob import doob
@@ -34,12 +34,10 @@ from symdesign.design.design import amended, evaluate
 from symdesign.design.discretize import RULES, discretize
 from symdesign.design.scenarios import ROBUST
 from symdesign.errors import SymdesignError
-from symdesign.estimation.estimate import estimate
-from symdesign.model.model import problem_of
+from symdesign.estimation.clock import UNITS
 from symdesign.paper.export import export
 from symdesign.paper.tables import compare
 from symdesign.readers import specfile
-from symdesign.readers.datafile import read_series
 from symdesign.readers.decoding import decoded, read_bytes
 from symdesign.report.result import FORMATS
 from symdesign.report.text import plural
@@ -266,29 +264,31 @@ def optimize_command(**options: Any) -> None:
     emit(amended(design, subjects=options["subjects"]), options)
 
 
-@verb("estimate", 'data.csv 1 t --kernel "ou(lambda)"')
+@verb(
+    "estimate",
+    'data.csv 1 t --kernel "ou(lambda)"',
+    'data.csv --mean "A*t^k" --at A=1 k=1 --kernel "ou(1)" --nonlinear',
+)
 @click.argument("file")
 @model_options
-@click.option("--time", metavar="COLUMN", help="Its name or number; needed if there are over two columns.")
-@click.option("--response", metavar="COLUMN")
+@file_options
 @click.option(
-    "--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open."
+    "--unit", type=click.Choice(list(UNITS)), default="day", help="Of t, for dates.  [default: day]"
 )
+@click.option("--origin", metavar="DATE", help="Where t is 0, as 2024-03-01; by default the first date.")
+@click.option("--nonlinear", is_flag=True, help="Iterate --mean to its own parameters.")
 @click.option("--estimator", type=click.Choice(estimators.NAMES), default="blue", show_default=True)
 @output_options()
 def estimate_command(**options: Any) -> None:
-    """Estimate theta from a CSV or TSV file. Free kernel parameters are fitted by REML."""
-    data = read_bytes(options["file"])
-    try:
-        series = read_series(data, options["time"], options["response"], options["decimal"])
-    except SymdesignError as error:
-        raise SymdesignError(f"{options['file']}: {error}") from None
-    model = model_from(options, series.t[~np.isnan(series.y)])
-    if series.repeat and problem_of(model).structure.nugget == 0:
-        raise SymdesignError(f"{options['file']}: {series.repeat}")
-    fit = estimate(model, series.t, series.y, estimator=options["estimator"])
-    click.echo(series.note, err=True)
-    emit(fit, options)
+    """Fit a model to a CSV, Excel or Markdown file. Other names in F are columns."""
+    fit, note = fitted_file(options)
+    click.echo(note, err=True)
+    style = emit(fit, options)
+    if line := next_command(fit, options):
+        is_read = style == "text" and options["out"] in (None, "-")
+        click.echo(
+            f"\nTo plan the next study, with an interval and an n of your own:\n{line}", err=not is_read
+        )
 
 
 @verb("doob", 't --kernel "ou(1)" --interval 1 2 --to brownian')

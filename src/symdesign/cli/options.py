@@ -182,7 +182,7 @@ def _picture(context: click.Context, option: click.Parameter, path: str | None) 
     return path
 
 
-def _mapping(pairs: Sequence[str], option: str) -> dict[str, str]:
+def pairs_from(pairs: Sequence[str], option: str) -> dict[str, str]:
     found = {}
     for pair in pairs:
         name, equals, given = (part.strip() for part in pair.partition("="))
@@ -207,13 +207,13 @@ def model_from(options: dict[str, Any], times: Any = ()) -> Model:
     model = (
         Model(f[0] if len(f) == 1 else list(f), **keywords)
         if f
-        else Model.local(mean, _mapping(options["at"], "--at"), **keywords)
+        else Model.local(mean, pairs_from(options["at"], "--at"), **keywords)
     )
-    return model.subs(_mapping(options["subs"], "--subs")) if options["subs"] else model
+    return model.subs(pairs_from(options["subs"], "--subs")) if options["subs"] else model
 
 
-def emit(result: Result, options: dict[str, Any]) -> None:
-    """Write the report first, so that a plot that fails does not lose it."""
+def emit(result: Result, options: dict[str, Any]) -> str:
+    """Write the report first, so that a plot that fails does not lose it. Returns its format."""
     out = options["out"]
     suffix = Path(out or "").suffix.lower()
     style = options["style"] or ("latex" if options["standalone"] else _BY_SUFFIX.get(suffix, "text"))
@@ -235,3 +235,4 @@ def emit(result: Result, options: dict[str, Any]) -> None:
         files.write(out, content)
     if options.get("picture"):
         plot(result, options["picture"])
+    return style

@@ -141,7 +141,7 @@ def design_report(
         notes.append(f"The first {_LISTED:,} of {design.n:,} points are listed. CSV and JSON hold them all.")
     blocks = [
         *([Heading(warning)] if warning else []),
-        *model_lines(problem),
+        *model_lines(problem, exact=False),
         _points(design),
         _parameters(design, subjects),
         *([_scenarios(scenarios)] if scenarios else []),

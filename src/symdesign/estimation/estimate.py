@@ -23,9 +23,7 @@ from symdesign.estimation.reml import KernelFit, fitted_parameters
 from symdesign.estimation.residuals import likely_codes, negative_correlation
 from symdesign.estimation.result import Estimate
 from symdesign.model.model import Model, problem_of
-from symdesign.model.names import real
 from symdesign.model.problem import Problem
-from symdesign.model.spec import guessed
 from symdesign.numerics.compiled import FloatArray
 from symdesign.report.result import FrozenMap
 from symdesign.report.text import text
@@ -62,8 +60,8 @@ def estimate(
 
     Parameters that the kernel leaves free are fitted by REML. ``group`` labels independent series,
     ``covariates`` maps names in f to columns, and ``yerr`` holds known standard deviations. Dates are counted
-    in ``unit`` from ``origin``, by default the first. With ``nonlinear``, a ``Model.local`` is iterated to the
-    parameters of its mean. ``estimator`` is as for a ``Design``; sigma always comes from the BLUE.
+    in ``unit`` from ``origin``, by default the first. With ``nonlinear``, a ``Model.local`` is iterated to
+    the parameters of its mean. ``estimator`` is as for a ``Design``; sigma always comes from the BLUE.
 
     >>> import symdesign as sd
     >>> model = sd.Model([1, "t"], kernel="ou(1)")
@@ -189,8 +187,7 @@ def _notes(setting: Setting, kernel: KernelFit, fit: Fit) -> Iterator[str]:
     if setting.parameters is None:
         yield from (x for x in problem.notes if not (data.covariates and x.startswith("f does not depend")))
     else:
-        shown = problem.spec.mean.xreplace({guessed(name): real(name) for name in problem.spec.names})
-        yield f"theta holds the parameters of the mean {text(shown)}. Its standard errors are asymptotic."
+        yield "The standard errors, tests and intervals are those of the mean linearised at theta."
     if data.clock:
         yield f"{t} is in {data.clock}."
     negative = fit.squares and negative_correlation(problem, data, setting.residuals(fit.theta, _LOOKED_AT))

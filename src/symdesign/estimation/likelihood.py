@@ -98,8 +98,8 @@ class Likelihood:
         theta = solved.noisy @ R[:, -1] + solved.exact @ y[exact]
         if self.data.series > 1 and (np.abs(E @ theta - y[exact]) > _EXACTLY * np.abs(y).max()).any():
             raise SymdesignError(
-                f"the kernel has no noise at {text(self.problem.t)} = {self.data.t[exact[0]]:.12g}, but the series "
-                "differ there. Add a random effect or a nugget."
+                f"the kernel has no noise at {text(self.problem.t)} = {self.data.t[exact[0]]:.12g}, "
+                "but the series differ there. Add a random effect or a nugget."
             )
         residual = R[-1:, -1] if not exact.size and len(R) > m else R[:, -1] - R[:, :-1] @ theta
         freedom = y.size - exact.size - self._blank.size - len(solved.R)

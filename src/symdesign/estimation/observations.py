@@ -84,7 +84,8 @@ def read_observations(
     codes = None if codes is None else kept(codes, "group", codes < 0)
     if times.size <= problem.m:
         raise SymdesignError(
-            f"{times.size} observation(s) cannot give {problem.m} parameter(s) and sigma: n must be more than m."
+            f"{times.size} observation(s) cannot give {problem.m} parameter(s) and sigma: "
+            "n must be more than m."
         )
     is_sorted = codes is None and (times[1:] > times[:-1]).all()
     order: Indices | slice = (

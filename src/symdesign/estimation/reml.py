@@ -62,7 +62,8 @@ def fitted_parameters(likelihood: Likelihood, near: KernelFit | None = None) -> 
         return KernelFit([], [], np.zeros(0), True)
     if y.size <= problem.m + (count := len(likelihood.process.parameters)):
         raise SymdesignError(
-            f"{y.size} observations are too few for {problem.m} parameter(s), sigma and {count} of the kernel."
+            f"{y.size} observations are too few for {problem.m} parameter(s), "
+            f"sigma and {count} of the kernel."
         )
     likelihood = likelihood.held()
     G = np.column_stack([x / (np.abs(x).max() or 1) for x in likelihood.regressors.columns(slice(None))])

@@ -52,8 +52,8 @@ def likely_codes(y: FloatArray) -> Iterator[str]:
             count = np.count_nonzero(y == code)
             if is_nines or count > 1:
                 yield (
-                    f"Warning: the response {code:.10g} occurs {count} time(s), far from all others. If it is a "
-                    f"code for a missing value, make it NaN, or give --missing {code:.10g}."
+                    f"Warning: the response {code:.10g} occurs {count} time(s), far from all others. "
+                    f"If it is a code for a missing value, make it NaN, or give --missing {code:.10g}."
                 )
 
 

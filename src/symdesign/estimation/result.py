@@ -152,7 +152,11 @@ class Estimate(Result):
     def _report(self) -> Report:
         span = None if self.model.interval[0].is_number else (float(self.t.min()), float(self.t.max()))
         warnings = [x for x in self.notes if x.startswith("Warning")]
-        blocks = [*map(Heading, warnings), *model_lines(problem_of(self.model), span=span), *self._tables()]
+        blocks = [
+            *map(Heading, warnings),
+            *model_lines(problem_of(self.model), span=span, exact=False),
+            *self._tables(),
+        ]
         data = {name: getattr(self, name) for name in (*_KEYS, *_KEYS_OF_INFERENCE)}
         data |= {"confint": self.confint(), "kernel_confint": self._intervals}
         return Report([*blocks, *noted(x for x in self.notes if x not in warnings)], data)
@@ -176,10 +180,6 @@ def with_notes(fit: Estimate, notes: list[str]) -> Estimate:
 
 def setting_of(fit: Estimate) -> Setting:
     return fit._setting
-
-
-def intervals_of(fit: Estimate) -> Mapping[str, tuple[float, float]]:
-    return fit._intervals
 
 
 def residuals_of(fit: Estimate) -> FloatArray:

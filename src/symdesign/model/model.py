@@ -18,13 +18,15 @@ from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.problem import Problem
 from symdesign.model.spec import Spec, evaluated, guessed, read_spec, read_values, with_values
 from symdesign.numerics.functions import plain
-from symdesign.report.blocks import Block, Formula, Label, Line, Report, in_interval, noted, of_variable
+from symdesign.report.blocks import Block, Formula, Label, Line, Report, in_interval, noted, of_variable, word
 from symdesign.report.result import Result
 from symdesign.report.text import text
 from symdesign.runtime.deadline import budget
 from symdesign.symbolic.domain import Condition
 from symdesign.symbolic.normal_form.sums import of
 from symdesign.symbolic.tidy.forms import as_product
+
+_SHOWN_DIGITS, _LONGEST_FRACTION = 10, 2000
 
 
 class Model(Result):
@@ -169,7 +171,7 @@ def _gradient(curve: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], frame: Spec) 
 
 
 def _linearised(spec: Spec, curve: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> Spec:
-    where = ", ".join(f"{text(x)} = {text(number)}" for x, number in values.items())
+    where = ", ".join(f"{text(x)} = {text(in_decimals(number))}" for x, number in values.items())
     return replace(
         spec,
         notes=(f"f is the gradient of the mean {text(curve)} at {where}, in that order.",),
@@ -184,7 +186,7 @@ def revised(spec: Spec, mapping: Mapping[Any, Any]) -> Model:
         if spec.mean is None:
             return model_from_spec(with_values(spec, read_values(spec, mapping)))
         own = {real(name): guess for name, guess in spec.guesses}
-        curve = spec.mean.xreplace({guessed(x.name): x for x in own})
+        curve = spec.named_mean
         values = read_values(replace(spec, f=(*spec.f, *own)).unified(), mapping)
         by_name = {str(x): number for x, number in values.items()}
         guesses = {x: by_name.get(x.name, guess) for x, guess in own.items()}
@@ -207,13 +209,33 @@ def _as_given(problem: Problem) -> tuple[Any, ...]:
     return f, u, v, spec.K.xreplace({EARLIER: outward(problem.s)})
 
 
+def in_decimals(expr: sp.Expr) -> sp.Expr:
+    """For display, with each fraction that is too long to read."""
+    return expr.xreplace(
+        {
+            x: sp.Float(str(sp.Float(x, _SHOWN_DIGITS)), 15)
+            for x in expr.atoms(sp.Rational)
+            if x.q > _LONGEST_FRACTION
+        }
+    )
+
+
 def model_lines(
-    problem: Problem, conditions: Sequence[Condition] | None = None, span: tuple[float, float] | None = None
+    problem: Problem,
+    conditions: Sequence[Condition] | None = None,
+    span: tuple[float, float] | None = None,
+    exact: bool = True,
 ) -> list[Block]:
-    """The lines that state the model in a report. A ``span`` of data replaces the interval."""
+    """The lines that state the model in a report. A ``span`` of data replaces the interval.
+
+    Unless they are ``exact``, they have decimals for long fractions, and a mean in place of its gradient.
+    """
     spec, t = problem.spec, problem.spec.t
     f, u, v, K = _as_given(problem)
     items: list[Any] = [Formula(of_variable("f", t), f)]
+    if not exact:
+        u, v, K = (None if x is None else in_decimals(x) for x in (u, v, K))
+        items = items if spec.mean is None else [Formula(word("mean"), in_decimals(spec.named_mean))]
     if K is not None:
         items.append(Formula(Label("K(#0, #1)", "K(#0, #1)", (problem.names.outward(problem.s), t)), K))
     if problem.triangular:

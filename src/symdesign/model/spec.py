@@ -53,6 +53,12 @@ class Spec:
         """Of the parameters theta: those of a nonlinear mean, or else their regression functions."""
         return tuple(name for name, _ in self.guesses) or tuple(map(text, self.f))
 
+    @property
+    def named_mean(self) -> sp.Expr:
+        """In the names of its parameters."""
+        assert self.mean is not None
+        return self.mean.xreplace({guessed(name): real(name) for name in self.names})
+
     def function(self, k: int) -> str:
         """Regression function k, in words."""
         if self.guesses:

@@ -14,7 +14,8 @@ _DATE = re.compile(
     r"\d{4}[-/]\d{1,2}([-/]\d{1,2})?([ T].*)?|\d{4}\.\d{1,2}\.\d{1,2}.*"
     r"|\d{1,2}([-/]|\. ?)\d{1,2}([-/]|\. ?)(\d{4}|\d\d)([ T].*)?"
     r"|\d{1,2}/\d{4}|\d+:\d\d.*|\d{4} ?-?Q\d"
-    r"|(\d{1,4}[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+    r"|((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(\d{1,4}(st|nd|rd|th)?[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
     r"(r?uary|ch|il|e|y|ust|t|t?ember|ober)?[-., ]+\d.*|\d{1,2}\.\d{1,2}\.",
     re.IGNORECASE,
 )
@@ -48,6 +49,11 @@ def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING
 
 
+def is_date(cell: str) -> bool:
+    """Or a time of day."""
+    return bool(_DATE.fullmatch(cell))
+
+
 def is_value(cell: str) -> bool:
     """Whether a cell is a number in some convention, or a date."""
     return any(form.fullmatch(cell) for form in (*_FORMS.values(), _DATE))
@@ -63,7 +69,7 @@ def _marks(column: Column, allowed: str) -> str:
         elif _DATE.fullmatch(cell):
             raise column.refusal(
                 index,
-                "is a date or a time of day. Give numbers instead, such as days since the first observation.",
+                "is a date or a time of day, in a column of numbers.",
             )
         elif is_value(cell):
             raise column.refusal(

@@ -34,7 +34,9 @@ def read_bytes(path: str) -> bytes:
 def decoded(data: bytes, wanted: tuple[str, ...] = (), guess: bool = True) -> str:
     """Unicode by its mark or its shape; else, with ``guess``, a code page that has the ``wanted`` words."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise SymdesignError("this is a spreadsheet or an archive, not text. Save it as CSV.")
+        raise SymdesignError(
+            "this is an old spreadsheet or an archive, not text. Save it as CSV or as .xlsx."
+        )
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and 4 * data[:400].count(0) > len(data[:400]):
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"

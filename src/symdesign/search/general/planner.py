@@ -25,7 +25,8 @@ from symdesign.search.general.table import Table
 from symdesign.search.objective import Objective
 from symdesign.search.planner import Choice, Outcome, Planner
 
-_ON_A_GRID = Aim(enough=3e-4, good=5e-3, least_effort=1e7, most_effort=1.5e8, hopeless=0.05)
+_ON_A_GRID = Aim(enough=3e-4, good=5e-3, least_effort=1e7, most_effort=1.5e8)
+_HOPELESS = 0.05  # a gap on a grid that branching does not close, if the kernel has no state
 _ON_CANDIDATES = Aim(enough=1e-9, good=5e-4, least_effort=4e7, most_effort=6e8)
 _MOST_POLISHED = 100  # points
 _RIVAL_MARGIN = 3e-3  # polishing gains less than this, so a design further behind cannot win
@@ -65,6 +66,8 @@ def searched(
     search = Search(blend, _rules(blend, constraints, times, n))
     if show:
         aim = _ON_A_GRID if constraints.candidates is None else _ON_CANDIDATES
+        if blend.is_dense and aim is _ON_A_GRID:
+            aim = aim._replace(hopeless=_HOPELESS)
         search.prove(aim, lambda share: show(f"Searching n = {n}: certificate {share:.4f}"))
     if not (ranked := search.ranked()):
         return None
