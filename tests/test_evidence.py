@@ -41,7 +41,7 @@ def test_what_rests_on_a_fit_is_numerical():
 @pytest.mark.parametrize("f", ["piecewise((t, t < 3/2), (t + 1e-30, true))", "t + 1e-50 sign(t - 3/2)"])
 def test_no_jump_is_too_small(f):
     with pytest.raises(sd.ModelError, match="jumps at t = 3/2"):
-        sd.Model(f, kernel="brownian", interval=(1, 2))
+        sd.derive(f, kernel="brownian", interval=(1, 2))
 
 
 @pytest.mark.parametrize(

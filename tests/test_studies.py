@@ -277,3 +277,17 @@ def test_an_estimated_lag_time_under_a_nugget():
     design = sd.optimize(model, 4)
     assert design.points == pytest.approx([1.5, 1.5, 8, 8], abs=1e-5) and design.points[0] > 1.5
     assert "jump" in design.notes[1]
+
+
+def test_scenarios_vary_the_fitted_values_of_a_plan():
+    rng = np.random.default_rng(0)
+    t, group = np.tile(np.arange(1.0, 9), 12), np.repeat(np.arange(12), 8)
+    factor = np.linalg.cholesky(np.exp(-np.abs(t[:8, None] - t[:8]) / 2))
+    y = (group + 1) * np.exp(-t / 4) + (rng.normal(size=(12, 8)) @ factor.T).ravel() / 10
+    model = sd.Model.local("dose A exp(-k t)", {"A": 1, "k": 0.3}, kernel="ou(c)")
+    fit = sd.estimate(model, t, y, group=group, covariates={"dose": group + 1}, nonlinear=True)
+    over, times = {"c": fit.kernel_confint()["c"], "k": [0.2, 0.4]}, range(1, 13)
+    found = sd.optimize(fit.planned((1, 12)).subs({"dose": 2}), 3, over=over, candidates=times)
+    written = sd.Model.local("A exp(-k t)", {"A": 1, "k": 1}, kernel="ou(c)", interval=(1, 12))
+    expected = sd.optimize(written, 3, over=over, candidates=times)
+    assert found.efficiencies == pytest.approx(expected.efficiencies)

@@ -98,9 +98,7 @@ def _scenarios(scenarios: Scenarios) -> Grid:
     assert scenarios.efficiencies is not None
     names = list(dict.fromkeys(name for row in scenarios.values for name in row))
     has_prior = scenarios.prior is not None and np.ptp(scenarios.prior) > 0
-    columns = np.column_stack(
-        [scenarios.prior, scenarios.efficiencies] if has_prior else [scenarios.efficiencies]
-    )
+    columns = np.array([scenarios.prior, scenarios.efficiencies] if has_prior else [scenarios.efficiencies]).T
     rows = [
         [k, *(row.get(name, "-") for name in names), *more]
         for k, (row, more) in enumerate(zip(scenarios.values, columns.tolist(), strict=True), 1)

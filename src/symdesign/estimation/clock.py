@@ -33,11 +33,11 @@ class Clock:
 
     @property
     def start(self) -> str | None:
-        return self.origin and self.origin.isoformat(" ").removesuffix(" 00:00:00")
+        return self.origin.isoformat(" ").removesuffix(" 00:00:00") if self.origin else None
 
     def numbers(self, given: Any, name: str) -> Any:
         """Times of the same kind as those of the data, in this unit. Numbers stay as they are."""
-        if (found := _instants(given, name, self.origin and self.origin.tzinfo)) is None:
+        if (found := _instants(given, name, self.origin.tzinfo if self.origin else None)) is None:
             return given
         if (found[0].dtype.kind == "M") != bool(self.origin):
             raise SymdesignError(

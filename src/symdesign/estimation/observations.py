@@ -100,7 +100,7 @@ def read_observations(
         (responses[~absent] if has_absent else responses)[order],
         layout,
         {name: x[order] for name, x in columns.items()},
-        None if codes is None else labels[codes[order]],
+        None if labels is None or codes is None else labels[codes[order]],
         np.flatnonzero(~absent)[order] if has_absent else order,
         responses.size,
         clock,

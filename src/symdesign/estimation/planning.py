@@ -12,7 +12,7 @@ import sympy as sp
 from symdesign.estimation.fitting import Setting
 from symdesign.model.covariance.kernel import EARLIER, two_sided
 from symdesign.model.inputs import formula
-from symdesign.model.model import Model, problem_of, revised
+from symdesign.model.model import Model, at_fitted, problem_of
 from symdesign.model.spec import read_interval
 
 _DIGITS = 10  # more would only lengthen the exact formulas
@@ -45,4 +45,4 @@ def planned(
     values = dict(kernel)
     if setting.parameters is not None:
         values |= dict(zip(spec.names, setting.parameters.tolist(), strict=True))
-    return revised(moved.unified(), {name: _short(x) for name, x in values.items()})
+    return at_fitted(moved.unified(), {name: _short(x) for name, x in values.items()})

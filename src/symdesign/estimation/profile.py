@@ -46,7 +46,7 @@ def _along(hessian: FloatArray, k: int) -> FloatArray:
     others, step = np.arange(len(hessian)) != k, np.ones(len(hessian))
     step[others] = -np.linalg.pinv(hessian[others][:, others], _FLAT) @ hessian[others, k]
     step = np.clip(step, -3, 3)
-    return step / math.sqrt(max(step @ hessian @ step / 2, 1))
+    return step / math.sqrt(max(float(step @ hessian @ step) / 2, 1))
 
 
 def _end(surface: Surface, z: FloatArray, k: int, step: FloatArray, reach: float, is_straight: bool) -> float:

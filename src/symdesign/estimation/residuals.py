@@ -71,7 +71,7 @@ def variogram(data: Observations, residuals: FloatArray, kernel: Covariances, va
     own = variance * (kernel.between(s, s) + kernel.between(t, t) + kernel.nugget(s) + kernel.nugget(t))
     own += 0 if data.layout.known is None else data.layout.known[i] + data.layout.known[j]
     # The bins widen with the lag, since it is the shortest lags that show a nugget.
-    edges = np.quantile(t - s, np.linspace(0, 1, _BINS + 1)[1:-1] ** 2) if i.size else []
+    edges = np.quantile(t - s, np.linspace(0, 1, _BINS + 1)[1:-1] ** 2) if i.size else np.zeros(0)
     bins = np.unique(np.searchsorted(edges, t - s), return_inverse=True)[1]
     columns = (t - s, (residuals[i] - residuals[j]) ** 2 / 2, own / 2 - variance * kernel.between(s, t))
     return Variogram(*(np.bincount(bins, x) / np.bincount(bins) for x in columns))

@@ -181,7 +181,9 @@ def _linearised(spec: Spec, curve: sp.Expr, values: Mapping[sp.Symbol, sp.Expr])
 
 
 def revised(spec: Spec, mapping: Mapping[Any, Any]) -> Model:
-    """The model at other guesses, and at values of its parameters."""
+    """The model at other guesses, and at values of its parameters, fitted ones too."""
+    if spec.unfitted:
+        spec, mapping = spec.unfitted, {**dict(spec.fitted), **mapping}
     with budget(spec.time_limit):
         if spec.mean is None:
             return model_from_spec(with_values(spec, read_values(spec, mapping)))
@@ -193,6 +195,14 @@ def revised(spec: Spec, mapping: Mapping[Any, Any]) -> Model:
         moved = _linearised(replace(spec, f=tuple(_gradient(curve, guesses, spec))), curve, guesses)
         rest = {x: by_name[x.name] for x in moved.parameters if x.name in by_name}
         return model_from_spec(with_values(moved, rest))
+
+
+def at_fitted(spec: Spec, values: Mapping[str, sp.Expr]) -> Model:
+    """The model at fitted values, which ``revised`` can still change."""
+    spec = replace(spec, unfitted=None, fitted=())
+    found = problem_of(revised(spec, values)).spec
+    with budget(spec.time_limit):
+        return model_from_spec(replace(found, unfitted=spec, fitted=tuple(values.items())))
 
 
 def problem_of(model: Model) -> Problem:

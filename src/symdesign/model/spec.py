@@ -30,6 +30,7 @@ class Spec:
     """Either u and v are set, or the ``terms`` of K are, as formulas in ``EARLIER`` and t.
 
     If f is the gradient of a ``mean`` at the ``guesses``, that has ``guessed(name)`` for each of them.
+    A model that comes from a fit is the spec ``unfitted`` at the values ``fitted``, which scenarios may vary.
     """
 
     f: tuple[sp.Expr, ...]
@@ -47,6 +48,8 @@ class Spec:
     notes: tuple[str, ...] = ()
     mean: sp.Expr | None = None
     guesses: tuple[tuple[str, sp.Expr], ...] = ()
+    unfitted: Spec | None = dataclasses.field(default=None, compare=False)
+    fitted: tuple[tuple[str, sp.Expr], ...] = dataclasses.field(default=(), compare=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -242,6 +245,7 @@ def with_values(spec: Spec, values: dict[Any, Any]) -> Spec:
         assumed=tuple(c for c in changed.assumed if not c.expr.is_number),
         needs=tuple(c for c in changed.needs if not c.expr.is_number),
         positive_start=spec.positive_start and changed.a.is_Symbol,
+        unfitted=spec.unfitted and with_values(spec.unfitted, values),
     ).unified()
 
 

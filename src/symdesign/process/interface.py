@@ -101,7 +101,7 @@ class Layout(NamedTuple):
     known: FloatArray | None = None
 
     def of(self, part: slice | Indices) -> Layout:
-        return Layout(*(None if x is None else x[part] for x in self))
+        return Layout._make(None if x is None else x[part] for x in self)
 
     @property
     def fresh(self) -> Mask | None:

@@ -39,11 +39,11 @@ def as_dates(column: Column, order: str | None, is_one_series: bool) -> list[Any
                 else "Write it as 2024-03-01 14:30."
             )
             raise column.refusal(index, f"is not a date or a time of day. {hint}") from None
-    present = [(k, x) for k, x in enumerate(found) if x is not None]
+    present: list[tuple[int, Any]] = [(k, x) for k, x in enumerate(found) if x is not None]
     for (_, before), (k, after) in itertools.pairwise(present):
         if _kind(before) != _kind(after):
             raise column.refusal(k, f"is {_kind(after)}, but the cell before it is {_kind(before)}.")
-        if is_one_series and isinstance(after, dt.timedelta) and before - after > _HALF_A_DAY:
+        if is_one_series and isinstance(before, dt.timedelta) and after + _HALF_A_DAY < before:
             raise column.refusal(
                 k, "seems to be on the next day. Give the dates too, or count on past 24:00."
             )

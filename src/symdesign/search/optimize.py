@@ -89,7 +89,9 @@ def optimize(
             AdditivePlanner if x.triangular and (is_given or not x.jumps) else GeneralPlanner
             for x in problems
         )
-        planners = [kind(model, constraints, goal, show) for kind, model in zip(kinds, models, strict=True)]
+        planners: list[Planner] = [
+            kind(model, constraints, goal, show) for kind, model in zip(kinds, models, strict=True)
+        ]
         planner = RobustPlanner(planners, scenarios) if scenarios else planners[0]
         if n is not None:
             return planner.best(size).design()

@@ -37,7 +37,7 @@ def with_margins(problems: Sequence[Problem], constraints: Constraints, n: int) 
     for end in End:
         place, side, edge = end.of(problems[0].span), end.of((1, -1)), end.of(((0, 0), (-1, 1)))
         if windows[edge] == place and any(_draws_points(x, end) for x in problems):
-            room = min([np.ptp(end.of(windows)) / 2, *np.abs(constraints.fixed - place)])
+            room = min([np.ptp(end.of(list(windows))) / 2, *np.abs(constraints.fixed - place)])
             margins += [windows[edge] + side * min(_rounded(_FROM_AN_END * length), room)] if room else []
             windows[edge] = margins[-1] if room else place
     found = replace(constraints, windows=windows, margins=tuple(margins))

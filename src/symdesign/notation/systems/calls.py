@@ -74,6 +74,18 @@ def _plogis(q: Any, location: Any = sp.S.Zero, scale: Any = sp.S.One, lower_tail
     return 1 / (1 + _applied(sp.exp, -_standardised(q, location, scale, lower_tail)))
 
 
+def _sigmoid(x: Any) -> sp.Expr:
+    return _plogis(x)
+
+
+def _log_with_base_first(first: Any, x: Any = None) -> Any:
+    return _log(first) if x is None else _log(x, first)
+
+
+def _erf_between(x: Any, y: Any = None) -> Any:
+    return _applied(sp.erf, x) if y is None else _applied(sp.erf, y) - _applied(sp.erf, x)
+
+
 def _modulo(x: Any, y: Any) -> Any:
     return x - y * _applied(sp.floor, x * _power(y, sp.S.NegativeOne))
 
@@ -194,9 +206,9 @@ _BEFORE_SQUARE: dict[str, Call] = {
     "Inverse": arrays.inverse,
     "DiagonalMatrix": arrays.diagonal,
     "Subscript": _subscript,
-    "Log": lambda first, x=None: _log(first) if x is None else _log(x, first),
-    "Erf": lambda x, y=None: _applied(sp.erf, x) if y is None else _applied(sp.erf, y) - _applied(sp.erf, x),
-    "LogisticSigmoid": lambda x: _plogis(x),
+    "Log": _log_with_base_first,
+    "Erf": _erf_between,
+    "LogisticSigmoid": _sigmoid,
     "ConditionalExpression": _conditional,
 }
 _BY_BRACKET = {"(": _BEFORE_ROUND, "[": _BEFORE_SQUARE}

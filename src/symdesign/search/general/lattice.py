@@ -124,7 +124,7 @@ class Lattice:
 
     def count(self) -> float:
         """Of the paths."""
-        counts = np.ones(self.sites.size + 1)
+        counts: np.ndarray = np.ones(self.sites.size + 1)
         with np.errstate(over="ignore"):
             for layer in self.layers:
                 counts = np.bincount(layer.heads, counts[layer.tails], counts.size)
@@ -168,7 +168,7 @@ class Lattice:
             flows.append(parts * shares[-1][layer.heads])
             shares.append(np.bincount(layer.tails, flows[-1], share.size))
         by_layer = np.array(shares[-2::-1])[:, :-1]
-        gradient = np.bincount(self._links, np.concatenate(flows), weights.size)
+        gradient: np.ndarray = np.bincount(self._links, np.concatenate(flows), weights.size)
         gradient += np.bincount(self._observed + self.sites, by_layer.sum(axis=0), weights.size)
         return float(whole), gradient, by_layer
 

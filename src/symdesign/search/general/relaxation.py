@@ -81,7 +81,7 @@ class Relaxation:
     def _squares(self, unknowns: FloatArray) -> tuple[FloatArray, float, FloatArray]:
         """The weights, what all paths have besides, and the rows."""
         rows = self._rows @ unknowns.reshape(-1, unknowns.shape[-1])
-        weights = np.bincount(self._owners, np.einsum("ij,ij->i", rows, rows), self._count)
+        weights: np.ndarray = np.bincount(self._owners, np.einsum("ij,ij->i", rows, rows), self._count)
         common, weights[-1] = weights[-1], 0
         return weights, common, rows
 
@@ -101,7 +101,7 @@ class Relaxation:
         rules, size = self._rules, self._blend.phi.size
         count, sites = rules.t.size, np.unique(design)
         taken = np.isin(rules.later * count + rules.earlier, sites[1:] * count + sites[:-1])
-        flow = np.concatenate(
+        flow: np.ndarray = np.concatenate(
             [taken, np.arange(count) == sites[0], np.bincount(design, minlength=count), [1.0]]
         )
         R = self._blend.tangent(self._blend.information(rules.t[design]))
