@@ -51,6 +51,7 @@ def test_kernels_add_and_scale_in_python_as_in_text():
     [
         ("brownian + s*t", "s + s*t", 1),
         ("1 + exp(-abs(s-t))", "1 + exp(s-t)", 1),
+        ("max(s, t)*(min(s, t)/2 - 1) + 5", "t*(s/2 - 1) + 5", 1),
         ("ou(1) + cos(s - t)", "exp(s-t) + cos(s-t)", 1),
         ("ou(1) - ou(2)/2", "exp(s-t) - exp(2*s-2*t)/2", 2),
         ("(1+s)*(1+t)*matern32(1)", "(1+s)*(1+t)*(1+t-s)*exp(s-t)", 2),

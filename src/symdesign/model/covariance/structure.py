@@ -104,7 +104,7 @@ class _Recogniser:
     def _summands(self, term: sp.Expr) -> Iterator[sp.Expr]:
         """A term is taken apart only as far as it must be."""
         sums = [x for x in sp.Mul.make_args(term) if x.is_Add and x.has(self._region.s, self._region.t)]
-        if not sums or self._is_symmetric(term) or self._part(term):
+        if not sums or self._is_symmetric(term) or self._valid(term):
             yield term
         else:
             widest = max(sums, key=sp.count_ops)
