@@ -117,4 +117,4 @@ def test_refusals(model, n, cause):
 
 def test_weights_that_would_miss_a_peak_give_way_to_those_of_the_blue():
     design = sd.discretize(sd.Model([1, "exp(-(t - 37)^2)"], kernel="ou(1)", interval=(0, 100)), 8)
-    assert np.abs(design.weights).sum(axis=0) == pytest.approx([1, 1]) and "emulate" in design.notes[1]
+    assert np.abs(design.weights).sum(axis=0) == pytest.approx([1, 1]) and "emulate" in " ".join(design.notes)

@@ -28,7 +28,7 @@ def test_a_design_shows_its_weights():
 def test_an_estimate_has_its_band():
     t = np.arange(1.0, 12)
     fit = sd.estimate(sd.Model([1, "t"], kernel="ou(1)"), t, t + np.sin(t))
-    (panel,) = sd.plot(fit).axes
+    panel, _ = sd.plot(fit).axes
     x, y = panel.collections[0].get_paths()[0].vertices.T
     X = np.column_stack([x**0, x])
     reach = student.ppf(0.975, 9) * np.sqrt(np.sum(X @ fit.covariance * X, axis=1))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import csv
 import functools
 import io
@@ -27,7 +26,7 @@ from symdesign.model.model import Model, problem_of
 from symdesign.numerics.compiled import Compiled, FloatArray
 from symdesign.report import files
 from symdesign.report.blocks import Report
-from symdesign.report.result import Result
+from symdesign.report.result import Result, altered
 from symdesign.runtime import limits
 from symdesign.runtime.state import shielded
 
@@ -135,6 +134,16 @@ class Design(Result):
         """In each scenario, against the best design found for it with this size and these constraints."""
         return np.array(self._scenarios.efficiencies) if self._scenarios else None
 
+    @property
+    def subjects(self) -> int:
+        """The number of series for which the report gives standard errors."""
+        return self._subjects
+
+    @property
+    def robust(self) -> str | None:
+        """How the scenarios were weighed, if there are any."""
+        return self._scenarios.robust if self._scenarios else None
+
     def stderr(self, subjects: int = 1) -> FloatArray:
         """The BLUE's standard errors when so many independent series follow the design."""
         count = limits.whole(subjects, "subjects", limits.SUBJECTS)
@@ -204,12 +213,8 @@ def sample_of(design: Design) -> Sample:
 
 def amended(design: Design, warning: str | None = None, subjects: int = 1) -> Design:
     """With a report that leads with a warning, or gives the standard errors for several subjects."""
-    found = copy.copy(design)
-    found._set(**design.__dict__)
-    found._set(
-        _warning=warning or design._warning, _subjects=limits.whole(subjects, "subjects", limits.SUBJECTS)
-    )
-    return found
+    count = limits.whole(subjects, "subjects", limits.SUBJECTS)
+    return altered(design, _warning=warning or design._warning, _subjects=count)
 
 
 @image_of.register

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -21,7 +20,7 @@ from symdesign.model.names import real
 from symdesign.numerics.compiled import FloatArray
 from symdesign.process.covariances import Covariances
 from symdesign.report.blocks import Block, Formula, Grid, Heading, Label, Line, Report, noted, word
-from symdesign.report.result import FrozenMap, Result
+from symdesign.report.result import FrozenMap, Result, altered
 
 _KEYS = ("model", "estimator", "theta", "stderr", "covariance", "sigma", "kernel_parameters", "n", "dropped")
 _KEYS_OF_INFERENCE = ("names", "tvalues", "pvalues", "df", "loglik", "series", "unit", "origin", "notes")
@@ -173,9 +172,7 @@ def _rounded(x: float, digits: int = _SHOWN) -> float:
 
 
 def with_notes(fit: Estimate, notes: list[str]) -> Estimate:
-    found = copy.copy(fit)
-    found._set(notes=(*notes, *fit.notes))
-    return found
+    return altered(fit, notes=(*notes, *fit.notes))
 
 
 def setting_of(fit: Estimate) -> Setting:

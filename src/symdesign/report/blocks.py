@@ -146,7 +146,7 @@ def _formulas(values: Iterable[Any]) -> Iterator[sp.Basic]:
 
 def word(name: str) -> Label:
     """A label that is a plain word of ours, not mathematics."""
-    return Label(name, rf"\text{{{name}}}")
+    return Label(name, rf"\text{{{name}}}".replace("%", r"\%"))
 
 
 def noted(notes: Iterable[str]) -> list[Block]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -51,6 +51,16 @@ class FrozenMap(dict[Any, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (dict(self),)
+
+
+F = TypeVar("F", bound=Frozen)
+
+
+def altered(result: F, **attributes: Any) -> F:
+    """A copy with other attributes. It keeps what the original has cached."""
+    found = object.__new__(type(result))
+    found._set(**vars(result) | attributes)
+    return found
 
 
 class Result(Frozen):
