@@ -204,7 +204,7 @@ class Design(Result):
         return stream.getvalue()
 
     def _report(self) -> Report:
-        return design_report(self, self._goal, self._scenarios, self._subjects, self._warning)
+        return design_report(self, self._goal, self._scenarios, self._warning)
 
 
 def sample_of(design: Design) -> Sample:

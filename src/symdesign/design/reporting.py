@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _LISTED = 1000
 _REPORTED = ("blue", "weighted", "signed", "ols")
 _KEYS = ("model", "n", "points", "weights", "certificate", "candidates", "criterion", "c", "region")
-_KEYS_OF_PLANS = ("names", "scenarios", "efficiencies")
+_KEYS_OF_PLANS = ("names", "scenarios", "efficiencies", "subjects", "robust")
 _CERTIFICATE_DIGITS = 6
 _PSI = {
     "D": Label("Psi = det(D)^(1/m)", r"\Psi = \det(D)^{1/m}"),
@@ -75,7 +75,8 @@ def _points(design: Design) -> Grid:
     return Grid([Label("i", "i"), bare(design.model.t), *weights], rows, 2)
 
 
-def _parameters(design: Design, subjects: int) -> Grid:
+def _parameters(design: Design) -> Grid:
+    subjects = design.subjects
     spec, errors = problem_of(design.model).spec, design.stderr(subjects).tolist()
     heading = word("standard error" + f" with {subjects} subjects" * (subjects > 1))
     if not spec.guesses:
@@ -129,9 +130,7 @@ def _estimators(scores: dict[str, dict[str, Any]], criterion: str, scalar: bool)
     return Grid([word("estimator"), psi, *map(word, columns[1:])], rows)
 
 
-def design_report(
-    design: Design, goal: Goal, scenarios: Scenarios | None, subjects: int, warning: str | None
-) -> Report:
+def design_report(design: Design, goal: Goal, scenarios: Scenarios | None, warning: str | None) -> Report:
     problem = problem_of(design.model)
     scores, lacking = _scores(design, goal)
     notes = [*design.notes, *(lacking if problem.structure.parts and not problem.jumps else ())]
@@ -141,7 +140,7 @@ def design_report(
         *([Heading(warning)] if warning else []),
         *model_lines(problem, exact=False),
         _points(design),
-        _parameters(design, subjects),
+        _parameters(design),
         *([_scenarios(scenarios)] if scenarios else []),
         _estimators(scores, goal.criterion, problem.spec.scalar),
     ]
@@ -158,9 +157,5 @@ def design_report(
             Formula(word("certificate"), math.floor(design.certificate * scale + 1 / scale) / scale)
         )
     data = {name: getattr(design, name) for name in (*_KEYS, *_KEYS_OF_PLANS)}
-    data |= {
-        "stderr": design.stderr(subjects),
-        "subjects": subjects,
-        "robust": scenarios and scenarios.robust,
-    }
+    data["stderr"] = design.stderr(design.subjects)
     return Report([*blocks, *noted(x for x in notes if x != warning)], {**data, **scores, "notes": notes})
