@@ -180,28 +180,31 @@ def _linearised(spec: Spec, curve: sp.Expr, values: Mapping[sp.Symbol, sp.Expr])
     ).unified()
 
 
+def _revised_spec(spec: Spec, mapping: Mapping[Any, Any]) -> Spec:
+    if spec.mean is None:
+        return with_values(spec, read_values(spec, mapping))
+    own = {real(name): guess for name, guess in spec.guesses}
+    curve = spec.named_mean
+    values = read_values(replace(spec, f=(*spec.f, *own)).unified(), mapping)
+    by_name = {str(x): number for x, number in values.items()}
+    guesses = {x: by_name.get(x.name, guess) for x, guess in own.items()}
+    moved = _linearised(replace(spec, f=tuple(_gradient(curve, guesses, spec))), curve, guesses)
+    return with_values(moved, {x: by_name[x.name] for x in moved.parameters if x.name in by_name})
+
+
 def revised(spec: Spec, mapping: Mapping[Any, Any]) -> Model:
     """The model at other guesses, and at values of its parameters, fitted ones too."""
     if spec.unfitted:
         spec, mapping = spec.unfitted, {**dict(spec.fitted), **mapping}
     with budget(spec.time_limit):
-        if spec.mean is None:
-            return model_from_spec(with_values(spec, read_values(spec, mapping)))
-        own = {real(name): guess for name, guess in spec.guesses}
-        curve = spec.named_mean
-        values = read_values(replace(spec, f=(*spec.f, *own)).unified(), mapping)
-        by_name = {str(x): number for x, number in values.items()}
-        guesses = {x: by_name.get(x.name, guess) for x, guess in own.items()}
-        moved = _linearised(replace(spec, f=tuple(_gradient(curve, guesses, spec))), curve, guesses)
-        rest = {x: by_name[x.name] for x in moved.parameters if x.name in by_name}
-        return model_from_spec(with_values(moved, rest))
+        return model_from_spec(_revised_spec(spec, mapping))
 
 
 def at_fitted(spec: Spec, values: Mapping[str, sp.Expr]) -> Model:
     """The model at fitted values, which ``revised`` can still change."""
     spec = replace(spec, unfitted=None, fitted=())
-    found = problem_of(revised(spec, values)).spec
     with budget(spec.time_limit):
+        found = _revised_spec(spec, values)
         return model_from_spec(replace(found, unfitted=spec, fitted=tuple(values.items())))
 
 
