@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import itertools
+import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +22,16 @@ BETTER = 1e-5  # enough to prefer another valley
 _HOPELESS = 50  # a likelihood ratio of e^25: a valley behind such a ridge is not searched at any cost
 
 _XATOL = 1e-7
-_DRAWS, _STARTS = 50, 3  # for each parameter
+_DRAWS = 50  # for each pair of parameters
+_STARTS = 3  # for each parameter
+_STRIDE = 4  # places of a grid; a valley does not hide between two that are so near and equally high
 _APART = 1.5  # in z, between two starts
 _ROUNDS = 4
 _AGREEING = 3  # descents in a row that end at the same height, after which no more are made
 _CURVED = 1  # a rise of the deviance within a step of 1, which shows that a place is on no plateau
 _SLOPE_STEP = 1e-6
+_NEWTON_STEPS = 8
+_LAST_STEP = 1e-3  # in z; the error after a Newton step is about its square
 
 
 class Minimum(NamedTuple):
@@ -40,9 +46,23 @@ class Minimum(NamedTuple):
         return self.surface(self.z)
 
 
+def _glances(surface: Surface, places: FloatArray) -> FloatArray:
+    """Along a line, much of which is level. A level stretch is crossed in strides."""
+    heights = np.empty(len(places))
+    for lo, hi in itertools.pairwise([*range(0, len(places) - 1, _STRIDE), len(places) - 1]):
+        first, last = surface.glance(places[lo]), surface.glance(places[hi])
+        is_level = first < IMPOSSIBLE and abs(first - last) < NO_EFFECT
+        heights[lo : hi + 1] = [
+            first,
+            *(max(first, last) if is_level else surface.glance(x) for x in places[lo + 1 : hi]),
+            last,
+        ]
+    return heights
+
+
 def _heights(surface: Surface, places: FloatArray) -> FloatArray:
     """Along a line. What is costly is computed wherever a valley can lead to it, and is otherwise nan."""
-    heights = np.array(list(map(surface.glance, places)))
+    heights = _glances(surface, places)
     while (unknown := np.isnan(heights)).any():
         least = np.fmin.reduce(heights, initial=IMPOSSIBLE)
         if least < IMPOSSIBLE:
@@ -82,7 +102,7 @@ def lowest(surface: Surface) -> Minimum:
     sketch = surface.sketch()
     valleys = _valleys(sketch)
     if sketch is not surface:
-        valleys = sorted((descended(surface, z) for z in _by_height(sketch, valleys)), key=surface)
+        valleys = sorted((_deepened(surface, z) for z in _by_height(sketch, valleys)), key=surface)
     z = valleys[0]
     level = [
         k
@@ -97,10 +117,10 @@ def lowest(surface: Surface) -> Minimum:
 def _valleys(surface: Surface) -> list[FloatArray]:
     """The lowest first. They are reached from the best of many likely places, or else by scans from zero."""
     count = len(surface.symbols)
-    draws = surface.likely(_DRAWS * count)
+    draws = surface.likely(_DRAWS * math.comb(count, 2))
     found: list[FloatArray] = []
     for start in _distinct(draws[np.argsort(list(map(surface.glance, draws)))], _STARTS * count):
-        found.append(descended(surface, start))
+        found.append(descended(surface, start, known=found))
         if len(found) == _AGREEING and count == 2 and np.ptp(list(map(surface.glance, found))) < 100 * BETTER:
             break
     else:
@@ -128,8 +148,10 @@ def _distinct(places: Iterable[FloatArray], count: int) -> list[FloatArray]:
     return kept
 
 
-def descended(surface: Surface, z: FloatArray, held: int | None = None) -> FloatArray:
-    """To the bottom of a valley, perhaps with one coordinate held."""
+def descended(
+    surface: Surface, z: FloatArray, held: int | None = None, known: Sequence[FloatArray] = ()
+) -> FloatArray:
+    """To the bottom of a valley, perhaps with one coordinate held. It ends on reaching a ``known`` one."""
     from scipy.optimize import minimize
 
     ceiling, moves = surface.glance(z) + _HOPELESS, np.delete(np.eye(z.size), [] if held is None else held, 0)
@@ -139,9 +161,20 @@ def descended(surface: Surface, z: FloatArray, held: int | None = None) -> Float
     def height(x: FloatArray) -> float:
         return np.fmin(surface.glance(z + x @ moves), ceiling)
 
+    def reached(x: FloatArray) -> FloatArray | None:
+        near = (y for y in known if np.abs(z + x @ moves - y).max() < _APART / 10)
+        return next((y for y in near if surface.glance(y) <= height(x)), None)
+
+    def watch(x: FloatArray) -> None:
+        if reached(x) is not None:
+            raise StopIteration
+
     options = {"eps": _SLOPE_STEP, "ftol": BETTER / (100 * (abs(ceiling) + 1)), "maxiter": 60}
     start = np.zeros(len(moves))
-    return z + min(start, minimize(height, start, method="L-BFGS-B", options=options).x, key=height) @ moves
+    end = min(
+        start, minimize(height, start, method="L-BFGS-B", callback=watch, options=options).x, key=height
+    )
+    return z + end @ moves if (bottom := reached(end)) is None else bottom
 
 
 def _escaped(surface: Surface, z: FloatArray, coordinates: Iterable[int]) -> tuple[FloatArray, bool]:
@@ -163,9 +196,36 @@ def _escaped(surface: Surface, z: FloatArray, coordinates: Iterable[int]) -> tup
     return z, complete
 
 
+def _newton_step(surface: Surface, z: FloatArray) -> FloatArray:
+    """It is nan unless the deviance curves upwards in every direction."""
+    slope, curvature = surface.derivatives(z)
+    is_round = np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > _CURVED
+    return -np.linalg.solve(curvature, slope).astype(float) if is_round else np.full(z.size, np.nan)
+
+
+def _by_newton(surface: Surface, z: FloatArray) -> FloatArray | None:
+    """One last step from the bottom of a valley that is round and near. Any other shape gives None."""
+    for _ in range(_NEWTON_STEPS):
+        step = _newton_step(surface, z)
+        if (length := np.abs(step).max()) < _LAST_STEP:
+            return z
+        if np.isnan(length) or not surface.glance(further := z + step / max(length, 1)) < surface(z):
+            break
+        z = further
+    return None
+
+
+def _deepened(surface: Surface, z: FloatArray) -> FloatArray:
+    """From the bottom of a sketch's valley."""
+    found = _by_newton(surface, z)
+    return descended(surface, z) if found is None else found
+
+
 def polished(surface: Surface, z: FloatArray) -> FloatArray:
     from scipy.optimize import minimize
 
+    if (found := _by_newton(surface, z)) is not None:
+        return found + _newton_step(surface, found)
     simplex = z + np.vstack([0 * z, np.eye(z.size) / 50])
     options = {"xatol": _XATOL * 100, "fatol": max(TIED, abs(surface(z)) * 1e-14), "initial_simplex": simplex}
     return minimize(surface, z, method="Nelder-Mead", options=options).x

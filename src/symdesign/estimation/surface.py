@@ -27,6 +27,7 @@ FARTHEST = 700.0  # the exponential of a larger coordinate overflows
 _QUICK_STEPS = 2_000  # enough for a few awkward times among the data, and too few for all of them
 _POWERS = (-1, -1, 0, 0, 0, 1, -2, -3)  # of time, in a parameter's unit
 _MOST_FREQUENCIES = 300
+_STEP = 1e-3  # in z; the error of a central difference is its square
 _STEEPEST = 1e6  # a second difference beside an impossible place
 
 
@@ -98,13 +99,15 @@ class Surface:
         """The deviance, however much high precision it takes. Raises ``TooMuchWork`` past the allowance."""
         key = tuple(np.atleast_1d(z).tolist())
         if key not in self._known:
-            self._known[key] = self._computed(key) if self.admits(key) else IMPOSSIBLE
+            self._known[key] = self._computed(self.point(key))
         return self._known[key]
 
-    def _computed(self, z: ArrayLike) -> float:
+    def _computed(self, point: dict[sp.Symbol, float]) -> float:
+        if not self._domain.holds(point):
+            return IMPOSSIBLE
         try:
             with np.errstate(all="ignore"):
-                found = self._likelihood.deviance(list(self.point(z).values()))
+                found = self._likelihood.deviance(list(point.values()))
         except SymdesignError as fault:
             self.faults.append(fault)
             return IMPOSSIBLE
@@ -115,6 +118,19 @@ class Surface:
         with contextlib.suppress(TooMuchWork), allowance(_QUICK_STEPS):
             return self(z)
         return IMPOSSIBLE if self._likelihood.fails_at_an_end(list(self.point(z).values())) else math.nan
+
+    def derivatives(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The gradient and a rough Hessian, from the fewest glances; nan beside an impossible place."""
+
+        def rise(step: FloatArray) -> float:
+            return height - self(z) if (height := self.glance(z + step)) < IMPOSSIBLE else math.nan
+
+        steps = _STEP * np.eye(z.size)
+        ahead, behind = (np.array([rise(side * step) for step in steps]) for side in (1, -1))
+        curvature = np.diag(ahead + behind)
+        for i, j in itertools.combinations(range(z.size), 2):
+            curvature[i, j] = curvature[j, i] = rise(steps[i] + steps[j]) - ahead[i] - ahead[j]
+        return (ahead - behind) / (2 * _STEP), curvature / _STEP**2
 
     def second_differences(self, z: FloatArray, steps: FloatArray) -> FloatArray:
         """The Hessian, in units of the steps."""

@@ -98,7 +98,8 @@ class Compiled:
 
     def __call__(self, *arguments: Any) -> list[FloatArray]:
         arrays = [np.asarray(argument, dtype=float) for argument in arguments]
-        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        shapes = {array.shape for array in arrays if array.ndim}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         results = []
         with np.errstate(all="ignore"):
             for k, tracked in enumerate(
@@ -111,7 +112,7 @@ class Compiled:
         return results
 
     def _plainly_right(self, tracked: Tracked) -> bool:
-        if not np.isfinite(np.sum(tracked[0])):
+        if not math.isfinite(np.add.reduce(tracked[0], axis=None)):
             return False
         if accurate(tracked) or not np.size(tracked[0]):
             return True

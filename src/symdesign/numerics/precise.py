@@ -151,7 +151,9 @@ def value(expr: sp.Basic, point: Point | None = None, digits: int = 20, spare: i
 
 def sign(expr: sp.Expr, point: Point | None = None) -> int | None:
     """The sign of a value, or None if it is not real."""
-    number = expr.p if expr.is_Rational else value(expr, point, 5)
+    number = expr.p if expr.is_Rational else (point or {}).get(expr)
+    if not isinstance(number, int | float):
+        number = value(expr, point, 5)
     return None if number != number else int(number > 0) - int(number < 0)
 
 
