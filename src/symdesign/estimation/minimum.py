@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symdesign.estimation.surface import FARTHEST, IMPOSSIBLE, Surface
+from symdesign.estimation.coordinates import FARTHEST
+from symdesign.estimation.surface import IMPOSSIBLE, Surface
 from symdesign.numerics.compiled import FloatArray
 
 NEAR = np.arange(-36, 37, 1.5) + 0.1
@@ -120,14 +121,14 @@ def _valleys(surface: Surface) -> list[FloatArray]:
     draws = surface.likely(_DRAWS * math.comb(count, 2))
     found: list[FloatArray] = []
     for start in _distinct(draws[np.argsort(list(map(surface.glance, draws)))], _STARTS * count):
-        found.append(descended(surface, start, known=found))
+        found.append(_descended(surface, start, found))
         if len(found) == _AGREEING and count == 2 and np.ptp(list(map(surface.glance, found))) < 100 * BETTER:
             break
     else:
         z = np.zeros(count)
         for k in [*range(count)] * 2:
             z = _scanned(surface, z, k)[0][1]
-        found.append(descended(surface, z))
+        found.append(_descended(surface, z, found))
     found.sort(key=surface)
     return sorted(
         [*(_escaped(surface, x, range(count))[0] for x in _by_height(surface, found)[:2]), *found],
@@ -148,33 +149,26 @@ def _distinct(places: Iterable[FloatArray], count: int) -> list[FloatArray]:
     return kept
 
 
-def descended(
-    surface: Surface, z: FloatArray, held: int | None = None, known: Sequence[FloatArray] = ()
-) -> FloatArray:
-    """To the bottom of a valley, perhaps with one coordinate held. It ends on reaching a ``known`` one."""
+def _descended(surface: Surface, z: FloatArray, known: Sequence[FloatArray] = ()) -> FloatArray:
+    """To the bottom of a valley. It ends on coming near one that is ``known``."""
     from scipy.optimize import minimize
 
-    ceiling, moves = surface.glance(z) + _HOPELESS, np.delete(np.eye(z.size), [] if held is None else held, 0)
-    if not (ceiling < IMPOSSIBLE and moves.size):
+    if not (ceiling := surface.glance(z) + _HOPELESS) < IMPOSSIBLE:
         return z
 
     def height(x: FloatArray) -> float:
-        return np.fmin(surface.glance(z + x @ moves), ceiling)
+        return np.fmin(surface.glance(x), ceiling)
 
-    def reached(x: FloatArray) -> FloatArray | None:
-        near = (y for y in known if np.abs(z + x @ moves - y).max() < _APART / 10)
-        return next((y for y in near if surface.glance(y) <= height(x)), None)
+    def reached(x: FloatArray) -> list[FloatArray]:
+        return [y for y in known if np.abs(x - y).max() < _APART / 10 and height(y) <= height(x)]
 
     def watch(x: FloatArray) -> None:
-        if reached(x) is not None:
+        if reached(x):
             raise StopIteration
 
     options = {"eps": _SLOPE_STEP, "ftol": BETTER / (100 * (abs(ceiling) + 1)), "maxiter": 60}
-    start = np.zeros(len(moves))
-    end = min(
-        start, minimize(height, start, method="L-BFGS-B", callback=watch, options=options).x, key=height
-    )
-    return z + end @ moves if (bottom := reached(end)) is None else bottom
+    end = minimize(height, z, method="L-BFGS-B", callback=watch, options=options).x
+    return min([*reached(end), z, end], key=height)
 
 
 def _escaped(surface: Surface, z: FloatArray, coordinates: Iterable[int]) -> tuple[FloatArray, bool]:
@@ -189,7 +183,7 @@ def _escaped(surface: Surface, z: FloatArray, coordinates: Iterable[int]) -> tup
             for x in (
                 x for x in others if abs(x[k] - z[k]) > _APART / 10 and surface.glance(x) < surface(z) + 2
             ):
-                if surface(x := descended(surface, x)) < surface(z) - BETTER:
+                if surface(x := _descended(surface, x, [z])) < surface(z) - BETTER:
                     z = x
         if surface(z) > before - BETTER:
             break
@@ -218,7 +212,7 @@ def _by_newton(surface: Surface, z: FloatArray) -> FloatArray | None:
 def _deepened(surface: Surface, z: FloatArray) -> FloatArray:
     """From the bottom of a sketch's valley."""
     found = _by_newton(surface, z)
-    return descended(surface, z) if found is None else found
+    return _descended(surface, z) if found is None else found
 
 
 def polished(surface: Surface, z: FloatArray) -> FloatArray:

@@ -2,76 +2,167 @@
 
 from __future__ import annotations
 
-import functools
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from symdesign.estimation.coordinates import FARTHEST, Coordinates
 from symdesign.estimation.likelihood import Likelihood
-from symdesign.estimation.minimum import descended
 from symdesign.estimation.reml import KernelFit
-from symdesign.estimation.surface import FARTHEST, IMPOSSIBLE, Surface
+from symdesign.estimation.surface import Surface
 from symdesign.numerics.compiled import FloatArray
-from symdesign.numerics.tolerances import HUGE, TINY
 
-_STEP = 0.01  # in z, for the curvature
-_OPEN = 60  # in z; an interval that is not closed so far out reaches the end of the parameter's range
+# In z.
+_STEP = 0.01  # for the curvature
+_SLOPE_STEP = 1e-6
+_FAR = 12  # a profile that is level after so far stays level
+_OPEN = 60  # an interval that is not closed so far out reaches the end of the parameter's range
+_TOLERANCE = 1e-3
+_BESIDE = np.array([1, 2, 4, 8])  # where another valley is looked for
+
+_MOST_STEPS = 60
 _FLAT = 1e-4  # of the largest curvature
 _LEAST_CURVED = 100  # with many data, the valley is straight over a step that is so short
-_TOLERANCE = 1e-3
+_EDGE = 0.02  # of the rise that ends an interval; a plateau ends where the deviance has risen by so much
+_TIED = 0.01  # a difference of the deviance that moves no interval visibly
+_CEILING = 100  # a rise of the deviance, above which all places are alike
 
 
 def profile_intervals(likelihood: Likelihood, fit: KernelFit, level: float) -> dict[str, tuple[float, float]]:
     """The values that a likelihood ratio test does not reject, with the other parameters fitted anew."""
     from scipy.special import ndtri
 
-    own, surface = likelihood.process.parameters, Surface(likelihood.held(), fit.positive)
-    if not own:
+    if not (own := likelihood.process.parameters):
         return {}
+    coordinates, z = Coordinates(likelihood.symbols, likelihood.problem.domain, fit.positive).signed(fit.z)
     with np.errstate(all="ignore"):
-        hessian = surface.second_differences(fit.z, _STEP * np.eye(fit.z.size)) / _STEP**2
-        is_straight = surface.sketch() is not surface and np.linalg.eigvalsh(hessian)[0] > _LEAST_CURVED
-        reach = float(ndtri((1 + level) / 2))
-        ends = {
-            x.name: sorted(
-                _end(surface, fit.z, k, _along(hessian, k) * side, reach, is_straight) for side in (-1, 1)
-            )
-            for k, x in enumerate(own)
-        }
-    return {name: (lo, hi) for name, (lo, hi) in ends.items()}
+        valley = _Valley(Surface(likelihood.held(), coordinates), z, ndtri((1 + level) / 2))
+        return {x.name: (_Profile(valley, k).end(-1), _Profile(valley, k).end(1)) for k, x in enumerate(own)}
 
 
-def _along(hessian: FloatArray, k: int) -> FloatArray:
-    """The step along the valley that raises the deviance by about 1, or else moves coordinate k by 1."""
-    others, step = np.arange(len(hessian)) != k, np.ones(len(hessian))
-    step[others] = -np.linalg.pinv(hessian[others][:, others], _FLAT) @ hessian[others, k]
-    step = np.clip(step, -3, 3)
-    return step / math.sqrt(max(float(step @ hessian @ step) / 2, 1))
+class _Valley:
+    """Around the lowest place. An interval ends where the root of the deviance's rise is ``reach``."""
+
+    def __init__(self, surface: Surface, z: FloatArray, reach: float) -> None:
+        self.surface, self._bottom, self.reach = surface, surface(z), float(reach)
+        for step in np.eye(z.size):
+            z = self._off_a_plateau(z, step)
+        self.z, self.hessian = z, surface.second_differences(z, _STEP * np.eye(z.size)) / _STEP**2
+        is_long = surface.sketch() is not surface
+        self.is_straight = is_long and np.linalg.eigvalsh(self.hessian)[0] > _LEAST_CURVED
+
+    def rise(self, z: FloatArray) -> float:
+        return float(np.fmin(self.surface.glance(z) - self._bottom, _CEILING))
+
+    def _off_a_plateau(self, z: FloatArray, step: FloatArray) -> FloatArray:
+        """A parameter at the boundary has no slope, so no descent would move it. At the edge it has one."""
+        edge = self.rise(z) + _EDGE * self.reach**2 / z.size
+        if min(self.rise(z + side * _FAR * step) for side in (-1, 1)) > edge:
+            return z
+        for distance in range(1, int(_OPEN + abs(z @ step))):
+            for side in (-1, 1):
+                if self.rise(z + side * distance * step) > edge:
+                    return z + side * (distance - 1) * step
+        return z
 
 
-def _end(surface: Surface, z: FloatArray, k: int, step: FloatArray, reach: float, is_straight: bool) -> float:
-    from scipy.optimize import brentq
+class _Profile:
+    """Of parameter k, on a scale of its own: its coordinate may move with the other parameters."""
 
-    own = np.where(np.arange(z.size) == k, step, 0)
+    def __init__(self, valley: _Valley, k: int) -> None:
+        self._valley, self._k, self._coordinates = valley, k, valley.surface.coordinates
+        self._symbol = self._coordinates.symbols[k]
+        self._range = self._coordinates.own_range(self._symbol, valley.z)
+        self._middle, self._reached = self._scale(valley.z), {0.0: valley.z}
+        self._direct, self._along = self._steps()
 
-    @functools.cache
-    def place(distance: float) -> FloatArray:
-        if is_straight:
-            return z + distance * step
-        start = min(
-            z + distance * step, z + distance * own, key=lambda x: np.fmin(surface.glance(x), IMPOSSIBLE)
+    def _scale(self, z: FloatArray) -> float:
+        if self._coordinates.is_own(self._symbol):
+            return z[self._k]
+        return self._range.coordinate(self._coordinates.point(z)[self._symbol])
+
+    def _slope(self, z: FloatArray) -> FloatArray:
+        return np.array([self._scale(z + x) - self._scale(z - x) for x in _STEP * np.eye(z.size)]) / (
+            2 * _STEP
         )
-        return descended(surface, start, k)
 
-    def excess(distance: float) -> float:
-        rise = np.fmin(surface.glance(place(distance)), IMPOSSIBLE) - surface(z) if distance else 0
-        return min(math.sqrt(max(rise, 0)), 3 * reach) - reach
+    def _steps(self) -> tuple[FloatArray, FloatArray]:
+        """That move the parameter by 1: the shortest, and that along the valley."""
+        from scipy.linalg import null_space
 
-    lo, hi = 0.0, reach
-    while excess(hi) < 0:
-        lo, hi = hi, 2 * hi
-        if abs(lo * step[k]) > _OPEN + abs(z[k]) * (z[k] * step[k] < 0):
-            end = surface.point(z + 2 * FARTHEST * np.sign(own))[surface.symbols[k]]
-            return 0.0 if abs(end) < TINY else end if abs(end) < HUGE else math.copysign(math.inf, end)
-    found = brentq(excess, lo, hi, xtol=_TOLERANCE * min(1, 1 / abs(step[k])))
-    return surface.point(place(found))[surface.symbols[k]]
+        slope, hessian = self._slope(self._valley.z), self._valley.hessian
+        direct, across = slope / (slope @ slope or 1), null_space(np.nan_to_num(slope)[None])
+        bent = np.linalg.pinv(across.T @ hessian @ across, _FLAT) @ across.T @ hessian @ direct
+        return direct, direct - np.clip(across @ bent, -3, 3)
+
+    def _shifted(self, move: float, places: Iterable[FloatArray]) -> Iterator[FloatArray]:
+        """Each to where the parameter has made this move, if there is a way."""
+        for z in places:
+            for _ in range(_MOST_STEPS):
+                if not abs(miss := self._scale(z) - self._middle - move) > _TOLERANCE**3:
+                    yield from [z] * bool(np.isfinite(miss))
+                    break
+                slope = self._slope(z)
+                z = z - np.clip(miss * slope / (slope @ slope or 1), -_FAR, _FAR)
+
+    def _lowest(self, move: float, starts: Iterable[FloatArray]) -> FloatArray | None:
+        from scipy.optimize import minimize
+
+        rise = self._valley.rise
+        start = min(self._shifted(move, starts), key=rise, default=None)
+        if start is None or self._valley.is_straight or start.size == 1:
+            return start
+        held = {"type": "eq", "fun": lambda z: self._scale(z) - self._middle - move}
+        options = {"eps": _SLOPE_STEP, "ftol": _TOLERANCE**2, "maxiter": _MOST_STEPS}
+        found = minimize(rise, start, constraints=held, method="SLSQP", options=options).x
+        return min([start, *self._shifted(move, [found])], key=rise)
+
+    def _elsewhere(self, move: float) -> FloatArray:
+        """The lowest of the place that was reached, and the valleys beside it along each coordinate."""
+        z, rise = self._reached[move], self._valley.rise
+        found = [z]
+        held = [self._k] if self._coordinates.is_own(self._symbol) else []
+        for j in () if self._valley.is_straight else np.delete(np.arange(z.size), held):
+            for side in (-1, 1):
+                line = (np.where(np.arange(z.size) == j, x, z) for x in self._valley.z[j] + side * _BESIDE)
+                starts = (x for x in self._shifted(move, line) if abs(rise(x) - rise(z)) > _TIED)
+                place = self._lowest(move, starts)
+                found += [] if place is None else [place]
+        return min(found, key=rise)
+
+    def _excess(self, move: float) -> float:
+        """Of the root of the profile's rise over that at which the interval ends."""
+        valley, reached = self._valley, self._reached
+        if move not in reached:
+            near = min(reached, key=lambda x: abs(x - move))
+            starts = [reached[near] + (move - near) * step for step in (self._along, self._direct)]
+            if near:
+                starts += [valley.z + move * x for x in (self._along, (reached[near] - valley.z) / near)]
+            place = self._lowest(move, starts)
+            if place is None or valley.rise(place) == _CEILING:
+                return 2 * valley.reach
+            reached[move] = place
+        return min(math.sqrt(max(valley.rise(reached[move]), 0)), 3 * valley.reach) - valley.reach
+
+    def end(self, side: int) -> float:
+        from scipy.optimize import brentq
+
+        valley, excess = self._valley, self._excess
+        error = 1 / math.sqrt(max(float(self._along @ valley.hessian @ self._along) / 2, 1))
+        inside, across_zero = 0.0, 2 * max(-side * self._middle, 0)
+        for _ in range(_MOST_STEPS):
+            outside = inside + side * max(abs(inside), valley.reach * error)
+            if excess(outside) < 0:
+                is_level = abs(excess(outside) - excess(inside)) < _TIED
+                if abs(outside) > across_zero + (_FAR if is_level else _OPEN):
+                    return self._range.value(side * math.inf)
+                inside = outside
+                continue
+            inside = brentq(excess, inside, outside, xtol=_TOLERANCE * error)
+            if inside not in self._reached:
+                break
+            if valley.rise(other := self._elsewhere(inside)) > valley.reach**2 - _TIED:
+                break
+            self._reached = {inside: other}
+        return self._range.value(np.clip(self._middle + inside, -FARTHEST, FARTHEST))

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from symdesign.errors import SymdesignError
+from symdesign.estimation.coordinates import FARTHEST, Coordinates, Point
 from symdesign.estimation.likelihood import Likelihood
 from symdesign.estimation.minimum import BETTER, FAR, NEAR, NO_EFFECT, Minimum, lowest, polished
-from symdesign.estimation.surface import FARTHEST, IMPOSSIBLE, Surface
+from symdesign.estimation.surface import IMPOSSIBLE, Surface
 from symdesign.numerics.compiled import FloatArray
-from symdesign.numerics.tolerances import HUGE, NEGLIGIBLE, TINY
+from symdesign.numerics.tolerances import HUGE, NEGLIGIBLE
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import TooMuchWork
 
@@ -22,6 +23,7 @@ _STILL_FALLING = 1e-3  # a difference of the deviance
 _STEP = 0.003  # in z, for the curvature
 _LEAST_CURVATURE, _LEAST_SHARE = 1e-4, 3e-5  # absolute, and of the largest; less is their error
 _BEYOND = (4, 12)  # in z; a likelihood that is no lower there has its maximum at the boundary
+_VANISHED = 1e-100  # the root of a value at the end of a logarithmic coordinate is less
 _INVOLVED = 0.2  # a parameter's share in a flat direction
 
 _FLAT = (
@@ -74,13 +76,16 @@ def fitted_parameters(likelihood: Likelihood, near: KernelFit | None = None) -> 
     try:
         with stage(_TIME_LIMITS * problem.spec.time_limit), np.errstate(all="ignore"):
             if near:
-                surface = Surface(likelihood, near.positive)
+                surface = _surface(likelihood, near.positive)
                 best = Minimum(surface, polished(surface, near.z), True)
             else:
                 best = _lowest_of_any_sign(likelihood)
             _check(best)
-            z, notes = _diagnosed(best)
-            return KernelFit(list(best.surface.point(z).values()), notes, z, best.surface.positive)
+            boundaries = {k: side for k in range(len(symbols)) if (side := _towards_a_boundary(best, k))}
+            z, notes = _diagnosed(best, boundaries)
+            return KernelFit(
+                _settled(best.surface, z, boundaries), notes, z, best.surface.coordinates.positive
+            )
     except TooMuchWork:
         raise SymdesignError(
             "the kernel cancels in floating point at these times, and fitting its parameters in high "
@@ -88,12 +93,16 @@ def fitted_parameters(likelihood: Likelihood, near: KernelFit | None = None) -> 
         ) from None
 
 
+def _surface(likelihood: Likelihood, positive: bool) -> Surface:
+    return Surface(likelihood, Coordinates(likelihood.symbols, likelihood.problem.domain, positive))
+
+
 def _lowest_of_any_sign(likelihood: Likelihood) -> Minimum:
     """A parameter without bounds is most likely positive, and then of any size."""
-    best = lowest(Surface(likelihood, positive=True))
-    if all(any(likelihood.problem.domain.bounds[x]) for x in likelihood.process.parameters):
+    best = lowest(_surface(likelihood, positive=True))
+    if not best.surface.coordinates.free:
         return best
-    signed = lowest(Surface(likelihood, positive=False))
+    signed = lowest(_surface(likelihood, positive=False))
     return signed if signed.height < best.height - BETTER else best
 
 
@@ -131,11 +140,10 @@ def _check(best: Minimum) -> None:
         )
 
 
-def _diagnosed(best: Minimum) -> tuple[FloatArray, list[str]]:
+def _diagnosed(best: Minimum, boundaries: dict[int, int]) -> tuple[FloatArray, list[str]]:
     """The best place, made definite where a factor is free, and what the data leave open about it."""
     surface, z = best.surface, best.z
-    boundaries = {k: way for k in range(z.size) if (way := _towards_a_boundary(best, k))}
-    notes = [_AT_A_BOUNDARY.format(surface.symbols[k].name, way) for k, way in boundaries.items()]
+    notes = [_boundary_note(surface, z, k, side) for k, side in boundaries.items()]
     steps = _STEP * np.diag(np.where(np.abs(z) > FAR[0], np.abs(z), 1))
     flat = _flat(surface, z, np.delete(steps, list(boundaries), axis=0))
     names = " and ".join(surface.symbols[k].name for k in flat)
@@ -150,8 +158,8 @@ def _diagnosed(best: Minimum) -> tuple[FloatArray, list[str]]:
     return z, notes + [_UNEXPLORED] * (not best.complete)
 
 
-def _towards_a_boundary(best: Minimum, k: int) -> str | None:
-    """In words, if the likelihood stays at its maximum on exactly one side."""
+def _towards_a_boundary(best: Minimum, k: int) -> int:
+    """The side on which the likelihood stays at its maximum, if it does so on exactly one; or else 0."""
     surface, step = best.surface, np.eye(best.z.size)[k]
     sides = [
         side
@@ -164,10 +172,35 @@ def _towards_a_boundary(best: Minimum, k: int) -> str | None:
             for x in sides
             if not surface.glance(best.z + x * 2 * FAR[0] * step) > best.height + _STILL_FALLING
         ]
-    if len(sides) != 1:
-        return None
-    end = surface.point(best.z + sides[0] * 2 * FARTHEST * step)[surface.symbols[k]]
-    return "grows without bound" if abs(end) > HUGE else f"tends to {0 if abs(end) < TINY else end:.6g}"
+    return sides[0] if len(sides) == 1 else 0
+
+
+def _at_the_end(surface: Surface, z: FloatArray, k: int, side: int) -> Point:
+    """The values with coordinate k at one end of its range."""
+    found = surface.point(np.where(np.arange(z.size) == k, side * FARTHEST, z))
+    return {x: 0.0 if abs(value) < _VANISHED else value for x, value in found.items()}
+
+
+def _boundary_note(surface: Surface, z: FloatArray, k: int, side: int) -> str:
+    end = _at_the_end(surface, z, k, side)[x := surface.symbols[k]]
+    return _AT_A_BOUNDARY.format(x.name, "grows without bound" if abs(end) > HUGE else f"tends to {end:.6g}")
+
+
+def _settled(surface: Surface, z: FloatArray, boundaries: dict[int, int]) -> list[float]:
+    """The values. On a boundary that the kernel admits, such as a variance of 0, that is where they lie.
+
+    Before any other they are the least extreme that fit as well, since a plan is made with them.
+    """
+    z, ceiling, zeros = z.copy(), surface(z) + BETTER, set()
+    for k, side in boundaries.items():
+        end = _at_the_end(surface, z, k, side)
+        if not end[surface.symbols[k]] and surface.at(end) < ceiling:
+            zeros |= {x for x, value in end.items() if not value}
+            continue
+        inwards = -side * np.eye(z.size)[k]
+        while z @ inwards < FAR[0] and surface.glance(z + inwards) < ceiling:
+            z += inwards
+    return [0.0 if x in zeros else value for x, value in surface.point(z).items()]
 
 
 def _flat(surface: Surface, z: FloatArray, steps: FloatArray) -> list[int]:

@@ -1,4 +1,4 @@
-"""The deviance over the kernel's parameters, in unbounded coordinates z, most of which are logarithms.
+"""The deviance over the kernel's parameters, in their ``Coordinates`` z.
 
 A value has one of three outcomes, which are never confused: a number; impossible, outside the kernel's
 range or that of floating point; or not computed, where it needs more high precision than was spared.
@@ -16,13 +16,13 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from symdesign.errors import SymdesignError
+from symdesign.estimation.coordinates import Coordinates, Point
 from symdesign.estimation.likelihood import SIGMA, Likelihood
 from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime.effort import allowance
 from symdesign.runtime.failures import TooMuchWork
 
 IMPOSSIBLE = 1e300  # finite, since the minimisers take differences
-FARTHEST = 700.0  # the exponential of a larger coordinate overflows
 
 _QUICK_STEPS = 2_000  # enough for a few awkward times among the data, and too few for all of them
 _POWERS = (-1, -1, 0, 0, 0, 1, -2, -3)  # of time, in a parameter's unit
@@ -32,27 +32,11 @@ _STEEPEST = 1e6  # a second difference beside an impossible place
 
 
 class Surface:
-    """With ``positive``, a parameter that has no bounds is taken to be positive."""
-
-    def __init__(self, likelihood: Likelihood, positive: bool) -> None:
-        self._likelihood = likelihood
-        self.positive, self._domain = positive, likelihood.problem.domain
+    def __init__(self, likelihood: Likelihood, coordinates: Coordinates) -> None:
+        self._likelihood, self._domain = likelihood, likelihood.problem.domain
+        self.coordinates, self.point, self.symbols = coordinates, coordinates.point, coordinates.symbols
         self._known: dict[tuple[float, ...], float] = {}
-        self.symbols = likelihood.symbols
         self.faults: list[SymdesignError] = []
-
-    def point(self, z: ArrayLike) -> dict[sp.Symbol, float]:
-        """Each coordinate as a value within the bounds that the earlier parameters leave."""
-        point: dict[sp.Symbol, float] = {}
-        for x, step in zip(self.symbols, np.clip(z, -FARTHEST, FARTHEST).tolist(), strict=True):
-            lo, hi = (0, math.inf) if x is SIGMA else self._domain.limits(x, point)
-            if math.isfinite(hi - lo):
-                point[x] = lo + (hi - lo) / (1 + math.exp(-step))
-            elif math.isfinite(lo) or math.isfinite(hi):
-                point[x] = lo + math.exp(step) if math.isfinite(lo) else hi - math.exp(step)
-            else:
-                point[x] = math.exp(step) if self.positive else math.sinh(step)
-        return point
 
     def admits(self, z: ArrayLike) -> bool:
         return self._domain.holds(self.point(z))
@@ -60,7 +44,7 @@ class Surface:
     def sketch(self) -> Surface:
         """The same for a part of a long series."""
         part = self._likelihood.sketch()
-        return self if part is self._likelihood else Surface(part, self.positive)
+        return self if part is self._likelihood else Surface(part, self.coordinates)
 
     @functools.cached_property
     def _time_scales(self) -> tuple[float, float]:
@@ -99,10 +83,10 @@ class Surface:
         """The deviance, however much high precision it takes. Raises ``TooMuchWork`` past the allowance."""
         key = tuple(np.atleast_1d(z).tolist())
         if key not in self._known:
-            self._known[key] = self._computed(self.point(key))
+            self._known[key] = self.at(self.point(key))
         return self._known[key]
 
-    def _computed(self, point: dict[sp.Symbol, float]) -> float:
+    def at(self, point: Point) -> float:
         if not self._domain.holds(point):
             return IMPOSSIBLE
         try:
