@@ -145,3 +145,9 @@ FORMULAS = st.recursive(
 def test_what_is_printed_is_read_back(formula):
     assert same(sd.parse(text(formula)), formula)
     assert same(sd.parse(f"${MathPrinter(formula.free_symbols).tex(formula)}$"), formula)
+
+
+@pytest.mark.parametrize("name", ["cot", "sec", "csc", "coth", "sech", "csch", "sinc", "acot"])
+def test_a_function_that_stands_for_others_makes_a_model(name):
+    design = sd.evaluate(sd.Model(f"{name}(t)", kernel="brownian", interval=(1, "3/2")), [1])
+    assert design.stderr() == pytest.approx([1 / float(getattr(sp, name)(1))])

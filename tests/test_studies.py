@@ -1,6 +1,7 @@
 """Pilot studies: several series, covariates, error bars, dates, jumps and nonlinear means."""
 
 import datetime as dt
+import itertools
 import json
 import pickle
 import shlex
@@ -255,6 +256,11 @@ def test_a_second_dose():
         ("piecewise((1, t > 2000.1), (0, true))", lambda x: x > 1),
         ("piecewise((1, t >= 2000.1), (0, true))", lambda x: x >= 1),
         ("sign(t - 2000.1)", lambda x: np.sign(x - 1)),
+        ("1*(t > 2000.1)", lambda x: x > 1),
+        ("(2000.1 <= t < 2000.5)*2", lambda x: 2 * ((x >= 1) & (x < 5))),
+        ("Heaviside(t - 2000.1)", lambda x: np.heaviside(x - 1, 0.5)),
+        ("UnitStep[t - 2000.1]", lambda x: x >= 1),
+        ("ceil(5*t)", lambda x: 10_000 - (-x // 2)),
         ("floor(5*t)", lambda x: 10_000 + x // 2),
         (r"\lfloor 5 t \rfloor", lambda x: 10_000 + x // 2),
         ("mod(t, 0.4)", lambda x: x % 4 / 10),
@@ -291,3 +297,37 @@ def test_scenarios_vary_the_fitted_values_of_a_plan():
     written = sd.Model.local("A exp(-k t)", {"A": 1, "k": 1}, kernel="ou(c)", interval=(1, 12))
     expected = sd.optimize(written, 3, over=over, candidates=times)
     assert found.efficiencies == pytest.approx(expected.efficiencies)
+
+
+@pytest.mark.parametrize(
+    ("f", "start", "values"),
+    [
+        ("1*(t > 0)", 0, lambda t: t > 0),
+        ("sign(t)", 0, np.sign),
+        ("1*(t >= 24)", 0, lambda t: t >= 24),
+        ("mod(t, 12)", 24_000, lambda t: t % 12),
+        ("ceil(t/12)", 24_000, lambda t: np.ceil(t / 12)),
+    ],
+)
+def test_a_jump_at_an_end(f, start, values):
+    t, model = np.arange(0.0, 25, 3), sd.Model([1, "t", f], kernel="ou(1/4)", interval=(start, start + 24))
+    X, Sigma = np.column_stack([t**0, t, values(t)]), np.exp(-abs(t[:, None] - t) / 4)
+
+    def covariance(rows):
+        return np.linalg.pinv(X[rows].T @ np.linalg.solve(Sigma[np.ix_(rows, rows)], X[rows]))
+
+    every = covariance(np.arange(t.size))
+    assert sd.evaluate(model, start + t).stderr()[1:] == pytest.approx(np.sqrt(every.diagonal()[1:]))
+    subsets = (list(x) for x in itertools.combinations(range(t.size), 4))
+    best = min(np.linalg.det(covariance(x)) for x in subsets if np.linalg.matrix_rank(X[x]) == 3)
+    assert sd.optimize(model, 4, candidates=start + t).psi() == pytest.approx(best ** (1 / 3))
+    assert sd.optimize(model, 4, min_gap=3).psi() <= best ** (1 / 3) * (1 + 1e-6)
+    with pytest.raises(sd.SymdesignError, match="no best design"):
+        sd.optimize(model, 4)
+
+
+def test_the_continuous_design_takes_the_limit_at_an_end_and_says_so():
+    found = sd.derive("piecewise((t, t < 2), (0, true))", kernel="brownian", interval=(1, 2))
+    assert found.M == 2 and "jumps at the end t = 2" in str(found)
+    with pytest.raises(sd.ModelError, match="jumps at the end t = 0"):
+        sd.derive([1, "1*(t > 0)"], kernel="ou(1)", interval=(0, 2))

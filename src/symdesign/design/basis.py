@@ -92,7 +92,7 @@ class Basis:
     def _on_a_jump(self, time: float) -> list[float]:
         """f's own formula says which side holds there, although the float may be just beside the place."""
         place = self.problem.jumps[int(np.argmax(self.jumps == time))]
-        return [float(value(x)) for x in self.exact * sp.Matrix(self.problem.f).subs(self.problem.t, place)]
+        return [float(value(x)) for x in self.exact * sp.Matrix(self.problem.f_at(place))]
 
     @functools.cached_property
     def _compiled_slopes(self) -> list[Compiled]:
@@ -221,7 +221,11 @@ def _orthonormal(problem: Problem, probes: tuple[float, ...]) -> Basis:
     mp, m = context(), problem.m
     digits = 40 + 16 * m
     with mp.workdps(digits):
-        table = [values(problem.f, {problem.t: float(x)}, digits) for x in probes]
+        on_jumps = {float(value(x)): x for x in problem.jumps}
+        table = [
+            values(problem.f_at(on_jumps[x]) if x in on_jumps else problem.f, {problem.t: x}, digits)
+            for x in probes
+        ]
         done: list[list[Any]] = []
         for k in range(m):
             vector = [row[k] if row[k] == row[k] else mp.zero for row in table]

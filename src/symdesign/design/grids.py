@@ -25,14 +25,16 @@ def merged(kept: FloatArray, others: FloatArray, distance: float) -> FloatArray:
 
 
 def kinks(problem: Problem) -> FloatArray:
-    return np.array([float(value(part.stretch.hi)) for part in problem.segments[:-1]])
+    """With the jumps, also at an end."""
+    places = {*problem.jumps, *(part.stretch.hi for part in problem.segments[:-1])}
+    return np.sort([float(value(x)) for x in places])
 
 
 def beside_jumps(problem: Problem) -> FloatArray:
-    """A row for each jump of f: a time just before it, and one just after."""
+    """A row for each jump of f: a time just before it, and one just after. At an end, one is the end."""
     a, b = problem.span
     hair = max(_HAIR * (b - a), 64 * np.spacing(max(abs(a), abs(b))))
-    return np.array([float(value(x)) for x in problem.jumps]).reshape(-1, 1) + np.array([-hair, hair])
+    return np.clip(np.array([float(value(x)) for x in problem.jumps]).reshape(-1, 1) + [-hair, hair], a, b)
 
 
 def fine_points(problem: Problem, windows: FloatArray) -> tuple[FloatArray, int]:

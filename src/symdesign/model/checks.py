@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.pieces import KINKS, Guard, Piece, Undefined, cut, guards, nodes, smooth_pieces
 
 _GRID = 4001
+_STEPS = (sp.Piecewise, sp.sign, sp.floor)
 _VISIBLE_JUMP = 1e-18  # relative; values are computed to 20 digits
 _LARGEST_BITS = 10**15  # of a value; no float or mpmath number can follow one past that
 
@@ -46,6 +47,8 @@ class Examiner:
         self.model, self.point = model, point
         self.formulas, self.m, self.t, self.a, self.b = model.formulas, model.m, model.t, model.a, model.b
         self.jumps: dict[sp.Expr, str] = {}  # of f, by place
+        self.end_jumps: dict[sp.Expr, str] = {}  # where f's value at an end is not its limit
+        self.needs_ends = False  # to be linearly independent
         self._first_pair = model.m + len(model.z)
 
     def name(self, index: int) -> str:
@@ -193,13 +196,25 @@ class Examiner:
                 if index >= self.m:
                     raise ModelError(f"{fault}. It must be continuous.")
                 self.jumps.setdefault(after.lo, fault)
+        if any(x.has(*_STEPS) for x in self.model.spec.f):
+            self._at_an_end(self.a, heights[0][0])
+            self._at_an_end(self.b, heights[-1][1])
+
+    def _at_an_end(self, end: sp.Expr, limits: list[Any]) -> None:
+        if not end.is_number or self.model.abstract:
+            return
+        for index, (own, near) in enumerate(
+            zip(values(self.model.f_at(end), self.point), limits, strict=False)
+        ):
+            if context().isfinite(own) and abs(own - near) > _VISIBLE_JUMP * abs(own):
+                size = f"it is {float(own):.6g} there, and {float(near):.6g} beside it"
+                self.end_jumps.setdefault(
+                    end, f"{self.name(index)} jumps at the end {self.place(end)}: {size}"
+                )
 
     def _hidden_jump(self, before: Piece, after: Piece, index: int) -> Any:
         """The exact step between two cases whose values look alike. However small, it would make D* zero."""
-        if (
-            not self.formulas[index].has(sp.Piecewise, sp.sign, sp.floor)
-            or before.exprs[index] == after.exprs[index]
-        ):
+        if not self.formulas[index].has(*_STEPS) or before.exprs[index] == after.exprs[index]:
             return 0
         left, right = (
             limit(of(piece.exprs[index]), Approach(self.t, after.lo, side, self.point))
@@ -254,26 +269,28 @@ class Examiner:
             f"{demand} {lead}{'decreases' if side else 'is constant'} {self.span(part.lo, part.hi)}."
         )
 
+    def _probes(self, pieces: Sequence[Piece]) -> Iterator[tuple[Sequence[sp.Expr], sp.Expr]]:
+        """f and a place: points that no formula favours, and last the ends at which f jumps."""
+        count = self.m + 3 + 20 * bool(self.model.covariates)
+        for k, piece in itertools.product(range(count), pieces):
+            fraction = sp.Rational(10_007 * (2 * k + 1) + 37 * (k * k % 89), 20_014 * count + 6_661)
+            exprs = self.formulas if self.model.covariates else piece.exprs
+            yield exprs[: self.m], piece.lo + (piece.hi - piece.lo) * fraction
+        for end in self.end_jumps:
+            yield self.model.f_at(end), end
+
     def _independent(self, pieces: Sequence[Piece]) -> None:
-        """Gaussian elimination on high-precision values, at points that no formula favours."""
+        """Gaussian elimination on high-precision values."""
         varied = itertools.cycle(self._covariates())
         mp, m = context(), self.m
         digits = 60 + 12 * m if m > 1 else 10
-        count = m + 3 + 20 * bool(self.model.covariates)
-        places = [
-            sp.Rational(10_007 * (2 * k + 1) + 37 * (k * k % 89), 20_014 * count + 6_661)
-            for k in range(count)
-        ]
         rows: list[list[Any]] = []  # one for each pivot, with that column cleared from later rows
         pivots: list[int] = []
         with mp.workdps(digits + 10):
-            for fraction, piece in ((x, piece) for x in places for piece in pieces):
-                at = {
-                    **self.point,
-                    self.t: (piece.lo + (piece.hi - piece.lo) * fraction).xreplace(self.point),
-                }
+            for exprs, place in self._probes(pieces):
+                self.needs_ends = place in self.end_jumps
                 row = values(
-                    self.formulas[:m] if self.model.covariates else piece.exprs[:m], at | next(varied), digits
+                    exprs, {**self.point, self.t: place.xreplace(self.point), **next(varied)}, digits
                 )
                 row = row if all(x == x for x in row) else [mp.zero] * m
                 sizes = list(map(abs, row))
@@ -293,6 +310,7 @@ class Examiner:
         if not any(row[spare] for row in rows):
             raise Dependent(
                 f"{self.name(spare)} is zero on the whole interval, so it carries no information."
+                + (" Change the guesses." if self.model.spec.guesses else "")
             )
         spec, weights = self.model.spec, {spare: mp.one}
         with mp.workdps(digits + 10):

@@ -37,6 +37,7 @@ _JUMP = (
     "{}. Observations on both sides would show that step without error, so there is no continuous design "
     "and no D*. At n points, evaluate, optimize and estimate work with it."
 )
+_END_JUMP = "{}. An observation has the value there; the continuous design and D* have the limit."
 _DECIMAL_KINK = "The place of a kink has no closed form, so it and what depends on it are given in decimals."
 
 
@@ -73,13 +74,15 @@ def examined(spec: Spec) -> Problem:
         **{field.name: getattr(model, field.name) for field in dataclasses.fields(model)},
         point=finding.examiner.point,
         segments=segments,
-        jumps=tuple(finding.examiner.jumps),
-        notes=(*spec.notes, *finding.notes, *_notes(model, segments)),
+        jumps=(*finding.examiner.jumps, *finding.examiner.end_jumps),
+        notes=(*spec.notes, *finding.notes, *_notes(model, segments, finding.examiner)),
         doubts=frozenset(doubts),
     )
 
 
-def _notes(model: Statement, segments: Sequence[Segment]) -> Iterator[str]:
+def _notes(model: Statement, segments: Sequence[Segment], examiner: Examiner) -> Iterator[str]:
+    if not model.obstacle:
+        yield from map(_END_JUMP.format, examiner.end_jumps.values())
     if not any(x.has(model.t) for x in model.f) and (names := symbols_of(model.spec.f)):
         yield (
             f"f does not depend on {text(model.t)}, since {text(names[0])} is a parameter. If that is not "
@@ -194,6 +197,8 @@ def _segments(model: Statement, finding: _Finding) -> tuple[Segment, ...]:
 
 def _with_conditions(model: Statement, finding: _Finding) -> Statement:
     """With what other values of the parameters must satisfy for the finding to hold there too."""
+    examiner = finding.examiner
+    jumps = examiner.jumps | (examiner.end_jumps if examiner.needs_ends else {})
     has_unknowns = model.domain.symbols or model.abstract
     found = conditions.new(_needed(model, finding), model.domain) if has_unknowns else []
     at_ends = [
@@ -206,9 +211,7 @@ def _with_conditions(model: Statement, finding: _Finding) -> Statement:
         model,
         conditions=(*model.conditions, *found),
         domain=model.domain.plus([*found, *at_ends]),
-        obstacle=finding.obstacle
-        or model.obstacle
-        or next(map(_JUMP.format, finding.examiner.jumps.values()), None),
+        obstacle=finding.obstacle or model.obstacle or next(map(_JUMP.format, jumps.values()), None),
     )
 
 

@@ -78,7 +78,7 @@ def formula(given: Any, name: str) -> sp.Expr:
     if isinstance(found, sp.Poly):
         found = found.as_expr()
     if isinstance(found, sp.Expr) and not found.is_Matrix:
-        return found if isinstance(given, str) else _vetted(found, name)
+        return plain(found) if isinstance(given, str) else _vetted(found, name)
     if isinstance(found, numbers.Rational) and not isinstance(found, bool):
         limits.within(
             limits.digits_of(int(found.numerator).bit_length()),
@@ -91,6 +91,8 @@ def formula(given: Any, name: str) -> sp.Expr:
             raise ModelError(f"{name} must be finite, not {found}.")
         return sp.Rational(*found.as_integer_ratio()) if isinstance(found, Decimal) else _exact(found)
     what = "a list or a condition" if isinstance(given, str) else f"{type(given).__name__}"
+    if isinstance(found, sp.Rel) and not isinstance(found, sp.Eq):
+        what = f"a condition. For a step from 0 to 1, write 1*({text(found)})"
     raise SymdesignError(f"{name} must be one formula (text, a number or a SymPy expression), not {what}.")
 
 

@@ -84,6 +84,11 @@ class Statement:
         """Whether the model has undefined functions."""
         return any(x.has(AppliedUndef) for x in self.spec.formulas)
 
+    def f_at(self, place: sp.Expr) -> list[sp.Expr]:
+        """By the formulas as they were given. In ``f``, t > 0 may have been taken to hold at a = 0 too."""
+        there = {self.spec.t: self.names.outward(place)}
+        return [self.names.inward(x.subs(there)) for x in self.spec.f]
+
     def relation(self, condition: Condition) -> sp.Basic:
         """In the caller's symbols. One for a part of the interval reads: it holds, or t is elsewhere."""
         if condition.over in (None, (self.t, self.a, self.b)):

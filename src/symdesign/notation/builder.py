@@ -31,6 +31,12 @@ def _minus(signs: list[Any]) -> list[sp.Expr]:
     return [sp.S.NegativeOne] if signs.count("-") % 2 else []
 
 
+def _as_number(factor: Any) -> Any:
+    """In a sum or a product, an inequality is 1 where it holds and 0 elsewhere, as in R."""
+    is_inequality = isinstance(factor, sp.Rel | sp.And | sp.Or) and not factor.has(sp.Eq, sp.Ne)
+    return sp.Piecewise((1, factor), (0, True)) if is_inequality else factor
+
+
 @dataclass(frozen=True)
 class Vocabulary:
     """Further ``functions`` of one argument, by name, and what a ``decimal`` is if it is not exact."""
@@ -160,6 +166,7 @@ class Builder:
         """All factors in one step, so that SymPy does not spread a number over a sum on the way."""
         if len(factors) == 1 and arrays:
             return factors[0]
+        factors = list(map(_as_number, factors))
         scalars = list(filter(is_scalar, factors))
         matrices = [x for x in factors if isinstance(x, sp.MatrixBase | sp.Inverse)]
         if len(scalars) + len(matrices) < len(factors) or len(matrices) > arrays:

@@ -35,7 +35,7 @@ def checked_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 def checked_size(function: Any, *args: Any) -> sp.Expr:
     """A call, unless a constant argument is so large that SymPy might never finish with it."""
     special = function is sp.gamma or (
-        len(args) > 1 and function not in (sp.Min, sp.Max, sp.Piecewise, sp.diag, sp.log)
+        len(args) > 1 and function not in (sp.Min, sp.Max, sp.Piecewise, sp.diag, sp.log, sp.Heaviside)
     )
     for arg in args:
         if isinstance(arg, sp.Expr) and function not in (sp.log, sp.Abs, sp.Min, sp.Max, sp.sqrt):

@@ -79,6 +79,13 @@ FUNCTIONS: dict[Any, Function] = {
     sp.besselk: Function("besselk", "kv", lambda x, y: abs(y) * (4 + 8 / abs(x))),
 }
 
+
+def _step(x: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:
+    if at_zero in (0, 1):
+        return sp.Piecewise((1, x >= 0 if at_zero else x > 0), (0, True))
+    return (1 + sp.sign(x)) / 2 + (at_zero - sp.S.Half) * (1 - sp.sign(x) ** 2)
+
+
 # Functions that are only other names for those above.
 SYNONYMS: dict[Any, Callable[..., sp.Expr]] = {
     sp.cot: lambda x: sp.cos(x) / sp.sin(x),
@@ -89,7 +96,7 @@ SYNONYMS: dict[Any, Callable[..., sp.Expr]] = {
     sp.csch: lambda x: 1 / sp.sinh(x),
     sp.sinc: lambda x: sp.sin(x) / x,
     sp.acot: lambda x: sp.atan(1 / x),
-    sp.Heaviside: lambda x, at_zero=None: (1 + sp.sign(x)) / 2,
+    sp.Heaviside: _step,
     sp.ceiling: lambda x: -sp.floor(-x),
     sp.Mod: lambda x, y: x - y * sp.floor(x / y),
     sp.lowergamma: lambda a, x: sp.gamma(a) - sp.uppergamma(a, x),

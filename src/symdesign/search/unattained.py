@@ -78,7 +78,7 @@ def notes_on_margins(problem: Problem, constraints: Constraints, points: FloatAr
     for side in (
         x
         for x in beside_jumps(problem).flat
-        if np.isclose(points, x, rtol=0, atol=4 * constraints.slack).any()
+        if x not in problem.span and np.isclose(points, x, rtol=0, atol=4 * constraints.slack).any()
     ):
         yield f"The time {side:.12g} stands for one as near as can be to the jump of f, on that side of it."
     if constraints.is_gap_ours and problem.order != 1:
