@@ -75,24 +75,28 @@ def _points(design: Design) -> Grid:
     return Grid([Label("i", "i"), bare(design.model.t), *weights], rows, 2)
 
 
-def _parameters(design: Design) -> Grid:
-    subjects = design.subjects
-    spec, errors = problem_of(design.model).spec, design.stderr(subjects).tolist()
-    heading = word("standard error" + f" with {subjects} subjects" * (subjects > 1))
-    if not spec.guesses:
-        return Grid([word("parameter of"), heading], [list(row) for row in zip(spec.f, errors, strict=True)])
-    rows = []
-    for (name, guess), error in zip(spec.guesses, errors, strict=True):
-        size = float(value(guess)) if guess.is_number else 0
-        rows.append(
-            [
-                real(name),
-                size if guess.is_number else guess,
-                error,
-                f"{100 * error / abs(size):.3g}%" if size else "-",
-            ]
-        )
-    return Grid([word("parameter"), word("guess"), heading, word("relative")], rows)
+def _parameters(design: Design, scenarios: Scenarios | None) -> Grid:
+    subjects, spec = design.subjects, problem_of(design.model).spec
+    errors = design.stderr(subjects).tolist()
+    heading = word("standard error" if subjects == 1 else f"standard error with {subjects} subjects")
+    columns: dict[Label, list[Any]] = {word("parameter of"): list(spec.f), heading: errors}
+    if spec.guesses:
+        guesses = [float(value(x)) if x.is_number else x for _, x in spec.guesses]
+        relative = [
+            f"{100 * error / abs(x):.3g}%" if isinstance(x, float) and x else "-"
+            for error, x in zip(errors, guesses, strict=True)
+        ]
+        names = list(map(real, spec.names))
+        columns = {
+            word("parameter"): names,
+            word("guess"): guesses,
+            heading: errors,
+            word("relative"): relative,
+        }
+    if scenarios and scenarios.stderr is not None:
+        columns[word("largest in any scenario")] = (scenarios.stderr / math.sqrt(subjects)).tolist()
+    about = Line("Standard errors", [word("in scenario 1, which is the model above")]) if scenarios else None
+    return Grid(list(columns), list(zip(*columns.values(), strict=True)), about=about)
 
 
 def _scenarios(scenarios: Scenarios) -> Grid:
@@ -140,7 +144,7 @@ def design_report(design: Design, goal: Goal, scenarios: Scenarios | None, warni
         *([Heading(warning)] if warning else []),
         *model_lines(problem, exact=False),
         _points(design),
-        _parameters(design),
+        _parameters(design, scenarios),
         *([_scenarios(scenarios)] if scenarios else []),
         _estimators(scores, goal.criterion, problem.spec.scalar),
     ]

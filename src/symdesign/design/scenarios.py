@@ -23,11 +23,15 @@ ROBUST = ("average", "maximin")
 
 @dataclass(frozen=True)
 class Scenarios:
-    """The ``prior`` adds up to 1, and is None if the least efficiency counts."""
+    """The ``prior`` adds up to 1, and is None if the least efficiency counts.
+
+    For a design, ``stderr`` has the largest standard error of each parameter over the scenarios.
+    """
 
     values: tuple[Mapping[str, float], ...]
     prior: FloatArray | None
     efficiencies: FloatArray | None = None
+    stderr: FloatArray | None = None
 
     @property
     def robust(self) -> str:

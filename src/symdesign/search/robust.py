@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from symdesign.design.design import Design
 from symdesign.design.scenarios import Scenarios, described
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import naming
@@ -54,6 +55,7 @@ class RobustPlanner:
         if not (found := searched(blend, constraints, times, n, first.show if self.proving else None)):
             raise undetermined(n)
         efficiencies = np.minimum([x.of(found.points) for x in objectives] / best, 1)
+        stderr = np.max([Design(planners[k].model, found.points).stderr() for k in used], axis=0)
         kind = "least" if scenarios.prior is None else "geometric mean"
         what = f"the ratio of the {kind} of the {self.goal.criterion}-efficiencies to its best"
         share, note = certified(found, times, constraints, what)
@@ -65,5 +67,5 @@ class RobustPlanner:
             self.goal,
             share,
             times,
-            replace(scenarios, efficiencies=efficiencies),
+            replace(scenarios, efficiencies=efficiencies, stderr=stderr),
         )
