@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import symdesign as sd
-from symdesign.readers.datafile import Request, read_series
+from symdesign.readers.datafile import read_series
+from symdesign.readers.roles import Request
 
 CLEAN = "t,y\n1,2.5\n2,-3.25\n3.5,\n4,1200.5\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -237,3 +238,8 @@ def test_a_workbook(command):
 def test_codes_for_missing_values():
     series = read_series(b"t;y\n1;2,5\n2;-999,0\n3;BLQ\n-999;4\n", Request(missing=("-999", "blq")))
     np.testing.assert_array_equal([series.t, series.y], [[1, 2, 3, -999], [2.5, np.nan, np.nan, 4]])
+
+
+def test_a_remark_may_run_over_two_lines():
+    content = b't,y,a,b,remark\n1,2.5,1,2,"one\ntwo"\n2,3.5,1,2,\n'
+    assert read_series(content, Request("t", "y")).y.tolist() == [2.5, 3.5]

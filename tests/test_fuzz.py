@@ -7,7 +7,8 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
-from symdesign.readers.datafile import Request, read_series
+from symdesign.readers.datafile import read_series
+from symdesign.readers.roles import Request
 from symdesign.readers.specfile import read_plans
 from tests import test_printed_tables as printed
 from tests.test_notations import MANUSCRIPT, MAPLE, MATHEMATICA, R

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from symdesign.cli.next_study import advice
 from symdesign.cli.options import (
     KERNEL_HELP,
     Command,
@@ -23,7 +24,7 @@ from symdesign.cli.options import (
     several,
     subjects_option,
 )
-from symdesign.cli.studies import file_options, fitted_file, next_command
+from symdesign.cli.studies import file_options, fitted_file, with_variable
 from symdesign.cli.tables import Tables
 from symdesign.continuous.derivation import derive
 from symdesign.continuous.doob import doob
@@ -258,9 +259,9 @@ def optimize_command(**options: Any) -> None:
         name: options[name] or None for name in ("c", "region", "candidates", "windows", "fixed", "prior")
     }
     plain = {name: options[name] for name in ("criterion", "efficiency", "min_gap", "replicates", "robust")}
-    design = optimize(
-        model_from(options), options["n"], over=scenarios_from(options["over"]), **lists, **plain
-    )
+    over = scenarios_from(options["over"])
+    options["subs"] = [x for x in options["subs"] if x.partition("=")[0].strip() not in (over or ())]
+    design = optimize(model_from(options), options["n"], over=over, **lists, **plain)
     emit(amended(design, subjects=options["subjects"]), options)
 
 
@@ -275,20 +276,22 @@ def optimize_command(**options: Any) -> None:
 @click.option(
     "--unit", type=click.Choice(list(UNITS)), default="day", help="Of t, for dates.  [default: day]"
 )
-@click.option("--origin", metavar="DATE", help="Where t is 0, as 2024-03-01; by default the first date.")
+@click.option(
+    "--origin",
+    metavar="WHEN",
+    help="Where t is 0: as 2024-03-01 or 8:30, or 'series' for the start of each.  [default: the first]",
+)
 @click.option("--nonlinear", is_flag=True, help="Iterate --mean to its own parameters.")
 @click.option("--estimator", type=click.Choice(estimators.NAMES), default="blue", show_default=True)
 @output_options()
 def estimate_command(**options: Any) -> None:
     """Fit a model to a CSV, Excel or Markdown file. Other names in F are columns."""
+    options = with_variable(options)
     fit, note = fitted_file(options)
     click.echo(note, err=True)
-    style = emit(fit, options)
-    if line := next_command(fit, options):
-        is_read = style == "text" and options["out"] in (None, "-")
-        click.echo(
-            f"\nTo plan the next study, with an interval and an n of your own:\n{line}", err=not is_read
-        )
+    is_read = emit(fit, options) == "text" and options["out"] in (None, "-")
+    if lines := list(advice(fit, options)):
+        click.echo("\n" + "\n".join(lines), err=not is_read)
 
 
 @verb("doob", 't --kernel "ou(1)" --interval 1 2 --to brownian')

@@ -199,6 +199,11 @@ def model_from(options: dict[str, Any], times: Any = ()) -> Model:
     f, mean = options["f"], options["mean"]
     if bool(f) == (mean is not None) or bool(options["at"]) != (mean is not None):
         raise SymdesignError("give either the regression functions, or --mean with --at.")
+    if not (options["kernel"] or options["u"] or options["v"]):
+        raise SymdesignError(
+            "give the covariance as both --u and --v, or as --kernel, such as 'ou(k)', or 'nugget(1)' for "
+            "independent errors."
+        )
     keywords = {
         name: options[name]
         for name in ("u", "v", "interval", "kernel", "variable", "assume", "time_limit")

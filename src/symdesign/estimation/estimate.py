@@ -19,8 +19,9 @@ from symdesign.estimation.fitting import Setting
 from symdesign.estimation.likelihood import Fit
 from symdesign.estimation.nonlinear import Curve
 from symdesign.estimation.observations import Observations, covariates_of, read_observations
+from symdesign.estimation.planning import at_estimates
 from symdesign.estimation.reml import KernelFit, fitted_parameters
-from symdesign.estimation.residuals import likely_codes, negative_correlation
+from symdesign.estimation.residuals import likely_codes, negative_correlation, staggered
 from symdesign.estimation.result import Estimate
 from symdesign.model.model import Model, problem_of
 from symdesign.model.problem import Problem
@@ -60,8 +61,9 @@ def estimate(
 
     Parameters that the kernel leaves free are fitted by REML. ``group`` labels independent series,
     ``covariates`` maps names in f to columns, and ``yerr`` holds known standard deviations. Dates are counted
-    in ``unit`` from ``origin``, by default the first. With ``nonlinear``, a ``Model.local`` is iterated to
-    the parameters of its mean. ``estimator`` is as for a ``Design``; sigma always comes from the BLUE.
+    in ``unit`` from ``origin``, by default the first, or with "series" the first of each. With
+    ``nonlinear``, a ``Model.local`` is iterated to the parameters of its mean. ``estimator`` is as for a
+    ``Design``; sigma always comes from the BLUE.
 
     >>> import symdesign as sd
     >>> model = sd.Model([1, "t"], kernel="ou(1)")
@@ -98,7 +100,7 @@ def estimate(
     outer = variance * T.T @ covariance @ T
     is_rounded = problem.order > 1 and np.spacing(np.abs(data.y).max()) ** 2 > _UNSEEN * min(least) * variance
     return Estimate(
-        model=model,
+        model=model if setting.parameters is None else at_estimates(model, setting.parameters),
         estimator=name,
         names=problem.spec.names,
         theta=T.T @ theta + (0 if setting.parameters is None else setting.parameters),
@@ -118,6 +120,9 @@ def estimate(
         unit=data.clock and data.clock.unit,
         origin=data.clock and data.clock.start,
         notes=(*_notes(setting, kernel, fit), *[_ROUNDED] * bool(is_rounded)),
+        _titles=tuple(
+            x if isinstance(x := getattr(column, "name", None), str) else None for column in (t, y)
+        ),
         _setting=setting,
         _kernel=kernel,
         _inner=(theta, variance * covariance),
@@ -183,13 +188,22 @@ def _in_order(estimator: Any, data: Observations) -> Any:
 
 def _notes(setting: Setting, kernel: KernelFit, fit: Fit) -> Iterator[str]:
     problem, data, t = setting.problem, setting.data, text(setting.problem.t)
-    yield from likely_codes(data.y)
+    yield from data.notes
+    for x in (x for x in setting.likelihood.process.parameters if x.name in dict(problem.spec.guesses)):
+        yield (
+            f"Warning: the mean's {x.name} and the kernel's {x.name} were taken as two parameters. "
+            "For errors that follow the curve, write the numbers of a first fit into the kernel."
+        )
+    yield from likely_codes(data.y, "the response")
+    for name, column in data.covariates.items():  # a dose may well be repeated, and far from the others
+        yield from likely_codes(column, f"{name} =", only_nines=True)
     if setting.parameters is None:
         yield from (x for x in problem.notes if not (data.covariates and x.startswith("f does not depend")))
     else:
         yield "The standard errors, tests and intervals are those of the mean linearised at theta."
     if data.clock:
         yield f"{t} is in {data.clock}."
+    yield from staggered(data)
     negative = fit.squares and negative_correlation(problem, data, setting.residuals(fit.theta, _LOOKED_AT))
     yield from [negative] if negative else kernel.notes
     for k in [k for k in fit.blank if data.y[k]][:2]:

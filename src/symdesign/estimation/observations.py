@@ -11,6 +11,7 @@ import numpy as np
 from symdesign.design.arguments import numbers
 from symdesign.errors import SymdesignError
 from symdesign.estimation.clock import Clock, clocked
+from symdesign.estimation.labels import coded, holds_words, indicator, near_twins
 from symdesign.model.names import Names, real, symbols_of
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
@@ -29,6 +30,7 @@ class Observations:
     rows: Indices | slice
     count: int
     clock: Clock | None
+    notes: tuple[str, ...]
 
     @property
     def series(self) -> int:
@@ -55,7 +57,8 @@ def read_observations(
 ) -> Observations:
     responses = numbers(y, "y", missing=True)
     absent = np.isnan(responses)
-    given, clock = clocked(list(t) if hasattr(t, "__next__") else t, unit, origin, ~absent)
+    labels, codes = (None, None) if group is None else coded(group, "group")
+    given, clock = clocked(list(t) if hasattr(t, "__next__") else t, unit, origin, codes)
     has_absent = bool(absent.any())
 
     def kept(column: Any, name: str, lacking: Any) -> Any:
@@ -79,8 +82,12 @@ def read_observations(
     times, known = column(given, "t"), None if yerr is None else column(yerr, "yerr")
     if known is not None and (known < 0).any():
         raise SymdesignError(f"yerr holds standard deviations, so it cannot be {known.min():.6g}.")
-    columns = {name: column(values, name) for name, values in _covariates(problem, covariates).items()}
-    labels, codes = (None, None) if group is None else _coded(group)
+    columns, notes = {}, [] if labels is None else list(near_twins(labels))
+    for name, values in _covariates(problem, covariates).items():
+        if holds_words(values):
+            values, note = indicator(values, name)
+            notes.append(note)
+        columns[name] = column(values, name)
     codes = None if codes is None else kept(codes, "group", codes < 0)
     if times.size <= problem.m:
         raise SymdesignError(
@@ -104,6 +111,7 @@ def read_observations(
         np.flatnonzero(~absent)[order] if has_absent else order,
         responses.size,
         clock,
+        tuple(notes),
     )
     if not is_sorted and problem.structure.nugget == 0:
         _refuse_repeats(found)
@@ -131,7 +139,8 @@ def _covariates(problem: Problem, given: Any) -> dict[str, Any]:
             found[symbol.name] = given[key]
         elif isinstance(given, Mapping):
             raise SymdesignError(
-                f"covariates names {key}, which is not in f. It has {', '.join(open_) or 'none'}."
+                f"covariates names {key}, which is not in f. Only f can depend on a covariate, and the names "
+                f"that it leaves open are: {', '.join(open_) or 'none'}."
             )
     for x in symbols_of(problem.spec.formulas[problem.m :]):
         if x.name in found:
@@ -139,29 +148,6 @@ def _covariates(problem: Problem, given: Any) -> dict[str, Any]:
                 f"the covariate {x.name} is in the kernel too, which can depend on time only."
             )
     return found
-
-
-def _coded(group: Any) -> tuple[Any, Indices]:
-    """The distinct labels, and the number of each row's label; -1 where it is missing."""
-    array = (
-        np.asarray(group)
-        if hasattr(group, "dtype")
-        else np.array(
-            list(group) if np.iterable(group) and not isinstance(group, str) else group, dtype=object
-        )
-    )
-    if array.ndim != 1:
-        raise SymdesignError("group must be one list of labels, one for each observation.")
-    if array.dtype.kind in "iub":
-        return np.unique(array, return_inverse=True)
-    numbered: dict[Any, int] = {}
-    codes = [
-        -1
-        if x is None or type(x).__name__ == "NAType" or x != x or x == ""
-        else numbered.setdefault(x, len(numbered))
-        for x in array.tolist()
-    ]
-    return np.fromiter(numbered, dtype=object, count=len(numbered)), np.array(codes, dtype=np.intp)
 
 
 class Repeated(SymdesignError):

@@ -11,9 +11,13 @@ import sympy as sp
 
 from symdesign.estimation.fitting import Setting
 from symdesign.model.covariance.kernel import EARLIER, two_sided
+from symdesign.model.examination import examined
 from symdesign.model.inputs import formula
-from symdesign.model.model import Model, at_fitted, problem_of
-from symdesign.model.spec import read_interval
+from symdesign.model.model import Model, at_fitted, at_guesses, model_from_spec, problem_of
+from symdesign.model.spec import Spec, read_interval, read_values, with_values
+from symdesign.numerics.compiled import FloatArray
+from symdesign.report.text import text
+from symdesign.runtime.deadline import budget
 
 _DIGITS = 10  # more would only lengthen the exact formulas
 
@@ -42,7 +46,29 @@ def planned(
     moved = replace(
         spec, u=u, v=v, terms=terms, a=ends[0], b=ends[1], assumed=assumed, positive_start=interval is None
     )
-    values = dict(kernel)
-    if setting.parameters is not None:
-        values |= dict(zip(spec.names, setting.parameters.tolist(), strict=True))
-    return at_fitted(moved.unified(), {name: _short(x) for name, x in values.items()})
+    moved, values = moved.unified(), {name: _short(x) for name, x in kernel.items()}
+    # A scenario could not tell a parameter of the kernel from a guess of the same name.
+    shared = {name: values.pop(name) for name, _ in spec.guesses if name in values}
+    moved = with_values(moved, read_values(moved, shared))
+    found = at_fitted(moved, values)
+    if problem_of(found).covariates and spec.mean is None:
+        return at_fitted(_within_a_series(moved), values)
+    return found
+
+
+def at_estimates(model: Model, theta: FloatArray) -> Model:
+    """A nonlinear mean with these as its guesses."""
+    spec = problem_of(model).spec
+    with budget(spec.time_limit):
+        return model_from_spec(at_guesses(spec, dict(zip(spec.names, map(_short, theta), strict=True))))
+
+
+def _within_a_series(spec: Spec) -> Spec:
+    """Without the regression functions that only repeat others where the covariates stay as they are."""
+    kept: list[sp.Expr] = []
+    for x in sorted(spec.f, key=lambda x: len(x.free_symbols - {spec.t})):
+        if not examined(replace(spec, f=(*kept, x))).covariates:
+            kept.append(x)
+    left = ", ".join(text(x) for x in spec.f if x not in kept)
+    note = f"The plan leaves out {left}: with the covariates held, it is confounded at any times."
+    return replace(spec, f=tuple(x for x in spec.f if x in kept), notes=(*spec.notes, note))

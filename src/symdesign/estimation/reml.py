@@ -38,6 +38,7 @@ _REPEATS_SIGMA = (
     "{0} are not identified: their common factor repeats sigma^2. So {1} was set to 1, and the others are "
     "relative to it."
 )
+_ONE_SERIES = "A random effect is drawn once for each series, and here there is one: give group (--group)."
 _AT_THE_EDGE = (
     "The likelihood cannot be computed in floating point just beyond the fitted kernel parameters, "
     "so they may not be its maximum."
@@ -80,7 +81,7 @@ def fitted_parameters(likelihood: Likelihood, near: KernelFit | None = None) -> 
                 best = Minimum(surface, polished(surface, near.z), True)
             else:
                 best = _lowest_of_any_sign(likelihood)
-            _check(best)
+            _check(best, bool(problem.z) and likelihood.data.series == 1)
             boundaries = {k: side for k in range(len(symbols)) if (side := _towards_a_boundary(best, k))}
             z, notes = _diagnosed(best, boundaries)
             return KernelFit(
@@ -120,7 +121,7 @@ def _matters(surface: Surface, z: FloatArray, step: FloatArray) -> bool:
     return False
 
 
-def _check(best: Minimum) -> None:
+def _check(best: Minimum, has_one_draw: bool) -> None:
     """Refuse a best place that means nothing."""
     surface, z = best.surface, best.z
     if best.height >= IMPOSSIBLE:
@@ -131,7 +132,7 @@ def _check(best: Minimum) -> None:
             raise SymdesignError(
                 f"{x.name} cannot be estimated, since the likelihood does not depend on it: "
                 "it only scales the kernel, as sigma does, or f absorbs its effect. "
-                "Give it a value, such as 1."
+                + (_ONE_SERIES if has_one_draw else "Give it a value, such as 1.")
             )
     if np.abs(z).max() > FARTHEST - 10 and surface(z * FAR[-2] / FARTHEST) > best.height + _STILL_FALLING:
         raise SymdesignError(

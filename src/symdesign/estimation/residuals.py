@@ -1,4 +1,4 @@
-"""What the residuals say against the model."""
+"""What the data and the residuals say against the model."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from symdesign.estimation.clock import EACH_SERIES
 from symdesign.estimation.observations import Observations
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
@@ -40,8 +41,19 @@ def negative_correlation(problem: Problem, data: Observations, residuals: FloatA
     )
 
 
-def likely_codes(y: FloatArray) -> Iterator[str]:
-    """Notes on an extreme response that is far from all others, and is repeated or made of nines."""
+def staggered(data: Observations) -> Iterator[str]:
+    """A note if dated series start so far apart that each may have a time of its own."""
+    if data.clock and data.clock.origin != EACH_SERIES and (starts := data.layout.starts) is not None:
+        first, last = data.t[starts], data.t[np.roll(starts, -1)]
+        if np.ptp(first) > np.median(last - first) / 4 > 0:
+            yield (
+                "The series start at different times, but share that origin. To count from each start, "
+                f"give origin={EACH_SERIES!r} (--origin {EACH_SERIES})."
+            )
+
+
+def likely_codes(y: FloatArray, name: str, only_nines: bool = False) -> Iterator[str]:
+    """Notes on an extreme value that is far from all others, and is repeated or made of nines."""
     for code in (y.min(), y.max()):
         sample = y[:: 1 + y.size // _LOOKED_AT]
         if (others := sample[sample != code]).size < 3:
@@ -50,9 +62,9 @@ def likely_codes(y: FloatArray) -> Iterator[str]:
         is_nines, gap = abs(code) in _NINES, max(lo - code, code - hi)
         if lo < hi and gap > (1 if is_nines else _FAR) * (hi - lo):
             count = np.count_nonzero(y == code)
-            if is_nines or count > 1:
+            if is_nines or (count > 1 and not only_nines):
                 yield (
-                    f"Warning: the response {code:.10g} occurs {count} time(s), far from all others. "
+                    f"Warning: {name} {code:.10g} occurs {count} time(s), far from all others. "
                     f"If it is a code for a missing value, make it NaN, or give --missing {code:.10g}."
                 )
 

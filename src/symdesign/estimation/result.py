@@ -24,7 +24,7 @@ from symdesign.report.result import FrozenMap, Result, altered
 
 _KEYS = ("model", "estimator", "theta", "stderr", "covariance", "sigma", "kernel_parameters", "n", "dropped")
 _KEYS_OF_INFERENCE = ("names", "tvalues", "pvalues", "df", "loglik", "series", "unit", "origin", "notes")
-_SHOWN = 6  # digits of what is not an estimate or its standard error
+_SHOWN = 6  # digits, at least, of an estimate
 
 
 class Estimate(Result):
@@ -58,6 +58,7 @@ class Estimate(Result):
     unit: str | None
     origin: str | None
     notes: tuple[str, ...]
+    _titles: tuple[str | None, str | None]
     _setting: Setting
     _kernel: KernelFit
     _inner: tuple[FloatArray, FloatArray]
@@ -99,7 +100,7 @@ class Estimate(Result):
         """The model to plan with on an interval: its kernel has the fitted sigma^2 and parameters.
 
         A mean that was fitted with ``nonlinear`` has the estimates as its guesses. The median of ``yerr``
-        becomes a nugget.
+        becomes a nugget. Covariates stay as parameters, without the functions that are then confounded.
         """
         return planned(self.model, self._setting, self.sigma, self.kernel_parameters, interval)
 
@@ -110,17 +111,9 @@ class Estimate(Result):
     def _tables(self) -> Iterator[Block]:
         spec, ends = problem_of(self.model).spec, [word("lower 95%"), word("upper 95%")]
         is_own = self._setting.parameters is not None
-        columns = np.column_stack([self.tvalues, self.pvalues, self.confint()]).tolist()
-        rows = [
-            [name, estimate, error, *map(_rounded, more)]
-            for name, estimate, error, more in zip(
-                map(real, self.names) if is_own else spec.f,
-                self.theta.tolist(),
-                self.stderr.tolist(),
-                columns,
-                strict=True,
-            )
-        ]
+        names = map(real, self.names) if is_own else spec.f
+        columns = np.column_stack([self.theta, self.stderr, self.tvalues, self.pvalues, self.confint()])
+        rows = [[name, *_shown(*row)] for name, row in zip(names, columns.tolist(), strict=True)]
         first = [word("parameter") if is_own else Label("f", "f"), Label("theta", r"\hat\theta")]
         yield Grid(
             [
@@ -137,23 +130,25 @@ class Estimate(Result):
             Formula(Label("n", "n"), self.n),
             *([Formula(word("series"), self.series)] if self.series > 1 else []),
             Formula(word("df"), self.df),
-            Formula(Label("sigma", r"\hat\sigma"), self.sigma),
+            Formula(Label("sigma", r"\hat\sigma"), _rounded(self.sigma)),
             Formula(word("restricted log-likelihood"), _rounded(self.loglik, 8)),
         ]
         yield Line("Fit", items)
         if self.kernel_parameters:
             rows = [
-                [real(name), x, *map(_rounded, self._intervals[name], (3, 3))]
+                [real(name), _rounded(x), *map(_rounded, self._intervals[name], (3, 3))]
                 for name, x in self.kernel_parameters.items()
             ]
             yield Grid([word("kernel parameter"), word("by REML"), *ends], rows)
 
     def _report(self) -> Report:
-        span = None if self.model.interval[0].is_number else (float(self.t.min()), float(self.t.max()))
+        span = float(self.t.min()), float(self.t.max())
         warnings = [x for x in self.notes if x.startswith("Warning")]
         blocks = [
             *map(Heading, warnings),
-            *model_lines(problem_of(self.model), span=span, exact=False),
+            *model_lines(
+                problem_of(self.model), span=span, exact=False, observed=self._setting.data.covariates
+            ),
             *self._tables(),
         ]
         data = {name: getattr(self, name) for name in (*_KEYS, *_KEYS_OF_INFERENCE)}
@@ -171,8 +166,25 @@ def _rounded(x: float, digits: int = _SHOWN) -> float:
     return float(f"{x:.{digits}g}")
 
 
-def with_notes(fit: Estimate, notes: list[str]) -> Estimate:
-    return altered(fit, notes=(*notes, *fit.notes))
+def _shown(theta: float, error: float, t: float, p: float, lo: float, hi: float) -> list[Any]:
+    """With the digits that the standard error calls for."""
+    digits = min(_SHOWN + max(int(np.log10(abs(t))) - 2, 0), 10) if 0 < abs(t) < np.inf else 10
+    test = [_rounded(t, 4), "< 1e-300" if p < 1e-300 else _rounded(p, 3)]
+    return [_rounded(theta, digits), _rounded(error), *test, _rounded(lo, digits), _rounded(hi, digits)]
+
+
+def from_file(fit: Estimate, notes: list[str], titles: tuple[str | None, str | None]) -> Estimate:
+    return altered(fit, notes=(*notes, *fit.notes), _titles=titles)
+
+
+def intervals_of(fit: Estimate) -> Mapping[str, tuple[float, float]]:
+    """Those of the kernel's parameters in the report."""
+    return fit._intervals
+
+
+def titles_of(fit: Estimate) -> tuple[str | None, str | None]:
+    """The names of the columns that t and y came from."""
+    return fit._titles
 
 
 def setting_of(fit: Estimate) -> Setting:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -142,11 +142,16 @@ class Model(Result):
         """K(s, t), if it was given as a formula."""
         return _as_given(self._problem)[3]
 
+    @property
+    def mean(self) -> sp.Expr | None:
+        """The nonlinear mean whose gradient f is, for a ``Model.local``."""
+        return None if self._problem.spec.mean is None else self._problem.spec.named_mean
+
     def _report(self) -> Report:
         problem = self._problem
         data = {name: getattr(self, name) for name in ("u", "v", "t", "interval", "parameters", "conditions")}
         data = {"f": self.f if problem.spec.scalar else list(self.f), **data}
-        data |= {"kernel": self.kernel, "assume": self.assume}
+        data |= {"kernel": self.kernel, "assume": self.assume, "mean": self.mean}
         return Report([*model_lines(problem), *noted(problem.notes)], data)
 
 
@@ -180,15 +185,18 @@ def _linearised(spec: Spec, curve: sp.Expr, values: Mapping[sp.Symbol, sp.Expr])
     ).unified()
 
 
+def at_guesses(spec: Spec, values: Mapping[str, sp.Expr]) -> Spec:
+    """A nonlinear mean, linearised where some of its parameters have other values."""
+    guesses, curve = {real(name): values.get(name, x) for name, x in spec.guesses}, spec.named_mean
+    return _linearised(replace(spec, f=tuple(_gradient(curve, guesses, spec))), curve, guesses)
+
+
 def _revised_spec(spec: Spec, mapping: Mapping[Any, Any]) -> Spec:
     if spec.mean is None:
         return with_values(spec, read_values(spec, mapping))
-    own = {real(name): guess for name, guess in spec.guesses}
-    curve = spec.named_mean
-    values = read_values(replace(spec, f=(*spec.f, *own)).unified(), mapping)
+    values = read_values(replace(spec, f=(*spec.f, *map(real, spec.names))).unified(), mapping)
     by_name = {str(x): number for x, number in values.items()}
-    guesses = {x: by_name.get(x.name, guess) for x, guess in own.items()}
-    moved = _linearised(replace(spec, f=tuple(_gradient(curve, guesses, spec))), curve, guesses)
+    moved = at_guesses(spec, by_name)
     return with_values(moved, {x: by_name[x.name] for x in moved.parameters if x.name in by_name})
 
 
@@ -228,9 +236,16 @@ def in_decimals(expr: sp.Expr) -> sp.Expr:
         {
             x: sp.Float(str(sp.Float(x, _SHOWN_DIGITS)), 15)
             for x in expr.atoms(sp.Rational)
-            if x.q > _LONGEST_FRACTION
+            if x.q > _LONGEST_FRACTION or (x.q > 1 and abs(x.p) >= 100)
         }
     )
+
+
+def _with_named_nugget(K: sp.Expr) -> sp.Expr:
+    def is_nugget(x: sp.Basic) -> bool:
+        return isinstance(x, sp.Piecewise) and isinstance(x.args[0][1], sp.Eq) and x.args[1:] == ((0, True),)
+
+    return K.replace(is_nugget, lambda x: sp.Function("nugget")(x.args[0][0]))
 
 
 def model_lines(
@@ -238,23 +253,31 @@ def model_lines(
     conditions: Sequence[Condition] | None = None,
     span: tuple[float, float] | None = None,
     exact: bool = True,
+    observed: Collection[str] = (),
 ) -> list[Block]:
     """The lines that state the model in a report. A ``span`` of data replaces the interval.
 
     Unless they are ``exact``, they have decimals for long fractions, and a mean in place of its gradient.
+    No conditions are stated on covariates that were ``observed``.
     """
     spec, t = problem.spec, problem.spec.t
     f, u, v, K = _as_given(problem)
     items: list[Any] = [Formula(of_variable("f", t), f)]
+    interval = span or (spec.a, spec.b)
     if not exact:
+        K, interval = (
+            None if K is None else _with_named_nugget(K),
+            span or (in_decimals(spec.a), in_decimals(spec.b)),
+        )
         u, v, K = (None if x is None else in_decimals(x) for x in (u, v, K))
         items = items if spec.mean is None else [Formula(word("mean"), in_decimals(spec.named_mean))]
     if K is not None:
         items.append(Formula(Label("K(#0, #1)", "K(#0, #1)", (problem.names.outward(problem.s), t)), K))
     if problem.triangular:
         items += [Formula(of_variable("u", t), u), Formula(of_variable("v", t), v)]
-    blocks: list[Block] = [Line("Model", [*items, in_interval(t, *(span or (spec.a, spec.b)))])]
+    blocks: list[Block] = [Line("Model", [*items, in_interval(t, *interval)])]
     ends = {problem.t, *problem.a.free_symbols, *problem.b.free_symbols} if span else set()
+    ends |= {x for x in problem.domain.symbols if x.name in observed}
     for lead, listed in (
         ("Assumed", problem.assumed),
         ("Conditions", plain_conditions(problem.conditions, problem) if conditions is None else conditions),

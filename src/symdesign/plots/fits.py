@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symdesign.estimation.result import Estimate, residuals_of, setting_of, trend_of, variogram_of
-from symdesign.plots.canvas import MOST_STEMS, legend_above, literal, new_figure
+from symdesign.estimation.result import Estimate, residuals_of, setting_of, titles_of, trend_of, variogram_of
+from symdesign.plots.canvas import MOST_STEMS, legend_above, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +20,7 @@ def estimate_figure(fit: Estimate) -> Figure:
     figure, (panel, below) = new_figure(2, 6.2, share=False)
     panel.get_gridspec().set_height_ratios([1.7, 1])
     data, few = setting_of(fit).data, fit.n <= MOST_STEMS
+    size, (time, response) = float(np.clip(80 / fit.n**0.5, 0.7, 4.5)), titles_of(fit)
     if data.layout.starts is not None:
         cuts = np.flatnonzero(data.layout.starts)[1:]
         for k, (t, y) in enumerate(
@@ -29,19 +30,28 @@ def estimate_figure(fit: Estimate) -> Figure:
     if data.layout.known is not None and few:
         panel.errorbar(fit.t, fit.y, np.sqrt(data.layout.known), fmt="none", color="0.6", linewidth=0.6)
     panel.plot(
-        fit.t, fit.y, "o" if few else ",", color="0.35", markersize=3.5, label="data", rasterized=not few
+        fit.t, fit.y, "o", color="0.35", markersize=size, markeredgewidth=0, label="data", rasterized=not few
     )
     if data.covariates:
         panel.plot(
-            fit.t, fit.y - residuals_of(fit), "x" if few else ",", color="black", label="fitted values"
+            fit.t,
+            fit.y - residuals_of(fit),
+            "x",
+            markersize=size,
+            rasterized=not few,
+            color="black",
+            label="fitted values",
         )
     else:
         _trend(panel, fit, data.times)
-    panel.set(xlabel=literal(fit.model.t) + (f", {data.clock}" if data.clock else ""), ylabel="y")
+    panel.set_xlabel(str(data.clock) if data.clock else time or fit.model.t.name, parse_math=False)
+    panel.set_ylabel(response or "y", parse_math=False)
     legend_above(figure, panel)
     found = variogram_of(fit)
     below.plot(found.lags, found.empirical, "o", color="0.35", markersize=4, label="residuals")
     below.plot(found.lags, found.fitted, color="black", label="fitted kernel")
+    below.update_datalim([(0, 0)])
+    below.autoscale_view()
     below.set(xlabel="lag", ylabel="semivariance", xlim=(0, None), ylim=(0, None))
     below.legend(frameon=False, fontsize="small", loc="lower right")
     return figure

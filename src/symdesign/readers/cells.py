@@ -13,7 +13,7 @@ _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "#n/a", "#nv
 _DATE = re.compile(
     r"\d{4}[-/]\d{1,2}([-/]\d{1,2})?([ T].*)?|\d{4}\.\d{1,2}\.\d{1,2}.*"
     r"|\d{1,2}([-/]|\. ?)\d{1,2}([-/]|\. ?)(\d{4}|\d\d)([ T].*)?"
-    r"|\d{1,2}/\d{4}|\d+:\d\d.*|\d{4} ?-?Q\d"
+    r"|\d+ days?,? \d+:\d\d.*|\d{1,2}/\d{4}|\d+:\d\d.*|\d{4} ?-?Q\d"
     r"|((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(\d{1,4}(st|nd|rd|th)?[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
     r"(r?uary|ch|il|e|y|ust|t|t?ember|ober)?[-., ]+\d.*|\d{1,2}\.\d{1,2}\.",
@@ -30,9 +30,16 @@ _PLAIN = {mark: str.maketrans(mark, ".", group + _SPACES) for mark, group in (".
 
 
 class Column(NamedTuple):
-    name: str
+    """Its ``title`` is empty if it has none. Its ``number`` counts from 1."""
+
+    title: str
+    number: int
     cells: list[str]
     lines: Sequence[int]
+
+    @property
+    def name(self) -> str:
+        return repr(self.title) if self.title else str(self.number)
 
     def refusal(self, index: int, cause: str) -> SymdesignError:
         return SymdesignError(
@@ -77,7 +84,7 @@ def _marks(column: Column, allowed: str) -> str:
             )
         else:
             raise column.refusal(
-                index, "is not a number. Correct it, or leave a missing response empty or NA."
+                index, "is not a number. Correct it, or if it stands for no value, give it with --missing."
             )
     return marks
 

@@ -6,7 +6,6 @@ import array
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,38 +14,16 @@ from symdesign.errors import SymdesignError
 from symdesign.numerics.compiled import FloatArray
 from symdesign.readers import layout
 from symdesign.readers.cells import Column, as_numbers, is_missing, is_value
-from symdesign.readers.dates import as_dates, holds_dates
+from symdesign.readers.dates import as_dates, holds_dates, joined
 from symdesign.readers.decoding import decoded
-from symdesign.readers.layout import Row, key, names_time
+from symdesign.readers.layout import Row, key
+from symdesign.readers.roles import FLAGS, GROUP, HOUR, RESPONSE, TIME, YERR, Request, roles_of, unused
 from symdesign.readers.workbook import is_workbook, sheet_as_text, without_markdown
 
 _DAY, _MONTH, _YEAR = r"(0[1-9]|[12]\d|3[01])", "(0[1-9]|1[0-2])", r"(19|20)\d\d"
 _DATES = (_YEAR + _MONTH + _DAY, _YEAR + _MONTH, _DAY + _MONTH + _YEAR, rf"{_MONTH}\.{_YEAR}")
-_TIME, _RESPONSE, _GROUP, _YERR = "t ", "y ", "the series ", "yerr "  # no covariate has such a name
-_MOST_SPARE = 8  # unused columns that are looked at for labels
-_LABEL = re.compile(
-    r"\b(id|subj\w*|patient|participant|person|individual|animal|mouse|rat|plant|series)\b|(_|subj\w*)id\b"
-)
+_MOST_SPARE = 8  # unused columns that are looked at for warnings
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Request:
-    """Columns go by their names in any letter case, or by their numbers from 1."""
-
-    time: str | None = None
-    response: str | None = None
-    group: str | None = None
-    yerr: str | None = None
-    covariates: tuple[str, ...] = ()
-    decimal: str | None = None
-    missing: tuple[str, ...] = ()
-    date_order: str | None = None
-    sheet: str | None = None
-
-    @property
-    def named(self) -> tuple[str, ...]:
-        return tuple(x for x in (self.time, self.response, self.group, self.yerr) if x)
 
 
 class Series(NamedTuple):
@@ -56,8 +33,10 @@ class Series(NamedTuple):
     y: FloatArray
     group: list[str | None] | None
     yerr: FloatArray | None
-    covariates: dict[str, FloatArray]
+    covariates: dict[str, Any]
     time_column: Column
+    response_column: Column
+    spare: list[Column]
     note: str
     hints: list[str]
 
@@ -69,44 +48,53 @@ def read_series(data: bytes, request: Request = Request()) -> Series:  # noqa: B
         content = without_markdown(decoded(data, request.named))
         delimiter = layout.separator(content)
     columns, spare = _table(content, delimiter, request)
-    group = columns.pop(_GROUP, None)
-    is_dated = holds_dates(columns[_TIME], request.date_order)
-    numeric = {role: x for role, x in columns.items() if role != _TIME or not is_dated}
-    found: dict[str, Any] = dict(zip(numeric, _numbers(numeric, delimiter, request), strict=True))
+    sources = [f"{role.strip()} from column {column.name}" for role, column in columns.items()]
+    if HOUR in columns:
+        columns[TIME] = joined(columns[TIME], columns.pop(HOUR))
+    is_dated = holds_dates(columns[TIME], request.date_order)
+    words = {x.casefold() for x in request.missing}
+    found: dict[str, Any] = {
+        role: [None if _is_no_label(x, words) else x for x in column.cells]
+        for role, column in columns.items()
+        if role == GROUP or (role in request.covariates and not any(map(is_value, column.cells)))
+    }
+    numeric = {role: x for role, x in columns.items() if role not in found and (role != TIME or not is_dated)}
+    found |= zip(numeric, _numbers(numeric, delimiter, request), strict=True)
     if is_dated:
-        found[_TIME] = as_dates(columns[_TIME], request.date_order, group is None)
-    labels = group and [None if is_missing(x) and x.casefold() != "none" else x for x in group.cells]
-    read = {**columns, _GROUP: group} if group else columns
-    _check_complete(read, found | {_GROUP: labels})
+        found[TIME] = as_dates(columns[TIME], request.date_order, GROUP not in columns)
+    for role in columns.keys() & FLAGS:
+        found[RESPONSE][found.pop(role) > 0] = np.nan
+    _check_complete(columns, found)
     if not is_dated:
-        _check_not_dates(columns[_TIME])
-    sources = [f"{role.strip()} from column {column.name}" for role, column in read.items()]
-    lines = columns[_TIME].lines
+        _check_not_dates(columns[TIME])
+    lines = columns[TIME].lines
     note = (
         f"Read {len(lines)} rows from line {lines[0]} on, with {', '.join(sources[:-1])} and {sources[-1]}."
     )
-    hints = [
-        f"Warning: the column {x.name} looks like the label of a subject, but all rows were taken as one "
-        f"series. If they are several, give --group {x.name}."
-        for x in spare
-        if _looks_like_labels(x, found[_TIME])
-    ]
-    t, y, yerr = found.pop(_TIME), found.pop(_RESPONSE), found.pop(_YERR, None)
-    return Series(t, y, labels, yerr, found, columns[_TIME], note, hints[:1])
+    hints = list(itertools.islice(unused(spare, columns, found[TIME]), 1))
+    t, y, labels, yerr = (found.pop(role, None) for role in (TIME, RESPONSE, GROUP, YERR))
+    return Series(t, y, labels, yerr, found, columns[TIME], columns[RESPONSE], spare, note, hints)
+
+
+def _is_no_label(cell: str, codes: set[str]) -> bool:
+    """None is a usual name for a treatment."""
+    return cell.casefold() in codes or (is_missing(cell) and cell.casefold() != "none")
 
 
 def _numbers(columns: dict[str, Column], delimiter: str, request: Request) -> Iterator[FloatArray]:
     """A code for a missing value counts in every column but the time, however its number is spelled."""
     words = {x.casefold() for x in request.missing}
-    for role, column in columns.items() if words else ():
-        column.cells[:] = (
-            column.cells if role == _TIME else ("" if x.casefold() in words else x for x in column.cells)
-        )
+    cleared = [
+        column._replace(cells=["" if x.casefold() in words else x for x in column.cells])
+        if words and role != TIME
+        else column
+        for role, column in columns.items()
+    ]
     codes = [float(x.replace(",", ".")) for x in request.missing if re.fullmatch(r"[-+]?\d+([.,]\d*)?", x)]
     for role, found in zip(
-        columns, map(np.array, as_numbers([*columns.values()], delimiter, request.decimal)), strict=True
+        columns, map(np.array, as_numbers(cleared, delimiter, request.decimal)), strict=True
     ):
-        yield found if role == _TIME or not codes else np.where(np.isin(found, codes), np.nan, found)
+        yield found if role == TIME or not codes else np.where(np.isin(found, codes), np.nan, found)
 
 
 def _table(content: str, delimiter: str, request: Request) -> tuple[dict[str, Column], list[Column]]:
@@ -130,11 +118,11 @@ def _table(content: str, delimiter: str, request: Request) -> tuple[dict[str, Co
     numeric = {k for _, cells in head[start:] for k, cell in enumerate(cells) if is_value(cell)}
     for line, cells in head[start:]:
         _check_width(line, cells, width, set(used), delimiter)
-    roles = _roles(names, request, header[0] if header else head[start][0])
+    roles = roles_of(names, request, header[0] if header else head[start][0], head[start][1])
     chosen = [*roles.values()]
-    spare = [k for k in names if k not in chosen][: _MOST_SPARE * (request.group is None)]
+    spare = [k for k in names if k not in chosen][:_MOST_SPARE]
     lines = array.array("l")
-    columns = [Column(repr(names[k]) if names[k] else str(k + 1), [], lines) for k in (*chosen, *spare)]
+    columns = [Column(names[k], k + 1, [], lines) for k in (*chosen, *spare)]
     for line, cells in itertools.chain(
         head[start:], (x for x in rows if not layout.is_comment(x[1], delimiter))
     ):
@@ -184,7 +172,9 @@ def _aligned(header: Row | None, head: list[Row], start: int, delimiter: str, nu
 def _check_width(line: int, cells: list[str], width: int, used: set[int], delimiter: str) -> None:
     if any(cell and (k >= width or k not in used) for k, cell in enumerate(cells)):
         hint = (
-            " If commas are decimal marks, separate the columns with semicolons." if delimiter == "," else ""
+            " If commas are decimal marks, separate the columns with semicolons."
+            if delimiter == ","
+            else " If the first holds row names, as R writes them, put a name for it in the header."
         )
         raise SymdesignError(
             f"line {line} has more cells than the {len([k for k in used if k < width])} column(s) above "
@@ -192,60 +182,20 @@ def _check_width(line: int, cells: list[str], width: int, used: set[int], delimi
         )
 
 
-def _roles(names: dict[int, str], request: Request, line: int) -> dict[str, int]:
-    """Which column is what. The time and the response come first."""
-    listing = ", ".join(name or f"column {k + 1}" for k, name in names.items())
-
-    def found(wanted: str, hint: str = "") -> int:
-        matches = [k for k, name in names.items() if name == wanted.strip()] or [
-            k for k, name in names.items() if key(name) == key(wanted)
-        ]
-        matches = matches or [k for k in names if str(k + 1) == wanted]
-        if len(matches) != 1:
-            raise SymdesignError(
-                f"line {line} has {'more than one' if matches else 'no'} column {wanted!r}. The columns are: "
-                f"{listing}.{hint}"
-            )
-        return matches[0]
-
-    others = {role: found(x) for role, x in ((_GROUP, request.group), (_YERR, request.yerr)) if x}
-    others |= {
-        x: found(x, f" f has {x}, so it needs a column of that name, or --subs {x}=...")
-        for x in request.covariates
-    }
-    chosen = [None if name is None else found(name) for name in (request.time, request.response)]
-    left = {k: name for k, name in names.items() if k not in others.values()}
-    return dict(zip((_TIME, _RESPONSE), _two(left, chosen, listing, line), strict=True)) | others
-
-
-def _two(names: dict[int, str], chosen: list[int | None], listing: str, line: int) -> list[int]:
-    """The columns of the time and of the response, among those that have no other role."""
-    if None in chosen and len(names) != 2:
-        raise SymdesignError(
-            f"line {line} has the columns {listing}. Name the two to use with --time and --response."
-        )
-    keys = [key(name) for name in names.values()]
-    if chosen == [None, None] and names_time(keys[1]) and not names_time(keys[0]):
-        if keys != ["y", "t"]:
-            raise SymdesignError(
-                f"line {line}: the first of two columns is taken as the time, but here they are {listing}. "
-                "Name them with --time and --response."
-            )
-        return list(names)[::-1]
-    if chosen[0] is not None and chosen[0] == chosen[1]:
-        raise SymdesignError("--time and --response name the same column.")
-    others = [k for k in names if k not in chosen]
-    return [others.pop(0) if k is None else k for k in chosen]
-
-
 def _check_complete(columns: dict[str, Column], values: dict[str, Any]) -> None:
-    present = ~np.isnan(values[_RESPONSE])
-    for role, column in columns.items():
-        own = values[role]
+    present = ~np.isnan(values[RESPONSE])
+    for role, own in values.items():
         lacking = np.isnan(own) if isinstance(own, np.ndarray) else np.array([x is None for x in own])
         if (lost := lacking & present).any():
-            what = "time" if role == _TIME else "value"
-            raise column.refusal(int(lost.argmax()), f"gives no {what}, but the row has a response.")
+            what = "time" if role == TIME else "value"
+            remedy = (
+                "Repeat the label in each row of its series."
+                if role == GROUP
+                else "Give it, or delete the row."
+            )
+            raise columns[role].refusal(
+                int(lost.argmax()), f"gives no {what}, but the row has a response. {remedy}"
+            )
 
 
 def _check_not_dates(column: Column) -> None:
@@ -255,22 +205,3 @@ def _check_not_dates(column: Column) -> None:
             column.cells.index(cells[0]),
             "looks like a date. Write it as 2024-03-01; or for eight digits, give --date-order.",
         )
-
-
-def _looks_like_labels(column: Column, t: Any) -> bool:
-    """By its name, or because the time starts again just where it changes, or times repeat across it."""
-    rows = [
-        (x, time)
-        for x, time in zip(column.cells[:5000], t, strict=False)
-        if time is not None and time == time
-    ]
-    labels = {x for x, _ in rows}
-    if not 1 < len(labels) <= len(rows) / 2 or any(map(is_missing, labels)):
-        return False
-    steps = [
-        (before != after, later <= earlier) for (before, earlier), (after, later) in itertools.pairwise(rows)
-    ]
-    restarts = [changes for changes, is_back in steps if is_back]
-    is_ordered = bool(restarts) and all(restarts) and sum(x for x, _ in steps) == len(labels) - 1
-    is_crossed = len({time for _, time in rows}) < len(rows) == len(set(rows))
-    return bool(_LABEL.search(key(column.name))) or is_ordered or is_crossed

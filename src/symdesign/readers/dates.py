@@ -16,9 +16,10 @@ _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})(?:[ T,]+(.+))?"
 _COMPACT = {"ymd": r"(\d{4})(\d\d)(\d\d)", "dmy": r"(\d\d)(\d\d)(\d{4})", "mdy": r"(\d\d)(\d\d)(\d{4})"}
 _MONTH = re.compile(r"(?P<y>\d{4})[-/](?P<m>\d\d?)|(?P<month>\d\d?)/(?P<year>\d{4})")
 _QUARTER = re.compile(r"(\d{4}) ?-?Q([1-4])", re.IGNORECASE)
-_DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _ZONE = re.compile(r"\b(?!AM|PM|UTC|GMT)[A-Z]{3,5}$")
 _HALF_A_DAY = dt.timedelta(hours=12)
+_FIRST_HOUR = dt.timedelta(hours=1)  # a column that starts with 0:15 has the time since something
 
 
 def holds_dates(column: Column, order: str | None) -> bool:
@@ -26,9 +27,24 @@ def holds_dates(column: Column, order: str | None) -> bool:
     return is_date(first) or bool(order and re.fullmatch(_COMPACT[order], first))
 
 
+def holds_times_of_day(column: Column) -> bool:
+    first = next((cell for cell in column.cells if not is_missing(cell)), "")
+    return bool(re.fullmatch(r"\d\d?:\d\d[\d:.,]* ?([AaPp]\.?[Mm]\.?)?", first))
+
+
+def joined(dates: Column, hours: Column) -> Column:
+    """A workbook's date comes with the time 00:00:00."""
+    cells = [
+        "" if is_missing(day) or is_missing(hour) else f"{day.removesuffix(' 00:00:00')} {hour}"
+        for day, hour in zip(dates.cells, hours.cells, strict=True)
+    ]
+    return dates._replace(cells=cells)
+
+
 def as_dates(column: Column, order: str | None, is_one_series: bool) -> list[Any]:
-    """Datetimes, or timedeltas for times of day; and None for what is missing."""
-    order, found = order or _order(column), []
+    """Datetimes, times of day or durations; and None for what is missing."""
+    order = order or _order(column)
+    found: list[Any] = []
     for index, cell in enumerate(column.cells):
         try:
             found.append(None if is_missing(cell) else _parsed(cell, order))
@@ -45,8 +61,13 @@ def as_dates(column: Column, order: str | None, is_one_series: bool) -> list[Any
             raise column.refusal(k, f"is {_kind(after)}, but the cell before it is {_kind(before)}.")
         if is_one_series and isinstance(before, dt.timedelta) and after + _HALF_A_DAY < before:
             raise column.refusal(
-                k, "seems to be on the next day. Give the dates too, or count on past 24:00."
+                k,
+                "seems to be on the next day. Give the dates with --time and this column with "
+                "--time-of-day, or count on past 24:00.",
             )
+    values = [x for _, x in present]
+    if holds_times_of_day(column) and min(values) >= _FIRST_HOUR and max(values) < 2 * _HALF_A_DAY:
+        return [x and (dt.datetime.min + x).time() for x in found]
     return found
 
 
@@ -82,9 +103,8 @@ def _parsed(cell: str, order: str) -> dt.datetime | dt.timedelta:
         with contextlib.suppress(ValueError):
             return dt.datetime.fromisoformat(cell)
     if match := _DURATION.fullmatch(cell):
-        return dt.timedelta(
-            hours=int(match[1]), minutes=int(match[2]), seconds=float((match[3] or "0").replace(",", "."))
-        )
+        days, hours, minutes, seconds = (float(x.replace(",", ".")) for x in match.groups("0"))
+        return dt.timedelta(days, seconds, minutes=minutes, hours=hours)
     if match := _MONTH.fullmatch(cell):
         return dt.datetime(int(match["y"] or match["year"]), int(match["m"] or match["month"]), 1)
     if match := _QUARTER.fullmatch(cell):

@@ -75,7 +75,7 @@ def rows(content: str, delimiter: str) -> Iterator[Row]:
         for cells in reader:
             cells = list(map(clean, cells))
             if reader.line_num > line:
-                parts = re.split(rf"[\n{re.escape(delimiter)}]", "\n".join(cells))
+                parts = re.split(rf"[\n{re.escape(delimiter)}]", "\n".join(x for x in cells if "\n" in x))
                 if sum(map(is_value, parts)) > 3:
                     raise SymdesignError(
                         f"line {line} opens a quotation that runs on through later rows. Close it, "

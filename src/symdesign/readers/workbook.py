@@ -17,6 +17,7 @@ from symdesign.runtime import limits
 
 _RULE = re.compile(r"^ *(?:\|? *:?-+:? *\|)+(?: *:?-+:? *)? *$", re.MULTILINE)
 _FENCE = re.compile(r"^ *(?:```|~~~).*$", re.MULTILINE)
+_NOT_COMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _UNPACKED = 10  # times the limit on a file's size
 
 
@@ -29,8 +30,10 @@ def sheet_as_text(data: bytes, name: str | None) -> str:
     from openpyxl import load_workbook
 
     try:
-        size = sum(x.file_size for x in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        size = sum(x.file_size for x in archive.infolist())
         limits.within(size, _UNPACKED * limits.FILE_BYTES, "the number of bytes in the unpacked workbook")
+        _require_values(archive)
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which do not matter here
             sheets = load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
             listing = ", ".join(x.title for x in sheets)
@@ -53,6 +56,16 @@ def sheet_as_text(data: bytes, name: str | None) -> str:
     return stream.getvalue()
 
 
+def _require_values(archive: zipfile.ZipFile) -> None:
+    """A library writes a formula without its value, which would read as a missing one."""
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and (cell := _NOT_COMPUTED.search(archive.read(name))):
+            raise SymdesignError(
+                f"the formula in the cell {cell[1].decode()} has no stored value. "
+                "Open the workbook in a spreadsheet program, and save it again."
+            )
+
+
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     sheet.reset_dimensions()  # some programs record them wrongly
     return sheet.iter_rows(values_only=True)
@@ -68,7 +81,7 @@ def _has_numbers(sheet: Any) -> bool:
 def _cell(value: Any) -> str:
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        return f"0 days {minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, float):  # four decimals or more, so that no point can be taken to group thousands
         return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
     return "" if value is None else " ".join(str(value).split())
