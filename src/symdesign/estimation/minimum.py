@@ -20,6 +20,7 @@ FAR = np.geomspace(39, FARTHEST, 40)
 TIED = 1e-9  # within its rounding
 NO_EFFECT = 1e-6  # so small that the parameter does not matter
 BETTER = 1e-5  # enough to prefer another valley
+_LEVEL = 0.01  # between two places of a scan
 _HOPELESS = 50  # a likelihood ratio of e^25: a valley behind such a ridge is not searched at any cost
 
 _XATOL = 1e-7
@@ -48,11 +49,11 @@ class Minimum(NamedTuple):
 
 
 def _glances(surface: Surface, places: FloatArray) -> FloatArray:
-    """Along a line, much of which is level. A level stretch is crossed in strides."""
+    """Along a line, much of which is level. Where a descent will follow, that is crossed in strides."""
     heights = np.empty(len(places))
     for lo, hi in itertools.pairwise([*range(0, len(places) - 1, _STRIDE), len(places) - 1]):
         first, last = surface.glance(places[lo]), surface.glance(places[hi])
-        is_level = first < IMPOSSIBLE and abs(first - last) < NO_EFFECT
+        is_level = places.shape[1] > 1 and first < IMPOSSIBLE and abs(first - last) < _LEVEL
         heights[lo : hi + 1] = [
             first,
             *(max(first, last) if is_level else surface.glance(x) for x in places[lo + 1 : hi]),

@@ -73,6 +73,14 @@ class Arrays:
 _DOUBLE = Arrays()
 _SETTLED = 1e-12  # relative; values at two tiny distances that agree so well have reached their limit
 _NORMWISE_SLACK = 1000
+_SHORT = 4096
+
+
+def _spread(found: Any, shape: tuple[int, ...]) -> Any:
+    """A short array is filled sooner than a view is made."""
+    if np.shape(found) == shape:
+        return found
+    return np.full(shape, found) if math.prod(shape) < _SHORT else np.broadcast_to(found, shape)
 
 
 class Compiled:
@@ -105,7 +113,7 @@ class Compiled:
             for k, tracked in enumerate(
                 self.program.run(_DOUBLE, dict(zip(self.symbols, arrays, strict=True)))
             ):
-                result = tracked[0] if np.shape(tracked[0]) == shape else np.broadcast_to(tracked[0], shape)
+                result = _spread(tracked[0], shape)
                 if not self._plainly_right(tracked):
                     result = self._mended(k, tracked, arrays, shape)
                 results.append(np.asarray(result))

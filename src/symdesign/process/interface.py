@@ -81,7 +81,7 @@ class Whitened(NamedTuple):
     @property
     def log_determinant(self) -> float:
         """Their share of that of Sigma, over the times that have noise."""
-        return float(np.log(self.variance[self.variance > 0]).sum())
+        return float(np.log(self.variance if self.variance.all() else self.variance[self.variance > 0]).sum())
 
 
 class NoiseFree(NamedTuple):
