@@ -6,6 +6,7 @@ from scipy.integrate import quad
 
 import symdesign as sd
 from symdesign.paper.examples import cubic, parabola, quadratic, wave
+from symdesign.runtime.effort import allowance
 from tests import oracles
 
 pytestmark = pytest.mark.usefixtures("long_double")
@@ -118,3 +119,14 @@ def test_refusals(model, n, cause):
 def test_weights_that_would_miss_a_peak_give_way_to_those_of_the_blue():
     design = sd.discretize(sd.Model([1, "exp(-(t - 37)^2)"], kernel="ou(1)", interval=(0, 100)), 8)
     assert np.abs(design.weights).sum(axis=0) == pytest.approx([1, 1]) and "emulate" in " ".join(design.notes)
+
+
+def test_the_density_of_a_far_narrow_peak_stays_in_floating_point():
+    model = sd.Model([1, "exp(-(t - 37)^2)"], kernel="ou(1)", interval=(0, 100))
+    with allowance(20_000):
+        points = sd.discretize(model, 40, rule="sacks-ylvisaker").points
+    t = np.linspace(0, 100, 200_001)
+    psi = np.array([0 * t + 1, (3 - 4 * (t - 37) ** 2) * np.exp(-((t - 37) ** 2))]) / 2
+    D_star = np.linalg.inv([[51, np.pi**0.5 / 2], [np.pi**0.5 / 2, (np.pi / 2) ** 0.5]])
+    mass = np.cumsum(np.einsum("it,ij,jt->t", psi, D_star, psi) ** (1 / 3))
+    assert points == pytest.approx(np.interp(np.linspace(0, mass[-1], 40), mass, t), abs=2e-3)

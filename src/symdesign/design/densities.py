@@ -137,7 +137,8 @@ def sacks_ylvisaker_densities(problem: Problem) -> list[sp.Expr]:
         if problem.m == 1 and len(rows[0]) == 1:
             squares = as_product(w * rows[0] * rows[0])
         else:
-            squares = w.expr * sp.Add(*(as_product(x) ** 2 for x in rows))
+            # Drawing a peak out of a sum as a factor would leave terms that overflow.
+            squares = w.expr * sp.Add(*((x.expr if x.expr.has(sp.exp) else as_product(x)) ** 2 for x in rows))
         densities.append(squares ** sp.Rational(1, 2 * problem.order + 1))
     return densities
 

@@ -94,7 +94,7 @@ def _better_rule(design: Design, rule: str) -> str | None:
     with contextlib.suppress(SymdesignError):
         efficiencies[rule] = design.efficiency()
     for name in RULES if efficiencies.get(rule, 1) < _POOR else ():
-        with contextlib.suppress(SymdesignError, GaveUp):
+        with contextlib.suppress(SymdesignError, GaveUp), stage(design.model.time_limit / 5):
             efficiencies[name] = (
                 efficiencies.get(name) or RULES[name](_Rules(design.model, design.n)).efficiency()
             )
