@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import symdesign as sd
 
@@ -49,6 +50,7 @@ def test_a_call_leaves_the_settings_as_they_were():
             repr(decimal.getcontext()),
             mpmath.mp.prec,
             np.random.get_state()[2],
+            {x["filepath"]: x["num_threads"] for x in threadpool_info() if "numpy" in x["filepath"]},
         )
 
     deep, before = "sin(1 + t*" * 45 + "t" + ")" * 45, settings()
@@ -63,3 +65,12 @@ def test_a_call_leaves_the_settings_as_they_were():
 def test_a_deep_result_prints_and_pickles_under_the_usual_recursion_limit():
     model = sd.Model("1+t*(" * 99 + "t" + ")" * 99, kernel="brownian", interval=(1, 2))
     assert str(pickle.loads(pickle.dumps(model))) == str(model)
+
+
+def test_a_search_is_the_same_on_any_number_of_threads():
+    model = sd.Model([1, "t", "t^2"], kernel="integrated_brownian + nugget(1.7)", interval=(0, 21))
+    found = []
+    for count in (1, 2):
+        with threadpool_limits(count):
+            found.append(sd.optimize(model, 12).certificate)
+    assert found[0] == found[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from symdesign.numerics.tolerances import TINY
 from symdesign.process.choice import process_of
 from symdesign.process.interface import Columns, Errors, Indices, Layout, Slopes, Values, Whitened
 from symdesign.report.text import text
+from symdesign.runtime.state import ONE_THREAD
 
 SIGMA = sp.Dummy("sigma", positive=True)
 """Beside known variances, sigma has no formula. It is then the last of the parameters that are fitted."""
@@ -46,6 +48,10 @@ class Likelihood:
         self.process = process_of(problem, True) if self._has_known else process_of(problem)
         self.symbols = [*self.process.parameters, *[SIGMA] * self._has_known]
         self.exact, self._blank = self.process.noise_free(data.t, data.layout)
+
+    def repeatedly(self) -> contextlib.AbstractContextManager[None]:
+        """For the time that it is computed for many values. Only a dense matrix gains from threads."""
+        return contextlib.nullcontext() if self.problem.structure.opaque else ONE_THREAD
 
     def held(self) -> Likelihood:
         """With the regressors computed once, for many values."""

@@ -36,7 +36,7 @@ def profile_intervals(likelihood: Likelihood, fit: KernelFit, level: float) -> d
     if not (own := likelihood.process.parameters):
         return {}
     coordinates, z = Coordinates(likelihood.symbols, likelihood.problem.domain, fit.positive).signed(fit.z)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), likelihood.repeatedly():
         valley = _Valley(Surface(likelihood.held(), coordinates), z, ndtri((1 + level) / 2))
         return {x.name: (_Profile(valley, k).end(-1), _Profile(valley, k).end(1)) for k, x in enumerate(own)}
 

@@ -75,7 +75,11 @@ def fitted_parameters(likelihood: Likelihood, near: KernelFit | None = None) -> 
             "f fits y exactly, so the data say nothing of the kernel's parameters. Give them values."
         )
     try:
-        with stage(_TIME_LIMITS * problem.spec.time_limit), np.errstate(all="ignore"):
+        with (
+            stage(_TIME_LIMITS * problem.spec.time_limit),
+            np.errstate(all="ignore"),
+            likelihood.repeatedly(),
+        ):
             if near:
                 surface = _surface(likelihood, near.positive)
                 best = Minimum(surface, polished(surface, near.z), True)

@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from sympy.core.parameters import distribute, evaluate
@@ -30,30 +30,49 @@ _DECIMAL = decimal.Context(
 _SHIELDED: ContextVar[bool] = ContextVar("shielded", default=False)
 
 
-class _Interpreter:
-    """All threads share its settings, so the first in changes them and the last out restores them."""
+class _Shared:
+    """A setting of the whole process: the first thread in changes it, and the last out restores it."""
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = self._frames = self._allocations = 0
+    def __init__(self, change: Callable[[], contextlib.AbstractContextManager[object]]) -> None:
+        self._change, self._lock, self._users = change, threading.Lock(), 0
+        self._changed = contextlib.ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._frames, self._allocations = sys.getrecursionlimit(), gc.get_threshold()[0]
-                sys.setrecursionlimit(max(self._frames, _FRAMES))
-                gc.set_threshold(max(self._allocations, _ALLOCATIONS) if self._allocations else 0)
+                self._changed.enter_context(self._change())
             self._users += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                sys.setrecursionlimit(self._frames)
-                gc.set_threshold(self._allocations)
+                self._changed.close()
 
 
-_INTERPRETER = _Interpreter()
+@contextlib.contextmanager
+def _roomy_interpreter() -> Iterator[None]:
+    frames, allocations = sys.getrecursionlimit(), gc.get_threshold()[0]
+    sys.setrecursionlimit(max(frames, _FRAMES))
+    gc.set_threshold(max(allocations, _ALLOCATIONS) if allocations else 0)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(frames)
+        gc.set_threshold(allocations)
+
+
+@functools.cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_INTERPRETER = _Shared(_roomy_interpreter)
+ONE_THREAD = _Shared(lambda: _libraries().limit(limits=1, user_api="blas"))
+"""For work on many small matrices. BLAS's threads wait for each other there, and change the rounding."""
 
 
 @contextlib.contextmanager

@@ -20,7 +20,7 @@ from symdesign.model.problem import Problem
 from symdesign.report.progress import progress
 from symdesign.report.text import text
 from symdesign.runtime import limits
-from symdesign.runtime.state import shielded
+from symdesign.runtime.state import ONE_THREAD, shielded
 from symdesign.search.additive.planner import AdditivePlanner
 from symdesign.search.constraints import Constraints, read_constraints
 from symdesign.search.general.planner import GeneralPlanner
@@ -83,7 +83,7 @@ def optimize(
         _require_searchable(problem, constraints)
     _check_size(problems[0], constraints, size)
     constraints = with_margins(problems, constraints, size)
-    with progress() as show:
+    with progress() as show, ONE_THREAD:
         is_given = constraints.candidates is not None
         kinds = (
             AdditivePlanner if x.triangular and (is_given or not x.jumps) else GeneralPlanner
