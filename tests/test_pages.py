@@ -99,3 +99,14 @@ def test_a_pdf_plot_has_no_type_3_font(tmp_path):
     sd.plot(sd.derive("t", kernel="ou(1)", interval=(1, 2)), tmp_path / "design.pdf")
     pdf = (tmp_path / "design.pdf").read_bytes()
     assert b"/Type3" not in pdf and b"/FontFile2" in pdf
+
+
+def test_a_fit_and_a_design_are_not_split_for_their_digits():
+    t = [0, 1, 2, 3, 4, 5] * 2
+    model = sd.Model([1, "t", "dose*Age"], kernel="ou(1)")
+    columns = {"dose": [1] * 6 + [2] * 6, "Age": [3] * 12}
+    y = [1.1, 2.9, 5.2, 6.8, 9.3, 10.9, 0.2, 2.1, 3.7, 6.3, 7.9, 10.2]
+    fit = sd.estimate(model, t, y, group=columns["dose"], covariates=columns).latex()
+    assert fit.count("begin{tabular}") == 1 and r"\mathit{Age}\, \mathit{dose}" in fit
+    design = sd.evaluate(sd.Model([1, "t", "t^2", "t^3"], kernel="ou(1)"), [1, 1.3, 2, 2.9, 4]).latex()
+    assert design.count("begin{tabular}") == 3 and "_{1,1}" not in design

@@ -78,7 +78,8 @@ def _points(design: Design) -> Grid:
 def _parameters(design: Design, scenarios: Scenarios | None) -> Grid:
     subjects, spec = design.subjects, problem_of(design.model).spec
     errors = design.stderr(subjects).tolist()
-    heading = word("standard error" if subjects == 1 else f"standard error with {subjects} subjects")
+    count = "" if subjects == 1 else f" with {subjects} subjects"
+    heading = Label(f"standard error{count}", rf"\text{{s.e.{count}}}")
     columns: dict[Label, list[Any]] = {word("parameter of"): list(spec.f), heading: errors}
     if spec.guesses:
         guesses = [float(value(x)) if x.is_number else x for _, x in spec.guesses]
@@ -94,8 +95,8 @@ def _parameters(design: Design, scenarios: Scenarios | None) -> Grid:
             word("relative"): relative,
         }
     if scenarios and scenarios.stderr is not None:
-        columns[word("largest in any scenario")] = (scenarios.stderr / math.sqrt(subjects)).tolist()
-    about = Line("Standard errors", [word("in scenario 1, which is the model above")]) if scenarios else None
+        columns[word("largest")] = (scenarios.stderr / math.sqrt(subjects)).tolist()
+    about = Line("Standard errors", [word("in scenario 1, and the largest in any")]) if scenarios else None
     return Grid(list(columns), list(zip(*columns.values(), strict=True)), about=about)
 
 

@@ -118,7 +118,7 @@ class Estimate(Result):
         yield Grid(
             [
                 *first,
-                word("standard error"),
+                Label("standard error", r"\text{s.e.}"),
                 Label("t value", r"t\ \text{value}"),
                 Label("P(>|t|)", "P(>|t|)"),
                 *ends,
@@ -170,7 +170,7 @@ def _shown(theta: float, error: float, t: float, p: float, lo: float, hi: float)
     """With the digits that the standard error calls for."""
     digits = min(_SHOWN + max(int(np.log10(abs(t))) - 2, 0), 10) if 0 < abs(t) < np.inf else 10
     test = [_rounded(t, 4), "< 1e-300" if p < 1e-300 else _rounded(p, 3)]
-    return [_rounded(theta, digits), _rounded(error), *test, _rounded(lo, digits), _rounded(hi, digits)]
+    return [_rounded(theta, digits), _rounded(error), *test, *(_rounded(x, digits - 2) for x in (lo, hi))]
 
 
 def from_file(fit: Estimate, notes: list[str], titles: tuple[str | None, str | None]) -> Estimate:

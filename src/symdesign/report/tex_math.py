@@ -98,6 +98,11 @@ def _item(token: str, tokens: Iterator[str], size: _Size) -> float:
     return 0.0 if token in _SILENT else _POINTS.get(token, 6.6 if token[:1] == "\\" else 5.8)
 
 
+def shortened(value: Any, digits: int = 6) -> Any:
+    """A float with the digits that are enough where room is short."""
+    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
+
+
 def _equation(formula: Formula, show: Callable[[Any], str]) -> str:
     """With an approximate sign before what printing rounds."""
     parts = [show(formula.label)]
@@ -143,6 +148,8 @@ class MathPrinter(LatexPrinter):
     def _hprint_Function(self, func: str) -> str:
         if func == "qinv":
             return "q^{-1}"
+        if func == "nugget":
+            return r"\operatorname{nugget}"
         if re.fullmatch("[A-Za-z]+", func) and hasattr(sp, func):
             return super()._hprint_Function(func)
         return symbol_names([sp.Symbol(func)])[func]
@@ -150,7 +157,17 @@ class MathPrinter(LatexPrinter):
     def _print_Mul(self, expr: sp.Expr) -> str:
         # SymPy would write 3/e^2 beside e^-4 and 3 e^(-2t).
         decays = [x for x in expr.args if isinstance(x, sp.exp) and x.exp.is_negative and x.exp.is_number]
-        return super()._print_Mul(expr.xreplace({x: sp.UnevaluatedExpr(x) for x in decays}))
+        # Names of several letters would run together.
+        bases = (x.base if x.is_Pow else x for x in expr.args)
+        has_word = any(x.is_Symbol and r"\mathit" in self._print(x) for x in bases)
+        outer, self._settings["mul_symbol_latex"] = (
+            self._settings["mul_symbol_latex"],
+            r"\, " if has_word else " ",
+        )
+        try:
+            return super()._print_Mul(expr.xreplace({x: sp.UnevaluatedExpr(x) for x in decays}))
+        finally:
+            self._settings["mul_symbol_latex"] = outer
 
     def _print_log(self, expr: sp.Expr, exp: str | None = None) -> str:
         power = "" if exp is None else f"^{{{exp}}}"
@@ -190,7 +207,9 @@ class MathPrinter(LatexPrinter):
         if isinstance(value, Formula):
             return _equation(value, self.tex)
         if isinstance(value, np.ndarray):
-            return self._array(value.tolist())
+            return self._array(
+                (np.vectorize(shortened)(value, 4) if value.shape[1:] > (3,) else value).tolist()
+            )
         if isinstance(value, float | Decimal):
             return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text(value)).replace("inf", r"\infty")
         if isinstance(value, str):

@@ -13,7 +13,7 @@ from symdesign.report import captions
 from symdesign.report.blocks import Formula, Grid, Line
 from symdesign.report.tex_math import MathPrinter
 from symdesign.report.tex_prose import Piece, displayed, inline, paragraph
-from symdesign.report.tex_tabular import tabulars, with_long_cells_below
+from symdesign.report.tex_tabular import tabulars, with_fewer_digits, with_long_cells_below
 from symdesign.report.tex_text import reference
 
 _PAGE = 520.0  # points, of the 550 that an article has
@@ -23,7 +23,7 @@ _IN_PLACE = r"\expandafter\def\csname @captype\endcsname{table}"
 
 
 def render(grid: Grid, printer: MathPrinter) -> str:
-    layout = _Layout(with_long_cells_below(grid, printer), printer)
+    layout = _Layout(with_fewer_digits(with_long_cells_below(grid, printer), printer), printer)
     pages = list(layout.pages())
     if len(pages) == 1 and (grid.caption or grid.label) and _height(pages[0]) <= _PAGE:
         return f"\\begin{{table}}[!htbp]\n{layout.body(pages[0])}\n\\end{{table}}"

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from symdesign.report.blocks import Formula, Grid, Label, Line, Note, is_decimal, is_matrix, word
-from symdesign.report.tex_math import MathPrinter, width
+from symdesign.report.tex_math import MathPrinter, shortened, width
 from symdesign.report.tex_prose import LETTER, LINE, Piece, line_height
 from symdesign.report.tex_text import sentence
 
@@ -56,6 +56,17 @@ def with_long_cells_below(grid: Grid, printer: MathPrinter) -> Grid:
                 row[k] = "see below"
         notes += [Note({i}, block) for block in (Line(f"Row {i + 1}:"), *moved) if moved]
     return replace(grid, rows=rows, notes=[*notes, *grid.notes])
+
+
+def with_fewer_digits(grid: Grid, printer: MathPrinter) -> Grid:
+    """If that keeps it in one piece. The keys stay as they are."""
+    rows = [[*row[: grid.keys], *map(shortened, row[grid.keys :])] for row in grid.rows]
+    shorter = replace(grid, rows=rows)
+    return shorter if _fits(shorter, printer) and not _fits(grid, printer) else grid
+
+
+def _fits(grid: Grid, printer: MathPrinter) -> bool:
+    return sum(_width(grid, k, printer) + _GAP for k in range(len(grid.headers))) <= _WIDEST
 
 
 def tabulars(grid: Grid, printer: MathPrinter) -> tuple[str, list[Tabular]]:
