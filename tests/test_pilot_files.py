@@ -94,13 +94,13 @@ def test_a_formula_that_was_never_computed_is_not_taken_as_missing(command, tmp_
         book.active.append(row)
     book.save(tmp_path / "pilot.xlsx")
     assert (
-        "cell B4 has no stored value"
+        "line 4, column 'y': '=B3+2' has no stored value"
         in command("estimate", tmp_path / "pilot.xlsx", "1", "--kernel", "ou(1)")[2]
     )
 
 
 def test_two_arms_by_name_and_their_plan(run, command):
-    columns = {"id": SUBJECTS, "age": HOURS, "y": LEVEL, "arm": np.where(ARM, "treated", "control")}
+    columns = {"id": SUBJECTS, "age": HOURS, "y": LEVEL, "arm": np.where(ARM, "placebo", "10 mg")}
     found, err = run(columns, "1 age arm arm*age --kernel ou(1) --time age --group id")
     model = sd.Model([1, "t", "x", "x*t"], kernel="ou(1)")
     fit = sd.estimate(model, HOURS, LEVEL, group=SUBJECTS, covariates={"x": ARM})
@@ -143,3 +143,8 @@ def test_the_report_has_the_largest_standard_error_of_the_scenarios():
     model = sd.Model([1, "t"], kernel="ou(1) + nugget(g)", interval=(0, 4))
     design = sd.optimize(model, 2, over={"g": [0.1, 3]})
     assert all(f"{x:.10g}" in str(design) for x in sd.evaluate(model.subs({"g": 3}), design.points).stderr())
+
+
+def test_text_that_starts_before_one_o_clock_is_a_duration():
+    fit = sd.estimate(LINE, ["0:15", "0:30", "1:00", "4:00"], [1, 2, 4, 7], unit="hour")
+    assert fit.t.tolist() == [0.25, 0.5, 1, 4]

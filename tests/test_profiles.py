@@ -19,7 +19,7 @@ def study(seed, K=lambda s, t: np.exp(-abs(s - t) / 2) + (s == t) / 20 + 0.3 + s
 
 def fitted(kernel, t, y):
     return sd.estimate(
-        sd.Model([1, "t"], kernel=kernel), t.ravel(), y.ravel(), group=np.repeat(np.arange(SERIES), TIMES)
+        sd.Model([1, "t"], kernel=kernel), t.ravel(), y.ravel(), group=np.repeat(np.arange(len(t)), TIMES)
     )
 
 
@@ -98,3 +98,12 @@ def test_a_perfect_correlation_of_random_effects_can_be_planned_with():
     g0, g01, g1 = fit.kernel_parameters.values()
     assert g01**2 == pytest.approx(g0 * g1, rel=1e-3) and "g01 is at the boundary" in fit.notes[0]
     assert sd.optimize(fit.planned((0, 8)), 2).points == pytest.approx([0, 8])
+
+
+def test_a_matrix_of_random_effects_that_is_fitted_as_zero():
+    rng = np.random.default_rng(37)
+    t, y = np.tile([0, 1, 2, 3.5, 5, 7], (8, 1)), rng.normal(size=56)[8:].reshape(8, 6)
+    fit = fitted(SLOPES, t, y)
+    g = fit.kernel_confint()["g0"][1]
+    found = rise(fit, t, y, lambda x, angle: slopes(g, x * np.sin(angle) * g**0.5, x * x), 2)
+    assert found == pytest.approx(LIMIT, abs=0.02)

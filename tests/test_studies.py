@@ -329,5 +329,22 @@ def test_a_jump_at_an_end(f, start, values):
 def test_the_continuous_design_takes_the_limit_at_an_end_and_says_so():
     found = sd.derive("piecewise((t, t < 2), (0, true))", kernel="brownian", interval=(1, 2))
     assert found.M == 2 and "jumps at the end t = 2" in str(found)
+    design = sd.discretize(found, 5)
+    assert "may be poor" in design.notes[0] and design.to_dict()["efficiency"] == {}
     with pytest.raises(sd.ModelError, match="jumps at the end t = 0"):
         sd.derive([1, "1*(t > 0)"], kernel="ou(1)", interval=(0, 2))
+
+
+@pytest.mark.parametrize(
+    ("kernel", "K"),
+    [
+        ("nugget(1) + random_effect(1*(t > 0), 2)", lambda s, t: (s == t) + 2 * (s > 0) * (t > 0)),
+        ("ou(1) + random_effect(sign(t), 2)", lambda s, t: np.exp(-abs(s - t)) + 2 * (s > 0) * (t > 0)),
+        ("ou(1) + nugget(1 + 3*(t > 0))", lambda s, t: np.exp(-abs(s - t)) + (s == t) * (1 + 3 * (t > 0))),
+    ],
+)
+def test_a_kernel_with_a_step_at_zero(kernel, K):
+    t = np.arange(5.0)
+    X = np.column_stack([t**0, t])
+    found = sd.evaluate(sd.Model([1, "t"], kernel=kernel, interval=(0, 4)), t).covariance()
+    assert found == pytest.approx(np.linalg.inv(X.T @ np.linalg.solve(K(t[:, None], t), X)))

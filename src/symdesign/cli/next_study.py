@@ -13,7 +13,7 @@ from symdesign.errors import SymdesignError
 from symdesign.estimation.planning import typical_known
 from symdesign.estimation.result import Estimate, intervals_of, setting_of
 from symdesign.model.covariance.kernel import EARLIER, two_sided
-from symdesign.model.model import Model
+from symdesign.model.model import Model, problem_of
 from symdesign.model.names import real
 from symdesign.report.text import text
 
@@ -24,23 +24,29 @@ def advice(fit: Estimate, options: dict[str, Any]) -> Iterator[str]:
     """Lines, the last of which is the command if there is one."""
     if not fit.sigma or fit.t.min() == fit.t.max():
         return
-    f, held = list(options["f"]), {}
-    if covariates := setting_of(fit).data.covariates:
-        model = fit.planned((fit.t.min(), fit.t.max()))
-        held = {x.name: _typical(covariates[x.name]) for x in model.parameters if x.name in covariates}
+    covariates, problem = setting_of(fit).data.covariates, setting_of(fit).problem
+    f, held, needs_gap = options["f"], {}, False
+    if covariates or problem.jumps:
         try:
-            model.subs(held)
+            model = fit.planned((fit.t.min(), fit.t.max()))
+            held = {x.name: _typical(covariates[x.name]) for x in model.parameters if x.name in covariates}
+            plan = problem_of(model.subs(held))
         except SymdesignError as fault:
-            yield f"No plan follows with the covariates held at one value each: {fault}"
+            yield f"No plan follows{', with each covariate at its median' if covariates else ''}: {fault}"
             return
-        if f and len(f := list(map(text, model.f if model.f.is_Matrix else [model.f]))) < fit.theta.size:
+        needs_gap = bool(plan.jumps) and plan.structure.nugget == 0  # or no design would be the best
+        if plan.m < problem.m:
+            f = list(map(text, problem_of(model).spec.f))
             yield "With the covariates held, a plan is for those parameters that one series can tell apart."
-    for name, (lo, hi) in intervals_of(fit).items():
-        if 0 < lo < hi < math.inf and name not in fit.names:
-            over = f"--over {name}={fit.kernel_parameters[name]:.6g},{lo:.3g},{hi:.3g}"
+    for name, ends in intervals_of(fit).items():
+        lo, hi = (float(f"{x:.3g}") for x in ends)
+        is_usable = 0 < lo < hi < math.inf and name not in fit.names
+        if is_usable and all(_admits(fit, {**fit.kernel_parameters, name: x}) for x in (lo, hi)):
+            over = f"--over {name}={fit.kernel_parameters[name]:.6g},{lo:g},{hi:g}"
             yield f"For times that serve the whole interval of {name}, add {over} to the command below."
+    gap = ["--min-gap", f"{np.diff(np.unique(fit.t)).min():.6g}"] if needs_gap else []
     yield "To plan the next study, with an interval and an n of your own:"
-    yield shlex.join(["symdesign", "optimize", *f, *_words(fit, options, held)])
+    yield shlex.join(["symdesign", "optimize", *f, *_words(fit, options, held), *gap])
 
 
 def _admits(fit: Estimate, values: dict[str, float]) -> bool:
@@ -68,7 +74,8 @@ def _words(fit: Estimate, options: dict[str, Any], held: dict[str, float]) -> It
     t, known = options["variable"] or "t", typical_known(setting_of(fit))
     if options["kernel"] or known:
         kernel = options["kernel"] or _as_kernel(fit.model)
-        yield from ("--kernel", f"{fit.sigma**2:.6g}*({kernel})" + f" + nugget({known:.6g})" * bool(known))
+        nugget = f" + nugget({known:.6g})" if known else ""
+        yield from ("--kernel", f"{fit.sigma**2:.6g}*({kernel}){nugget}")
     else:
         yield from ("--u", f"{fit.sigma**2:.6g}*({options['u']})", "--v", options["v"])
     yield from ("--variable", t) if options["variable"] else ()
@@ -79,9 +86,6 @@ def _words(fit: Estimate, options: dict[str, Any], held: dict[str, float]) -> It
         yield from ("--subs", *values)
     count = max(min(round(fit.n / fit.series), _MOST_OBSERVATIONS), fit.theta.size)
     yield from ("--interval", f"{fit.t.min():.12g}", f"{fit.t.max():.12g}", "-n", str(count))
-    problem = setting_of(fit).problem
-    if problem.jumps and problem.structure.nugget == 0 and not known:  # or no design would be the best
-        yield from ("--min-gap", f"{np.diff(np.unique(fit.t)).min():.6g}")
 
 
 def _as_kernel(model: Model) -> str:

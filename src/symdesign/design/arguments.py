@@ -53,7 +53,10 @@ def numbers(given: Any, name: str, missing: bool = False) -> FloatArray:
         result = array.astype(float)
     else:
         result = np.array(
-            [np.nan if _absent(x) else number(x, f"{name}[{k}]") for k, x in enumerate(array.tolist())]
+            [
+                np.nan if _absent(x) else float(x) if isinstance(x, bool) else number(x, f"{name}[{k}]")
+                for k, x in enumerate(array.tolist())
+            ]
         )
     with np.errstate(all="ignore"):
         clean = np.isfinite(result.sum())

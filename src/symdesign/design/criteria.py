@@ -123,6 +123,8 @@ def best_value(basis: Basis, criterion: Criterion) -> float:
     problem = basis.problem
     if problem.obstacle:
         raise SymdesignError(f"there is no efficiency, because {problem.obstacle}")
+    if problem.jumps:
+        raise SymdesignError("there is no efficiency, because f jumps at an end, so that D* is no bound.")
     try:
         found, D = information_by_rule(problem), _best_covariance(basis)
     except GaveUp as reason:

@@ -90,6 +90,8 @@ def discretize(source: Any, n: int, *, rule: str = "quantile") -> Design:
 
 def _better_rule(design: Design, rule: str) -> str | None:
     """A warning, if the BLUE does far better on the points of another rule."""
+    if problem_of(design.model).jumps and rule != "equidistant":
+        return "The rule does not know that f jumps at an end, so these points may be poor. Use optimize."
     efficiencies = {}
     with contextlib.suppress(SymdesignError):
         efficiencies[rule] = design.efficiency()

@@ -96,7 +96,7 @@ def _parameters(design: Design, scenarios: Scenarios | None) -> Grid:
         }
     if scenarios and scenarios.stderr is not None:
         columns[word("largest")] = (scenarios.stderr / math.sqrt(subjects)).tolist()
-    about = Line("Standard errors", [word("in scenario 1, and the largest in any")]) if scenarios else None
+    about = Line("Standard errors in scenario 1, and the largest in any") if scenarios else None
     return Grid(list(columns), list(zip(*columns.values(), strict=True)), about=about)
 
 

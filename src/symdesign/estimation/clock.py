@@ -105,6 +105,11 @@ def _origin(times: _Instants, given: Any) -> dt.datetime | dt.timedelta:
     return start.replace(tzinfo=dt.UTC).astimezone(times.zone) if times.zone else start
 
 
+def are_times_of_day(written: list[dt.timedelta]) -> bool:
+    """Of text such as 8:30. A column with 0:15 or 25:00 has the time since something."""
+    return dt.timedelta(hours=1) <= min(written) and max(written) < dt.timedelta(days=1)
+
+
 def _in_utc(moment: dt.datetime) -> np.datetime64:
     return np.datetime64(moment.astimezone(dt.UTC).replace(tzinfo=None) if moment.tzinfo else moment, "us")
 
@@ -128,9 +133,10 @@ def _instants(given: Any, name: str, zone: dt.tzinfo | None = None) -> _Instants
     if not any(isinstance(x, dt.datetime | dt.timedelta) for x in present):
         return None
     if all(isinstance(x, dt.timedelta) for x in present):
-        return _Instants(
-            np.array(items, dtype="m8[us]"), has_zero=not any(isinstance(x, dt.time | str) for x in array)
+        is_of_day = any(isinstance(x, dt.time) for x in array) or (
+            any(isinstance(x, str) for x in array) and are_times_of_day(present)
         )
+        return _Instants(np.array(items, dtype="m8[us]"), has_zero=not is_of_day)
     if not all(isinstance(x, dt.datetime) for x in present):
         raise SymdesignError(f"{name} mixes dates with other values.")
     if zone is None and len({x.tzinfo is None for x in present}) > 1:

@@ -61,6 +61,7 @@ class Coordinates:
                 self._quadratics[x], linear = found, [c for c in linear if not c.expr.has(x)]
         self._domain = Domain(domain.symbols, linear) if self._quadratics else domain
         self._order = [*(x for x in symbols if x not in self._quadratics), *reversed(self._quadratics)]
+        self.correlations = [k for k, x in enumerate(symbols) if x in self._quadratics]
         self.free = [x for x in unbounded if x not in self._quadratics]
 
     def _range(self, x: sp.Symbol, earlier: Point) -> Range:

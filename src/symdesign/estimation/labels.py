@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+import re
 import unicodedata
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from symdesign.errors import SymdesignError
 from symdesign.numerics.compiled import FloatArray
 from symdesign.process.interface import Indices
 
+_NUMBER = re.compile(r"\s*[-+]?[\d./]+([eE][-+]?\d+)?\s*")
 _STRAY = " \t.,;:*_`'\""  # marks around a label that are seldom meant
 
 
@@ -47,9 +48,9 @@ def near_twins(labels: Any) -> Iterator[str]:
     """A warning if two labels look like spellings of one."""
     seen: dict[Any, Any] = {}
     for label in labels if labels.dtype == object else ():
-        key: Any = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().strip(_STRAY).split())
-        with contextlib.suppress(ValueError):
-            key = int(key.removesuffix(".0"))
+        key = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().strip(_STRAY).split())
+        if whole := re.fullmatch(r"0*(\d+)(\.0)?", key):
+            key = whole[1]
         if (first := seen.setdefault(key, label)) != label:
             yield (
                 f"Warning: the labels {first!r} and {label!r} were taken as two series. "
@@ -62,7 +63,7 @@ def holds_words(column: Any) -> bool:
     """Whether a column holds text, none of which is a number."""
     array = np.asarray(column, dtype=None if hasattr(column, "dtype") else object)
     present = {x for x in array.flat if isinstance(x, str) and x} if array.dtype.kind in "OU" else set()
-    return bool(present) and array.ndim == 1 and not any(x.strip("+-.")[:1].isdigit() for x in present)
+    return bool(present) and array.ndim == 1 and not any(map(_NUMBER.fullmatch, present))
 
 
 def indicator(column: Any, name: str) -> tuple[FloatArray, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 
@@ -19,6 +20,7 @@ _SLOPE_STEP = 1e-6
 _FAR = 12  # a profile that is level after so far stays level
 _OPEN = 60  # an interval that is not closed so far out reaches the end of the parameter's range
 _TOLERANCE = 1e-3
+_STRONG = 3  # a correlation of 0.9
 _BESIDE = np.array([1, 2, 4, 8])  # where another valley is looked for
 
 _MOST_STEPS = 60
@@ -101,7 +103,8 @@ class _Profile:
         for z in places:
             for _ in range(_MOST_STEPS):
                 if not abs(miss := self._scale(z) - self._middle - move) > _TOLERANCE**3:
-                    yield from [z] * bool(np.isfinite(miss))
+                    if np.isfinite(miss):
+                        yield z
                     break
                 slope = self._slope(z)
                 z = z - np.clip(miss * slope / (slope @ slope or 1), -_FAR, _FAR)
@@ -120,15 +123,22 @@ class _Profile:
 
     def _elsewhere(self, move: float) -> FloatArray:
         """The lowest of the place that was reached, and the valleys beside it along each coordinate."""
-        z, rise = self._reached[move], self._valley.rise
-        found = [z]
+        z, valley, rise = self._reached[move], self._valley, self._valley.rise
+        found, index = [z], np.arange(z.size)
         held = [self._k] if self._coordinates.is_own(self._symbol) else []
-        for j in () if self._valley.is_straight else np.delete(np.arange(z.size), held):
-            for side in (-1, 1):
-                line = (np.where(np.arange(z.size) == j, x, z) for x in self._valley.z[j] + side * _BESIDE)
-                starts = (x for x in self._shifted(move, line) if abs(rise(x) - rise(z)) > _TIED)
-                place = self._lowest(move, starts)
-                found += [] if place is None else [place]
+        lines = [
+            [np.where(index == j, x, z) for x in valley.z[j] + side * _BESIDE]
+            for j, side in itertools.product(np.delete(index, held), (-1, 1))
+        ]
+        # A correlation has no effect while a variance is near 0, so the variances grow with it.
+        lines += [
+            [np.where(index == j, side * _STRONG, valley.z + x) for x in _BESIDE]
+            for j, side in itertools.product(self._coordinates.correlations, (-1, 1))
+        ]
+        for line in () if valley.is_straight else lines:
+            starts = (x for x in self._shifted(move, line) if abs(rise(x) - rise(z)) > _TIED)
+            if (place := self._lowest(move, starts)) is not None:
+                found.append(place)
         return min(found, key=rise)
 
     def _excess(self, move: float) -> float:

@@ -38,7 +38,7 @@ _REPEATS_SIGMA = (
     "{0} are not identified: their common factor repeats sigma^2. So {1} was set to 1, and the others are "
     "relative to it."
 )
-_ONE_SERIES = "A random effect is drawn once for each series, and here there is one: give group (--group)."
+_ONE_SERIES = "A random effect needs several series, so give group (--group); or give it a value."
 _AT_THE_EDGE = (
     "The likelihood cannot be computed in floating point just beyond the fitted kernel parameters, "
     "so they may not be its maximum."
@@ -188,6 +188,8 @@ def _at_the_end(surface: Surface, z: FloatArray, k: int, side: int) -> Point:
 
 def _boundary_note(surface: Surface, z: FloatArray, k: int, side: int) -> str:
     end = _at_the_end(surface, z, k, side)[x := surface.symbols[k]]
+    if k in surface.coordinates.correlations:
+        return _AT_A_BOUNDARY.format(x.name, "makes the random effects perfectly correlated")
     return _AT_A_BOUNDARY.format(x.name, "grows without bound" if abs(end) > HUGE else f"tends to {end:.6g}")
 
 

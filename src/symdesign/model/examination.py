@@ -83,7 +83,7 @@ def examined(spec: Spec) -> Problem:
 def _notes(model: Statement, segments: Sequence[Segment], examiner: Examiner) -> Iterator[str]:
     if not model.obstacle:
         yield from map(_END_JUMP.format, examiner.end_jumps.values())
-    if not any(x.has(model.t) for x in model.f) and (names := symbols_of(model.spec.f)):
+    if not any(x.has(model.spec.t) for x in model.spec.f) and (names := symbols_of(model.spec.f)):
         yield (
             f"f does not depend on {text(model.t)}, since {text(names[0])} is a parameter. If that is not "
             "meant, write a product with *, or name the variable."

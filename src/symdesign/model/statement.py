@@ -176,11 +176,20 @@ def _signed(
 def _names(spec: Spec, parameters: dict[sp.Symbol, sp.Symbol]) -> tuple[Names, sp.Symbol]:
     """The translation, with t and a free letter s for the transformed time added to the parameters."""
     start = spec.a.xreplace({x: inner for inner, x in parameters.items()})
-    kind = "positive" if start.is_nonnegative and not any(map(_steep, spec.formulas)) else "real"
+    needs_zero = start.is_zero and any(_steps_at_zero(x, spec.t) for x in spec.terms)
+    kind = (
+        "positive" if start.is_nonnegative and not (needs_zero or any(map(_steep, spec.formulas))) else "real"
+    )
     outer = parameters | {sp.Symbol(x.name, **{kind: True}): x for x in (spec.t, EARLIER)}
     letters = ("s", "r", "x", "z", "w", *(f"s{k}" for k in range(len(outer) + 1)))
     s = sp.Symbol(next(n for n in letters if all(x.name != n for x in outer)), positive=True)
     return Names(outer | {s: real(s.name)}), s
+
+
+def _steps_at_zero(term: sp.Expr, t: sp.Symbol) -> bool:
+    """Whether a kernel's term has a case such as t > 0, which a positive t would decide."""
+    switches = [*(x.lhs - x.rhs for x in term.atoms(sp.Rel)), *(x.args[0] for x in term.atoms(sp.sign))]
+    return any(x.has(t) and x.subs(t, 0) == 0 for x in switches) or term.has(sp.floor)
 
 
 def _steep(expr: sp.Expr) -> bool:

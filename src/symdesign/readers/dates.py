@@ -8,6 +8,7 @@ import itertools
 import re
 from typing import Any
 
+from symdesign.estimation.clock import are_times_of_day
 from symdesign.readers.cells import Column, is_date, is_missing
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -19,7 +20,6 @@ _QUARTER = re.compile(r"(\d{4}) ?-?Q([1-4])", re.IGNORECASE)
 _DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _ZONE = re.compile(r"\b(?!AM|PM|UTC|GMT)[A-Z]{3,5}$")
 _HALF_A_DAY = dt.timedelta(hours=12)
-_FIRST_HOUR = dt.timedelta(hours=1)  # a column that starts with 0:15 has the time since something
 
 
 def holds_dates(column: Column, order: str | None) -> bool:
@@ -33,9 +33,11 @@ def holds_times_of_day(column: Column) -> bool:
 
 
 def joined(dates: Column, hours: Column) -> Column:
-    """A workbook's date comes with the time 00:00:00."""
+    """A workbook's date comes with the time 00:00:00, and its time may come as a duration."""
     cells = [
-        "" if is_missing(day) or is_missing(hour) else f"{day.removesuffix(' 00:00:00')} {hour}"
+        ""
+        if is_missing(day) or is_missing(hour)
+        else f"{day.removesuffix(' 00:00:00')} {hour.removeprefix('0 days ')}"
         for day, hour in zip(dates.cells, hours.cells, strict=True)
     ]
     return dates._replace(cells=cells)
@@ -65,8 +67,7 @@ def as_dates(column: Column, order: str | None, is_one_series: bool) -> list[Any
                 "seems to be on the next day. Give the dates with --time and this column with "
                 "--time-of-day, or count on past 24:00.",
             )
-    values = [x for _, x in present]
-    if holds_times_of_day(column) and min(values) >= _FIRST_HOUR and max(values) < 2 * _HALF_A_DAY:
+    if holds_times_of_day(column) and are_times_of_day([x for _, x in present]):
         return [x and (dt.datetime.min + x).time() for x in found]
     return found
 

@@ -17,7 +17,7 @@ from symdesign.runtime import limits
 
 _RULE = re.compile(r"^ *(?:\|? *:?-+:? *\|)+(?: *:?-+:? *)? *$", re.MULTILINE)
 _FENCE = re.compile(r"^ *(?:```|~~~).*$", re.MULTILINE)
-_NOT_COMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_NOT_COMPUTED = re.compile(rb'<c r="\w+"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _UNPACKED = 10  # times the limit on a file's size
 
 
@@ -33,7 +33,6 @@ def sheet_as_text(data: bytes, name: str | None) -> str:
         archive = zipfile.ZipFile(io.BytesIO(data))
         size = sum(x.file_size for x in archive.infolist())
         limits.within(size, _UNPACKED * limits.FILE_BYTES, "the number of bytes in the unpacked workbook")
-        _require_values(archive)
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which do not matter here
             sheets = load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
             listing = ", ".join(x.title for x in sheets)
@@ -43,10 +42,15 @@ def sheet_as_text(data: bytes, name: str | None) -> str:
             if len(chosen) != 1:
                 lack = f"no sheet {name!r}" if name else f"{len(chosen)} sheets with numbers"
                 raise SymdesignError(f"the workbook has {lack}. Choose one with --sheet: {listing}.")
+            rows = _rows(chosen[0])
+            if _has_uncomputed(archive):  # such a cell shows its formula
+                written = _rows(load_workbook(io.BytesIO(data), read_only=True)[chosen[0].title])
+                rows = (
+                    tuple(y if x is None else x for x, y in zip(*pair, strict=True))
+                    for pair in zip(rows, written, strict=True)
+                )
             stream = io.StringIO()
-            csv.writer(stream, delimiter="\t", lineterminator="\n").writerows(
-                map(_cell, row) for row in _rows(chosen[0])
-            )
+            csv.writer(stream, delimiter="\t", lineterminator="\n").writerows(map(_cell, row) for row in rows)
     except SymdesignError:
         raise
     except Exception:  # a damaged file can fail anywhere in the library
@@ -56,14 +60,10 @@ def sheet_as_text(data: bytes, name: str | None) -> str:
     return stream.getvalue()
 
 
-def _require_values(archive: zipfile.ZipFile) -> None:
+def _has_uncomputed(archive: zipfile.ZipFile) -> bool:
     """A library writes a formula without its value, which would read as a missing one."""
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/") and (cell := _NOT_COMPUTED.search(archive.read(name))):
-            raise SymdesignError(
-                f"the formula in the cell {cell[1].decode()} has no stored value. "
-                "Open the workbook in a spreadsheet program, and save it again."
-            )
+    names = (x for x in archive.namelist() if x.startswith("xl/worksheets/"))
+    return any(_NOT_COMPUTED.search(archive.read(x)) for x in names)
 
 
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:

@@ -17,6 +17,7 @@ from symdesign.design.scenarios import Scenarios, read_scenarios
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.model import problem_of
 from symdesign.model.problem import Problem
+from symdesign.numerics.precise import value
 from symdesign.report.progress import progress
 from symdesign.report.text import text
 from symdesign.runtime import limits
@@ -109,10 +110,11 @@ def _require_searchable(problem: Problem, constraints: Constraints) -> None:
         or not (structure.parts or structure.opaque or structure.nugget != 0)
     ):
         raise ModelError(problem.obstacle)
-    inside = [x for x in beside_jumps(problem) if constraints.allowed(x).all()]
+    sides = zip(problem.jumps, beside_jumps(problem), strict=True)
+    inside = [float(value(x)) for x, beside in sides if constraints.allowed(beside).all()]
     if inside and structure.nugget == 0 and constraints.candidates is None and not constraints.min_gap:
         raise SymdesignError(
-            f"there is no best design: f jumps at {text(problem.t)} = {inside[0].mean():.10g}, so two times "
+            f"there is no best design: f jumps at {text(problem.t)} = {inside[0]:.10g}, so two times "
             "on either side gain without bound as they close in. Give a min_gap or candidates, or a nugget."
         )
 
