@@ -264,8 +264,11 @@ class _Rules:
         has_density = [any(x) for x in zip(*(trend.density for trend in trends), strict=True)]
         found = spread() if has_density and (all if has_nugget else any)(has_density) else None
         inner = self._inner(atoms, found.quantiles if found else self._uniform, near.size)[0]
-        notes = [placing if found else _EVEN] * bool(inner.size) + [_NEIGHBOURS] * bool(near.size)
-        notes += [_NO_NEIGHBOURS] * (has_nugget and self.problem.order > 1)
+        notes = [placing if found else _EVEN] if inner.size else []
+        if near.size:
+            notes.append(_NEIGHBOURS)
+        if has_nugget and self.problem.order > 1:
+            notes.append(_NO_NEIGHBOURS)
         return self._design(np.sort(np.concatenate([atoms, near, inner])), None, *notes)
 
     def _neighbours(self) -> FloatArray:

@@ -119,7 +119,7 @@ def estimate(
         group=data.labels,
         unit=data.clock and data.clock.unit,
         origin=data.clock and data.clock.start,
-        notes=(*_notes(setting, kernel, fit), *[_ROUNDED] * bool(is_rounded)),
+        notes=(*_notes(setting, kernel, fit), *([_ROUNDED] if is_rounded else [])),
         _titles=tuple(
             x if isinstance(x := getattr(column, "name", None), str) else None for column in (t, y)
         ),

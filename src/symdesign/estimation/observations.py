@@ -165,7 +165,7 @@ def _refuse_repeats(data: Observations) -> None:
     if same.any():
         k = int(same.argmax())
         where = "" if starts is None else f" in the series {data.labels[k]}"
-        remedy = "If they belong to different series, give group. " * (starts is None)
+        remedy = "If they belong to different series, give group. " if starts is None else ""
         remedy += "If they are replicates, add a nugget to the kernel: without one, they would be equal."
         fault = Repeated(f"t holds {data.t[k]:.15g} more than once{where}. {remedy}")
         fault.rows, fault.remedy = (data.row(k), data.row(k + 1)), remedy

@@ -160,7 +160,7 @@ def _diagnosed(best: Minimum, boundaries: dict[int, int]) -> tuple[FloatArray, l
         notes.append(_FLAT.format(names, *(("them", "they are") if flat[1:] else ("it", "it is"))))
     elif any(surface(x) >= IMPOSSIBLE and surface.admits(x) for x in beside):
         notes.append(_AT_THE_EDGE)
-    return z, notes + [_UNEXPLORED] * (not best.complete)
+    return z, notes if best.complete else [*notes, _UNEXPLORED]
 
 
 def _towards_a_boundary(best: Minimum, k: int) -> int:

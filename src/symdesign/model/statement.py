@@ -225,7 +225,8 @@ def structured(model: Statement) -> Statement:
     if not (found.parts or found.effects or found.nugget != 0):
         raise ModelError("the kernel is zero, so there are no errors.")
     if not found.parts:
-        kinds = ["a nugget"] * (found.nugget != 0) + ["random effects"] * bool(found.effects)
+        has = {"a nugget": found.nugget != 0, "random effects": bool(found.effects)}
+        kinds = [name for name, is_there in has.items() if is_there]
         model = replace(model, obstacle=_NO_PROCESS.format(" and ".join(kinds)))
     return replace(model, structure=found)
 

@@ -119,7 +119,8 @@ def design_figure(design: Design) -> Figure:
         axes[k + 1].set_ylabel(
             f"weight, {name}" if is_local else "weight" if problem.m == 1 else f"weight {k + 1}"
         )
-    axes[0].set_ylabel(("sensitivity" if is_local else "f") + ", each scaled to 1" * bool(rescaled))
+    label = "sensitivity" if is_local else "f"
+    axes[0].set_ylabel(f"{label}, each scaled to 1" if rescaled else label)
     panels[0].set_title(f"{design.n} sampling times", loc="left", fontsize="medium")
     axes[0].legend(frameon=False, fontsize="small")
     axes[-1].set_xlabel(literal(design.model.t))
