@@ -322,3 +322,13 @@ def test_a_poor_rule_says_so_first():
     assert design.points == pytest.approx(np.linspace(0, 48, 8)) and len(design.notes) <= 4
     assert all(x in lead for x in ("6.3e-09", "sacks-ylvisaker", "0.45", "optimize"))
     assert "poor" not in str(sd.discretize(model, 8, rule="sacks-ylvisaker"))
+
+
+def test_the_one_compartment_curve_reaches_what_poped_finds():
+    guesses, kernel = {"A": 1, "k": 0.2, "r": 2}, "ou(1/2) + nugget(1/4)"
+    t = sd.optimize(
+        sd.Model.local("A*(exp(-k*t) - exp(-r*t))", guesses, kernel=kernel, interval=(0, 12)), 7
+    ).points
+    X = np.column_stack([np.exp(-t / 5) - np.exp(-2 * t), t * np.exp(-t / 5), t * np.exp(-2 * t)])
+    Sigma = np.exp(-abs(t[:, None] - t) / 2) + np.eye(7) / 4
+    assert np.linalg.slogdet(X.T @ np.linalg.solve(Sigma, X))[1] > -3.26537
