@@ -15,7 +15,7 @@ from symdesign.estimation.result import Estimate, intervals_of, setting_of
 from symdesign.model.covariance.kernel import EARLIER, two_sided
 from symdesign.model.model import Model, problem_of
 from symdesign.model.names import real
-from symdesign.report.text import text
+from symdesign.report.text import shortened, text
 
 _MOST_OBSERVATIONS = 12  # that the command proposes
 
@@ -39,7 +39,7 @@ def advice(fit: Estimate, options: dict[str, Any]) -> Iterator[str]:
             f = list(map(text, problem_of(model).spec.f))
             yield "With the covariates held, a plan is for those parameters that one series can tell apart."
     for name, ends in intervals_of(fit).items():
-        lo, hi = (float(f"{x:.3g}") for x in ends)
+        lo, hi = (shortened(x, 3) for x in ends)
         is_usable = 0 < lo < hi < math.inf and name not in fit.names
         if is_usable and all(_admits(fit, {**fit.kernel_parameters, name: x}) for x in (lo, hi)):
             over = f"--over {name}={fit.kernel_parameters[name]:.6g},{lo:g},{hi:g}"
@@ -79,7 +79,7 @@ def _words(fit: Estimate, options: dict[str, Any], held: dict[str, float]) -> It
     else:
         yield from ("--u", f"{fit.sigma**2:.6g}*({options['u']})", "--v", options["v"])
     yield from ("--variable", t) if options["variable"] else ()
-    fitted = {name: float(f"{x:.6g}") for name, x in fit.kernel_parameters.items()}
+    fitted = {name: shortened(x) for name, x in fit.kernel_parameters.items()}
     if not _admits(fit, fitted):  # rounding took one over its boundary
         fitted = dict(fit.kernel_parameters)
     if values := [*options["subs"], *(f"{name}={x:.10g}" for name, x in (fitted | held).items())]:

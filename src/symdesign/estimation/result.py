@@ -21,6 +21,7 @@ from symdesign.numerics.compiled import FloatArray
 from symdesign.process.covariances import Covariances
 from symdesign.report.blocks import Block, Formula, Grid, Heading, Label, Line, Report, noted, word
 from symdesign.report.result import FrozenMap, Result, altered
+from symdesign.report.text import shortened
 
 _KEYS = ("model", "estimator", "theta", "stderr", "covariance", "sigma", "kernel_parameters", "n", "dropped")
 _KEYS_OF_INFERENCE = ("names", "tvalues", "pvalues", "df", "loglik", "series", "unit", "origin", "notes")
@@ -130,13 +131,13 @@ class Estimate(Result):
             Formula(Label("n", "n"), self.n),
             *([Formula(word("series"), self.series)] if self.series > 1 else []),
             Formula(word("df"), self.df),
-            Formula(Label("sigma", r"\hat\sigma"), _rounded(self.sigma)),
-            Formula(word("restricted log-likelihood"), _rounded(self.loglik, 8)),
+            Formula(Label("sigma", r"\hat\sigma"), shortened(self.sigma)),
+            Formula(word("restricted log-likelihood"), shortened(self.loglik, 8)),
         ]
         yield Line("Fit", items)
         if self.kernel_parameters:
             rows = [
-                [real(name), _rounded(x), *map(_rounded, self._intervals[name], (3, 3))]
+                [real(name), shortened(x), *map(shortened, self._intervals[name], (3, 3))]
                 for name, x in self.kernel_parameters.items()
             ]
             yield Grid([word("kernel parameter"), word("by REML"), *ends], rows)
@@ -162,15 +163,11 @@ def _level(level: Any) -> float:
     return found
 
 
-def _rounded(x: float, digits: int = _SHOWN) -> float:
-    return float(f"{x:.{digits}g}")
-
-
 def _shown(theta: float, error: float, t: float, p: float, lo: float, hi: float) -> list[Any]:
     """With the digits that the standard error calls for."""
     digits = min(_SHOWN + max(int(np.log10(abs(t))) - 2, 0), 10) if 0 < abs(t) < np.inf else 10
-    test = [_rounded(t, 4), "< 1e-300" if p < 1e-300 else _rounded(p, 3)]
-    return [_rounded(theta, digits), _rounded(error), *test, *(_rounded(x, digits - 2) for x in (lo, hi))]
+    test = [shortened(t, 4), "< 1e-300" if p < 1e-300 else shortened(p, 3)]
+    return [shortened(theta, digits), shortened(error), *test, *(shortened(x, digits - 2) for x in (lo, hi))]
 
 
 def from_file(fit: Estimate, notes: list[str], titles: tuple[str | None, str | None]) -> Estimate:

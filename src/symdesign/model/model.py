@@ -265,10 +265,8 @@ def model_lines(
     items: list[Any] = [Formula(of_variable("f", t), f)]
     interval = span or (spec.a, spec.b)
     if not exact:
-        K, interval = (
-            None if K is None else _with_named_nugget(K),
-            span or (in_decimals(spec.a), in_decimals(spec.b)),
-        )
+        interval = span or (in_decimals(spec.a), in_decimals(spec.b))
+        K = None if K is None else _with_named_nugget(K)
         u, v, K = (None if x is None else in_decimals(x) for x in (u, v, K))
         items = items if spec.mean is None else [Formula(word("mean"), in_decimals(spec.named_mean))]
     if K is not None:

@@ -22,13 +22,17 @@ _ZONE = re.compile(r"\b(?!AM|PM|UTC|GMT)[A-Z]{3,5}$")
 _HALF_A_DAY = dt.timedelta(hours=12)
 
 
+def _first(column: Column) -> str:
+    return next((cell for cell in column.cells if not is_missing(cell)), "")
+
+
 def holds_dates(column: Column, order: str | None) -> bool:
-    first = next((cell for cell in column.cells if not is_missing(cell)), "")
+    first = _first(column)
     return is_date(first) or bool(order and re.fullmatch(_COMPACT[order], first))
 
 
 def holds_times_of_day(column: Column) -> bool:
-    first = next((cell for cell in column.cells if not is_missing(cell)), "")
+    first = _first(column)
     return bool(re.fullmatch(r"\d\d?:\d\d[\d:.,]* ?([AaPp]\.?[Mm]\.?)?", first))
 
 

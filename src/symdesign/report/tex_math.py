@@ -16,7 +16,7 @@ from sympy.printing.latex import LatexPrinter
 
 from symdesign.report.blocks import Formula, Label, by_entries, is_array, is_matrix, rows_of
 from symdesign.report.tex_text import UPRIGHT, escape, symbol_names
-from symdesign.report.text import digits, is_primed, ordered_terms, text
+from symdesign.report.text import digits, is_primed, ordered_terms, shortened, text
 from symdesign.runtime.effort import allowance
 
 _TOKEN = re.compile(r"\\begin\{\w+\}|\\end\{\w+\}|\\[A-Za-z]+|\\.|\S")
@@ -98,11 +98,6 @@ def _item(token: str, tokens: Iterator[str], size: _Size) -> float:
     return 0.0 if token in _SILENT else _POINTS.get(token, 6.6 if token[:1] == "\\" else 5.8)
 
 
-def shortened(value: Any, digits: int = 6) -> Any:
-    """A float with the digits that are enough where room is short."""
-    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
-
-
 def _equation(formula: Formula, show: Callable[[Any], str]) -> str:
     """With an approximate sign before what printing rounds."""
     parts = [show(formula.label)]
@@ -160,10 +155,8 @@ class MathPrinter(LatexPrinter):
         # Names of several letters would run together.
         bases = (x.base if x.is_Pow else x for x in expr.args)
         has_word = any(x.is_Symbol and r"\mathit" in self._print(x) for x in bases)
-        outer, self._settings["mul_symbol_latex"] = (
-            self._settings["mul_symbol_latex"],
-            r"\, " if has_word else " ",
-        )
+        outer = self._settings["mul_symbol_latex"]
+        self._settings["mul_symbol_latex"] = r"\, " if has_word else " "
         try:
             return super()._print_Mul(expr.xreplace({x: sp.UnevaluatedExpr(x) for x in decays}))
         finally:

@@ -9,9 +9,10 @@ from dataclasses import replace
 from typing import Any
 
 from symdesign.report.blocks import Formula, Grid, Label, Line, Note, is_decimal, is_matrix, word
-from symdesign.report.tex_math import MathPrinter, shortened, width
+from symdesign.report.tex_math import MathPrinter, width
 from symdesign.report.tex_prose import LETTER, LINE, Piece, line_height
 from symdesign.report.tex_text import sentence
+from symdesign.report.text import shortened
 
 _GAP, _RULES = 8.0, 20.0  # points between columns, and for the three rules
 _SIZES = ((r"\small", 0.93), (r"\footnotesize", 0.86))
@@ -60,9 +61,11 @@ def with_long_cells_below(grid: Grid, printer: MathPrinter) -> Grid:
 
 def with_fewer_digits(grid: Grid, printer: MathPrinter) -> Grid:
     """If that keeps it in one piece. The keys stay as they are."""
+    if not any(isinstance(x, float) for row in grid.rows for x in row) or _fits(grid, printer):
+        return grid
     rows = [[*row[: grid.keys], *map(shortened, row[grid.keys :])] for row in grid.rows]
     shorter = replace(grid, rows=rows)
-    return shorter if _fits(shorter, printer) and not _fits(grid, printer) else grid
+    return shorter if _fits(shorter, printer) else grid
 
 
 def _fits(grid: Grid, printer: MathPrinter) -> bool:

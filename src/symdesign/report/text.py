@@ -262,3 +262,8 @@ def by_rows(notes: Mapping[int, Iterable[str]]) -> Iterator[tuple[list[int], str
             shared.setdefault(note, []).append(k)
     for note, ks in shared.items():
         yield ks, f"{plural('Row', len(ks))} {', '.join(str(k + 1) for k in ks)}: {note}"
+
+
+def shortened(value: Any, digits: int = 6) -> Any:
+    """A float rounded to so many significant digits. Anything else stays as it is."""
+    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
