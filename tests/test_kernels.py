@@ -148,3 +148,13 @@ def test_a_manuscript_s_notation(kernel, same):
 def test_a_slip_is_not_read_as_another_model(kernel, cause):
     with pytest.raises(sd.SymdesignError, match=cause):
         sd.Model("t", kernel=kernel, interval=(1, 2))
+
+
+def test_a_report_names_only_a_nugget_as_one():
+    model = sd.Model(1, kernel="ou(1) + nugget(1 + piecewise((3, t == 1), (0, true)))", interval=(0, 2))
+    assert "nugget(3)" not in str(sd.evaluate(model, [0, 1, 2]))
+    assert "nugget(3)" in str(sd.evaluate(sd.Model(1, kernel="ou(1) + nugget(3)"), [1, 2]))
+
+
+def test_a_bound_past_floating_point_is_no_bound():
+    assert sd.derive(1, kernel="ou(k)", interval=(0, 2), assume="k < 10^400").subs({"k": 1}).M == 2

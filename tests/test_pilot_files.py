@@ -148,3 +148,12 @@ def test_the_report_has_the_largest_standard_error_of_the_scenarios():
 def test_text_that_starts_before_one_o_clock_is_a_duration():
     fit = sd.estimate(LINE, ["0:15", "0:30", "1:00", "4:00"], [1, 2, 4, 7], unit="hour")
     assert fit.t.tolist() == [0.25, 0.5, 1, 4]
+
+
+def test_a_formula_that_was_never_computed_is_not_taken_as_a_label(command, tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("id", "t", "y"), ("a", 1, 2), ("=A2", 2, 3), ("=A3", 3, 5), ("b", 1, 4)]:
+        book.active.append(row)
+    book.save(tmp_path / "pilot.xlsx")
+    _, _, err = command("estimate", tmp_path / "pilot.xlsx", "1", "--kernel", "ou(1)", "--group", "id")
+    assert "line 3, column 'id': '=A2' has no stored value" in err

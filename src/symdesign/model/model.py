@@ -241,9 +241,12 @@ def in_decimals(expr: sp.Expr) -> sp.Expr:
     )
 
 
-def _with_named_nugget(K: sp.Expr) -> sp.Expr:
+def _with_named_nugget(K: sp.Expr, times: set[sp.Symbol]) -> sp.Expr:
     def is_nugget(x: sp.Basic) -> bool:
-        return isinstance(x, sp.Piecewise) and isinstance(x.args[0][1], sp.Eq) and x.args[1:] == ((0, True),)
+        if not (isinstance(x, sp.Piecewise) and x.args[1:] == ((0, True),)):
+            return False
+        case = x.args[0].cond
+        return isinstance(case, sp.Eq) and set(case.args) == times
 
     return K.replace(is_nugget, lambda x: sp.Function("nugget")(x.args[0][0]))
 
@@ -266,7 +269,7 @@ def model_lines(
     interval = span or (spec.a, spec.b)
     if not exact:
         interval = span or (in_decimals(spec.a), in_decimals(spec.b))
-        K = None if K is None else _with_named_nugget(K)
+        K = None if K is None else _with_named_nugget(K, {problem.names.outward(problem.s), t})
         u, v, K = (None if x is None else in_decimals(x) for x in (u, v, K))
         items = items if spec.mean is None else [Formula(word("mean"), in_decimals(spec.named_mean))]
     if K is not None:

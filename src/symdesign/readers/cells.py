@@ -78,10 +78,6 @@ def _marks(column: Column, allowed: str) -> str:
                 index,
                 "is a date or a time of day, in a column of numbers.",
             )
-        elif cell.startswith("="):
-            raise column.refusal(
-                index, "has no stored value. Open the file in a spreadsheet program, and save it."
-            )
         elif is_value(cell):
             raise column.refusal(
                 index, f"does not use the decimal mark {marks!r} of the other cells. Use one mark throughout."

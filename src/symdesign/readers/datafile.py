@@ -48,6 +48,8 @@ def read_series(data: bytes, request: Request = Request()) -> Series:  # noqa: B
         content = without_markdown(decoded(data, request.named))
         delimiter = layout.separator(content)
     columns, spare = _table(content, delimiter, request)
+    if is_workbook(data):
+        _check_computed(columns)
     sources = [f"{role.strip()} from column {column.name}" for role, column in columns.items()]
     if HOUR in columns:
         columns[TIME] = joined(columns[TIME], columns.pop(HOUR))
@@ -180,6 +182,16 @@ def _check_width(line: int, cells: list[str], width: int, used: set[int], delimi
             f"line {line} has more cells than the {len([k for k in used if k < width])} column(s) above "
             f"it.{hint}"
         )
+
+
+def _check_computed(columns: dict[str, Column]) -> None:
+    """A workbook's cell shows its formula if it has no value. That is no label either."""
+    for column in columns.values():
+        for index, cell in enumerate(column.cells):
+            if cell.startswith("="):
+                raise column.refusal(
+                    index, "has no stored value. Open the file in a spreadsheet program, and save it."
+                )
 
 
 def _check_complete(columns: dict[str, Column], values: dict[str, Any]) -> None:

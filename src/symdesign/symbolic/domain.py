@@ -133,7 +133,7 @@ class Domain:
     def limits(self, x: sp.Symbol, point: Point) -> tuple[float, float]:
         """The range of a symbol, given the values of those before it."""
         lower, upper = (
-            [float(end.p if end.is_Integer else value(end, point)) for end in ends] for ends in self.bounds[x]
+            [float(end if end.is_Integer else value(end, point)) for end in ends] for ends in self.bounds[x]
         )
         return max(lower, default=-math.inf), min(upper, default=math.inf)
 
