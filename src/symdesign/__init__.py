@@ -13,6 +13,7 @@ To                 Use
 =================  ======================================================================
 state a model      `Model`, `Model.local` for a nonlinear curve, and the `kernels`
 get formulas       `derive`, `table` for several kernels, `doob` to change the kernel
+get them at n      `exact`, also for least squares and for a wrong kernel
 check formulas     `verify`, and `verify_table` for a table in a manuscript
 choose n times     `optimize` for the best, `discretize` by a rule, `evaluate` for yours
 size a study       `Design.stderr` with a number of subjects, and `Design.M`
@@ -56,6 +57,7 @@ from symdesign.continuous.doob import Transformation, doob
 from symdesign.continuous.measure import Measure
 from symdesign.design.design import Design, evaluate
 from symdesign.design.discretize import discretize
+from symdesign.discrete.exact import Exact, exact
 from symdesign.errors import LimitError, ModelError, ParseError, SymdesignError
 from symdesign.estimation.estimate import estimate
 from symdesign.estimation.result import Estimate
@@ -80,6 +82,7 @@ __all__ = [
     "Design",
     "Estimate",
     "EstimatorName",
+    "Exact",
     "Formula",
     "Formulas",
     "Interval",
@@ -102,6 +105,7 @@ __all__ = [
     "doob",
     "estimate",
     "evaluate",
+    "exact",
     "kernels",
     "optimize",
     "parse",
