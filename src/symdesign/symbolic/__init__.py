@@ -20,6 +20,7 @@ Calculation:
 
 * ``normal_form/``: formulas as sums of monomials, and the proof that one is zero.
 * ``integrals/``: antiderivatives and definite integrals.
+* ``summation/``: sums over equidistant points.
 * ``asymptotics/``: limits, and how fast a formula grows at a singular point.
 * ``matrices.py``: inverses and ranks of symmetric matrices.
 * ``linear.py``: formulas that are linear in a symbol, and the bounds that they put on it.
