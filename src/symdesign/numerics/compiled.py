@@ -28,6 +28,7 @@ from symdesign.numerics.precise import (
     values_with_errors,
 )
 from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, absolute_error, is_accurate
+from symdesign.numerics.sums import sum_on_arrays
 from symdesign.numerics.tolerances import FULL_ACCURACY, TINY
 from symdesign.runtime.caches import cached
 from symdesign.runtime.effort import spend_steps
@@ -89,10 +90,13 @@ class ArrayArithmetic:
         self.dtype = dtype
         self.eps = np.finfo(dtype).eps
         self.failed = (dtype(np.nan), ROUNDED)
+        self.summed_terms = 0
 
     def leaf(self, node: sp.Basic, inputs: Mapping[sp.Symbol, Any]) -> Tracked:
         if node.is_Symbol:
             return inputs[node], EXACT
+        if isinstance(node, sp.Sum) and node.free_symbols and node.free_symbols <= inputs.keys():
+            return sum_on_arrays(self, node, inputs)
         if node.free_symbols:  # An integral with parameters, for example, is left to mpmath.
             return self.failed
         return _constant_value(node, self.dtype)
@@ -155,7 +159,7 @@ class CompiledFormulas:
         shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         results = []
         with np.errstate(all="ignore"):
-            for k, tracked in enumerate(self.program.run(_DOUBLES, self._by_symbol(arrays))):
+            for k, tracked in enumerate(self.program.run(ArrayArithmetic(), self._by_symbol(arrays))):
                 if self._is_plainly_right(tracked):
                     values = _broadcast(tracked[0], shape)
                 else:
@@ -184,7 +188,7 @@ class CompiledFormulas:
         if not np.isfinite(tracked[0] + absolute_error(_DOUBLES, tracked)).all():
             rescaled = without_overflow(self.exprs[k])
             if rescaled != self.exprs[k]:
-                (tracked,) = Program([rescaled], fold=True).run(_DOUBLES, self._by_symbol(arrays))
+                (tracked,) = Program([rescaled], fold=True).run(ArrayArithmetic(), self._by_symbol(arrays))
         values = np.array(np.broadcast_to(tracked[0], shape), dtype=float).reshape(-1)
         errors = np.broadcast_to(_error_beyond_rounding(tracked), shape).reshape(-1)
         norm = 0.0

@@ -2,8 +2,8 @@
 
 A *ball* is a centre with a radius, and each operation returns a ball that is sure to hold the true result. A
 value that overflows, cancels or is 0/0 gives a wide ball, never a wrong one. So balls that do not overlap
-prove that two formulas differ. Only integrals and the few functions that Arb lacks rest on an estimate of
-their error, which is widened a thousandfold.
+prove that two formulas differ. Only integrals, long sums and the few functions that Arb lacks rest on an
+estimate of their error, which is widened a thousandfold.
 
 The balls are complex (``acb``). Roots and logarithms take their principal values, so a formula may be real
 although its parts are not.
@@ -23,14 +23,17 @@ import sympy as sp
 from flint import acb, arb
 
 from symdesign.numerics.functions import FUNCTIONS, NumericFunction
-from symdesign.numerics.precise import MpmathArithmetic, Point, mp_context, program_for
+from symdesign.numerics.precise import MpmathArithmetic, Point, mp_context, program_for, steps_per_run
 from symdesign.numerics.program import ROUNDED, Operation
+from symdesign.numerics.sums import take_apart
+from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp
 
 _PRECISION_LOCK = threading.RLock()  # Arb has one working precision for the whole process.
 _SAFETY_FACTOR = 1000  # The error that a quadrature or a series estimates for itself is widened so much.
 _HIGHEST_ORDER = 10_000  # Arb may take minutes for a special function of a higher order.
 _MOST_SLOW_DIGITS = 70  # besselk and the functions that Arb lacks get no more: 400 may take half a minute.
+_MOST_BALL_TERMS = 2500  # A sum with more terms, those of its inner sums included, is left to mpmath.
 _LARGEST_EXPONENT = 2**200  # A number with a larger binary exponent is not handed to mpmath.
 
 # Arb's names for the functions that it does not call as mpmath does.
@@ -83,6 +86,8 @@ def _run_in_balls(exprs: Sequence[sp.Basic], point: Point, digits: int) -> list[
     for operation, node, operands in program.steps:
         if operation == "leaf":
             results.append(_leaf_ball(node, point, digits))
+        elif isinstance(node, sp.Rel | sp.Mod | sp.floor | sp.sign):
+            results.append(_jump_ball(operation, node, point, [results[k] for k in operands]))
         else:
             results.append(_apply(operation, node, [results[k] for k in operands]))
     return [results[k] for k in program.outputs]
@@ -98,6 +103,8 @@ def _leaf_ball(node: sp.Basic, point: Point, digits: int) -> Any:
         return acb(node.p) / node.q
     if node.is_Float:
         return acb(_to_real_ball(node))
+    if isinstance(node, sp.Sum):
+        return _sum_ball(node, point, digits)
     if hasattr(node, "numeric"):
         number, error = node.numeric(point, digits)
         radius = abs(number) * mp_context().eps if error is ROUNDED else _SAFETY_FACTOR * error
@@ -109,6 +116,49 @@ def _leaf_ball(node: sp.Basic, point: Point, digits: int) -> Any:
     if node.is_NumberSymbol:
         return acb(_to_real_ball(node.evalf(2 * digits)) * arb(1, f"1e-{digits}"))
     return acb(0, 1) if node is sp.I else _NO_VALUE
+
+
+def _sum_ball(node: sp.Sum, point: Point, digits: int) -> Any:
+    """Return the ball of a sum: that of its terms if they are few, and else a widened estimate."""
+    summation = take_apart(node)
+    factor, *bounds = _run_in_balls(summation.outside, point, digits)
+    lower, upper = (_real_part(bound) for bound in bounds)
+    if lower.is_integer() and upper.is_integer():
+        indices = range(int(lower.unique_fmpz()), int(upper.unique_fmpz()) + 1)
+        count = indices.stop - indices.start
+        if count == 0:
+            return acb(0)
+        if count > 0 and count ** _depth(node) <= _MOST_BALL_TERMS:
+            spend_steps(count * steps_per_run(summation.summand_program))
+            terms = []
+            for index in indices:
+                terms += _run_in_balls(
+                    [summation.summand], {**point, summation.index: sp.Integer(index)}, digits
+                )
+            return _apply("mul", node, [factor, _apply("add", node, terms)])
+    number, error = MpmathArithmetic().leaf(node, point)
+    if not mp_context().isfinite(number + error):
+        return acb(arb.nan())
+    return _ball_around(number, _SAFETY_FACTOR * error)
+
+
+def _depth(node: sp.Basic) -> int:
+    """Return how many sums lie one inside another in a formula."""
+    own = len(node.limits) if isinstance(node, sp.Sum) else 0
+    return own + max(map(_depth, node.args), default=0)
+
+
+def _jump_ball(operation: Operation, node: sp.Basic, point: Point, args: list[Any]) -> Any:
+    """Compute a comparison or a step function from fractions if its arguments are such, and else from balls.
+
+    A ball cannot show that 3/3 is exactly at the jump.
+    """
+    if all(arg.is_rational_function() for arg in node.args):
+        fractions = [arg.xreplace(point) for arg in node.args]
+        if all(fraction.is_Rational for fraction in fractions):
+            with contextlib.suppress(ZeroDivisionError):
+                return _leaf_ball(node.func(*fractions), {}, 0)
+    return _apply(operation, node, args)
 
 
 def _apply(operation: Operation, node: sp.Basic, args: list[Any]) -> Any:
@@ -125,6 +175,8 @@ def _apply(operation: Operation, node: sp.Basic, args: list[Any]) -> Any:
         return functools.reduce(operator.mul, args)
     if operation == "pow":
         return args[0] ** args[1]
+    if operation == "mod":
+        return args[0] - args[1] * _real_part(args[0] / args[1]).floor()
     if operation == "extreme":
         return acb(functools.reduce(_REAL_FUNCTIONS[type(node)], map(_real_part, args)))
     return _call(node, args)

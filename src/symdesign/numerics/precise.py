@@ -19,6 +19,7 @@ import sympy as sp
 
 from symdesign.numerics.functions import FUNCTIONS, NumericFunction
 from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, absolute_error
+from symdesign.numerics.sums import ScalarSums
 from symdesign.runtime.caches import cached
 from symdesign.runtime.failures import GaveUp
 
@@ -80,9 +81,10 @@ class MpmathArithmetic:
         self.mp = mp_context()
         self.eps = self.mp.eps * 2
         self.failed = (self.mp.nan, self.mp.inf)
+        self._sums = ScalarSums(self)
 
     def leaf(self, node: sp.Basic, inputs: Point) -> Tracked:
-        """Return the value and the error of a symbol, a constant or a node that computes itself."""
+        """Return the value and the error of a symbol, a constant, a sum or a node that computes itself."""
         mp = self.mp
         if node.is_Symbol:
             return self._look_up(node, inputs)
@@ -91,6 +93,8 @@ class MpmathArithmetic:
             is_binary_fraction = node.q & (node.q - 1) == 0
             is_exact = is_binary_fraction and node.p.bit_length() <= mp.prec
             return number, EXACT if is_exact else ROUNDED
+        if isinstance(node, sp.Sum):
+            return self._sums.value(node, inputs)
         if hasattr(node, "numeric"):
             return node.numeric(inputs, mp.dps)
         if node in (sp.true, sp.false):

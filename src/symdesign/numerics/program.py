@@ -22,6 +22,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import sympy as sp
 
 from symdesign.numerics.functions import FUNCTIONS, NumericFunction
+from symdesign.runtime.caches import cached
 from symdesign.runtime.failures import GaveUp
 
 EXACT: Any = "exact"
@@ -33,13 +34,14 @@ ROUNDED: Any = "a few units in the last place"
 Tracked = tuple[Any, Any]
 """A value and its error. The value is a number or an array, as the arithmetic has it."""
 
-Operation = Literal["leaf", "add", "mul", "pow", "call", "extreme", "piecewise", "logic"]
-"""A leaf is a symbol or a constant, an extreme is Min or Max, and logic is a comparison, And or Or."""
+Operation = Literal["leaf", "add", "mul", "pow", "call", "mod", "extreme", "piecewise", "logic"]
+"""A leaf is a symbol, a constant or a sum, an extreme is Min or Max, and logic is a comparison, And or Or."""
 
 _OPERATIONS: dict[type, Operation] = {
     sp.Add: "add",
     sp.Mul: "mul",
     sp.Pow: "pow",
+    sp.Mod: "mod",
     sp.Min: "extreme",
     sp.Max: "extreme",
     sp.Piecewise: "piecewise",
@@ -54,7 +56,9 @@ _COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_ROOT_SLACK = 4  # A negative number under a root counts as zero if it is within so many times its error.
+_LARGEST_STABLE_POWER = 100  # A higher power of a rounded number is more than rounded.
+_ZERO_SLACK = 4  # A radicand, a remainder or a difference is zero if it is within so many times its error.
+_CLEAR_REMAINDER = 1e-6  # A remainder is unknown if its error is a larger share of the divisor.
 
 
 class UnexpandedConstant(sp.Function):
@@ -115,7 +119,7 @@ class Program:
     """Formulas as a list of steps, with one step for each distinct subformula.
 
     A node with a method ``numeric(point, digits)``, such as an integral, computes its own tracked value. It
-    is a leaf.
+    is a leaf. So is a ``sympy.Sum``, which the arithmetic adds up (``sums.py``).
 
     Parameters
     ----------
@@ -161,6 +165,8 @@ class Program:
         """Append the steps that a subformula still needs, and return the position of the one for itself."""
         if isinstance(node, UnexpandedConstant):
             return self._add_steps(node.args[0])
+        if isinstance(node, sp.ceiling):
+            return self._add_steps(-sp.floor(-node.args[0]))
         if node not in self._positions:
             operation = self._classify(node)
             arguments: list[sp.Basic] = []
@@ -177,6 +183,8 @@ class Program:
     def _classify(self, node: sp.Basic) -> Operation:
         """Return the operation that computes a subformula from its arguments."""
         if not node.args or hasattr(node, "numeric") or (self._fold and node.is_number):
+            return "leaf"
+        if isinstance(node, sp.Sum):
             return "leaf"
         if type(node) in FUNCTIONS:
             return "call"
@@ -222,12 +230,17 @@ def _add(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: boo
 
 
 def _multiply(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: bool) -> Tracked:
-    """Multiply factors. The error of x y is at most ``dx (|y| + dy) + dy |x|``."""
+    """Multiply factors."""
     if node.args[0] is sp.S.NegativeOne and len(args) == 2:  # SymPy's -x, which adds no error
         value, error = args[1]
         return -value, error
-    product = args[0]
-    for factor in args[1:]:
+    return product_of(arithmetic, *args)
+
+
+def product_of(arithmetic: Arithmetic, *factors: Tracked) -> Tracked:
+    """Return the product of tracked values. The error of x y is at most ``dx (|y| + dy) + dy |x|``."""
+    product = factors[0]
+    for factor in factors[1:]:
         x, y = product[0], factor[0]
         if is_accurate(product) and is_accurate(factor):
             product = x * y, ROUNDED
@@ -246,12 +259,15 @@ def _raise_to_power(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked],
     base, exponent = args
     x = base[0]
     p = int(node.exp) if node.exp.is_Integer else exponent[0]
-    if is_accurate(base) and is_accurate(exponent):
+    may_amplify = (
+        base[1] is ROUNDED and not node.exp.is_Rational and _any_nonzero(abs(p) > _LARGEST_STABLE_POWER)
+    )
+    if is_accurate(base) and is_accurate(exponent) and not may_amplify:
         return arithmetic.power(x, p), ROUNDED
     dx = absolute_error(arithmetic, base)
     if node.exp.is_Rational and node.exp > 0:
         if not node.exp.is_Integer:  # Rounding may have made a zero negative.
-            x = arithmetic.where((x < 0) & (-x <= _ROOT_SLACK * dx), 0 * x, x)
+            x = arithmetic.where((x < 0) & (-x <= _ZERO_SLACK * dx), 0 * x, x)
         value = arithmetic.power(x, p)
         if not _any_nonzero(dx):
             return value, ROUNDED
@@ -284,6 +300,9 @@ def _call(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: bo
         dx = absolute_error(arithmetic, args[-1])
         nonzero_x = arithmetic.where(x == 0, 1, x)  # The bounds on these slopes divide by x.
         return y, method_error + function.slope(nonzero_x, y) * dx
+    if isinstance(node, sp.floor | sp.sign) and _is_on_grid(node):
+        jump = arithmetic.call(function, x + 0.5) if isinstance(node, sp.floor) else 0 * x
+        values = [_snap(arithmetic, x, jump, absolute_error(arithmetic, args[-1]))]
     y = arithmetic.call(function, *values)
     if not track or error is EXACT or (error is ROUNDED and function.is_stable):
         return y, ROUNDED
@@ -292,6 +311,14 @@ def _call(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: bo
         return y, function.slope(x, y) * dx + arithmetic.eps * abs(y)
     except ZeroDivisionError:  # At a branch point, as of asin at 1, the function varies like a square root.
         return y, dx**0.5
+
+
+def _take_remainder(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: bool) -> Tracked:
+    """Compute Mod(x, y). It is zero if x is a multiple of y to within the errors, and nan if they hide it."""
+    (x, _), (y, _) = args
+    error = absolute_error(arithmetic, args[0]) + abs(x / y) * absolute_error(arithmetic, args[1])
+    remainder = _snap(arithmetic, _snap(arithmetic, x % y, y, error) % y, 0 * y, error)
+    return arithmetic.where(error < _CLEAR_REMAINDER * abs(y), remainder, arithmetic.failed[0]), error
 
 
 def _take_extreme(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: bool) -> Tracked:
@@ -309,8 +336,10 @@ def _take_case(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], trac
     """Compute a Piecewise: the value of the first case whose condition holds, or nan if none does."""
     result = arithmetic.failed
     for k in reversed(range(0, len(args), 2)):
-        condition, _ = args[k + 1]
+        condition, is_unknown = args[k + 1]
         result = _choose(arithmetic, condition, args[k], result)
+        if is_unknown is not EXACT:
+            result = _choose(arithmetic, is_unknown, arithmetic.failed, result)
     return result
 
 
@@ -324,14 +353,33 @@ def _choose(arithmetic: Arithmetic, condition: Any, then: Tracked, otherwise: Tr
 
 
 def _decide(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: bool) -> Tracked:
-    """Compute a comparison, And or Or from the values alone, whatever their errors."""
-    if isinstance(node, sp.Rel):
-        combine = _COMPARISONS[node.rel_op]
-    elif isinstance(node, sp.And):
-        combine = operator.and_
-    else:
-        combine = operator.or_
-    return functools.reduce(combine, [value for value, _ in args]), EXACT
+    """Compute a comparison, And or Or. In place of an error, the result may mark where it is unknown.
+
+    Most inequalities are decided by the values alone. In an equation, or on a grid, two values are equal if
+    their errors can explain their difference, and the result is unknown where one of them is nan.
+    """
+    if not isinstance(node, sp.Rel):
+        combine = operator.and_ if isinstance(node, sp.And) else operator.or_
+        marks = [mark for _, mark in args if mark is not EXACT]
+        is_unknown = functools.reduce(operator.or_, marks) if marks else EXACT
+        return functools.reduce(combine, [value for value, _ in args]), is_unknown
+    (x, _), (y, _) = args
+    compare = _COMPARISONS[node.rel_op]
+    if not (isinstance(node, sp.Eq | sp.Ne) or _is_on_grid(node)):
+        return compare(x, y), EXACT
+    error = absolute_error(arithmetic, args[0]) + absolute_error(arithmetic, args[1])
+    return compare(_snap(arithmetic, x, y, error), y), (x != x) | (y != y)
+
+
+@cached(size=1024, free=True)
+def _is_on_grid(node: sp.Basic) -> bool:
+    """Say whether a formula holds a whole number, so that it often meets a jump exactly, as i/3 meets 1."""
+    return any(symbol.is_integer for symbol in node.free_symbols)
+
+
+def _snap(arithmetic: Arithmetic, x: Any, target: Any, error: Any) -> Any:
+    """Return the target where the error of x can explain its distance from it, and x elsewhere."""
+    return arithmetic.where((abs(x - target) <= _ZERO_SLACK * error) & (error < math.inf), target, x)
 
 
 _RULES = {
@@ -339,6 +387,7 @@ _RULES = {
     "mul": _multiply,
     "pow": _raise_to_power,
     "call": _call,
+    "mod": _take_remainder,
     "extreme": _take_extreme,
     "piecewise": _take_case,
     "logic": _decide,

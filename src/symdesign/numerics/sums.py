@@ -1,0 +1,171 @@
+"""Finite sums that have no closed form, added up term by term.
+
+A `Summation` is a ``sympy.Sum`` taken apart for evaluation. `sum_on_arrays` computes it in NumPy, and
+`ScalarSums` in mpmath. Both keep running totals, so that an inner sum which ends at the index of an outer one
+costs one term for each outer term.
+
+As in SymPy, a sum from a to a - 1 is zero, and one from a to b < a - 1 is minus that from b + 1 to a - 1.
+"""
+
+from __future__ import annotations
+
+import bisect
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symdesign.numerics.program import Arithmetic, Program, Tracked, absolute_error, product_of
+from symdesign.runtime.caches import cached
+from symdesign.runtime.effort import spend_steps
+from symdesign.runtime.failures import GaveUp
+
+_MOST_ARRAY_TERMS = 200_000  # A longer sum is left to mpmath, since each step holds an array of its terms.
+_MOST_TERMS_IN_ALL = 100_000_000  # So is what remains once the arrays of one run have held so many terms.
+_TERMS_PER_RUN = 1000  # To run a summand on a short array costs as much as so many terms.
+_MOST_SCALAR_STEPS = 2_000_000  # The sums in one run of a program get so many operations: some seconds.
+
+
+class Summation(NamedTuple):
+    """A factor times the sum of ``summand``, as ``index`` runs from a lower to an upper bound.
+
+    ``outside`` holds the factor and the two bounds. ``parameters`` are the other symbols of the summand.
+    """
+
+    outside: tuple[sp.Expr, sp.Expr, sp.Expr]
+    summand: sp.Expr
+    index: sp.Symbol
+    parameters: tuple[sp.Symbol, ...]
+    outside_program: Program
+    summand_program: Program
+
+
+@cached(size=512, free=True)
+def take_apart(node: sp.Sum, fold: bool = False) -> Summation:
+    """Return the outermost summation of a Sum, whose other limits go into the summand.
+
+    Factors without the index are taken out, as exp(-j) is from exp(i - j). Then an inner sum depends on
+    the outer index through its bounds alone.
+    """
+    *inner_limits, (index, lower, upper) = node.limits
+    summand = sp.Sum(node.function, *inner_limits) if inner_limits else node.function
+    factor, summand = _split_off_factor(summand, index)
+    parameters = tuple(sp.ordered(summand.free_symbols - {index}))
+    outside = (factor, lower, upper)
+    return Summation(outside, summand, index, parameters, Program(outside, fold), Program([summand], fold))
+
+
+def _split_off_factor(summand: sp.Expr, index: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """Write a summand as a factor without the index, times the rest."""
+    outside, inside = [], []
+    for factor in sp.Mul.make_args(summand):
+        base, exponent = factor.as_base_exp()
+        if index not in factor.free_symbols:
+            outside.append(factor)
+        elif base.is_positive and not base.has(index) and exponent.diff(index, 2) == 0:
+            outside.append(base ** exponent.subs(index, 0))
+            inside.append(base ** (exponent.diff(index) * index))
+        else:
+            inside.append(factor)
+    return sp.Mul(*outside), sp.Mul(*inside)
+
+
+def sum_on_arrays(arithmetic: Any, node: sp.Sum, inputs: Mapping[sp.Symbol, Any]) -> Tracked:
+    """Return the values and errors of a sum on arrays. They are nan where it has too many terms."""
+    summation = take_apart(node, fold=True)
+    factor, (lower, _), (upper, _) = summation.outside_program.run(arithmetic, inputs)
+    arrays = np.broadcast_arrays(lower, upper + 1, *(inputs[symbol] for symbol in summation.parameters))
+    starts, stops, *parameters = (array.ravel() for array in arrays)
+    totals = np.full((2, starts.size), np.nan, dtype=starts.dtype)  # The rows are the values and the errors.
+    is_whole = (starts % 1 == 0) & (stops % 1 == 0)
+    is_short = is_whole & (abs(stops - starts) <= _MOST_ARRAY_TERMS)
+
+    groups: dict[tuple[Any, ...], list[int]] = {}  # Entries with the same parameters share their terms.
+    for k in np.flatnonzero(is_short):
+        groups.setdefault(tuple(array[k] for array in parameters), []).append(k)
+    for values, members in groups.items():
+        arithmetic.summed_terms += _TERMS_PER_RUN + abs(stops[members] - starts[members]).max()
+        if arithmetic.summed_terms > _MOST_TERMS_IN_ALL:
+            break
+        point = dict(zip(summation.parameters, values, strict=True))
+        totals[:, members] = _partial_sums(arithmetic, summation, point, starts[members], stops[members])
+    return product_of(arithmetic, factor, tuple(totals.reshape(2, *arrays[0].shape)))
+
+
+def _partial_sums(
+    arithmetic: Arithmetic, summation: Summation, point: dict[sp.Symbol, Any], starts: Any, stops: Any
+) -> Any:
+    """Return two rows, the sums from each start to just before each stop and their errors, at one point."""
+    first, last = min(starts.min(), stops.min()), max(starts.max(), stops.max())
+    if last - first > _MOST_ARRAY_TERMS:
+        return np.nan
+    indices = np.arange(first, last, dtype=starts.dtype)
+    (tracked,) = summation.summand_program.run(arithmetic, {**point, summation.index: indices})
+    table = np.zeros((2, indices.size + 1), dtype=np.longdouble)
+    table[0, 1:] = tracked[0]
+    table[1, 1:] = absolute_error(arithmetic, tracked)
+    values = np.cumsum(table[0])
+    # The roundings of the running total add up like a random walk.
+    rounding = np.finfo(np.longdouble).eps * np.sqrt(np.cumsum(values**2))
+    errors = np.cumsum(table[1]) + rounding + arithmetic.eps * abs(values)
+    begin, end = (starts - first).astype(int), (stops - first).astype(int)
+    return values[end] - values[begin], errors[end] + errors[begin]
+
+
+class ScalarSums:
+    """The sums that one run of a program meets in mpmath, with their running totals and the work so far."""
+
+    def __init__(self, arithmetic: Any) -> None:
+        self._arithmetic = arithmetic
+        self._steps = 0
+        # For a summand, its parameters and a start: the stops that were reached, in order, with the totals.
+        self._totals: dict[tuple[Any, ...], list[tuple[int, Tracked]]] = {}
+
+    def value(self, node: sp.Sum, inputs: Mapping[sp.Symbol, Any]) -> Tracked:
+        """Return the value and the error of a sum, which is nan unless its bounds are whole numbers."""
+        arithmetic = self._arithmetic
+        summation = take_apart(node)
+        factor, lower, upper = summation.outside_program.run(arithmetic, inputs)
+        if arithmetic.mp.isinf(lower[0]) or arithmetic.mp.isinf(upper[0]):
+            raise GaveUp("an infinite sum has no numeric value")
+        if not (self._is_whole(lower) and self._is_whole(upper)):
+            return arithmetic.failed
+        start, stop = int(arithmetic.mp.nint(lower[0])), int(arithmetic.mp.nint(upper[0])) + 1
+        if start == stop:
+            return arithmetic.mp.zero, arithmetic.mp.zero
+        point = {symbol: inputs[symbol] for symbol in summation.parameters if symbol in inputs}
+        total, error = self._running_total(summation, point, min(start, stop), max(start, stop))
+        return product_of(arithmetic, factor, (total if start < stop else -total, error))
+
+    def _is_whole(self, bound: Tracked) -> bool:
+        distance = abs(bound[0] - self._arithmetic.mp.nint(bound[0]))
+        return bool(distance <= absolute_error(self._arithmetic, bound) < 0.5)
+
+    def _running_total(
+        self, summation: Summation, point: dict[sp.Symbol, Any], start: int, stop: int
+    ) -> Tracked:
+        """Add the terms from start to just before stop, going on from the nearest total that is known."""
+        key = (summation.summand, summation.index, start, *point.values())
+        known = self._totals.setdefault(key, [(start, (0, 0))])
+        position = bisect.bisect_right(known, stop, key=lambda entry: entry[0])
+        reached, (total, error) = known[position - 1]
+
+        def term(index: int) -> Tracked:
+            """Return one term with its absolute error, and charge the work."""
+            self._charge(len(summation.summand_program.steps))
+            (tracked,) = summation.summand_program.run(self._arithmetic, {**point, summation.index: index})
+            return tracked[0], absolute_error(self._arithmetic, tracked)
+
+        mp = self._arithmetic.mp
+        terms = [term(index) for index in range(reached, stop)]
+        total += mp.fsum(value for value, _ in terms)
+        error += mp.fsum(error for _, error in terms) + self._arithmetic.eps * abs(total)
+        known.insert(position, (stop, (total, error)))
+        return total, error
+
+    def _charge(self, steps: int) -> None:
+        spend_steps(steps / 2)
+        self._steps += steps
+        if self._steps > _MOST_SCALAR_STEPS:
+            raise GaveUp("a sum that has no closed form has too many terms to add up")
