@@ -32,7 +32,7 @@ from symdesign.runtime import limits
 from symdesign.symbolic.condition import Condition
 
 # What a formula may hold besides the functions that the package knows.
-_OPERATIONS = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Rel, sp.And, sp.Or, sp.Tuple)
+_OPERATIONS = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Rel, sp.And, sp.Or, sp.Tuple, sp.Sum)
 _UNEVALUATED = (AppliedUndef, sp.Derivative, sp.Subs, sp.Integral)  # their insides are not examined
 
 _ROUNDED_DIGITS = 15  # a float that shows this many digits was computed, not typed
@@ -82,15 +82,21 @@ def _exact_from_float(number: float | np.floating[Any]) -> sp.Expr:
     return sp.Rational(*printed.as_integer_ratio())
 
 
-def read_formula(given: object, name: str) -> sp.Expr:
-    """Return text, a number or a SymPy expression as one real formula without floats."""
+def read_formula(given: object, name: str, allow_sums: bool = False) -> sp.Expr:
+    """Return text, a number or a SymPy expression as one real formula without floats.
+
+    It may hold an unevaluated ``Sum`` only with ``allow_sums``, as a claim about n points may.
+    """
     value = _parse_argument(given, name) if isinstance(given, str) else given
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, sp.Poly):
         value = value.as_expr()
     if isinstance(value, sp.Expr) and not value.is_Matrix:
-        return replace_synonyms(value) if isinstance(given, str) else _read_sympy_expression(value, name)
+        formula = replace_synonyms(value) if isinstance(given, str) else _read_sympy_expression(value, name)
+        if not allow_sums:
+            _require_no_sum(formula, name)
+        return formula
     if isinstance(value, numbers.Rational) and not isinstance(value, bool):
         digits = limits.digits_of(int(value.numerator).bit_length())
         limits.require_within(digits, limits.DIGITS, f"the number of digits in {name}")
@@ -107,21 +113,30 @@ def read_formula(given: object, name: str) -> sp.Expr:
     raise SymdesignError(f"{name} must be one formula (text, a number or a SymPy expression), not {kind}.")
 
 
-def read_array(given: object, name: str) -> sp.Expr | sp.ImmutableMatrix:
+def read_array(given: object, name: str, allow_sums: bool = False) -> sp.Expr | sp.ImmutableMatrix:
     """Return one formula as it is, a list of formulas as a column, and a list of rows as a matrix."""
     value = _parse_argument(given, name) if isinstance(given, str) else given
     if isinstance(value, sp.MatrixBase | np.ndarray):
         value = value.tolist()
     if not isinstance(value, list | tuple):
-        return read_formula(given, name)
+        return read_formula(given, name, allow_sums)
     limits.require_within(len(value), limits.FUNCTIONS, f"the number of entries in {name}")
     rows = [list(row) if isinstance(row, list | tuple) else [row] for row in value]
     if not rows or not rows[0] or any(len(row) != len(rows[0]) for row in rows):
         raise SymdesignError(f"{name} must hold at least one formula, in rows of equal length.")
     formulas = []
     for index, row in enumerate(rows):
-        formulas.append([read_formula(cell, f"{name}[{index}]") for cell in row])
+        formulas.append([read_formula(cell, f"{name}[{index}]", allow_sums) for cell in row])
     return sp.ImmutableMatrix(formulas)
+
+
+def _require_no_sum(formula: sp.Expr, name: str) -> None:
+    """Raise a `ModelError` if a formula holds a sum that is not written out."""
+    if formula.has(sp.Sum):
+        raise ModelError(
+            f"{name} holds an unevaluated Sum, which is not supported there. Give its closed form, "
+            "or write it as text with small whole numbers as its limits."
+        )
 
 
 def _read_sympy_expression(expr: sp.Expr, name: str) -> sp.Expr:
@@ -234,4 +249,4 @@ def _read_inequality(relation: sp.Rel) -> Condition:
         difference = relation.rhs - relation.lhs
     else:
         difference = relation.lhs - relation.rhs
-    return Condition(_read_sympy_expression(difference, "assume"), relation.rel_op.replace("<", ">"))
+    return Condition(read_formula(difference, "assume"), relation.rel_op.replace("<", ">"))

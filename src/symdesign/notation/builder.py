@@ -34,8 +34,8 @@ from symdesign.notation.logarithms import (
     is_logarithm_of_one_number,
     is_rate_of_half_life,
 )
-from symdesign.notation.series import SeriesExpander
-from symdesign.notation.sizes import checked_power
+from symdesign.notation.series import SeriesBuilder
+from symdesign.notation.sizes import checked_power, require_no_long_sum
 from symdesign.notation.systems import calls
 from symdesign.notation.systems.arguments import BadArguments, Implementation, Value, is_condition, is_scalar
 from symdesign.notation.systems.arrays import unevaluated_inverse
@@ -74,7 +74,9 @@ class Builder:
     def __init__(self, source: Source, vocabulary: Vocabulary) -> None:
         self._source = source
         self._vocabulary = vocabulary
-        self._series = SeriesExpander(source)
+        # The package prints long sums as plain text, and a claim may quote them in any notation.
+        keeps_long_sums = vocabulary.is_claim or not source.latex
+        self._series = SeriesBuilder(source, self.build, keeps_long_sums)
         # The argument of a method is a token or a subtree, as its kind says.
         self._method_for_kind: dict[str, Callable[[Any], Value]] = {
             "NUMBER": self._build_number,
@@ -176,6 +178,7 @@ class Builder:
         sides = [self._build_scalar(operand) for operand in operands]
         if signs == ["==", ".."]:  # the range t = a..b
             return sides
+        require_no_long_sum(*sides)
         comparisons = [sp.Rel(sides[k], sides[k + 1], str(sign)) for k, sign in enumerate(signs)]
         return sp.And(*comparisons)
 
@@ -400,7 +403,7 @@ class Builder:
         """Return the arguments in the bracket of a call. Those of a sum or a product are its terms."""
         assert isinstance(bracket, Tree)
         if key in calls.SERIES:
-            return _CallArguments(self._series.expand(bracket, self.build, self._build_scalar), {})
+            return _CallArguments(self._series.terms(key, bracket), {})
         if kind_of(bracket) == "absolute":  # \ln|t|
             return _CallArguments([self.build(bracket)], {})
         positional: list[Value] = []

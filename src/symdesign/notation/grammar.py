@@ -17,7 +17,7 @@ from symdesign.notation.indicators import rewrite_indicators
 from symdesign.notation.rewrites import rewrite_for_grammar
 from symdesign.notation.tex.scanner import scan_latex
 from symdesign.notation.text_tokens import scan_plain_text
-from symdesign.notation.tokens import CLOSERS, make_token, position_of
+from symdesign.notation.tokens import CLOSERS, depth_change, make_token, position_of
 from symdesign.notation.trees import depth_without_brackets
 from symdesign.notation.wrapping import Source
 from symdesign.runtime import limits
@@ -121,6 +121,21 @@ def _kind_of_bar(before: list[Token], open_brackets: list[Token]) -> str:
     if follows_value and open_brackets and open_brackets[-1].type == "_LBAR":
         return "_RBAR"
     follows_bracket = len(before) > 2 and before[-1].type == "_CLOSE"
-    if follows_bracket and any(token.type == "REL" for token in before[-_TOKENS_IN_A_CONDITION:]):
+    follows_comparison = any(token.type == "REL" for token in before[-_TOKENS_IN_A_CONDITION:])
+    if follows_bracket and (follows_comparison or _ends_with_condition(before)):
         return "_OR"
     return "_LBAR"
+
+
+def _ends_with_condition(tokens: list[Token]) -> bool:
+    """Return whether the last bracket is a condition as SymPy prints it: Eq(n, 2) or (t < 2*k + 1)."""
+    depth = 0
+    holds_condition = False
+    for index in reversed(range(len(tokens))):
+        depth -= depth_change(tokens[index])
+        if depth == 1 and tokens[index].type in ("REL", "_AND", "_OR"):
+            holds_condition = True
+        if depth == 0:
+            is_call = index > 0 and tokens[index - 1].type == "FUNC"
+            return tokens[index - 1] in ("Eq(", "Ne(") if is_call else holds_condition
+    return False

@@ -55,7 +55,8 @@ def parse(text: str) -> sp.Expr:
     -------
     sympy.Expr
         The formula. Each name in it is ``sympy.Symbol(name, real=True)``. A vector or a matrix comes as a
-        ``sympy.ImmutableMatrix``, and a condition such as ``t < 2`` as a SymPy relation.
+        ``sympy.ImmutableMatrix``, a condition such as ``t < 2`` as a SymPy relation, and a sum up to a
+        symbol as a ``sympy.Sum``.
 
     Raises
     ------

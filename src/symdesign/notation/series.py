@@ -1,24 +1,30 @@
-r"""Finite sums and products, which are written out term by term.
+r"""Finite sums and products, which are written out term by term where their limits are numbers.
 
 There are two steps. `rewrite_series` turns the tokens of ``\sum_{j=0}^{2} \beta_j t^j`` into those of
-``Sum(beta_j t^j, (j, 0, 2))``, which is also how plain text writes it. `SeriesExpander` then has the general
-term built once for each value of the index, which gives beta_0, beta_1*t and beta_2*t**2.
+``Sum(beta_j t^j, (j, 0, 2))``, which is also how plain text writes it. `SeriesBuilder` then has the general
+term built once for each value of the index, which gives beta_0, beta_1*t and beta_2*t**2. A sum up to a
+symbol becomes a ``sympy.Sum``, whose index is an integer symbol and so differs from every parameter.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import sympy as sp
 from lark import Token, Tree
 
-from symdesign.notation.systems.arguments import Value
+from symdesign.notation.arithmetic import SCALAR_EXPECTED, error_at_node
+from symdesign.notation.systems.arguments import Value, is_scalar
+from symdesign.notation.systems.calls import SERIES
 from symdesign.notation.tokens import call_tokens, depth_change, group_end, in_round_brackets, position_of
-from symdesign.notation.trees import Node, first_token
+from symdesign.notation.trees import Node, kind_of, strip_braces
 from symdesign.notation.wrapping import Source
 from symdesign.runtime import limits
 
+_USAGE = "write a sum with its index and limits: Sum(t^j, (j, 0, 3))."
+_NAMES_OF_INFINITY = {"oo", "inf", "Inf", "infinity", "Infinity"}
 _ENDS_OF_A_TERM = ("SIGN", "REL", "_COMMA", "_ROW", "_AND", "_OR")
 _LONGEST_MIXED_SUBSCRIPT = 2  # as in a_{ij} or a_{2j}; a longer one is a word
 _PART_OF_A_SUBSCRIPT = re.compile("[A-Za-z0-9]+")  # the "i" and the "max" of "a_{i,max}"
@@ -76,62 +82,127 @@ def _uses_index(tokens_after: list[Token], index: Token) -> bool:
     return False
 
 
-class SeriesExpander:
-    """Writes out the sums and products of one formula, and knows the value of each index meanwhile."""
+class _Range(NamedTuple):
+    """The name of an index, and its first and last value."""
 
-    def __init__(self, source: Source) -> None:
+    name: str
+    first: sp.Expr
+    last: sp.Expr
+
+
+class SeriesBuilder:
+    """Builds the sums and products of one formula, and knows the value of each index meanwhile.
+
+    `build` is the builder's method that gives the value of a node. It calls `value_of_name` in turn.
+    With `keeps_long_sums`, a sum that is too long to write out stays a ``Sum``, and is not refused.
+    """
+
+    def __init__(self, source: Source, build: Callable[[Node], Value], keeps_long_sums: bool) -> None:
         self._source = source
-        self._index_values: dict[str, int] = {}
+        self._build = build
+        self._keeps_long_sums = keeps_long_sums
+        # An index is a number while its sum is written out, and a symbol inside a Sum.
+        self._index_values: dict[str, sp.Expr] = {}
         self._tokens_written = 0
 
     def value_of_name(self, name: Token) -> sp.Expr:
         """Return the value of an index, or the symbol of a name: at j = 2, beta_j is beta_2."""
         if name in self._index_values:
-            return sp.Integer(self._index_values[name])
+            return self._index_values[name]
         head, underscore, subscript = name.partition("_")
         subscript = _PART_OF_A_SUBSCRIPT.sub(lambda part: self._fill_in_index(part[0], name), subscript)
         return sp.Symbol(head + underscore + subscript, real=True)
 
     def _fill_in_index(self, part: str, name: Token) -> str:
         """Return a part of the subscript of `name`, or its value if it is an index."""
-        is_index = part in self._index_values
-        if is_index and self._index_values[part] >= 0:
-            return str(self._index_values[part])
+        value = self._index_values.get(part)
+        if isinstance(value, sp.Symbol):
+            message = (
+                f"{name} has the index {part} in its subscript, which is read only in a short sum between "
+                f"whole numbers. Write {name} as a formula in {part}."
+            )
+            raise self._source.error_at(message, name.start_pos)
+        if value is not None and value >= 0:
+            return str(value)
         has_index = any(letter in self._index_values for letter in part)
-        if is_index or (has_index and len(part) <= _LONGEST_MIXED_SUBSCRIPT):
+        if value is not None or (has_index and len(part) <= _LONGEST_MIXED_SUBSCRIPT):
             message = "an index in a subscript must stand alone, as in a_{i,j}, and not be negative."
             raise self._source.error_at(message, name.start_pos)
         return part
 
-    def expand(
-        self, bracket: Tree[Token], build: Callable[[Node], Value], build_scalar: Callable[[Node], sp.Expr]
-    ) -> list[sp.Expr]:
+    def terms(self, key: Token, bracket: Tree[Token]) -> list[sp.Expr]:
         """Return the terms for a bracket such as ``(t^j, (j, 0, 2))``, which are 1, t and t**2.
 
-        `build` and `build_scalar` are the builder's methods that give the value of a node. They call
-        `value_of_name` in turn.
+        A sum that is not written out is its own only term. The bracket may hold several ranges, of which
+        SymPy writes the outermost last, and Mathematica first.
         """
-        position = first_token(bracket).start_pos
-        bounds = build(bracket.children[1]) if len(bracket.children) == 2 else None
-        if not (isinstance(bounds, list | sp.MatrixBase) and len(bounds) == 3):
-            message = "write a sum with its index and limits: Sum(t^j, (j, 0, 3))."
-            raise self._source.error_at(message, position)
-        index, first, last = bounds
-        if not isinstance(index, sp.Symbol):
-            message = "each sum or product needs a letter of its own as its index."
-            raise self._source.error_at(message, position)
-        if not (isinstance(first, sp.Integer) and isinstance(last, sp.Integer) and first <= last + 1):
-            message = "a sum or product is read only between whole numbers in order, such as 0 and 3."
-            raise self._source.error_at(message, position)
+        term, *ranges = bracket.children
+        if not ranges:
+            raise error_at_node(_USAGE, bracket, self._source)
+        if len(ranges) == 3 and kind_of(strip_braces(ranges[0])) == "NAME":  # sum(x, j, 0, 2)
+            ranges = [Tree("round", ranges)]
+        if not key.endswith("["):
+            ranges.reverse()
+        return self._terms_over(key, term, ranges)
 
-        tokens_per_term = len(list(bracket.scan_values(lambda _: True)))
-        self._tokens_written += int(last - first + 1) * tokens_per_term
-        limits.require_within(
-            self._tokens_written, limits.FORMULA_LENGTH, "the length of the sums, written out,"
-        )
+    def _terms_over(self, key: Token, term: Node, ranges: list[Node]) -> list[sp.Expr]:
+        """Return the terms for the given ranges, of which the first is the outermost."""
+        if not ranges:
+            value = self._build(term)
+            if not is_scalar(value):
+                raise error_at_node(SCALAR_EXPECTED, term, self._source)
+            return [value]
+        limits.require_within(len(self._index_values), limits.NESTING, "the depth of nested sums")
+        name, first, last = self._read_range(key, ranges[0])
+        is_sum = SERIES[key] is sp.Add
         terms = []
-        for value in range(first, last + 1):
-            self._index_values[index.name] = value
-            terms.append(build_scalar(bracket.children[0]))
-        self._index_values.pop(index.name, None)
+        if first.is_Integer and last.is_Integer:
+            length = self._tokens_written + int(last - first + 1) * _count_tokens(term, *ranges)
+            if length <= limits.FORMULA_LENGTH or not (is_sum and self._keeps_long_sums):
+                limits.require_within(length, limits.FORMULA_LENGTH, "the length of the sums, written out,")
+                self._tokens_written = length
+                for number in range(first, last + 1):
+                    terms += self._terms_at(name, sp.Integer(number), key, term, ranges[1:])
+                return terms
+        if not is_sum:
+            message = "a product is read only between whole numbers, such as 0 and 3."
+            raise error_at_node(message, ranges[0], self._source)
+        index = sp.Symbol(name, integer=True)
+        summand = sp.Add(*self._terms_at(name, index, key, term, ranges[1:]))
+        return [sp.Sum(summand, (index, first, last))]
+
+    def _terms_at(
+        self, name: str, value: sp.Expr, key: Token, term: Node, ranges: list[Node]
+    ) -> list[sp.Expr]:
+        """Return the terms for the inner ranges, while the index of that name has the given value."""
+        self._index_values[name] = value
+        terms = self._terms_over(key, term, ranges)
+        del self._index_values[name]
         return terms
+
+    def _read_range(self, key: Token, node: Node) -> _Range:
+        """Return the range of ``(j, 0, n)``, of Maple's ``j = 0..n``, or of Mathematica's ``{j, n}``."""
+        value = self._build(node)
+        parts = list(value) if isinstance(value, list | sp.MatrixBase) else []
+        if len(parts) == 2 and key.endswith("["):
+            parts.insert(1, sp.S.One)
+        if len(parts) != 3 or not all(is_scalar(part) for part in parts):
+            raise error_at_node(_USAGE, node, self._source)
+        index, first, last = parts
+        names_in_limits = {symbol.name for symbol in first.free_symbols | last.free_symbols}
+        if not isinstance(index, sp.Symbol) or index.name in {*self._index_values, *names_in_limits}:
+            message = "each sum or product needs a letter of its own as its index."
+            raise error_at_node(message, node, self._source)
+        if names_in_limits & _NAMES_OF_INFINITY:
+            raise error_at_node("only a finite sum or product is read.", node, self._source)
+        has_fraction = any(end.is_number and not end.is_Integer for end in (first, last))
+        count = last - first + 1
+        if has_fraction or (count.is_Integer and count < 0):
+            message = "a sum or product is read only between whole numbers in order, such as 0 and n."
+            raise error_at_node(message, node, self._source)
+        return _Range(index.name, first, last)
+
+
+def _count_tokens(*nodes: Node) -> int:
+    """Return the number of tokens under the nodes."""
+    return len(list(Tree("round", list(nodes)).scan_values(lambda _: True)))

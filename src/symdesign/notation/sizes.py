@@ -52,6 +52,8 @@ def checked_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 
 def call_within_limits(function: Callable[..., sp.Expr], *args: sp.Basic) -> sp.Expr:
     """Return ``function(*args)``, or raise `LimitError` if a constant term of an argument is too large."""
+    if function is not sp.sqrt:
+        require_no_long_sum(*args)
     if function in _UNLIMITED_FUNCTIONS:
         return function(*args)
     has_order = len(args) > 1 and function not in _FUNCTIONS_WITHOUT_ORDER
@@ -69,6 +71,13 @@ def call_within_limits(function: Callable[..., sp.Expr], *args: sp.Basic) -> sp.
         if function is sp.exp:
             _check_hidden_powers(argument)
     return function(*args)
+
+
+def require_no_long_sum(*args: sp.Basic) -> None:
+    """Raise `LimitError` for a constant that is a ``Sum``, which SymPy would add up to compare it."""
+    for argument in args:
+        if any(total.is_number for total in argument.atoms(sp.Sum)):
+            raise LimitError("the number of terms is past the limit for a sum in a function or a condition.")
 
 
 def _check_hidden_powers(exponent: sp.Expr) -> None:

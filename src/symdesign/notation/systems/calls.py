@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from symdesign.notation.sizes import checked_power
+from symdesign.notation.sizes import checked_power, require_no_long_sum
 from symdesign.notation.systems import arrays, statistics
 from symdesign.notation.systems.arguments import (
     BadArguments,
@@ -77,6 +77,13 @@ def _modulo(x: Value, y: Value) -> sp.Expr:
     return x - y * checked_call(sp.floor, x * _power(y, sp.S.NegativeOne))
 
 
+def _compare(relation: type[sp.Rel], left: Value, right: Value) -> sp.Basic:
+    """Return the condition for SymPy's Eq(left, right) or Ne(left, right)."""
+    require_scalars(left, right)
+    require_no_long_sum(left, right)
+    return relation(left, right)
+
+
 def _piecewise(*args: Value) -> sp.Expr:
     """Return a function that is defined by cases, in any of three forms::
 
@@ -119,6 +126,11 @@ def _mathematica_cases(cases: list[Value], default: Value = sp.S.Zero) -> list[V
     if not isinstance(cases[0], list):  # a list of one pair has been read as that pair
         cases = [cases]
     return [*cases, [default, sp.true]]
+
+
+def _iterated_integral(integrand: Value, innermost: Value, *outer: Value) -> sp.Expr:
+    """Return the integral over one or more ranges, of which SymPy writes the innermost first."""
+    return functools.reduce(_integral, [innermost, *outer], integrand)
 
 
 def _integral(integrand: Value, bounds: Value) -> sp.Expr:
@@ -181,7 +193,8 @@ _ANYWHERE: dict[str, Implementation] = {
 _BEFORE_ROUND: dict[str, Implementation] = {
     **{name: _with_checks(function) for name, function in _CAPITALISED_SPECIAL_FUNCTIONS.items()},
     **dict.fromkeys(["Gamma", "GAMMA", "gamma"], _gamma),
-    **dict.fromkeys(["Integral", "integrate", "int", "Int"], _integral),
+    **dict.fromkeys(["integrate", "int", "Int"], _integral),
+    "Integral": _iterated_integral,
     **dict.fromkeys(
         ["Matrix", "ImmutableMatrix", "ImmutableDenseMatrix", "MutableDenseMatrix"],
         arrays.sympy_or_maple_matrix,
@@ -196,8 +209,8 @@ _BEFORE_ROUND: dict[str, Implementation] = {
     **statistics.STATISTICAL_FUNCTIONS,
     "pmax": _with_checks(sp.Max),
     "pmin": _with_checks(sp.Min),
-    "Eq": lambda left, right: sp.Eq(left, right),
-    "Ne": lambda left, right: sp.Ne(left, right),
+    "Eq": lambda left, right: _compare(sp.Eq, left, right),
+    "Ne": lambda left, right: _compare(sp.Ne, left, right),
     "expression": lambda x: x,
     "c": arrays.concatenate,
     "Vector": arrays.sympy_or_maple_matrix,
@@ -249,10 +262,10 @@ LOG_WITH_BASE = "log_"
 """The key of a logarithm whose base follows it, before the argument."""
 
 SERIES = {
-    **dict.fromkeys(["Sum(", "sum(", "add(", "Sum["], sp.Add),
+    **dict.fromkeys(["Sum(", "sum(", "add(", "symsum(", "Sum["], sp.Add),
     **dict.fromkeys(["Product(", "product(", "mul(", "Product["], sp.Mul),
 }
-"""The keys of finite sums and products. They bind an index, so the builder writes them out itself."""
+"""The keys of finite sums and products. They bind an index, so ``series.py`` builds them."""
 
 
 def function_key(name: str, following: str) -> str | None:
