@@ -163,6 +163,25 @@ class Stretch:
             reference point. If the integral is found, the conditions that it needs are added to the list.
         """
         needed: list[Condition] = []
+        F = self.antiderivative_by_rule(integrand, None if assumed is None else needed)
+        if F is None:
+            return None
+        try:
+            integral = self.difference_across(F + plus)
+        except (ZeroDivisionError, GaveUp):
+            return None
+        if assumed is not None:
+            assumed.extend(needed)
+        return integral
+
+    def antiderivative_by_rule(
+        self, integrand: NormalForm, assumed: list[Condition] | None = None
+    ) -> NormalForm | None:
+        """Return an antiderivative inside the interval, or None if the rules do not cover the integrand.
+
+        ``assumed`` is as for `integrate_by_rule`.
+        """
+        needed: list[Condition] = []
 
         @local_cache
         def sign(expr: sp.Expr) -> int | None:
@@ -182,13 +201,9 @@ class Stretch:
         F, rest = antiderivative(integrand, self.t, sign)
         if rest:
             return None
-        try:
-            integral = self.difference_across(F + plus)
-        except (ZeroDivisionError, GaveUp):
-            return None
         if assumed is not None:
             assumed.extend(needed)
-        return integral
+        return F
 
     def integrate_by_sympy(self, integrand: NormalForm, share: float) -> NormalForm:
         """Return the integral as SymPy finds it within a ``share`` of the remaining time, or raise `GaveUp`.

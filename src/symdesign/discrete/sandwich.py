@@ -1,0 +1,172 @@
+"""The covariance of least squares, and of the BLUE of a working kernel, on a grid or on the whole interval.
+
+Such an estimator is inv(J) ∫ y dnu for a measure nu, where J = ∫ dnu f'. Under the true kernel K its
+covariance is the *sandwich*
+
+    inv(J) (∫∫ K dnu dnu') inv(J)'.
+
+That is linear in K, so each process, each random effect and the nugget gives a term of its own.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from symdesign.discrete.precision import Precision
+from symdesign.discrete.sandwich_estimator import Equations
+from symdesign.discrete.sandwich_grid import grid_equations
+from symdesign.discrete.sandwich_measure import LATER, Product, double_integrals, integrals, nugget_sums
+from symdesign.discrete.setting import Setting
+from symdesign.discrete.trajectory import trajectory_equations
+from symdesign.errors import LimitError, ModelError
+from symdesign.model.covariance.factorise import OrderedTimes, separable_terms
+from symdesign.model.covariance.kernel import EARLIER
+from symdesign.model.problem import Problem, Segment
+from symdesign.runtime.effort import at_most_terms
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.caveats import collect_caveats
+from symdesign.symbolic.domain import nonzero_conditions
+from symdesign.symbolic.guards import KINKS
+from symdesign.symbolic.matrices import Rows, determinant
+from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, dot, normal_form, total
+from symdesign.symbolic.normal_form.zero_test import reduced_form
+from symdesign.symbolic.summation.grid import EvenGrid
+
+_MOST_TERMS = 1_500_000  # products of two terms in one derivation, which take a few seconds
+_USE_NUMBERS = "Give the parameters values, or use evaluate for numbers at given points."
+
+
+def sandwich_precision(setting: Setting) -> Precision:
+    """Return the covariance of least squares or of a working kernel's BLUE, where no points are listed."""
+    problem = setting.problem
+    _require_whole_times(setting)
+    grid = None if setting.n is None else EvenGrid(problem.t, problem.a, problem.b, setting.n, setting.domain)
+    try:
+        with at_most_terms(_MOST_TERMS), collect_caveats() as caveats:
+            equations = trajectory_equations(setting) if grid is None else grid_equations(setting, grid)
+            sandwich = _Sandwich(problem, equations, grid)
+            covariance = sandwich.covariance()
+    except GaveUp:
+        raise LimitError(f"the formula for this estimator's covariance is too large. {_USE_NUMBERS}") from None
+    conditions = [*equations.conditions, *nonzero_conditions(sandwich.ingredients, setting.domain)]
+    if grid is not None:
+        conditions += grid.conditions
+    return Precision(
+        covariance=covariance,
+        conditions=conditions,
+        notes=equations.notes,
+        abbreviations={} if grid is None else {grid.gap: grid.gap_value},
+        caveats=frozenset(caveats),
+    )
+
+
+def _require_whole_times(setting: Setting) -> None:
+    """Refuse a kernel that is defined at whole times only, unless all observations are at such times."""
+    problem, n = setting.problem, setting.n
+    if not problem.needs_whole_times:
+        return
+    if n is None or not (problem.a.is_integer and ((problem.b - problem.a) / (n - 1)).is_integer):
+        raise ModelError(
+            "the kernel has a negative correlation to the power of the lag, which is defined at whole times "
+            "only. Give such points, or a number n that puts the points at whole times."
+        )
+
+
+class _Sandwich:
+    """The product of the three matrices, for the first m unknowns of some estimating equations.
+
+    Attributes
+    ----------
+    ingredients : list of NormalForm
+        The weights and the integrals that went into it. It is right where none of them has a pole.
+    """
+
+    def __init__(self, problem: Problem, equations: Equations, grid: EvenGrid | None) -> None:
+        self._problem = problem
+        self._parts = equations.parts
+        self._grid = grid
+        self.ingredients = [weight for part in equations.parts for weight in part.weights]
+        J = [self._finish(row) for row in equations.matrix()]
+        self._cofactors = [[_cofactor(J, row, column) for row in range(len(J))] for column in range(problem.m)]
+        self._determinant = reduced_form(dot(self._cofactors[0], [row[0] for row in J])).factored()
+        if not self._determinant:
+            raise ModelError(
+                "the functions that this estimator fits are linearly dependent at the observed times, so it "
+                "is not defined. Choose other times, or leave out a function."
+            )
+
+    def _finish(self, sums: Sequence[NormalForm]) -> list[NormalForm]:
+        """Return some integrals or sums in their final symbols, and keep them as ingredients."""
+        if self._grid is not None:
+            sums = [self._grid.in_terms_of_n(self._grid.shortened(entry)) for entry in sums]
+        self.ingredients += sums
+        return list(sums)
+
+    def covariance(self) -> Rows:
+        """Return the covariance. Each entry is a sum with one factored term for each component of K."""
+        terms = [self._between_inverses(middle) for middle in self._double_integrals()]
+        terms += [self._from_effect(index) for index in range(len(self._problem.z))]
+        indices = range(self._problem.m)
+        return [[total(term[i][j] for term in terms) for j in indices] for i in indices]
+
+    def _double_integrals(self) -> Iterator[Rows]:
+        """Yield ∫∫ K dnu dnu' for each component of K that is no random effect."""
+        structure = self._problem.structure
+        for index in range(len(structure.processes)):
+            yield double_integrals(self._parts, functools.partial(_products_of_process, index))
+        if structure.opaque:
+            products = _products_of_opaque_kernel(self._problem, is_integrated=self._grid is None)
+            yield double_integrals(self._parts, lambda _: products)
+        if structure.nugget != 0:
+            yield nugget_sums(self._parts, normal_form(structure.nugget))
+
+    def _between_inverses(self, middle: Rows) -> Rows:
+        """Return the first m rows and columns of inv(J) middle inv(J)', for a symmetric middle."""
+        middle = [self._finish(row) for row in middle]
+        left = [[dot(cofactors, column) for column in middle] for cofactors in self._cofactors]
+        rows = [list(row) for row in left]
+        for i, j in itertools.combinations_with_replacement(range(self._problem.m), 2):
+            numerator = reduced_form(dot(left[i], self._cofactors[j]))
+            rows[i][j] = rows[j][i] = numerator.factored() * self._determinant**-2
+        return rows
+
+    def _from_effect(self, index: int) -> Rows:
+        """Return g e e', where e is the estimate that a random effect's z gives, and g is its variance."""
+        moments = self._finish(integrals(self._parts, lambda part: part.segment.z[index]))
+        estimate = [reduced_form(dot(row, moments)).factored() * self._determinant**-1 for row in self._cofactors]
+        variance = normal_form(self._problem.structure.effects[index].variance)
+        return [[variance * left * right for right in estimate] for left in estimate]
+
+
+def _cofactor(rows: Rows, i: int, j: int) -> NormalForm:
+    """Return the cofactor of the entry (i, j) of a square matrix, which need not be symmetric."""
+    minor = [[*row[:j], *row[j + 1 :]] for row in (*rows[:i], *rows[i + 1 :])]
+    return determinant(minor) * (-1) ** (i + j)
+
+
+def _products_of_process(index: int, segment: Segment) -> list[Product]:
+    process = segment.processes[index]
+    return list(zip(process.u, process.v, strict=True))
+
+
+def _products_of_opaque_kernel(problem: Problem, is_integrated: bool) -> list[Product]:
+    """Write a kernel of no known structure as a sum of products, or else as itself times 1."""
+    s, t = problem.names.inward(EARLIER), problem.t
+    times = OrderedTimes(s, t, problem.a, problem.b, problem.domain)
+    ordered = times.resolve_order(problem.K)
+    if is_integrated and any(kink.has(s, t) for kink in ordered.atoms(*KINKS)):
+        raise ModelError(
+            "the kernel has no state, and a kink away from s = t, so its double integral is not worked out. "
+            "Give points or n."
+        )
+    for form in times.separable_forms(ordered):
+        terms = separable_terms(form, s, t, symmetric=False)
+        if terms:
+            return [(term.u * term.constant, term.v) for term in terms]
+    if not is_integrated and ordered.subs(s, t).has(sp.nan, sp.zoo):
+        raise ModelError("the kernel's formula has only a limit at s = t. Give points or a small whole n.")
+    return [(normal_form(ordered.xreplace({t: LATER, s: t})), UNIT)]
