@@ -11,4 +11,8 @@ To follow a call, start with ``exact.py``.
 - ``precision.py``: the record that each route returns.
 - ``formulas.py``: the choice of a route, and its formulas in the caller's symbols.
 - ``listed.py``: the route for listed points.
+- ``sandwich.py``: the route for least squares and for a working kernel, on a grid or on the whole interval.
+- ``sandwich_measure.py``: an estimator as a measure, and the double integral of a kernel against it.
+- ``sandwich_estimator.py``: the estimating equations, with random effects and noise-free observations.
+- ``sandwich_grid.py`` and ``trajectory.py``: the measures at equidistant points, and on the whole interval.
 """

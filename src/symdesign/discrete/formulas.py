@@ -14,6 +14,7 @@ from symdesign.continuous.formulas import derive_optimum
 from symdesign.continuous.information import Information
 from symdesign.discrete.listed import listed_coefficients, listed_precision
 from symdesign.discrete.precision import Precision
+from symdesign.discrete.sandwich import sandwich_precision
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.plain_conditions import plain_conditions
@@ -38,7 +39,7 @@ def _follow_route(setting: Setting) -> Precision:
     if setting.points is not None:
         return listed_precision(setting)
     if not setting.is_blue:
-        raise ModelError("this estimator is derived at listed points only.")
+        return sandwich_precision(setting)
     if setting.n is not None:
         raise ModelError("the BLUE is derived at listed points only.")
     limit = derive_optimum(setting.problem).information

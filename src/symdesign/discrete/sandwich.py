@@ -29,6 +29,7 @@ from symdesign.model.problem import Problem, Segment
 from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.caveats import collect_caveats
+from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import nonzero_conditions
 from symdesign.symbolic.guards import KINKS
 from symdesign.symbolic.matrices import Rows, determinant
@@ -51,10 +52,13 @@ def sandwich_precision(setting: Setting) -> Precision:
             sandwich = _Sandwich(problem, equations, grid)
             covariance = sandwich.covariance()
     except GaveUp:
-        raise LimitError(f"the formula for this estimator's covariance is too large. {_USE_NUMBERS}") from None
+        raise LimitError(
+            f"the formula for this estimator's covariance is too large. {_USE_NUMBERS}"
+        ) from None
     conditions = [*equations.conditions, *nonzero_conditions(sandwich.ingredients, setting.domain)]
     if grid is not None:
         conditions += grid.conditions
+        conditions += [Condition(grid.n - size, "!=") for size in sorted(grid.aliased_sizes)]
     return Precision(
         covariance=covariance,
         conditions=conditions,
@@ -91,7 +95,9 @@ class _Sandwich:
         self._grid = grid
         self.ingredients = [weight for part in equations.parts for weight in part.weights]
         J = [self._finish(row) for row in equations.matrix()]
-        self._cofactors = [[_cofactor(J, row, column) for row in range(len(J))] for column in range(problem.m)]
+        self._cofactors = [
+            [_cofactor(J, row, column) for row in range(len(J))] for column in range(problem.m)
+        ]
         self._determinant = reduced_form(dot(self._cofactors[0], [row[0] for row in J])).factored()
         if not self._determinant:
             raise ModelError(
@@ -137,7 +143,9 @@ class _Sandwich:
     def _from_effect(self, index: int) -> Rows:
         """Return g e e', where e is the estimate that a random effect's z gives, and g is its variance."""
         moments = self._finish(integrals(self._parts, lambda part: part.segment.z[index]))
-        estimate = [reduced_form(dot(row, moments)).factored() * self._determinant**-1 for row in self._cofactors]
+        estimate = [
+            reduced_form(dot(row, moments)).factored() * self._determinant**-1 for row in self._cofactors
+        ]
         variance = normal_form(self._problem.structure.effects[index].variance)
         return [[variance * left * right for right in estimate] for left in estimate]
 

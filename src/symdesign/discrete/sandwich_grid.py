@@ -25,6 +25,7 @@ from symdesign.model.problem import Problem, Segment
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, normal_form
+from symdesign.symbolic.normal_form.waves import linearise_waves
 from symdesign.symbolic.normal_form.zero_test import is_zero, reduced_form
 from symdesign.symbolic.summation.grid import EvenGrid
 from symdesign.symbolic.tidy.forms import tidy_as_product
@@ -71,7 +72,8 @@ class Run(Part):
 
     def _up_to(self, cut: _Cut, G: NormalForm, term: NormalForm) -> NormalForm:
         """Return the sum of the term over the points before a cut, apart from a constant."""
-        return (G if cut.is_after else G - term).at(self.grid.t, cut.time)
+        t = self.grid.t
+        return (G if cut.is_after else G - linearise_waves(term, t)).at(t, cut.time)
 
     def _open_sum(self, term: NormalForm, last: sp.Expr, is_inner: bool) -> NormalForm:
         """Return the unevaluated sum from the start of the run to the point with the index ``last``."""

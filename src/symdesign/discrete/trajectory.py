@@ -235,7 +235,9 @@ def _no_measure(reason: str) -> ModelError:
     )
 
 
-def _require_integrable(densities: Sequence[NormalForm], stretch: Stretch, conditions: list[Condition]) -> None:
+def _require_integrable(
+    densities: Sequence[NormalForm], stretch: Stretch, conditions: list[Condition]
+) -> None:
     """Refuse a density that is not integrable, and add the conditions under which the others stay so."""
     for density in filter(None, densities):
         place = stretch.divergent_end(density)
