@@ -4,8 +4,8 @@ A *verb* is a subcommand, such as ``derive``. Most call the Python function of t
 any mathematics here. Start with ``design_verbs.py``, whose verbs are the shortest.
 
 * ``running.py`` runs the command, and turns whatever happens into one of the statuses of ``status.py``.
-* ``commands.py`` lists the verbs. They are defined in ``formula_verbs.py``, ``design_verbs.py`` and
-  ``estimate_verb.py``.
+* ``commands.py`` lists the verbs. They are defined in ``formula_verbs.py``, ``exact_verb.py``,
+  ``design_verbs.py`` and ``estimate_verb.py``.
 * ``verb.py`` has the class of a verb: how its words are split, and how its help is laid out.
 * ``model_options.py`` and ``output.py`` have the options that several verbs share, and act on them.
 * ``tables.py`` derives the tables of one command, in several processes if that is asked for.

@@ -6,6 +6,7 @@ import click
 
 from symdesign.cli.design_verbs import DISCRETIZE, EVALUATE, OPTIMIZE
 from symdesign.cli.estimate_verb import ESTIMATE
+from symdesign.cli.exact_verb import EXACT
 from symdesign.cli.formula_verbs import DERIVE, DOOB, REPRODUCE, TABLE, VERIFY
 from symdesign.cli.verb import HELP_FLAGS, write_kernel_table
 
@@ -21,7 +22,7 @@ class _Symdesign(click.Group):
 
 @click.group(
     cls=_Symdesign,
-    commands=[DERIVE, TABLE, VERIFY, DOOB, OPTIMIZE, DISCRETIZE, EVALUATE, ESTIMATE, REPRODUCE],
+    commands=[DERIVE, EXACT, TABLE, VERIFY, DOOB, OPTIMIZE, DISCRETIZE, EVALUATE, ESTIMATE, REPRODUCE],
     context_settings={"help_option_names": HELP_FLAGS, "max_content_width": _HELP_WIDTH},
 )
 @click.version_option(package_name="symdesign")

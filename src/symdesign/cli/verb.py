@@ -22,7 +22,7 @@ Options: TypeAlias = dict[str, Any]
 """The value of each argument and option of a verb by its name, as click passes them."""
 
 HELP_FLAGS = ["-h", "--help"]
-_N_WITH_ITS_VALUE = re.compile(r"-n=?\d+")  # -n5 or -n=5
+_N_WITH_ITS_VALUE = re.compile(r"-n(\d+|=.+)")  # -n5, -n=5 or -n=N
 _WIDEST_KERNEL_NAME = 32  # characters; click would put a formula on a line of its own after a wider one
 
 
