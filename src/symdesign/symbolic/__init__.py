@@ -46,6 +46,8 @@ Whether two formulas are equal:
 * ``equality.py``: the order of the checks, inside the domain and on its edges.
 * ``verdicts.py``: the possible answers.
 * ``equality_proofs.py``: the proofs.
+* ``sum_proofs.py``: finite sums in one shape, so that equal ones cancel.
+* ``whole_numbers.py``: symbols such as n, and their values that have a case of their own.
 * ``equality_trials.py``: the comparison by numbers, where there is no proof.
 * ``branching.py``: where a formula turns into another analytic function.
 * ``trial_points.py``: points on each side of those places.

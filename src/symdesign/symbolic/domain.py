@@ -41,7 +41,7 @@ _MOST_DECIMALS = 300  # of a drawn value, which keeps it within the range of flo
 
 
 class Face(NamedTuple):
-    """The part of a domain where a condition with >= holds with equality.
+    """The part of a domain where a condition with >= holds with equality, or a whole symbol has one value.
 
     There the symbol ``x`` equals the formula ``value``, and the other symbols lie in ``domain``.
     """
@@ -300,14 +300,13 @@ class Domain:
                     solutions.append((x, bound.value))
             if not solutions:
                 continue
-            x, value = solutions[-1]
-            others = self._fix_symbol(x, value)
-            if others is not None:
-                faces.append(Face(x, value, others))
+            face = self.face_at(*solutions[-1])
+            if face is not None:
+                faces.append(face)
         return faces
 
-    def _fix_symbol(self, x: sp.Symbol, value: sp.Expr) -> Domain | None:
-        """Return the domain of the other symbols where x has a given value, or None if it seems empty."""
+    def face_at(self, x: sp.Symbol, value: sp.Expr) -> Face | None:
+        """Return the part of the domain where x has a given value, or None if it seems empty."""
         conditions = []
         for condition in self.conditions:
             over = condition.over and tuple(part.xreplace({x: value}) for part in condition.over)
@@ -321,7 +320,7 @@ class Domain:
         if not all(condition.holds({}) for condition in numeric):
             return None
         others = Domain([y for y in self.symbols if y != x], [c for c in conditions if c not in numeric])
-        return others if others.samples(1) else None
+        return Face(x, value, others) if others.samples(1) else None
 
     @cached_property
     def boundary_points(self) -> list[Point]:

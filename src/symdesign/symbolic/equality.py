@@ -8,6 +8,9 @@ A claimed formula ``left`` is compared with a derived formula ``right`` in three
    is tried by numbers (``equality_trials.py``).
 3. Continuous formulas that are equal inside are equal on the faces of the domain too, such as a = 0 under
    a >= 0. So only a face on which a formula may jump is judged by itself, by the same three steps.
+
+Values of a whole symbol that have a case of their own, such as n = 3, are split off first and judged as faces
+are (``whole_numbers.py``).
 """
 
 from __future__ import annotations
@@ -30,6 +33,7 @@ from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.trial_points import BranchPointSearch
 from symdesign.symbolic.verdicts import Verdict, weakest_verdict
+from symdesign.symbolic.whole_numbers import Exceptions, find_exceptions
 
 _ENCLOSURE_DIGITS = 60
 _ZERO_DIGITS = 40  # of a zero that is found by bisection
@@ -93,8 +97,12 @@ class EqualityChecker:
                 stretch.t, stretch.lo, stretch.hi, stretch.singular, self.domain, point=self._trials.start
             )
         claim = ClaimedEquality(left, right, stretch, pointwise)
-        verdicts = [self._judge_inside(claim)]
-        for face in self._faces_with_jumps(claim):
+        exceptions = find_exceptions(self.domain, [left, right])
+        if exceptions is None:
+            verdicts, faces = [self._judge_inside(claim)], self._faces_with_jumps(claim)
+        else:
+            verdicts, faces = [self._judge_apart_from(exceptions, claim)], exceptions.faces
+        for face in faces:
             if verdicts[-1].status == "refuted":
                 break
             verdicts.append(self._judge_on_face(claim, face))
@@ -115,6 +123,14 @@ class EqualityChecker:
         if witness is not None:
             return Verdict("refuted", witness)
         return Verdict("proved")
+
+    def _judge_apart_from(self, exceptions: Exceptions, claim: ClaimedEquality) -> Verdict:
+        """Judge a claim at the values of a whole symbol that are no exceptions, if any remain."""
+        if not exceptions.others.samples(1):
+            return Verdict("proved")
+        left, right = claim.left.xreplace(exceptions.decided), claim.right.xreplace(exceptions.decided)
+        checker = EqualityChecker(exceptions.others, self.stand_ins)
+        return checker.equal(left, right, claim.stretch, claim.pointwise)
 
     def _faces_with_jumps(self, claim: ClaimedEquality) -> list[Face]:
         """Return the faces whose equation shares a symbol with a jump of either formula."""
@@ -144,10 +160,13 @@ class EqualityChecker:
         if stretch is not None and not normal_form(stretch.hi - stretch.lo):  # The stretch is empty.
             return Verdict("proved")
         if _is_undefined(left):
-            if all(jump.xreplace(on_face) != 0 for jump in jumps(claim.left)):
+            if face.x.is_integer:  # No limit leads to a whole number.
+                reason = f"it has no value at {face.x.name} = {face.value}"
+            elif all(jump.xreplace(on_face) != 0 for jump in jumps(claim.left)):
                 return Verdict("proved")  # The claim does not jump there, so it stands for its limit.
-            if left is not sp.zoo:  # A plain infinity goes on to be compared with the derived value.
+            else:
                 reason = "it jumps and has no value where a condition is an equality"
+            if left is not sp.zoo:  # A plain infinity goes on to be compared with the derived value.
                 return Verdict("undecided", reason=reason)
         if face not in self._face_checkers:
             self._face_checkers[face] = EqualityChecker(face.domain, self.stand_ins)

@@ -11,6 +11,7 @@ formula ``left`` is real, and it says nothing about single values of t or about 
 from __future__ import annotations
 
 import contextlib
+import math
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -30,9 +31,13 @@ from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.normal_form.waves import linearise_waves
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.pieces import UndefinedOnPiece, smooth_pieces
+from symdesign.symbolic.sum_proofs import standardise_sums, vanishes_term_by_term
+from symdesign.symbolic.whole_numbers import least_value, whole_symbols
 
 MOST_TERMS = 60_000
 """How many terms may be multiplied out for one proof. That many take about half a second."""
+
+_HIGHEST_ROOT = 12
 
 
 def prove_equal(left: sp.Expr, right: sp.Expr, domain: Domain, stretch: Stretch | None = None) -> bool:
@@ -47,6 +52,8 @@ def prove_equal(left: sp.Expr, right: sp.Expr, domain: Domain, stretch: Stretch 
     >>> prove_equal(sp.Abs(a - b), b - a, Domain([a, b]))
     False
     """
+    if stretch is None:
+        left, right, domain = _count_gaps(left, right, domain)
     factors = sp.Mul.make_args(right)
     divides_by_sum = any(factor.is_Pow and factor.base.is_Add and factor.exp == -1 for factor in factors)
     pairs = [(left, right)]
@@ -56,15 +63,60 @@ def prove_equal(left: sp.Expr, right: sp.Expr, domain: Domain, stretch: Stretch 
         with contextlib.suppress(GaveUp, UndefinedOnPiece, ZeroDivisionError), at_most_terms(MOST_TERMS):
             if _try_each_proof(claimed, derived, domain, stretch):
                 return True
-    return False
+    powers = _clear_roots(left, right, domain)
+    return powers is not None and prove_equal(*powers, domain, stretch)
+
+
+def _count_gaps(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr, Domain]:
+    """Put n + 1 for each whole symbol n that is at least 2, in the formulas and in the domain.
+
+    Formulas at n equidistant points divide by the number n - 1 of gaps. Once that is a symbol, the normal
+    form knows that it is positive, and that exp(n/(n - 1)) is e*exp(1/(n - 1)).
+    """
+    shifts = {x: x + 1 for x in whole_symbols(domain, [left, right]) if (least_value(x, domain) or 0) >= 2}
+    if not shifts:
+        return left, right, domain
+    conditions = [Condition(c.expr.xreplace(shifts), c.op) for c in domain.conditions if not c.over]
+    return left.xreplace(shifts), right.xreplace(shifts), Domain(domain.symbols, conditions)
+
+
+def _clear_roots(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr] | None:
+    """Raise both formulas to the power that rids them of the roots among their factors, as in an efficiency.
+
+    Equal powers make equal formulas if these have one sign. A real root is not negative, so the other factors
+    decide. Return None if there is no root but of a fraction, or if the signs are not proved to agree.
+    """
+    order = 1
+    other_factors = []
+    needs_power = False
+    for factor in [*sp.Mul.make_args(left), *sp.Mul.make_args(right)]:
+        if factor.is_Pow and factor.exp.is_Rational and not factor.exp.is_Integer:
+            order = math.lcm(order, factor.exp.q)
+            needs_power |= not factor.base.is_Rational
+        elif not isinstance(factor, sp.Abs):
+            other_factors.append(factor)
+    if not needs_power or order > _HIGHEST_ROOT:
+        return None
+    with contextlib.suppress(GaveUp, ZeroDivisionError), at_most_terms(MOST_TERMS):
+        signs = []
+        for base, exponent in sp.Mul(*other_factors).as_powers_dict().items():
+            if not sp.S(exponent).is_even:
+                signs.append(domain.sign(base**exponent) or 0)
+        if math.prod(signs) == 1:
+            return left**order, right**order
+    return None
 
 
 def _try_each_proof(left: sp.Expr, right: sp.Expr, domain: Domain, stretch: Stretch | None) -> bool:
-    """Decide the cases that the domain settles, and try the three proofs, the cheapest first."""
+    """Decide the cases that the domain settles, and try the proofs, the cheapest first."""
     inside = stretch.inside if stretch else domain
     left = _decide_cases(left, inside)
     right = _decide_cases(right, inside)
-    if is_zero(normal_form(left) - normal_form(right)):
+    has_sums = left.has(sp.Sum) or right.has(sp.Sum)
+    if has_sums:
+        left, right = standardise_sums(left, right, inside)
+    difference = normal_form(left) - normal_form(right)
+    if is_zero(difference) or (has_sums and vanishes_term_by_term(difference)):
         return True
     if _prove_by_identities(left, right, domain, inside):
         return True

@@ -19,13 +19,14 @@ from symdesign.numerics.enclosures import enclosures
 from symdesign.numerics.precise import Point, mp_context, program_for, to_rational
 from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
-from symdesign.symbolic.branching import JUMP, branch_guards, substitute_exactly
+from symdesign.symbolic.branching import JUMP, branch_guards, jumps, substitute_exactly
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.equality_proofs import MOST_TERMS
 from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.trial_points import BranchPointSearch, thin_evenly
 from symdesign.symbolic.verdicts import Verdict
+from symdesign.symbolic.whole_numbers import first_whole_points, whole_symbols
 from symdesign.symbolic.witnesses import DIGITS, Counterexample, compare_at, shared_digits
 from symdesign.symbolic.zeros import NumericRoot
 
@@ -34,6 +35,8 @@ _WIDE_POINTS = 14
 _FIRST_POINTS = 3  # These are tried however long the formulas are.
 _MOST_OPERATIONS = 200_000  # over all seeded points, so that a huge formula is compared at fewer of them
 _MOST_QUADRATURES = 6  # points around branch points, for a formula with an integral
+_FIRST_WHOLE_VALUES = 30  # Each is tried, since a claim may fail only at a small n, or at every seventh.
+_FIRST_WHOLE_VALUES_OF_A_SUM = 8  # the same for a formula with a sum, whose cost grows with n
 _LARGEST_REMAINDER = 400  # the `NormalForm.size` up to which a difference is evaluated by itself
 _REMAINDER_DIGITS = 400  # with which the two formulas are then computed for the witness
 
@@ -142,6 +145,7 @@ class NumericTrials:
             samples, shares = self.ordinary_points[:_FIRST_POINTS], _SHARES_FOR_QUADRATURE
         else:
             samples, shares = [*self.ordinary_points, *self.wide_points], _SHARES
+        samples = [self._with_short_sums(claim, parameters) for parameters in samples]
         operations = len(program_for(left, right).steps)
         trials = 0
         agreements = 0
@@ -163,7 +167,7 @@ class NumericTrials:
     def _special_points(
         self, claim: ClaimedEquality, branches: BranchPointSearch
     ) -> Iterator[tuple[list[Point], bool]]:
-        """Yield points around the branch points, and next to the ends of t and of each parameter.
+        """Yield points around the branch points, next to the ends of each range, and at small whole values.
 
         Each list comes with a flag. If that is true, one of its points must confirm the claim, because they
         may be the only trials of one of its cases. Symbols that occur in an integral are kept away from their
@@ -182,7 +186,21 @@ class NumericTrials:
             yield _add_times(claim, branches, self.start, [_NEAR_END, 1 - _NEAR_END]), False
         if not symbols_in_integrals:
             for parameters in self._points_near_ends():
-                yield _add_times(claim, branches, parameters, _ONE_SHARE), False
+                yield _add_times(claim, branches, self._with_short_sums(claim, parameters), _ONE_SHARE), False
+        formulas = sp.Tuple(claim.left, claim.right)
+        count = _FIRST_WHOLE_VALUES_OF_A_SUM if formulas.has(sp.Sum, sp.Integral) else _FIRST_WHOLE_VALUES
+        for x in whole_symbols(self.domain, formulas):
+            has_cases = any(jump.has(x) for jump in jumps(formulas))
+            for parameters in first_whole_points(x, self.domain, self.start, count):
+                yield _add_times(claim, branches, parameters, _ONE_SHARE), has_cases
+
+    def _with_short_sums(self, claim: ClaimedEquality, point: Point) -> Point:
+        """Return the point with an ordinary value for each whole symbol on which a sum depends."""
+        sums = sp.Tuple(claim.left, claim.right).atoms(sp.Sum)
+        for x in whole_symbols(self.domain, list(sums)):
+            shortened = self.start[x] + (point[x] - self.start[x]) % _FIRST_WHOLE_VALUES_OF_A_SUM
+            point = self.domain.move_symbol(point, x, shortened) or self.start
+        return point
 
     def _points_near_ends(self) -> Iterator[Point]:
         """Yield points with one parameter very close to an end of its range, or very large if it has none."""

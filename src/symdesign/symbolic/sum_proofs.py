@@ -1,0 +1,109 @@
+"""Bring the finite sums of two formulas into one shape, so that equal sums cancel.
+
+To the normal form a sum is a generator, and so two ways of writing one sum are unrelated. Here each is made
+to count from 0 in the same letter and to end where the others do. It is then split into a sum for each
+monomial in its index, and those for which there is a rule are closed.
+"""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from symdesign.symbolic.domain import Domain
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form, total
+from symdesign.symbolic.normal_form.zero_test import is_zero
+
+_MOST_TERMS_WRITTEN_OUT = 50
+
+
+def standardise_sums(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr]:
+    """Return two formulas with the same values as these, whose sums have one shape.
+
+    >>> i, n = sp.symbols("i n", integer=True, positive=True)
+    >>> left = sp.Sum(2 / i, (i, 1, n + 1))
+    >>> right = 2 * sp.Sum(1 / (i + 1), (i, 0, n - 1)) + 2 / (n + 1)
+    >>> left, right = standardise_sums(left, right, Domain([n]))
+    >>> left - right
+    0
+    """
+    formulas = sp.Tuple(left, right)
+    sums = _outermost_sums(formulas)
+    counts = [_count_terms(node) for node in sums]
+    images = {}
+    for node, count in zip(sums, counts, strict=True):
+        surplus = max(count - other for other in counts if (count - other).is_Integer)
+        images[node] = _standardise(node, surplus, 0, domain)
+    left, right = formulas.xreplace(images)
+    return left, right
+
+
+def _outermost_sums(expr: sp.Basic) -> list[sp.Sum]:
+    """List the sums of a formula that stand inside no other sum."""
+    if isinstance(expr, sp.Sum):
+        return [expr]
+    sums = []
+    for argument in expr.args:
+        sums += _outermost_sums(argument)
+    return list(dict.fromkeys(sums))
+
+
+def _count_terms(node: sp.Sum) -> sp.Expr:
+    _, first, last = node.limits[-1]
+    return sp.expand(last - first + 1)
+
+
+def _standardise(node: sp.Sum, surplus: sp.Expr, depth: int, domain: Domain) -> sp.Expr:
+    """Rewrite a sum that stands inside ``depth`` others, with its last ``surplus`` terms written out."""
+    *inner_limits, (own_index, first, _) = node.limits
+    count = _count_terms(node)
+    # SymPy gives a value of its own to a sum that runs backwards, so such a sum is left as it is.
+    if not count.is_integer or (count.is_Integer and count < 0):
+        return node
+    index = sp.Symbol(f"index {depth}", integer=True, nonnegative=True)
+    term = node.func(node.function, *inner_limits) if inner_limits else node.function
+    term = term.subs(own_index, first + index)
+    if count.is_Integer:
+        surplus = count
+    if surplus > _MOST_TERMS_WRITTEN_OUT:
+        surplus = sp.S.Zero
+    count -= surplus
+
+    def with_standard_sums(expr: sp.Expr) -> sp.Expr:
+        inner_sums = _outermost_sums(expr)
+        return expr.xreplace({inner: _standardise(inner, sp.S.Zero, depth + 1, domain) for inner in inner_sums})
+
+    parts = [with_standard_sums(term.xreplace({index: count + k})) for k in range(surplus)]
+    if count != 0:
+        by_monomial = normal_form(with_standard_sums(term)).coefficients_by(lambda gen: index in gen.symbols)
+        for monomial, coefficient in by_monomial.items():
+            summand = NormalForm.term(monomial)
+            closed = _close(summand, index, count, domain)
+            parts.append(coefficient.expr * (node.func(summand.expr, (index, 0, count - 1)) if closed is None else closed))
+    return sp.Add(*parts)
+
+
+def _close(summand: NormalForm, index: sp.Symbol, count: sp.Expr, domain: Domain) -> sp.Expr | None:
+    """Return the sum of the first ``count`` terms, if a rule gives it throughout the domain."""
+    if not summand.has(index):
+        return count * summand.expr
+    return None
+
+
+def vanishes_term_by_term(form: NormalForm) -> bool:
+    """Return whether a form that is linear in standardised sums is proved zero by merging them into one.
+
+    The form is then  rest + sum of h(i)  over some count of terms, which is zero if  rest + count * h(i)  is.
+    This finds equal sums whose terms are written differently, as in partial fractions.
+    """
+    _, numerator = form.content_and_rest
+    groups = numerator.coefficients_by(lambda gen: isinstance(gen.base, sp.Sum))
+    rest = groups.pop(frozenset(), ZERO)
+    limits = set()
+    terms = []
+    for monomial, coefficient in groups.items():
+        node = NormalForm.term(monomial).expr
+        if not isinstance(node, sp.Sum) or len(node.limits) > 1:
+            return False
+        limits.add(node.limits)
+        terms.append(coefficient * normal_form(node.function * _count_terms(node)))
+    return len(limits) == 1 and is_zero(rest + total(terms))
