@@ -29,7 +29,10 @@ PROVED = {
     "root": (sqrt((1 + exp(-x)) / (n - (n - 2) * exp(-x))) * n / (k + 1), sqrt(n**2 / (M * (k + 1) ** 2))),
     "cube root": ((M * (k + 1) ** 3) ** Rational(1, 3), (k + 1) * M.rewrite(exp) ** Rational(1, 3)),
     "shifted sum": (Sum(1 / (j + 1 + k), (j, 0, n - 2)) + 1 / (n + k), HARMONIC),
-    "merged sum": (Sum((j + 2 + k) / ((j + k) * (j + 2 + k) + j + k) + 1 / ((j + k) * (j + k + 3)) + 1, (j, 1, n)) - n, HARMONIC),
+    "merged sum": (
+        Sum((j + 2 + k) / ((j + k) * (j + 2 + k) + j + k) + 1 / ((j + k) * (j + k + 3)) + 1, (j, 1, n)) - n,
+        HARMONIC,
+    ),
 }
 
 

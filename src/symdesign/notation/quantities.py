@@ -60,6 +60,15 @@ _QUANTITY_PATTERNS = _WEIGHT_PATTERNS | {
     "f": rf"(?:f\d*|y|eta|mean){_VARIABLE}",  # "f1(t)", "eta(x)"
     "kernel": r"[Kk]\([a-z],[a-z]\)|[Kk]ernel|[Cc]ovariance",  # "K(s,t)"
 }
+# The formulas of one estimator, which authors mark by n or by its name: "Mn", "DOLS", "Varn(theta)".
+_ESTIMATOR = rf"(?:[nN]|OLSE?|BLUE|ols|blue|LS)*{_ANY_ARGUMENT}"
+_OWN_COVARIANCE = rf"(?:[DVC]|Sigma|[Vv]ar(?:iance)?|[Cc]ov(?:ariance)?){_ESTIMATOR}(?:\(.*\)|hat\w+)?"
+_OWN_INFORMATION = f"M{_ESTIMATOR}"
+_ESTIMATOR_PATTERNS = {
+    "covariance": f"{_OWN_COVARIANCE}|{_inverse_pattern(_OWN_INFORMATION)}",
+    "M": f"{_OWN_INFORMATION}|{_inverse_pattern(_OWN_COVARIANCE)}",
+    "efficiency": f"D?-?(?:[Ee]ff(?:iciency)?D?|[Ee]){_ESTIMATOR}",
+}
 
 
 class Quantity(NamedTuple):
@@ -93,8 +102,7 @@ def identify_quantity(label: str) -> Quantity | None:
     """
     if len(label) > _LONGEST_LABEL:
         return None
-    plain = _STAR.sub("", spell_out_unicode(label))
-    plain = _TYPOGRAPHY.sub("", plain).replace("[", "(").replace("]", ")")
+    plain = _bare_label(label)
     mass = _MASS_ON_A_DERIVATIVE.fullmatch(plain)
     if mass:
         return Quantity(f"mu_{mass['order']}({mass['end']})")
@@ -103,6 +111,12 @@ def identify_quantity(label: str) -> Quantity | None:
         return quantity
     without_f = _FACTOR_F.sub("", plain, count=1)
     return _match_quantity(without_f, _WEIGHT_PATTERNS, times_f=True)
+
+
+def _bare_label(label: str) -> str:
+    """Return a label without its typography and stars, and with round brackets only."""
+    plain = _STAR.sub("", spell_out_unicode(label))
+    return _TYPOGRAPHY.sub("", plain).replace("[", "(").replace("]", ")")
 
 
 def _match_quantity(label: str, patterns: dict[str, str], times_f: bool) -> Quantity | None:
@@ -123,6 +137,10 @@ def check_left_sides(source: Source, wanted: Quantity | None) -> str | None:
     variable = source.variable
     for side in source.sides:
         quantity = identify_quantity(side.text)
+        if wanted and wanted.name in _ESTIMATOR_PATTERNS and len(side.text) <= _LONGEST_LABEL:
+            own = _match_quantity(_bare_label(side.text), _ESTIMATOR_PATTERNS, times_f=False)
+            if own and (quantity is None or wanted.name != "M"):
+                quantity = own
         if quantity is None:
             if side.is_assignment and _PROGRAM_VARIABLE.fullmatch(side.text):
                 continue

@@ -44,7 +44,8 @@ def prove_equal(left: sp.Expr, right: sp.Expr, domain: Domain, stretch: Stretch 
     """Return whether two formulas are proved equal inside the domain, and for t in the stretch, if given.
 
     If ``right`` has a sum as a denominator, as the variance D* = 1/M has, the reciprocals are tried first,
-    since identities cannot reach the terms of a denominator. Equal reciprocals make equal formulas.
+    since identities cannot reach the terms of a denominator. Equal reciprocals make equal formulas. Where
+    that fails and there are roots, as in an efficiency, powers of the formulas are tried.
 
     >>> a, b = sp.symbols("a b", real=True)
     >>> prove_equal(sp.Abs(a - b), b - a, Domain([a, b], [Condition(b - a)]))
@@ -54,6 +55,14 @@ def prove_equal(left: sp.Expr, right: sp.Expr, domain: Domain, stretch: Stretch 
     """
     if stretch is None:
         left, right, domain = _count_gaps(left, right, domain)
+    if _prove_with_reciprocals(left, right, domain, stretch):
+        return True
+    powers = _clear_roots(left, right, domain)
+    return powers is not None and _prove_with_reciprocals(*powers, domain, stretch)
+
+
+def _prove_with_reciprocals(left: sp.Expr, right: sp.Expr, domain: Domain, stretch: Stretch | None) -> bool:
+    """Try the proofs on the formulas, and before that on their reciprocals if ``right`` divides by a sum."""
     factors = sp.Mul.make_args(right)
     divides_by_sum = any(factor.is_Pow and factor.base.is_Add and factor.exp == -1 for factor in factors)
     pairs = [(left, right)]
@@ -63,8 +72,7 @@ def prove_equal(left: sp.Expr, right: sp.Expr, domain: Domain, stretch: Stretch 
         with contextlib.suppress(GaveUp, UndefinedOnPiece, ZeroDivisionError), at_most_terms(MOST_TERMS):
             if _try_each_proof(claimed, derived, domain, stretch):
                 return True
-    powers = _clear_roots(left, right, domain)
-    return powers is not None and prove_equal(*powers, domain, stretch)
+    return False
 
 
 def _count_gaps(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr, Domain]:
@@ -86,23 +94,22 @@ def _clear_roots(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.Expr
     Equal powers make equal formulas if these have one sign. A real root is not negative, so the other factors
     decide. Return None if there is no root but of a fraction, or if the signs are not proved to agree.
     """
-    order = 1
+    roots = []
     other_factors = []
-    needs_power = False
     for factor in [*sp.Mul.make_args(left), *sp.Mul.make_args(right)]:
         if factor.is_Pow and factor.exp.is_Rational and not factor.exp.is_Integer:
-            order = math.lcm(order, factor.exp.q)
-            needs_power |= not factor.base.is_Rational
+            roots.append(factor)
         elif not isinstance(factor, sp.Abs):
             other_factors.append(factor)
-    if not needs_power or order > _HIGHEST_ROOT:
+    order = math.lcm(*(root.exp.q for root in roots))
+    if all(root.base.is_Rational for root in roots) or order > _HIGHEST_ROOT:
         return None
     with contextlib.suppress(GaveUp, ZeroDivisionError), at_most_terms(MOST_TERMS):
         signs = []
         for base, exponent in sp.Mul(*other_factors).as_powers_dict().items():
             if not sp.S(exponent).is_even:
                 signs.append(domain.sign(base**exponent) or 0)
-        if math.prod(signs) == 1:
+        if math.prod(signs) == 1 and all(domain.sign(root.base) != -1 for root in roots):
             return left**order, right**order
     return None
 

@@ -7,11 +7,15 @@ monomial in its index, and those for which there is a rule are closed.
 
 from __future__ import annotations
 
+import contextlib
+
 import sympy as sp
 
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form, total
 from symdesign.symbolic.normal_form.zero_test import is_zero
+from symdesign.symbolic.summation.grid import EvenGrid
 
 _MOST_TERMS_WRITTEN_OUT = 50
 
@@ -70,23 +74,28 @@ def _standardise(node: sp.Sum, surplus: sp.Expr, depth: int, domain: Domain) -> 
 
     def with_standard_sums(expr: sp.Expr) -> sp.Expr:
         inner_sums = _outermost_sums(expr)
-        return expr.xreplace({inner: _standardise(inner, sp.S.Zero, depth + 1, domain) for inner in inner_sums})
+        return expr.xreplace(
+            {inner: _standardise(inner, sp.S.Zero, depth + 1, domain) for inner in inner_sums}
+        )
 
     parts = [with_standard_sums(term.xreplace({index: count + k})) for k in range(surplus)]
     if count != 0:
         by_monomial = normal_form(with_standard_sums(term)).coefficients_by(lambda gen: index in gen.symbols)
         for monomial, coefficient in by_monomial.items():
-            summand = NormalForm.term(monomial)
-            closed = _close(summand, index, count, domain)
-            parts.append(coefficient.expr * (node.func(summand.expr, (index, 0, count - 1)) if closed is None else closed))
+            parts.append(coefficient.expr * _sum_from_zero(NormalForm.term(monomial), index, count, domain))
     return sp.Add(*parts)
 
 
-def _close(summand: NormalForm, index: sp.Symbol, count: sp.Expr, domain: Domain) -> sp.Expr | None:
-    """Return the sum of the first ``count`` terms, if a rule gives it throughout the domain."""
+def _sum_from_zero(summand: NormalForm, index: sp.Symbol, count: sp.Expr, domain: Domain) -> sp.Expr:
+    """Return the sum of the first ``count`` terms: closed, if a rule gives it throughout the domain."""
     if not summand.has(index):
         return count * summand.expr
-    return None
+    grid = EvenGrid(index, sp.S.Zero, count - 1, count, domain)
+    with contextlib.suppress(GaveUp, ZeroDivisionError):
+        closed = grid.sum(summand).at(grid.gap, sp.S.One)
+        if not grid.conditions and not grid.aliased_sizes:
+            return closed.expr
+    return sp.Sum(summand.expr, (index, 0, count - 1))
 
 
 def vanishes_term_by_term(form: NormalForm) -> bool:

@@ -10,6 +10,8 @@ Start with ``verify.py``, and then read ``checking.py``. The files, in the order
 
 - ``verify.py``: the public function `verify`.
 - ``reading.py``: turns text or SymPy objects into a matrix of formulas of the right shape.
+- ``definitions.py``: splits off a clause such as "where d = 1/(n - 1)".
+- ``subjects.py``: one interface to what the claims are about, a `Derivation` or an `Exact`.
 - ``checking.py``: runs the steps below, and gathers their verdicts.
 - ``unknown_symbols.py``: interprets the symbols of a claim that the model does not have.
 - ``claim_integrals.py``: works out the integrals in a claim.

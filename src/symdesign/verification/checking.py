@@ -1,4 +1,4 @@
-"""Check parsed claims against one derivation. Both `verify` and `verify_table` come here.
+"""Check parsed claims against one subject. Both `verify` and `verify_table` come here.
 
 The steps are: interpret unknown symbols; pair each claim with the derived formula; compare the weights
 together, at the constant that they share, and every other claim alone; and explain the verdicts. If all
@@ -13,8 +13,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symdesign.continuous.derivation import Derivation, optimum_of
-from symdesign.continuous.formulas import SCALED_FORMULAS, Optimum
+from symdesign.continuous.formulas import SCALED_FORMULAS
 from symdesign.continuous.information import NUGGET_NOTE
 from symdesign.errors import SymdesignError
 from symdesign.report.text import as_text
@@ -33,66 +32,67 @@ from symdesign.verification.rounding import compare_as_rounded
 from symdesign.verification.rounding_fit import UNIT_SCALE, FixedScale
 from symdesign.verification.shared_constant import compare_at_voted_scale
 from symdesign.verification.special_cases import find_special_cases
+from symdesign.verification.subjects import Subject
 from symdesign.verification.unknown_symbols import ResolvedClaims, resolve_unknown_symbols
 
 _ROUNDED_WOULD_PASS = ". It agrees in every digit that it gives, so rounded=True (--rounded) would confirm it"
 
 
-def check_claims(derivation: Derivation, claims: Mapping[str, ParsedClaim], rounded: bool) -> Verification:
-    """Check claims against a derivation, or with no claim, check the derivation's optimality.
+def check_claims(subject: Subject, claims: Mapping[str, ParsedClaim], rounded: bool) -> Verification:
+    """Check claims against a subject, or with no claim, check the optimality of a derivation.
 
     The keys of ``claims`` are the names of the quantities. An entry "scale" is no claim, but fixes the
     constant that the weights share. With ``rounded``, a decimal stands for any number that rounds to it.
     """
-    with stage(derivation.model.time_limit), collect_caveats() as caveats:
-        optimum = optimum_of(derivation)
-        resolved = resolve_unknown_symbols(claims, optimum)
+    with stage(subject.model.time_limit), collect_caveats() as caveats:
+        resolved = resolve_unknown_symbols(claims, subject)
         try:
-            checker = make_checker(optimum, claims.values())
+            checker = make_checker(subject, claims.values())
         except GaveUp as reason:
             raise SymdesignError(f"nothing can be judged: {reason}. Narrow the model with assume.") from None
-        explainer = Explainer(derivation, checker, resolved.factor, caveats)
+        explainer = Explainer(subject, checker, resolved.factor, caveats)
         if claims.keys() <= {"scale"}:
-            checks = {"optimality": explainer.explain_optimality(check_optimality(optimum, checker))}
-            notes = [NUGGET_NOTE] if optimum.problem.structure.nugget != 0 else []
-            return Verification(derivation.model, checks, None, notes)
-        result = _check_general_case(derivation, resolved, checker, explainer, rounded)
+            checks = {"optimality": explainer.explain_optimality(check_optimality(subject.optimum, checker))}
+            notes = [NUGGET_NOTE] if subject.problem.structure.nugget != 0 else []
+            return Verification(subject.model, checks, None, notes)
+        result = _check_general_case(subject, resolved, checker, explainer, rounded)
     if not result.ok:
         return result
-    for parameter, value in find_special_cases(resolved.comparable.values(), optimum, checker.domain):
+    for parameter, value in find_special_cases(resolved.comparable.values(), subject, checker.domain):
         with contextlib.suppress(SymdesignError):  # the model may not allow that value
-            failed = _check_special_case(derivation, claims, {parameter.name: value}, result, rounded)
+            failed = _check_special_case(subject, claims, {parameter.name: value}, result, rounded)
             if failed:
                 case = f"{as_text(parameter)} = {as_text(value)}"
                 notes = [*result.notes, f"The verdict on {', '.join(failed)} is for its case {case}."]
-                return Verification(result.model, {**result.checks, **failed}, result.scale, notes)
+                return Verification(
+                    result.model, {**result.checks, **failed}, result.scale, notes, subject.heading()
+                )
     return result
 
 
 def _check_general_case(
-    derivation: Derivation,
+    subject: Subject,
     resolved: ResolvedClaims,
     checker: EqualityChecker,
     explainer: Explainer,
     rounded: bool,
 ) -> Verification:
     """Check the claims for all values of the parameters at which the derived formulas hold."""
-    optimum = optimum_of(derivation)
     scale = None
     if "scale" in resolved.comparable:
-        scale = _read_fixed_scale(resolved.comparable["scale"], optimum, checker)
-    claims, obstacles = _pair_claims(resolved, optimum, checker)
+        scale = _read_fixed_scale(resolved.comparable["scale"], subject, checker)
+    claims, obstacles = _pair_claims(resolved, subject, checker)
     verdicts = {name: undecided(reason) for name, reason in obstacles.items()}
 
     # The weights share one constant. Every other quantity must be right as it stands.
     weights = [claim for claim in claims.values() if claim.name in SCALED_FORMULAS]
     on_weights = GroupVerdict({})
     if weights:
-        on_weights = _compare_group(weights, scale, optimum, rounded)
+        on_weights = _compare_group(weights, scale, subject, rounded)
     verdicts |= on_weights.verdicts
     for claim in claims.values():
         if claim.name not in SCALED_FORMULAS:
-            verdicts |= _compare_group([claim], UNIT_SCALE, optimum, rounded).verdicts
+            verdicts |= _compare_group([claim], UNIT_SCALE, subject, rounded).verdicts
 
     checks = {}
     for name, parsed in resolved.shown.items():
@@ -108,20 +108,20 @@ def _check_general_case(
     if on_weights.scale is not None:
         is_approximate = rounded and any(claim.decimals for claim in weights)
         shown_scale = explainer.show_scale(on_weights.scale, is_approximate)
-    return Verification(derivation.model, checks, shown_scale, notes)
+    return Verification(subject.model, checks, shown_scale, notes, subject.heading())
 
 
-def _read_fixed_scale(parsed: ParsedClaim, optimum: Optimum, checker: EqualityChecker) -> FixedScale:
+def _read_fixed_scale(parsed: ParsedClaim, subject: Subject, checker: EqualityChecker) -> FixedScale:
     """Return the user's scale in inner symbols. Raise an error if it is zero or depends on t."""
-    inner = prepare_claim(parsed, optimum, checker.domain)
+    inner = prepare_claim(parsed, subject, checker.domain)
     # A factored normal form is false if it is zero.
-    if inner.formula.has(optimum.problem.t) or not normal_form(inner.formula[0]).factored():
+    if inner.formula.has(subject.problem.t) or not normal_form(inner.formula[0]).factored():
         raise SymdesignError(f"scale must be a constant other than zero, not {as_text(parsed.formula[0])}.")
     return FixedScale(inner.formula[0], inner.template[0], inner.decimals)
 
 
 def _pair_claims(
-    resolved: ResolvedClaims, optimum: Optimum, checker: EqualityChecker
+    resolved: ResolvedClaims, subject: Subject, checker: EqualityChecker
 ) -> tuple[dict[str, Claim], dict[str, str]]:
     """Return the claims that can be compared, and for each of the others the reason why it cannot."""
     claims = {}
@@ -133,21 +133,21 @@ def _pair_claims(
             obstacles[name] = f"in scale, {obstacles['scale']}"
             continue
         try:
-            claims[name] = pair_claim(parsed, optimum, checker)
+            claims[name] = pair_claim(parsed, subject, checker)
         except GaveUp as reason:
             obstacles[name] = str(reason)
     return claims, obstacles
 
 
 def _compare_group(
-    claims: list[Claim], scale: FixedScale | None, optimum: Optimum, rounded: bool
+    claims: list[Claim], scale: FixedScale | None, subject: Subject, rounded: bool
 ) -> GroupVerdict:
     """Compare claims that share a constant, which is found by a vote unless ``scale`` fixes it.
 
     Even without ``rounded``, the decimals are also compared as rounded, to tell the user if that would help.
     """
     if scale is None:
-        exact = compare_at_voted_scale(claims, optimum, claims[0].checker)
+        exact = compare_at_voted_scale(claims, subject.optimum, claims[0].checker)
     else:
         exact = GroupVerdict({claim.name: claim.compare(scale.value) for claim in claims}, scale.value)
     as_rounded = compare_as_rounded(claims, exact, scale)
@@ -161,7 +161,7 @@ def _compare_group(
 
 
 def _check_special_case(
-    derivation: Derivation,
+    subject: Subject,
     claims: Mapping[str, ParsedClaim],
     values: Mapping[str, sp.Expr],
     general: Verification,
@@ -178,5 +178,5 @@ def _check_special_case(
             undefined[name] = as_undecided(check, "it jumps and has no value in a special case")
     if undefined:
         return undefined
-    special = check_claims(derivation.subs(values), substituted, rounded)
+    special = check_claims(subject.subs(values), substituted, rounded)
     return {name: check for name, check in special.checks.items() if check.status not in CONFIRMED}

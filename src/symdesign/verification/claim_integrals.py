@@ -15,7 +15,6 @@ import contextlib
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.continuous.formulas import Optimum
 from symdesign.model.names import real_symbol
 from symdesign.numerics.precise import Point, precise_sign
 from symdesign.numerics.quadrature import Integral
@@ -27,11 +26,12 @@ from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.pieces import UndefinedOnPiece, smooth_pieces
 from symdesign.verification.reading import ParsedClaim
+from symdesign.verification.subjects import Subject
 
 _CONVERGENCE_SAMPLES = 14  # values of the parameters at which an integral is tested for divergence
 
 
-def prepare_claim(claim: ParsedClaim, optimum: Optimum, domain: Domain) -> ParsedClaim:
+def prepare_claim(claim: ParsedClaim, subject: Subject, domain: Domain) -> ParsedClaim:
     """Return a claim in inner symbols, with its integrals worked out for the parameters in ``domain``."""
 
     def integrate(integrand: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
@@ -44,11 +44,11 @@ def prepare_claim(claim: ParsedClaim, optimum: Optimum, domain: Domain) -> Parse
             # A fresh variable has none of the assumptions of a parameter that shares its name.
             x = real_symbol(f"{variable.name} of an integral")
             integral = Integral(integrand.xreplace({variable: x}), (x, *ends))
-            integrand = _work_out(integral, domain, optimum.problem.point)
+            integrand = _work_out(integral, domain, subject.point)
         return integrand
 
     def prepare_entry(entry: sp.Expr) -> sp.Expr:
-        return optimum.names.inward(entry).replace(sp.Integral, integrate)
+        return subject.names.inward(entry).replace(sp.Integral, integrate)
 
     return claim.map_entries(prepare_entry)
 

@@ -3,7 +3,7 @@
 A claim is split into *parts*: one for each entry of its matrix, and for a function of t, one for each
 segment of the interval on which the model is smooth. The claim is right at the constant c if
 claimed = c * derived  holds in every part. All formulas here are in the derivation's *inner symbols*, which
-carry what is known of their signs. The `Optimum` holds the derived formulas in those symbols.
+carry what is known of their signs. The `Subject` holds the derived formulas in those symbols.
 """
 
 from __future__ import annotations
@@ -34,6 +34,7 @@ from symdesign.symbolic.verdicts import Verdict, weakest_verdict
 from symdesign.verification.claim_integrals import prepare_claim
 from symdesign.verification.reading import ParsedClaim, RoundingRange
 from symdesign.verification.results import CONFIRMED
+from symdesign.verification.subjects import Subject
 
 _DECIMAL_ACCURACY = 1e-8  # the relative error allowed against an M or D* that was computed numerically
 # Where along a segment claimed/derived is evaluated. The later ones serve if it is 0 or 0/0 at the first.
@@ -239,16 +240,14 @@ def _with_reason(verdict: Verdict) -> Verdict:
     return Verdict(verdict.status, witness, reason)
 
 
-def make_checker(optimum: Optimum, claims: Iterable[ParsedClaim]) -> EqualityChecker:
+def make_checker(subject: Subject, claims: Iterable[ParsedClaim]) -> EqualityChecker:
     """Return a checker of equality over the values of the parameters for which the derived formulas hold.
 
     An undefined function, such as a general u(t), has no values to compare. For the numerical comparisons
     it gets a stand-in that meets the model's conditions along t, if one of a few generic functions does.
     """
-    problem = optimum.problem
-    # The conditions "!= 0" on the parameters alone. One with `over` is a condition for every t.
-    nonzero = [condition for condition in optimum.conditions if condition.op == "!=" and not condition.over]
-    domain = problem.domain.with_conditions([*optimum.information.assumed_signs, *nonzero])
+    problem = subject.problem
+    domain = subject.domain.with_conditions(subject.conditions)
     formulas = list(problem.formulas)
     for claim in claims:
         formulas += claim.entries
@@ -271,18 +270,18 @@ def make_checker(optimum: Optimum, claims: Iterable[ParsedClaim]) -> EqualityChe
     return EqualityChecker(domain)
 
 
-def pair_claim(parsed: ParsedClaim, optimum: Optimum, checker: EqualityChecker) -> Claim:
+def pair_claim(parsed: ParsedClaim, subject: Subject, checker: EqualityChecker) -> Claim:
     """Pair a claim with the derived formula. Raise `GaveUp` if an integral in it cannot be used."""
     quantity = parsed.quantity
-    inner = prepare_claim(parsed, optimum, checker.domain)
-    if isinstance(inner.formula, sp.Inverse) and not optimum.information.singular:
-        derived = sp.Inverse(optimum.information.M)
+    inner = prepare_claim(parsed, subject, checker.domain)
+    if isinstance(inner.formula, sp.Inverse) and not subject.is_singular:
+        derived = sp.Inverse(subject.formula(Quantity("M")))
     else:
-        derived = optimum.formula(quantity.name, quantity.times_f)
-    parts = _split_into_parts(optimum, quantity, inner.formula, derived)
+        derived = subject.formula(quantity)
+    parts = _split_into_parts(subject, quantity, inner.formula, derived)
     template_parts = parts
     if inner.decimals:
-        template_parts = _split_into_parts(optimum, quantity, inner.template, derived)
+        template_parts = _split_into_parts(subject, quantity, inner.template, derived)
     return Claim(
         quantity=quantity,
         derived=derived,
@@ -290,21 +289,21 @@ def pair_claim(parsed: ParsedClaim, optimum: Optimum, checker: EqualityChecker) 
         template_parts=template_parts,
         decimals=inner.decimals,
         checker=checker,
-        derived_is_numerical=optimum.information.numerical,
+        derived_is_numerical=subject.is_numerical,
     )
 
 
 def _split_into_parts(
-    optimum: Optimum, quantity: Quantity, claimed: sp.MatrixExpr, derived: sp.MatrixExpr
+    subject: Subject, quantity: Quantity, claimed: sp.MatrixExpr, derived: sp.MatrixExpr
 ) -> list[ClaimPart]:
     """List the pairs of formulas that must be equal, up to the shared constant, for a claim to be right."""
     if quantity.name == "p":
-        return _parts_by_segment(optimum, claimed, optimum.densities(None, quantity.times_f))
+        return _parts_by_segment(subject.optimum, claimed, subject.optimum.densities(None, quantity.times_f))
     if quantity.name == "q":
-        return _parts_by_segment(optimum, claimed, [[q.expr for q in optimum.time_change.q]])
+        return _parts_by_segment(subject.optimum, claimed, [[q.expr for q in subject.optimum.time_change.q]])
     if quantity.name == "f_tilde":
-        return _parts_of_f_tilde(optimum, claimed)
-    problem = optimum.problem
+        return _parts_of_f_tilde(subject.optimum, claimed)
+    problem = subject.problem
     if isinstance(derived, sp.Inverse):
         # Inverting M would cost too much, so compare the inverses, or check that claimed * M = I.
         if isinstance(claimed, sp.Inverse):
@@ -313,7 +312,11 @@ def _split_into_parts(
             claimed, derived = claimed * derived.arg, sp.eye(problem.m)
     claimed = with_explicit_inverse(claimed)
     # The derived entries are constant, but a wrong claim may depend on t.
-    stretch = problem.segments[0].stretch if problem.t in claimed.free_symbols else None
+    stretch = None
+    if problem.t in claimed.free_symbols:
+        if not problem.segments:
+            raise GaveUp(f"it holds {problem.t.name}, on which the derived formula does not depend")
+        stretch = problem.segments[0].stretch
     parts = []
     for entry, (claimed_entry, derived_entry) in enumerate(zip(claimed, derived, strict=True)):
         parts.append(ClaimPart(entry, claimed_entry, derived_entry, stretch))

@@ -9,10 +9,7 @@ from collections.abc import Iterator, Mapping
 
 import sympy as sp
 
-from symdesign.continuous.derivation import Derivation, optimum_of
 from symdesign.continuous.formulas import DERIVATIVE_MASSES, SCALED_FORMULAS
-from symdesign.continuous.information import NUGGET_NOTE
-from symdesign.continuous.reporting import attribute_label
 from symdesign.model.examination import notes_on_readings
 from symdesign.model.names import symbols_of, with_free_replaced
 from symdesign.numerics.precise import to_sympy_float
@@ -28,6 +25,7 @@ from symdesign.verification.claims import Claim, ClaimPart, ClaimVerdict
 from symdesign.verification.reading import ParsedClaim
 from symdesign.verification.results import Check
 from symdesign.verification.shared_constant import agree_by_component
+from symdesign.verification.subjects import Subject
 
 _SCALE_DIGITS = 7  # shown of a constant that comes from rounded decimals
 _LARGEST_PLAIN_DENOMINATOR = 99  # such a constant stays a fraction up to this denominator
@@ -38,11 +36,11 @@ _DIGITS_PAST_AGREEMENT = 5  # shown after those that the two sides share, so tha
 
 
 class Explainer:
-    """Writes the checks and notes for one derivation.
+    """Writes the checks and notes for one subject.
 
     Parameters
     ----------
-    derivation : Derivation
+    subject : Subject
         What the claims were compared with.
     checker : EqualityChecker
         What compared them. It knows the stand-ins for undefined functions.
@@ -54,15 +52,14 @@ class Explainer:
     """
 
     def __init__(
-        self, derivation: Derivation, checker: EqualityChecker, factor: sp.Expr, caveats: set[Caveat]
+        self, subject: Subject, checker: EqualityChecker, factor: sp.Expr, caveats: set[Caveat]
     ) -> None:
-        self._derivation = derivation
+        self._subject = subject
         self._checker = checker
         self._factor = factor
         self._caveats = caveats
-        self._optimum = optimum_of(derivation)
-        self._problem = self._optimum.problem
-        self._names = self._optimum.names
+        self._problem = subject.problem
+        self._names = subject.names
 
     def explain_optimality(self, verdict: Verdict) -> Check:
         """Return the check for a verdict on the optimality condition."""
@@ -76,7 +73,7 @@ class Explainer:
     def explain_claim(self, parsed: ParsedClaim, claim: Claim | None, result: ClaimVerdict) -> Check:
         """Return the check for the verdict on a claim. ``claim`` is None if it could not be compared."""
         quantity = parsed.quantity
-        label = attribute_label(quantity.name, self._derivation.t, self._derivation.s, quantity.times_f)
+        label = self._subject.label(quantity)
         verdict = self._apply_caveats(result.verdict, quantity.name)
         claimed = self._unwrap(parsed.map_entries(self._in_model_symbols).formula)
         if verdict.status == "refuted" and parsed.ambiguities:
@@ -106,18 +103,8 @@ class Explainer:
 
     def notes_on_model(self) -> Iterator[str]:
         """Yield notes on how the model was read, and on the values for which the verdicts hold."""
-        information = self._optimum.information
         yield from notes_on_readings(self._problem.spec)
-        if self._problem.structure.nugget != 0:
-            yield NUGGET_NOTE
-        if information.assumed_signs:
-            conditions = map(self._names.condition_for_report, information.assumed_signs)
-            where = ", ".join(map(as_text, conditions))
-            yield f"The claims were judged where {where}. For other signs, use assume or subs."
-        if information.infinity_conditions:
-            relations = map(self._names.relation, information.infinity_conditions)
-            where = ", ".join(map(as_text, relations))
-            yield f"The claims were judged where {where}. Elsewhere D* jumps; use subs to verify there."
+        yield from self._subject.notes()
 
     def notes_on_weights(self, weights: list[Claim], checks: Mapping[str, Check]) -> Iterator[str]:
         """Yield notes on refuted weights, and on the parts of the design that the claims leave out."""
@@ -132,7 +119,7 @@ class Explainer:
                 "Each component agrees at a constant of its own. That is the same estimator (Lemma 3.1), "
                 "but the weights are judged up to one shared constant."
             )
-        solution = self._optimum.solution
+        solution = self._subject.optimum.solution
         inner_atoms = [solution.places[index] for index in solution.atom_indices[1:-1]]
         kinks = [as_text(self._names.outward(place)) for place in inner_atoms]
         if kinks:
@@ -145,7 +132,7 @@ class Explainer:
         """Lower a confirmation to "numerical" if the formula `name` or the comparison is not proved."""
         if verdict.status not in ("proved", "numerical"):
             return verdict
-        caveats = self._caveats | self._optimum.caveats(name)
+        caveats = self._caveats | self._subject.caveats(name)
         if not caveats:
             return verdict
         reason = f"it agrees with the derived formula, but {describe_caveats(caveats)}"
@@ -154,7 +141,7 @@ class Explainer:
     def _unwrap(self, matrix: sp.MatrixExpr) -> sp.Expr | sp.MatrixExpr:
         """Return a 1 by 1 matrix as its entry where the user expects one formula, and others unchanged.
 
-        That is so if f was given as one formula, and for q, which is one formula for any number of functions.
+        That is so if f was given as one formula, and for q and the efficiency, which are always one.
         """
         is_lone_entry = matrix.shape == (1, 1) and self._problem.m > 1
         if self._problem.spec.scalar or is_lone_entry:
@@ -199,10 +186,10 @@ class Explainer:
             end = problem.a if claim.name == "P_a" else problem.b
             point[problem.t] = end.xreplace(point)
         if claim.name == "f_tilde":
-            q = self._checker.substitute_stand_ins(self._optimum.formula("q")[0])
+            q = self._checker.substitute_stand_ins(self._subject.optimum.formula("q")[0])
             point[problem.s] = q.xreplace(point)
         shown = self._show_counterexample(witness._replace(point=point))
-        if not problem.spec.scalar and claim.name != "q":
+        if not problem.spec.scalar and claim.name not in ("q", "efficiency"):
             row, column = divmod(part.entry, claim.derived.cols)
             if claim.derived.cols == 1:
                 shown["entry"] = row + 1
@@ -214,7 +201,7 @@ class Explainer:
         """Return by name the values of the symbols, the stand-ins for functions, and the two sides."""
         shown = {symbol.name: self._names.outward(value) for symbol, value in witness.point.items()}
         for function, stand_in in self._checker.stand_ins.items():
-            shown[str(function)] = stand_in(self._derivation.t)
+            shown[str(function)] = stand_in(self._subject.model.t)
         digits = min(max(_FEWEST_DIGITS, witness.digits + _DIGITS_PAST_AGREEMENT), _MOST_DIGITS)
         for side, value in (("claimed", witness.left), ("derived", witness.right)):
             is_nan = value != value

@@ -8,7 +8,7 @@ Both are still in the caller's symbols.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -26,13 +26,18 @@ from symdesign.model.names import real_symbol, symbols_of, with_free_replaced
 from symdesign.notation.parse import prepare_source, read_source, read_stated_interval, with_explicit_inverse
 from symdesign.notation.quantities import Quantity, check_left_sides
 from symdesign.notation.second_readings import second_readings
+from symdesign.notation.systems.arguments import is_scalar
 from symdesign.notation.vocabulary import Vocabulary
 from symdesign.notation.wrapping import Source, split_off_left_sides
+from symdesign.verification.definitions import resolve_definitions, split_off_definitions
 
 FUNCTIONS_OF_TIME = ("p", "q", "f_tilde")
 """The quantities that are functions: p and q of the time t, and f_tilde of the transformed time s."""
 
-_MATRICES = ("M", "D_star")
+COVARIANCES = ("D_star", "covariance")
+"""The quantities that are the inverse of M."""
+
+_MATRICES = ("M", *COVARIANCES)
 _MOST_TERMS_WRITTEN_OUT = 200  # a longer sum or product stays unevaluated
 _FULL_FLOAT_DIGITS = 15  # a decimal with this many digits may be a float that was printed in full
 _FLOAT_NOISE = sp.Rational(1, 10**14)  # the relative error allowed in such a float
@@ -61,8 +66,8 @@ class ParsedClaim:
     quantity : Quantity
         What is claimed.
     formula : sympy.MatrixExpr
-        A matrix: m by m for M and D*, 1 by 1 for q and the scale, and otherwise m by 1. D* may also be the
-        unevaluated inverse of a matrix.
+        A matrix: m by m for M and a covariance, 1 by 1 for q, the efficiency and the scale, and otherwise
+        m by 1. A covariance may also be the unevaluated inverse of a matrix.
     template : sympy.MatrixExpr
         The same with a symbol for each decimal.
     decimals : mapping
@@ -115,13 +120,20 @@ class ParsedClaim:
 
 
 def read_claim(
-    given: object, quantity: Quantity, model: Model, functions: Mapping[str, sp.Lambda] | None = None
+    given: object,
+    quantity: Quantity,
+    model: Model,
+    functions: Mapping[str, sp.Lambda] | None = None,
+    further_names: Collection[str] = (),
 ) -> ParsedClaim:
     """Read what a user gave for a quantity, and check that its shape suits the model.
 
     The claim may call the model's functions, as in f(a), and the further ``functions``, given by name.
+    ``further_names`` are those of the symbols that it may use besides the model's, such as n.
     """
-    reader = _ClaimReader(quantity, model, _model_functions(model) | dict(functions or {}))
+    parameter_names = {*(parameter.name for parameter in model.parameters), *further_names}
+    known_functions = _model_functions(model, parameter_names) | dict(functions or {})
+    reader = _ClaimReader(quantity, model, known_functions, parameter_names)
     formula = _as_matrix(reader.read(given, as_template=False), quantity.name, model)
     template = formula
     if reader.has_decimals:
@@ -129,12 +141,13 @@ def read_claim(
     return ParsedClaim(quantity, formula, template, reader.decimals, tuple(reader.ambiguities))
 
 
-def _model_functions(model: Model) -> dict[str, sp.Lambda | sp.FunctionClass]:
+def _model_functions(
+    model: Model, parameter_names: Collection[str]
+) -> dict[str, sp.Lambda | sp.FunctionClass]:
     """Return what a claim may call: f, u, v, the model's undefined functions, and the inverse qinv of u/v."""
     formulas = {"f": model.f}
     if model.kernel is None:
         formulas |= {"u": model.u, "v": model.v}
-    parameter_names = {parameter.name for parameter in model.parameters}
     functions = {"qinv": qinv}
     for name, formula in formulas.items():
         if name not in parameter_names and not formula.is_Matrix:
@@ -149,11 +162,16 @@ class _ClaimReader:
     """Reads one claim, and collects its decimals and ambiguities on the way."""
 
     def __init__(
-        self, quantity: Quantity, model: Model, functions: Mapping[str, sp.Lambda | sp.FunctionClass]
+        self,
+        quantity: Quantity,
+        model: Model,
+        functions: Mapping[str, sp.Lambda | sp.FunctionClass],
+        parameter_names: Collection[str],
     ) -> None:
         self._quantity = quantity
         self._model = model
         self._functions = functions
+        self._parameter_names = parameter_names
         self.decimals: dict[sp.Symbol, RoundingRange] = {}
         self.ambiguities: list[str] = []
         self.has_decimals = False
@@ -164,8 +182,11 @@ class _ClaimReader:
             given = given.tolist()
         if isinstance(given, str):
             with naming_argument(self._quantity.name):
-                source = split_off_left_sides(prepare_source(given))
-                return self._read_text(self._drop_interval(source), as_template)
+                source, definitions = split_off_definitions(prepare_source(given))
+                parsed = self._read_text(self._drop_interval(split_off_left_sides(source)), as_template)
+                if definitions:
+                    return _replace_in_lists(parsed, self._read_definitions(definitions, as_template))
+                return parsed
         if isinstance(given, list | tuple):
             return [self.read(item, as_template) for item in given]
         if isinstance(given, float | np.floating | Decimal):
@@ -213,17 +234,32 @@ class _ClaimReader:
     def _read_text(self, source: Source, as_template: bool) -> Any:
         """Return the formula in a text, or nested lists of them. A left side must name the quantity."""
         variable = check_left_sides(source, self._quantity)
-        if _DECIMAL.search(source.body):
-            self.has_decimals = True
-        parameter_names = {parameter.name for parameter in self._model.parameters}
-        self.ambiguities += second_readings(source, parameter_names)
         parsed = self._parse(source, as_template)
         if isinstance(parsed, list) and any(isinstance(item, sp.Rel | sp.And) for item in parsed):
             raise ParseError("a condition follows the formula. Give it with assume, or use cases.")
-        if variable and variable not in parameter_names and self._quantity.name in FUNCTIONS_OF_TIME:
+        if variable and variable not in self._parameter_names and self._quantity.name in FUNCTIONS_OF_TIME:
             # The left side chose its own letter for time, as in p(x) = ..., where the model has t.
             return _replace_in_lists(parsed, {real_symbol(variable): self._model.t})
         return parsed
+
+    def _read_definitions(
+        self, definitions: list[tuple[Source, Source]], as_template: bool
+    ) -> dict[sp.Symbol, sp.Expr]:
+        """Return the meaning of each abbreviation that a claim defines, given the two sides as text."""
+        meanings = {}
+        for left, right in definitions:
+            name, meaning = read_source(left), self._parse(right, as_template)
+            if not isinstance(name, sp.Symbol) or not is_scalar(meaning):
+                raise ParseError("a definition must give one formula to one name, as d = 1/(n - 1) does.")
+            if name in meanings:
+                raise ParseError(f"{name.name} is defined twice.")
+            if name.name in self._parameter_names or name.name == self._model.t.name:
+                raise ParseError(
+                    f"{name.name} is a symbol of what is verified, so the claim cannot define it. "
+                    "Choose another letter, or give a parameter its value with subs."
+                )
+            meanings[name] = meaning
+        return resolve_definitions(meanings)
 
     def _parse(self, source: Source, as_template: bool) -> Any:
         """Parse text so that no integral captures a parameter of a function that it calls.
@@ -231,6 +267,9 @@ class _ClaimReader:
         If f has the parameter k, then in  ∫ f(k) dk  only the argument is integrated over. The text is
         therefore parsed again, with that parameter under a temporary name.
         """
+        if _DECIMAL.search(source.body):
+            self.has_decimals = True
+        self.ambiguities += second_readings(source, self._parameter_names)
         parsed = read_source(source, Vocabulary(self._functions))
         integration_variables: set[str] = set()
         for formula in flatten([parsed]):
@@ -257,13 +296,13 @@ def _as_matrix(parsed: Any, name: str, model: Model) -> sp.MatrixExpr:
     A column may also be given as a row, or as a diagonal matrix.
     """
     m = len(model.f) if model.f.is_Matrix else 1
-    if isinstance(parsed, sp.Inverse) and name == "D_star" and m > 1:
+    if isinstance(parsed, sp.Inverse) and name in COVARIANCES and m > 1:
         return sp.Inverse(_as_matrix(parsed.arg, name, model))
     array = read_array(with_explicit_inverse(parsed), name)
     matrix = array if array.is_Matrix else sp.ImmutableMatrix([array])
     if name in _MATRICES:
         rows, columns = m, m
-    elif name in ("q", "scale"):
+    elif name in ("q", "efficiency", "scale"):
         rows, columns = 1, 1
     else:
         rows, columns = m, 1
@@ -288,7 +327,7 @@ def _can_be_written_out(node: sp.Basic) -> bool:
     return isinstance(node, sp.Subs) and not node.has(AppliedUndef, sp.Integral)
 
 
-def _replace_in_lists(parsed: Any, replacements: Mapping[sp.Symbol, sp.Symbol]) -> Any:
+def _replace_in_lists(parsed: Any, replacements: Mapping[sp.Symbol, sp.Expr]) -> Any:
     """Replace free symbols in a formula, or in each formula of nested lists."""
     if isinstance(parsed, list):
         return [_replace_in_lists(item, replacements) for item in parsed]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -202,9 +202,15 @@ class Verification(Result):
     scale: sp.Expr | None
     checks: Mapping[str, Check]
     notes: tuple[str, ...]
+    _heading: tuple[Block, ...]
 
     def __init__(
-        self, model: Model | None, checks: Mapping[str, Check], scale: sp.Expr | None, notes: list[str]
+        self,
+        model: Model | None,
+        checks: Mapping[str, Check],
+        scale: sp.Expr | None,
+        notes: list[str],
+        heading: Sequence[Block] = (),
     ) -> None:
         """Gather checks. Users do not call this; `verify` does.
 
@@ -218,9 +224,12 @@ class Verification(Result):
             The constant that the claimed weights share.
         notes : list of str
             Remarks for the report.
+        heading : sequence of Block, optional
+            The first lines of the report. By default they describe the model.
         """
         ok = all(check.status in CONFIRMED for check in checks.values())
         self._set(model=model, ok=ok, scale=scale, checks=FrozenMap(checks), notes=tuple(notes))
+        self._set(_heading=tuple(heading))
 
     def __bool__(self) -> bool:
         """Say whether every claim is confirmed."""
@@ -228,7 +237,9 @@ class Verification(Result):
 
     def _report(self) -> Report:
         """Describe the model, the shared constant, each check and the notes, and end with the conclusion."""
-        blocks = model_lines(problem_of(self.model)) if self.model else []
+        blocks = list(self._heading)
+        if self.model and not blocks:
+            blocks = model_lines(problem_of(self.model))
         if self.scale is not None:
             blocks.append(Line("Shared constant", [Equation(Label("c", "c"), self.scale)]))
         for check in self.checks.values():

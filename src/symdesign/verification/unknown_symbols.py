@@ -1,9 +1,9 @@
 """Interpret the symbols in a claim that the model does not have.
 
-Such a symbol may be an end a or b of the interval, another system's name for a constant, such as Pi, or a
-factor of all the weights, and so part of the constant that they share. Any other is probably a slip or a
-misreading. Giving it a value would refute a claim that may be right, so the claim is left undecided, and
-the symbol that was probably meant is named.
+Such a symbol may be an end a or b of the interval, an abbreviation such as the gap d, another system's name
+for a constant, such as Pi, or a factor of all the weights, and so part of the constant that they share. Any
+other is probably a slip or a misreading. Giving it a value would refute a claim that may be right, so the
+claim is left undecided, and the symbol that was probably meant is named.
 """
 
 from __future__ import annotations
@@ -15,10 +15,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symdesign.continuous.formulas import SCALED_FORMULAS, Optimum
+from symdesign.continuous.formulas import SCALED_FORMULAS
 from symdesign.model.names import real_symbol
 from symdesign.report.text import as_text
 from symdesign.verification.reading import FUNCTIONS_OF_TIME, ParsedClaim
+from symdesign.verification.subjects import Subject
 
 _CONSTANTS = {
     "E": (sp.E, "Euler's number e"),
@@ -57,20 +58,20 @@ class ResolvedClaims:
     notes: list[str]
 
 
-def resolve_unknown_symbols(claims: Mapping[str, ParsedClaim], optimum: Optimum) -> ResolvedClaims:
+def resolve_unknown_symbols(claims: Mapping[str, ParsedClaim], subject: Subject) -> ResolvedClaims:
     """Interpret the unknown symbols in claims, which are given by quantity and may include the scale."""
     shown, notes = {}, []
     for name, claim in claims.items():
-        shown[name], new_notes = _fill_in_conventional_names(claim, optimum)
+        shown[name], new_notes = _fill_in_conventional_names(claim, subject)
         notes += new_notes
-    factors = _shared_factors(shown, optimum)
+    factors = _shared_factors(shown, subject)
     comparable, undecided = {}, {}
     for name, claim in shown.items():
         if name in _MAY_HAVE_A_FACTOR and factors:
             claim = claim.substitute(dict.fromkeys(factors, sp.S.One))
-        unknown = _unknown_names(claim, optimum)
+        unknown = _unknown_names(claim, subject)
         if unknown:
-            undecided[name] = "; ".join(_describe_unknown(symbol, claim, optimum) for symbol in unknown)
+            undecided[name] = "; ".join(_describe_unknown(symbol, claim, subject) for symbol in unknown)
         else:
             comparable[name] = claim
     return ResolvedClaims(
@@ -78,25 +79,28 @@ def resolve_unknown_symbols(claims: Mapping[str, ParsedClaim], optimum: Optimum)
     )
 
 
-def _unknown_names(claim: ParsedClaim, optimum: Optimum) -> list[str]:
+def _unknown_names(claim: ParsedClaim, subject: Subject) -> list[str]:
     """List the names in a claim that the model lacks. The transformed time s is known only in f_tilde."""
     unknown = []
     for name in sorted(claim.symbol_names):
-        symbol = optimum.names.find(name)
-        if symbol is None or (symbol == optimum.problem.s and claim.quantity.name != "f_tilde"):
+        symbol = subject.names.find(name)
+        if symbol is None or (symbol == subject.problem.s and claim.quantity.name != "f_tilde"):
             unknown.append(name)
     return unknown
 
 
-def _fill_in_conventional_names(claim: ParsedClaim, optimum: Optimum) -> tuple[ParsedClaim, list[str]]:
+def _fill_in_conventional_names(claim: ParsedClaim, subject: Subject) -> tuple[ParsedClaim, list[str]]:
     """Replace the unknown names that have a usual meaning, and return the claim with notes that say so."""
-    problem = optimum.problem
+    problem = subject.problem
     values = {"oo": sp.oo}
     notes = []
-    for name in _unknown_names(claim, optimum):
+    for name in _unknown_names(claim, subject):
         if name in ("a", "b"):
             values[name] = problem.spec.a if name == "a" else problem.spec.b
             notes.append(f"{name} was read as the interval's end {as_text(values[name])}.")
+        elif name in subject.abbreviations():
+            values[name] = subject.abbreviations()[name]
+            notes.append(f"The claim does not define {name}, so it was read as {as_text(values[name])}.")
         elif name in _CONSTANTS:
             values[name], meaning = _CONSTANTS[name]
             notes.append(f"The model has no {name}, so it was read as {meaning}.")
@@ -110,18 +114,18 @@ def _fill_in_conventional_names(claim: ParsedClaim, optimum: Optimum) -> tuple[P
     return claim, notes
 
 
-def _shared_factors(claims: Mapping[str, ParsedClaim], optimum: Optimum) -> dict[str, sp.Expr]:
+def _shared_factors(claims: Mapping[str, ParsedClaim], subject: Subject) -> dict[str, sp.Expr]:
     """Return, by name, the power of each unknown symbol that is a factor of all the nonzero weights."""
     weights = []
     unknown: set[str] = set()
     for name, claim in claims.items():
         if name in _MAY_HAVE_A_FACTOR and any(entry != 0 for entry in claim.entries):
             weights.append(claim)
-            unknown.update(_unknown_names(claim, optimum))
+            unknown.update(_unknown_names(claim, subject))
     factors = {}
     for name in sorted(unknown):
         power = _common_power(name, weights)
-        if power is not None and not _may_be_time(name, weights, optimum):
+        if power is not None and not _may_be_time(name, weights, subject):
             factors[name] = power
     return factors
 
@@ -142,11 +146,11 @@ def _common_power(name: str, weights: list[ParsedClaim]) -> sp.Expr | None:
     return factor if base == symbol and exponent.is_Rational else None
 
 
-def _may_be_time(name: str, weights: list[ParsedClaim], optimum: Optimum) -> bool:
+def _may_be_time(name: str, weights: list[ParsedClaim], subject: Subject) -> bool:
     """Say whether a factor may instead be the variable of a density that is claimed alone, as x in 2/x."""
     if len(weights) > 1 or name.lower() in _USUAL_NAMES_OF_A_CONSTANT:
         return False
-    return weights[0].quantity.name == "p" and optimum.problem.t.name not in weights[0].symbol_names
+    return weights[0].quantity.name == "p" and subject.problem.t.name not in weights[0].symbol_names
 
 
 def _nonzero_cases(expr: sp.Expr) -> Iterator[sp.Expr]:
@@ -158,20 +162,20 @@ def _nonzero_cases(expr: sp.Expr) -> Iterator[sp.Expr]:
         yield expr
 
 
-def _describe_unknown(name: str, claim: ParsedClaim, optimum: Optimum) -> str:
+def _describe_unknown(name: str, claim: ParsedClaim, subject: Subject) -> str:
     """Return the reason that a user is given for an unknown symbol."""
-    meaning = _guess_meaning(name, claim, optimum)
+    meaning = _guess_meaning(name, claim, subject)
     if meaning:
         return f"the model has no {name}, which may stand for {meaning}"
     return f"the model has no {name}"
 
 
-def _guess_meaning(name: str, claim: ParsedClaim, optimum: Optimum) -> str | None:
+def _guess_meaning(name: str, claim: ParsedClaim, subject: Subject) -> str | None:
     """Guess which of the model's symbols an unknown name stands for. The surest guesses come first."""
-    problem = optimum.problem
+    problem = subject.problem
     variable = problem.s.name if claim.quantity.name == "f_tilde" else problem.t.name
-    parameters = [symbol.name for symbol in problem.domain.symbols]
-    symbols = [optimum.names.find(used_name) for used_name in claim.symbol_names]
+    parameters = [symbol.name for symbol in subject.domain.symbols]
+    symbols = [subject.names.find(used_name) for used_name in claim.symbol_names]
     used = {symbol.name for symbol in symbols if symbol is not None}
 
     # Another spelling of a parameter, such as varrho or rho_1 for rho.

@@ -23,6 +23,7 @@ from symdesign.tables.plan import TablePlan, as_row_error
 from symdesign.verification.checking import check_claims
 from symdesign.verification.reading import ParsedClaim, read_claim
 from symdesign.verification.results import Check, Verification
+from symdesign.verification.subjects import DerivationSubject
 from symdesign.verification.tables.remarks import RowRemarks
 from symdesign.verification.tables.rows import ManuscriptRow
 
@@ -171,11 +172,11 @@ def _check_with_fallback_scale(
 
     A single mass fixes no constant, and the user cannot give a scale for each row of a table.
     """
-    result = check_claims(derivation, claims, rounded)
+    result = check_claims(DerivationSubject(derivation), claims, rounded)
     statuses_of_weights = [check.status for name, check in result.checks.items() if name in SCALED_FORMULAS]
     if result.scale is None and "undecided" in statuses_of_weights:
         unit_scale = read_claim(1, Quantity("scale"), derivation.model)
-        at_unit_scale = check_claims(derivation, claims | {"scale": unit_scale}, rounded)
+        at_unit_scale = check_claims(DerivationSubject(derivation), claims | {"scale": unit_scale}, rounded)
         if at_unit_scale.ok:
             return at_unit_scale
     return result
