@@ -107,8 +107,10 @@ def _clear_roots(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.Expr
     with contextlib.suppress(GaveUp, ZeroDivisionError), at_most_terms(MOST_TERMS):
         signs = []
         for base, exponent in sp.Mul(*other_factors).as_powers_dict().items():
-            if not sp.S(exponent).is_even:
-                signs.append(domain.sign(base**exponent) or 0)
+            if sp.S(exponent).is_odd:
+                signs.append(domain.sign(base) or 0)
+            elif not sp.S(exponent).is_even and domain.sign(base) != 1:
+                return None
         if math.prod(signs) == 1 and all(domain.sign(root.base) != -1 for root in roots):
             return left**order, right**order
     return None

@@ -298,7 +298,7 @@ def _as_matrix(parsed: Any, name: str, model: Model) -> sp.MatrixExpr:
     m = len(model.f) if model.f.is_Matrix else 1
     if isinstance(parsed, sp.Inverse) and name in COVARIANCES and m > 1:
         return sp.Inverse(_as_matrix(parsed.arg, name, model))
-    array = read_array(with_explicit_inverse(parsed), name)
+    array = read_array(with_explicit_inverse(parsed), name, allow_sums=True)
     matrix = array if array.is_Matrix else sp.ImmutableMatrix([array])
     if name in _MATRICES:
         rows, columns = m, m

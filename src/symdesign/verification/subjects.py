@@ -188,7 +188,8 @@ class ExactSubject(Subject):
 
     def notes(self) -> Iterator[str]:
         if self.conditions:
-            yield f"The claims were judged where {self._describe(self.conditions)}. Use subs to verify elsewhere."
+            where = self._describe(self.conditions)
+            yield f"The claims were judged where {where}. Use subs to verify them elsewhere."
 
     def abbreviations(self) -> dict[str, sp.Expr]:
         return {}
