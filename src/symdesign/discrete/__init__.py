@@ -15,4 +15,8 @@ To follow a call, start with ``exact.py``.
 - ``sandwich_measure.py``: an estimator as a measure, and the double integral of a kernel against it.
 - ``sandwich_estimator.py``: the estimating equations, with random effects and noise-free observations.
 - ``sandwich_grid.py`` and ``trajectory.py``: the measures at equidistant points, and on the whole interval.
+- ``equidistant.py``: the route for the BLUE at n equidistant points.
+- ``equidistant_noise.py``: its sums, under a triangular kernel or independent errors.
+- ``equidistant_ends.py``: the values at the ends, and observations there that have no noise.
+- ``equidistant_branches.py``: the values of n at which a formula in n does not hold.
 """

@@ -12,11 +12,13 @@ import sympy as sp
 
 from symdesign.continuous.formulas import derive_optimum
 from symdesign.continuous.information import Information
+from symdesign.discrete.equidistant import equidistant_precision
+from symdesign.discrete.equidistant_branches import with_branches
 from symdesign.discrete.listed import listed_coefficients, listed_precision
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.sandwich import sandwich_precision
 from symdesign.discrete.setting import Setting
-from symdesign.errors import ModelError, SymdesignError
+from symdesign.errors import SymdesignError
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.runtime.caches import cached_property
 from symdesign.runtime.effort import stage
@@ -41,7 +43,7 @@ def _follow_route(setting: Setting) -> Precision:
     if not setting.is_blue:
         return sandwich_precision(setting)
     if setting.n is not None:
-        raise ModelError("the BLUE is derived at listed points only.")
+        return equidistant_precision(setting)
     limit = derive_optimum(setting.problem).information
     return Precision(limit.finite_rows, conditions=limit.conditions, notes=limit.notes, caveats=limit.caveats)
 
@@ -127,9 +129,21 @@ class ExactFormulas:
         """The sentences for the user."""
         return (*self.setting.problem.notes, *self.precision.notes)
 
+    @cached_property
+    def branches(self) -> dict[int, ExactFormulas]:
+        """The formulas for each value of a symbol n at which the general ones do not hold."""
+        branches = {}
+        for size, precision in self.precision.branches.items():
+            branches[size] = ExactFormulas(replace(self.setting, n=sp.Integer(size)), precision)
+        return branches
+
     def formula(self, name: str) -> sp.ImmutableMatrix:
         """Return one of `EXACT_FORMULAS` as a matrix in inner symbols, without abbreviations."""
-        return self.precision.written_out(getattr(self, name))
+        general = self.precision.written_out(getattr(self, name))
+        if not self.branches:
+            return general
+        special = {size: branch.formula(name) for size, branch in self.branches.items()}
+        return with_branches(general, special, self.setting.n)
 
     def to_public(self, name: str) -> sp.Expr | sp.ImmutableMatrix:
         """Return one of `EXACT_FORMULAS` as the user sees it."""

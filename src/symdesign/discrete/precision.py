@@ -33,6 +33,8 @@ class Precision:
         gap d. A value may hold the symbols that come before it. They are put in after tidying.
     caveats : frozenset of Caveat
         The numerical decisions, short of a proof, on which the formulas rest.
+    branches : mapping of int to Precision
+        For a symbol n, the values at which the rows are wrong or undefined, each with the right precision.
     """
 
     information: Rows | None = None
@@ -41,6 +43,7 @@ class Precision:
     notes: Sequence[str] = ()
     abbreviations: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     caveats: frozenset[Caveat] = frozenset()
+    branches: Mapping[int, Precision] = field(default_factory=dict)
 
     def written_out(self, expr: sp.Basic) -> sp.Basic:
         """Return a formula with the value of each abbreviation in its place."""

@@ -136,13 +136,14 @@ class EvenGrid:
                 return  # It takes a whole number of periods, and `_is_aliased` has tested a given n.
         if summand.rate:
             _, rate = summand.rate.content_and_rest if len(summand.rate) > 1 else (UNIT, summand.rate)
-            self._require_nonzero(rate.expr.as_coeff_Mul()[1])
+            self.require_nonzero(rate.expr.as_coeff_Mul()[1])
         elif periods.is_Integer and abs(periods) <= _MOST_LISTED_PERIODS:
             self.aliased_sizes |= {int(divisor) + 1 for divisor in sp.divisors(periods)}
         else:
-            self._require_nonzero(sp.sin(sp.pi * periods / (self.n - 1)))
+            self.require_nonzero(sp.sin(sp.pi * periods / (self.n - 1)))
 
-    def _require_nonzero(self, expr: sp.Expr) -> None:
+    def require_nonzero(self, expr: sp.Expr) -> None:
+        """Add the condition that a formula is not zero, unless that is known."""
         condition = Condition(-expr if expr.could_extract_minus_sign() else expr, "!=")
         if condition not in self.conditions and not self.domain.implies(condition):
             self.conditions.append(condition)
@@ -168,6 +169,10 @@ class EvenGrid:
         return NormalForm.term([(generator(unevaluated), 1)])
 
     # From the gap to n
+
+    def simplified(self, form: NormalForm) -> NormalForm:
+        """Return a result `shortened`, and `in_terms_of_n`."""
+        return self.in_terms_of_n(self.shortened(form))
 
     def shortened(self, form: NormalForm) -> NormalForm:
         """Return a closed sum with its waves and its fractions cancelled as far as that makes it shorter."""
