@@ -11,7 +11,6 @@ That is linear in K, so each process, each random effect and the nugget gives a 
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Iterator, Sequence
 
 import sympy as sp
@@ -19,7 +18,8 @@ import sympy as sp
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.sandwich_estimator import Equations
 from symdesign.discrete.sandwich_grid import grid_equations
-from symdesign.discrete.sandwich_measure import LATER, Product, double_integrals, integrals, nugget_sums
+from symdesign.discrete.sandwich_measure import LATER, Part, Product, double_integrals, integrals, nugget_sums
+from symdesign.discrete.sandwich_product import InverseRows
 from symdesign.discrete.setting import Setting
 from symdesign.discrete.trajectory import trajectory_equations
 from symdesign.errors import LimitError, ModelError
@@ -32,9 +32,8 @@ from symdesign.symbolic.caveats import collect_caveats
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import nonzero_conditions
 from symdesign.symbolic.guards import KINKS
-from symdesign.symbolic.matrices import Rows, determinant
-from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, dot, normal_form, total
-from symdesign.symbolic.normal_form.zero_test import reduced_form
+from symdesign.symbolic.matrices import Rows
+from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, normal_form, total
 from symdesign.symbolic.summation.grid import EvenGrid
 
 _MOST_TERMS = 1_500_000  # products of two terms in one derivation, which take a few seconds
@@ -95,15 +94,7 @@ class _Sandwich:
         self._grid = grid
         self.ingredients = [weight for part in equations.parts for weight in part.weights]
         J = [self._finish(row) for row in equations.matrix()]
-        self._cofactors = [
-            [_cofactor(J, row, column) for row in range(len(J))] for column in range(problem.m)
-        ]
-        self._determinant = reduced_form(dot(self._cofactors[0], [row[0] for row in J])).factored()
-        if not self._determinant:
-            raise ModelError(
-                "the functions that this estimator fits are linearly dependent at the observed times, so it "
-                "is not defined. Choose other times, or leave out a function."
-            )
+        self._inverse = InverseRows(J, problem.m, problem.style)
 
     def _finish(self, sums: Sequence[NormalForm]) -> list[NormalForm]:
         """Return some integrals or sums in their final symbols, and keep them as ingredients."""
@@ -114,46 +105,33 @@ class _Sandwich:
 
     def covariance(self) -> Rows:
         """Return the covariance. Each entry is a sum with one factored term for each component of K."""
-        terms = [self._between_inverses(middle) for middle in self._double_integrals()]
-        terms += [self._from_effect(index) for index in range(len(self._problem.z))]
-        indices = range(self._problem.m)
+        problem = self._problem
+        terms = []
+        for middle in middle_matrices(problem, self._parts, is_integrated=self._grid is None):
+            terms.append(self._inverse.around([self._finish(row) for row in middle]))
+        terms += [self._from_effect(index) for index in range(len(problem.z))]
+        indices = range(problem.m)
         return [[total(term[i][j] for term in terms) for j in indices] for i in indices]
-
-    def _double_integrals(self) -> Iterator[Rows]:
-        """Yield ∫∫ K dnu dnu' for each component of K that is no random effect."""
-        structure = self._problem.structure
-        for index in range(len(structure.processes)):
-            yield double_integrals(self._parts, functools.partial(_products_of_process, index))
-        if structure.opaque:
-            products = _products_of_opaque_kernel(self._problem, is_integrated=self._grid is None)
-            yield double_integrals(self._parts, lambda _: products)
-        if structure.nugget != 0:
-            yield nugget_sums(self._parts, normal_form(structure.nugget))
-
-    def _between_inverses(self, middle: Rows) -> Rows:
-        """Return the first m rows and columns of inv(J) middle inv(J)', for a symmetric middle."""
-        middle = [self._finish(row) for row in middle]
-        left = [[dot(cofactors, column) for column in middle] for cofactors in self._cofactors]
-        rows = [list(row) for row in left]
-        for i, j in itertools.combinations_with_replacement(range(self._problem.m), 2):
-            numerator = reduced_form(dot(left[i], self._cofactors[j]))
-            rows[i][j] = rows[j][i] = numerator.factored() * self._determinant**-2
-        return rows
 
     def _from_effect(self, index: int) -> Rows:
         """Return g e e', where e is the estimate that a random effect's z gives, and g is its variance."""
-        moments = self._finish(integrals(self._parts, lambda part: part.segment.z[index]))
-        estimate = [
-            reduced_form(dot(row, moments)).factored() * self._determinant**-1 for row in self._cofactors
-        ]
+        estimate = self._inverse.times(
+            self._finish(integrals(self._parts, lambda part: part.segment.z[index]))
+        )
         variance = normal_form(self._problem.structure.effects[index].variance)
         return [[variance * left * right for right in estimate] for left in estimate]
 
 
-def _cofactor(rows: Rows, i: int, j: int) -> NormalForm:
-    """Return the cofactor of the entry (i, j) of a square matrix, which need not be symmetric."""
-    minor = [[*row[:j], *row[j + 1 :]] for row in (*rows[:i], *rows[i + 1 :])]
-    return determinant(minor) * (-1) ** (i + j)
+def middle_matrices(problem: Problem, parts: Sequence[Part], is_integrated: bool) -> Iterator[Rows]:
+    """Yield ∫∫ K dnu dnu' for each component of K that is no random effect."""
+    structure = problem.structure
+    for index in range(len(structure.processes)):
+        yield double_integrals(parts, functools.partial(_products_of_process, index))
+    if structure.opaque:
+        products = _products_of_opaque_kernel(problem, is_integrated)
+        yield double_integrals(parts, lambda _: products)
+    if structure.nugget != 0:
+        yield nugget_sums(parts, normal_form(structure.nugget))
 
 
 def _products_of_process(index: int, segment: Segment) -> list[Product]:

@@ -1,0 +1,128 @@
+"""The product inv(J) V inv(J)' of matrices of formulas, in a form that is short enough to print.
+
+Each matrix is put over a common denominator, so that only polynomials are multiplied. An entry is multiplied
+out and factored, because much of it usually cancels. If that is too much work or comes out longer, the entry
+stays a sum of products, whose factors are the cofactors of J and the entries of V.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from fractions import Fraction
+
+from symdesign.errors import ModelError
+from symdesign.numerics.program import UnexpandedConstant
+from symdesign.runtime.caches import local_cache
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.matrices import Rows, determinant
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, normal_form, total
+from symdesign.symbolic.normal_form.zero_test import reduced_form
+from symdesign.symbolic.tidy.forms import tidy_as_product
+from symdesign.symbolic.tidy.style import Style
+
+# These bounds were chosen by trial. A size is that of `NormalForm.size`.
+_MOST_PRODUCTS = 20_000  # of two terms, in one step of multiplying out an entry
+_MOST_FACTORED_TERMS = 1500  # A longer numerator is not factored.
+_ALWAYS_EXPANDED_SIZE = 600  # An entry up to this size stays multiplied out, even if that is longer.
+_LARGEST_SIZE = 12_000  # of an entry that is of any use
+
+
+class InverseRows:
+    """The first ``count`` rows of the inverse of a matrix J, which need not be symmetric."""
+
+    def __init__(self, J: Rows, count: int, style: Style) -> None:
+        self._style = style
+        self._held = local_cache(self._hold)
+        scale, J = _over_common_denominator(J)
+        self._cofactors = [[_cofactor(J, row, column) for row in range(len(J))] for column in range(count)]
+        det = reduced_form(dot(self._cofactors[0], [row[0] for row in J])).factored()
+        if not det:
+            raise ModelError(
+                "the functions that this estimator fits are linearly dependent at the observed times, so it "
+                "is not defined. Choose other times, or leave out a function."
+            )
+        # The factors that a row of cofactors has in common mostly cancel against the determinant.
+        self._multipliers = []
+        for index, row in enumerate(self._cofactors):
+            common, (self._cofactors[index],) = _over_common_denominator([row])
+            self._multipliers.append(common * _reciprocal(det * scale))
+
+    def times(self, column: Sequence[NormalForm]) -> list[NormalForm]:
+        """Return the product with a column, with each entry factored."""
+        rows = zip(self._cofactors, self._multipliers, strict=True)
+        return [reduced_form(dot(row, column)).factored() * multiplier for row, multiplier in rows]
+
+    def around(self, V: Rows) -> Rows:
+        """Return the rows times a symmetric V times their transpose. Raise `GaveUp` if that is too long."""
+        scale, numerators = _over_common_denominator(V)
+        left = [_short_products(row, numerators) for row in self._cofactors]
+        count = len(self._cofactors)
+        rows = [[ZERO] * count for _ in range(count)]
+        for i, j in itertools.combinations_with_replacement(range(count), 2):
+            multiplier = self._multipliers[i] * self._multipliers[j]
+            expanded = left[i] and _short_products(left[i], [self._cofactors[j]])
+            entry = None
+            if expanded and len(expanded[0]) <= _MOST_FACTORED_TERMS:
+                entry = reduced_form(expanded[0]).factored() * scale * multiplier
+            if entry is None or entry.size > _ALWAYS_EXPANDED_SIZE:
+                entry = self._shorter_entry(entry, i, j, V)
+            rows[i][j] = rows[j][i] = entry
+        return rows
+
+    def _shorter_entry(self, expanded: NormalForm | None, i: int, j: int, V: Rows) -> NormalForm:
+        """Return an entry as a sum of products, unless it is shorter as it was multiplied out."""
+        multiplier = self._multipliers[i] * self._multipliers[j]
+        terms = []
+        for first, second in itertools.product(range(len(V)), repeat=2):
+            factors = (self._cofactors[i][first], self._cofactors[j][second], V[first][second])
+            if all(factors):
+                terms.append(factors)
+        distinct = {frozenset(factors) for factors in terms}
+        size = multiplier.size + sum(factor.factored().size for factors in distinct for factor in factors)
+        if expanded is not None and expanded.size <= min(size, _LARGEST_SIZE):
+            return expanded
+        if size > _LARGEST_SIZE:
+            raise GaveUp("the formula is too long")
+        held = total(self._held(x) * self._held(y) * self._held(z) for x, y, z in terms)
+        return held.as_one_generator() * self._held(multiplier)
+
+    def _hold(self, form: NormalForm) -> NormalForm:
+        """Return a formula as one tidy factor, which is never multiplied out."""
+        if form.rational is not None:
+            return form
+        return normal_form(UnexpandedConstant(tidy_as_product(form.factored(), self._style)))
+
+
+def _short_products(row: Sequence[NormalForm], others: Rows) -> list[NormalForm] | None:
+    """Return the dot product of a row with each of the others, or None if one of them is too much work."""
+    for other in others:
+        if any(len(x) * len(y) > _MOST_PRODUCTS for x, y in zip(row, other, strict=True)):
+            return None
+    return [dot(row, other) for other in others]
+
+
+def _cofactor(rows: Rows, i: int, j: int) -> NormalForm:
+    """Return the cofactor of the entry (i, j) of a square matrix."""
+    minor = [[*row[:j], *row[j + 1 :]] for row in (*rows[:i], *rows[i + 1 :])]
+    return determinant(minor) * (-1) ** (i + j)
+
+
+def _over_common_denominator(rows: Rows) -> tuple[NormalForm, Rows]:
+    """Return one term and a matrix without fractions or common factors, whose product is the matrix."""
+    factored = [[entry.factored() for entry in row] for row in rows]
+    monomials = [dict(monomial) for row in factored for entry in row for monomial in entry.terms]
+    least_powers = []
+    for gen in set().union(*monomials):
+        exponent = min(monomial.get(gen, 0) for monomial in monomials)
+        if exponent:
+            least_powers.append((gen, exponent))
+    common = NormalForm.term(least_powers)
+    reciprocal = _reciprocal(common)
+    return common, [[(entry * reciprocal).multiply_out() for entry in row] for row in factored]
+
+
+def _reciprocal(term: NormalForm) -> NormalForm:
+    """Return the reciprocal of one term. Unlike the power -1, it keeps its factors, so that they can cancel."""
+    ((monomial, coefficient),) = term
+    return NormalForm.term((gen, -exponent) for gen, exponent in monomial) * (1 / Fraction(coefficient))
