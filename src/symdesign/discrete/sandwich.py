@@ -15,6 +15,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from symdesign.discrete.equidistant_branches import with_exceptions
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.sandwich_estimator import Equations
 from symdesign.discrete.sandwich_grid import grid_equations
@@ -29,7 +30,6 @@ from symdesign.model.problem import Problem, Segment
 from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.caveats import collect_caveats
-from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import nonzero_conditions
 from symdesign.symbolic.guards import KINKS
 from symdesign.symbolic.matrices import Rows
@@ -37,33 +37,32 @@ from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, normal_form, t
 from symdesign.symbolic.summation.grid import EvenGrid
 
 _MOST_TERMS = 1_500_000  # products of two terms in one derivation, which take a few seconds
-_USE_NUMBERS = "Give the parameters values, or use evaluate for numbers at given points."
+_TOO_LARGE = (
+    "the formula for this estimator's covariance is too large to be of use. Use evaluate for its value at "
+    "given points."
+)
 
 
 def sandwich_precision(setting: Setting) -> Precision:
     """Return the covariance of least squares or of a working kernel's BLUE, where no points are listed."""
-    problem = setting.problem
     _require_whole_times(setting)
-    grid = None if setting.n is None else EvenGrid(problem.t, problem.a, problem.b, setting.n, setting.domain)
+    if setting.n is None:
+        return _precision(setting, grid=None)
+    return with_exceptions(setting, _precision)
+
+
+def _precision(setting: Setting, grid: EvenGrid | None) -> Precision:
+    """Derive the covariance on a grid, or without one on the whole interval."""
     try:
         with at_most_terms(_MOST_TERMS), collect_caveats() as caveats:
             equations = trajectory_equations(setting) if grid is None else grid_equations(setting, grid)
-            sandwich = _Sandwich(problem, equations, grid)
+            sandwich = _Sandwich(setting.problem, equations, grid)
             covariance = sandwich.covariance()
     except GaveUp:
-        raise LimitError(
-            f"the formula for this estimator's covariance is too large. {_USE_NUMBERS}"
-        ) from None
+        raise LimitError(_TOO_LARGE) from None
     conditions = [*equations.conditions, *nonzero_conditions(sandwich.ingredients, setting.domain)]
-    if grid is not None:
-        conditions += grid.conditions
-        conditions += [Condition(grid.n - size, "!=") for size in sorted(grid.aliased_sizes)]
     return Precision(
-        covariance=covariance,
-        conditions=conditions,
-        notes=equations.notes,
-        abbreviations={} if grid is None else {grid.gap: grid.gap_value},
-        caveats=frozenset(caveats),
+        covariance=covariance, conditions=conditions, notes=equations.notes, caveats=frozenset(caveats)
     )
 
 
@@ -99,7 +98,7 @@ class _Sandwich:
     def _finish(self, sums: Sequence[NormalForm]) -> list[NormalForm]:
         """Return some integrals or sums in their final symbols, and keep them as ingredients."""
         if self._grid is not None:
-            sums = [self._grid.in_terms_of_n(self._grid.shortened(entry)) for entry in sums]
+            sums = [self._grid.simplified(entry) for entry in sums]
         self.ingredients += sums
         return list(sums)
 
@@ -107,7 +106,7 @@ class _Sandwich:
         """Return the covariance. Each entry is a sum with one factored term for each component of K."""
         problem = self._problem
         terms = []
-        for middle in middle_matrices(problem, self._parts, is_integrated=self._grid is None):
+        for middle in double_integrals_by_component(problem, self._parts, is_integrated=self._grid is None):
             terms.append(self._inverse.around([self._finish(row) for row in middle]))
         terms += [self._from_effect(index) for index in range(len(problem.z))]
         indices = range(problem.m)
@@ -115,14 +114,15 @@ class _Sandwich:
 
     def _from_effect(self, index: int) -> Rows:
         """Return g e e', where e is the estimate that a random effect's z gives, and g is its variance."""
-        estimate = self._inverse.times(
-            self._finish(integrals(self._parts, lambda part: part.segment.z[index]))
-        )
+        moments = integrals(self._parts, lambda part: part.segment.z[index])
+        estimate = self._inverse.times(self._finish(moments))
         variance = normal_form(self._problem.structure.effects[index].variance)
         return [[variance * left * right for right in estimate] for left in estimate]
 
 
-def middle_matrices(problem: Problem, parts: Sequence[Part], is_integrated: bool) -> Iterator[Rows]:
+def double_integrals_by_component(
+    problem: Problem, parts: Sequence[Part], is_integrated: bool
+) -> Iterator[Rows]:
     """Yield ∫∫ K dnu dnu' for each component of K that is no random effect."""
     structure = problem.structure
     for index in range(len(structure.processes)):

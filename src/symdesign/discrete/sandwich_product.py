@@ -123,6 +123,6 @@ def _over_common_denominator(rows: Rows) -> tuple[NormalForm, Rows]:
 
 
 def _reciprocal(term: NormalForm) -> NormalForm:
-    """Return the reciprocal of one term. Unlike the power -1, it keeps its factors, so that they can cancel."""
+    """Return 1 over one term. Unlike the power -1, it keeps its factors, so that they can cancel."""
     ((monomial, coefficient),) = term
     return NormalForm.term((gen, -exponent) for gen, exponent in monomial) * (1 / Fraction(coefficient))
