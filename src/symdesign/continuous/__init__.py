@@ -48,5 +48,5 @@ From the mathematics to the user:
 - ``formulas.py``: `Optimum`, which gathers all of the above at one scale, in inner symbols.
 - ``public_formulas.py``: the same formulas in the caller's symbols.
 - ``reporting.py``: the printed report of a derivation.
-- ``compiled.py``: a formula as a NumPy function.
+- ``compiled.py``: a formula as a NumPy function. ``array_function.py`` holds what `exact` shares of that.
 """

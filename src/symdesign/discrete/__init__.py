@@ -10,6 +10,7 @@ To follow a call, start with ``exact.py``.
 - ``arguments.py``: reading and checking the arguments of `exact`.
 - ``precision.py``: the record that each route returns.
 - ``formulas.py``: the choice of a route, and its formulas in the caller's symbols.
+- ``compiled.py``: a formula as a NumPy function.
 - ``listed.py``: the route for listed points.
 - ``sandwich.py``: the route for least squares and for a working kernel, on a grid or on the whole interval.
 - ``sandwich_measure.py``: an estimator as a measure, and the double integral of a kernel against it.

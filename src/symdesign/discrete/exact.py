@@ -5,15 +5,16 @@ This module is the public face and its documentation. ``formulas.py`` carries ou
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import sympy as sp
 
 from symdesign.aliases import Formula, Formulas, ParameterValues
 from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.discrete.arguments import Request, read_request, setting_for
+from symdesign.discrete.compiled import LambdifiedExact
 from symdesign.discrete.formulas import ExactFormulas, derive_formulas
 from symdesign.model.covariance.kernel import EARLIER, KernelLike
 from symdesign.model.model import Model, problem_of
@@ -285,7 +286,45 @@ class Exact(Result):
 
     # expansion
 
-    # lambdify
+    def lambdify(self, name: str) -> Callable[..., Any]:
+        """Compile one of the formulas to a function of NumPy arrays.
+
+        The function keeps about 12 digits where the formula cancels, as it does for a rate near 0, for
+        n = 10**9 or for points that nearly meet.
+
+        Parameters
+        ----------
+        name : str
+            One of ``"covariance"``, ``"M"``, ``"efficiency"``, ``"coefficients"`` and ``"points"``.
+
+        Returns
+        -------
+        callable
+            It takes n, if that is a symbol, and then the other symbols, by name or in alphabetical order.
+            Those that are not in the formula may be left out, and lambda is written ``lambda_``. Arrays
+            broadcast, and a matrix adds two last axes to the result. It raises `SymdesignError` at values
+            that the model, the order of the points or n do not allow.
+
+        Raises
+        ------
+        SymdesignError
+            If the name is unknown, the result lacks that formula, or the model has undefined functions.
+
+        See Also
+        --------
+        subs : Get exact formulas at one set of values.
+
+        Examples
+        --------
+        >>> import symdesign as sd
+        >>> result = sd.exact(sd.Model(1, kernel="ou(rate)", interval=(0, 1)), [0, "d", 1])
+        >>> result.lambdify("M")(d=[0.1, 0.5], rate=2).round(4)
+        array([1.816 , 1.9242])
+        """
+        return LambdifiedExact(self._formulas, name, rederive=self._lambdify_at)
+
+    def _lambdify_at(self, values: Mapping[str, float], name: str) -> Callable[..., Any]:
+        return self.subs(values).lambdify(name)
 
     def _report(self) -> Report:
         blocks = [*model_lines(self._formulas.setting.problem), Equation(word_label("M"), self.M)]

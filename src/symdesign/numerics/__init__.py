@@ -9,11 +9,13 @@ Start with ``program.py``, on which all ways of evaluating a formula rest, and t
 * ``functions.py`` lists the functions that a formula may hold, and how each is computed.
 * ``order_slopes.py`` adds the derivatives of special functions in their order.
 * ``sums.py`` adds up the finite sums that have no closed form.
+* ``long_sums.py`` computes a sum of very many smooth terms from a few of them.
 * ``compiled.py`` evaluates formulas on NumPy arrays, with more digits wherever doubles fail.
 * ``overflow.py`` rewrites fractions of exponentials so that they cannot overflow.
 * ``interpolation.py`` interpolates formulas that would need many digits at many points.
 * ``precise.py`` evaluates a formula at one point to any number of digits, in mpmath.
 * ``enclosures.py`` gives rigorous bounds on the value at one point, in Arb.
+* ``matrix_values.py`` evaluates a matrix or its inverse on arrays, in Arb wherever floats fail.
 * ``interval_arithmetic.py`` gives bounds on a formula over whole intervals.
 * ``panels.py`` uses those bounds to cut an interval into panels on which a formula varies gently.
 * ``quadrature.py`` integrates over such panels in high precision.

@@ -15,7 +15,7 @@ import contextlib
 import functools
 import operator
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import flint
@@ -79,6 +79,13 @@ def enclosures(exprs: Sequence[sp.Basic], point: Point, digits: int) -> list[Enc
         return [_to_enclosure(ball) for ball in _run_in_balls(exprs, point, digits)]
 
 
+@contextlib.contextmanager
+def balls_at(exprs: Sequence[sp.Basic], point: Point, digits: int) -> Iterator[list[Any]]:
+    """Give each formula's ball at a point, or nan, for more work with that many digits."""
+    with _PRECISION_LOCK, flint.ctx.workdps(digits), mp_context().workdps(digits):
+        yield [acb(arb.nan()) if ball is _NO_VALUE else ball for ball in _run_in_balls(exprs, point, digits)]
+
+
 def _run_in_balls(exprs: Sequence[sp.Basic], point: Point, digits: int) -> list[Any]:
     """Return a ball, or `_NO_VALUE`, for each formula."""
     program = program_for(*exprs)
@@ -98,6 +105,8 @@ def _leaf_ball(node: sp.Basic, point: Point, digits: int) -> Any:
     if node.is_Symbol:
         if node not in point:
             raise GaveUp(f"{node} has no value")
+        if point[node].is_Rational:
+            return _leaf_ball(point[node], {}, digits)
         return _run_in_balls([point[node]], {}, digits)[0]
     if node.is_Rational:
         return acb(node.p) / node.q

@@ -1,8 +1,8 @@
-"""Finite sums that have no closed form, added up term by term.
+"""Finite sums that have no closed form.
 
 A `Summation` is a ``sympy.Sum`` taken apart for evaluation. `sum_on_arrays` computes it in NumPy, and
 `ScalarSums` in mpmath. Both keep running totals, so that an inner sum which ends at the index of an outer one
-costs one term for each outer term.
+costs one term for each outer term. In mpmath, a long sum of smooth terms is left to ``long_sums.py``.
 
 As in SymPy, a sum from a to a - 1 is zero, and one from a to b < a - 1 is minus that from b + 1 to a - 1.
 """
@@ -16,14 +16,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from symdesign.numerics.long_sums import add_terms, first_edges, sum_by_panels
 from symdesign.numerics.program import Arithmetic, Program, Tracked, absolute_error, product_of
 from symdesign.runtime.caches import cached
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp
 
 _MOST_ARRAY_TERMS = 200_000  # A longer sum is left to mpmath, since each step holds an array of its terms.
-_MOST_TERMS_IN_ALL = 100_000_000  # So is what remains once the arrays of one run have held so many terms.
+_MOST_TERMS_IN_ALL = 100_000_000  # So is one that would take the arrays of one run past so many terms.
 _TERMS_PER_RUN = 1000  # To run a summand on a short array costs as much as so many terms.
+_MOST_PLAIN_TERMS = 500  # In mpmath, a longer sum is computed from some of its terms if they are smooth.
 _MOST_SCALAR_STEPS = 2_000_000  # The sums in one run of a program get so many operations: some seconds.
 
 
@@ -84,10 +86,12 @@ def sum_on_arrays(arithmetic: Any, node: sp.Sum, inputs: Mapping[sp.Symbol, Any]
     groups: dict[tuple[Any, ...], list[int]] = {}  # Entries with the same parameters share their terms.
     for k in np.flatnonzero(is_short):
         groups.setdefault(tuple(array[k] for array in parameters), []).append(k)
+    lengths = abs(stops - starts)
+    work = sum(_TERMS_PER_RUN + lengths[members].max() for members in groups.values())
+    if arithmetic.summed_terms + work > _MOST_TERMS_IN_ALL:
+        return arithmetic.failed
+    arithmetic.summed_terms += work
     for values, members in groups.items():
-        arithmetic.summed_terms += _TERMS_PER_RUN + abs(stops[members] - starts[members]).max()
-        if arithmetic.summed_terms > _MOST_TERMS_IN_ALL:
-            break
         point = dict(zip(summation.parameters, values, strict=True))
         totals[:, members] = _partial_sums(arithmetic, summation, point, starts[members], stops[members])
     return product_of(arithmetic, factor, tuple(totals.reshape(2, *arrays[0].shape)))
@@ -151,21 +155,32 @@ class ScalarSums:
         position = bisect.bisect_right(known, stop, key=lambda entry: entry[0])
         reached, (total, error) = known[position - 1]
 
-        def term(index: int) -> Tracked:
-            """Return one term with its absolute error, and charge the work."""
-            self._charge(len(summation.summand_program.steps))
-            (tracked,) = summation.summand_program.run(self._arithmetic, {**point, summation.index: index})
-            return tracked[0], absolute_error(self._arithmetic, tracked)
+        arithmetic, program = self._arithmetic, summation.summand_program
 
-        mp = self._arithmetic.mp
-        terms = [term(index) for index in range(reached, stop)]
-        total += mp.fsum(value for value, _ in terms)
-        error += mp.fsum(error for _, error in terms) + self._arithmetic.eps * abs(total)
+        def terms(indices: list[int] | range) -> list[Tracked]:
+            """Return the terms at some indices with their absolute errors, and charge the work."""
+            self._charge(len(indices) * len(program.steps))
+            results = [program.run(arithmetic, {**point, summation.index: index})[0] for index in indices]
+            return [(tracked[0], absolute_error(arithmetic, tracked)) for tracked in results]
+
+        edges = None
+        if stop - reached > _MOST_PLAIN_TERMS:
+            edges = first_edges(summation.summand, summation.index, point, reached, stop)
+        if edges is None:
+            self._require_room(stop - reached)
+            part, part_error = add_terms(arithmetic.mp, terms(range(reached, stop)))
+        else:
+            part, part_error = sum_by_panels(arithmetic.mp, terms, edges, earlier_total=total)
+        total += part
+        error += part_error + arithmetic.eps * (abs(part) + abs(total))
         known.insert(position, (stop, (total, error)))
         return total, error
 
     def _charge(self, steps: int) -> None:
-        spend_steps(steps / 2)
+        self._require_room(steps)
+        spend_steps(steps / 2)  # Each operation counts as half a step, as in ``precise.py``.
         self._steps += steps
-        if self._steps > _MOST_SCALAR_STEPS:
+
+    def _require_room(self, steps: int) -> None:
+        if self._steps + steps > _MOST_SCALAR_STEPS:
             raise GaveUp("a sum that has no closed form has too many terms to add up")
