@@ -7,11 +7,16 @@ To follow a call, start with ``exact.py``.
 
 - ``exact.py``: `exact` and its result, `Exact`.
 - ``setting.py``: the record of one request, in inner symbols.
-- ``arguments.py``: reading and checking the arguments of `exact`.
+- ``arguments.py`` and ``examination.py``: reading the arguments of `exact`, and checking them.
 - ``precision.py``: the record that each route returns.
 - ``formulas.py``: the choice of a route, and its formulas in the caller's symbols.
 - ``compiled.py``: a formula as a NumPy function.
+- ``efficiency.py``: the comparison with the whole trajectory.
 - ``listed.py``: the route for listed points.
+- ``listed_values.py``, ``listed_rank.py``: f and the kernel there, and whether they determine theta.
+- ``listed_estimators.py``, ``listed_sums.py``: the estimators there, and names for their long sums.
+- ``elimination.py``: linear equations whose coefficients are formulas.
+- ``noise_free.py``: observations without noise, and infinite information.
 - ``sandwich.py``: the route for least squares and for a working kernel, on a grid or on the whole interval.
 - ``sandwich_measure.py``: an estimator as a measure, and the double integral of a kernel against it.
 - ``sandwich_estimator.py``: the estimating equations, with random effects and noise-free observations.

@@ -13,16 +13,17 @@ import sympy as sp
 
 from symdesign.aliases import Formula, Formulas, ParameterValues
 from symdesign.continuous.derivation import Derivation, model_of
-from symdesign.discrete.arguments import Request, read_request, setting_for
+from symdesign.discrete.arguments import Request, read_request, request_at, values_by_name, values_for
 from symdesign.discrete.compiled import LambdifiedExact
+from symdesign.discrete.examination import setting_for
 from symdesign.discrete.formulas import ExactFormulas, derive_formulas
 from symdesign.model.covariance.kernel import EARLIER, KernelLike
 from symdesign.model.model import Model, problem_of
 from symdesign.model.reporting import model_lines
-from symdesign.model.values import read_values, with_values
 from symdesign.report.blocks import Equation, Report, word_label
 from symdesign.report.result import FrozenMap, Result
 from symdesign.runtime.caches import cached_property
+from symdesign.runtime.effort import stage
 from symdesign.runtime.entry_points import entry_point
 
 
@@ -131,7 +132,8 @@ class Exact(Result):
         request : Request
             The other arguments of `exact`.
         """
-        setting = setting_for(problem_of(model), request)
+        with stage(model.time_limit):
+            setting = setting_for(problem_of(model), request)
         points, n = None, None
         if setting.points is not None:
             points = tuple(setting.names.outward(point) for point in setting.points)
@@ -225,7 +227,7 @@ class Exact(Result):
         """
         setting = self._formulas.setting
         problem = replace(setting.problem, names=setting.names)
-        return tuple(problem.relation(condition) for condition in self._formulas.conditions)
+        return tuple(problem.relation(condition) for condition in self._formulas.conditions_with_efficiency)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -237,7 +239,7 @@ class Exact(Result):
         >>> sd.exact(sd.Model("t", kernel="brownian", interval=(1, 2)), [1, 2]).notes
         ()
         """
-        return self._formulas.notes
+        return (*self._request.readings, *self._formulas.notes)
 
     def subs(self, mapping: ParameterValues) -> Exact:
         """Return the formulas at given values of some or all of the symbols.
@@ -267,22 +269,11 @@ class Exact(Result):
         >>> result.subs({"d": 1.5}).M
         41/4
         """
-        spec, request = problem_of(self.model).spec, self._request
-        further = [symbol for symbol in self.symbols.values() if symbol != spec.t]
-        values = read_values(spec, mapping, further)
-        by_name = {str(key): value for key, value in values.items()}
-
-        def at_values(expr: sp.Expr) -> sp.Expr:
-            return expr.xreplace({x: by_name.get(x.name, x) for x in expr.free_symbols})
-
-        working = request.working
-        request = replace(
-            request,
-            points=request.points and tuple(map(at_values, request.points)),
-            n=None if request.n is None else at_values(request.n),
-            working=working and with_values(working, values),
-        )
-        return Exact(self.model.subs({x: values[x] for x in spec.parameters if x in values}), request)
+        spec = problem_of(self.model).spec
+        values = values_by_name(spec, self._request, mapping)
+        model_values = values_for(spec, values)
+        model = self.model.subs(model_values) if model_values else self.model
+        return Exact(model, request_at(self._request, problem_of(model).spec, values))
 
     # expansion
 

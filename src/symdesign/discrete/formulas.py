@@ -6,35 +6,72 @@ symbols, which may hold the route's abbreviations, until they pass through `Exac
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symdesign.continuous.formulas import derive_optimum
 from symdesign.continuous.information import Information
+from symdesign.discrete.efficiency import ratio_of_determinants, trajectory_information, yardstick
 from symdesign.discrete.equidistant import equidistant_precision
 from symdesign.discrete.equidistant_branches import with_branches
+from symdesign.discrete.examination import with_grid_listed
 from symdesign.discrete.listed import listed_coefficients, listed_precision
+from symdesign.discrete.noise_free import with_singular_covariance_inverted
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.sandwich import sandwich_precision
 from symdesign.discrete.setting import Setting
-from symdesign.errors import SymdesignError
+from symdesign.errors import LimitError, ModelError, SymdesignError
 from symdesign.model.plain_conditions import plain_conditions
+from symdesign.runtime import limits
 from symdesign.runtime.caches import cached_property
-from symdesign.runtime.effort import stage
+from symdesign.runtime.effort import allowance, stage, stage_steps
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
-from symdesign.symbolic.matrices import Rows, determinant, inverse
+from symdesign.symbolic.matrices import Rows, inverse
+from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.tidy.forms import tidy_as_product, tidy_as_sum
 from symdesign.symbolic.tidy.style import Style
 
 EXACT_FORMULAS = ("covariance", "M", "efficiency", "coefficients")
 """The names of the attributes of an `Exact` that are formulas."""
 
+_SHARE_OF_LISTED = 0.3  # of the steps of a stage; listed points that need more give no formula of any use
+
+
+@contextlib.contextmanager
+def refusing_large(setting: Setting, what: str) -> Iterator[None]:
+    """Bound the enclosed work by its steps, and raise a `LimitError` if it is given up."""
+    try:
+        with stage(setting.problem.spec.time_limit):
+            share = 1 if setting.points is None else _SHARE_OF_LISTED
+            with allowance(share * stage_steps()):
+                yield
+    except GaveUp:
+        raise LimitError(
+            f"the formulas for {what} would be too large to be of use. "
+            "Use fewer points or symbols, or give the parameters values and use evaluate for the numbers."
+        ) from None
+
 
 def derive_formulas(setting: Setting) -> ExactFormulas:
     """Derive the formulas of a setting, by the route that fits it."""
-    with stage(setting.problem.spec.time_limit):
-        return ExactFormulas(setting, _follow_route(setting))
+    if setting.is_trajectory and setting.is_blue:
+        return _LimitFormulas(setting, _precision_of_limit(trajectory_information(setting.problem)))
+    try:
+        with refusing_large(setting, "this estimator"):
+            return ExactFormulas(setting, with_singular_covariance_inverted(_follow_route(setting), setting))
+    except (ModelError, LimitError):
+        if not _can_be_listed(setting):
+            raise
+    return derive_formulas(with_grid_listed(setting))
+
+
+def _can_be_listed(setting: Setting) -> bool:
+    """Say whether n is a number of points that were not listed, but could be."""
+    n = setting.n
+    return setting.points is None and n is not None and n.is_Integer and bool(n <= limits.LISTED_POINTS)
 
 
 def _follow_route(setting: Setting) -> Precision:
@@ -42,10 +79,16 @@ def _follow_route(setting: Setting) -> Precision:
         return listed_precision(setting)
     if not setting.is_blue:
         return sandwich_precision(setting)
-    if setting.n is not None:
-        return equidistant_precision(setting)
-    limit = derive_optimum(setting.problem).information
-    return Precision(limit.finite_rows, conditions=limit.conditions, notes=limit.notes, caveats=limit.caveats)
+    return equidistant_precision(setting)
+
+
+def _precision_of_limit(limit: Information) -> Precision:
+    """Return the information in the whole trajectory as the record of a route."""
+    covariance = None
+    if limit.singular:
+        covariance = [[normal_form(entry) for entry in row] for row in limit.D_star.as_explicit().tolist()]
+    information = None if limit.singular else limit.finite_rows
+    return Precision(information, covariance, limit.conditions, limit.notes, caveats=limit.caveats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +123,12 @@ class ExactFormulas:
         rows = self.precision.information
         if rows is None:
             assert self.precision.covariance is not None
-            return inverse(self.precision.covariance, self.style)
-        return sp.ImmutableMatrix([[tidy_as_sum(entry, self.style) for entry in row] for row in rows])
+            with refusing_large(self.setting, "M"):
+                return inverse(self.precision.covariance, self.style)
+        M = sp.Matrix([[tidy_as_sum(entry, self.style) for entry in row] for row in rows])
+        for index, infinity in self.precision.infinite_entries.items():
+            M[index] = infinity
+        return sp.ImmutableMatrix(M)
 
     @cached_property
     def covariance(self) -> sp.ImmutableMatrix:
@@ -89,40 +136,56 @@ class ExactFormulas:
         rows = self.precision.covariance
         if rows is None:
             assert self.precision.information is not None
-            return inverse(self.precision.information, self.style)
+            with refusing_large(self.setting, "the covariance"):
+                return inverse(self.precision.information, self.style)
         return self._tidy_products(rows)
 
     @cached_property
     def coefficients(self) -> sp.ImmutableMatrix:
         """The m by n matrix L of the estimator L y."""
+        if _can_be_listed(self.setting):
+            return derive_formulas(with_grid_listed(self.setting)).formula("coefficients")
         if self.setting.points is None:
-            raise SymdesignError("there are coefficients only at listed points.")
-        return self._tidy_products(listed_coefficients(self.setting))
+            raise SymdesignError(
+                "there are coefficients only for listed points, "
+                f"or for an n that is a number up to {limits.LISTED_POINTS:,}."
+            )
+        with refusing_large(self.setting, "the coefficients"):
+            return self._tidy_products(listed_coefficients(self.setting))
 
-    @cached_property
+    @property
     def limit(self) -> Information:
         """The information in the whole trajectory. Asking for it raises `ModelError` if there is no D*."""
-        return derive_optimum(self.setting.problem).information
+        return trajectory_information(self.setting.problem)
 
     @cached_property
     def efficiency(self) -> sp.ImmutableMatrix:
         """The 1 by 1 matrix of (det D*/det covariance)^(1/m)."""
-        if self.precision.information is None:
-            assert self.precision.covariance is not None
-            own = determinant(self.precision.covariance) ** -1
-        else:
-            own = determinant(self.precision.information).factored()
-        ratio = tidy_as_product(own * determinant(self.limit.finite_rows) ** -1, self.style)
-        return sp.ImmutableMatrix([ratio ** sp.Rational(1, self.setting.problem.m)])
+        limit = yardstick(self.setting.problem)
+        with refusing_large(self.setting, "the efficiency"):
+            exact_factor, decimal_factor = ratio_of_determinants(self.precision, limit)
+        ratio = tidy_as_product(exact_factor, self.style)
+        root = sp.Rational(1, self.setting.problem.m)
+        return sp.ImmutableMatrix([ratio**root * decimal_factor**root])
 
     @cached_property
     def conditions(self) -> list[Condition]:
-        """The conditions under which the formulas are right, without abbreviations."""
+        """The conditions under which M, the covariance and the coefficients are right."""
         setting = self.setting
         needed = list(setting.conditions)
         for condition in self.precision.conditions:
             needed.append(replace(condition, expr=self.precision.written_out(condition.expr)))
         return plain_conditions(needed, replace(setting.problem, domain=setting.domain))
+
+    @cached_property
+    def conditions_with_efficiency(self) -> list[Condition]:
+        """The `conditions`, and those that the formula for D* adds if there is an efficiency."""
+        problem = self.setting.problem
+        of_limit = []
+        if problem.domain.symbols:
+            with contextlib.suppress(SymdesignError):
+                of_limit = plain_conditions(yardstick(problem).conditions, problem)
+        return list(dict.fromkeys([*self.conditions, *of_limit]))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -147,6 +210,32 @@ class ExactFormulas:
 
     def to_public(self, name: str) -> sp.Expr | sp.ImmutableMatrix:
         """Return one of `EXACT_FORMULAS` as the user sees it."""
-        matrix = self.setting.names.outward(self.formula(name))
+        outward = self.setting.names.outward
+        if self.branches:
+            matrix = outward(self.formula(name))
+        else:  # A long sum is translated once, however often it stands in the formula.
+            short = outward(getattr(self, name))
+            written_out = self.precision.written_out
+            matrix = short.xreplace({x: outward(written_out(x)) for x in self.precision.abbreviations})
         is_scalar = name == "efficiency" or (self.setting.problem.spec.scalar and name != "coefficients")
         return matrix[0, 0] if is_scalar else matrix
+
+
+class _LimitFormulas(ExactFormulas):
+    """The formulas of the BLUE from the whole trajectory, which are those of `derive`."""
+
+    @cached_property
+    def M(self) -> sp.ImmutableMatrix:
+        """The information in the whole trajectory."""
+        return self.limit.M
+
+    @cached_property
+    def covariance(self) -> sp.ImmutableMatrix:
+        """The matrix D*."""
+        return self.limit.D_star
+
+    @cached_property
+    def efficiency(self) -> sp.ImmutableMatrix:
+        """The 1 by 1 matrix of 1."""
+        yardstick(self.setting.problem)
+        return sp.ImmutableMatrix([1])

@@ -1,58 +1,158 @@
-"""The route for listed points: any kernel, and any estimator."""
+"""The route for listed points: any kernel, and any estimator.
+
+An estimator is R W y (see ``listed_estimators.py``). The BLUE under the model's own kernel K knows its
+information and its covariance. Any other estimator has the covariance R (W K W') R'.
+"""
 
 from __future__ import annotations
 
-import sympy as sp
+import contextlib
+from collections.abc import Sequence
+from fractions import Fraction
 
+from symdesign.discrete.elimination import Quotients, divided
+from symdesign.discrete.listed_estimators import (
+    DenseBlue,
+    LeastSquares,
+    MarkovBlue,
+    innovations,
+)
+from symdesign.discrete.listed_rank import find_rank, is_nonzero
+from symdesign.discrete.listed_sums import Summand, Sums
+from symdesign.discrete.listed_values import KernelValues, Observations
+from symdesign.discrete.noise_free import infinite_entries, with_information
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting
-from symdesign.model.covariance.factorise import OrderedTimes
-from symdesign.model.covariance.kernel import EARLIER
+from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.problem import Problem
-from symdesign.symbolic.matrices import Rows, adjugate
-from symdesign.symbolic.normal_form.sums import NormalForm, dot, normal_form
+from symdesign.runtime.effort import allowance, spend_steps
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.domain import nonzero_conditions
+from symdesign.symbolic.matrices import Rows, determinant
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, total
 
-
-def _kernel(problem: Problem, points: tuple[sp.Expr, ...]) -> Rows:
-    s, t = problem.names.inward(EARLIER), problem.t
-    if problem.triangular:
-        ordered = problem.u.xreplace({t: s}) * problem.v
-    else:
-        ordered = OrderedTimes(s, t, problem.a, problem.b, problem.domain).resolve_order(problem.K)
-
-    def entry(i: int, j: int) -> NormalForm:
-        formula = ordered + (problem.structure.nugget if i == j else 0)
-        return normal_form(formula.xreplace({s: points[min(i, j)], t: points[max(i, j)]}))
-
-    return [[entry(i, j) for j in range(len(points))] for i in range(len(points))]
-
-
-def _product(left: Rows, right: Rows) -> Rows:
-    return [[dot(row, other) for other in right] for row in left]
-
-
-def _weights(setting: Setting) -> tuple[Rows, Rows, NormalForm]:
-    assert setting.points is not None
-    problem = setting.problem
-    F = [[normal_form(f.xreplace({problem.t: x})) for x in setting.points] for f in problem.f]
-    if setting.estimator == "ols":
-        return F, F, normal_form(sp.S.One)
-    cofactors, det = adjugate(_kernel(setting.working or problem, setting.points))
-    return F, _product(F, cofactors), det
-
-
-def listed_coefficients(setting: Setting) -> Rows:
-    """Return the m by n matrix L of the estimator L y."""
-    F, weights, _ = _weights(setting)
-    cofactors, det = adjugate(_product(weights, F))
-    return [[entry / det for entry in row] for row in _product(cofactors, list(zip(*weights, strict=True)))]
+_STEPS_FOR_COVARIANCE = 100_000  # If the BLUE's covariance takes more, only its information is given at once.
 
 
 def listed_precision(setting: Setting) -> Precision:
     """Return the precision of the estimator at the listed points."""
-    assert setting.points is not None
-    if setting.is_blue:
-        F, weights, det = _weights(setting)
-        return Precision(information=[[entry / det for entry in row] for row in _product(weights, F)])
-    L = listed_coefficients(setting)
-    return Precision(covariance=_product(_product(L, _kernel(setting.problem, setting.points)), L))
+    return _ListedDesign(setting).precision()
+
+
+def listed_coefficients(setting: Setting) -> Rows:
+    """Return the m by n matrix L of the estimator L y. It may hold the abbreviations of the precision."""
+    estimator = _ListedDesign(setting).estimator
+    numerators, denominator = estimator.R
+    columns = list(zip(*estimator.W, strict=True))
+    reciprocal = denominator**-1
+    return [[_dot(row, column).factored() * reciprocal for column in columns] for row in numerators]
+
+
+class _ListedDesign:
+    """The estimator of a setting at its listed points, with the conditions that it needs."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._observations = Observations(setting)
+        self._sums = Sums(setting.problem.style)
+        self._conditions = self._conditions_of_full_rank()
+        self.estimator: LeastSquares | MarkovBlue | DenseBlue
+        if setting.estimator == "ols":
+            self.estimator = LeastSquares(self._observations.f, self._sums)
+        else:
+            self.estimator = self._blue_under(setting.working or setting.problem)
+
+    def _conditions_of_full_rank(self) -> list[Condition]:
+        """Return the conditions under which the points determine theta. Refuse them if they never do."""
+        observations, problem = self._observations, self._setting.problem
+        rank, conditions = find_rank(observations.f, range(len(observations.points)), observations)
+        if rank < problem.m:
+            fault = "f is zero" if rank == 0 else "the regression functions are linearly dependent"
+            raise SymdesignError(
+                f"the design is singular: {fault} at these points, so they do not determine theta. "
+                "Choose other points, or more."
+            )
+        return conditions
+
+    def _blue_under(self, problem: Problem) -> MarkovBlue | DenseBlue:
+        """Return the BLUE of a kernel, and add the conditions under which its variances keep from 0."""
+        observations = self._observations
+        kernel = KernelValues(problem, observations)
+        for i in kernel.noisy[:1] + kernel.noisy[-1:]:
+            self._conditions += nonzero_conditions([kernel.variances[i] ** -1], observations.domain_at(i))
+        noise_free = [i for i, variance in enumerate(kernel.variances) if not variance]
+        self._conditions += find_rank([*observations.f, *kernel.z], noise_free, observations)[1]
+        if kernel.is_markov:
+            return MarkovBlue(observations.f, kernel, self._sums)
+        blue = DenseBlue(observations.f, kernel)
+        if not problem.structure.processes and problem.structure.nugget == 0:
+            self._conditions += self._conditions_of_regular_kernel(blue.K, kernel.noisy)
+        return blue
+
+    def _conditions_of_regular_kernel(self, K: Rows, noisy: Sequence[int]) -> list[Condition]:
+        """Return the conditions under which a kernel's matrix is not singular. Refuse one that always is."""
+        det = determinant([[K[i][j] for j in noisy] for i in noisy])
+        if not is_nonzero(det.expr, self._setting.domain):
+            raise ModelError(
+                "the kernel's matrix is singular at these points, so the BLUE is not derived. "
+                "Use fewer points, add a nugget, or use estimator='ols'."
+            )
+        return nonzero_conditions([det**-1], self._setting.domain)
+
+    def precision(self) -> Precision:
+        """Return the information and the covariance, as far as they come at once."""
+        estimator, information, covariance = self.estimator, None, None
+        if self._setting.is_blue and not isinstance(estimator, LeastSquares):
+            information = estimator.information()
+            if infinite_entries(information):
+                covariance = divided(estimator.covariance())
+            else:
+                with contextlib.suppress(GaveUp), allowance(_STEPS_FOR_COVARIANCE):
+                    covariance = divided(estimator.covariance())
+        else:
+            covariance = self._true_covariance(KernelValues(self._setting.problem, self._observations))
+        conditions = list(dict.fromkeys([*self._observations.conditions, *self._conditions]))
+        precision = Precision(covariance=covariance, conditions=conditions, abbreviations=self._sums.named)
+        return precision if information is None else with_information(precision, information, self._setting)
+
+    def _true_covariance(self, kernel: KernelValues) -> Rows:
+        """Return R (W K W') R' for the model's own kernel."""
+        W = self.estimator.W
+        R, denominator = self.estimator.R
+        if isinstance(self.estimator, DenseBlue):  # Its R is as wide as the list of points.
+            W, R = R, self.estimator.W[: len(R)]
+        half_products = [_lower_half_times(kernel, row) for row in W]
+        on_effects = [[dot(row, z) for z in kernel.z] for row in W]
+
+        def summands(j: int, k: int) -> list[Summand]:
+            terms = [*map(Summand, W[j], half_products[k]), *map(Summand, W[k], half_products[j])]
+            for r, variance in enumerate(kernel.effect_variances):
+                terms.append(Summand(on_effects[j][r] * variance, on_effects[k][r]))
+            return terms
+
+        middle = self._sums.matrix("V", len(W), summands)
+        left = [[_dot(row, column) for column in middle] for row in R]
+        return divided(Quotients([[_dot(x, y) for y in R] for x in left], denominator), power=2)
+
+
+def _lower_half_times(kernel: KernelValues, weights: Sequence[NormalForm]) -> list[NormalForm]:
+    """Return H w, where H is the lower triangle of the kernel's matrix with half its diagonal: K = H + H'.
+
+    Under a Markov kernel, the sum over the earlier points is carried from each point to the next.
+    """
+    halves = [x * y * Fraction(1, 2) for x, y in zip(weights, kernel.variances, strict=True)]
+    earlier = [ZERO] * len(weights)
+    if kernel.is_markov:
+        for i, previous, phi, _ in innovations(kernel):
+            earlier[i] = _dot([phi], [earlier[previous] + halves[previous] * 2])
+    else:
+        for i in kernel.noisy:
+            earlier[i] = _dot([kernel.covariance(j, i) for j in range(i)], weights)
+    return [total(pair) for pair in zip(earlier, halves, strict=True)]
+
+
+def _dot(left: Sequence[NormalForm], right: Sequence[NormalForm]) -> NormalForm:
+    """Return the dot product, and count its products of terms as work."""
+    spend_steps(sum(1 + len(x) * len(y) for x, y in zip(left, right, strict=False)))
+    return dot(left, right)

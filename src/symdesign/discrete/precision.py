@@ -31,6 +31,9 @@ class Precision:
     abbreviations : mapping of sympy.Symbol to sympy.Expr
         The value of each symbol of the route's own that stands in the rows or the conditions, such as the
         gap d. A value may hold the symbols that come before it. They are put in after tidying.
+    infinite_entries : mapping of (int, int) to sympy.Expr
+        The entries of M that are plus or minus infinity, where ``information`` has 0. If there are any, the
+        covariance is singular, and is given too.
     caveats : frozenset of Caveat
         The numerical decisions, short of a proof, on which the formulas rest.
     branches : mapping of int to Precision
@@ -43,6 +46,7 @@ class Precision:
     notes: Sequence[str] = ()
     abbreviations: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     caveats: frozenset[Caveat] = frozenset()
+    infinite_entries: Mapping[tuple[int, int], sp.Expr] = field(default_factory=dict)
     branches: Mapping[int, Precision] = field(default_factory=dict)
 
     def written_out(self, expr: sp.Basic) -> sp.Basic:

@@ -53,7 +53,7 @@ def naming_argument(name: str) -> Iterator[None]:
         raise type(error)(f"{name}: {error}") from None
 
 
-def _parse_argument(text: str, name: str) -> Any:
+def parse_argument(text: str, name: str) -> Any:
     """Parse text into a formula, a list or a condition. A left side, as in "f(t) = t", must fit the name."""
     with naming_argument(name):
         source = prepare_source(text)
@@ -87,7 +87,7 @@ def read_formula(given: object, name: str, allow_sums: bool = False) -> sp.Expr:
 
     It may hold an unevaluated ``Sum`` only with ``allow_sums``, as a claim about n points may.
     """
-    value = _parse_argument(given, name) if isinstance(given, str) else given
+    value = parse_argument(given, name) if isinstance(given, str) else given
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, sp.Poly):
@@ -115,7 +115,7 @@ def read_formula(given: object, name: str, allow_sums: bool = False) -> sp.Expr:
 
 def read_array(given: object, name: str, allow_sums: bool = False) -> sp.Expr | sp.ImmutableMatrix:
     """Return one formula as it is, a list of formulas as a column, and a list of rows as a matrix."""
-    value = _parse_argument(given, name) if isinstance(given, str) else given
+    value = parse_argument(given, name) if isinstance(given, str) else given
     if isinstance(value, sp.MatrixBase | np.ndarray):
         value = value.tolist()
     if not isinstance(value, list | tuple):
@@ -226,7 +226,7 @@ def read_assumptions(given: object) -> list[Condition]:
     if isinstance(given, Condition):
         return [given]
     if isinstance(given, str):
-        return read_assumptions(_parse_argument(given.replace(";", ","), "assume"))
+        return read_assumptions(parse_argument(given.replace(";", ","), "assume"))
     if isinstance(given, list | tuple | set | frozenset | sp.And):
         parts = given.args if isinstance(given, sp.And) else given
         conditions = []

@@ -70,7 +70,7 @@ def with_values(spec: ModelSpec, values: Mapping[sp.Symbol | UndefinedFunction, 
     declared = []  # what a user's symbols say of themselves must hold of their values too
     for symbol in of_symbols:
         declared += declared_conditions(symbol)
-    _require_admissible(of_symbols, [*spec.assumed, *spec.needs, *declared])
+    require_admissible(of_symbols, [*spec.assumed, *spec.needs, *declared])
 
     def put_in_values(expr: sp.Expr) -> sp.Expr:
         for function, body in of_functions.items():
@@ -89,7 +89,7 @@ def with_values(spec: ModelSpec, values: Mapping[sp.Symbol | UndefinedFunction, 
     ).with_unified_symbols()
 
 
-def _require_admissible(values: Mapping[sp.Symbol, sp.Expr], conditions: Sequence[Condition]) -> None:
+def require_admissible(values: Mapping[sp.Symbol, sp.Expr], conditions: Sequence[Condition]) -> None:
     """Raise a `ModelError` if the values break a condition, or give a fraction to an integer symbol."""
     for condition in conditions:
         at_values = Condition(substitute_within_limits(condition.expr, values), condition.op)

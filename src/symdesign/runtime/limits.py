@@ -22,6 +22,7 @@ PIECES = 500  # smooth pieces of a model, or windows of allowed times in a searc
 POINTS = 10_000_000  # under a kernel with a state
 DENSE_POINTS = 5_000  # under any other kernel, whose whole matrix is stored
 SUBJECTS = 1_000_000_000
+LISTED_POINTS = 2_000  # in exact formulas
 
 # Searches
 SEARCH_POINTS = 500  # the number n of sampling times that are sought

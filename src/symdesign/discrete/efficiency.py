@@ -1,0 +1,55 @@
+"""The D-efficiency (det D*/det covariance)^(1/m) of an estimator, against the BLUE from the trajectory."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from symdesign.continuous.formulas import derive_optimum
+from symdesign.continuous.information import Information
+from symdesign.discrete.precision import Precision
+from symdesign.errors import ModelError
+from symdesign.model.problem import Problem, cached_per_problem
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.matrices import determinant
+from symdesign.symbolic.normal_form.sums import NormalForm
+
+_DIGITS = 10  # significant digits of det D* where it was computed in floats
+
+
+@cached_per_problem
+def trajectory_information(problem: Problem) -> Information:
+    """Return the information in the whole trajectory, or raise a `ModelError` that says why there is none."""
+    try:
+        return derive_optimum(problem).information
+    except GaveUp as reason:
+        raise ModelError(f"D* could not be derived: {reason}.") from None
+
+
+def yardstick(problem: Problem) -> Information:
+    """Return the information against which efficiencies are taken, or raise a `ModelError`."""
+    remedy = "Compare designs by their covariance."
+    try:
+        limit = trajectory_information(problem)
+    except ModelError as reason:
+        raise ModelError(f"there is no efficiency, since it needs D*: {reason} {remedy}") from None
+    if limit.singular:
+        raise ModelError(
+            "there is no efficiency, because det D* = 0: the whole trajectory shows a combination of the "
+            f"parameters without error. {remedy}"
+        )
+    return limit
+
+
+def ratio_of_determinants(precision: Precision, limit: Information) -> tuple[NormalForm, sp.Expr]:
+    """Return det D*/det covariance as an exact factor and a decimal one, which is 1 if D* is exact."""
+    if precision.infinite_entries:
+        raise ModelError("there is no efficiency, because the estimator's covariance is singular.")
+    if precision.information is None:
+        assert precision.covariance is not None
+        own = determinant(precision.covariance) ** -1
+    else:
+        own = determinant(precision.information).factored()
+    best = determinant(limit.finite_rows)
+    if limit.numerical:
+        return own, sp.Float(1 / best.expr, _DIGITS)
+    return own * best**-1, sp.S.One

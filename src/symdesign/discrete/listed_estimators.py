@@ -1,0 +1,162 @@
+"""Least squares and the BLUE of a kernel at listed points, each as an estimator R W y.
+
+W y is a short list of weighted sums of the observations, and R solves the normal equations for theta.
+
+Under a Markov kernel, the *innovations* e_i = y_i - phi_i y_(i-1) are independent, with variances d_i. So the
+information is a sum over neighbours, J = Σ g_i g_i'/d_i with g_i = f_i - phi_i f_(i-1), whose cost is linear
+in the number of points. Random effects join f as further functions, and their inverse variances are added to
+J, as in the mixed model equations. Under any other kernel, the n equations of the BLUE are solved.
+
+An observation without noise, as of Brownian motion at 0, is given a variance that tends to zero.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from symdesign.discrete.elimination import Quotients, solve, unit_rows
+from symdesign.discrete.listed_sums import Summand, Sums
+from symdesign.discrete.listed_values import KernelValues
+from symdesign.discrete.noise_free import SMALL_VARIANCE, without_noise
+from symdesign.runtime.caches import cached_property, local_cache
+from symdesign.symbolic.matrices import Rows
+from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot, normal_form
+
+
+class Innovation(NamedTuple):
+    """The part y_i - phi y_previous of observation i that the earlier ones do not predict."""
+
+    i: int
+    previous: int
+    phi: NormalForm
+    variance: NormalForm
+
+    def of(self, values: Sequence[NormalForm]) -> NormalForm:
+        """Return the innovation of a function, given its values at all points."""
+        return values[self.i] - self.phi * values[self.previous]
+
+
+def innovations(kernel: KernelValues) -> list[Innovation]:
+    """Return the innovations of a Markov kernel at its noisy points."""
+    found = [Innovation(i, i, ZERO, kernel.variances[i]) for i in kernel.noisy[:1]]
+    for previous, i in itertools.pairwise(kernel.noisy):
+        covariance = kernel.covariance(previous, i)
+        phi = covariance / kernel.variances[previous]
+        found.append(Innovation(i, previous, phi, (kernel.variances[i] - phi * covariance).cancelled()))
+    return found
+
+
+class LeastSquares:
+    """Ordinary least squares, for which W holds the values of f and R is the inverse of W W'."""
+
+    def __init__(self, f: Rows, sums: Sums) -> None:
+        self.W = f
+        m = len(f)
+        J = sums.matrix("J", m, lambda j, k: [Summand(x, y) for x, y in zip(f[j], f[k], strict=True)])
+        self.R = solve(J, unit_rows(range(m), m))
+
+
+class MarkovBlue:
+    """The BLUE under a Markov kernel with any random effects.
+
+    W has a row for each f and each z, and then one that picks each observation without noise.
+    """
+
+    def __init__(self, f: Rows, kernel: KernelValues, sums: Sums) -> None:
+        self._m, self._n = len(f), len(f[0])
+        self._innovations = innovations(kernel)
+        self._noise_free = [i for i, variance in enumerate(kernel.variances) if not variance]
+        functions = [*f, *kernel.z]
+        self._g = [[innovation.of(values) for innovation in self._innovations] for values in functions]
+        self._J = sums.matrix("S", len(functions), self._summands)
+        for k, variance in enumerate(kernel.effect_variances, start=self._m):
+            self._J[k][k] += variance**-1
+        weight = normal_form(1 / SMALL_VARIANCE)
+        self._pinned = [[values[i] * weight for values in functions] for i in self._noise_free]
+        for i, weighted in zip(self._noise_free, self._pinned, strict=True):
+            for j, k in itertools.product(range(len(functions)), repeat=2):
+                self._J[j][k] += weighted[j] * functions[k][i]
+
+    def _summands(self, j: int, k: int) -> list[Summand]:
+        triples = zip(self._g[j], self._g[k], self._innovations, strict=True)
+        return [Summand(x, y, innovation.variance) for x, y, innovation in triples]
+
+    @cached_property
+    def W(self) -> Rows:
+        """The weights of the sums Σ g_i e_i/d_i, and of the observations without noise."""
+        rows = []
+        for g in self._g:
+            row = [ZERO] * self._n
+            for value, innovation in zip(g, self._innovations, strict=True):
+                weight = value / innovation.variance
+                row[innovation.i] += weight
+                row[innovation.previous] -= innovation.phi * weight
+            rows.append(row)
+        return rows + unit_rows(self._noise_free, self._n)
+
+    @cached_property
+    def R(self) -> Quotients:
+        """The matrix that turns W y into the estimate."""
+        size = len(self._J)
+        columns, denominator = solve(self._J, [*unit_rows(range(size), size), *self._pinned], self._m)
+        return without_noise(Quotients(_transposed(columns), denominator))
+
+    def covariance(self) -> Quotients:
+        """Return the covariance of the estimator under this kernel."""
+        return Quotients([row[: self._m] for row in self.R.numerators], self.R.denominator)
+
+    def information(self) -> Quotients:
+        """Return the Schur complement that leaves the rows of f in J. It may hold the small variance."""
+        m, J = self._m, self._J
+        if len(J) == m:
+            return Quotients(J, UNIT)
+        J_fz = [row[m:] for row in J[:m]]
+        B, denominator = solve([row[m:] for row in J[m:]], J_fz)
+        rows = [[J[j][k] * denominator - dot(B[j], J_fz[k]) for k in range(m)] for j in range(m)]
+        return Quotients(rows, denominator)
+
+
+class DenseBlue:
+    """The BLUE under any kernel, for which W is the identity.
+
+    Its coefficients L and its covariance D solve K L' = F D and F'L' = I, where F has a row for each point.
+    """
+
+    def __init__(self, f: Rows, kernel: KernelValues) -> None:
+        self._f = f
+        n = len(f[0])
+        entry = local_cache(kernel.covariance)
+        self.K = [[entry(min(i, j), max(i, j)) for j in range(n)] for i in range(n)]
+        for i in range(n):
+            self.K[i][i] = self.K[i][i] or normal_form(SMALL_VARIANCE)
+        self.W = unit_rows(range(n), n)
+
+    @cached_property
+    def _system(self) -> tuple[Rows, Rows]:
+        """The matrix and the right sides of the equations for -D and then L."""
+        m, n = len(self._f), len(self.K)
+        top = [[ZERO] * m + list(values) for values in self._f]
+        bottom = [[*values, *row] for values, row in zip(_transposed(self._f), self.K, strict=True)]
+        return top + bottom, unit_rows(range(m), m + n)
+
+    @cached_property
+    def R(self) -> Quotients:
+        """The coefficients L."""
+        rows, denominator = solve(*self._system)
+        return without_noise(Quotients([row[len(self._f) :] for row in rows], denominator))
+
+    def covariance(self) -> Quotients:
+        """Return the covariance of the estimator under this kernel."""
+        rows, denominator = solve(*self._system, count=len(self._f))
+        return without_noise(Quotients(rows, -denominator))
+
+    def information(self) -> Quotients:
+        """Return F' inv(K) F. It may hold the small variance."""
+        rows, denominator = solve(self.K, self._f)
+        return Quotients([[dot(row, values) for values in self._f] for row in rows], denominator)
+
+
+def _transposed(rows: Rows) -> list[list[NormalForm]]:
+    return [list(column) for column in zip(*rows, strict=True)]

@@ -1,0 +1,207 @@
+"""The values of a model's formulas at listed points, which may be symbols.
+
+A case of abs, min, max or piecewise is chosen where the order of the points decides it. Otherwise it stays in
+the formula, which is then right on both sides of the kink. Where a formula is 0/0, its limit is taken.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from symdesign.discrete.setting import Setting
+from symdesign.model.covariance.alternating import alternating_powers
+from symdesign.model.covariance.factorise import OrderedTimes
+from symdesign.model.covariance.kernel import EARLIER
+from symdesign.model.inputs import substitute_within_limits
+from symdesign.model.names import real_symbol, symbols_of
+from symdesign.model.problem import Problem
+from symdesign.model.values import evaluate_at
+from symdesign.numerics.precise import precise_sign
+from symdesign.runtime.caches import cached_property, local_cache
+from symdesign.runtime.effort import spend_steps
+from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.domain import Domain, nonzero_conditions
+from symdesign.symbolic.guards import KINKS, guards, select_branch, subformulas
+from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
+from symdesign.symbolic.normal_form.zero_test import reduced_form
+
+_TIME = real_symbol("time ")  # Unlike the inner t, it is never declared positive, so a jump at 0 shows.
+_OFFSET = sp.Symbol("offset ", positive=True)  # the distance that tends to 0 in a limit
+_STEPS_PER_VALUE = 10
+
+
+class Observations:
+    """The listed points of a setting, at which formulas are evaluated.
+
+    Attributes
+    ----------
+    setting : Setting
+        The request.
+    points : tuple of sympy.Expr
+        Its points.
+    conditions : list of Condition
+        What the values that were asked for so far need of the symbols. It grows with each value.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        assert setting.points is not None
+        self.setting = setting
+        self.points = setting.points
+        self.conditions: list[Condition] = []
+        self._domain_of = local_cache(self._find_domain)
+
+    @cached_property
+    def f(self) -> list[list[NormalForm]]:
+        """The values of the regression functions, with a row for each function."""
+        spec, names = self.setting.problem.spec, self.setting.names
+        return [self.row(names.inward(function.xreplace({spec.t: _TIME})), _TIME) for function in spec.f]
+
+    def row(self, formula: sp.Expr, t: sp.Symbol) -> list[NormalForm]:
+        """Return the values of a formula in t at all points."""
+        return [self.value(formula, {t: i}) for i in range(len(self.points))]
+
+    def value(self, formula: sp.Expr, indices: Mapping[sp.Symbol, int]) -> NormalForm:
+        """Return the value of a formula whose variables stand at the points with the given indices."""
+        spend_steps(_STEPS_PER_VALUE)
+        times = {variable: self.points[i] for variable, i in indices.items()}
+        domain = self.domain_at(*indices.values())
+        formula = _with_cases_chosen(formula, times, domain)
+        value = substitute_within_limits(formula, times)
+        if value.has(sp.nan, sp.zoo) and formula.has(sp.Piecewise):
+            value = formula.xreplace(times)  # The undefined case may be one that does not apply.
+        if value.has(sp.nan, sp.zoo):
+            end = self.setting.problem.b
+            inside = {x: time - _OFFSET if time == end else time + _OFFSET for x, time in times.items()}
+            value = _limit(formula.xreplace(inside), self.setting.problem)
+        form = normal_form(value)
+        self.conditions += nonzero_conditions([form], domain)
+        return form
+
+    def domain_at(self, *indices: int) -> Domain:
+        """Return what is known of the model's symbols and of those in some points.
+
+        The other symbols are left out, since the cost of a proof grows fast with their number.
+        """
+        return self._domain_of(tuple(sorted({i for i in indices if self.points[i].free_symbols})))
+
+    def _find_domain(self, indices: tuple[int, ...]) -> Domain:
+        setting, problem = self.setting, self.setting.problem
+        wanted = {*(setting.working or problem).domain.symbols, *problem.domain.symbols}
+        wanted.update(symbols_of(self.points[i] for i in indices))
+        known = [c for c in setting.domain.conditions if c.expr.free_symbols - {problem.t} <= wanted]
+        previous = None
+        for i in indices:
+            point = self.points[i]
+            known.append(Condition(point - problem.a, ">=" if point == self.points[0] else ">"))
+            known.append(Condition(problem.b - point, ">=" if point == self.points[-1] else ">"))
+            if previous is not None:
+                known.append(Condition(point - previous))
+            previous = point
+        symbols = [symbol for symbol in setting.domain.symbols if symbol in wanted]
+        return Domain(symbols, [condition for condition in known if condition.expr.free_symbols])
+
+
+class KernelValues:
+    """A kernel at the listed points.
+
+    It is split into random effects and a *rest* if that rest is a Markov chain: one triangular kernel, AR(1)
+    errors or a nugget. Otherwise the rest is the whole kernel.
+
+    Attributes
+    ----------
+    problem : Problem
+        The model whose kernel this is.
+    is_markov : bool
+        Whether the rest is a Markov chain.
+    z : list of list of NormalForm
+        The values of the functions of the random effects that were split off, with a row for each.
+    effect_variances : list of NormalForm
+        Their variances.
+    variances : list of NormalForm
+        The variance of the rest at each point.
+    noisy : list of int
+        The indices of the points at which that variance is not zero.
+    """
+
+    def __init__(self, problem: Problem, observations: Observations) -> None:
+        self.problem = problem
+        self._observations = observations
+        self._s, t = problem.names.inward(EARLIER), problem.t
+        structure = problem.structure
+        orders = [process.order for process in structure.processes]
+        is_triangular = orders == [1] and structure.nugget == 0
+        is_independent = not orders and not structure.opaque and structure.nugget != 0
+        self.is_markov = is_triangular or is_independent or _is_alternating_chain(problem)
+        if is_triangular:
+            u, v = structure.triangular_factors
+            self._ordered = u.subs(t, self._s) * v
+        elif is_independent:
+            self._ordered = sp.S.Zero
+        else:
+            times = OrderedTimes(self._s, t, problem.a, problem.b, problem.domain)
+            self._ordered = times.resolve_order(problem.K)
+        self._at_one_time = self._ordered.subs(self._s, t)
+        if self._at_one_time.has(sp.nan, sp.zoo):
+            self._at_one_time = _limit(self._ordered.xreplace({self._s: t - _OFFSET}), problem)
+
+        effects = structure.effects if self.is_markov else ()
+        self.z = [observations.row(effect.z, t) for effect in effects]
+        self.effect_variances = [normal_form(effect.variance) for effect in effects]
+        self.variances = [reduced_form(x) for x in observations.row(self._at_one_time + structure.nugget, t)]
+        self.noisy = [i for i, variance in enumerate(self.variances) if variance]
+
+    def covariance(self, i: int, j: int) -> NormalForm:
+        """Return the covariance of the rest between two observations."""
+        points, t = self._observations.points, self.problem.t
+        if i == j:
+            return self.variances[i]
+        if not (self.variances[i] and self.variances[j]):
+            return normal_form(sp.S.Zero)
+        if points[i] == points[j]:
+            return self._observations.value(self._at_one_time, {t: i})
+        return self._observations.value(self._ordered, {self._s: min(i, j), t: max(i, j)})
+
+
+def _is_alternating_chain(problem: Problem) -> bool:
+    """Say whether the kernel is a constant times a negative number to the power of the lag."""
+    spec = problem.spec
+    powers = alternating_powers(spec.terms, spec.t)
+    return len(powers) == 1 and not (sp.Add(*spec.terms) / powers.pop()).has(EARLIER, spec.t)
+
+
+def _limit(formula: sp.Expr, problem: Problem) -> sp.Expr:
+    """Return the limit of a formula as its `_OFFSET` falls to zero."""
+    return evaluate_at(formula, {_OFFSET: sp.S.Zero}, problem.spec.mapped(problem.names.inward))
+
+
+def _with_cases_chosen(formula: sp.Expr, times: Mapping[sp.Symbol, sp.Expr], domain: Domain) -> sp.Expr:
+    """Return a formula without those abs, min, max and cases that are decided at the given times."""
+    seen: set[sp.Basic] = set()
+    while formula.has(*KINKS):
+        for node in subformulas(formula, seen):
+            side = _side_of_switch(node, times, domain)
+            if side is not None:
+                formula = formula.xreplace({node: select_branch(node, side)})
+                break
+        else:
+            break
+    return formula
+
+
+def _side_of_switch(node: sp.Basic, times: Mapping[sp.Symbol, sp.Expr], domain: Domain) -> int | None:
+    """Return the sign of the formula that chooses the case of a node, or None if it has none or may vary."""
+    switches = [guard.expr.xreplace(times) for guard in guards(node) if guard.role == "switch"]
+    if not switches or switches[0].has(sp.nan, sp.zoo):
+        return None
+    (switch,) = switches
+    if switch.is_number:
+        return precise_sign(switch)
+    is_continuous = isinstance(node, sp.Abs | sp.Min | sp.Max)
+    for side in (1, -1):
+        # At a zero of the switch, a comparison such as x >= 0 has the value that it has on one side.
+        covers_zero = is_continuous or select_branch(node, 0) == select_branch(node, side)
+        if domain.implies(Condition(side * switch, ">=" if covers_zero else ">")):
+            return side
+    return None

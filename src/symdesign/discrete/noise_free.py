@@ -1,0 +1,82 @@
+"""Observations without noise, as of Brownian motion at 0, which make the information infinite.
+
+Such an observation is given the `SMALL_VARIANCE`, and the limit of each formula is taken as that tends to 0.
+A formula is a quotient of two polynomials in it, so their lowest powers decide.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import sympy as sp
+
+from symdesign.discrete.elimination import Quotients, divided, solve, unit_rows
+from symdesign.discrete.listed_rank import is_nonzero
+from symdesign.discrete.precision import Precision
+from symdesign.discrete.setting import Setting
+from symdesign.symbolic.matrices import determinant
+from symdesign.symbolic.normal_form.monomials import Number, generator
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form
+from symdesign.symbolic.normal_form.zero_test import reduced_form
+
+SMALL_VARIANCE = sp.Symbol("small variance", positive=True)
+"""The variance that stands in for zero."""
+
+_NOTE = "An observation has no noise, so a combination of the parameters is known exactly and M is infinite."
+
+
+def _leading_part(form: NormalForm) -> tuple[Number | None, NormalForm]:
+    """Return the lowest power of the small variance in a form, and its coefficient. Zero has no power."""
+    small = generator(SMALL_VARIANCE)
+    if small not in form.generators:
+        return (0 if form else None), form
+    parts = form.coefficients_by(lambda gen: gen is small)
+    for power, part in sorted((dict(monomial).get(small, 0), part) for monomial, part in parts.items()):
+        if reduced_form(part):
+            return power, part
+    return None, ZERO
+
+
+def without_noise(matrix: Quotients) -> Quotients:
+    """Return the limit of a matrix as the small variance tends to zero. An infinite entry is given as 0."""
+    order, denominator = _leading_part(matrix.denominator)
+    rows = []
+    for row in matrix.numerators:
+        rows.append([part if power == order else ZERO for power, part in map(_leading_part, row)])
+    return Quotients(rows, denominator)
+
+
+def infinite_entries(matrix: Quotients) -> dict[tuple[int, int], NormalForm]:
+    """Return a formula of the same sign for each entry that grows without bound with the small variance."""
+    order, denominator = _leading_part(matrix.denominator)
+    assert order is not None
+    entries = {}
+    for j, row in enumerate(matrix.numerators):
+        for k, (power, part) in enumerate(map(_leading_part, row)):
+            if power is not None and power < order:
+                entries[j, k] = part / denominator
+    return entries
+
+
+def with_information(precision: Precision, information: Quotients, setting: Setting) -> Precision:
+    """Return a precision with the limit of an information matrix that may hold the small variance."""
+    infinities = {}
+    for index, form in infinite_entries(information).items():
+        formula = precision.written_out(form.factored().expr)
+        infinities[index] = sp.oo * (setting.domain.sign(formula) or sp.sign(formula))
+    notes = [*precision.notes, _NOTE] if infinities else precision.notes
+    finite = divided(without_noise(information))
+    return replace(precision, information=finite, infinite_entries=infinities, notes=notes)
+
+
+def with_singular_covariance_inverted(precision: Precision, setting: Setting) -> Precision:
+    """Return a precision with its information, if it had only a covariance and that is singular."""
+    covariance = precision.covariance
+    if precision.information is not None or covariance is None or setting.problem.structure.nugget != 0:
+        return precision
+    if is_nonzero(precision.written_out(determinant(covariance).expr), setting.domain):
+        return precision
+    m = len(covariance)
+    small = normal_form(SMALL_VARIANCE)
+    rows = [[x + small if j == k else x for k, x in enumerate(row)] for j, row in enumerate(covariance)]
+    return with_information(precision, solve(rows, unit_rows(range(m), m)), setting)
