@@ -90,4 +90,6 @@ def test_a_sum_without_a_rule_stays_open_and_evaluates(g):
     with pytest.raises(GaveUp):
         grid.sum(normal_form(g + sp.exp(c * t)))
     assert not grid.conditions
-    assert float(grid.open_sum(g).expr.subs(n, 5).doit()) == pytest.approx(sum(terms_of(g, 5)))
+    assert float(grid.open_sum(g).expr.subs(grid.gap, grid.gap_value).subs(n, 5).doit()) == pytest.approx(
+        sum(terms_of(g, 5))
+    )

@@ -16,6 +16,7 @@ from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem
+from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.matrices import Rows, adjugate
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot
 from symdesign.symbolic.summation.grid import EvenGrid
@@ -62,8 +63,10 @@ def _precision_on_grid(setting: Setting, grid: EvenGrid) -> Precision:
     errors = MarkovErrors(problem, grid) if problem.structure.processes else IndependentErrors(problem, grid)
     regressors = observe_regressors(problem)
     basis, pivots = vanishing_combinations(regressors, errors.noise_free_ends)
-    for divisor in [*pivots, *filter(None, errors.variance.at_ends)]:
-        grid.require_nonzero(divisor.expr)
+    for pivot in pivots:
+        grid.require(Condition(pivot.expr, "!="))
+    for variance in filter(None, errors.variance.at_ends):
+        grid.require(Condition(variance.expr, ">"))
 
     combinations = list(basis.values())
     functions = [combine(coefficients, regressors) for coefficients in combinations]

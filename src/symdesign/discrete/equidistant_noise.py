@@ -39,7 +39,7 @@ class _Errors:
     def _near(self, form: NormalForm, end: End, steps: int) -> NormalForm:
         """Return the value of a form at so many steps inwards from an end."""
         grid = self.grid
-        shifted = grid.shift(form, steps * _INWARDS[end]) if steps else form
+        shifted = grid.shift(linearise_waves(form, grid.t), steps * _INWARDS[end]) if steps else form
         return shifted.at(grid.t, end.pick((grid.a, grid.b)))
 
     def _at_end_alone(self, g: ObservedFunction, h: ObservedFunction, end: End) -> NormalForm:
@@ -52,7 +52,7 @@ class _Errors:
         """Return the unevaluated sum of a product, with its constant factor in front."""
         t = self.grid.t
         parts = []
-        for varying, constant in summand.coefficients_by(lambda gen: t in gen.symbols).items():
+        for varying, constant in summand.factored().coefficients_by(lambda gen: t in gen.symbols).items():
             written = tidy_as_product(NormalForm.term(varying), self.problem.style)
             parts.append(constant * self.grid.open_sum(written, first, omitted_at_end))
         return total(parts)
@@ -77,7 +77,7 @@ class IndependentErrors(_Errors):
             return self.grid.sum(summand) - total(overcounted) + at_special_ends
         except (GaveUp, ZeroDivisionError):
             skipped = [int(end in special_ends) for end in End]
-            return self._open_sum(summand.factored(), *skipped) + at_special_ends
+            return self._open_sum(summand, *skipped) + at_special_ends
 
 
 class MarkovErrors(_Errors):

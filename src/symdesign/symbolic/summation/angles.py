@@ -10,9 +10,16 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from symdesign.symbolic.normal_form.monomials import Generator, Monomial, Number, rational_gcd
-from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, normal_form
-from symdesign.symbolic.normal_form.waves import is_wave
+from symdesign.symbolic.normal_form.monomials import (
+    Generator,
+    Monomial,
+    Number,
+    exponent_of,
+    generator,
+    rational_gcd,
+)
+from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, normal_form, total
+from symdesign.symbolic.normal_form.waves import is_wave, linearise_waves
 
 _HIGHEST_MULTIPLE = 12  # The wave of a higher multiple of an angle is not written as a polynomial.
 
@@ -108,3 +115,30 @@ def in_least_angles(form: NormalForm, gap: sp.Symbol) -> NormalForm:
         return _lower_sines(cosine, gap), _lower_sines(sine, gap)
 
     return _lower_sines(_replace_waves(form, gap, as_polynomials), gap)
+
+
+def cancel_waves(form: NormalForm, gap: sp.Symbol) -> NormalForm:
+    """Collect a closed sum by the waves at the ends, and bring the factor of each into lowest terms."""
+    parts = []
+    for with_gap, constant in form.coefficients_by(lambda gen: gap in gen.symbols).items():
+        parts.append(NormalForm.term(with_gap) * linearise_waves(constant))
+    groups = total(parts).coefficients_by(lambda gen: gap not in gen.symbols and is_wave(gen))
+    terms = []
+    for wave, factor in groups.items():
+        content, numerator = in_least_angles(factor, gap).content_and_rest
+        lowest_terms = _restore_sines((content * _lower_sines(numerator, gap)).factored())
+        shortest = min(factor.factored(), lowest_terms, key=lambda candidate: candidate.size)
+        terms.append(NormalForm.term(wave) * shortest.multiply_out())
+    return total(terms)
+
+
+def _restore_sines(product: NormalForm) -> NormalForm:
+    """Write each divisor (cos(x) - 1)(cos(x) + 1) of a factored form as -sin(x)^2."""
+    for cosine in sp.Tuple(*(gen.base for gen in product.generators)).atoms(sp.cos):
+        ((monomial, _),) = product
+        pair = [generator(cosine - 1), generator(cosine + 1)]
+        count = min(-exponent_of(gen, monomial) for gen in pair)
+        if count >= 1:
+            sine = normal_form(sp.sin(*cosine.args))
+            product *= (NormalForm.term((gen, 1) for gen in pair) * -(sine**-2)) ** int(count)
+    return product

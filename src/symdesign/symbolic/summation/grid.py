@@ -10,17 +10,19 @@ periods. The grid keeps a record of these exceptions to the sums that it has clo
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 
 import sympy as sp
 
 from symdesign.numerics.precise import precise_sign
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
-from symdesign.symbolic.normal_form.monomials import Generator, Number, generator
+from symdesign.symbolic.normal_form.monomials import Generator, Number
 from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, multiply_out_fully, normal_form, total
 from symdesign.symbolic.normal_form.waves import linearise_waves
-from symdesign.symbolic.summation.angles import in_least_angles, separate_gap
+from symdesign.symbolic.summation.angles import cancel_waves, separate_gap
 from symdesign.symbolic.summation.antidifference import Summand, antidifference
 
 GAP = sp.Dummy("d", positive=True)
@@ -136,15 +138,17 @@ class EvenGrid:
                 return  # It takes a whole number of periods, and `_is_aliased` has tested a given n.
         if summand.rate:
             _, rate = summand.rate.content_and_rest if len(summand.rate) > 1 else (UNIT, summand.rate)
-            self.require_nonzero(rate.expr.as_coeff_Mul()[1])
+            self._require_nonzero(rate.expr.as_coeff_Mul()[1])
         elif periods.is_Integer and abs(periods) <= _MOST_LISTED_PERIODS:
             self.aliased_sizes |= {int(divisor) + 1 for divisor in sp.divisors(periods)}
         else:
-            self.require_nonzero(sp.sin(sp.pi * periods / (self.n - 1)))
+            self._require_nonzero(sp.sin(sp.pi * periods / (self.n - 1)))
 
-    def require_nonzero(self, expr: sp.Expr) -> None:
-        """Add the condition that a formula is not zero, unless that is known."""
-        condition = Condition(-expr if expr.could_extract_minus_sign() else expr, "!=")
+    def _require_nonzero(self, expr: sp.Expr) -> None:
+        self.require(Condition(-expr if expr.could_extract_minus_sign() else expr, "!="))
+
+    def require(self, condition: Condition) -> None:
+        """Add a condition, unless it is known to hold."""
         if condition not in self.conditions and not self.domain.implies(condition):
             self.conditions.append(condition)
 
@@ -157,16 +161,16 @@ class EvenGrid:
         free_names = [name for name in names if name not in taken]
         return sp.Symbol(free_names[depth], integer=True, nonnegative=True)
 
-    def point(self, index: sp.Expr) -> sp.Expr:
-        """Return the point with this index, counted from 0, in terms of n."""
-        return self.a + index * self.gap_value
-
     def open_sum(self, expr: sp.Expr, first: int = 0, omitted_at_end: int = 0) -> NormalForm:
         """Return the unevaluated sum of a formula in t and d, from the point with the index ``first`` on."""
-        i = self.index()
-        summand = expr.subs({self.gap: self.gap_value}).subs(self.t, self.point(i))
-        unevaluated = sp.Sum(summand, (i, first, self.n - 1 - omitted_at_end))
-        return NormalForm.term([(generator(unevaluated), 1)])
+        t, d, i = self.t, self.gap, self.index()
+        following = sp.Dummy(real=True)  # It stands for t + d, so that this is written a + (i + 1) d.
+        expr = expr.replace(
+            lambda part: part.is_Add and part.has(t) and part.has(d),
+            lambda part: min(part, part.subs(t, following - d), key=sp.count_ops),
+        )
+        summand = expr.subs({t: self.a + i * d, following: self.a + (i + 1) * d})
+        return normal_form(sp.Sum(summand, (i, first, self.n - 1 - omitted_at_end)))
 
     # From the gap to n
 
@@ -176,10 +180,10 @@ class EvenGrid:
 
     def shortened(self, form: NormalForm) -> NormalForm:
         """Return a closed sum with its waves and its fractions cancelled as far as that makes it shorter."""
-        candidates = [form.cancelled()]
-        if any(gen.base.has(sp.sin, sp.cos) for gen in form.generators):
-            candidates.append(in_least_angles(form, self.gap).cancelled())
-        return min(candidates, key=lambda candidate: candidate.size)
+        if any(gen.base.has(sp.sin, sp.cos, sp.sinh, sp.cosh) for gen in form.generators):
+            with contextlib.suppress(GaveUp):
+                return cancel_waves(form, self.gap)
+        return form.cancelled()
 
     def in_terms_of_n(self, form: NormalForm) -> NormalForm:
         """Put (b - a)/(n - 1) for the gap where it is a factor. Exponentials and waves keep the symbol d."""
