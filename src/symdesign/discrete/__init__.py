@@ -25,4 +25,7 @@ To follow a call, start with ``exact.py``.
 - ``equidistant_noise.py``: its sums, under a triangular kernel or independent errors.
 - ``equidistant_ends.py``: the values at the ends, and observations there that have no noise.
 - ``equidistant_branches.py``: the values of n at which a formula in n does not hold.
+- ``writing.py``: the final form of the formulas, in the rho and tanh of ``correlations.py``.
+- ``reporting.py``: the report, with its head from ``reporting_request.py`` and the names for the gap and the
+  correlations from ``reporting_letters.py``.
 """

@@ -17,10 +17,10 @@ from symdesign.discrete.arguments import Request, read_request, request_at, valu
 from symdesign.discrete.compiled import LambdifiedExact
 from symdesign.discrete.examination import setting_for
 from symdesign.discrete.formulas import ExactFormulas, derive_formulas
+from symdesign.discrete.reporting import exact_report
 from symdesign.model.covariance.kernel import EARLIER, KernelLike
 from symdesign.model.model import Model, problem_of
-from symdesign.model.reporting import model_lines
-from symdesign.report.blocks import Equation, Report, word_label
+from symdesign.report.blocks import Report
 from symdesign.report.result import FrozenMap, Result
 from symdesign.runtime.caches import cached_property
 from symdesign.runtime.effort import stage
@@ -318,8 +318,7 @@ class Exact(Result):
         return self.subs(values).lambdify(name)
 
     def _report(self) -> Report:
-        blocks = [*model_lines(self._formulas.setting.problem), Equation(word_label("M"), self.M)]
-        return Report(blocks, {"M": self.M, "covariance": self.covariance})
+        return exact_report(self, self._formulas)
 
 
 def formulas_of(result: Exact) -> ExactFormulas:

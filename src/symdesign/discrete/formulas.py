@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symdesign.continuous.information import Information
+from symdesign.discrete.correlations import with_correlations
 from symdesign.discrete.efficiency import ratio_of_determinants, trajectory_information, yardstick
 from symdesign.discrete.equidistant import equidistant_precision
 from symdesign.discrete.equidistant_branches import with_branches
@@ -22,6 +23,7 @@ from symdesign.discrete.noise_free import with_singular_covariance_inverted
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.sandwich import sandwich_precision
 from symdesign.discrete.setting import Setting
+from symdesign.discrete.writing import FormulaWriter
 from symdesign.errors import LimitError, ModelError, SymdesignError
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.runtime import limits
@@ -29,9 +31,8 @@ from symdesign.runtime.caches import cached_property
 from symdesign.runtime.effort import allowance, stage, stage_steps
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
-from symdesign.symbolic.matrices import Rows, inverse
 from symdesign.symbolic.normal_form.sums import normal_form
-from symdesign.symbolic.tidy.forms import tidy_as_product, tidy_as_sum
+from symdesign.symbolic.tidy.forms import tidy_as_product
 from symdesign.symbolic.tidy.style import Style
 
 EXACT_FORMULAS = ("covariance", "M", "efficiency", "coefficients")
@@ -61,7 +62,8 @@ def derive_formulas(setting: Setting) -> ExactFormulas:
         return _LimitFormulas(setting, _precision_of_limit(trajectory_information(setting.problem)))
     try:
         with refusing_large(setting, "this estimator"):
-            return ExactFormulas(setting, with_singular_covariance_inverted(_follow_route(setting), setting))
+            precision = with_singular_covariance_inverted(_follow_route(setting), setting)
+            return ExactFormulas(setting, with_correlations(setting, precision))
     except (ModelError, LimitError):
         if not _can_be_listed(setting):
             raise
@@ -107,15 +109,14 @@ class ExactFormulas:
     precision: Precision
 
     @cached_property
-    def style(self) -> Style:
-        """The model's style, with typical values for the further symbols."""
-        typical = {**self.setting.problem.style.typical, **self.setting.point}
-        for symbol in self.precision.abbreviations:
-            typical[symbol] = self.precision.written_out(symbol).xreplace(typical)
-        return replace(self.setting.problem.style, typical=typical)
+    def writer(self) -> FormulaWriter:
+        """What turns rows into short formulas."""
+        return FormulaWriter(self.setting, self.precision)
 
-    def _tidy_products(self, rows: Rows) -> sp.ImmutableMatrix:
-        return sp.ImmutableMatrix([[tidy_as_product(entry, self.style) for entry in row] for row in rows])
+    @property
+    def style(self) -> Style:
+        """The style in which the formulas are tidied."""
+        return self.writer.style
 
     @cached_property
     def M(self) -> sp.ImmutableMatrix:
@@ -124,8 +125,8 @@ class ExactFormulas:
         if rows is None:
             assert self.precision.covariance is not None
             with refusing_large(self.setting, "M"):
-                return inverse(self.precision.covariance, self.style)
-        M = sp.Matrix([[tidy_as_sum(entry, self.style) for entry in row] for row in rows])
+                return self.writer.inverse(self.precision.covariance)
+        M = sp.Matrix(self.writer.as_sums(rows))
         for index, infinity in self.precision.infinite_entries.items():
             M[index] = infinity
         return sp.ImmutableMatrix(M)
@@ -137,8 +138,8 @@ class ExactFormulas:
         if rows is None:
             assert self.precision.information is not None
             with refusing_large(self.setting, "the covariance"):
-                return inverse(self.precision.information, self.style)
-        return self._tidy_products(rows)
+                return self.writer.inverse(self.precision.information)
+        return self.writer.as_products(rows)
 
     @cached_property
     def coefficients(self) -> sp.ImmutableMatrix:
@@ -151,7 +152,7 @@ class ExactFormulas:
                 f"or for an n that is a number up to {limits.LISTED_POINTS:,}."
             )
         with refusing_large(self.setting, "the coefficients"):
-            return self._tidy_products(listed_coefficients(self.setting))
+            return self.writer.as_products(listed_coefficients(self.setting))
 
     @property
     def limit(self) -> Information:
@@ -163,7 +164,7 @@ class ExactFormulas:
         """The 1 by 1 matrix of (det D*/det covariance)^(1/m)."""
         limit = yardstick(self.setting.problem)
         with refusing_large(self.setting, "the efficiency"):
-            exact_factor, decimal_factor = ratio_of_determinants(self.precision, limit)
+            exact_factor, decimal_factor = ratio_of_determinants(self.writer.renamed_precision(), limit)
         ratio = tidy_as_product(exact_factor, self.style)
         root = sp.Rational(1, self.setting.problem.m)
         return sp.ImmutableMatrix([ratio**root * decimal_factor**root])
@@ -197,7 +198,8 @@ class ExactFormulas:
         """The formulas for each value of a symbol n at which the general ones do not hold."""
         branches = {}
         for size, precision in self.precision.branches.items():
-            branches[size] = ExactFormulas(replace(self.setting, n=sp.Integer(size)), precision)
+            setting = replace(self.setting, n=sp.Integer(size))
+            branches[size] = ExactFormulas(setting, with_correlations(setting, precision))
         return branches
 
     def formula(self, name: str) -> sp.ImmutableMatrix:

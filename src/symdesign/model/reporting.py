@@ -121,16 +121,22 @@ def model_lines(
 def _equations(problem: Problem, exact: bool) -> list[Equation]:
     """Return the equations for f or the mean, and for whichever of K, u and v the model has."""
     spec, t = problem.spec, problem.spec.t
-    s = problem.names.outward(problem.s)
+    if exact or spec.mean is None:
+        trend = Equation(function_label("f", t), user_formulas(problem).f)
+    else:
+        trend = Equation(word_label("mean"), with_short_decimals(spec.named_mean))
+    return [trend, *kernel_equations(problem, exact)]
+
+
+def kernel_equations(problem: Problem, exact: bool = True) -> list[Equation]:
+    """Return the equations for whichever of K, u and v the model has. See `model_lines` for ``exact``."""
+    s, t = problem.names.outward(problem.s), problem.spec.t
     formulas = user_formulas(problem)
 
     def for_display(expr: sp.Expr) -> sp.Expr:
         return expr if exact else with_short_decimals(expr)
 
-    if exact or spec.mean is None:
-        equations = [Equation(function_label("f", t), formulas.f)]
-    else:
-        equations = [Equation(word_label("mean"), for_display(spec.named_mean))]
+    equations = []
     if formulas.K is not None:
         K = formulas.K if exact else _with_named_nugget(formulas.K, {s, t})
         equations.append(Equation(Label("K(#0, #1)", "K(#0, #1)", (s, t)), for_display(K)))

@@ -1,8 +1,9 @@
 """Letters for the parts that long formulas repeat, as in "where d = b - a".
 
-The *size* of a formula is the number of its leaves and operations. A *part* is a sum, a call of a function
-or an integral inside it. The choice is greedy: the part whose letter saves most size gets one first, and
-then the shortened formulas are searched again. Only the printed form changes, never a result's attributes.
+The *size* of a formula is the number of its leaves and operations. A *part* is a sum, a call of a function,
+an integral or a ``Sum`` in it. The choice is greedy: the part whose letter saves most size gets one first,
+and then the shortened formulas are searched again. Only the printed form changes, never a result's
+attributes.
 """
 
 from __future__ import annotations
@@ -35,18 +36,22 @@ _LEAST_SAVING = 8
 
 
 def abbreviate(
-    formulas: Sequence[Equation], variables: Collection[sp.Symbol], taken: Collection[sp.Basic]
+    formulas: Sequence[Equation],
+    variables: Collection[sp.Symbol],
+    taken: Collection[sp.Basic],
+    given: Sequence[Equation] = (),
 ) -> list[Block]:
     """Return the equations with letters for their repeated parts, and then a line "where ..." if needed.
 
-    See `Abbreviations` for ``variables`` and ``taken``.
+    See `Abbreviations` for ``variables`` and ``taken``. The definitions that are ``given``, of letters that
+    the equations hold already, come first in that line.
     """
     values = [equation.value for equation in formulas]
     abbreviations = Abbreviations(values, variables, taken)
     blocks: list[Block] = []
     for equation in formulas:
         blocks.append(replace(equation, value=abbreviations.apply(equation.value)))
-    definitions = abbreviations.definitions(values)
+    definitions = [*given, *abbreviations.definitions(values)]
     if definitions:
         blocks.append(Line("where", definitions, joint=" "))
     return blocks
@@ -119,8 +124,9 @@ class Abbreviations:
 
 
 @cached(free=True)
-def _size(expr: sp.Basic) -> int:
-    return 1 + sum(map(_size, expr.args))
+def formula_size(expr: sp.Basic) -> int:
+    """Count the leaves and the operations of a formula or of an immutable matrix."""
+    return 1 + sum(map(formula_size, expr.args))
 
 
 def _printed_formulas(value: Value) -> list[sp.Basic]:
@@ -131,7 +137,7 @@ def _printed_formulas(value: Value) -> list[sp.Basic]:
 
 def _is_long(value: Value) -> bool:
     """Say whether a value is long enough to need letters, but not too long to gain by them."""
-    size = sum(_size(formula) for formula in _printed_formulas(value))
+    size = sum(formula_size(formula) for formula in _printed_formulas(value))
     return _LONG_SIZE < size < _HOPELESS_SIZE
 
 
@@ -156,7 +162,7 @@ def _is_difference_of_symbols(part: sp.Expr) -> bool:
     """Say whether a part is like b - a, which SymPy stores as b + (-1)*a, with terms of the sizes 1 and 3."""
     if not part.is_Add or len(part.free_symbols) != 2:
         return False
-    return sorted(_size(term) for term in part.args) == [1, 3] and "-" in as_text(part)
+    return sorted(formula_size(term) for term in part.args) == [1, 3] and "-" in as_text(part)
 
 
 def _parts_of(expr: sp.Basic) -> Iterator[sp.Expr]:
@@ -164,7 +170,7 @@ def _parts_of(expr: sp.Basic) -> Iterator[sp.Expr]:
     if isinstance(expr, sp.Derivative):  # a letter must not hide what is differentiated
         return
     for argument in expr.args:
-        is_compound = isinstance(argument, sp.Add | sp.Function | sp.Integral)
+        is_compound = isinstance(argument, sp.Add | sp.Function | sp.Integral | sp.Sum)
         if is_compound and not isinstance(argument, AppliedUndef | sp.Piecewise):
             yield argument
         yield from _parts_of(argument)
@@ -178,8 +184,8 @@ def _most_saving_part(formulas: Sequence[sp.Basic]) -> sp.Expr | None:
     savings = {}
     for part, count in counts.items():
         # Each occurrence shrinks to size 1, and the definition costs the part and its letter.
-        saving = count * (_size(part) - 1) - (_size(part) + 1)
-        if _size(part) >= _SMALLEST_PART and saving >= _LEAST_SAVING:
+        saving = count * (formula_size(part) - 1) - (formula_size(part) + 1)
+        if formula_size(part) >= _SMALLEST_PART and saving >= _LEAST_SAVING:
             savings[part] = saving
     # The text breaks ties, so that the choice is the same in every run.
     return max(savings, key=lambda part: (savings[part], as_text(part)), default=None)

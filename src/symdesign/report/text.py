@@ -60,14 +60,14 @@ def integer_text(number: int) -> str:
 def ordered_terms(expr: sp.Add) -> list[sp.Expr]:
     """Return the terms of a sum in the order in which they are printed.
 
-    That is SymPy's order, with two changes. Integrals come last, since SymPy would order them by value,
-    which takes a quadrature. And the first term without a minus sign goes to the front: b - a, not -a + b.
+    That is SymPy's order, with two changes. Integrals and open sums come last, since SymPy would order them
+    by value, which is slow. And the first term without a minus sign goes to the front: b - a, not -a + b.
     """
-    without_integrals = [term for term in expr.args if not term.has(sp.Integral)]
+    closed = [term for term in expr.args if not term.has(sp.Integral, sp.Sum)]
     terms = []
-    if without_integrals:
-        terms = sp.Add(*without_integrals, evaluate=False).as_ordered_terms()
-    terms += [term for term in expr.args if term.has(sp.Integral)]
+    if closed:
+        terms = sp.Add(*closed, evaluate=False).as_ordered_terms()
+    terms += [term for term in expr.args if term.has(sp.Integral, sp.Sum)]
     for index, term in enumerate(terms):
         if not has_minus_sign(term):
             return [term, *terms[:index], *terms[index + 1 :]]

@@ -86,6 +86,9 @@ class _LineBreaker:
             return self.write(expr.arg) + "^{-1}"
         if isinstance(expr, sp.Integral):
             return self._write_integral(expr)
+        if isinstance(expr, sp.Sum):
+            signs = [self._printer.summation_sign(*limit) for limit in reversed(expr.limits)]
+            return " ".join([*signs, self._write_in_brackets([expr.function])])
         if isinstance(expr, sp.Rel):
             return f"{self.write(expr.lhs)} {_RELATIONS[expr.rel_op]} {self.write(expr.rhs)}"
         if isinstance(expr, sp.Piecewise):
@@ -102,7 +105,8 @@ class _LineBreaker:
         return r",\ \allowbreak ".join(map(self.write, entry_equations(label, matrix)))
 
     def _write_factor(self, factor: sp.Expr) -> str:
-        return self._write_in_brackets([factor]) if factor.is_Add else self.write(factor)
+        needs_brackets = factor.is_Add or isinstance(factor, sp.Sum)
+        return self._write_in_brackets([factor]) if needs_brackets else self.write(factor)
 
     def _write_sum(self, expr: sp.Add) -> str:
         tex, *others = [self.write(term) for term in ordered_terms(expr)]

@@ -20,6 +20,7 @@ from symdesign.report.symbol_names import tex_names
 from symdesign.report.tex.escaping import SPECIAL_FUNCTION_LETTERS, escape
 from symdesign.report.text import (
     as_text,
+    has_minus_sign,
     integer_text,
     is_written_with_primes,
     ordered_terms,
@@ -172,6 +173,18 @@ class MathPrinter(LatexPrinter):
         if any(r"\mathit" in name for name in names):  # names of several letters would run together
             return r"\, "
         return " "
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        """Write a sign for each index, the outermost first, where SymPy would stack their ranges."""
+        signs = [self.summation_sign(*limit) for limit in reversed(expr.limits)]
+        summand = self._print(expr.function)
+        if expr.function.is_Add or has_minus_sign(expr.function):
+            summand = rf"\left({summand}\right)"
+        return " ".join([*signs, summand])
+
+    def summation_sign(self, index: sp.Symbol, first: sp.Expr, last: sp.Expr) -> str:
+        """Write the sign of a sum with its range."""
+        return rf"\sum_{{{self._print(index)}={self._print(first)}}}^{{{self._print(last)}}}"
 
     def _print_log(self, expr: sp.Expr, exp: str | None = None) -> str:
         power = "" if exp is None else f"^{{{exp}}}"

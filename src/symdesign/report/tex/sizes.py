@@ -48,7 +48,7 @@ _TOKEN_WIDTHS = {
     **dict.fromkeys("0123456789", 5.0),
     **dict.fromkeys("mwMWHNKQXUVDGOCRBYAEFPTZ", 9.5),
     **dict.fromkeys([r"\sin", r"\cos", r"\tan", r"\log", r"\exp", r"\sqrt"], 15.5),
-    **dict.fromkeys([r"\min", r"\max", r"\int"], 19.0),
+    **dict.fromkeys([r"\min", r"\max", r"\int", r"\sum", r"\det"], 19.0),
     **dict.fromkeys([r"\sinh", r"\cosh", r"\tanh", r"\coth", r"\arcsin", r"\arccos", r"\arctan"], 29.0),
 }
 # Any other command is taken for a Greek letter.
@@ -86,7 +86,7 @@ def count_rows(tex: str) -> int:
 
 def math_height(tex: str) -> float:
     """Estimate the height of a formula that is set on one line in display style."""
-    if r"\frac" in tex or r"\int" in tex:
+    if r"\frac" in tex or r"\int" in tex or r"\sum" in tex:
         height, row_height = _TALL_LINE_HEIGHT, _TALL_ROW_HEIGHT
     else:
         height, row_height = TEXT_LINE_HEIGHT, _ROW_HEIGHT

@@ -139,7 +139,8 @@ def _symbol_for(bracket: Bracket) -> sp.Symbol:
 @cached(size=_CACHED_LABELS, free=True)
 def _label(gen: Generator) -> str:
     if gen.is_simple and gen.base.is_Symbol:
-        return gen.base.name
+        # A dummy, such as the gap d, may have the name of a parameter.
+        return f"~{gen.base.name}" if gen.base.is_Dummy else gen.base.name
     return f"{sp.srepr(gen.base)}^{sp.srepr(gen.own_exponent)}"
 
 

@@ -52,12 +52,15 @@ class Style:
         Logarithms of rational numbers, such as log(5/4), which the normal form splits into those of primes.
     bases : frozenset of sympy.Expr
         The bases of the model's exponentials, such as 4/5 for 0.8**t.
+    correlations : frozenset of sympy.Symbol
+        Symbols for numbers below 1. A sum of these alone is written so that it is positive, as 1 - rho is.
     """
 
     typical: Point = field(default_factory=dict)
     shifts: tuple[tuple[KeptSum, ...], ...] = ()
     logarithms: tuple[KeptSum, ...] = ()
     bases: frozenset[sp.Expr] = frozenset()
+    correlations: frozenset[sp.Symbol] = frozenset()
 
 
 def style_for(formulas: Sequence[sp.Expr], t: sp.Symbol, ends: Sequence[sp.Expr], typical: Point) -> Style:

@@ -46,7 +46,7 @@ class Writer(LengthMeter):
         ((monomial, coefficient),) = term
         plain, symbolic = self.split_by_exponent(monomial)
         factors = [self._write_symbolic_power(power) for power in symbolic]
-        for gen, exponent in sorted(plain, key=lambda pair: (pair[1], pair[0].key)):
+        for gen, exponent in sorted(plain, key=self._order_of_signing):
             if gen in self.brackets.table:
                 sign = self._choose_sign(gen, exponent, coefficient)
                 if exponent % 2:
@@ -56,13 +56,24 @@ class Writer(LengthMeter):
                 factors.append(self._write_base(gen.base) ** as_rational(exponent))
         return sp.Mul(as_rational(coefficient), *factors)
 
+    def _order_of_signing(self, power: tuple[Generator, Number]) -> tuple[object, ...]:
+        gen, exponent = power
+        return not self._is_sum_of_correlations(gen), exponent, gen.key
+
+    def _is_sum_of_correlations(self, gen: Generator) -> bool:
+        """Return whether a generator is a bracket such as 1 - rho, of two terms in the style's correlations."""
+        if not self.style.correlations or gen not in self.brackets.table:
+            return False
+        inside = self.brackets.table[gen].inside
+        return len(inside) == 2 and all(inner.base in self.style.correlations for inner in inside.generators)
+
     def _choose_sign(self, bracket: Generator, exponent: Number, coefficient: Number) -> int:
         """Return 1 to write the sum in a bracket as it is, or -1 to write its negative.
 
         The first of these aims that applies decides:
 
         1. All terms in the bracket are added.
-        2. A kept sum looks as the style has it.
+        2. A kept sum looks as the style has it, and 1 - rho is positive for a correlation rho.
         3. An odd power in the numerator leaves the term's ``coefficient`` positive.
         4. A sum that simplifies to minus one symbol is written as that symbol.
         5. A denominator is positive at the typical values.
@@ -73,6 +84,8 @@ class Writer(LengthMeter):
             return signs[0]
         if bracket in self.kept_signs:
             return self.kept_signs[bracket]
+        if self._is_sum_of_correlations(bracket):
+            return -1 if self._is_typically_negative(self._write_bracket(bracket, 1)) else 1
         if exponent > 0 and exponent % 2:
             return 1 if coefficient > 0 else -1
         inside = self._write_bracket(bracket, 1)

@@ -1,0 +1,223 @@
+"""The report of an `Exact`, from which its text, LaTeX and JSON are made.
+
+A report states the request, then M, the covariance, the efficiency and the coefficients, then what its
+letters stand for, and last the notes. A formula that would be long is given by its definition instead, as in
+covariance = M^-1. The attributes and the JSON always have it whole.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symdesign.discrete.efficiency import yardstick
+from symdesign.discrete.formulas import EXACT_FORMULAS, ExactFormulas
+from symdesign.discrete.reporting_letters import Letters
+from symdesign.discrete.reporting_request import request_lines
+from symdesign.errors import SymdesignError
+from symdesign.numerics.precise import precise_values
+from symdesign.numerics.tolerances import HUGE, TINY
+from symdesign.report.abbreviations import abbreviate, formula_size
+from symdesign.report.blocks import (
+    Block,
+    Equation,
+    Label,
+    LazyData,
+    Line,
+    Report,
+    Value,
+    formula_label,
+    note_lines,
+    word_label,
+)
+from symdesign.report.result import Result
+from symdesign.runtime.effort import stage
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.matrices import has_short_inverse, numeric_inverse
+
+# Sizes count the leaves and operations of a formula. A line of text holds about 50.
+_LONG_SCALAR = 60  # A longer efficiency, or inverse of a scalar, is given by its definition.
+_LONG_MATRIX = 450  # and so is a longer inverse of a matrix
+_LONG_COEFFICIENTS = 140  # Longer coefficients are given in decimals or left out,
+_MOST_SHOWN_POINTS = 8  # and so are those of more points
+_DIGITS = 14  # to which decimals are computed
+
+_FAILURES = (SymdesignError, GaveUp)
+_ATTRIBUTES = ("model", "estimator", "points", "n", *EXACT_FORMULAS, "conditions", "notes")
+_LABELS = {name: word_label(name) for name in EXACT_FORMULAS} | {"M": Label("M", "M")}
+_AS_INVERSE = {"M": Label("covariance^-1", r"\text{covariance}^{-1}"), "covariance": Label("M^-1", "M^{-1}")}
+_LIMIT_NOTE = "D* is the covariance of the BLUE from the whole interval."
+
+
+def exact_report(result: Result, formulas: ExactFormulas) -> Report:
+    """Return the report of the `Exact` that has these formulas."""
+    data = LazyData({name: functools.partial(_attribute_or_none, result, name) for name in _ATTRIBUTES})
+    return Report(_ExactReportBuilder(formulas).build(), data)
+
+
+def _attribute_or_none(result: Result, name: str) -> Any:
+    """Return an attribute for JSON, and None for what the result does not have."""
+    try:
+        return getattr(result, name)
+    except SymdesignError:
+        return None
+
+
+class _ExactReportBuilder:
+    """Builds the equations of one report, and gathers the notes that arise on the way."""
+
+    def __init__(self, formulas: ExactFormulas) -> None:
+        self._formulas = formulas
+        self._setting = formulas.setting
+        self._problem = formulas.setting.problem
+        self._letters = Letters(formulas)
+        self._notes = list(formulas.notes)
+        self._first = "covariance" if formulas.precision.covariance is not None else "M"
+
+    def build(self) -> list[Block]:
+        """Return the blocks in the order in which they are printed."""
+        request = request_lines(self._formulas)
+        equations = [*self._precision_equations(), *self._efficiency_equations(), *self._coefficients()]
+        definitions = self._letters.definitions([equation.value for equation in equations])
+        in_use = [*Report([*request, *equations, *definitions]).symbols(), *self._problem.spec.formulas]
+        indices = _bound_symbols(equations)
+        body = abbreviate(equations, indices, in_use, definitions)
+        return [*request, *body, *self._exceptions(), *note_lines(dict.fromkeys(self._notes))]
+
+    def _shown(self, matrix: sp.ImmutableMatrix, is_scalar: bool = False) -> Value:
+        """Return a matrix of inner formulas in the report's symbols, and as a scalar if f is one formula."""
+        shown = self._letters.put_in(matrix)
+        is_lone_entry = shown.shape == (1, 1) and (is_scalar or self._problem.spec.scalar)
+        return shown[0, 0] if is_lone_entry else shown
+
+    def _size(self, matrix: sp.ImmutableMatrix) -> int:
+        return formula_size(self._letters.put_in(matrix))
+
+    def _formula_or_none(self, name: str) -> sp.ImmutableMatrix | None:
+        """Return a formula, or None with a note that says why there is none."""
+        try:
+            with stage(self._problem.spec.time_limit):
+                return getattr(self._formulas, name)
+        except _FAILURES as reason:
+            self._notes.append(_as_sentence(str(reason)))
+            return None
+
+    def _decimals(self, matrix: sp.ImmutableMatrix | None, inverted: bool = False) -> Value:
+        """Return the value of a matrix or of its inverse in floats, or None if it has no such value."""
+        if matrix is None or self._problem.has_undefined_functions:
+            return None
+        matrix = self._formulas.precision.written_out(matrix)
+        if matrix.free_symbols or matrix.has(sp.oo, -sp.oo, sp.nan):
+            return None
+        try:
+            with stage(self._problem.spec.time_limit):
+                if inverted:
+                    values = list(numeric_inverse(matrix, {}, _DIGITS))
+                else:
+                    values = precise_values(list(matrix), {}, _DIGITS)
+        except _FAILURES:
+            return None
+        if not all(value == 0 or TINY < abs(value) < HUGE for value in values):
+            return None
+        numbers = np.array(values, dtype=float).reshape(matrix.shape)
+        return float(numbers[0, 0]) if numbers.size == 1 else numbers
+
+    def _equation(self, name: str, matrix: sp.ImmutableMatrix) -> Equation:
+        """Return the line for a formula, with its value in decimals unless it is made of whole numbers."""
+        decimals = None if all(entry.is_Integer for entry in matrix) else self._decimals(matrix)
+        return Equation(_LABELS[name], self._shown(matrix, name == "efficiency"), decimals)
+
+    def _precision_equations(self) -> list[Equation]:
+        """Return the lines for whichever of M and the covariance the route gave, and for its inverse."""
+        first = self._formula_or_none(self._first)
+        if first is None:
+            return []
+        precision = self._formulas.precision
+        name = "covariance" if self._first == "M" else "M"
+        rows = precision.information if self._first == "M" else precision.covariance
+        assert rows is not None
+        equations = [self._equation(self._first, first)]
+        if name == "M" and not self._setting.is_blue:
+            return equations  # The inverse of another estimator's covariance says nothing new.
+        longest = _LONG_SCALAR if self._problem.m == 1 else _LONG_MATRIX
+        if has_short_inverse(rows) and self._size(first) <= longest and not first.has(sp.Sum, sp.Integral):
+            second = self._formula_or_none(name)
+            if second is not None and self._size(second) <= longest:
+                return [*equations, self._equation(name, second)]
+        return [*equations, Equation(_LABELS[name], _AS_INVERSE[name], self._decimals(first, inverted=True))]
+
+    def _efficiency_equations(self) -> list[Equation]:
+        """Return the line for the efficiency. Where that is long, it is given in terms of D*."""
+        formulas = self._formulas
+        try:
+            with stage(self._problem.spec.time_limit):
+                limit = yardstick(self._problem)
+                first = getattr(formulas, self._first)
+        except _FAILURES as reason:
+            self._notes.append(_as_sentence(str(reason)))
+            return []
+        if self._setting.is_blue and self._setting.is_trajectory:
+            return [Equation(_LABELS["efficiency"], sp.S.One)]
+        is_number = not formulas.precision.written_out(first).free_symbols
+        efficiency = None
+        if is_number or self._size(first) <= _LONG_SCALAR:
+            efficiency = self._formula_or_none("efficiency")
+        if efficiency is not None and self._size(efficiency) <= _LONG_SCALAR:
+            return [self._equation("efficiency", efficiency)]
+        self._notes.append(_LIMIT_NOTE)
+        label = Label("1/D*", "1/D^*") if self._problem.spec.scalar else Label("D*^-1", "(D^*)^{-1}")
+        definition = Equation(_LABELS["efficiency"], self._efficiency_label(), self._decimals(efficiency))
+        return [definition, Equation(label, self._shown(limit.M))]
+
+    def _efficiency_label(self) -> Label:
+        if self._problem.m == 1:
+            return Label("D*/covariance", r"D^*/\text{covariance}")
+        m = self._problem.m
+        return Label(f"(det D*/det covariance)^(1/{m})", rf"(\det D^*/\det \text{{covariance}})^{{1/{m}}}")
+
+    def _coefficients(self) -> list[Equation]:
+        """Return the line for the coefficients, if there are any and they are short."""
+        points = self._setting.points
+        if points is None or len(points) > _MOST_SHOWN_POINTS:
+            return []
+        with contextlib.suppress(*_FAILURES), stage(self._problem.spec.time_limit):
+            if self._size(getattr(self._formulas, self._first)) > _LONG_MATRIX:
+                return []
+            L = self._formulas.coefficients
+            if self._size(L) <= _LONG_COEFFICIENTS:
+                equation = self._equation("coefficients", L)
+                is_rational = all(entry.is_Rational for entry in L)
+                return [replace(equation, decimal=None) if is_rational else equation]
+            decimals = self._decimals(L)
+            if decimals is not None:
+                return [Equation(_LABELS["coefficients"], decimals)]
+        return []
+
+    def _exceptions(self) -> list[Block]:
+        """Return a line for each n at which the formulas above do not hold."""
+        lines: list[Block] = []
+        n = formula_label(self._setting.names.outward(self._setting.n or sp.S.Zero))
+        for size, branch in self._formulas.branches.items():
+            special = Equation(_LABELS[self._first], branch.to_public(self._first))
+            lines.append(Line("Except that at", [Equation(n, sp.Integer(size)), special], joint=" "))
+        return lines
+
+
+def _as_sentence(message: str) -> str:
+    return f"{message[:1].upper()}{message[1:].rstrip('.')}."
+
+
+def _bound_symbols(equations: Sequence[Equation]) -> list[sp.Symbol]:
+    """Return the indices of the sums and the variables of the integrals in some equations."""
+    bound = set()
+    for equation in equations:
+        if isinstance(equation.value, sp.Basic):
+            for binder in equation.value.atoms(sp.Sum, sp.Integral):
+                bound.update(binder.variables)
+    return sorted(bound, key=str)

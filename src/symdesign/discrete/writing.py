@@ -1,0 +1,102 @@
+"""The final form of the formulas of an `Exact`: renamed by ``correlations.py``, and then tidied."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+import sympy as sp
+
+from symdesign.discrete.correlations import correlations_among, in_correlations, in_tanh, is_correlation
+from symdesign.discrete.precision import Precision
+from symdesign.discrete.setting import Setting
+from symdesign.symbolic.matrices import Rows, inverse
+from symdesign.symbolic.normal_form.monomials import generator
+from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
+from symdesign.symbolic.tidy.forms import tidy_as_product, tidy_as_sum
+from symdesign.symbolic.tidy.method_cache import cached_method
+from symdesign.symbolic.tidy.style import KeptSum, Style
+
+
+class FormulaWriter:
+    """Writes the rows that a route gave as short formulas, which may hold the precision's abbreviations.
+
+    Attributes
+    ----------
+    style : Style
+        The model's style, with typical values for the further symbols, and with n - 1 kept together.
+    """
+
+    def __init__(self, setting: Setting, precision: Precision) -> None:
+        self._precision = precision
+        self._prefers_tanh = setting.is_blue
+        self.style = _style_of(setting, precision)
+        self._correlations = correlations_among(precision.abbreviations)
+
+    def as_sums(self, rows: Rows) -> sp.ImmutableMatrix:
+        """Write each entry as a sum, as suits the information."""
+        rows = self._with_tanh(self._renamed(rows))
+        return sp.ImmutableMatrix([[tidy_as_sum(entry, self.style) for entry in row] for row in rows])
+
+    def as_products(self, rows: Rows) -> sp.ImmutableMatrix:
+        """Write each entry as one fraction, as suits a covariance or the coefficients."""
+        rows = self._renamed(rows)
+        return sp.ImmutableMatrix([[tidy_as_product(entry, self.style) for entry in row] for row in rows])
+
+    def inverse(self, rows: Rows) -> sp.ImmutableMatrix:
+        """Write the inverse of a positive definite matrix."""
+        return inverse(self._for_algebra(rows), self.style)
+
+    def renamed_precision(self) -> Precision:
+        """Return the precision with rows whose determinants come out short."""
+        information, covariance = self._precision.information, self._precision.covariance
+        if information is not None:
+            return replace(self._precision, information=self._for_algebra(information))
+        assert covariance is not None
+        return replace(self._precision, covariance=self._for_algebra(covariance))
+
+    def _for_algebra(self, rows: Rows) -> Rows:
+        """Return the rows in the form in which their determinant and their inverse come out short.
+
+        A single rho is kept in a matrix, since it would take the place of one tanh many times.
+        """
+        rows = self._renamed(rows)
+        return rows if len(self._correlations) == 1 and len(rows) > 1 else self._with_tanh(rows)
+
+    def _renamed(self, rows: Rows) -> Rows:
+        if not self._correlations:
+            return rows
+        return [[self._renamed_entry(entry) for entry in row] for row in rows]
+
+    @cached_method
+    def _renamed_entry(self, entry: NormalForm) -> NormalForm:
+        return in_correlations(entry, self._correlations)
+
+    def _with_tanh(self, rows: Rows) -> Rows:
+        """Return renamed rows in terms of tanh if all their entries allow that, and otherwise as they are."""
+        if not self._prefers_tanh or not self._correlations:
+            return rows
+        converted: dict[NormalForm, NormalForm] = {}
+        for entry in itertools.chain(*rows):
+            with_tanh = self._entry_with_tanh(entry)
+            if with_tanh is None:
+                return rows
+            converted[entry] = with_tanh
+        return [[converted[entry] for entry in row] for row in rows]
+
+    @cached_method
+    def _entry_with_tanh(self, entry: NormalForm) -> NormalForm | None:
+        is_open = any(gen.base.has(sp.Sum) for gen in entry.generators)  # Its terms keep their exponentials.
+        return None if is_open else in_tanh(entry, self._correlations)
+
+
+def _style_of(setting: Setting, precision: Precision) -> Style:
+    style, n = setting.problem.style, setting.n
+    typical = {**style.typical, **setting.point}
+    for symbol in precision.abbreviations:
+        typical[symbol] = precision.written_out(symbol).xreplace(typical)
+    shifts = style.shifts
+    if n is not None and n.is_Symbol:
+        shifts += ((KeptSum(generator(n), normal_form(n - 1)),),)
+    correlations = frozenset(filter(is_correlation, precision.abbreviations))
+    return replace(style, typical=typical, shifts=shifts, correlations=correlations)
