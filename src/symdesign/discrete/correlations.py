@@ -4,8 +4,8 @@ The routes compute with plain exponentials. Here these are renamed before a form
 that exp(2 k b) - exp(2 k a) becomes a multiple of 1 - rho^2. The information under OU errors is shorter
 still in (1 - rho)/(1 + rho) = tanh(k d/2), in which it has no sum below a fraction bar.
 
-Each rho is one of the abbreviations of a `Precision`, and the value of a formula never changes. On a grid, the
-factor exp(-c d) by which a regression function changes across a gap is treated alike, but has no letter.
+Each rho is one of the abbreviations of a `Precision`, and the value of a formula never changes. On a grid,
+the factor exp(-c d) by which a regression function changes across a gap is treated alike, but has no letter.
 """
 
 from __future__ import annotations

@@ -21,6 +21,7 @@ from symdesign.discrete.formulas import EXACT_FORMULAS, ExactFormulas
 from symdesign.discrete.reporting_letters import Letters
 from symdesign.discrete.reporting_request import request_lines
 from symdesign.errors import SymdesignError
+from symdesign.model.names import real_symbol
 from symdesign.numerics.precise import precise_values
 from symdesign.numerics.tolerances import HUGE, TINY
 from symdesign.report.abbreviations import abbreviate, formula_size
@@ -78,7 +79,8 @@ class _ExactReportBuilder:
         self._problem = formulas.setting.problem
         self._letters = Letters(formulas)
         self._notes = list(formulas.notes)
-        self._first = "covariance" if formulas.precision.covariance is not None else "M"
+        has_information = formulas.precision.information is not None and self._setting.is_blue
+        self._first = "M" if has_information or formulas.precision.covariance is None else "covariance"
 
     def build(self) -> list[Block]:
         """Return the blocks in the order in which they are printed."""
@@ -86,6 +88,7 @@ class _ExactReportBuilder:
         equations = [*self._precision_equations(), *self._efficiency_equations(), *self._coefficients()]
         definitions = self._letters.definitions([equation.value for equation in equations])
         in_use = [*Report([*request, *equations, *definitions]).symbols(), *self._problem.spec.formulas]
+        in_use.append(real_symbol("y"))  # the observations
         indices = _bound_symbols(equations)
         body = abbreviate(equations, indices, in_use, definitions)
         return [*request, *body, *self._exceptions(), *note_lines(dict.fromkeys(self._notes))]

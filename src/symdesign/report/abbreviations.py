@@ -29,7 +29,7 @@ _MOST_LETTERS = 5
 _LONG_SIZE = 45
 # From this size on, a few letters would not help.
 _HOPELESS_SIZE = 20_000
-# A part needs this size to get a letter: b - a has it, and K + b does not.
+# A part needs this size to get a letter: b - a has it, and K + b does not. Nor does 1 - rho get one.
 _SMALLEST_PART = 5
 # A letter must shorten the output by at least this size.
 _LEAST_SAVING = 8
@@ -185,7 +185,8 @@ def _most_saving_part(formulas: Sequence[sp.Basic]) -> sp.Expr | None:
     for part, count in counts.items():
         # Each occurrence shrinks to size 1, and the definition costs the part and its letter.
         saving = count * (formula_size(part) - 1) - (formula_size(part) + 1)
-        if formula_size(part) >= _SMALLEST_PART and saving >= _LEAST_SAVING:
+        is_plain = formula_size(part) == _SMALLEST_PART and part.is_Add and len(part.free_symbols) == 1
+        if formula_size(part) >= _SMALLEST_PART and not is_plain and saving >= _LEAST_SAVING:
             savings[part] = saving
     # The text breaks ties, so that the choice is the same in every run.
     return max(savings, key=lambda part: (savings[part], as_text(part)), default=None)

@@ -58,14 +58,21 @@ class Writer(LengthMeter):
 
     def _order_of_signing(self, power: tuple[Generator, Number]) -> tuple[object, ...]:
         gen, exponent = power
-        return not self._is_sum_of_correlations(gen), exponent, gen.key
+        return self._sign_in_correlations(gen) is None, exponent, gen.key
 
-    def _is_sum_of_correlations(self, gen: Generator) -> bool:
-        """Return whether a generator is a bracket such as 1 - rho, of two terms in the style's correlations."""
+    @cached_method
+    def _sign_in_correlations(self, gen: Generator) -> int | None:
+        """Return the sign that makes a bracket such as rho - 1 positive, and None for other generators."""
         if not self.style.correlations or gen not in self.brackets.table:
-            return False
+            return None
         inside = self.brackets.table[gen].inside
-        return len(inside) == 2 and all(inner.base in self.style.correlations for inner in inside.generators)
+        if len(inside) != 2 or any(inner.base not in self.style.correlations for inner in inside.generators):
+            return None
+        return -1 if self._is_typically_negative(inside.expr) else 1
+
+    def _preset_sign(self, gen: Generator) -> int | None:
+        """Return the sign that the style gives to a bracket, or None if it gives none."""
+        return self.kept_signs.get(gen) or self._sign_in_correlations(gen)
 
     def _choose_sign(self, bracket: Generator, exponent: Number, coefficient: Number) -> int:
         """Return 1 to write the sum in a bracket as it is, or -1 to write its negative.
@@ -82,10 +89,9 @@ class Writer(LengthMeter):
         signs = self._printed_signs(bracket)
         if len(set(signs)) == 1:
             return signs[0]
-        if bracket in self.kept_signs:
-            return self.kept_signs[bracket]
-        if self._is_sum_of_correlations(bracket):
-            return -1 if self._is_typically_negative(self._write_bracket(bracket, 1)) else 1
+        preset = self._preset_sign(bracket)
+        if preset is not None:
+            return preset
         if exponent > 0 and exponent % 2:
             return 1 if coefficient > 0 else -1
         inside = self._write_bracket(bracket, 1)
@@ -101,7 +107,7 @@ class Writer(LengthMeter):
         for monomial, coefficient in self.tidy_inside(bracket):
             ((arranged, factor),) = self.arrange(monomial).term
             odd_factors = [gen for gen, exponent in arranged if exponent % 2]
-            sign_of_kept = math.prod(self.kept_signs.get(gen, 1) for gen in odd_factors)
+            sign_of_kept = math.prod(self._preset_sign(gen) or 1 for gen in odd_factors)
             signs.append(1 if coefficient * factor * sign_of_kept > 0 else -1)
         return signs
 
