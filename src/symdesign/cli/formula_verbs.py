@@ -9,6 +9,7 @@ from pathlib import Path
 
 import click
 
+from symdesign.cli.exact_verb import EXACT_OPTIONS, exact_from
 from symdesign.cli.model_options import (
     MODEL_SECTIONS,
     REGRESSION_FUNCTIONS,
@@ -37,7 +38,8 @@ from symdesign.verification.tables.verify_table import verify_table
 from symdesign.verification.verify import verify
 
 _MOST_JOBS = 256
-_CLAIM_OPTIONS = ("P_a", "P_b", "p", "f_tilde", "D_star", "M", "times_f", "scale")
+_CLAIM_OPTIONS = ("P_a", "P_b", "p", "f_tilde", "D_star", "M", "covariance", "efficiency", "times_f", "scale")
+_ESTIMATOR_OPTIONS = ("points", "n", "estimator", "working")
 
 
 def _run_derive(options: Options) -> Status:
@@ -158,6 +160,9 @@ def _run_verify(options: Options) -> Status:
     F is the regression function, or several. A claim may be plain text or LaTeX, or come from Mathematica,
     Maple or R. With no claim, the derivation itself is checked. The exit status is 1 if a claim is refuted
     or undecided.
+
+    With --points, -n, --estimator or --working, or with --covariance or --efficiency, the claims are about
+    the formulas that the verb exact gives for the same options.
     """
     result: Verification | TableVerification
     if options["table"] is not None:
@@ -166,16 +171,24 @@ def _run_verify(options: Options) -> Status:
         raise SymdesignError("--label picks a table, so it needs --table.")
     else:
         claims = {name: options[name] for name in _CLAIM_OPTIONS}
-        result = verify(model_from(options), **claims, rounded=options["rounded"])
+        source = exact_from(options) if _is_about_an_estimator(options) else model_from(options)
+        result = verify(source, **claims, rounded=options["rounded"])
     write_result(result, options)
     return Status.SUCCESS if result.ok else Status.NOT_CONFIRMED
 
 
+def _is_about_an_estimator(options: Options) -> bool:
+    """Say whether the claims are about the formulas of `exact`, and not about the continuous design."""
+    return any(
+        options[name] not in (None, [], ()) for name in (*_ESTIMATOR_OPTIONS, "covariance", "efficiency")
+    )
+
+
 def _verify_table_file(options: Options) -> TableVerification:
     """Verify the table in the file of --table, and refuse the options that the table itself supplies."""
-    for name in (*_CLAIM_OPTIONS, "u", "v", "kernel", "variable", "subs", "mean", "at"):
+    for name in (*_CLAIM_OPTIONS, *_ESTIMATOR_OPTIONS, "u", "v", "kernel", "variable", "subs", "mean", "at"):
         if options[name]:
-            flag = "--" + name.replace("_", "-")
+            flag = "-n" if name == "n" else "--" + name.replace("_", "-")
             raise SymdesignError(f"{flag} does not go with --table, which has the kernels and claims.")
     if not options["f"]:
         raise SymdesignError("give the regression functions of the table.")
@@ -203,8 +216,13 @@ VERIFY = Verb(
                 ["--D-star", "--D_star", "--d-star", "D_star"],
                 "The best variance D*. For several F, write [[x, y], [y, z]].",
             ),
-            _claim_option(["--M", "--m", "M"], "The information, which is the inverse of D*."),
+            _claim_option(
+                ["--M", "--m", "M"], "The information, which is the inverse of D* or of the covariance."
+            ),
+            _claim_option(["--covariance", "covariance"], "The covariance of the estimator chosen below."),
+            _claim_option(["--efficiency", "efficiency"], "Its efficiency against D*."),
         ],
+        "The points and the estimator, for claims about them": EXACT_OPTIONS,
         "How to read them": [
             click.Option(["--times-f"], is_flag=True, help="The masses and the density are claimed times f."),
             click.Option(
@@ -229,6 +247,7 @@ VERIFY = Verb(
     },
     examples=[
         't --kernel "ou(k)" --interval 1 2 --P-a "k-1" --P-b "k+\\frac12" --p "k^2"',
+        '1 --kernel "ou(k)" --interval 0 1 -n n --M "1 + (n-1)*tanh(k*d/2)"',
         '"t^2 + nu" --table paper.tex --label tab:quadratic',
     ],
 )

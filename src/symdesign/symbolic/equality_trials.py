@@ -35,8 +35,7 @@ _WIDE_POINTS = 14
 _FIRST_POINTS = 3  # These are tried however long the formulas are.
 _MOST_OPERATIONS = 200_000  # over all seeded points, so that a huge formula is compared at fewer of them
 _MOST_QUADRATURES = 6  # points around branch points, for a formula with an integral
-_FIRST_WHOLE_VALUES = 30  # Each is tried, since a claim may fail only at a small n, or at every seventh.
-_FIRST_WHOLE_VALUES_OF_A_SUM = 8  # the same for a formula with a sum, whose cost grows with n
+_MOST_EXTRA_TERMS = 8  # of a sum at a seeded point, beyond those that it has at the first
 _LARGEST_REMAINDER = 400  # the `NormalForm.size` up to which a difference is evaluated by itself
 _REMAINDER_DIGITS = 400  # with which the two formulas are then computed for the witness
 
@@ -187,18 +186,16 @@ class NumericTrials:
         if not symbols_in_integrals:
             for parameters in self._points_near_ends():
                 yield _add_times(claim, branches, self._with_short_sums(claim, parameters), _ONE_SHARE), False
-        formulas = sp.Tuple(claim.left, claim.right)
-        count = _FIRST_WHOLE_VALUES_OF_A_SUM if formulas.has(sp.Sum, sp.Integral) else _FIRST_WHOLE_VALUES
-        for x in whole_symbols(self.domain, formulas):
-            has_cases = any(jump.has(x) for jump in jumps(formulas))
-            for parameters in first_whole_points(x, self.domain, self.start, count):
-                yield _add_times(claim, branches, parameters, _ONE_SHARE), has_cases
+        formulas = [claim.left, claim.right]
+        has_cases = bool(whole_symbols(self.domain, jumps(sp.Tuple(*formulas))))
+        for parameters in first_whole_points(self.domain, formulas, self.start):
+            yield _add_times(claim, branches, parameters, _ONE_SHARE), has_cases
 
     def _with_short_sums(self, claim: ClaimedEquality, point: Point) -> Point:
         """Return the point with an ordinary value for each whole symbol on which a sum depends."""
         sums = sp.Tuple(claim.left, claim.right).atoms(sp.Sum)
         for x in whole_symbols(self.domain, list(sums)):
-            shortened = self.start[x] + (point[x] - self.start[x]) % _FIRST_WHOLE_VALUES_OF_A_SUM
+            shortened = self.start[x] + (point[x] - self.start[x]) % _MOST_EXTRA_TERMS
             point = self.domain.move_symbol(point, x, shortened) or self.start
         return point
 

@@ -12,12 +12,14 @@ import contextlib
 import sympy as sp
 
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form, total
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.summation.grid import EvenGrid
 
 _MOST_TERMS_WRITTEN_OUT = 50
+_MOST_HALF_PERIODS = 1000  # of a sine whose zeros at whole numbers are listed
 
 
 def standardise_sums(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr]:
@@ -93,9 +95,21 @@ def _sum_from_zero(summand: NormalForm, index: sp.Symbol, count: sp.Expr, domain
     grid = EvenGrid(index, sp.S.Zero, count - 1, count, domain)
     with contextlib.suppress(GaveUp, ZeroDivisionError):
         closed = grid.sum(summand).at(grid.gap, sp.S.One)
-        if not grid.conditions and not grid.aliased_sizes:
+        must_be_nonzero = [count - size for size in grid.aliased_sizes]
+        for condition in grid.conditions:
+            must_be_nonzero += sp.Mul.make_args(condition.expr)
+        if all(_is_nonzero(expr, domain) for expr in must_be_nonzero):
             return closed.expr
     return sp.Sum(summand.expr, (index, 0, count - 1))
+
+
+def _is_nonzero(expr: sp.Expr, domain: Domain) -> bool:
+    """Return whether a formula is shown not to vanish. For whole p and n, sin(pi*p/n) does if n divides p."""
+    if isinstance(expr, sp.sin):
+        p, n = sp.cancel(expr.args[0] / sp.pi).as_numer_denom()
+        if p.is_Integer and abs(p) <= _MOST_HALF_PERIODS and n.is_integer and n.is_positive:
+            return all(domain.implies(Condition(n - divisor, "!=")) for divisor in sp.divisors(p))
+    return domain.implies(Condition(expr, "!="))
 
 
 def vanishes_term_by_term(form: NormalForm) -> bool:

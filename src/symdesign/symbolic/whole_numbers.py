@@ -17,6 +17,8 @@ from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain, Face
 from symdesign.symbolic.linear import solve_for_bound
 
+_FIRST_VALUES = 30  # Each is tried, since a claim may fail only at a small n, or at every seventh.
+_FIRST_VALUES_IF_COSTLY = 8  # the same for a formula with a sum or an integral
 _MOST_EXCEPTIONS = 40  # A case such as n < 1000 is left to the comparison by numbers.
 
 
@@ -105,11 +107,14 @@ def _values_up_to_last_switch(x: sp.Symbol, domain: Domain, formulas: Sequence[s
     return range(least, last + 1)
 
 
-def first_whole_points(x: sp.Symbol, domain: Domain, start: Point, count: int) -> Iterator[Point]:
-    """Yield the admissible points among those that have the first ``count`` values of x for its own."""
-    least = least_value(x, domain)
-    first = int(start[x]) - count // 2 if least is None else least
-    for value in range(first, first + count):
-        point = domain.move_symbol(start, x, sp.Integer(value))
-        if point is not None:
-            yield point
+def first_whole_points(domain: Domain, formulas: Sequence[sp.Expr], start: Point) -> Iterator[Point]:
+    """Yield the admissible points that move one whole symbol from ``start`` to one of its first values."""
+    is_costly = any(formula.has(sp.Sum, sp.Integral) for formula in formulas)
+    count = _FIRST_VALUES_IF_COSTLY if is_costly else _FIRST_VALUES
+    for x in whole_symbols(domain, formulas):
+        least = least_value(x, domain)
+        first = int(start[x]) - count // 2 if least is None else least
+        for value in range(first, first + count):
+            point = domain.move_symbol(start, x, sp.Integer(value))
+            if point is not None:
+                yield point

@@ -1,7 +1,7 @@
 r"""The clause that defines a claim's abbreviations, as in ``(1 - rho)/(1 + rho), where rho = exp(-k*d)``.
 
-It begins with "where" or "with", which LaTeX may wrap as in ``\quad\text{where }``. Its definitions are
-separated by commas, semicolons, "and" or a wide space, and each may use the others.
+It begins with "where" or "with", which LaTeX may wrap as in ``\quad\text{where }``, or with a wide space
+alone. Its definitions are separated by commas, semicolons, "and" or wide spaces, and each may use the others.
 """
 
 from __future__ import annotations
@@ -15,13 +15,15 @@ from symdesign.errors import ParseError
 from symdesign.model.names import with_free_replaced
 from symdesign.notation.wrapping import Source, split_off_left_sides
 
-_SPACING = r"(?:[\s,;&~$]|\\q?quad|\\[,;:! \\])"
+_SPACING = r"(?:[\s,;&~$]|\\q?quad|\\[,;:! \\\[\]()])"  # also the delimiters of math mode
 _TEXT_COMMAND = r"\\(?:text(?:rm|normal)?|mbox|mathrm)\s*\{[\s,~]*"
-_OPENING = re.compile(rf"{_TEXT_COMMAND}(?:where|with)[\s~]*\}}|(?<![\w\\])(?:where|with)\b")
-_SEPARATOR = re.compile(
-    rf"(?P<separator>{_TEXT_COMMAND}and[\s~]*\}}|\band\b|\\q?quad|\\\\|[,;\n])"
-    r"|(?P<opener>[(\[{])|(?P<closer>[)\]}])|\\[,;]"  # The last is matched so that "\," counts as no comma.
+_OPENING = (
+    rf"{_TEXT_COMMAND}(?:where|with)[\s~]*\}}|(?<![\w\\])(?:where|with)\b"
+    r"|\\q?quad(?=\s*\\?[A-Za-z]+(?:_\w|_\{\w+\})?\s*:?=)"  # the "\quad" of "\quad \rho_1 ="
 )
+_SEPARATOR = rf"{_TEXT_COMMAND}and[\s~]*\}}|\band\b|\\q?quad|\\\\|[,;\n]"
+# The last is matched only so that "\," counts as no comma, and "\[" as no bracket.
+_BRACKETS = r"(?P<opener>\\begin\b|[(\[{])|(?P<closer>\\end\b|[)\]}])|\\[,;\[\]()]"
 _LEADING_SPACING = re.compile(f"{_SPACING}*")
 _TRAILING_SPACING = re.compile(rf"(?:{_SPACING}|\.){{0,80}}\Z")
 
@@ -34,7 +36,7 @@ def split_off_definitions(source: Source) -> tuple[Source, list[tuple[Source, So
     >>> formula.body, [(name.body.strip(), meaning.body.strip()) for name, meaning in definitions]
     ('n*d', [('d', '1/(n - 1)')])
     """
-    opening = _OPENING.search(source.body)
+    opening = next(_find_outside_brackets(_OPENING, source.body), None)
     if not opening:
         return source, []
     definitions = []
@@ -51,20 +53,28 @@ def split_off_definitions(source: Source) -> tuple[Source, list[tuple[Source, So
         name = meaning.sides[0].text
         name_start = source.body.index(name, start)
         definitions.append((_excerpt(source, name_start, name_start + len(name)), meaning))
+    if not definitions:
+        raise source.error_at("a definition such as d = 1/(n - 1) must follow.", opening.start())
     return _excerpt(source, 0, opening.start()), definitions
 
 
-def _spans_of_definitions(body: str, start: int) -> Iterator[tuple[int, int]]:
-    """Yield the start and the end of each stretch of text between separators that are outside brackets."""
+def _find_outside_brackets(pattern: str, body: str, start: int = 0) -> Iterator[re.Match[str]]:
+    """Yield the matches of a pattern, from ``start`` on, that lie in no bracket and in no environment."""
     depth = 0
-    for match in _SEPARATOR.finditer(body, start):
+    for match in re.compile(f"(?P<sought>{pattern})|{_BRACKETS}").finditer(body, start):
         if match["opener"]:
             depth += 1
         elif match["closer"]:
             depth -= 1
-        elif match["separator"] and depth == 0:
-            yield start, match.start()
-            start = match.end()
+        elif match["sought"] and depth == 0:
+            yield match
+
+
+def _spans_of_definitions(body: str, start: int) -> Iterator[tuple[int, int]]:
+    """Yield the start and the end of each stretch of text between separators."""
+    for separator in _find_outside_brackets(_SEPARATOR, body, start):
+        yield start, separator.start()
+        start = separator.end()
     yield start, len(body)
 
 

@@ -19,6 +19,7 @@ from symdesign.symbolic.branching import branch_guards, jumps
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.guards import Guard
 from symdesign.symbolic.trial_points import BranchPointSearch, thin_evenly
+from symdesign.symbolic.whole_numbers import find_exceptions, first_whole_points
 from symdesign.verification.claims import ClaimPart
 from symdesign.verification.reading import RoundingRange
 
@@ -71,13 +72,21 @@ class RoundingPoints:
         return points_by_sample
 
     def _special_samples(self, start: Point) -> list[Point]:
-        """List samples beside the claims' branch points, and if a claim jumps, on the domain's boundary."""
+        """List samples beside the claims' branch points, and if a claim jumps, on the domain's boundary.
+
+        A whole symbol also takes its first values, and those at which either side has a case of its own.
+        """
         beside_branch_points = []
         for branches in self._branches:
             beside_branch_points += branches.parameters(start)
         samples = thin_evenly(beside_branch_points, _MOST_BRANCH_SAMPLES)
         if any(jumps(part.claimed) for part in self._parts):
             samples += self._domain.boundary_points
+        formulas = [part.claimed for part in self._parts] + [part.derived for part in self._parts]
+        samples += first_whole_points(self._domain, formulas, start)
+        exceptions = find_exceptions(self._domain, formulas)
+        if exceptions is not None:
+            samples += [face.complete_point(face.domain.samples(1)[0]) for face in exceptions.faces]
         return samples
 
     def _points_along_t(self, index: int, sample: Point, count: int) -> tuple[list[Point], list[Point]]:

@@ -27,6 +27,7 @@ from symdesign.report.text import as_text
 from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
+from symdesign.symbolic.normal_form.sums import normal_form
 
 
 class Subject(ABC):
@@ -168,7 +169,7 @@ class ExactSubject(Subject):
             needed += limit.conditions
             self.is_numerical |= limit.numerical
         self.conditions = [c for c in dict.fromkeys(needed) if not c.over and not self.domain.implies(c)]
-        self.is_singular = False
+        self.is_singular = precision.information is None
 
     def formula(self, quantity: Quantity) -> sp.MatrixExpr:
         return self._formulas.formula(quantity.name)
@@ -192,4 +193,23 @@ class ExactSubject(Subject):
             yield f"The claims were judged where {where}. Use subs to verify them elsewhere."
 
     def abbreviations(self) -> dict[str, sp.Expr]:
-        return {}
+        setting = self._formulas.setting
+        letters = {}
+        if setting.points is not None:
+            letters["n"] = sp.Integer(len(setting.points))
+        if setting.n is not None:
+            letters["n"] = setting.n
+            letters["d"] = (self.problem.b - self.problem.a) / (setting.n - 1)
+            rate = _rate_of_decay(self.problem)
+            if rate is not None:
+                letters["rho"] = normal_form(sp.exp(-rate * letters["d"])).expr
+        return {name: self.names.outward(value) for name, value in letters.items()}
+
+
+def _rate_of_decay(problem: Problem) -> sp.Expr | None:
+    """Return k if the errors have one process, whose correlation at the distance d is exp(-k d)."""
+    if len(problem.segments) != 1 or len(problem.structure.processes) != 1 or problem.order != 1:
+        return None
+    (segment,) = problem.segments
+    rate = (segment.W / (segment.u * segment.v * 2)).cancelled()
+    return None if rate.has(problem.t) else rate.expr
