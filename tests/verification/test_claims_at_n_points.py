@@ -1,5 +1,7 @@
 """Claims about an `Exact`: formulas from the literature and from definitions, and faults put into them."""
 
+import json
+
 import pytest
 import sympy as sp
 
@@ -79,6 +81,7 @@ def test_a_power_of_the_correlation_is_proved():
     assert check(exact(1, "ar1(r)", n="n"), M=claim).status == "proved"
 
 
+@pytest.mark.slow
 def test_the_matrix_and_the_efficiency_of_a_line_are_proved():
     line = exact([1, "t"], interval=(0, "T"), n="n")
     where = f", where V = {SLOPE}, W = (1 + rho)/(n - (n - 2)*rho)"
@@ -165,3 +168,31 @@ def test_claims_that_do_not_fit_are_refused(mean, claim, message):
 def test_a_model_takes_no_covariance(mean):
     with pytest.raises(sd.SymdesignError, match="result of exact"):
         sd.verify(mean.model, covariance=1)
+
+
+MEAN = ("verify", 1, "--kernel", "ou(k)", "--interval", 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [
+        (("-n", "n", "--M", TANH), 0),
+        (("-n", "n", "--subs", "k=2", "--M", "1 + tanh(d)/d"), 0),
+        (("--points", 0, 1, "--estimator", "ols", "--covariance", "(1 + exp(-k))/2"), 0),
+        (("-n", 2, "--working", "ou(3)", "--M", "1 + tanh(k/2)"), 0),
+        (("--efficiency", 1), 0),
+        (("--points", 0, "x", 1, "--efficiency", 1), 1),
+        (("-n", "n"), 2),
+        (("-n", "n", "--D-star", 1), 2),
+        (("-n", "n", "--table", "paper.tex"), 2),
+    ],
+)
+def test_the_exit_status_of_the_command(command, arguments, status):
+    assert command(*MEAN, *arguments)[0] == status
+
+
+def test_the_json_of_a_refutation_has_a_whole_n(command):
+    _, out, _ = command(*MEAN, "-n", "n", "--M", "1 + k/2", "--format", "json")
+    refuted = json.loads(out)["checks"]["M"]
+    assert refuted["status"] == "refuted"
+    assert int(refuted["counterexample"]["n"]) >= 2
