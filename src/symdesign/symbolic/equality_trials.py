@@ -144,14 +144,13 @@ class NumericTrials:
             samples, shares = self.ordinary_points[:_FIRST_POINTS], _SHARES_FOR_QUADRATURE
         else:
             samples, shares = [*self.ordinary_points, *self.wide_points], _SHARES
-        samples = [self._with_short_sums(claim, parameters) for parameters in samples]
         operations = len(program_for(left, right).steps)
         trials = 0
         agreements = 0
         for k, parameters in enumerate(samples):
             if k >= _FIRST_POINTS and trials * operations > _MOST_OPERATIONS:
                 break
-            for point in _add_times(claim, branches, parameters, shares):
+            for point in _add_times(claim, branches, self._with_short_sums(claim, parameters), shares):
                 outcome = compare_at(left, right, point)
                 trials += 1
                 # Once, look for an error that is too small to show beside the formulas.

@@ -33,7 +33,7 @@ def standardise_sums(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.
     0
     """
     formulas = sp.Tuple(left, right)
-    sums = _outermost_sums(formulas)
+    sums = _forward_sums(formulas, domain)
     counts = [_count_terms(node) for node in sums]
     images = {}
     for node, count in zip(sums, counts, strict=True):
@@ -43,13 +43,18 @@ def standardise_sums(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.
     return left, right
 
 
-def _outermost_sums(expr: sp.Basic) -> list[sp.Sum]:
-    """List the sums of a formula that stand inside no other sum."""
+def _forward_sums(expr: sp.Basic, domain: Domain) -> list[sp.Sum]:
+    """List the sums that stand inside no other sum, and whose count of terms is whole and never negative.
+
+    Authors take a sum that runs backwards to be empty, and SymPy does not, so no proof may rest on one.
+    """
     if isinstance(expr, sp.Sum):
-        return [expr]
+        count = _count_terms(expr)
+        runs_forward = count.is_nonnegative or domain.implies(Condition(count, ">="))
+        return [expr] if count.is_integer and runs_forward else []
     sums = []
     for argument in expr.args:
-        sums += _outermost_sums(argument)
+        sums += _forward_sums(argument, domain)
     return list(dict.fromkeys(sums))
 
 
@@ -62,9 +67,6 @@ def _standardise(node: sp.Sum, surplus: sp.Expr, depth: int, domain: Domain) -> 
     """Rewrite a sum that stands inside ``depth`` others, with its last ``surplus`` terms written out."""
     *inner_limits, (own_index, first, _) = node.limits
     count = _count_terms(node)
-    # SymPy gives a value of its own to a sum that runs backwards, so such a sum is left as it is.
-    if not count.is_integer or (count.is_Integer and count < 0):
-        return node
     index = sp.Symbol(f"index {depth}", integer=True, nonnegative=True)
     term = node.func(node.function, *inner_limits) if inner_limits else node.function
     term = term.subs(own_index, first + index)
@@ -74,17 +76,18 @@ def _standardise(node: sp.Sum, surplus: sp.Expr, depth: int, domain: Domain) -> 
         surplus = sp.S.Zero
     count -= surplus
 
-    def with_standard_sums(expr: sp.Expr) -> sp.Expr:
-        inner_sums = _outermost_sums(expr)
+    def with_standard_sums(expr: sp.Expr, known: Domain) -> sp.Expr:
+        inner_sums = _forward_sums(expr, known)
         return expr.xreplace(
-            {inner: _standardise(inner, sp.S.Zero, depth + 1, domain) for inner in inner_sums}
+            {inner: _standardise(inner, sp.S.Zero, depth + 1, known) for inner in inner_sums}
         )
 
-    parts = [with_standard_sums(term.xreplace({index: count + k})) for k in range(surplus)]
+    parts = [with_standard_sums(term.xreplace({index: count + k}), domain) for k in range(surplus)]
     if count != 0:
-        by_monomial = normal_form(with_standard_sums(term)).coefficients_by(lambda gen: index in gen.symbols)
-        for monomial, coefficient in by_monomial.items():
-            parts.append(coefficient.expr * _sum_from_zero(NormalForm.term(monomial), index, count, domain))
+        in_range = [Condition(index, ">="), Condition(count - 1 - index, ">=")]
+        term = with_standard_sums(term, Domain([*domain.symbols, index], [*domain.conditions, *in_range]))
+        for monomial, factor in normal_form(term).coefficients_by(lambda gen: index in gen.symbols).items():
+            parts.append(factor.expr * _sum_from_zero(NormalForm.term(monomial), index, count, domain))
     return sp.Add(*parts)
 
 
