@@ -33,6 +33,8 @@ def mean():
     [
         {"M": TANH},
         {"M": TANH + " + sin(pi*n)"},
+        {"M": TANH + " + Sum(1, (i, 4, n)) - max(n - 3, 0)"},
+        {"M": "1 + Sum((1 - rho)/(1 + rho), (k, 2, n))"},
         {"M": "1 + (n - 1)*(coth(k*d) - 1/sinh(k*d))"},
         {"M": "1 + (n - 1) Tanh[k/(2 (n - 1))]"},
         {"M": r"M_n = 1 + \sum_{i=2}^{n} \tanh\frac{k d}{2}"},
@@ -56,6 +58,8 @@ def test_the_mean_under_ou_is_proved_in_any_form(mean, claim):
         TANH + " + I(n == 2)",
         TANH + " + max(0, n - 10^6)",
         TANH + "*(-1)^n",
+        TANH + " + Sum(1, (i, 4, n)) - (n - 3)",
+        TANH + " + Sum(I(i > 50)/i, (i, 1, n))",
     ],
 )
 def test_a_counterexample_has_a_whole_n_and_the_right_value(mean, claim):

@@ -52,7 +52,7 @@ def branch_guards(expr: sp.Basic) -> list[Guard]:
         seen.add((node, includes_poles))
         node_guards = [guard for guard in _guards_of_node(node) if includes_poles or guard.role != "divisor"]
         all_guards += node_guards
-        if not isinstance(node, sp.Integral):
+        if not isinstance(node, sp.Integral | sp.Sum):
             has_branches = bool(node_guards) or isinstance(node, sp.atan | sp.asinh)
             waiting += [(argument, includes_poles or has_branches) for argument in node.args]
     return [guard for guard in dict.fromkeys(all_guards) if guard.expr.free_symbols]
@@ -61,12 +61,13 @@ def branch_guards(expr: sp.Basic) -> list[Guard]:
 def _guards_of_node(node: sp.Basic) -> list[Guard]:
     """Return the guards of one operation, with its jumps marked.
 
-    Unlike `guards`, this covers integrals, floors, and every pair of arguments of a minimum or maximum.
+    Unlike `guards`, this covers integrals, sums, floors, and every pair of arguments of a minimum or maximum.
     """
-    if isinstance(node, sp.Integral):  # A branch point of the integrand enters the range at one of its ends.
-        variable, *ends = node.limits[0]
+    if isinstance(node, sp.Integral | sp.Sum):  # A branch point inside enters the range at one of its ends.
+        *inner_limits, (variable, *ends) = node.limits
+        body = node.func(node.function, *inner_limits) if inner_limits else node.function
         at_ends = []
-        for guard in branch_guards(node.function):
+        for guard in branch_guards(body):
             at_ends += [Guard(guard.expr.xreplace({variable: end}), guard.role) for end in ends]
         return at_ends + branch_guards(sp.Tuple(*ends))
     if isinstance(node, sp.floor):  # sin(pi*x) is zero exactly at the integers

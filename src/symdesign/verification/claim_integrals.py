@@ -47,8 +47,17 @@ def prepare_claim(claim: ParsedClaim, subject: Subject, domain: Domain) -> Parse
             integrand = _work_out(integral, domain, subject.point)
         return integrand
 
+    def never_backwards(term: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
+        """Make a sum empty where its upper limit is below its lower one. SymPy would negate it."""
+        for index, first, last in limits:
+            count = last - first + 1
+            is_in_parameters = count.free_symbols <= set(domain.symbols)
+            may_be_negative = is_in_parameters and not domain.implies(Condition(count, ">="))
+            term = sp.Sum(term, (index, first, sp.Max(last, first - 1) if may_be_negative else last))
+        return term
+
     def prepare_entry(entry: sp.Expr) -> sp.Expr:
-        return subject.names.inward(entry).replace(sp.Integral, integrate)
+        return subject.names.inward(entry).replace(sp.Integral, integrate).replace(sp.Sum, never_backwards)
 
     return claim.map_entries(prepare_entry)
 

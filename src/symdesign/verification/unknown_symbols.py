@@ -180,7 +180,7 @@ def _guess_meaning(name: str, claim: ParsedClaim, subject: Subject) -> str | Non
 
     # Another spelling of a parameter, such as varrho or rho_1 for rho.
     without_subscript = name.partition("_")[0]
-    for parameter in parameters:
+    for parameter in [*parameters, *subject.abbreviations()]:
         if _plain_spelling(parameter) in (_plain_spelling(name), _plain_spelling(without_subscript)):
             return parameter
 
