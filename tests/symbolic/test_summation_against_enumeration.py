@@ -45,7 +45,7 @@ def test_a_closed_sum_is_the_sum_of_its_terms(g):
     grid = make_grid()
     closed = grid.in_terms_of_n(grid.shortened(grid.sum(normal_form(g))))
     assert not closed.expr.has(sp.I)
-    for size in {2, 3, 4, 9} - grid.aliased_sizes:
+    for size in {2, 3, 4, 9} - grid.exceptional_sizes:
         assert value_of(closed, grid, size) == pytest.approx(sum(terms_of(g, size)), abs=1e-11)
 
 
@@ -57,11 +57,11 @@ def test_a_running_sum_can_stand_inside_another():
     assert value_of(closed, grid, 6) == pytest.approx(expected)
 
 
-def test_aliased_sizes_are_recorded_and_are_right_as_numbers():
+def test_exceptional_sizes_are_recorded_and_are_right_as_numbers():
     g = t * sp.cos(12 * sp.pi * t + 1)
     grid = make_grid()
     grid.sum(normal_form(g))
-    assert grid.aliased_sizes == {2, 3, 4, 7}
+    assert grid.exceptional_sizes == {2, 3, 4, 7}
     for size in range(2, 9):
         grid = make_grid(size)
         assert value_of(grid.sum(normal_form(g)), grid, size) == pytest.approx(sum(terms_of(g, size)))

@@ -23,7 +23,7 @@ To follow a call, start with ``exact.py``.
 - ``sandwich_grid.py`` and ``trajectory.py``: the measures at equidistant points, and on the whole interval.
 - ``equidistant.py``: the route for the BLUE at n equidistant points.
 - ``equidistant_noise.py``: its sums, under a triangular kernel or independent errors.
-- ``equidistant_ends.py``: the values at the ends, and observations there that have no noise.
+- ``equidistant_ends.py``: a formula between the ends of a grid, and its values at them.
 - ``equidistant_branches.py``: the values of n at which a formula in n does not hold.
 - ``writing.py``: the final form of the formulas, in the rho and tanh of ``correlations.py``.
 - ``reporting.py``: the report, with its head from ``reporting_request.py`` and the names for the gap and the

@@ -19,7 +19,7 @@ from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.matrices import Rows
 from symdesign.symbolic.normal_form.monomials import Number, int_if_whole, rational_gcd, sort_generators
-from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm
+from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot
 
 _PRODUCTS_PER_STEP = 100  # products of two terms that FLINT forms in the time of one step
 _BITS_PER_PRODUCT = 500  # Longer coefficients make a product count as several.
@@ -110,6 +110,16 @@ def solve(matrix: Rows, right_sides: Rows, count: int | None = None) -> Quotient
         raise GaveUp("the solution is too long")
     numerators = [[translation.form(entry / common) for entry in solution] for solution in solutions]
     return Quotients(numerators, translation.form(denominator / common))
+
+
+def schur_complement(J: Rows, m: int) -> Quotients:
+    """Return what is left in the first m rows and columns of a symmetric matrix by eliminating the others."""
+    if len(J) == m:
+        return Quotients([list(row) for row in J], UNIT)
+    J_fz = [row[m:] for row in J[:m]]
+    B, denominator = solve([row[m:] for row in J[m:]], J_fz)
+    rows = [[J[j][k] * denominator - dot(B[j], J_fz[k]) for k in range(m)] for j in range(m)]
+    return Quotients(rows, denominator)
 
 
 def unit_rows(indices: Sequence[int], length: int) -> list[list[NormalForm]]:

@@ -2,23 +2,30 @@
 
 The errors are one process with a triangular kernel, or are independent (``equidistant_noise.py``). Random
 effects are taken as further regression functions, and are then integrated out, as for the whole trajectory.
+An end without noise is given a variance that tends to zero (``noise_free.py``).
 """
 
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 
-from symdesign.continuous.effects import InformationRows, integrate_out_effects, prior_precision
+from symdesign.continuous.effects import integrate_out_effects
+from symdesign.discrete.elimination import divided, schur_complement, solve, unit_rows
 from symdesign.discrete.equidistant_branches import with_exceptions
-from symdesign.discrete.equidistant_ends import combine, observe_regressors, vanishing_combinations
+from symdesign.discrete.equidistant_ends import observations_at_ends, observe_regressors
 from symdesign.discrete.equidistant_noise import IndependentErrors, MarkovErrors
+from symdesign.discrete.listed_rank import find_rank
+from symdesign.discrete.listed_values import KernelValues
+from symdesign.discrete.noise_free import SMALL_VARIANCE, with_information, without_noise
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem
+from symdesign.runtime import limits
 from symdesign.symbolic.condition import Condition
-from symdesign.symbolic.matrices import Rows, adjugate
-from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot
+from symdesign.symbolic.integrals.definite import End
+from symdesign.symbolic.normal_form.sums import ZERO, normal_form
 from symdesign.symbolic.summation.grid import EvenGrid
 
 _NO_FORMULA = (
@@ -26,8 +33,8 @@ _NO_FORMULA = (
     "each with any random effects. Give a small number for n, list the points, or use evaluate."
 )
 _NEEDS_WHOLE_TIMES = (
-    "a negative correlation is defined at whole times only, and n equidistant points are not whole for "
-    "every n. List the points, give a small number for n, or use evaluate."
+    "the BLUE has no formula in n under a negative correlation, which is defined at whole times only. List "
+    f"such points, give a number n up to {limits.LISTED_POINTS:,} that puts them there, or use evaluate."
 )
 
 
@@ -58,38 +65,36 @@ def _require_tridiagonal_inverse(problem: Problem) -> None:
 
 
 def _precision_on_grid(setting: Setting, grid: EvenGrid) -> Precision:
-    """Return the information, or the covariance if an observation without noise makes that singular."""
-    problem = setting.problem
-    errors = MarkovErrors(problem, grid) if problem.structure.processes else IndependentErrors(problem, grid)
-    regressors = observe_regressors(problem)
-    basis, pivots = vanishing_combinations(regressors, errors.noise_free_ends)
-    for pivot in pivots:
-        grid.require(Condition(pivot.expr, "!="))
-    for variance in filter(None, errors.variance.at_ends):
+    """Return the information, and also the covariance if an observation without noise makes M infinite."""
+    problem, m = setting.problem, setting.problem.m
+    ends = observations_at_ends(setting)
+    kernel = KernelValues(problem, ends)
+    errors: MarkovErrors | IndependentErrors
+    if problem.structure.processes:
+        errors = MarkovErrors(problem, grid, kernel.variances, ends)
+    else:
+        errors = IndependentErrors(problem, grid, kernel.variances)
+    at_ends = [*ends.f, *kernel.z]
+    functions = observe_regressors(problem, at_ends)
+    noise_free_ends = [end for end in End if not kernel.variances[end]]
+
+    joint = [[ZERO] * len(functions) for _ in functions]
+    for j, k in itertools.combinations_with_replacement(range(len(functions)), 2):
+        entry = grid.shortened(errors.information(functions[j], functions[k]))
+        for end in noise_free_ends:
+            entry += at_ends[j][end] * at_ends[k][end] / normal_form(SMALL_VARIANCE)
+        joint[j][k] = joint[k][j] = entry
+    for k, variance in enumerate(kernel.effect_variances, start=m):
+        joint[k][k] += variance**-1
+
+    for variance in filter(None, kernel.variances):
         grid.require(Condition(variance.expr, ">"))
-
-    combinations = list(basis.values())
-    functions = [combine(coefficients, regressors) for coefficients in combinations]
-    joint: InformationRows = [[ZERO] * len(functions) for _ in functions]
-    for i, j in itertools.combinations_with_replacement(range(len(functions)), 2):
-        from_data = grid.shortened(errors.information(functions[i], functions[j]))
-        joint[i][j] = joint[j][i] = from_data + prior_precision(problem, combinations[i], combinations[j])
-
-    unknown = [coefficients[: problem.m] for k, coefficients in basis.items() if k < problem.m]
-    information = integrate_out_effects(joint, len(unknown), problem.style).rows
-    if len(unknown) == problem.m:
-        return Precision(information=information)
-    return Precision(covariance=_singular_covariance(information, unknown, problem.m))
-
-
-def _singular_covariance(information: Rows, directions: Rows, m: int) -> list[list[NormalForm]]:
-    """Return N' inv(information) N, where the rows of N are the directions in which theta is not known."""
-    if not directions:
-        return [[ZERO] * m for _ in range(m)]
-    cofactors, determinant = adjugate(information)
-    columns = list(zip(*directions, strict=True))
-    covariance = []
-    for left in columns:
-        weighted = [dot(left, row) for row in cofactors]
-        covariance.append([dot(weighted, right).factored() * determinant**-1 for right in columns])
-    return covariance
+    rank, conditions = find_rank(at_ends, noise_free_ends, ends)
+    precision = Precision(
+        conditions=[*ends.conditions, *conditions], abbreviations={grid.gap: grid.gap_value}
+    )
+    if rank == 0:
+        return replace(precision, information=integrate_out_effects(joint, m, problem.style).rows)
+    covariance = without_noise(solve(joint, unit_rows(range(m), len(joint)), m))
+    precision = replace(precision, covariance=divided(covariance))
+    return with_information(precision, schur_complement(joint, m), setting)

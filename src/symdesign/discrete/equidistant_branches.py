@@ -15,7 +15,7 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.discrete.equidistant_ends import observe_regressors
+from symdesign.discrete.equidistant_ends import observations_at_ends
 from symdesign.discrete.listed import listed_precision
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting
@@ -24,7 +24,6 @@ from symdesign.numerics.precise import mp_context, precise_values
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
-from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.matrices import Rows
 from symdesign.symbolic.normal_form.sums import NormalForm
 from symdesign.symbolic.normal_form.zero_test import is_zero
@@ -110,7 +109,7 @@ def _follow(setting: Setting, route: GridRoute) -> tuple[Precision, set[int]]:
         conditions=[*precision.conditions, *grid.conditions],
         abbreviations={grid.gap: grid.gap_value, **precision.abbreviations},
     )
-    return precision, grid.aliased_sizes
+    return precision, grid.exceptional_sizes
 
 
 def _at_size(setting: Setting, route: GridRoute, size: int) -> Precision:
@@ -173,9 +172,8 @@ def _is_dependent(setting: Setting, size: int) -> bool:
 def _design_rows(setting: Setting, size: int) -> Iterator[list[Any]]:
     """Yield the values of f at the tested points of a grid."""
     problem = setting.problem
-    functions = observe_regressors(problem)[: problem.m]
-    for end in End:
-        yield precise_values([f.at_ends[end].expr for f in functions], setting.point, _DIGITS)
+    for values in zip(*observations_at_ends(setting).f, strict=True):
+        yield precise_values([value.expr for value in values], setting.point, _DIGITS)
     inner = range(1, size - 1)
     for index in random.Random(_SEED).sample(inner, min(len(inner), _MOST_TESTED_POINTS)):
         time = problem.a + (problem.b - problem.a) * sp.Rational(index, size - 1)

@@ -13,8 +13,12 @@ first point. Its terms do not cancel one another, so it is the better one to eva
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
+
+import sympy as sp
 
 from symdesign.discrete.equidistant_ends import ObservedFunction, observe
+from symdesign.discrete.listed_values import Observations
 from symdesign.model.problem import Problem
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.failures import GaveUp
@@ -28,13 +32,12 @@ _INWARDS = (1, -1)  # the step from each end to its neighbour
 
 
 class _Errors:
-    """Errors on a grid, with their variance. Functions must vanish at an end at which that is zero."""
+    """Errors on a grid, with their variance. The information leaves out each end at which that is zero."""
 
     def __init__(self, problem: Problem, grid: EvenGrid, variance: ObservedFunction) -> None:
         self.problem = problem
         self.grid = grid
         self.variance = variance
-        self.noise_free_ends = [end for end in End if not variance.at_ends[end]]
 
     def _near(self, form: NormalForm, end: End, steps: int) -> NormalForm:
         """Return the value of a form at so many steps inwards from an end."""
@@ -44,70 +47,86 @@ class _Errors:
 
     def _at_end_alone(self, g: ObservedFunction, h: ObservedFunction, end: End) -> NormalForm:
         """Return the information in the observation at an end, if there were no other."""
-        if end in self.noise_free_ends:
-            return ZERO
-        return g.at_ends[end] * h.at_ends[end] / self.variance.at_ends[end]
+        variance = self.variance.at_ends[end]
+        return g.at_ends[end] * h.at_ends[end] / variance if variance else ZERO
 
-    def _open_sum(self, summand: NormalForm, first: int, omitted_at_end: int) -> NormalForm:
-        """Return the unevaluated sum of a product, with its constant factor in front."""
+    def _closed_sum(self, summand: NormalForm, skipped: Sequence[int]) -> NormalForm:
+        """Return the sum over the grid without so many points at each end, or raise `GaveUp`."""
+        G = self.grid.antidifference(summand)
+        first, last = skipped
+        G_before = G - linearise_waves(summand, self.grid.t)
+        before_first = self._near(G, End.LOWER, first - 1) if first else self._near(G_before, End.LOWER, 0)
+        at_last = self._near(G_before, End.UPPER, last - 1) if last else self._near(G, End.UPPER, 0)
+        return at_last - before_first
+
+    def _sum(self, summand: NormalForm, skipped: Sequence[int]) -> NormalForm:
+        """Return `_closed_sum`, or else an unevaluated sum with its constant factor in front."""
+        with contextlib.suppress(GaveUp, ZeroDivisionError):
+            return self._closed_sum(summand, skipped)
         t = self.grid.t
         parts = []
         for varying, constant in summand.factored().coefficients_by(lambda gen: t in gen.symbols).items():
             written = tidy_as_product(NormalForm.term(varying), self.problem.style)
-            parts.append(constant * self.grid.open_sum(written, first, omitted_at_end))
+            parts.append(constant * self.grid.open_sum(written, *skipped))
         return total(parts)
 
 
 class IndependentErrors(_Errors):
-    """A nugget alone."""
+    """A nugget alone, given its variances at the two ends."""
 
-    def __init__(self, problem: Problem, grid: EvenGrid) -> None:
+    def __init__(self, problem: Problem, grid: EvenGrid, variances: Sequence[NormalForm]) -> None:
         nugget = problem.structure.nugget
-        super().__init__(
-            problem, grid, observe(problem, nugget, [normal_form(nugget)] * len(problem.segments))
-        )
+        branches = [normal_form(nugget)] * len(problem.segments)
+        super().__init__(problem, grid, observe(problem, nugget, branches, variances))
 
     def information(self, g: ObservedFunction, h: ObservedFunction) -> NormalForm:
         """Return the sum of g h over the variance, at the points at which that is not zero."""
-        special_ends = {*self.noise_free_ends, *g.limit_ends, *h.limit_ends, *self.variance.limit_ends}
+        special_ends = {end for end in End if not self.variance.at_ends[end]}
+        special_ends |= g.irregular_ends | h.irregular_ends | self.variance.irregular_ends
         at_special_ends = total(self._at_end_alone(g, h, end) for end in special_ends)
-        summand = g.form * h.form / self.variance.form
-        try:
-            overcounted = [self._near(summand, end, 0) for end in special_ends]
-            return self.grid.sum(summand) - total(overcounted) + at_special_ends
-        except (GaveUp, ZeroDivisionError):
-            skipped = [int(end in special_ends) for end in End]
-            return self._open_sum(summand, *skipped) + at_special_ends
+        skipped = [int(end in special_ends) for end in End]
+        return at_special_ends + self._sum(g.form * h.form / self.variance.form, skipped)
 
 
 class MarkovErrors(_Errors):
-    """The errors of a triangular kernel.
+    """The errors of a triangular kernel, given the observations at the two ends and their variances.
 
-    The observation at a is independent of all others if u/v is 0 there, and that at b if v/u is. Such an end
-    is *detached*, unless the formulas for the others hold there too, as they do for a Brownian bridge.
+    An end is *detached* if its observation is independent of all others: where u(a) = 0, or v(b) = 0.
     """
 
-    def __init__(self, problem: Problem, grid: EvenGrid) -> None:
+    def __init__(
+        self, problem: Problem, grid: EvenGrid, variances: Sequence[NormalForm], ends: Observations
+    ) -> None:
         u, v = problem.structure.triangular_factors
-        segments = problem.segments
-        super().__init__(problem, grid, observe(problem, u * v, [part.u * part.v for part in segments]))
-        # An end is detached also where u or v is infinite, so that may count as zero.
-        self.u = observe(problem, u, [part.u for part in segments], if_infinite=ZERO)
-        self.v = observe(problem, v, [part.v for part in segments], if_infinite=ZERO)
-        self._detached_ends = {end for end in End if not end.pick((self.v, self.u)).at_ends[end]}
+        t, segments = problem.t, problem.segments
+        super().__init__(
+            problem, grid, observe(problem, u * v, [part.u * part.v for part in segments], variances)
+        )
+        self._detached_ends = {
+            end for end in End if not (variances[end] and ends.value(end.pick((u, v)), {t: end}))
+        }
+
+        def values(factor: sp.Expr) -> list[NormalForm]:
+            """Return the values at the ends. At a detached end none is needed, and it may be infinite."""
+            return [ZERO if end in self._detached_ends else ends.value(factor, {t: end}) for end in End]
+
+        self.u = observe(problem, u, [part.u for part in segments], values(u))
+        self.v = observe(problem, v, [part.v for part in segments], values(v))
         self._D = self._increment(self.u.form)
         self._inner_row_times = local_cache(self._apply_inner_row)
 
     def information(self, g: ObservedFunction, h: ObservedFunction) -> NormalForm:
         """Return g' inv(K) h, where K is the covariance matrix of the observations that have noise."""
-        limit_ends = g.limit_ends | h.limit_ends | self.u.limit_ends | self.v.limit_ends
-        if limit_ends or self._detached_ends:
-            self.grid.aliased_sizes.add(2)  # The neighbour of one end is then the other.
+        irregular_ends = g.irregular_ends | h.irregular_ends | self.u.irregular_ends | self.v.irregular_ends
+        irregular_ends -= self._detached_ends
+        if len(irregular_ends | self._detached_ends) == len(End):
+            self.grid.exceptional_sizes.add(2)  # The formulas take the neighbour of each end to be regular.
         detached = total(self._at_end_alone(g, h, end) for end in self._detached_ends)
-        for left, right in dict.fromkeys([(g, h), (h, g)]):
-            with contextlib.suppress(GaveUp, ZeroDivisionError):
-                return detached + self._sum_over_rows(left, right)
-        return detached + self._sum_over_gaps(g, h, limit_ends)
+        if not irregular_ends:
+            for left, right in dict.fromkeys([(g, h), (h, g)]):
+                with contextlib.suppress(GaveUp, ZeroDivisionError):
+                    return detached + self._sum_over_rows(left, right)
+        return detached + self._sum_over_gaps(g, h, irregular_ends)
 
     def _simplified(self, form: NormalForm) -> NormalForm:
         return linearise_waves(form, self.grid.t).cancelled()
@@ -120,7 +139,7 @@ class MarkovErrors(_Errors):
     def _value(self, function: ObservedFunction, end: End, steps: int) -> NormalForm:
         return self._near(function.form, end, steps) if steps else function.at_ends[end]
 
-    # The closed sum
+    # The sum over the rows
 
     def _apply_inner_row(self, h: NormalForm) -> NormalForm:
         """Return the entry of inv(K) h at an inner point t."""
@@ -135,46 +154,38 @@ class MarkovErrors(_Errors):
         summand = self._simplified(g.form * self._inner_row_times(h.form))
         first, last = (int(end in self._detached_ends) for end in End)
         outer_rows = self._outer_row(g, h, End.LOWER, first) + self._outer_row(g, h, End.UPPER, last)
-        G = self.grid.antidifference(summand)
-        return outer_rows + self._near(G - summand, End.UPPER, last) - self._near(G, End.LOWER, first)
+        return outer_rows + self._closed_sum(summand, (first + 1, last + 1))
 
     def _outer_row(self, g: ObservedFunction, h: ObservedFunction, end: End, steps: int) -> NormalForm:
         """Return g times inv(K) h at the first or the last point, which is so many steps from its end."""
-        g_here = self._value(g, end, steps)
-        if not g_here:
-            return ZERO
         factor = end.pick((self.u, self.v))
         ratio = self._value(factor, end, steps + 1) / self._value(factor, end, steps)
         residual = self._value(h, end, steps) * ratio - self._value(h, end, steps + 1)
-        return g_here * residual / self._outer_D(end, steps)
+        D = self._near(self._D, end, steps if end is End.LOWER else steps + 1)
+        return self._value(g, end, steps) * residual / D
 
-    def _outer_D(self, end: End, steps: int) -> NormalForm:
-        """Return D for the gap that begins so many steps from an end."""
-        with contextlib.suppress(ZeroDivisionError):
-            return self._near(self._D, end, steps + end)
-        return self._outer_increment(self.u, end)
+    # The sum over the gaps
 
-    # The open sum
+    def _outer_gap(self, g: ObservedFunction, h: ObservedFunction, end: End) -> NormalForm:
+        """Return the term for the first or the last gap, from the values that are observed at that end."""
+        v_end, v_next = self._value(self.v, end, 0), self._value(self.v, end, 1)
 
-    def _outer_increment(self, h: ObservedFunction, end: End) -> NormalForm:
-        """Return `_increment` for the first or the last gap, from the values at that end."""
-        inwards = self._value(h, end, 1) * self.v.at_ends[end] - h.at_ends[end] * self._value(self.v, end, 1)
-        return inwards * _INWARDS[end]
+        def increment(function: ObservedFunction) -> NormalForm:
+            inwards = self._value(function, end, 1) * v_end - self._value(function, end, 0) * v_next
+            return inwards * _INWARDS[end]
+
+        return increment(g) * increment(h) / (increment(self.u) * v_end * v_next)
 
     def _sum_over_gaps(
-        self, g: ObservedFunction, h: ObservedFunction, limit_ends: frozenset[End]
+        self, g: ObservedFunction, h: ObservedFunction, irregular_ends: frozenset[End]
     ) -> NormalForm:
-        """Return the information in the points that are not detached, with an unevaluated sum."""
+        """Return the information in the points that are not detached, with a sum that may stay open."""
         if End.LOWER in self._detached_ends:
             parts = [self._near(g.form * h.form / self.variance.form, End.LOWER, 1)]
         else:
             parts = [self._at_end_alone(g, h, End.LOWER)]
-        # Where v(b) is 0, so are g(b) and h(b), and the last gap adds nothing.
-        idle_ends = self._detached_ends | {End.UPPER}.intersection(self.noise_free_ends)
-        for end in limit_ends - idle_ends:
-            scale = self._outer_D(end, 0) * self.v.at_ends[end] * self._value(self.v, end, 1)
-            parts.append(self._outer_increment(g, end) * self._outer_increment(h, end) / scale)
-        first, last = (int(end in idle_ends | limit_ends) for end in End)
+        parts += [self._outer_gap(g, h, end) for end in irregular_ends]
+        first, last = (int(end in self._detached_ends | irregular_ends) for end in End)
         scale = self._D.factored() * self.v.form.factored() * self.grid.shift(self.v.form).factored()
         summand = self._increment(g.form).factored() * self._increment(h.form).factored() * scale**-1
-        return total([*parts, self._open_sum(summand, first, last + 1)])
+        return total([*parts, self._sum(summand, (first, last + 1))])

@@ -26,6 +26,7 @@ from symdesign.discrete.setting import Setting
 from symdesign.discrete.writing import FormulaWriter
 from symdesign.errors import LimitError, ModelError, SymdesignError
 from symdesign.model.plain_conditions import plain_conditions
+from symdesign.numerics.evaluated_sum import with_evaluated_sums
 from symdesign.runtime import limits
 from symdesign.runtime.caches import cached_property
 from symdesign.runtime.effort import allowance, stage, stage_steps
@@ -199,7 +200,8 @@ class ExactFormulas:
         branches = {}
         for size, precision in self.precision.branches.items():
             setting = replace(self.setting, n=sp.Integer(size))
-            branches[size] = ExactFormulas(setting, with_correlations(setting, precision))
+            completed = with_singular_covariance_inverted(precision, setting)
+            branches[size] = ExactFormulas(setting, with_correlations(setting, completed))
         return branches
 
     def formula(self, name: str) -> sp.ImmutableMatrix:
@@ -219,6 +221,7 @@ class ExactFormulas:
             short = outward(getattr(self, name))
             written_out = self.precision.written_out
             matrix = short.xreplace({x: outward(written_out(x)) for x in self.precision.abbreviations})
+        matrix = with_evaluated_sums(matrix)
         is_scalar = name == "efficiency" or (self.setting.problem.spec.scalar and name != "coefficients")
         return matrix[0, 0] if is_scalar else matrix
 

@@ -16,13 +16,13 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from symdesign.discrete.elimination import Quotients, solve, unit_rows
+from symdesign.discrete.elimination import Quotients, schur_complement, solve, unit_rows
 from symdesign.discrete.listed_sums import Summand, Sums
 from symdesign.discrete.listed_values import KernelValues
 from symdesign.discrete.noise_free import SMALL_VARIANCE, without_noise
 from symdesign.runtime.caches import cached_property, local_cache
 from symdesign.symbolic.matrices import Rows
-from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot, normal_form
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, normal_form
 
 
 class Innovation(NamedTuple):
@@ -109,13 +109,7 @@ class MarkovBlue:
 
     def information(self) -> Quotients:
         """Return the Schur complement that leaves the rows of f in J. It may hold the small variance."""
-        m, J = self._m, self._J
-        if len(J) == m:
-            return Quotients(J, UNIT)
-        J_fz = [row[m:] for row in J[:m]]
-        B, denominator = solve([row[m:] for row in J[m:]], J_fz)
-        rows = [[J[j][k] * denominator - dot(B[j], J_fz[k]) for k in range(m)] for j in range(m)]
-        return Quotients(rows, denominator)
+        return schur_complement(self._J, self._m)
 
 
 class DenseBlue:

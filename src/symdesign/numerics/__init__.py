@@ -10,6 +10,7 @@ Start with ``program.py``, on which all ways of evaluating a formula rest, and t
 * ``order_slopes.py`` adds the derivatives of special functions in their order.
 * ``sums.py`` adds up the finite sums that have no closed form.
 * ``long_sums.py`` computes a sum of very many smooth terms from a few of them.
+* ``evaluated_sum.py`` gives the sums in users' formulas these values when SymPy evaluates them.
 * ``compiled.py`` evaluates formulas on NumPy arrays, with more digits wherever doubles fail.
 * ``overflow.py`` rewrites fractions of exponentials so that they cannot overflow.
 * ``interpolation.py`` interpolates formulas that would need many digits at many points.

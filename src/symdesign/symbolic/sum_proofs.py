@@ -98,7 +98,7 @@ def _sum_from_zero(summand: NormalForm, index: sp.Symbol, count: sp.Expr, domain
     grid = EvenGrid(index, sp.S.Zero, count - 1, count, domain)
     with contextlib.suppress(GaveUp, ZeroDivisionError):
         closed = grid.sum(summand).at(grid.gap, sp.S.One)
-        must_be_nonzero = [count - size for size in grid.aliased_sizes]
+        must_be_nonzero = [count - size for size in grid.exceptional_sizes]
         for condition in grid.conditions:
             must_be_nonzero += sp.Mul.make_args(condition.expr)
         if all(_is_nonzero(expr, domain) for expr in must_be_nonzero):

@@ -54,7 +54,7 @@ class EvenGrid:
         Its value (b - a)/(n - 1).
     conditions : list of Condition
         What the sums that were closed so far need, beyond the domain. They are free of the symbol d.
-    aliased_sizes : set of int
+    exceptional_sizes : set of int
         The values of a symbol n at which those sums are wrong. A grid with that number for n has them right.
 
     Examples
@@ -63,7 +63,7 @@ class EvenGrid:
     >>> grid = EvenGrid(t, sp.S.Zero, sp.S.One, n, Domain([n]))
     >>> grid.in_terms_of_n(grid.sum(normal_form(t**2))).factored().expr
     n*(2*n - 1)/(6*(n - 1))
-    >>> grid.sum(normal_form(sp.cos(4 * sp.pi * t))).expr, sorted(grid.aliased_sizes)
+    >>> grid.sum(normal_form(sp.cos(4 * sp.pi * t))).expr, sorted(grid.exceptional_sizes)
     (1, [2, 3])
     """
 
@@ -76,7 +76,7 @@ class EvenGrid:
         self.gap = GAP
         self.gap_value = (b - a) / (n - 1)
         self.conditions: list[Condition] = []
-        self.aliased_sizes: set[int] = set()
+        self.exceptional_sizes: set[int] = set()
 
     def shift(self, form: NormalForm, steps: int = 1) -> NormalForm:
         """Return the form at t + steps*d, with the waves of t and of d apart."""
@@ -140,7 +140,7 @@ class EvenGrid:
             _, rate = summand.rate.content_and_rest if len(summand.rate) > 1 else (UNIT, summand.rate)
             self._require_nonzero(rate.expr.as_coeff_Mul()[1])
         elif periods.is_Integer and abs(periods) <= _MOST_LISTED_PERIODS:
-            self.aliased_sizes |= {int(divisor) + 1 for divisor in sp.divisors(periods)}
+            self.exceptional_sizes |= {int(divisor) + 1 for divisor in sp.divisors(periods)}
         else:
             self._require_nonzero(sp.sin(sp.pi * periods / (self.n - 1)))
 

@@ -1,0 +1,56 @@
+"""The sum that stands in a user's formula, whose ``evalf`` and ``doit`` add up its terms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+from mpmath.libmp import prec_to_dps
+
+from symdesign.numerics.precise import precise_value, to_sympy_float
+from symdesign.runtime.entry_points import entry_point
+from symdesign.runtime.failures import GaveUp
+
+_SPARE_DIGITS = 3
+_MOST_WRITTEN_TERMS = 2000  # `Sum.doit` leaves a longer sum standing, and ``evalf`` still gives its value.
+
+
+class Sum(sp.Sum):
+    """``sympy.Sum``, without the search for a closed form and without the Euler-Maclaurin formula.
+
+    SymPy turns to those from about a hundred terms on. Both may take minutes, and the second is wrong for a
+    summand with a kink.
+    """
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        """Return the sum written out term by term, or unchanged if their number is a symbol or is large."""
+        *inner_limits, (index, first, last) = self.limits
+        count = last - first + 1
+        if not count.is_Integer or count > _MOST_WRITTEN_TERMS:
+            return self
+        if count < 0:
+            return super().doit(**hints)
+        summand = Sum(self.function, *inner_limits) if inner_limits else self.function
+        return sp.Add(*(summand.xreplace({index: first + k}).doit(**hints) for k in range(count)))
+
+    @entry_point
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        """Give SymPy's ``evalf`` the value to ``prec`` bits, or None if there is none."""
+        if self.free_symbols:
+            return None
+        digits = prec_to_dps(prec) + _SPARE_DIGITS
+        try:
+            return to_sympy_float(precise_value(self, digits=digits), digits)
+        except GaveUp:
+            return None
+
+    def _eval_is_zero(self) -> None:
+        """Tell SymPy that the sign is unknown, so that it spends no time on finding it."""
+
+    _eval_is_extended_positive = _eval_is_zero
+    _eval_is_extended_negative = _eval_is_zero
+
+
+def with_evaluated_sums(expr: sp.Basic) -> sp.Basic:
+    """Return a formula in which each of SymPy's sums is a `Sum` of this module."""
+    return expr.replace(lambda node: type(node) is sp.Sum, lambda node: Sum(*node.args))
