@@ -166,6 +166,13 @@ class MarkovErrors(_Errors):
 
     # The sum over the gaps
 
+    def _short_increment(self, h: NormalForm) -> NormalForm:
+        """Return `_increment` in factors, with functions of t + d left whole if that is shorter."""
+        t, v = self.grid.t, self.v.form
+        following = t + self.grid.gap
+        whole = h.at(t, following) * v - h * v.at(t, following)
+        return min(whole.factored(), self._increment(h).factored(), key=lambda form: form.size)
+
     def _outer_gap(self, g: ObservedFunction, h: ObservedFunction, end: End) -> NormalForm:
         """Return the term for the first or the last gap, from the values that are observed at that end."""
         v_end, v_next = self._value(self.v, end, 0), self._value(self.v, end, 1)
@@ -187,5 +194,5 @@ class MarkovErrors(_Errors):
         parts += [self._outer_gap(g, h, end) for end in irregular_ends]
         first, last = (int(end in self._detached_ends | irregular_ends) for end in End)
         scale = self._D.factored() * self.v.form.factored() * self.grid.shift(self.v.form).factored()
-        summand = self._increment(g.form).factored() * self._increment(h.form).factored() * scale**-1
+        summand = self._short_increment(g.form) * self._short_increment(h.form) * scale**-1
         return total([*parts, self._sum(summand, (first, last + 1))])
