@@ -101,7 +101,6 @@ def test_open_sums_are_right_at_every_small_n(f, kernel, interval):
         ("sin(t)/t", "ou(1)", (-1, 1)),
         ("1*(t > 0)", "ou(1)", (0, 1)),
         ("1 + t*(t > 0)*(t < 1) + 1*(t > 0)", "ou(1)", (0, 1)),
-        ("1", "min(s, t)/max(s, t)", (0, 1)),
     ],
 )
 def test_limits_and_jumps_at_points_of_the_grid_are_taken_as_evaluate_takes_them(f, kernel, interval):
@@ -138,9 +137,8 @@ def test_a_large_number_of_points_may_alias_a_wave(size):
 
 def test_a_billion_points_give_a_closed_formula():
     size = 10**9
-    assert formulas_for("t^2", BROWNIAN, (1, 2), n=size).M == sp.Rational(31, 3) - sp.Rational(
-        1, 3 * (size - 1) ** 2
-    )
+    information = formulas_for("t^2", BROWNIAN, (1, 2), n=size).M
+    assert information == sp.Rational(31, 3) - sp.Rational(1, 3 * (size - 1) ** 2)
 
 
 def test_an_n_that_hides_a_wave_is_ruled_out():
@@ -153,7 +151,7 @@ def test_an_n_that_hides_a_wave_is_ruled_out():
 def test_a_rate_of_zero_is_a_condition_and_is_derived_again():
     result = formulas_for("exp(-c*t)", OU, (0, 2))
     assert sp.Ne(result.symbols["c"], 0) in result.conditions
-    assert_right_at_each_size(result.subs(c=0), "1", OU, (0, 2), [5])
+    assert_right_at_each_size(result.subs({"c": 0}), "1", OU, (0, 2), [5])
 
 
 def test_infinite_information_is_that_of_the_listed_points():

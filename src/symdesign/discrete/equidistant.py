@@ -24,7 +24,6 @@ from symdesign.errors import ModelError
 from symdesign.model.problem import Problem
 from symdesign.runtime import limits
 from symdesign.symbolic.condition import Condition
-from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import ZERO, normal_form
 from symdesign.symbolic.summation.grid import EvenGrid
 
@@ -76,7 +75,7 @@ def _precision_on_grid(setting: Setting, grid: EvenGrid) -> Precision:
         errors = IndependentErrors(problem, grid, kernel.variances)
     at_ends = [*ends.f, *kernel.z]
     functions = observe_regressors(problem, at_ends)
-    noise_free_ends = [end for end in End if not kernel.variances[end]]
+    noise_free_ends = sorted(errors.noise_free_ends)
 
     joint = [[ZERO] * len(functions) for _ in functions]
     for j, k in itertools.combinations_with_replacement(range(len(functions)), 2):

@@ -15,8 +15,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Sequence
 
-import sympy as sp
-
 from symdesign.discrete.equidistant_ends import ObservedFunction, observe
 from symdesign.discrete.listed_values import Observations
 from symdesign.model.problem import Problem
@@ -38,6 +36,7 @@ class _Errors:
         self.problem = problem
         self.grid = grid
         self.variance = variance
+        self.noise_free_ends = {end for end in End if not variance.at_ends[end]}
 
     def _near(self, form: NormalForm, end: End, steps: int) -> NormalForm:
         """Return the value of a form at so many steps inwards from an end."""
@@ -81,52 +80,40 @@ class IndependentErrors(_Errors):
 
     def information(self, g: ObservedFunction, h: ObservedFunction) -> NormalForm:
         """Return the sum of g h over the variance, at the points at which that is not zero."""
-        special_ends = {end for end in End if not self.variance.at_ends[end]}
-        special_ends |= g.irregular_ends | h.irregular_ends | self.variance.irregular_ends
+        special_ends = (
+            self.noise_free_ends | g.irregular_ends | h.irregular_ends | self.variance.irregular_ends
+        )
         at_special_ends = total(self._at_end_alone(g, h, end) for end in special_ends)
         skipped = [int(end in special_ends) for end in End]
         return at_special_ends + self._sum(g.form * h.form / self.variance.form, skipped)
 
 
 class MarkovErrors(_Errors):
-    """The errors of a triangular kernel, given the observations at the two ends and their variances.
-
-    An end is *detached* if its observation is independent of all others: where u(a) = 0, or v(b) = 0.
-    """
+    """The errors of a triangular kernel, given the observations at the two ends and their variances."""
 
     def __init__(
         self, problem: Problem, grid: EvenGrid, variances: Sequence[NormalForm], ends: Observations
     ) -> None:
         u, v = problem.structure.triangular_factors
         t, segments = problem.t, problem.segments
-        super().__init__(
-            problem, grid, observe(problem, u * v, [part.u * part.v for part in segments], variances)
-        )
-        self._detached_ends = {
-            end for end in End if not (variances[end] and ends.value(end.pick((u, v)), {t: end}))
-        }
-
-        def values(factor: sp.Expr) -> list[NormalForm]:
-            """Return the values at the ends. At a detached end none is needed, and it may be infinite."""
-            return [ZERO if end in self._detached_ends else ends.value(factor, {t: end}) for end in End]
-
-        self.u = observe(problem, u, [part.u for part in segments], values(u))
-        self.v = observe(problem, v, [part.v for part in segments], values(v))
+        variance = observe(problem, u * v, [part.u * part.v for part in segments], variances)
+        super().__init__(problem, grid, variance)
+        self.u = observe(problem, u, [part.u for part in segments], ends.row(u, t))
+        self.v = observe(problem, v, [part.v for part in segments], ends.row(v, t))
         self._D = self._increment(self.u.form)
         self._inner_row_times = local_cache(self._apply_inner_row)
 
     def information(self, g: ObservedFunction, h: ObservedFunction) -> NormalForm:
         """Return g' inv(K) h, where K is the covariance matrix of the observations that have noise."""
         irregular_ends = g.irregular_ends | h.irregular_ends | self.u.irregular_ends | self.v.irregular_ends
-        irregular_ends -= self._detached_ends
-        if len(irregular_ends | self._detached_ends) == len(End):
+        irregular_ends -= self.noise_free_ends
+        if len(irregular_ends | self.noise_free_ends) == len(End):
             self.grid.exceptional_sizes.add(2)  # The formulas take the neighbour of each end to be regular.
-        detached = total(self._at_end_alone(g, h, end) for end in self._detached_ends)
         if not irregular_ends:
             for left, right in dict.fromkeys([(g, h), (h, g)]):
                 with contextlib.suppress(GaveUp, ZeroDivisionError):
-                    return detached + self._sum_over_rows(left, right)
-        return detached + self._sum_over_gaps(g, h, irregular_ends)
+                    return self._sum_over_rows(left, right)
+        return self._sum_over_gaps(g, h, irregular_ends)
 
     def _simplified(self, form: NormalForm) -> NormalForm:
         return linearise_waves(form, self.grid.t).cancelled()
@@ -150,9 +137,9 @@ class MarkovErrors(_Errors):
         return self._simplified(diagonal * h - shift(h, -1) / D_before - shift(h, 1) / D_after)
 
     def _sum_over_rows(self, g: ObservedFunction, h: ObservedFunction) -> NormalForm:
-        """Return the sum of g times inv(K) h over the points that are not detached, or raise `GaveUp`."""
+        """Return the sum of g times inv(K) h over the points that have noise, or raise `GaveUp`."""
         summand = self._simplified(g.form * self._inner_row_times(h.form))
-        first, last = (int(end in self._detached_ends) for end in End)
+        first, last = (int(end in self.noise_free_ends) for end in End)
         outer_rows = self._outer_row(g, h, End.LOWER, first) + self._outer_row(g, h, End.UPPER, last)
         return outer_rows + self._closed_sum(summand, (first + 1, last + 1))
 
@@ -186,13 +173,13 @@ class MarkovErrors(_Errors):
     def _sum_over_gaps(
         self, g: ObservedFunction, h: ObservedFunction, irregular_ends: frozenset[End]
     ) -> NormalForm:
-        """Return the information in the points that are not detached, with a sum that may stay open."""
-        if End.LOWER in self._detached_ends:
+        """Return the information in the points that have noise, with a sum that may stay open."""
+        if End.LOWER in self.noise_free_ends:
             parts = [self._near(g.form * h.form / self.variance.form, End.LOWER, 1)]
         else:
             parts = [self._at_end_alone(g, h, End.LOWER)]
         parts += [self._outer_gap(g, h, end) for end in irregular_ends]
-        first, last = (int(end in self._detached_ends | irregular_ends) for end in End)
+        first, last = (int(end in self.noise_free_ends | irregular_ends) for end in End)
         scale = self._D.factored() * self.v.form.factored() * self.grid.shift(self.v.form).factored()
         summand = self._short_increment(g.form) * self._short_increment(h.form) * scale**-1
         return total([*parts, self._sum(summand, (first, last + 1))])

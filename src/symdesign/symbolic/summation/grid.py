@@ -56,6 +56,7 @@ class EvenGrid:
         What the sums that were closed so far need, beyond the domain. They are free of the symbol d.
     exceptional_sizes : set of int
         The values of a symbol n at which those sums are wrong. A grid with that number for n has them right.
+        A caller adds those that its own formulas leave out.
 
     Examples
     --------
