@@ -80,6 +80,19 @@ def test_undefined_letters_are_read_as_in_the_report_and_a_definition_comes_firs
     assert check(exact("t", "brownian", (1, 2), n="n"), M="rho").status == "undecided"
 
 
+@pytest.mark.parametrize(
+    "keywords", [{"n": "n"}, {"points": [0, "d", 1]}, {"n": "n", "working": "ou(c)"}], ids=str
+)
+def test_a_formula_is_proved_as_the_report_prints_it(keywords):
+    result = exact(1, **keywords)
+    lines = str(result).splitlines()
+    formula = next(line for line in lines if line.startswith(("M =", "covariance =")))
+    definitions = [line for line in lines if line.startswith("where")]
+    name = formula.split()[0]
+    assert check(result, **{name: formula}).status == "proved"
+    assert check(result, **{name: "\n".join([formula, *definitions])}).status == "proved"
+
+
 def test_a_power_of_the_correlation_is_proved():
     claim = "1 + (n - 1)*(1 - r^(1/(n - 1)))/(1 + r^(1/(n - 1)))"
     assert check(exact(1, "ar1(r)", n="n"), M=claim).status == "proved"

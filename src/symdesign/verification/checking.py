@@ -60,7 +60,7 @@ def check_claims(subject: Subject, claims: Mapping[str, ParsedClaim], rounded: b
         return result
     for parameter, value in find_special_cases(resolved.comparable.values(), subject, checker.domain):
         with contextlib.suppress(SymdesignError):  # the model may not allow that value
-            failed = _check_special_case(subject, claims, {parameter.name: value}, result, rounded)
+            failed = _check_special_case(subject, resolved.shown, {parameter.name: value}, result, rounded)
             if failed:
                 case = f"{as_text(parameter)} = {as_text(value)}"
                 notes = [*result.notes, f"The verdict on {', '.join(failed)} is for its case {case}."]

@@ -16,6 +16,8 @@ from symdesign.continuous.formulas import Optimum
 from symdesign.continuous.information import NUGGET_NOTE
 from symdesign.continuous.reporting import attribute_label
 from symdesign.discrete.exact import Exact, formulas_of
+from symdesign.discrete.reporting_letters import report_letters
+from symdesign.discrete.reporting_request import request_lines
 from symdesign.model.model import Model
 from symdesign.model.names import SymbolNames
 from symdesign.model.problem import Problem
@@ -185,7 +187,7 @@ class ExactSubject(Subject):
         return ExactSubject(self._result.subs(values), self._claimed)
 
     def heading(self) -> list[Block]:
-        return model_lines(self.problem)
+        return request_lines(self._formulas)
 
     def notes(self) -> Iterator[str]:
         if self.conditions:
@@ -193,6 +195,7 @@ class ExactSubject(Subject):
             yield f"The claims were judged where {where}. Use subs to verify them elsewhere."
 
     def abbreviations(self) -> dict[str, sp.Expr]:
+        """Return the letters of the report, and n, d and rho also where the report does without them."""
         setting = self._formulas.setting
         letters = {}
         if setting.points is not None:
@@ -201,8 +204,9 @@ class ExactSubject(Subject):
             letters["n"] = setting.n
             letters["d"] = (self.problem.b - self.problem.a) / (setting.n - 1)
             rate = _rate_of_decay(self.problem)
-            if rate is not None:
+            if rate is not None and setting.working is None:  # A working kernel has a rho of its own.
                 letters["rho"] = normal_form(sp.exp(-rate * letters["d"])).expr
+        letters |= report_letters(self._formulas)
         return {name: self.names.outward(value) for name, value in letters.items()}
 
 
