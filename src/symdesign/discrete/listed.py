@@ -7,15 +7,14 @@ information and its covariance. Any other estimator has the covariance R (W K W'
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from symdesign.discrete.elimination import Quotients, divided
 from symdesign.discrete.listed_estimators import (
     DenseBlue,
     LeastSquares,
     MarkovBlue,
-    innovations,
 )
 from symdesign.discrete.listed_rank import find_rank, is_nonzero
 from symdesign.discrete.listed_sums import Summand, Sums
@@ -25,12 +24,13 @@ from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.problem import Problem
+from symdesign.runtime.caches import local_cache
 from symdesign.runtime.effort import allowance, spend_steps
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import nonzero_conditions
 from symdesign.symbolic.matrices import Rows, determinant
-from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, total
+from symdesign.symbolic.normal_form.sums import NormalForm, dot
 
 _STEPS_FOR_COVARIANCE = 100_000  # If the BLUE's covariance takes more, only its information is given at once.
 
@@ -55,7 +55,7 @@ class _ListedDesign:
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
         self._observations = Observations(setting)
-        self._sums = Sums(setting.problem.style)
+        self._sums = Sums(setting.problem.style, setting.is_blue)
         self._conditions = self._conditions_of_full_rank()
         self.estimator: LeastSquares | MarkovBlue | DenseBlue
         if setting.estimator == "ols":
@@ -122,11 +122,19 @@ class _ListedDesign:
         R, denominator = self.estimator.R
         if isinstance(self.estimator, DenseBlue):  # Its R is as wide as the list of points.
             W, R = R, self.estimator.W[: len(R)]
-        half_products = [_lower_half_times(kernel, row) for row in W]
+        covariance = local_cache(kernel.covariance)
+        blocks = list(_blocks(kernel.noisy, kernel.is_markov))
+        earlier, later = [], []  # for each row of W and each block, the weighted covariances with its pivot
+        for row in W:
+            earlier.append([_weighted(row, block.earlier, block.pivot, covariance) for block in blocks])
+            later.append([_weighted(row, block.later, block.pivot, covariance) for block in blocks])
+        at_pivots = [kernel.variances[block.pivot] for block in blocks]
         on_effects = [[dot(row, z) for z in kernel.z] for row in W]
 
         def summands(j: int, k: int) -> list[Summand]:
-            terms = [*map(Summand, W[j], half_products[k]), *map(Summand, W[k], half_products[j])]
+            terms = [Summand(W[j][i] * kernel.variances[i], W[k][i]) for i in kernel.noisy]
+            terms += map(Summand, earlier[j], later[k], at_pivots)
+            terms += map(Summand, earlier[k], later[j], at_pivots)
             for r, variance in enumerate(kernel.effect_variances):
                 terms.append(Summand(on_effects[j][r] * variance, on_effects[k][r]))
             return terms
@@ -136,20 +144,38 @@ class _ListedDesign:
         return divided(Quotients([[_dot(x, y) for y in R] for x in left], denominator), power=2)
 
 
-def _lower_half_times(kernel: KernelValues, weights: Sequence[NormalForm]) -> list[NormalForm]:
-    """Return H w, where H is the lower triangle of the kernel's matrix with half its diagonal: K = H + H'.
+class _Block(NamedTuple):
+    """Indices with K(i, j) = K(i, pivot) K(pivot, j)/K(pivot, pivot) for each earlier i and later j."""
 
-    Under a Markov kernel, the sum over the earlier points is carried from each point to the next.
+    earlier: Sequence[int]
+    pivot: int
+    later: Sequence[int]
+
+
+def _blocks(indices: Sequence[int], is_markov: bool) -> Iterator[_Block]:
+    """Yield blocks that cover each pair i < j once. The double sum over a block is a product of two sums.
+
+    A Markov kernel factorises through any point between i and j. So the list is halved again and again, and
+    the n^2 terms of a double sum become n log(n). Any other kernel has a block for each j.
     """
-    halves = [x * y * Fraction(1, 2) for x, y in zip(weights, kernel.variances, strict=True)]
-    earlier = [ZERO] * len(weights)
-    if kernel.is_markov:
-        for i, previous, phi, _ in innovations(kernel):
-            earlier[i] = _dot([phi], [earlier[previous] + halves[previous] * 2])
-    else:
-        for i in kernel.noisy:
-            earlier[i] = _dot([kernel.covariance(j, i) for j in range(i)], weights)
-    return [total(pair) for pair in zip(earlier, halves, strict=True)]
+    if not is_markov:
+        for position, j in enumerate(indices):
+            yield _Block(indices[:position], j, [j])
+    elif len(indices) > 1:
+        half = len(indices) // 2
+        yield _Block(indices[:half], indices[half], indices[half:])
+        yield from _blocks(indices[:half], is_markov)
+        yield from _blocks(indices[half:], is_markov)
+
+
+def _weighted(
+    weights: Sequence[NormalForm],
+    indices: Sequence[int],
+    pivot: int,
+    covariance: Callable[[int, int], NormalForm],
+) -> NormalForm:
+    """Return the covariance of a weighted sum of some observations with the one at the pivot."""
+    return _dot([weights[i] for i in indices], [covariance(i, pivot) for i in indices])
 
 
 def _dot(left: Sequence[NormalForm], right: Sequence[NormalForm]) -> NormalForm:

@@ -18,9 +18,11 @@ from symdesign.symbolic.tidy.style import Style
 
 # The sums of a matrix get names if, together, they are past one of these bounds.
 _MOST_DENOMINATORS = 4  # distinct sums that divide a term
+_MOST_DENOMINATORS_OF_SANDWICH = 1  # where they enter the covariance squared
 _LARGEST_SIZE = 400  # by `NormalForm.size`
 
-_MOST_TIDIED_GROUPS = 12  # In a sum with more distinct variances, the terms are written as they come.
+_MOST_EXPANDED_TERMS = 3_000  # In a longer sum, the products are not multiplied out.
+_LARGEST_DIGIT = 9
 _STEPS_PER_WRITTEN_TERM = 10
 
 
@@ -41,53 +43,57 @@ class Sums:
         The sum that each name stands for. A space in the name keeps it apart from the user's symbols.
     """
 
-    def __init__(self, style: Style) -> None:
+    def __init__(self, style: Style, is_blue: bool) -> None:
         self._style = style
+        self._most_denominators = _MOST_DENOMINATORS if is_blue else _MOST_DENOMINATORS_OF_SANDWICH
         self.named: dict[sp.Symbol, sp.Expr] = {}
 
     def matrix(
         self, letter: str, order: int, summands: Callable[[int, int], Sequence[Summand]]
     ) -> list[list[NormalForm]]:
         """Return the symmetric matrix whose entry (j, k) adds up ``summands(j, k)``, or names that sum."""
-        groups = {(j, k): _by_variance(summands(j, k)) for j in range(order) for k in range(j, order)}
-        entries = {index: total(map(_quotient, group.items())) for index, group in groups.items()}
-        if _are_long(list(entries.values())):
-            for (j, k), entry in entries.items():
-                if len(entry) > 1:
-                    name = sp.Symbol(f"{letter}_{j + 1}{',' * (order > 9)}{k + 1} ", real=True)
-                    self.named[name] = self._write(groups[j, k])
-                    entries[j, k] = normal_form(name)
+        terms = {(j, k): summands(j, k) for j in range(order) for k in range(j, order)}
+        fractions = {index: _add_by_variance(terms[index]) for index in terms if not _is_huge(terms[index])}
+        entries = {index: total(parts) for index, parts in fractions.items()}
+        if len(entries) < len(terms) or self._are_long(list(entries.values())):
+            for j, k in terms:
+                if (j, k) in entries and len(entries[j, k]) <= 1:
+                    continue
+                separator = "_" if order > _LARGEST_DIGIT else ""
+                name = sp.Symbol(f"{letter}_{j + 1}{separator}{k + 1} ", real=True)
+                self.named[name] = self._write(terms[j, k], fractions.get((j, k)))
+                entries[j, k] = normal_form(name)
         return [[entries[min(j, k), max(j, k)] for k in range(order)] for j in range(order)]
 
-    def _write(self, groups: dict[NormalForm, list[Summand]]) -> sp.Expr:
-        """Write a sum with one term for each variance that is itself a sum, and the other terms together."""
-        plain = total(_quotient(group) for group in groups.items() if len(group[0]) == 1)
-        fractions = [group for group in groups.items() if len(group[0]) > 1]
-        spend_steps(_STEPS_PER_WRITTEN_TERM * (len(plain) + len(fractions)))
-        if len(fractions) > _MOST_TIDIED_GROUPS:
-            terms = []
-            for variance, summands in fractions:
-                terms.append(sp.Add(*(x.left.expr * x.right.expr for x in summands)) / variance.expr)
+    def _are_long(self, entries: Sequence[NormalForm]) -> bool:
+        denominators = {gen for entry in entries for gen in entry.generators if gen.base.is_Add}
+        size = sum(entry.size for entry in entries)
+        return len(denominators) > self._most_denominators or size > _LARGEST_SIZE
+
+    def _write(self, summands: Sequence[Summand], fractions: Sequence[NormalForm] | None) -> sp.Expr:
+        """Write a sum by its tidied fractions if they are short, and otherwise by its terms as they come."""
+        if fractions is not None and sum(fraction.size for fraction in fractions) <= _LARGEST_SIZE:
+            plain, *others = fractions
+            return sp.Add(tidy_as_sum(plain, self._style), *(tidy_as_product(x, self._style) for x in others))
+        length = sum(len(summand.left) + len(summand.right) for summand in summands)
+        if fractions is not None and sum(map(len, fractions)) <= length / 2:  # Many terms were alike.
+            return sp.Add(*(fraction.expr for fraction in fractions))
+        spend_steps(_STEPS_PER_WRITTEN_TERM * length)
+        return sp.Add(*(left.expr * right.expr / variance.expr for left, right, variance in summands))
+
+
+def _is_huge(summands: Sequence[Summand]) -> bool:
+    """Say whether multiplying out would add very many terms to a sum."""
+    return sum((len(x.left) - 1) * (len(x.right) - 1) for x in summands) > _MOST_EXPANDED_TERMS
+
+
+def _add_by_variance(summands: Sequence[Summand]) -> list[NormalForm]:
+    """Return the sum of the terms whose variance is one term, and then the sum for each other variance."""
+    groups: dict[NormalForm, list[NormalForm]] = {UNIT: []}
+    for left, right, variance in summands:
+        spend_steps(1 + len(left) * len(right))
+        if len(variance) == 1:
+            groups[UNIT].append(left * right / variance)
         else:
-            terms = [tidy_as_product(_quotient(group), self._style) for group in fractions]
-        is_short = len(plain) <= _MOST_TIDIED_GROUPS
-        return sp.Add(tidy_as_sum(plain, self._style) if is_short else plain.expr, *terms)
-
-
-def _by_variance(summands: Sequence[Summand]) -> dict[NormalForm, list[Summand]]:
-    groups: dict[NormalForm, list[Summand]] = {}
-    for summand in summands:
-        spend_steps(1 + len(summand.left) * len(summand.right))
-        groups.setdefault(summand.variance, []).append(summand)
-    return groups
-
-
-def _quotient(group: tuple[NormalForm, list[Summand]]) -> NormalForm:
-    """Add up terms that have the same variance."""
-    variance, summands = group
-    return total(summand.left * summand.right for summand in summands) / variance
-
-
-def _are_long(entries: Sequence[NormalForm]) -> bool:
-    denominators = {gen for entry in entries for gen in entry.generators if gen.base.is_Add}
-    return len(denominators) > _MOST_DENOMINATORS or sum(entry.size for entry in entries) > _LARGEST_SIZE
+            groups.setdefault(variance, []).append(left * right)
+    return [total(products) / variance for variance, products in groups.items()]
