@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
+from symdesign.numerics.precise import precise_values
 from tests import kernel_oracles as known
 from tests.discrete import oracles as dense
 
@@ -18,7 +19,7 @@ def at(formula, values=VALUES):
     """Return a formula or a matrix at the values, as a two-dimensional array."""
     matrix = formula if formula.is_Matrix else sp.Matrix([formula])
     point = {symbol: sp.Rational(values[symbol.name]) for symbol in matrix.free_symbols}
-    return np.array(matrix.xreplace(point).evalf(25).tolist(), dtype=float)
+    return np.array(precise_values(list(matrix), point), dtype=float).reshape(matrix.shape)
 
 
 def assert_close(found, expected):
@@ -113,11 +114,15 @@ def test_undefined_functions_give_the_general_formula():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kernel", ["ou(2)", "brownian + random_effect(1, 3)"])
-def test_many_numeric_points(kernel):
+@pytest.mark.parametrize(
+    ("kernel", "estimator", "n"),
+    [("ou(2)", "blue", 120), ("ou(2)", "ols", 40), ("brownian + 3", "blue", 300)],
+)
+def test_many_numeric_points(kernel, estimator, n):
     model = sd.Model(LINE, kernel=kernel, interval=(0, 1))
-    points = np.sort(np.random.default_rng(1).choice(10_000, 120, replace=False)) / 10_000
-    assert_close(at(sd.exact(model, points).covariance), sd.evaluate(model, points).covariance())
+    points = np.sort(np.random.default_rng(1).choice(10_000, n, replace=False)) / 10_000
+    result = sd.exact(model, points, estimator=estimator)
+    assert_close(at(result.covariance), sd.evaluate(model, points).covariance(estimator))
 
 
 @pytest.mark.slow

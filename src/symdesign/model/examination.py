@@ -37,7 +37,7 @@ from symdesign.symbolic.zeros import NumericRoot
 
 _JUMP_OBSTACLE = (
     "{}. Observations on both sides would show that step without error, so there is no continuous design "
-    "and no D*. At n points, evaluate, optimize and estimate work with it."
+    "and no D*. At n points, exact, evaluate, optimize and estimate work with it."
 )
 _END_JUMP_NOTE = "{}. An observation has the value there; the continuous design and D* have the limit."
 _DECIMAL_KINK_NOTE = (

@@ -32,7 +32,8 @@ _HIGH_DEGREE = 200  # past this degree, SymPy may take minutes over the sign of 
 
 _NO_STRUCTURE = (
     "the kernel is not triangular, nor a sum of Gauss-Markov processes, random effects and a nugget{}. "
-    "So there is no exact design and no D*. Only evaluate, optimize and estimate work with it."
+    "So there is no exact design and no D*. Only evaluate, optimize and estimate work with it, "
+    "and exact at given points."
 )
 _NO_PROCESS = (
     "the kernel has no correlated process, only {}. So there is no continuous design and no D*. "

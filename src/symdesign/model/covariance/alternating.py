@@ -16,7 +16,8 @@ from symdesign.symbolic.condition import Condition
 
 NO_CONTINUOUS_DESIGN = (
     "the kernel has a negative correlation to the power of the lag, which is defined at whole times only. "
-    "So there is no continuous design and no D*. Only evaluate, optimize and estimate work with it."
+    "So there is no continuous design and no D*. Only evaluate, optimize and estimate work with it, "
+    "and exact at given points."
 )
 
 
