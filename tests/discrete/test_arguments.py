@@ -47,7 +47,7 @@ def test_points_share_the_symbols_of_the_model_and_keep_those_of_the_user():
     result = sd.exact(model, ["a", x, "b"])
     assert result.points == (model.symbols["a"], x, model.symbols["b"])
     assert result.M.free_symbols == set(result.points)
-    assert result.subs({"a": 1, x: 1.5, "b": 2}).M == sp.Rational(41, 4)
+    assert sp.Rational(41, 4) == result.subs({"a": 1, x: 1.5, "b": 2}).M
 
 
 def test_the_order_of_the_points_is_a_condition():
