@@ -20,6 +20,7 @@ To follow a call, start with ``exact.py``.
 - ``sandwich.py``: the route for least squares and for a working kernel, on a grid or on the whole interval.
 - ``sandwich_measure.py``: an estimator as a measure, and the double integral of a kernel against it.
 - ``sandwich_estimator.py``: the estimating equations, with random effects and noise-free observations.
+- ``sandwich_product.py``: the product of the three matrices, in a form that is short enough to print.
 - ``sandwich_grid.py`` and ``trajectory.py``: the measures at equidistant points, and on the whole interval.
 - ``equidistant.py``: the route for the BLUE at n equidistant points.
 - ``equidistant_noise.py``: its sums, under a triangular kernel or independent errors.

@@ -18,7 +18,7 @@ import sympy as sp
 from symdesign.discrete.equidistant_branches import with_exceptions
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.sandwich_estimator import Equations
-from symdesign.discrete.sandwich_grid import grid_equations
+from symdesign.discrete.sandwich_grid import compact_parts, grid_equations
 from symdesign.discrete.sandwich_measure import LATER, Part, Product, double_integrals, integrals, nugget_sums
 from symdesign.discrete.sandwich_product import InverseRows
 from symdesign.discrete.setting import Setting
@@ -37,6 +37,7 @@ from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, normal_form, t
 from symdesign.symbolic.summation.grid import EvenGrid
 
 _MOST_TERMS = 1_500_000  # products of two terms in one derivation, which take a few seconds
+_LONGEST_EXPANDED_SUM = 800  # in `NormalForm.size`, which makes about two thousand characters
 _TOO_LARGE = (
     "the formula for this estimator's covariance is too large to be of use. Use evaluate for its value at "
     "given points."
@@ -106,11 +107,29 @@ class _Sandwich:
         """Return the covariance. Each entry is a sum with one factored term for each component of K."""
         problem = self._problem
         terms = []
-        for middle in double_integrals_by_component(problem, self._parts, is_integrated=self._grid is None):
+        for middle in self._double_integrals():
             terms.append(self._inverse.around([self._finish(row) for row in middle]))
         terms += [self._from_effect(index) for index in range(len(problem.z))]
         indices = range(problem.m)
         return [[total(term[i][j] for term in terms) for j in indices] for i in indices]
+
+    def _double_integrals(self) -> list[Rows]:
+        """Return the middle matrices. Long sums are done again compactly, unless much of them will cancel.
+
+        It does between several polynomials or exponentials, but not for one function, nor between waves.
+        """
+        is_integrated = self._grid is None
+        middles = list(double_integrals_by_component(self._problem, self._parts, is_integrated))
+        diagonal = [row[index] for middle in middles for index, row in enumerate(middle)]
+        long = [entry for entry in diagonal if entry.size > _LONGEST_EXPANDED_SUM]
+        if is_integrated or not long:
+            return middles
+        has_waves = any(gen.base.has(sp.sin, sp.cos) for entry in long for gen in entry.generators)
+        if has_waves or len(middles[0]) == 1:
+            return list(
+                double_integrals_by_component(self._problem, compact_parts(self._parts), is_integrated)
+            )
+        return middles
 
     def _from_effect(self, index: int) -> Rows:
         """Return g e e', where e is the estimate that a random effect's z gives, and g is its variance."""

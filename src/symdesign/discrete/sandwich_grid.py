@@ -12,19 +12,22 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import sympy as sp
 
 from symdesign.discrete.sandwich_estimator import Equations, Regressors, white_noise_precision
 from symdesign.discrete.sandwich_measure import HALF, LATER, Atom, Part
+from symdesign.discrete.sandwich_product import as_one_factor
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem, Segment
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.guards import KINKS
 from symdesign.symbolic.integrals.definite import End, Stretch
-from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, normal_form
+from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, normal_form, total
 from symdesign.symbolic.normal_form.waves import linearise_waves
 from symdesign.symbolic.normal_form.zero_test import is_zero, reduced_form
 from symdesign.symbolic.summation.grid import EvenGrid
@@ -84,6 +87,46 @@ class Run(Part):
         return normal_form(constant) * normal_form(sp.Sum(summand, (index, self.start.count, last)))
 
 
+class CompactRun(Run):
+    """A run whose closed sums are not multiplied out. The sum of each monomial in t stays one factor."""
+
+    def total(self, term: NormalForm) -> NormalForm:
+        """Return the sum over the run."""
+        if self._antidifference(term) is None:
+            return super().total(term)
+        terms = []
+        for monomial, coefficient in self._by_monomial(term):
+            terms.append(as_one_factor(coefficient) * as_one_factor(super().total(monomial)))
+        return as_one_factor(total(terms))
+
+    def running_total(self, term: NormalForm) -> NormalForm:
+        """Return the sum over the points of the run before t, plus half of the term at t."""
+        if self._antidifference(term) is None:
+            return super().running_total(term)
+        terms = []
+        for monomial, coefficient in self._by_monomial(term):
+            for varying, constant in self._by_monomial(super().running_total(monomial)):
+                terms.append(varying * as_one_factor(coefficient) * as_one_factor(constant))
+        return total(terms)
+
+    def _by_monomial(self, form: NormalForm) -> list[tuple[NormalForm, NormalForm]]:
+        """Return each monomial in t with its coefficient, after products of waves are written as sums."""
+        t = self.grid.t
+        groups = linearise_waves(form, t).coefficients_by(lambda gen: t in gen.symbols)
+        return [(NormalForm.term(monomial), coefficient) for monomial, coefficient in groups.items()]
+
+
+def compact_parts(parts: Sequence[Part]) -> list[Part]:
+    """Return the same measures on a grid, in parts whose formulas are not multiplied out."""
+    compact: list[Part] = []
+    for part in parts:
+        if isinstance(part, Run):
+            compact.append(CompactRun(**vars(part)))
+        else:
+            compact.append(replace(part, weights=[as_one_factor(weight) for weight in part.weights]))
+    return compact
+
+
 def grid_equations(setting: Setting, grid: EvenGrid) -> Equations:
     """Return the estimating equations of a setting with n equidistant points."""
     problem, working = setting.problem, setting.working
@@ -106,6 +149,11 @@ def grid_equations(setting: Setting, grid: EvenGrid) -> Equations:
             f"interval, or has only a limit there. {_USE_POINTS}"
         )
     if is_triangular:
+        if any(formula.has(sp.Piecewise) for formula in (*problem.formulas, *working.formulas)):
+            raise ModelError(
+                "for all n, the BLUE of a working kernel has no formula if f or a kernel is given by cases. "
+                "Write the cases with abs, min, max or sign, or give points or a small whole n."
+            )
         return _tridiagonal_equations(problem, own, functions, regressors, grid)
     weights = [function * white_noise_precision(working) for function in functions]
     run = Run(_whole_segment(problem), functions, weights, grid, *_outer_cuts(grid, omitted=[]))
@@ -205,6 +253,11 @@ def _tridiagonal_equations(
     inner = [f * of_own - grid.shift(f, -1) * of_previous - grid.shift(f, 1) * of_next for f in functions]
     segment = _whole_segment(problem)
 
+    def finished(weight: NormalForm) -> NormalForm:
+        """Shorten a weight. One with a kink stays one factor, since nothing in it would close or cancel."""
+        weight = reduced_form(weight)
+        return as_one_factor(weight) if any(gen.base.has(*KINKS) for gen in weight.generators) else weight
+
     def atom(end: End) -> Atom:
         """Return the weights on the first or the last point, which has one neighbour."""
         observe = functools.partial(NormalForm.at, t=grid.t, x=end.pick((grid.a, grid.b)))
@@ -213,10 +266,10 @@ def _tridiagonal_equations(
         masses = [ZERO] * len(functions)
         if (place, 0) not in regressors.noise_free:
             ratio = grid.shift(factor, step) / factor
-            masses = [observe((f * ratio - grid.shift(f, step)) * of_neighbour) for f in functions]
+            masses = [finished(observe((f * ratio - grid.shift(f, step)) * of_neighbour)) for f in functions]
         return Atom(segment, functions, regressors.weights_at(place, 0, masses), observe)
 
-    weights = regressors.spread_weights([reduced_form(weight) for weight in inner])
+    weights = regressors.spread_weights([finished(weight) for weight in inner])
     run = Run(segment, functions, weights, grid, *_outer_cuts(grid, omitted=list(End)))
     precisions = [precision * scale for precision in regressors.precisions]
     return Equations([atom(End.LOWER), run, atom(End.UPPER)], precisions, notes=regressors.notes)

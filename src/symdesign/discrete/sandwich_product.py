@@ -25,15 +25,15 @@ from symdesign.symbolic.tidy.style import Style
 _MOST_PRODUCTS = 20_000  # of two terms, in one step of multiplying out an entry
 _MOST_FACTORED_TERMS = 1500  # A longer numerator is not factored.
 _ALWAYS_EXPANDED_SIZE = 600  # An entry up to this size stays multiplied out, even if that is longer.
-_LARGEST_SIZE = 12_000  # of an entry that is of any use
+_SIZE_OF_ONE_FACTOR = 2
+_LARGEST_SIZE = 5000  # of an entry that is of any use
 
 
 class InverseRows:
     """The first ``count`` rows of the inverse of a matrix J, which need not be symmetric."""
 
     def __init__(self, J: Rows, count: int, style: Style) -> None:
-        self._style = style
-        self._held = local_cache(self._hold)
+        self._held = local_cache(lambda form: as_one_factor(form.factored(), style))
         scale, J = _over_common_denominator(J)
         self._cofactors = [[_cofactor(J, row, column) for row in range(len(J))] for column in range(count)]
         det = reduced_form(dot(self._cofactors[0], [row[0] for row in J])).factored()
@@ -87,11 +87,12 @@ class InverseRows:
         held = total(self._held(x) * self._held(y) * self._held(z) for x, y, z in terms)
         return held.as_one_generator() * self._held(multiplier)
 
-    def _hold(self, form: NormalForm) -> NormalForm:
-        """Return a formula as one tidy factor, which is never multiplied out."""
-        if form.rational is not None:
-            return form
-        return normal_form(UnexpandedConstant(tidy_as_product(form.factored(), self._style)))
+
+def as_one_factor(form: NormalForm, style: Style | None = None) -> NormalForm:
+    """Return a formula as one tidy factor, which is never multiplied out."""
+    if form.size <= _SIZE_OF_ONE_FACTOR:
+        return form
+    return normal_form(UnexpandedConstant(tidy_as_product(form, style)))
 
 
 def _short_products(row: Sequence[NormalForm], others: Rows) -> list[NormalForm] | None:
