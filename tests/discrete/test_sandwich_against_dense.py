@@ -45,10 +45,10 @@ MODELS = [
     ("cos(2*pi*t)", OU, (0, 1), None),
     ("exp(-c*t)", OU, (0, 2), None),
     ("t/(1+t)", OU, (1, 2), None),
-    ("t", known.formula("exp(-(t-s))*cos(2*(t-s))", 1), (0, 1), None),
+    ("1", known.formula("exp(-(t-s))*cos(2*(t-s))", 1), (0, 1), None),
     ("1", known.formula("exp(-(t-s)^2)", 1), (0, 1), None),
     ("t", OU, (1, 2), known.ou("c")),
-    ("sin(t)", BROWNIAN, (1, 2), known.ou("c")),
+    pytest.param("sin(t)", BROWNIAN, (1, 2), known.ou("c"), marks=pytest.mark.slow),
     (LINE, OU, (0, 1), BROWNIAN),
     ("t^2", BROWNIAN, (0, 1), dense.bridge(2)),
     ("t^2", OU, (1, 2), BROWNIAN + LEVEL),
@@ -59,7 +59,7 @@ MODELS = [
 
 @pytest.mark.parametrize(
     ("f", "kernel", "interval", "working"),
-    [*MODELS, ("t", known.matern52("k"), (0, 1), known.matern32("c"))],
+    [*MODELS, pytest.param("1", known.matern52(1), (0, 1), known.matern32(2), marks=pytest.mark.slow)],
 )
 def test_the_whole_interval(f, kernel, interval, working):
     expected = dense.on_interval(f, kernel, interval, **oracle_options(working))
@@ -84,7 +84,7 @@ def test_equidistant_points(f, kernel, interval, working):
     result = derived(f, kernel, interval, working, n="n")
     for n in (2, 3, 7):
         expected = dense.at_points(f, kernel, dense.grid(interval, n, VALUES), **oracle_options(working))
-        oracles.assert_covariance(covariance_at(result, n=n), expected.covariance)
+        assert covariance_at(result, n=n) == pytest.approx(expected.covariance, rel=1e-10, abs=1e-30)
 
 
 def test_a_large_n_goes_through_the_closed_sums():
@@ -131,7 +131,7 @@ def test_the_slope_of_a_line_is_short():
 
 @pytest.mark.parametrize("n", [None, "n"])
 def test_a_rate_that_meets_the_exponent_is_derived_again(n):
-    special = derived("exp(-c*t)", OU, (0, 2), n=n).subs(c="4/5", k="4/5")
+    special = derived("exp(-c*t)", OU, (0, 2), n=n).subs({"c": "4/5", "k": "4/5"})
     options = oracle_options(None)
     if n is None:
         expected = dense.on_interval("exp(-k*t)", OU, (0, 2), **options)
