@@ -66,8 +66,12 @@ class Density(Part):
         stretch = self.segment.stretch
         if term.has(LATER):
             return self._inner_integral(term, stretch.hi)
-        is_nested = any(stretch.t in gen.symbols and gen.base.has(sp.Integral) for gen in term.generators)
-        closed_form = None if is_nested else stretch.integrate_by_rule(term, assumed=self.assumed)
+        if any(stretch.t in gen.symbols and gen.base.has(sp.Integral) for gen in term.generators):
+            constant, integrand = tidy_as_product(term).as_independent(stretch.t, as_Add=False)
+            # The factor 2 keeps SymPy from merging two integral signs into one, which has no quadrature.
+            integral = Integral(2 * integrand, (stretch.t, stretch.lo, stretch.hi))
+            return normal_form(constant / 2) * normal_form(integral)
+        closed_form = stretch.integrate_by_rule(term, assumed=self.assumed)
         if closed_form is None:
             return stretch.unevaluated_integral(term, self.problem.style)
         return closed_form
