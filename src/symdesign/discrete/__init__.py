@@ -29,4 +29,8 @@ To follow a call, start with ``exact.py``.
 - ``writing.py``: the final form of the formulas, in the rho and tanh of ``correlations.py``.
 - ``reporting.py``: the report, with its head from ``reporting_request.py`` and the names for the gap and the
   correlations from ``reporting_letters.py``.
+- ``expansion.py``: M at n equidistant points as a polynomial in 1/n.
+- ``expansion_series.py``: power series in the gap, and the Euler-Maclaurin formula.
+- ``expansion_loss.py`` and ``expansion_sandwich.py``: the series for the BLUE, and for other estimators.
+- ``expansion_smoothness.py``: the checks that an expansion exists.
 """

@@ -16,6 +16,7 @@ from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.discrete.arguments import Request, read_request, request_at, values_by_name, values_for
 from symdesign.discrete.compiled import LambdifiedExact
 from symdesign.discrete.examination import setting_for
+from symdesign.discrete.expansion import expand_information
 from symdesign.discrete.formulas import ExactFormulas, derive_formulas
 from symdesign.discrete.reporting import exact_report
 from symdesign.model.covariance.kernel import EARLIER, KernelLike
@@ -275,7 +276,40 @@ class Exact(Result):
         model = self.model.subs(model_values) if model_values else self.model
         return Exact(model, request_at(self._request, problem_of(model).spec, values))
 
-    # expansion
+    @entry_point
+    def expansion(self, order: int = 2) -> sp.Expr | sp.ImmutableMatrix:
+        """Return `M` at n equidistant points as a polynomial in 1/n, which shows how fast it nears its limit.
+
+        The sum in `M` need not have a closed form. A coefficient may then hold an ``Integral``.
+
+        Parameters
+        ----------
+        order : int, default 2
+            The highest power of 1/n, from 0 to 12. The order 0 gives the limit.
+
+        Returns
+        -------
+        sympy.Expr or sympy.ImmutableMatrix
+            The polynomial, with no O term, or a matrix of them if f is a list. If it needs more of the
+            parameters than `conditions` does, each entry is a ``Piecewise`` that states what it needs.
+
+        Raises
+        ------
+        SymdesignError
+            If n is not a symbol, or the order is not a whole number from 0 on.
+        ModelError
+            If M has no finite limit, or if f or a kernel is not smooth enough for this order.
+        LimitError
+            If the order is too high, or the formulas would be too large.
+
+        Examples
+        --------
+        >>> import symdesign as sd
+        >>> result = sd.exact(sd.Model("t^2", kernel="brownian", interval=(1, 2)), n="n")
+        >>> result.expansion(3)
+        31/3 - 1/(3*n**2) - 2/(3*n**3)
+        """
+        return expand_information(self._formulas, order)
 
     def lambdify(self, name: str) -> Callable[..., Any]:
         """Compile one of the formulas to a function of NumPy arrays.

@@ -14,6 +14,7 @@ DIGITS = 4_000  # in an exact number
 # Models
 FUNCTIONS = 50  # regression functions
 ORDER = 8  # of a Gauss-Markov process
+EXPANSION_ORDER = 12  # the highest power of 1/n in an expansion of M
 EFFECTS = 8  # random effects
 KERNEL_TERMS = 30
 PIECES = 500  # smooth pieces of a model, or windows of allowed times in a search
