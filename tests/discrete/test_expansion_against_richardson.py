@@ -149,6 +149,7 @@ def test_a_symbolic_exponent_gets_its_condition():
         ("1", "brownian", {}, "no noise at t = 0"),
         ("sqrt(t)", "brownian", {}, "diverges at t = 0"),
         ("1*(t > 1/3)", "ou(1)", {}, "f jumps at t = 1/3"),
+        ("t", "brownian + random_effect(1*(t >= 1), 1)", {}, "continuous at t = 1"),
         ("t", "nugget(1)", {}, "grows without bound"),
         (["1", "t"], "nugget(1) + random_effect(1, 1)", OLS, "grows without bound"),
         ("1", "brownian", {"working": BROWNIAN}, "infinite|no noise"),

@@ -19,14 +19,13 @@ from sympy.core.function import AppliedUndef
 from symdesign.discrete.expansion_loss import joint_information
 from symdesign.discrete.expansion_sandwich import bordered_sandwich
 from symdesign.discrete.expansion_series import coefficients, quotient, truncated
-from symdesign.discrete.expansion_smoothness import Smoothness, no_expansion
+from symdesign.discrete.expansion_smoothness import Smoothness, no_expansion, require_segments
 from symdesign.discrete.formulas import ExactFormulas
 from symdesign.discrete.setting import Setting
 from symdesign.errors import LimitError, SymdesignError
 from symdesign.model.conditions import without_implied
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.numerics.precise import precise_sign
-from symdesign.report.text import as_text
 from symdesign.runtime import limits
 from symdesign.runtime.effort import at_most_terms, stage
 from symdesign.runtime.failures import GaveUp, TooMuchWork
@@ -77,13 +76,11 @@ def _require_order(order: object) -> None:
 
 def _require_expandable(setting: Setting) -> None:
     """Refuse a setting whose n is no symbol, and a model that is not cut into smooth segments."""
-    problem = setting.problem
     if setting.n is None or not setting.n.is_Symbol:
         raise SymdesignError('an expansion in 1/n needs n to be a symbol. Call exact(model, n="n").')
-    if problem.jumps:
-        raise no_expansion(f"f jumps at {as_text(problem.t)} = {as_text(problem.jumps[0])}")
-    if not problem.segments or (setting.working is not None and not setting.working.segments):
-        raise no_expansion("f or a kernel has a kink whose place has no formula")
+    require_segments(setting.problem)
+    if setting.working is not None:
+        require_segments(setting.working)
 
 
 def _information_series(setting: Setting, order: int, smoothness: Smoothness) -> Rows:

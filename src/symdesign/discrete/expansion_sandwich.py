@@ -156,7 +156,7 @@ def _working_equations(
 ) -> Equations:
     """Return the equations of the BLUE under white noise or a triangular kernel, with any random effects."""
     problem, working = setting.problem, setting.working or setting.problem
-    if len(segments) > 1 or len(working.segments) > 1 or working.jumps:
+    if len(segments) > 1 or len(working.segments) > 1:
         raise no_expansion("f or a kernel is not smooth inside the interval")
     own, true = working.segments[0], segments[0].stretch
     singular = [own.stretch.singular[end] or true.singular[end] for end in End]

@@ -23,9 +23,9 @@ from symdesign.symbolic.asymptotics.limits import growth
 from symdesign.symbolic.asymptotics.orders import BARELY_DIVERGENT
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
-from symdesign.symbolic.guards import guards
+from symdesign.symbolic.guards import KINKS, guards
 from symdesign.symbolic.integrals.definite import End, Stretch
-from symdesign.symbolic.normal_form.sums import NormalForm
+from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 from symdesign.symbolic.normal_form.zero_test import is_zero
 
 
@@ -72,6 +72,26 @@ class Smoothness:
             highest = [derivatives(function, stretch.t, max(order, 1) + 1)[-1] for function in functions]
             stretch = self.require_integrable(highest, stretch, end)
         return stretch
+
+
+def require_segments(problem: Problem) -> None:
+    """Check that the formulas of a model's segments give its values at all times, the two ends included."""
+    if problem.jumps:
+        raise no_expansion(f"f jumps at {as_text(problem.t)} = {as_text(problem.jumps[0])}")
+    if not problem.segments:
+        raise no_expansion("f or a kernel has a kink whose place has no formula")
+    for end in End:
+        segment = end.pick(problem.segments)
+        stretch = segment.stretch
+        pieces = list(segment.z)
+        for process in segment.processes:
+            if process.order == 1:
+                pieces += [*process.u, *process.v]
+        for formula, piece in zip(problem.formulas[problem.m :], pieces, strict=True):
+            value = formula.subs(problem.t, stretch.endpoint(end))
+            may_jump = formula.has(*KINKS) and not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo)
+            if may_jump and not is_zero(stretch.at(piece, end) - normal_form(value)):
+                raise no_expansion(f"the kernel is not known to be continuous at {_place(stretch, end)}")
 
 
 def require_smooth_knots(problem: Problem, functions: Sequence[Sequence[NormalForm]], count: int) -> None:
