@@ -20,7 +20,7 @@ from symdesign.discrete.equidistant_branches import with_branches
 from symdesign.discrete.examination import with_grid_listed
 from symdesign.discrete.listed import listed_coefficients, listed_precision
 from symdesign.discrete.noise_free import with_singular_covariance_inverted
-from symdesign.discrete.precision import Precision
+from symdesign.discrete.precision import Precision, with_values_in
 from symdesign.discrete.sandwich import sandwich_precision
 from symdesign.discrete.setting import Setting
 from symdesign.discrete.writing import FormulaWriter
@@ -146,7 +146,7 @@ class ExactFormulas:
     def coefficients(self) -> sp.ImmutableMatrix:
         """The m by n matrix L of the estimator L y."""
         if _can_be_listed(self.setting):
-            return derive_formulas(with_grid_listed(self.setting)).formula("coefficients")
+            return self._listed.formula("coefficients")
         if self.setting.points is None:
             raise SymdesignError(
                 "there are coefficients only for listed points, "
@@ -154,6 +154,11 @@ class ExactFormulas:
             )
         with refusing_large(self.setting, "the coefficients"):
             return self.writer.as_products(listed_coefficients(self.setting))
+
+    @cached_property
+    def _listed(self) -> ExactFormulas:
+        """The same formulas by the route for listed points, where n is a number."""
+        return derive_formulas(with_grid_listed(self.setting))
 
     @property
     def limit(self) -> Information:
@@ -214,16 +219,25 @@ class ExactFormulas:
 
     def to_public(self, name: str) -> sp.Expr | sp.ImmutableMatrix:
         """Return one of `EXACT_FORMULAS` as the user sees it."""
-        outward = self.setting.names.outward
+        if name == "coefficients" and _can_be_listed(self.setting):
+            return self._listed.to_public(name)
         if self.branches:
-            matrix = outward(self.formula(name))
+            matrix = self._outward(self.formula(name))
         else:  # A long sum is translated once, however often it stands in the formula.
-            short = outward(getattr(self, name))
-            written_out = self.precision.written_out
-            matrix = short.xreplace({x: outward(written_out(x)) for x in self.precision.abbreviations})
-        matrix = with_evaluated_sums(matrix)
+            matrix = with_values_in(self._outward(getattr(self, name)), self._public_abbreviations)
         is_scalar = name == "efficiency" or (self.setting.problem.spec.scalar and name != "coefficients")
         return matrix[0, 0] if is_scalar else matrix
+
+    def _outward(self, expr: sp.Basic) -> sp.Basic:
+        return with_evaluated_sums(self.setting.names.outward(expr))
+
+    @cached_property
+    def _public_abbreviations(self) -> dict[sp.Symbol, sp.Expr]:
+        return {symbol: self._outward(value) for symbol, value in self.precision.abbreviation_values.items()}
+
+    def __reduce__(self) -> tuple[type[ExactFormulas], tuple[Setting, Precision]]:
+        """Leave out of a pickle what is worked out on demand, since the writer holds local functions."""
+        return type(self), (self.setting, self.precision)
 
 
 class _LimitFormulas(ExactFormulas):

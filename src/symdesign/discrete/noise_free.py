@@ -6,6 +6,7 @@ A formula is a quotient of two polynomials in it, so their lowest powers decide.
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 
 import sympy as sp
@@ -14,7 +15,8 @@ from symdesign.discrete.elimination import Quotients, divided, solve, unit_rows
 from symdesign.discrete.listed_rank import is_nonzero
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting
-from symdesign.symbolic.matrices import determinant
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.matrices import determinant, numeric_inverse
 from symdesign.symbolic.normal_form.monomials import Number, generator
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form
 from symdesign.symbolic.normal_form.zero_test import reduced_form
@@ -72,7 +74,11 @@ def with_information(precision: Precision, information: Quotients, setting: Sett
 def with_singular_covariance_inverted(precision: Precision, setting: Setting) -> Precision:
     """Return a precision with its information, if it had only a covariance and that is singular."""
     covariance = precision.covariance
-    if precision.information is not None or covariance is None or setting.problem.structure.nugget != 0:
+    if precision.information is not None or covariance is None or _has_noise_everywhere(setting):
+        return precision
+    with contextlib.suppress(GaveUp):
+        matrix = sp.ImmutableMatrix([[entry.expr for entry in row] for row in covariance])
+        numeric_inverse(precision.written_out(matrix), setting.point, digits=1)
         return precision
     if is_nonzero(precision.written_out(determinant(covariance).expr), setting.domain):
         return precision
@@ -80,3 +86,14 @@ def with_singular_covariance_inverted(precision: Precision, setting: Setting) ->
     small = normal_form(SMALL_VARIANCE)
     rows = [[x + small if j == k else x for k, x in enumerate(row)] for j, row in enumerate(covariance)]
     return with_information(precision, solve(rows, unit_rows(range(m), m)), setting)
+
+
+def _has_noise_everywhere(setting: Setting) -> bool:
+    """Say whether the errors have a nugget, or a process whose variance is zero at neither end."""
+    problem = setting.problem
+    variances = [sp.Add(*map(sp.Mul, process.u, process.v)) for process in problem.structure.processes]
+    for variance in (problem.structure.nugget, *variances):
+        at_ends = [variance.subs(problem.t, end) for end in (problem.a, problem.b)]
+        if all(not x.has(sp.nan, sp.zoo) and is_nonzero(x, setting.domain) for x in at_ends):
+            return True
+    return False

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
 
+from symdesign.runtime.caches import cached_property
 from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.matrices import Rows
+
+_MOST_NODES_EVALUATED = 250  # in the tree of a formula that replaces a symbol
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +53,37 @@ class Precision:
     infinite_entries: Mapping[tuple[int, int], sp.Expr] = field(default_factory=dict)
     branches: Mapping[int, Precision] = field(default_factory=dict)
 
+    @cached_property
+    def abbreviation_values(self) -> dict[sp.Symbol, sp.Expr]:
+        """The value of each abbreviation, with no other abbreviation in it."""
+        values: dict[sp.Symbol, sp.Expr] = {}
+        for symbol, value in self.abbreviations.items():
+            values[symbol] = value.xreplace(values)
+        return values
+
     def written_out(self, expr: sp.Basic) -> sp.Basic:
         """Return a formula with the value of each abbreviation in its place."""
-        for symbol, value in reversed(list(self.abbreviations.items())):
-            expr = expr.xreplace({symbol: value})
+        return with_values_in(expr, self.abbreviation_values)
+
+
+def with_values_in(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """Replace symbols by formulas. A sum, product or power that gets a long one is not evaluated again.
+
+    To evaluate a power, SymPy would ask of each term of a long sum whether it is finite, for minutes.
+    """
+    long = {symbol: value for symbol, value in values.items() if _is_long(value)}
+    expr = expr.xreplace({symbol: value for symbol, value in values.items() if symbol not in long})
+
+    def put_in(node: sp.Basic) -> sp.Basic:
+        if isinstance(node, sp.Add | sp.Mul | sp.Pow) and node.has(*long):
+            return node.func(*map(put_in, node.args), evaluate=False)
+        return node.xreplace(long)
+
+    if not long:
         return expr
+    return expr.applyfunc(put_in) if expr.is_Matrix else put_in(expr)
+
+
+def _is_long(formula: sp.Expr) -> bool:
+    later_nodes = itertools.islice(sp.preorder_traversal(formula), _MOST_NODES_EVALUATED, None)
+    return next(later_nodes, None) is not None
