@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import re
 
 import click
+import sympy as sp
 
 from symdesign.cli.model_options import (
     MODEL_SECTIONS,
@@ -17,6 +19,9 @@ from symdesign.cli.output import output_options, write_result
 from symdesign.cli.status import Status
 from symdesign.cli.verb import ListOption, Options, Verb
 from symdesign.discrete.exact import Exact, exact
+from symdesign.errors import SymdesignError
+from symdesign.report.blocks import Equation, Label, LazyData, Report
+from symdesign.report.result import Result, report_of
 
 _SHORT_FLAG = re.compile(r"-h|-n(=.*|\d*)")
 
@@ -61,13 +66,35 @@ def exact_from(options: Options) -> Exact:
     return result
 
 
+class _WithExpansion(Result):
+    """An `Exact` whose report ends with the expansion of M in 1/n."""
+
+    _result: Exact
+    _expansion: sp.Expr | sp.ImmutableMatrix
+
+    def __init__(self, result: Exact, expansion: sp.Expr | sp.ImmutableMatrix) -> None:
+        self._set(_result=result, _expansion=expansion)
+
+    def _report(self) -> Report:
+        report = report_of(self._result)
+        equation = Equation(Label("expansion of M", r"\text{expansion of } M"), self._expansion)
+        sources = {name: functools.partial(report.data.get, name) for name in report.data}
+        return Report([*report.blocks, equation], LazyData({**sources, "expansion": lambda: self._expansion}))
+
+
 def _run_exact(options: Options) -> Status:
     """Derive the covariance of an estimator as an exact formula.
 
     F is the regression function, or several. The observations are at listed points, which may be symbols, or
     at n equidistant points, where n may be a symbol. With neither, the whole interval is observed.
     """
-    write_result(exact_from(options), options)
+    if options["order"] is not None and not options["expansion"]:
+        raise SymdesignError("--order is the degree of the expansion, so it needs --expansion.")
+    result = exact_from(options)
+    if options["expansion"]:
+        write_result(_WithExpansion(result, result.expansion(**given_options(options, ["order"]))), options)
+    else:
+        write_result(result, options)
     return Status.SUCCESS
 
 
@@ -78,7 +105,20 @@ EXACT = Verb(
     sections={
         "The points and the estimator": EXACT_OPTIONS,
         **MODEL_SECTIONS,
-        "Output": output_options(plots=False),
+        "Output": [
+            click.Option(
+                ["--expansion"], is_flag=True, help="Also give M as a polynomial in 1/n, for large n."
+            ),
+            click.Option(
+                ["--order"], type=int, metavar="DEGREE", help="The degree of that polynomial.  [default: 2]"
+            ),
+            *output_options(plots=False),
+        ],
     },
-    examples=['1 t --kernel "ou(k)" --interval 0 1 --points 0 d 1'],
+    examples=[
+        '1 t --kernel "ou(k)" --interval 0 1 --points 0 d 1',
+        '1 --kernel "ou(k)" --interval 0 1 -n n --expansion',
+        '1 t --kernel "ou(k)" --interval 0 1 --estimator ols --format latex',
+        't --kernel "ou(k)" --interval 1 2 -n 3 --working brownian',
+    ],
 )

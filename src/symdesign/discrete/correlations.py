@@ -36,6 +36,7 @@ from symdesign.symbolic.normal_form.monomials import (
 from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, logarithm, normal_form, total
 from symdesign.symbolic.summation.grid import GAP
 from symdesign.symbolic.tidy.brackets import is_exponential
+from symdesign.symbolic.tidy.forms import tidy_as_product
 
 # The names of the symbols begin so. The space keeps them apart from the user's names.
 _CORRELATION = "rho "
@@ -43,6 +44,7 @@ _GROWTH = "step "
 
 _MOST_JOINT_TANGENTS = 2  # in one term
 _MOST_JOINT_CORRELATIONS = 6  # that are brought into one fraction together
+_LARGEST_RENAMED_SIZE = 20_000  # by `NormalForm.size`
 _LARGEST_SIZE_FOR_TANH = 400  # of the terms that share their correlations
 
 _Image = Callable[[Generator, Number], NormalForm | None]
@@ -68,7 +70,7 @@ def with_correlations(setting: Setting, precision: Precision) -> Precision:
             form = decay.at(problem.t, gap)
             is_exponential_term = len(form) == 1 and all(map(is_exponential, form.generators))
             if is_exponential_term and not form.generators <= known:
-                values.setdefault(form, decay.expr.xreplace({problem.t: gap}))
+                values.setdefault(form, tidy_as_product(decay, problem.style).xreplace({problem.t: gap}))
     symbols = _numbered(_CORRELATION, values.values())
     if gaps == [GAP] and setting.is_blue:
         known = {gen for form in values for gen in form.generators}
@@ -127,6 +129,8 @@ def in_correlations(form: NormalForm, correlations: Mapping[sp.Symbol, NormalFor
     Terms over 1 - rho^2 are written in that rho, so a sum over neighbours stays one. Other terms are written
     in all the correlations, unless one of these is a product of powers of the others.
     """
+    if form.size > _LARGEST_RENAMED_SIZE:
+        return form
     are_gaps_listed = not form.has(GAP)
     by_ratio: dict[Monomial, sp.Symbol] = {}
     for exponent in (1, -1, 2, -2):  # A square takes precedence.

@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symdesign.continuous.information import Information
-from symdesign.discrete.correlations import with_correlations
 from symdesign.discrete.efficiency import ratio_of_determinants, trajectory_information, yardstick
 from symdesign.discrete.equidistant import equidistant_precision
 from symdesign.discrete.equidistant_branches import with_branches
@@ -23,7 +22,7 @@ from symdesign.discrete.noise_free import with_singular_covariance_inverted
 from symdesign.discrete.precision import Precision, with_values_in
 from symdesign.discrete.sandwich import sandwich_precision
 from symdesign.discrete.setting import Setting
-from symdesign.discrete.writing import FormulaWriter
+from symdesign.discrete.writing import FormulaWriter, as_one_root, with_short_abbreviations
 from symdesign.errors import LimitError, ModelError, SymdesignError
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.numerics.evaluated_sum import with_evaluated_sums
@@ -64,7 +63,7 @@ def derive_formulas(setting: Setting) -> ExactFormulas:
     try:
         with refusing_large(setting, "this estimator"):
             precision = with_singular_covariance_inverted(_follow_route(setting), setting)
-            return ExactFormulas(setting, with_correlations(setting, precision))
+            return ExactFormulas(setting, with_short_abbreviations(setting, precision))
     except (ModelError, LimitError):
         if not _can_be_listed(setting):
             raise
@@ -135,12 +134,8 @@ class ExactFormulas:
     @cached_property
     def covariance(self) -> sp.ImmutableMatrix:
         """The m by m covariance of the estimator."""
-        rows = self.precision.covariance
-        if rows is None:
-            assert self.precision.information is not None
-            with refusing_large(self.setting, "the covariance"):
-                return self.writer.inverse(self.precision.information)
-        return self.writer.as_products(rows)
+        with refusing_large(self.setting, "the covariance"):
+            return self.writer.covariance()
 
     @cached_property
     def coefficients(self) -> sp.ImmutableMatrix:
@@ -173,7 +168,7 @@ class ExactFormulas:
             exact_factor, decimal_factor = ratio_of_determinants(self.writer.renamed_precision(), limit)
         ratio = tidy_as_product(exact_factor, self.style)
         root = sp.Rational(1, self.setting.problem.m)
-        return sp.ImmutableMatrix([ratio**root * decimal_factor**root])
+        return sp.ImmutableMatrix([as_one_root(ratio, root) * decimal_factor**root])
 
     @cached_property
     def conditions(self) -> list[Condition]:
@@ -206,7 +201,7 @@ class ExactFormulas:
         for size, precision in self.precision.branches.items():
             setting = replace(self.setting, n=sp.Integer(size))
             completed = with_singular_covariance_inverted(precision, setting)
-            branches[size] = ExactFormulas(setting, with_correlations(setting, completed))
+            branches[size] = ExactFormulas(setting, with_short_abbreviations(setting, completed))
         return branches
 
     def formula(self, name: str) -> sp.ImmutableMatrix:

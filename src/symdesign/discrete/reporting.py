@@ -40,13 +40,14 @@ from symdesign.report.blocks import (
 from symdesign.report.result import Result
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp
-from symdesign.symbolic.matrices import has_short_inverse, numeric_inverse
+from symdesign.symbolic.matrices import Rows, has_short_inverse, numeric_inverse
 
 # Sizes count the leaves and operations of a formula. A line of text holds about 50.
 _LONG_SCALAR = 60  # A longer efficiency, or inverse of a scalar, is given by its definition.
 _LONG_MATRIX = 450  # and so is a longer inverse of a matrix
 _LONG_COEFFICIENTS = 140  # Longer coefficients are given in decimals or left out,
 _MOST_SHOWN_POINTS = 8  # and so are those of more points
+_LONG_UNTIDIED = 2500  # by `NormalForm.size`; a longer covariance is not tidied to see whether it is short
 _DIGITS = 14  # to which decimals are computed
 
 _FAILURES = (SymdesignError, GaveUp)
@@ -149,7 +150,9 @@ class _ExactReportBuilder:
         if name == "M" and not self._setting.is_blue:
             return equations  # The inverse of another estimator's covariance says nothing new.
         longest = _LONG_SCALAR if self._problem.m == 1 else _LONG_MATRIX
-        if has_short_inverse(rows) and self._size(first) <= longest and not first.has(sp.Sum, sp.Integral):
+        given = precision.covariance if name == "covariance" else None
+        is_cheap = has_short_inverse(rows) if given is None else _total_size(given) <= _LONG_UNTIDIED
+        if is_cheap and self._size(first) <= longest and not first.has(sp.Sum, sp.Integral):
             second = self._formula_or_none(name)
             if second is not None and self._size(second) <= longest:
                 return [*equations, self._equation(name, second)]
@@ -189,6 +192,8 @@ class _ExactReportBuilder:
         points = self._setting.points
         if points is None or len(points) > _MOST_SHOWN_POINTS:
             return []
+        if _total_size(self._formulas.precision.covariance or []) > _LONG_UNTIDIED:
+            return []
         with contextlib.suppress(*_FAILURES), stage(self._problem.spec.time_limit):
             if self._size(getattr(self._formulas, self._first)) > _LONG_MATRIX:
                 return []
@@ -210,6 +215,10 @@ class _ExactReportBuilder:
             special = Equation(_LABELS[self._first], branch.to_public(self._first))
             lines.append(Line("Except that at", [Equation(n, sp.Integer(size)), special], joint=" "))
         return lines
+
+
+def _total_size(rows: Rows) -> int:
+    return sum(entry.size for row in rows for entry in row)
 
 
 def _as_sentence(message: str) -> str:

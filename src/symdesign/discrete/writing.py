@@ -2,20 +2,50 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from dataclasses import replace
 
 import sympy as sp
 
-from symdesign.discrete.correlations import correlations_among, in_correlations, in_tanh, is_correlation
+from symdesign.discrete.correlations import (
+    correlations_among,
+    in_correlations,
+    in_tanh,
+    is_correlation,
+    with_correlations,
+)
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting
+from symdesign.numerics.precise import precise_value, to_rational
+from symdesign.report.abbreviations import formula_size
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.matrices import Rows, inverse
-from symdesign.symbolic.normal_form.monomials import generator
-from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
+from symdesign.symbolic.normal_form.monomials import EMPTY_MONOMIAL, generator
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form
 from symdesign.symbolic.tidy.forms import tidy_as_product, tidy_as_sum
 from symdesign.symbolic.tidy.method_cache import cached_method
 from symdesign.symbolic.tidy.style import KeptSum, Style
+
+_MOST_GAPS_FOR_TANH = 40  # A named sum over more gaps stays as the route wrote it.
+
+
+def with_short_abbreviations(setting: Setting, precision: Precision) -> Precision:
+    """Add the correlations to a precision's abbreviations, and write the sums that it names in tanh."""
+    named = precision.abbreviations
+    precision = with_correlations(setting, precision)
+    gap_count = len(precision.abbreviations) - len(named)
+    if setting.points is None or not setting.is_blue or not named or not 0 < gap_count <= _MOST_GAPS_FOR_TANH:
+        return precision
+    writer = FormulaWriter(setting, precision)
+    shortened = {symbol: writer.in_tanh_if_possible(value) for symbol, value in named.items()}
+    return replace(precision, abbreviations={**precision.abbreviations, **shortened})
+
+
+def as_one_root(radicand: sp.Expr, exponent: sp.Rational) -> sp.Expr:
+    """Return a root as one power, unless it is shorter with a root for each positive factor, as in SymPy."""
+    whole = sp.Pow(radicand, exponent, evaluate=False)
+    return min(radicand**exponent, whole, key=formula_size) if radicand.free_symbols else radicand**exponent
 
 
 class FormulaWriter:
@@ -29,6 +59,7 @@ class FormulaWriter:
 
     def __init__(self, setting: Setting, precision: Precision) -> None:
         self._precision = precision
+        self._is_listed = setting.points is not None
         self._prefers_tanh = setting.is_blue
         self.style = _style_of(setting, precision)
         self._correlations = correlations_among(precision.abbreviations)
@@ -36,7 +67,38 @@ class FormulaWriter:
     def as_sums(self, rows: Rows) -> sp.ImmutableMatrix:
         """Write each entry as a sum, as suits the information."""
         rows = self._with_tanh(self._renamed(rows))
-        return sp.ImmutableMatrix([[tidy_as_sum(entry, self.style) for entry in row] for row in rows])
+        return sp.ImmutableMatrix([[self._as_sum(entry) for entry in row] for row in rows])
+
+    @cached_method
+    def _as_sum(self, entry: NormalForm) -> sp.Expr:
+        """Tidy a sum. One over listed gaps gets a term for each power of a tanh, in a time that is linear."""
+        if not self._is_listed or len(self._correlations) == 1:
+            return tidy_as_sum(entry, self.style)
+        groups = entry.coefficients_by(lambda gen: isinstance(gen.base, sp.tanh))
+        terms = [tidy_as_sum(groups.pop(EMPTY_MONOMIAL, ZERO), self.style)]
+        terms += [
+            tidy_as_product(factor * NormalForm.term(powers), self.style) for powers, factor in groups.items()
+        ]
+        return sp.Add(*terms)
+
+    def in_tanh_if_possible(self, expr: sp.Expr) -> sp.Expr:
+        """Return a sum over the gaps in terms of tanh, or as it is if it has no such form."""
+        converted = self._entry_with_tanh(self._renamed_entry(normal_form(expr)))
+        if converted is None or not any(isinstance(gen.base, sp.tanh) for gen in converted.generators):
+            return expr
+        return self._as_sum(converted)
+
+    def covariance(self) -> sp.ImmutableMatrix:
+        """Write the covariance. That of one parameter is 1/M if M is a sum of tanh."""
+        information, covariance = self._precision.information, self._precision.covariance
+        if covariance is None:
+            assert information is not None
+            return self.inverse(information)
+        if information is not None and len(information) == 1 and not self._precision.infinite_entries:
+            M = self._with_tanh(self._renamed(information))
+            if self._renamed(information) != M:
+                return sp.ImmutableMatrix([1 / self._as_sum(M[0][0])])
+        return self.as_products(covariance)
 
     def as_products(self, rows: Rows) -> sp.ImmutableMatrix:
         """Write each entry as one fraction, as suits a covariance or the coefficients."""
@@ -94,7 +156,8 @@ def _style_of(setting: Setting, precision: Precision) -> Style:
     style, n = setting.problem.style, setting.n
     typical = {**style.typical, **setting.point}
     for symbol in precision.abbreviations:
-        typical[symbol] = precision.written_out(symbol).xreplace(typical)
+        with contextlib.suppress(GaveUp):  # A number spares each test of a sign the work on a long sum.
+            typical[symbol] = to_rational(precise_value(precision.written_out(symbol), typical))
     shifts = style.shifts
     if n is not None and n.is_Symbol:
         shifts += ((KeptSum(generator(n), normal_form(n - 1)),),)
