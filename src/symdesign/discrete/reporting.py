@@ -45,6 +45,7 @@ from symdesign.symbolic.matrices import Rows, has_short_inverse, numeric_inverse
 # Sizes count the leaves and operations of a formula. A line of text holds about 50.
 _LONG_SCALAR = 60  # A longer efficiency, or inverse of a scalar, is given by its definition.
 _LONG_MATRIX = 450  # and so is a longer inverse of a matrix
+_REPEATABLE = 30  # A longer scalar is not printed again inside another formula.
 _LONG_COEFFICIENTS = 140  # Longer coefficients are given in decimals or left out,
 _MOST_SHOWN_POINTS = 8  # and so are those of more points
 _LONG_UNTIDIED = 2500  # by `NormalForm.size`; a longer covariance is not tidied to see whether it is short
@@ -154,9 +155,14 @@ class _ExactReportBuilder:
         is_cheap = has_short_inverse(rows) if given is None else _total_size(given) <= _LONG_UNTIDIED
         if is_cheap and self._size(first) <= longest and not first.has(sp.Sum, sp.Integral):
             second = self._formula_or_none(name)
-            if second is not None and self._size(second) <= longest:
+            if second is not None and self._size(second) <= longest and not self._repeats(second, first):
                 return [*equations, self._equation(name, second)]
         return [*equations, Equation(_LABELS[name], _AS_INVERSE[name], self._decimals(first, inverted=True))]
+
+    def _repeats(self, formula: sp.ImmutableMatrix, printed: sp.ImmutableMatrix) -> bool:
+        """Say whether a formula holds the whole of a scalar that is printed already, and is not tiny."""
+        is_scalar = printed.shape == (1, 1)
+        return is_scalar and self._size(printed) > _REPEATABLE and formula[0, 0].has(printed[0, 0])
 
     def _efficiency_equations(self) -> list[Equation]:
         """Return the line for the efficiency. Where that is long, it is given in terms of D*."""
@@ -174,7 +180,11 @@ class _ExactReportBuilder:
         efficiency = None
         if is_number or self._size(first) <= _LONG_SCALAR:
             efficiency = self._formula_or_none("efficiency")
-        if efficiency is not None and self._size(efficiency) <= _LONG_SCALAR:
+        if (
+            efficiency is not None
+            and self._size(efficiency) <= _LONG_SCALAR
+            and not self._repeats(efficiency, first)
+        ):
             return [self._equation("efficiency", efficiency)]
         self._notes.append(_LIMIT_NOTE)
         label = Label("1/D*", "1/D^*") if self._problem.spec.scalar else Label("D*^-1", "(D^*)^{-1}")

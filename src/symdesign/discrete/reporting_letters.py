@@ -53,9 +53,12 @@ class Letters:
         return self._translated(expr)
 
     def _translated(self, expr: sp.Basic) -> sp.Basic:
+        outward = self._setting.names.outward
+        expr = outward(expr)
         for symbol, value in reversed(list(self._values.items())):
-            expr = expr.xreplace({symbol: self.by_abbreviation.get(symbol, value)})
-        return self._setting.names.outward(expr)
+            if symbol in expr.free_symbols:
+                expr = expr.xreplace({symbol: self.by_abbreviation.get(symbol) or outward(value)})
+        return expr
 
     def _powers_of_correlations(self, expr: sp.Basic) -> dict[sp.Expr, sp.Expr]:
         """Return rho^j for each exp(-j k d) that was out of the reach of tidying, as in an open sum."""
