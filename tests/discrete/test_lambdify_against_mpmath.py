@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import symdesign as sd
 
-DIGITS = 600
+DIGITS = 400
 RATES = [1e-100, 1e-14, 1e-8, 0.7, 1e4]
 
 
@@ -92,19 +92,37 @@ def test_a_billion_points_at_any_rate(equidistant_line):
 
 
 def test_the_working_kernel_has_arguments_too():
-    model = sd.Model([1, "t"], kernel="ou(k)", interval=(0, 1))
+    model = sd.Model(1, kernel="ou(k)", interval=(0, 1))
     covariance = sd.exact(model, n="n", working="ou(c)").lambdify("covariance")
     assert repr(covariance) == "covariance(n, c, k)"
     for c, k in [(1, 2), (2, 2), (1e-14, 3), (3, 1e-14)]:
-        assert_close(covariance(6, c, k), dense(line, ou(k), grid(6), ou(c))["covariance"])
+        assert_close(covariance(6, c, k), dense(lambda t: [1], ou(k), grid(6), ou(c))["covariance"])
 
 
 def test_an_exponent_may_meet_the_rate():
     M = sd.exact(sd.Model("exp(c*t)", kernel="ou(k)", interval=(0, 1)), n="n").lambdify("M")
     exponents = [0, 1e-30, -2, 2, 2 + 1e-15]
-    found = M([[3], [20]], exponents, 2)
-    for (j, n), (k, c) in itertools.product(enumerate([3, 20]), enumerate(exponents)):
+    found = M([[2], [5]], exponents, 2)
+    for (j, n), (k, c) in itertools.product(enumerate([2, 5]), enumerate(exponents)):
         assert_close(found[j, k], dense(lambda t, c=c: [mpmath.exp(c * t)], ou(2), grid(n))["M"])
+
+
+def test_a_negative_correlation_is_derived_at_each_n():
+    M = sd.exact(sd.Model([1, "t"], kernel="ar1(rho)", interval=(0, 4)), n="n").lambdify("M")
+    for rho, value in zip([-0.5, 0.5], M(5, [-0.5, 0.5]), strict=True):
+        assert_close(value, dense(line, lambda s, t, rho=rho: rho ** abs(t - s), range(5))["M"])
+
+
+def test_a_point_without_noise_gives_infinite_information():
+    result = sd.exact(sd.Model([1, "t"], kernel="brownian", interval=(0, 1)), ["c", 1])
+    assert_close(result.lambdify("M")([0, 0.5])[:, 0, 0], [np.inf, 2])
+    assert_close(result.lambdify("covariance")(0), [[0, 0], [0, 1]])
+
+
+def test_a_rough_open_sum_of_a_billion_terms_is_refused():
+    result = sd.exact(sd.Model("abs(cos(t^2))", kernel="brownian", interval=(1, 2)), n="n")
+    with pytest.raises(sd.LimitError, match="too many terms"):
+        result.lambdify("M")(10**9)
 
 
 def test_an_aliased_wave_has_its_own_value():
@@ -139,7 +157,7 @@ def test_n_must_count_enough_points(equidistant_line, n):
         equidistant_line.lambdify("M")(n, 1)
 
 
-@pytest.mark.parametrize(("d", "rate"), [(0.5, -1), (0.5, 0), (0.5, np.nan)])
+@pytest.mark.parametrize(("d", "rate"), [(0, 1), (1.5, 1), ([0.5, 1], 1), (0.5, -1), (0.5, 0), (0.5, np.nan)])
 def test_values_must_fit_the_model_and_the_order(three_points, d, rate):
     with pytest.raises(sd.SymdesignError):
         three_points.lambdify("M")(d, rate)

@@ -64,6 +64,37 @@ def test_an_integral_may_hold_another():
     assert CompiledFormulas([formula], [x])(2)[0] == pytest.approx(float(expected), rel=1e-13)
 
 
+BILLION = 10**9
+TIME = i / (n - 1)
+
+
+@pytest.mark.parametrize(
+    ("summand", "expected"),
+    [
+        (1 / (i + 1), sp.log(n) + sp.EulerGamma + 1 / (2 * n) - 1 / (12 * n**2)),
+        (sp.exp(-(10**4) * TIME), 1 / (1 - sp.exp(-(10**4) / (n - 1)))),
+        (abs(i - 1000), 500500 + (n - 1001) * (n - 1000) / 2),
+        (sp.Piecewise((10**6, sp.Eq(i, 12345)), (1, True)), n - 1 + 10**6),
+        pytest.param(
+            1 + sp.exp(-(10**6) * (TIME - sp.Rational(3, 10)) ** 2),
+            n + (n - 1) * sp.sqrt(sp.pi) / 10**3,
+            marks=pytest.mark.slow,
+        ),
+        (sp.Sum(1 / (j + 1) / (j + 2), (j, 0, i)) * (i + 2), n * (n + 1) / 2),
+    ],
+    ids=["harmonic", "decay", "kink", "one term apart", "spike", "nested"],
+)
+def test_a_billion_terms_are_summed_from_a_few(summand, expected):
+    found = precise_value(sp.Sum(summand, (i, 0, n - 1)), {n: BILLION}, digits=16)
+    assert abs(found / expected.subs(n, BILLION).evalf(30) - 1) < 1e-16
+
+
+@pytest.mark.parametrize("summand", [(-1) ** i / i, sp.Mod(i, 3) / i, abs(sp.sin(i))])
+def test_a_billion_rough_terms_are_refused(summand):
+    with pytest.raises(GaveUp, match="too many terms"):
+        precise_value(sp.Sum(summand, (i, 1, n)), {n: BILLION})
+
+
 def test_an_infinite_sum_is_refused():
     with pytest.raises(GaveUp, match="infinite sum"):
         precise_value(sp.Sum(1 / i**2, (i, 1, sp.oo)))

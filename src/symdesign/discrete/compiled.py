@@ -6,14 +6,16 @@ values, so they are at hand even where their formulas would be too long to deriv
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
 import sympy as sp
 
 from symdesign.continuous.array_function import Arguments, ArrayFunction, Rederive, require_defined_functions
+from symdesign.discrete.efficiency import yardstick
 from symdesign.discrete.formulas import EXACT_FORMULAS, ExactFormulas
-from symdesign.errors import LimitError, SymdesignError
+from symdesign.errors import LimitError, ModelError, SymdesignError
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.matrix_values import CompiledMatrix
 from symdesign.runtime.failures import GaveUp
@@ -43,7 +45,7 @@ class LambdifiedExact(ArrayFunction):
 
         conditions = [*setting.domain.conditions, *formulas.conditions]
         if name == "efficiency":
-            conditions += formulas.limit.conditions
+            conditions += formulas.conditions_with_efficiency
         variables = [setting.n] if setting.n is not None and setting.n.is_Symbol else []
         symbols = {*setting.domain.symbols, *self._compiled.symbols}
         super().__init__(
@@ -66,7 +68,7 @@ class LambdifiedExact(ArrayFunction):
         if is_valid.any():
             inputs = {symbol: np.broadcast_to(array, shape)[is_valid] for symbol, array in given.items()}
             try:
-                result[is_valid] = self._compiled(inputs, np.count_nonzero(is_valid))
+                result[is_valid] = self._compiled(inputs, int(is_valid.sum()))
             except GaveUp as reason:
                 raise LimitError(
                     f"{self!r} could not be computed at these values: {reason}. "
@@ -76,12 +78,14 @@ class LambdifiedExact(ArrayFunction):
         if not given and not is_valid:
             raise self._undefined()
 
-        # Where the parameters alone are special, one new derivation serves every n.
+        # Where the parameters alone are special, one new derivation serves every n. If there is none, as for
+        # a negative AR(1) correlation, there may still be one for each n.
         parameters = {symbol: array for symbol, array in given.items() if symbol not in self._variables}
         if parameters and self._variables:
             is_special = ~self._meets_conditions(parameters, shape)
-            self._fill_by_rederiving(result, np.asarray(~is_special), given, fixed=parameters)
-            is_valid |= is_special
+            with contextlib.suppress(ModelError):
+                self._fill_by_rederiving(result, np.asarray(~is_special), given, fixed=parameters)
+                is_valid |= is_special
         self._fill_by_rederiving(result, is_valid, given, fixed=given)
         return result
 
@@ -109,11 +113,15 @@ def _compile(formulas: ExactFormulas, name: str) -> tuple[CompiledMatrix, tuple[
     shape = () if name == "efficiency" or setting.problem.spec.scalar else (m, m)
     first = "M" if precision.covariance is None else "covariance"
     matrix = formulas.formula(first)
-    is_singular = getattr(precision, "infinite_information", None) is not None or matrix.has(sp.oo, -sp.oo)
-    if name == first or is_singular or (name == "efficiency" and formulas.limit.singular):
+    if name == first:
+        return CompiledMatrix(matrix), shape
+    if precision.infinite_entries or (setting.is_trajectory and setting.is_blue and formulas.limit.singular):
         return CompiledMatrix(formulas.formula(name)), shape
     if name != "efficiency":
         return CompiledMatrix(matrix, wanted="inverse"), shape
+    limit = yardstick(setting.problem)
+    if limit.numerical:  # Its M is rounded to the digits that are shown.
+        return CompiledMatrix(formulas.formula(name)), shape
     root = sp.Rational(1, m)
     powers = (root if first == "M" else -root, -root)
-    return CompiledMatrix(matrix, formulas.limit.M, wanted="determinants", powers=powers), shape
+    return CompiledMatrix(matrix, limit.M, wanted="determinants", powers=powers), shape

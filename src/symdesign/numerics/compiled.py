@@ -29,7 +29,7 @@ from symdesign.numerics.precise import (
 )
 from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, absolute_error, is_accurate
 from symdesign.numerics.sums import sum_on_arrays
-from symdesign.numerics.tolerances import FULL_ACCURACY, TINY
+from symdesign.numerics.tolerances import FULL_ACCURACY, TINY, UNDERFLOW
 from symdesign.runtime.caches import cached
 from symdesign.runtime.effort import spend_steps
 
@@ -41,7 +41,6 @@ _NORMWISE_SLACK = 1000  # A normwise value may miss its tolerance by this factor
 _RUNS_PER_VALUE = 4  # A value in high precision is charged as so many runs of its program.
 
 _WORKING_DIGITS = (30, 90, 400)  # `value_if_settled` tries these precisions in turn.
-_UNDERFLOW = "1e-330"  # No float is between this and zero.
 
 # A limit is judged at two relative distances 10**-(digits + depth) from the point.
 _LIMIT_DEPTHS = (10, 30)
@@ -258,7 +257,7 @@ def value_if_settled(expr: sp.Expr, point: Mapping[sp.Symbol, float], digits: in
             return number
         if mp.isfinite(number) and error * 10**digits <= abs(number):
             return number
-        if abs(number) + error < mp.mpf(_UNDERFLOW):
+        if abs(number) + error < mp.mpf(UNDERFLOW):
             return mp.zero
     return mp.nan
 

@@ -15,7 +15,7 @@ import contextlib
 import functools
 import operator
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import flint
@@ -23,8 +23,15 @@ import sympy as sp
 from flint import acb, arb
 
 from symdesign.numerics.functions import FUNCTIONS, NumericFunction
-from symdesign.numerics.precise import MpmathArithmetic, Point, mp_context, program_for, steps_per_run
-from symdesign.numerics.program import ROUNDED, Operation
+from symdesign.numerics.precise import (
+    MpmathArithmetic,
+    Point,
+    as_exact,
+    mp_context,
+    program_for,
+    steps_per_run,
+)
+from symdesign.numerics.program import ROUNDED, Instruction, Operation
 from symdesign.numerics.sums import take_apart
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp
@@ -46,6 +53,7 @@ _ARB_NAMES = {
     "besselk": "bessel_k",
 }
 _REAL_FUNCTIONS = {sp.sign: arb.sgn, sp.floor: arb.floor, sp.Min: arb.min, sp.Max: arb.max}
+_JUMPS = (sp.Rel, sp.Mod, sp.floor, sp.sign)
 _CONSTANTS = {sp.pi: arb.pi, sp.E: arb.const_e, sp.EulerGamma: arb.const_euler, sp.Catalan: arb.const_catalan}
 
 # This stands for what surely is no number: an infinity, a Piecewise of which no case applies, and whatever is
@@ -79,6 +87,31 @@ def enclosures(exprs: Sequence[sp.Basic], point: Point, digits: int) -> list[Enc
         return [_to_enclosure(ball) for ball in _run_in_balls(exprs, point, digits)]
 
 
+def enclose_terms(
+    summand: sp.Expr, point: Point, index: sp.Symbol, indices: Iterable[int]
+) -> list[Enclosure]:
+    """Enclose a formula at some values of an index, at mpmath's working precision.
+
+    The steps that do not depend on the index are run only once.
+    """
+    digits = mp_context().dps
+    program = program_for(summand)
+    exact_point = as_exact(point)
+    varies: list[bool] = []
+    for operation, node, operands in program.steps:
+        varies.append(node.has(index) if operation == "leaf" else any(varies[k] for k in operands))
+    balls: list[Any] = [None] * len(program.steps)
+    results: list[Enclosure] = []
+    with _PRECISION_LOCK, flint.ctx.workdps(digits):
+        for value in indices:
+            exact_point[index] = sp.Integer(value)
+            for k, step in enumerate(program.steps):
+                if varies[k] or not results:
+                    balls[k] = _run_step(step, balls, exact_point, digits)
+            results.append(_to_enclosure(balls[program.outputs[0]]))
+    return results
+
+
 @contextlib.contextmanager
 def balls_at(exprs: Sequence[sp.Basic], point: Point, digits: int) -> Iterator[list[Any]]:
     """Give each formula's ball at a point, or nan, for more work with that many digits."""
@@ -90,14 +123,20 @@ def _run_in_balls(exprs: Sequence[sp.Basic], point: Point, digits: int) -> list[
     """Return a ball, or `_NO_VALUE`, for each formula."""
     program = program_for(*exprs)
     results: list[Any] = []
-    for operation, node, operands in program.steps:
-        if operation == "leaf":
-            results.append(_leaf_ball(node, point, digits))
-        elif isinstance(node, sp.Rel | sp.Mod | sp.floor | sp.sign):
-            results.append(_jump_ball(operation, node, point, [results[k] for k in operands]))
-        else:
-            results.append(_apply(operation, node, [results[k] for k in operands]))
+    for step in program.steps:
+        results.append(_run_step(step, results, point, digits))
     return [results[k] for k in program.outputs]
+
+
+def _run_step(step: Instruction, earlier: list[Any], point: Point, digits: int) -> Any:
+    """Return the result of one step of a program, from those of the earlier steps."""
+    operation, node, operands = step
+    if operation == "leaf":
+        return _leaf_ball(node, point, digits)
+    args = [earlier[k] for k in operands]
+    if isinstance(node, _JUMPS):
+        return _jump_ball(operation, node, point, args)
+    return _apply(operation, node, args)
 
 
 def _leaf_ball(node: sp.Basic, point: Point, digits: int) -> Any:

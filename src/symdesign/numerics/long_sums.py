@@ -2,7 +2,7 @@
 
 This is adaptive quadrature on the whole numbers. On a panel of indices, the terms are sampled at whole
 numbers near the Chebyshev points, and the polynomial through them is summed exactly. A second rule uses every
-other sample, and the panel is halved until the two agree. Short panels are added up term by term.
+other sample, and the panel is split until the two agree. Short panels are added up term by term.
 
 Samples can miss a spike or a kink, so `first_edges` cuts the range where the summand's structure shows one.
 """
@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -19,12 +19,14 @@ import sympy as sp
 from symdesign.numerics.program import Tracked
 from symdesign.runtime.caches import cached
 
-_MOST_DIGITS = 80  # The rules aim at the working precision, but at no more digits than these.
+_GUARD_DIGITS = 8  # The rules aim at so many digits fewer than the working precision,
+_LEAST_DIGITS = 15  # but at no fewer than these,
+_MOST_DIGITS = 60  # and at no more than these.
 _NODES_PER_DIGIT = 0.8  # The coarser rule has so many nodes for each digit.
 _LEAST_TERMS_PER_NODE = 4  # A panel with fewer is added up term by term.
 _FINE_ORDER = 1.5  # The finer rule's relative error is about the square of the coarser's. This is credited.
 
-Terms = Callable[[list[int] | range], list[Tracked]]
+Terms = Callable[[Sequence[int]], list[Tracked]]
 """A function that returns the terms at some indices, each with its absolute error."""
 
 
@@ -44,20 +46,22 @@ def sum_by_panels(mp: Any, terms: Terms, edges: list[int], earlier_total: Any) -
 
     ``mp`` is the mpmath context. The sum need be no more accurate than ``earlier_total``, to which it adds.
     """
-    digits = min(mp.dps, _MOST_DIGITS)
+    digits = min(max(mp.dps - _GUARD_DIGITS, _LEAST_DIGITS), _MOST_DIGITS)
     degree = 2 * math.ceil(_NODES_PER_DIGIT * digits)
     panels = [_sum_panel(mp, terms, start, stop, degree) for start, stop in itertools.pairwise(edges)]
     while True:
         size = abs(earlier_total) + mp.fsum(panel.size for panel in panels)
         allowed = size * mp.mpf(10) ** -digits
-        worst = max(panels, key=lambda panel: panel.truncation - panel.rounding)
-        if not worst.truncation - worst.rounding > allowed:  # In this form it is true for nan.
+        unsettled = {panel for panel in panels if panel.truncation > panel.rounding + allowed}
+        if not unsettled:
             error = mp.fsum(panel.rounding + panel.truncation for panel in panels)
             return mp.fsum(panel.value for panel in panels), error
-        middle = (worst.start + worst.stop) // 2
-        panels.remove(worst)
-        panels.append(_sum_panel(mp, terms, worst.start, middle, degree))
-        panels.append(_sum_panel(mp, terms, middle, worst.stop, degree))
+        panels = [panel for panel in panels if panel not in unsettled]
+        for start, stop, *_ in sorted(unsettled):
+            # Most lengths are thus powers of two, whose weights are in the cache.
+            middle = stop - 2 ** ((stop - start - 1).bit_length() - 1)
+            panels.append(_sum_panel(mp, terms, start, middle, degree))
+            panels.append(_sum_panel(mp, terms, middle, stop, degree))
 
 
 def add_terms(mp: Any, terms: list[Tracked]) -> Tracked:
@@ -126,9 +130,9 @@ def first_edges(
     """Return edges from start to stop between which the summand is smooth, or None if none are known."""
     # The panels rest on the evaluation of formulas, of which this module is a part.
     from symdesign.numerics.panels import smooth_panels
-    from symdesign.numerics.precise import precise_value, to_rational
+    from symdesign.numerics.precise import as_exact, precise_value
 
-    values = {x: value if isinstance(value, sp.Basic) else to_rational(value) for x, value in point.items()}
+    values = as_exact(point)
     edges = {start, stop}
     for switch in _switches(summand, index):
         slope = switch.diff(index)
@@ -145,14 +149,17 @@ def first_edges(
 
 
 def _switches(node: sp.Basic, index: sp.Symbol) -> Iterator[sp.Expr]:
-    """Yield formulas in the index at whose zeros a formula may jump or kink. A staircase yields itself."""
+    """Yield formulas in the index at whose zeros a formula may jump or kink.
+
+    What jumps again and again, as floor(i/3) and (-1)**i do, yields itself.
+    """
     if index not in node.free_symbols:
         return
     if isinstance(node, sp.Rel | sp.Min | sp.Max):
         yield from (x - y for x, y in itertools.combinations(node.args, 2) if (x - y).has(index))
     elif isinstance(node, sp.Abs | sp.sign):
         yield node.args[0]
-    elif isinstance(node, sp.floor | sp.ceiling | sp.Mod):
+    elif isinstance(node, sp.floor | sp.ceiling | sp.Mod) or (node.is_Pow and node.base.is_negative):
         yield node
     for argument in node.limits if isinstance(node, sp.Sum) else node.args:
         yield from _switches(argument, index)

@@ -18,11 +18,11 @@ from flint import acb, acb_mat, arb
 from symdesign.numerics.compiled import ArrayArithmetic, FloatArray
 from symdesign.numerics.enclosures import balls_at
 from symdesign.numerics.program import Program, absolute_error
-from symdesign.numerics.tolerances import FULL_ACCURACY
+from symdesign.numerics.tolerances import FULL_ACCURACY, UNDERFLOW
 from symdesign.runtime.failures import GaveUp
 
-_WORKING_DIGITS = (35, 105, 315, 1000, 3000, 9000)  # These precisions are tried in turn.
-_UNDERFLOW = "1e-330"  # No float is between this and zero.
+_WORKING_DIGITS = (32, 100, 300, 1000, 3000, 9000)  # These precisions are tried in turn.
+_OPEN_WORKING_DIGITS = _WORKING_DIGITS[:4]  # Sums and integrals would be too slow with more.
 _ZERO_CORRELATION = 1e-20  # Sums and integrals have limited digits. With them, a smaller one counts as zero.
 _LEAST_PROGRESS = 1e-5  # A ball that more digits shrink by less than this factor will not shrink further.
 _INVERSION_ERROR = 4 * np.finfo(float).eps  # Inverting in doubles acts as this relative error of the entries.
@@ -110,7 +110,7 @@ class CompiledMatrix:
     def _in_balls(self, point: dict[sp.Symbol, sp.Rational]) -> list[float]:
         """Return the values at one point, or nan for each if no precision settles them."""
         last_width = arb("inf")
-        for digits in _WORKING_DIGITS:
+        for digits in _OPEN_WORKING_DIGITS if self._is_open else _WORKING_DIGITS:
             with balls_at(self._entries, point, digits) as entries:
                 balls = self._combine(entries)
                 numbers = [self._settle(balls, k) for k in range(self._width)]
@@ -144,7 +144,7 @@ class CompiledMatrix:
             return math.nan
         if ball.rad() < abs(ball.real.mid()) * FULL_ACCURACY:
             return float(ball.real.mid())
-        negligible = arb(_UNDERFLOW)
+        negligible = arb(UNDERFLOW)
         rows, columns = self._shape
         if self._is_open and len(balls) == rows**2 == columns**2 and ball.real.contains(0):
             i, j = divmod(k, columns)

@@ -261,6 +261,11 @@ def to_sympy_float(number: Any, digits: int = 30) -> sp.Expr:
     return sp.Float(mpmath.mp.make_mpf(raw), digits)  # SymPy knows only the numbers of the global context.
 
 
+def as_exact(point: Point) -> dict[sp.Symbol, sp.Basic]:
+    """Return a point with fractions in place of its floats and mpmath numbers."""
+    return {x: value if isinstance(value, sp.Basic) else to_rational(value) for x, value in point.items()}
+
+
 def to_rational(number: Any) -> sp.Rational:
     """Return the exact value of an mpmath number or a float, as a fraction."""
     return sp.Rational(*mpmath.libmp.to_rational(mp_context().convert(number)._mpf_))

@@ -22,6 +22,7 @@ from symdesign.numerics.panels import smooth_panels
 from symdesign.numerics.precise import (
     MpmathArithmetic,
     Point,
+    as_exact,
     mp_context,
     precise_value,
     program_for,
@@ -93,10 +94,7 @@ class Integral(sp.Integral):
         more than 35.
         """
         t, lo, hi = self.limits[0]
-        exact_point = {}
-        for symbol, value in point.items():
-            if symbol in self.free_symbols:
-                exact_point[symbol] = value if isinstance(value, sp.Basic) else to_rational(value)
+        exact_point = as_exact({x: value for x, value in point.items() if x in self.free_symbols})
         # A limit may hold t as a free symbol, but in the integrand t is bound.
         parameters = {symbol: value for symbol, value in exact_point.items() if symbol != t}
         integrand = self.function.xreplace(parameters)

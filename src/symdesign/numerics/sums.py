@@ -10,7 +10,8 @@ As in SymPy, a sum from a to a - 1 is zero, and one from a to b < a - 1 is minus
 from __future__ import annotations
 
 import bisect
-from collections.abc import Mapping
+import functools
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,8 @@ _MOST_ARRAY_TERMS = 200_000  # A longer sum is left to mpmath, since each step h
 _MOST_TERMS_IN_ALL = 100_000_000  # So is one that would take the arrays of one run past so many terms.
 _TERMS_PER_RUN = 1000  # To run a summand on a short array costs as much as so many terms.
 _MOST_PLAIN_TERMS = 500  # In mpmath, a longer sum is computed from some of its terms if they are smooth.
-_MOST_SCALAR_STEPS = 2_000_000  # The sums in one run of a program get so many operations: some seconds.
+_MOST_SCALAR_STEPS = 500_000  # The sums in one run of a program get so many operations: some ten seconds.
+_ARB_SPEEDUP = 4  # So many operations in Arb count as one in mpmath.
 
 
 class Summation(NamedTuple):
@@ -83,18 +85,27 @@ def sum_on_arrays(arithmetic: Any, node: sp.Sum, inputs: Mapping[sp.Symbol, Any]
     is_whole = (starts % 1 == 0) & (stops % 1 == 0)
     is_short = is_whole & (abs(stops - starts) <= _MOST_ARRAY_TERMS)
 
-    groups: dict[tuple[Any, ...], list[int]] = {}  # Entries with the same parameters share their terms.
-    for k in np.flatnonzero(is_short):
-        groups.setdefault(tuple(array[k] for array in parameters), []).append(k)
+    groups = _group_by_values(parameters, np.flatnonzero(is_short))  # Such entries share their terms.
     lengths = abs(stops - starts)
-    work = sum(_TERMS_PER_RUN + lengths[members].max() for members in groups.values())
+    work = sum(_TERMS_PER_RUN + lengths[members].max() for members in groups)
     if arithmetic.summed_terms + work > _MOST_TERMS_IN_ALL:
         return arithmetic.failed
     arithmetic.summed_terms += work
-    for values, members in groups.items():
-        point = dict(zip(summation.parameters, values, strict=True))
+    for members in groups:
+        point = {x: array[members[0]] for x, array in zip(summation.parameters, parameters, strict=True)}
         totals[:, members] = _partial_sums(arithmetic, summation, point, starts[members], stops[members])
     return product_of(arithmetic, factor, tuple(totals.reshape(2, *arrays[0].shape)))
+
+
+def _group_by_values(arrays: list[Any], positions: Any) -> list[Any]:
+    """Split positions into groups within which each array has one value."""
+    if not positions.size:
+        return []
+    if not arrays:
+        return [positions]
+    ordered = positions[np.lexsort([array[positions] for array in arrays])]
+    differs = np.logical_or.reduce([array[ordered[1:]] != array[ordered[:-1]] for array in arrays])
+    return np.split(ordered, np.flatnonzero(differs) + 1)
 
 
 def _partial_sums(
@@ -122,7 +133,7 @@ class ScalarSums:
 
     def __init__(self, arithmetic: Any) -> None:
         self._arithmetic = arithmetic
-        self._steps = 0
+        self._steps = 0.0
         # For a summand, its parameters and a start: the stops that were reached, in order, with the totals.
         self._totals: dict[tuple[Any, ...], list[tuple[int, Tracked]]] = {}
 
@@ -155,14 +166,8 @@ class ScalarSums:
         position = bisect.bisect_right(known, stop, key=lambda entry: entry[0])
         reached, (total, error) = known[position - 1]
 
-        arithmetic, program = self._arithmetic, summation.summand_program
-
-        def terms(indices: list[int] | range) -> list[Tracked]:
-            """Return the terms at some indices with their absolute errors, and charge the work."""
-            self._charge(len(indices) * len(program.steps))
-            results = [program.run(arithmetic, {**point, summation.index: index})[0] for index in indices]
-            return [(tracked[0], absolute_error(arithmetic, tracked)) for tracked in results]
-
+        arithmetic = self._arithmetic
+        terms = functools.partial(self._terms, summation, point)
         edges = None
         if stop - reached > _MOST_PLAIN_TERMS:
             edges = first_edges(summation.summand, summation.index, point, reached, stop)
@@ -176,11 +181,28 @@ class ScalarSums:
         known.insert(position, (stop, (total, error)))
         return total, error
 
-    def _charge(self, steps: int) -> None:
+    def _terms(
+        self, summation: Summation, point: dict[sp.Symbol, Any], indices: Sequence[int]
+    ) -> list[Tracked]:
+        """Return the terms at some indices with their absolute errors, and charge the work.
+
+        Plain terms are several times quicker in Arb. Jumps are not, and inner sums need the running totals.
+        """
+        from symdesign.numerics.enclosures import enclose_terms  # That module evaluates sums by this one.
+
+        program = summation.summand_program
+        if not summation.summand.has(sp.Sum, sp.Piecewise, sp.Mod, sp.floor, sp.ceiling, sp.sign):
+            self._charge(len(indices) * len(program.steps) / _ARB_SPEEDUP)
+            return list(enclose_terms(summation.summand, point, summation.index, indices))
+        self._charge(len(indices) * len(program.steps))
+        results = [program.run(self._arithmetic, {**point, summation.index: index})[0] for index in indices]
+        return [(tracked[0], absolute_error(self._arithmetic, tracked)) for tracked in results]
+
+    def _charge(self, steps: float) -> None:
         self._require_room(steps)
         spend_steps(steps / 2)  # Each operation counts as half a step, as in ``precise.py``.
         self._steps += steps
 
-    def _require_room(self, steps: int) -> None:
+    def _require_room(self, steps: float) -> None:
         if self._steps + steps > _MOST_SCALAR_STEPS:
             raise GaveUp("a sum that has no closed form has too many terms to add up")

@@ -12,6 +12,9 @@ NEGLIGIBLE = 1e-14
 TINY = 1e-300
 """The least size at which a double keeps all its digits, with room for a few operations."""
 
+UNDERFLOW = "1e-330"
+"""No float is between this and zero. It is text, for mpmath or Arb to read."""
+
 HUGE = 1e300
 """The greatest size of a double that leaves room for a few operations before it overflows."""
 
