@@ -1,50 +1,90 @@
-"""Seeded random models of every kind, each compared with quadrature: python -m benchmarks.trial [COUNT]"""
+"""Seeded random cases, each compared with an oracle: python -m benchmarks.trial [COUNT] [--exact]
 
+The cases are models for `derive`, or with --exact calls of `exact`.
+"""
+
+import argparse
 import collections
+import functools
 import signal
 import sys
 import time
 import traceback
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
 
+from benchmarks.measure import header, row
 from tests import random_models
+from tests.discrete import comparison, random_requests
 
 TIME_LIMIT = 0  # the rules and numbers alone, so that every machine gives the same table
-HANG = 120  # seconds for a model with its oracle, after which it counts as wrong
-ENDINGS = ("closed", "numeric", "refused", "wrong")
+HANG = 120  # seconds for a case with its oracle, after which it counts as wrong
 
 
-def hung(*_):
+class Trial(NamedTuple):
+    """How a case is drawn from its seed, how it is checked, and the ways in which it can end."""
+
+    draw: Callable
+    outcome: Callable
+    endings: tuple[str, ...]
+
+
+DERIVE = Trial(random_models.draw, random_models.outcome, ("closed", "numeric", "refused", "wrong"))
+EXACT = Trial(random_requests.draw, comparison.outcome, ("closed", "open", "too large", "refused", "wrong"))
+
+
+def raise_timeout(*_):
     raise TimeoutError("a hang")
 
 
-def tried(seed):
-    case, started = random_models.draw(seed), time.perf_counter()
-    signal.signal(signal.SIGALRM, hung)
+def run_case(trial, seed):
+    """Return the kind of a case, its ending and its CPU seconds. A wrong case is printed with its error."""
+    case = trial.draw(seed)
+    started = time.process_time()
+    signal.signal(signal.SIGALRM, raise_timeout)
     signal.alarm(HANG)
     try:
-        ending = random_models.outcome(case, TIME_LIMIT)
+        ending = trial.outcome(case, TIME_LIMIT)
     except Exception:
         print(f"seed {seed}: {case}\n{traceback.format_exc(-2)}", file=sys.stderr)
         ending = "wrong"
     signal.alarm(0)
-    return case.kind, ending, time.perf_counter() - started
+    return case.kind, ending, time.process_time() - started
 
 
-def main(count=750):
-    with ProcessPoolExecutor() as pool:
-        results = list(pool.map(tried, range(count)))
+def print_table(results, endings):
+    """Print how many cases of each kind had each ending, and the time that they took."""
     counts = collections.defaultdict(collections.Counter)
     for kind, ending, _ in results:
         counts[kind][ending] += 1
     total = sum(counts.values(), collections.Counter())
-    print("| Kind |", " | ".join(ENDINGS), "|\n" + "|---" * 5 + "|")
-    for kind, row in counts.items():
-        print(f"| {kind} |", " | ".join(str(row[ending]) for ending in ENDINGS), "|")
-    print("| all |", " | ".join(f"{total[ending]} ({total[ending] / count:.0%})" for ending in ENDINGS), "|")
-    print(f"\nThe slowest model took {max(seconds for *_, seconds in results):.1f} s, with its oracle.")
-    return total["wrong"] > 0
+    header("Kind", *endings)
+    for kind, count in counts.items():
+        row(kind, *(count[ending] for ending in endings))
+    row("all", *(f"{total[ending]} ({total[ending] / len(results):.0%})" for ending in endings))
+    seconds = [seconds for _, _, seconds in results]
+    mean = sum(seconds) / len(seconds)
+    print(
+        f"\nWith its oracle, a case took {mean:.2f} s of CPU time on average, at most {max(seconds):.1f} s."
+    )
+
+
+def main():
+    """Run the trial that the command line asks for, and return whether any case was wrong."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", type=int, nargs="?", default=750, help="the number of cases")
+    parser.add_argument("--exact", action="store_true", help="try exact instead of derive")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--processes", type=int, help="by default one for each core")
+    options = parser.parse_args()
+    trial = EXACT if options.exact else DERIVE
+    seeds = range(options.first, options.first + options.count)
+    with ProcessPoolExecutor(options.processes) as pool:
+        results = list(pool.map(functools.partial(run_case, trial), seeds))
+    print_table(results, trial.endings)
+    return any(ending == "wrong" for _, ending, _ in results)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main())

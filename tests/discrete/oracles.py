@@ -80,7 +80,7 @@ def on_interval(f, kernel, interval, *, estimator="blue", working=None, values=N
 def efficiency(best, found):
     """Return the D-efficiency of the ``Estimator`` that was ``found`` against the ``best`` one."""
     ratio = np.linalg.det(best.covariance) / np.linalg.det(found.covariance)
-    return ratio ** (1 / len(best.covariance))
+    return abs(ratio) ** (1 / len(best.covariance))
 
 
 @functools.lru_cache(maxsize=512)
@@ -109,6 +109,11 @@ def _terms(f):
     return list(f) if isinstance(f, list | tuple) else [f]
 
 
+def _time(number):
+    """Return a time in mpmath. A fraction is rounded as it is in f, so that a jump there stays a tie."""
+    return mpmath.mpf(number.p) / number.q if number.is_Rational else mpmath.mpf(sp.N(number, DIGITS))
+
+
 def _kernel_matrix(kernel, times, values):
     ordered = _function(kernel.ordered, values)
     nugget = _function(kernel.nugget, values)
@@ -125,7 +130,7 @@ def _dense(f, kernel, points, estimator, working, values):
     """Return L = inv(CX) C and its covariance L Sigma L', where C is X' times the assumed inv(Sigma)."""
     flint.ctx.dps = DIGITS
     with mpmath.workdps(DIGITS):
-        times = [mpmath.mpf(sp.N(_with_values(x, values), DIGITS)) for x in points]
+        times = [_time(_with_values(x, values)) for x in points]
         trends = [_function(term, values) for term in _terms(f)]
         X = matrix([[trend(x, x) for trend in trends] for x in times])
         Sigma = _kernel_matrix(kernel, times, values)
