@@ -5,6 +5,7 @@ Both sides run in a warm process with every cache cleared before each row, and d
 
 import functools
 import signal
+import time
 
 import sympy as sp
 
@@ -41,18 +42,20 @@ class OutOfTime(BaseException):
     pass
 
 
-def limited(call):
+def within_peer_limit(call, clock=time.perf_counter):
+    """Return the seconds and the result of a call with cold caches, or None if it runs out of CPU time."""
+
     def stop(*_):
         raise OutOfTime
 
-    signal.signal(signal.SIGALRM, stop)
-    signal.alarm(PEER_LIMIT)
+    signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, PEER_LIMIT)
     try:
-        return timed(call, before=clear_caches)[0]
+        return timed(call, before=clear_caches, clock=clock)
     except OutOfTime:
         return None
     finally:
-        signal.alarm(0)
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def problems():
@@ -74,7 +77,8 @@ def main():
     times = []
     for name, arguments, t in listed:
         own = timed(functools.partial(ours, *arguments), 3, clear_caches)[0]
-        peer = limited(functools.partial(plain, *arguments, t))
+        answer = within_peer_limit(functools.partial(plain, *arguments, t))
+        peer = answer and answer[0]
         times.append((own, peer))
         row(name, own, peer or f"over {PEER_LIMIT}")
     finished = sorted((pair for pair in times if pair[1]), key=lambda pair: pair[1])

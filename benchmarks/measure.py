@@ -7,14 +7,14 @@ from multiprocessing import get_context
 from pathlib import Path
 
 
-def timed(call, repeats=1, before=lambda: None):
-    """The least seconds of several calls, and the last result."""
+def timed(call, repeats=1, before=lambda: None, clock=time.perf_counter):
+    """Return the least seconds of several calls by the given clock, and the last result."""
     seconds = []
     for _ in range(repeats):
         before()
-        started = time.perf_counter()
+        started = clock()
         result = call()
-        seconds.append(time.perf_counter() - started)
+        seconds.append(clock() - started)
     return min(seconds), result
 
 
