@@ -16,7 +16,7 @@ from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.discrete.arguments import Request, read_request, request_at, values_by_name, values_for
 from symdesign.discrete.compiled import LambdifiedExact
 from symdesign.discrete.examination import setting_for
-from symdesign.discrete.expansion import expand_information
+from symdesign.discrete.expansion.route import expand_information
 from symdesign.discrete.formulas import ExactFormulas, derive_formulas
 from symdesign.discrete.reporting import exact_report
 from symdesign.model.covariance.kernel import EARLIER, KernelLike

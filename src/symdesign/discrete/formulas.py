@@ -14,13 +14,13 @@ import sympy as sp
 
 from symdesign.continuous.information import Information
 from symdesign.discrete.efficiency import ratio_of_determinants, trajectory_information, yardstick
-from symdesign.discrete.equidistant import equidistant_precision
-from symdesign.discrete.equidistant_branches import with_branches
+from symdesign.discrete.equidistant.branches import with_branches
+from symdesign.discrete.equidistant.route import equidistant_precision
 from symdesign.discrete.examination import with_grid_listed
-from symdesign.discrete.listed import listed_coefficients, listed_precision
+from symdesign.discrete.listed.route import listed_coefficients, listed_precision
 from symdesign.discrete.noise_free import with_singular_covariance_inverted
 from symdesign.discrete.precision import Precision, with_values_in
-from symdesign.discrete.sandwich import sandwich_precision
+from symdesign.discrete.sandwich.route import sandwich_precision
 from symdesign.discrete.setting import Setting
 from symdesign.discrete.writing import FormulaWriter, as_one_root, with_short_abbreviations
 from symdesign.errors import LimitError, ModelError, SymdesignError

@@ -12,7 +12,7 @@ from dataclasses import replace
 import sympy as sp
 
 from symdesign.discrete.elimination import Quotients, divided, solve, unit_rows
-from symdesign.discrete.listed_rank import is_nonzero
+from symdesign.discrete.listed.rank import is_nonzero
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting
 from symdesign.runtime.failures import GaveUp

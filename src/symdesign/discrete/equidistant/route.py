@@ -1,6 +1,6 @@
 """The route for the BLUE at n equidistant points, where n is a symbol or a large number.
 
-The errors are one process with a triangular kernel, or are independent (``equidistant_noise.py``). Random
+The errors are one process with a triangular kernel, or are independent (``noise.py``). Random
 effects are taken as further regression functions, and are then integrated out, as for the whole trajectory.
 An end without noise is given a variance that tends to zero (``noise_free.py``).
 """
@@ -12,11 +12,11 @@ from dataclasses import replace
 
 from symdesign.continuous.effects import integrate_out_effects
 from symdesign.discrete.elimination import divided, schur_complement, solve, unit_rows
-from symdesign.discrete.equidistant_branches import with_exceptions
-from symdesign.discrete.equidistant_ends import observations_at_ends, observe_regressors
-from symdesign.discrete.equidistant_noise import IndependentErrors, MarkovErrors
-from symdesign.discrete.listed_rank import find_rank
-from symdesign.discrete.listed_values import KernelValues
+from symdesign.discrete.equidistant.branches import with_exceptions
+from symdesign.discrete.equidistant.ends import observations_at_ends, observe_regressors
+from symdesign.discrete.equidistant.noise import IndependentErrors, MarkovErrors
+from symdesign.discrete.listed.rank import find_rank
+from symdesign.discrete.listed.values import KernelValues
 from symdesign.discrete.noise_free import SMALL_VARIANCE, with_information, without_noise
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting

@@ -2,7 +2,7 @@
 
 No sum has to close for this. Each summand is expanded in the gap d = (b - a)/(n - 1), and is summed by the
 Euler-Maclaurin formula. That gives a symmetric matrix of series in d, of which M is a Schur complement:
-``expansion_loss.py`` has it for the BLUE under a triangular kernel, and ``expansion_sandwich.py`` for the
+``loss.py`` has it for the BLUE under a triangular kernel, and ``sandwich.py`` for the
 other estimators and for white noise.
 """
 
@@ -16,10 +16,10 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.discrete.expansion_loss import joint_information
-from symdesign.discrete.expansion_sandwich import bordered_sandwich
-from symdesign.discrete.expansion_series import coefficients, quotient, truncated
-from symdesign.discrete.expansion_smoothness import Smoothness, no_expansion, require_segments
+from symdesign.discrete.expansion.loss import joint_information
+from symdesign.discrete.expansion.sandwich import bordered_sandwich
+from symdesign.discrete.expansion.series import coefficients, quotient, truncated
+from symdesign.discrete.expansion.smoothness import Smoothness, no_expansion, require_segments
 from symdesign.discrete.formulas import ExactFormulas
 from symdesign.discrete.setting import Setting
 from symdesign.errors import LimitError, SymdesignError

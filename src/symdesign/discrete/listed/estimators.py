@@ -17,8 +17,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from symdesign.discrete.elimination import Quotients, schur_complement, solve, unit_rows
-from symdesign.discrete.listed_sums import Summand, Sums
-from symdesign.discrete.listed_values import KernelValues
+from symdesign.discrete.listed.sums import Summand, Sums
+from symdesign.discrete.listed.values import KernelValues
 from symdesign.discrete.noise_free import SMALL_VARIANCE, without_noise
 from symdesign.runtime.caches import cached_property, local_cache
 from symdesign.symbolic.matrices import Rows

@@ -17,8 +17,8 @@ import sympy as sp
 
 from symdesign.continuous.finiteness import finite_jump
 from symdesign.continuous.trend import derivative_name, trends_of
-from symdesign.discrete.sandwich_estimator import Equations, Regressors, white_noise_precision
-from symdesign.discrete.sandwich_measure import LATER, Atom, Part
+from symdesign.discrete.sandwich.estimator import Equations, Regressors, white_noise_precision
+from symdesign.discrete.sandwich.measure import LATER, Atom, Part
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError
 from symdesign.model.conditions import conditions_to_stay_below

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from symdesign.continuous.trend import Trend, derivative_name, noise_free_orders, trends_of
-from symdesign.discrete.sandwich_measure import Part, integrals
+from symdesign.discrete.sandwich.measure import Part, integrals
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem
 from symdesign.report.text import as_text

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symdesign.discrete.listed_values import Observations
+from symdesign.discrete.listed.values import Observations
 from symdesign.numerics.precise import precise_sign
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition

@@ -15,8 +15,8 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Sequence
 
-from symdesign.discrete.equidistant_ends import ObservedFunction, observe
-from symdesign.discrete.listed_values import Observations
+from symdesign.discrete.equidistant.ends import ObservedFunction, observe
+from symdesign.discrete.listed.values import Observations
 from symdesign.model.problem import Problem
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.failures import GaveUp

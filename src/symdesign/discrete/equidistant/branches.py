@@ -15,8 +15,8 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.discrete.equidistant_ends import observations_at_ends
-from symdesign.discrete.listed import listed_precision
+from symdesign.discrete.equidistant.ends import observations_at_ends
+from symdesign.discrete.listed.route import listed_precision
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError

@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symdesign.discrete.sandwich_estimator import Equations, Regressors, white_noise_precision
-from symdesign.discrete.sandwich_measure import HALF, LATER, Atom, Part
-from symdesign.discrete.sandwich_product import as_one_factor
+from symdesign.discrete.sandwich.estimator import Equations, Regressors, white_noise_precision
+from symdesign.discrete.sandwich.measure import HALF, LATER, Atom, Part
+from symdesign.discrete.sandwich.product import as_one_factor
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem, Segment

@@ -24,7 +24,7 @@ from symdesign.continuous.entries import EntryIntegrator
 from symdesign.continuous.finiteness import describe_infinity, find_finite_part
 from symdesign.continuous.information import require_derivable
 from symdesign.continuous.trend import Trend, trends_of
-from symdesign.discrete.expansion_series import (
+from symdesign.discrete.expansion.series import (
     coefficients,
     cross,
     end_corrections,
@@ -34,9 +34,9 @@ from symdesign.discrete.expansion_series import (
     series_from,
     shifted,
 )
-from symdesign.discrete.expansion_smoothness import Smoothness, no_expansion, require_smooth_knots
-from symdesign.discrete.sandwich_measure import HALF
-from symdesign.discrete.trajectory import Density
+from symdesign.discrete.expansion.smoothness import Smoothness, no_expansion, require_smooth_knots
+from symdesign.discrete.sandwich.measure import HALF
+from symdesign.discrete.sandwich.trajectory import Density
 from symdesign.model.conditions import conditions_to_stay_below
 from symdesign.model.covariance.dynamics import derivatives
 from symdesign.model.problem import Problem, Segment

@@ -1,6 +1,6 @@
 """The sandwich of least squares or of a working kernel's BLUE, with its sums as series in the gap d.
 
-The weights are those of ``sandwich_grid.py``, scaled so that they have a limit: an inner point has a weight
+The weights are those of ``sandwich/grid.py``, scaled so that they have a limit: an inner point has a weight
 of the order d, and an end one of at most the order 1.
 """
 
@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symdesign.discrete.expansion_series import (
+from symdesign.discrete.expansion.series import (
     cross,
     end_corrections,
     gap_power,
@@ -20,17 +20,17 @@ from symdesign.discrete.expansion_series import (
     quotient,
     shifted,
 )
-from symdesign.discrete.expansion_smoothness import (
+from symdesign.discrete.expansion.smoothness import (
     Smoothness,
     no_expansion,
     require_smooth_formula,
     require_smooth_knots,
 )
-from symdesign.discrete.sandwich import double_integrals_by_component
-from symdesign.discrete.sandwich_estimator import Equations, Regressors, white_noise_precision
-from symdesign.discrete.sandwich_measure import HALF, Atom, Part, integrals
+from symdesign.discrete.sandwich.estimator import Equations, Regressors, white_noise_precision
+from symdesign.discrete.sandwich.measure import HALF, Atom, Part, integrals
+from symdesign.discrete.sandwich.route import double_integrals_by_component
+from symdesign.discrete.sandwich.trajectory import Density
 from symdesign.discrete.setting import Setting
-from symdesign.discrete.trajectory import Density
 from symdesign.model.covariance.factorise import OrderedTimes
 from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.problem import Problem, Segment

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symdesign.discrete.listed_values import Observations
+from symdesign.discrete.listed.values import Observations
 from symdesign.discrete.setting import Setting
 from symdesign.model.problem import Problem
 from symdesign.symbolic.guards import KINKS

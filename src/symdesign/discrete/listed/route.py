@@ -1,6 +1,6 @@
 """The route for listed points: any kernel, and any estimator.
 
-An estimator is R W y (see ``listed_estimators.py``). The BLUE under the model's own kernel K knows its
+An estimator is R W y (see ``estimators.py``). The BLUE under the model's own kernel K knows its
 information and its covariance. Any other estimator has the covariance R (W K W') R'.
 """
 
@@ -11,14 +11,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from symdesign.discrete.elimination import Quotients, divided
-from symdesign.discrete.listed_estimators import (
+from symdesign.discrete.listed.estimators import (
     DenseBlue,
     LeastSquares,
     MarkovBlue,
 )
-from symdesign.discrete.listed_rank import find_rank, is_nonzero
-from symdesign.discrete.listed_sums import Summand, Sums
-from symdesign.discrete.listed_values import KernelValues, Observations
+from symdesign.discrete.listed.rank import find_rank, is_nonzero
+from symdesign.discrete.listed.sums import Summand, Sums
+from symdesign.discrete.listed.values import KernelValues, Observations
 from symdesign.discrete.noise_free import infinite_entries, with_information
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting

@@ -15,14 +15,14 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from symdesign.discrete.equidistant_branches import with_exceptions
+from symdesign.discrete.equidistant.branches import with_exceptions
 from symdesign.discrete.precision import Precision
-from symdesign.discrete.sandwich_estimator import Equations
-from symdesign.discrete.sandwich_grid import compact_parts, grid_equations
-from symdesign.discrete.sandwich_measure import LATER, Part, Product, double_integrals, integrals, nugget_sums
-from symdesign.discrete.sandwich_product import InverseRows
+from symdesign.discrete.sandwich.estimator import Equations
+from symdesign.discrete.sandwich.grid import compact_parts, grid_equations
+from symdesign.discrete.sandwich.measure import LATER, Part, Product, double_integrals, integrals, nugget_sums
+from symdesign.discrete.sandwich.product import InverseRows
+from symdesign.discrete.sandwich.trajectory import trajectory_equations
 from symdesign.discrete.setting import Setting
-from symdesign.discrete.trajectory import trajectory_equations
 from symdesign.errors import LimitError, ModelError
 from symdesign.model.covariance.factorise import OrderedTimes, separable_terms
 from symdesign.model.covariance.kernel import EARLIER
