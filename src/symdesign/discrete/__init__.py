@@ -12,6 +12,9 @@ To follow a call, start with ``exact.py``.
 - ``formulas.py``: the choice of a route, and its formulas in the caller's symbols.
 - ``compiled.py``: a formula as a NumPy function.
 - ``efficiency.py``: the comparison with the whole trajectory.
+- ``values.py``: f and the kernel at given points.
+- ``rank.py``: whether those values determine theta.
+- ``branches.py``: the values of n at which a formula in n does not hold.
 - ``elimination.py``: linear equations whose coefficients are formulas.
 - ``noise_free.py``: observations without noise, and infinite information.
 - ``writing.py``: the final form of the formulas, in the rho and tanh of ``correlations.py``.

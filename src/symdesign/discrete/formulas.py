@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symdesign.continuous.information import Information
+from symdesign.discrete.branches import with_branches
 from symdesign.discrete.efficiency import ratio_of_determinants, trajectory_information, yardstick
-from symdesign.discrete.equidistant.branches import with_branches
 from symdesign.discrete.equidistant.route import equidistant_precision
 from symdesign.discrete.examination import with_grid_listed
 from symdesign.discrete.listed.route import listed_coefficients, listed_precision

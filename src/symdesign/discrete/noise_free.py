@@ -12,8 +12,8 @@ from dataclasses import replace
 import sympy as sp
 
 from symdesign.discrete.elimination import Quotients, divided, solve, unit_rows
-from symdesign.discrete.listed.rank import is_nonzero
 from symdesign.discrete.precision import Precision
+from symdesign.discrete.rank import is_nonzero
 from symdesign.discrete.setting import Setting
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.matrices import determinant, numeric_inverse

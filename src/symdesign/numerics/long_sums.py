@@ -30,7 +30,7 @@ Terms = Callable[[Sequence[int]], list[Tracked]]
 """A function that returns the terms at some indices, each with its absolute error."""
 
 
-class _PanelSum(NamedTuple):
+class _IndexPanel(NamedTuple):
     """The sum from ``start`` to just before ``stop``, with the errors from its terms and from its rule."""
 
     start: int
@@ -69,12 +69,12 @@ def add_terms(mp: Any, terms: list[Tracked]) -> Tracked:
     return mp.fsum(value for value, _ in terms), mp.fsum(error for _, error in terms)
 
 
-def _sum_panel(mp: Any, terms: Terms, start: int, stop: int, degree: int) -> _PanelSum:
+def _sum_panel(mp: Any, terms: Terms, start: int, stop: int, degree: int) -> _IndexPanel:
     """Sum one panel by the polynomial of an even degree, and check it by that of half the degree."""
     count = stop - start
     if count <= _LEAST_TERMS_PER_NODE * degree:
         value, rounding = add_terms(mp, terms(range(start, stop)))
-        return _PanelSum(start, stop, value, abs(value), rounding, mp.zero)
+        return _IndexPanel(start, stop, value, abs(value), rounding, mp.zero)
     offsets = _nodes(count, degree)
     samples = terms([start + offset for offset in offsets])
     fine = _weighted(mp, _weights(offsets), samples)
@@ -82,7 +82,7 @@ def _sum_panel(mp: Any, terms: Terms, start: int, stop: int, degree: int) -> _Pa
     coarse_value, _ = add_terms(mp, _weighted(mp, _weights(offsets[::2]), samples[::2]))
     size = mp.fsum(abs(term) for term, _ in fine)
     truncation = size * (abs(value - coarse_value) / size) ** _FINE_ORDER if size else mp.zero
-    return _PanelSum(start, stop, value, size, rounding + mp.eps * size, truncation)
+    return _IndexPanel(start, stop, value, size, rounding + mp.eps * size, truncation)
 
 
 def _weighted(mp: Any, weights: list[tuple[int, int]], samples: list[Tracked]) -> list[Tracked]:

@@ -5,5 +5,4 @@ The information is a sum over the points, which is done by rule. Start reading a
 - ``route.py``: the information, with random effects and noise-free observations.
 - ``noise.py``: the sums, under a triangular kernel or independent errors.
 - ``ends.py``: a formula between the ends of a grid, and its values at them.
-- ``branches.py``: the values of n at which a formula in n does not hold.
 """

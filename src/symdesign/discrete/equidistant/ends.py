@@ -7,12 +7,10 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import sympy as sp
 
-from symdesign.discrete.listed.values import Observations
-from symdesign.discrete.setting import Setting
 from symdesign.model.problem import Problem
 from symdesign.symbolic.guards import KINKS
 from symdesign.symbolic.integrals.definite import End
@@ -37,11 +35,6 @@ class ObservedFunction:
     form: NormalForm
     at_ends: tuple[NormalForm, ...]
     irregular_ends: frozenset[End]
-
-
-def observations_at_ends(setting: Setting) -> Observations:
-    """Return the design that has only the two ends."""
-    return Observations(replace(setting, points=(setting.problem.a, setting.problem.b)))
 
 
 def observe(

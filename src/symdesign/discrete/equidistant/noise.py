@@ -16,7 +16,7 @@ import contextlib
 from collections.abc import Sequence
 
 from symdesign.discrete.equidistant.ends import ObservedFunction, observe
-from symdesign.discrete.listed.values import Observations
+from symdesign.discrete.values import ListedPoints
 from symdesign.model.problem import Problem
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.failures import GaveUp
@@ -92,7 +92,7 @@ class MarkovErrors(_Errors):
     """The errors of a triangular kernel, given the observations at the two ends and their variances."""
 
     def __init__(
-        self, problem: Problem, grid: EvenGrid, variances: Sequence[NormalForm], ends: Observations
+        self, problem: Problem, grid: EvenGrid, variances: Sequence[NormalForm], ends: ListedPoints
     ) -> None:
         u, v = problem.structure.triangular_factors
         t, segments = problem.t, problem.segments

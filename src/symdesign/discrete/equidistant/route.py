@@ -11,15 +11,15 @@ import itertools
 from dataclasses import replace
 
 from symdesign.continuous.effects import integrate_out_effects
+from symdesign.discrete.branches import with_exceptions
 from symdesign.discrete.elimination import divided, schur_complement, solve, unit_rows
-from symdesign.discrete.equidistant.branches import with_exceptions
-from symdesign.discrete.equidistant.ends import observations_at_ends, observe_regressors
+from symdesign.discrete.equidistant.ends import observe_regressors
 from symdesign.discrete.equidistant.noise import IndependentErrors, MarkovErrors
-from symdesign.discrete.listed.rank import find_rank
-from symdesign.discrete.listed.values import KernelValues
 from symdesign.discrete.noise_free import SMALL_VARIANCE, with_information, without_noise
 from symdesign.discrete.precision import Precision
+from symdesign.discrete.rank import find_rank
 from symdesign.discrete.setting import Setting
+from symdesign.discrete.values import KernelValues, observations_at_ends
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem
 from symdesign.runtime import limits

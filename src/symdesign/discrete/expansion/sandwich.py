@@ -26,7 +26,7 @@ from symdesign.discrete.expansion.smoothness import (
     require_smooth_formula,
     require_smooth_knots,
 )
-from symdesign.discrete.sandwich.estimator import Equations, Regressors, white_noise_precision
+from symdesign.discrete.sandwich.estimator import Equations, WorkingRegressors, white_noise_precision
 from symdesign.discrete.sandwich.measure import HALF, Atom, Part, integrals
 from symdesign.discrete.sandwich.route import double_integrals_by_component
 from symdesign.discrete.sandwich.trajectory import Density
@@ -164,7 +164,7 @@ def _working_equations(
     stretch = Stretch(
         true.t, true.lo, true.hi, (singular[0], singular[1]), domain, {**setting.point, **true.point}
     )
-    regressors = Regressors(working)
+    regressors = WorkingRegressors(working)
     functions = [trend.f[0] for trend in regressors.trends]
     if not own.processes:
         require_smooth_formula(1 / working.structure.nugget, [problem.t], working, "1 over the nugget")

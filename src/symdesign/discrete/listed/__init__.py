@@ -4,8 +4,6 @@ It serves any kernel and any estimator, and a grid whose n is a small number.
 Start reading at `listed_precision`.
 
 - ``route.py``: the information or the covariance, and the estimator's coefficients.
-- ``values.py``: f and the kernel at the points.
-- ``rank.py``: whether the observations determine theta.
 - ``estimators.py``: the BLUE and least squares at the points.
 - ``sums.py``: names for the long sums over the points.
 """

@@ -17,9 +17,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from symdesign.discrete.elimination import Quotients, schur_complement, solve, unit_rows
-from symdesign.discrete.listed.sums import Summand, Sums
-from symdesign.discrete.listed.values import KernelValues
+from symdesign.discrete.listed.sums import Sums, SumTerm
 from symdesign.discrete.noise_free import SMALL_VARIANCE, without_noise
+from symdesign.discrete.values import KernelValues
 from symdesign.runtime.caches import cached_property, local_cache
 from symdesign.symbolic.matrices import Rows
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, normal_form
@@ -48,13 +48,13 @@ def innovations(kernel: KernelValues) -> list[Innovation]:
     return found
 
 
-class LeastSquares:
+class ListedLeastSquares:
     """Ordinary least squares, for which W holds the values of f and R is the inverse of W W'."""
 
     def __init__(self, f: Rows, sums: Sums) -> None:
         self.W = f
         m = len(f)
-        J = sums.matrix("J", m, lambda j, k: [Summand(x, y) for x, y in zip(f[j], f[k], strict=True)])
+        J = sums.matrix("J", m, lambda j, k: [SumTerm(x, y) for x, y in zip(f[j], f[k], strict=True)])
         self.R = solve(J, unit_rows(range(m), m))
 
 
@@ -79,9 +79,9 @@ class MarkovBlue:
             for j, k in itertools.product(range(len(functions)), repeat=2):
                 self._J[j][k] += weighted[j] * functions[k][i]
 
-    def _summands(self, j: int, k: int) -> list[Summand]:
+    def _summands(self, j: int, k: int) -> list[SumTerm]:
         triples = zip(self._g[j], self._g[k], self._innovations, strict=True)
-        return [Summand(x, y, innovation.variance) for x, y, innovation in triples]
+        return [SumTerm(x, y, innovation.variance) for x, y, innovation in triples]
 
     @cached_property
     def W(self) -> Rows:

@@ -13,15 +13,15 @@ from typing import NamedTuple
 from symdesign.discrete.elimination import Quotients, divided
 from symdesign.discrete.listed.estimators import (
     DenseBlue,
-    LeastSquares,
+    ListedLeastSquares,
     MarkovBlue,
 )
-from symdesign.discrete.listed.rank import find_rank, is_nonzero
-from symdesign.discrete.listed.sums import Summand, Sums
-from symdesign.discrete.listed.values import KernelValues, Observations
+from symdesign.discrete.listed.sums import Sums, SumTerm
 from symdesign.discrete.noise_free import infinite_entries, with_information
 from symdesign.discrete.precision import Precision
+from symdesign.discrete.rank import find_rank, is_nonzero
 from symdesign.discrete.setting import Setting
+from symdesign.discrete.values import KernelValues, ListedPoints
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.problem import Problem
 from symdesign.runtime.caches import local_cache
@@ -54,12 +54,12 @@ class _ListedDesign:
 
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
-        self._observations = Observations(setting)
+        self._observations = ListedPoints(setting)
         self._sums = Sums(setting.problem.style, setting.is_blue)
         self._conditions = self._conditions_of_full_rank()
-        self.estimator: LeastSquares | MarkovBlue | DenseBlue
+        self.estimator: ListedLeastSquares | MarkovBlue | DenseBlue
         if setting.estimator == "ols":
-            self.estimator = LeastSquares(self._observations.f, self._sums)
+            self.estimator = ListedLeastSquares(self._observations.f, self._sums)
         else:
             self.estimator = self._blue_under(setting.working or setting.problem)
 
@@ -103,7 +103,7 @@ class _ListedDesign:
     def precision(self) -> Precision:
         """Return the information and the covariance, as far as they come at once."""
         estimator, information, covariance = self.estimator, None, None
-        if self._setting.is_blue and not isinstance(estimator, LeastSquares):
+        if self._setting.is_blue and not isinstance(estimator, ListedLeastSquares):
             information = estimator.information()
             if infinite_entries(information):
                 covariance = divided(estimator.covariance())
@@ -131,12 +131,12 @@ class _ListedDesign:
         at_pivots = [kernel.variances[block.pivot] for block in blocks]
         on_effects = [[dot(row, z) for z in kernel.z] for row in W]
 
-        def summands(j: int, k: int) -> list[Summand]:
-            terms = [Summand(W[j][i] * kernel.variances[i], W[k][i]) for i in kernel.noisy]
-            terms += map(Summand, earlier[j], later[k], at_pivots)
-            terms += map(Summand, earlier[k], later[j], at_pivots)
+        def summands(j: int, k: int) -> list[SumTerm]:
+            terms = [SumTerm(W[j][i] * kernel.variances[i], W[k][i]) for i in kernel.noisy]
+            terms += map(SumTerm, earlier[j], later[k], at_pivots)
+            terms += map(SumTerm, earlier[k], later[j], at_pivots)
             for r, variance in enumerate(kernel.effect_variances):
-                terms.append(Summand(on_effects[j][r] * variance, on_effects[k][r]))
+                terms.append(SumTerm(on_effects[j][r] * variance, on_effects[k][r]))
             return terms
 
         middle = self._sums.matrix("V", len(W), summands)

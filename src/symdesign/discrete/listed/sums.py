@@ -26,7 +26,7 @@ _LARGEST_DIGIT = 9
 _STEPS_PER_WRITTEN_TERM = 10
 
 
-class Summand(NamedTuple):
+class SumTerm(NamedTuple):
     """The term ``left * right / variance`` of a sum."""
 
     left: NormalForm
@@ -49,7 +49,7 @@ class Sums:
         self.named: dict[sp.Symbol, sp.Expr] = {}
 
     def matrix(
-        self, letter: str, order: int, summands: Callable[[int, int], Sequence[Summand]]
+        self, letter: str, order: int, summands: Callable[[int, int], Sequence[SumTerm]]
     ) -> list[list[NormalForm]]:
         """Return the symmetric matrix whose entry (j, k) adds up ``summands(j, k)``, or names that sum."""
         terms = {(j, k): summands(j, k) for j in range(order) for k in range(j, order)}
@@ -70,7 +70,7 @@ class Sums:
         size = sum(entry.size for entry in entries)
         return len(denominators) > self._most_denominators or size > _LARGEST_SIZE
 
-    def _write(self, summands: Sequence[Summand], fractions: Sequence[NormalForm] | None) -> sp.Expr:
+    def _write(self, summands: Sequence[SumTerm], fractions: Sequence[NormalForm] | None) -> sp.Expr:
         """Write a sum by its tidied fractions if they are short, and otherwise by its terms as they come."""
         if fractions is not None and sum(fraction.size for fraction in fractions) <= _LARGEST_SIZE:
             plain, *others = fractions
@@ -82,12 +82,12 @@ class Sums:
         return sp.Add(*(left.expr * right.expr / variance.expr for left, right, variance in summands))
 
 
-def _is_huge(summands: Sequence[Summand]) -> bool:
+def _is_huge(summands: Sequence[SumTerm]) -> bool:
     """Say whether multiplying out would add very many terms to a sum."""
     return sum((len(x.left) - 1) * (len(x.right) - 1) for x in summands) > _MOST_EXPANDED_TERMS
 
 
-def _add_by_variance(summands: Sequence[Summand]) -> list[NormalForm]:
+def _add_by_variance(summands: Sequence[SumTerm]) -> list[NormalForm]:
     """Return the sum of the terms whose variance is one term, and then the sum for each other variance."""
     groups: dict[NormalForm, list[NormalForm]] = {UNIT: []}
     for left, right, variance in summands:

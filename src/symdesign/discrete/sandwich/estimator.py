@@ -62,7 +62,7 @@ class Equations:
         return [reduced_form(entry) for entry in integrals(self.parts, lambda part: part.regressors[index])]
 
 
-class Regressors:
+class WorkingRegressors:
     """The functions that are fitted under a working kernel, and the observations that are fitted exactly.
 
     A random effect whose function is a combination of the f is left out, since it does not change the BLUE.

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symdesign.discrete.sandwich.estimator import Equations, Regressors, white_noise_precision
+from symdesign.discrete.sandwich.estimator import Equations, WorkingRegressors, white_noise_precision
 from symdesign.discrete.sandwich.measure import HALF, LATER, Atom, Part
 from symdesign.discrete.sandwich.product import as_one_factor
 from symdesign.discrete.setting import Setting
@@ -140,7 +140,7 @@ def grid_equations(setting: Setting, grid: EvenGrid) -> Equations:
             "for all n, the BLUE of a working kernel has a formula only if that kernel is triangular or "
             f"white noise, with any random effects. {_USE_POINTS}"
         )
-    regressors = Regressors(working)
+    regressors = WorkingRegressors(working)
     own = _whole_segment(working)
     functions = [(*own.f, *own.z)[index] for index in regressors.indices]
     if _irregular_ends(problem) or _irregular_ends(working):
@@ -236,7 +236,11 @@ def _cut_at_knot(problem: Problem, grid: EvenGrid, before: Segment, after: Segme
 
 
 def _tridiagonal_equations(
-    problem: Problem, working: Segment, functions: list[NormalForm], regressors: Regressors, grid: EvenGrid
+    problem: Problem,
+    working: Segment,
+    functions: list[NormalForm],
+    regressors: WorkingRegressors,
+    grid: EvenGrid,
 ) -> Equations:
     """Return the equations under a triangular working kernel, whose formulas are those of ``working``."""
     u, v = working.u, working.v

@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from symdesign.discrete.equidistant.branches import with_exceptions
+from symdesign.discrete.branches import with_exceptions
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.sandwich.estimator import Equations
 from symdesign.discrete.sandwich.grid import compact_parts, grid_equations

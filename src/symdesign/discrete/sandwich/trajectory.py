@@ -17,7 +17,7 @@ import sympy as sp
 
 from symdesign.continuous.finiteness import finite_jump
 from symdesign.continuous.trend import derivative_name, trends_of
-from symdesign.discrete.sandwich.estimator import Equations, Regressors, white_noise_precision
+from symdesign.discrete.sandwich.estimator import Equations, WorkingRegressors, white_noise_precision
 from symdesign.discrete.sandwich.measure import LATER, Atom, Part
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError
@@ -125,7 +125,7 @@ def _white_noise_equations(setting: Setting, working: Problem, conditions: list[
     variance = working.structure.nugget
     if any(kink.has(working.t) for kink in variance.atoms(*KINKS)):
         raise ModelError(f"on the whole interval, a working nugget may not have a kink. {_USE_POINTS}")
-    trends = Regressors(working).trends
+    trends = WorkingRegressors(working).trends
     precision = white_noise_precision(working)
     parts = []
     for segment, index in _common_cells(setting, working, conditions):
@@ -156,7 +156,7 @@ class _WorkingMeasure:
         self._working = working
         self._conditions = conditions
         self._cells = _common_cells(setting, working, conditions)
-        self._regressors = Regressors(working)
+        self._regressors = WorkingRegressors(working)
         self._has_nugget = working.structure.nugget != 0
 
     def equations(self) -> Equations:

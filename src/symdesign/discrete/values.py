@@ -7,6 +7,7 @@ the formula, which is then right on both sides of the kink. Where a formula is 0
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import sympy as sp
 
@@ -32,7 +33,7 @@ _OFFSET = sp.Symbol("offset ", positive=True)  # the distance that tends to 0 in
 _STEPS_PER_VALUE = 10
 
 
-class Observations:
+class ListedPoints:
     """The listed points of a setting, at which formulas are evaluated.
 
     Attributes
@@ -103,6 +104,11 @@ class Observations:
         return Domain(symbols, [condition for condition in known if condition.expr.free_symbols])
 
 
+def observations_at_ends(setting: Setting) -> ListedPoints:
+    """Return the design that has only the two ends."""
+    return ListedPoints(replace(setting, points=(setting.problem.a, setting.problem.b)))
+
+
 class KernelValues:
     """A kernel at the listed points.
 
@@ -125,7 +131,7 @@ class KernelValues:
         The indices of the points at which that variance is not zero.
     """
 
-    def __init__(self, problem: Problem, observations: Observations) -> None:
+    def __init__(self, problem: Problem, observations: ListedPoints) -> None:
         self.problem = problem
         self._observations = observations
         self._s, t = problem.names.inward(EARLIER), problem.t

@@ -15,10 +15,10 @@ from typing import Any
 
 import sympy as sp
 
-from symdesign.discrete.equidistant.ends import observations_at_ends
 from symdesign.discrete.listed.route import listed_precision
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.setting import Setting
+from symdesign.discrete.values import observations_at_ends
 from symdesign.errors import ModelError
 from symdesign.numerics.precise import mp_context, precise_values
 from symdesign.runtime.caches import local_cache

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symdesign.discrete.listed.values import Observations
+from symdesign.discrete.values import ListedPoints
 from symdesign.numerics.precise import precise_sign
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
@@ -34,7 +34,7 @@ def is_nonzero(formula: sp.Expr, domain: Domain) -> bool:
         return True
 
 
-def find_rank(rows: Rows, indices: Sequence[int], observations: Observations) -> tuple[int, list[Condition]]:
+def find_rank(rows: Rows, indices: Sequence[int], observations: ListedPoints) -> tuple[int, list[Condition]]:
     """Return the rank of the rows at the points with these indices, and the conditions that keep it.
 
     A nonzero minor is grown by one row and one point at a time. Points that are numbers come first, since a
