@@ -96,7 +96,7 @@ class CompactRun(Run):
             return super().total(term)
         terms = []
         for monomial, coefficient in self._by_monomial(term):
-            terms.append(as_one_factor(coefficient) * as_one_factor(super().total(monomial)))
+            terms.append(self._factor(coefficient) * self._factor(super().total(monomial)))
         return as_one_factor(total(terms))
 
     def running_total(self, term: NormalForm) -> NormalForm:
@@ -106,8 +106,11 @@ class CompactRun(Run):
         terms = []
         for monomial, coefficient in self._by_monomial(term):
             for varying, constant in self._by_monomial(super().running_total(monomial)):
-                terms.append(varying * as_one_factor(coefficient) * as_one_factor(constant))
+                terms.append(varying * self._factor(coefficient) * self._factor(constant))
         return total(terms)
+
+    def _factor(self, constant: NormalForm) -> NormalForm:
+        return as_one_factor(self.grid.in_terms_of_n(constant))
 
     def _by_monomial(self, form: NormalForm) -> list[tuple[NormalForm, NormalForm]]:
         """Return each monomial in t with its coefficient, after products of waves are written as sums."""

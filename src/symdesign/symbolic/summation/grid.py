@@ -29,6 +29,7 @@ GAP = sp.Dummy("d", positive=True)
 """The distance between neighbouring points. All grids share it, so that cached results serve them all."""
 
 _MOST_LISTED_PERIODS = 1000  # For a wave with more periods in the interval, aliasing is left to a condition.
+_MOST_TERMS_TO_SHORTEN = 400  # The waves of a longer sum are not cancelled.
 _INDEX_NAMES = ("i", "j", "l")
 
 
@@ -181,7 +182,8 @@ class EvenGrid:
 
     def shortened(self, form: NormalForm) -> NormalForm:
         """Return a closed sum with its waves and its fractions cancelled as far as that makes it shorter."""
-        if any(gen.base.has(sp.sin, sp.cos, sp.sinh, sp.cosh) for gen in form.generators):
+        has_waves = any(gen.base.has(sp.sin, sp.cos, sp.sinh, sp.cosh) for gen in form.generators)
+        if has_waves and 1 < len(form) <= _MOST_TERMS_TO_SHORTEN:
             with contextlib.suppress(GaveUp):
                 return cancel_waves(form, self.gap)
         return form.cancelled()
@@ -196,7 +198,9 @@ class EvenGrid:
             if gen.is_simple and gen.base == self.gap:
                 return gap_value ** int(exponent)
             if gen.is_composite:
-                return self.in_terms_of_n(normal_form(gen.base)) ** int(exponent)
+                inner = normal_form(gen.base)
+                replaced = self.in_terms_of_n(inner)
+                return None if replaced == inner else replaced.factored() ** int(exponent)
             return None
 
         return form.replace_powers(replace_gap)
