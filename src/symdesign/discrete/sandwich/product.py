@@ -34,7 +34,7 @@ class InverseRows:
 
     def __init__(self, J: Rows, count: int, style: Style) -> None:
         self._held = local_cache(lambda form: as_one_factor(form.factored(), style))
-        scale, J = _over_common_denominator(J)
+        scale, J = over_common_denominator(J)
         self._cofactors = [[_cofactor(J, row, column) for row in range(len(J))] for column in range(count)]
         det = reduced_form(dot(self._cofactors[0], [row[0] for row in J])).factored()
         if not det:
@@ -45,8 +45,8 @@ class InverseRows:
         # The factors that a row of cofactors has in common mostly cancel against the determinant.
         self._multipliers = []
         for index, row in enumerate(self._cofactors):
-            common, (self._cofactors[index],) = _over_common_denominator([row])
-            self._multipliers.append(common * _reciprocal(det * scale))
+            common, (self._cofactors[index],) = over_common_denominator([row])
+            self._multipliers.append(common * reciprocal_of_term(det * scale))
 
     def times(self, column: Sequence[NormalForm]) -> list[NormalForm]:
         """Return the product with a column, with each entry factored."""
@@ -55,7 +55,7 @@ class InverseRows:
 
     def around(self, V: Rows) -> Rows:
         """Return the rows times a symmetric V times their transpose. Raise `GaveUp` if that is too long."""
-        scale, numerators = _over_common_denominator(V)
+        scale, numerators = over_common_denominator(V)
         left = [_short_products(row, numerators) for row in self._cofactors]
         count = len(self._cofactors)
         rows = [[ZERO] * count for _ in range(count)]
@@ -109,7 +109,7 @@ def _cofactor(rows: Rows, i: int, j: int) -> NormalForm:
     return determinant(minor) * (-1) ** (i + j)
 
 
-def _over_common_denominator(rows: Rows) -> tuple[NormalForm, Rows]:
+def over_common_denominator(rows: Rows) -> tuple[NormalForm, Rows]:
     """Return one term and a matrix without fractions or common factors, whose product is the matrix."""
     factored = [[entry.factored() for entry in row] for row in rows]
     monomials = [dict(monomial) for row in factored for entry in row for monomial in entry.terms]
@@ -119,11 +119,11 @@ def _over_common_denominator(rows: Rows) -> tuple[NormalForm, Rows]:
         if exponent:
             least_powers.append((gen, exponent))
     common = NormalForm.term(least_powers)
-    reciprocal = _reciprocal(common)
+    reciprocal = reciprocal_of_term(common)
     return common, [[(entry * reciprocal).multiply_out() for entry in row] for row in factored]
 
 
-def _reciprocal(term: NormalForm) -> NormalForm:
+def reciprocal_of_term(term: NormalForm) -> NormalForm:
     """Return 1 over one term. Unlike the power -1, it keeps its factors, so that they can cancel."""
     ((monomial, coefficient),) = term
     return NormalForm.term((gen, -exponent) for gen, exponent in monomial) * (1 / Fraction(coefficient))
