@@ -44,7 +44,7 @@ def with_exceptions(setting: Setting, route: GridRoute) -> Precision:
 
     Raise `ModelError` if n is a number at which the regression functions are linearly dependent.
     """
-    n, problem = setting.n, setting.problem
+    n = setting.n
     assert n is not None
     if n.is_Integer:
         if _is_dependent(setting, int(n)):
@@ -55,11 +55,11 @@ def with_exceptions(setting: Setting, route: GridRoute) -> Precision:
         return _follow(setting, route)[0]
 
     general, exceptional_sizes = _follow(setting, route)
-    least = fewest = max(2, problem.m)
+    least = setting.least_n
     while least < _MOST_TESTED_POINTS and _is_dependent(setting, least):
         least += 1
     conditions = [*general.conditions]
-    if least > fewest:
+    if least > setting.least_n:
         conditions.append(Condition(n - least, ">="))
     branches = {}
     for size in sorted(size for size in exceptional_sizes if size >= least):

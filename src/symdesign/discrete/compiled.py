@@ -38,10 +38,10 @@ class LambdifiedExact(ArrayFunction):
         if name not in (*EXACT_FORMULAS, "points"):
             raise SymdesignError(f"name must be one of {', '.join(EXACT_FORMULAS)} or points; not {name!r}.")
         setting = formulas.setting
-        require_defined_functions(setting.problem)
-        require_defined_functions(setting.working or setting.problem)
+        for problem in setting.problems:
+            require_defined_functions(problem)
         self._compiled, value_shape = _compile(formulas, name)
-        self._least_n = max(2, setting.problem.m)
+        self._least_n = setting.least_n
 
         conditions = [*setting.domain.conditions, *formulas.conditions]
         if name == "efficiency":

@@ -53,7 +53,7 @@ _Image = Callable[[Generator, Number], NormalForm | None]
 def with_correlations(setting: Setting, precision: Precision) -> Precision:
     """Add a symbol for each correlation across a gap to the abbreviations. The rows stay as they are."""
     problem, n = setting.problem, setting.n
-    decays = _decays(problem) + (_decays(setting.working) if setting.working else [])
+    decays = [decay for each in setting.problems for decay in _decays(each)]
     if GAP in precision.abbreviations:
         gaps = [GAP]
     elif setting.points is None:

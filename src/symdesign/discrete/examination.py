@@ -111,7 +111,7 @@ def _with_symbolic_count(setting: Setting, outer: sp.Symbol) -> Setting:
             f"{outer.name} is {owner} already. Choose another name for the number of points."
         )
     n = sp.Symbol(outer.name, integer=True, positive=True)
-    enough = Condition(n - max(2, problem.m), ">=")
+    enough = Condition(n - setting.least_n, ">=")
     return replace(
         setting,
         n=n,
@@ -178,7 +178,7 @@ def _order_of_points(setting: Setting, points: Sequence[sp.Expr]) -> Iterator[tu
     interval = f"the model's interval [{as_text(problem.a)}, {as_text(problem.b)}]"
     if problem.spec.positive_start and problem.a.is_positive:
         interval += f", which is taken to start at {as_text(problem.a)} > 0"
-    may_repeat = all(each.structure.nugget != 0 for each in _problems(setting))
+    may_repeat = all(each.structure.nugget != 0 for each in setting.problems)
     last = len(points) - 1
     for k, (earlier, later) in enumerate(itertools.pairwise([problem.a, *points, problem.b])):
         gap = normal_form(later - earlier).expr
@@ -219,12 +219,8 @@ def _require_enough_points(problem: Problem, count: int) -> None:
         raise SymdesignError(f"{points} cannot determine {parameters}. Give at least {problem.m}.")
 
 
-def _problems(setting: Setting) -> list[Problem]:
-    return [setting.problem] if setting.working is None else [setting.problem, setting.working]
-
-
 def _needs_whole_times(setting: Setting) -> bool:
-    return any(each.needs_whole_times for each in _problems(setting))
+    return any(each.needs_whole_times for each in setting.problems)
 
 
 def _require_whole_times(setting: Setting, points: Sequence[sp.Expr]) -> None:

@@ -53,7 +53,7 @@ _DIGITS = 14  # to which decimals are computed
 
 _FAILURES = (SymdesignError, GaveUp)
 _ATTRIBUTES = ("model", "estimator", "points", "n", *EXACT_FORMULAS, "conditions", "notes")
-_LABELS = {name: word_label(name) for name in EXACT_FORMULAS} | {"M": Label("M", "M")}
+FORMULA_LABELS = {name: word_label(name) for name in EXACT_FORMULAS} | {"M": Label("M", "M")}
 _AS_INVERSE = {"M": Label("covariance^-1", r"\text{covariance}^{-1}"), "covariance": Label("M^-1", "M^{-1}")}
 _LIMIT_NOTE = "D* is the covariance of the BLUE from the whole interval."
 
@@ -136,7 +136,7 @@ class _ExactReportBuilder:
     def _equation(self, name: str, matrix: sp.ImmutableMatrix) -> Equation:
         """Return the line for a formula, with its value in decimals unless it is made of whole numbers."""
         decimals = None if all(entry.is_Integer for entry in matrix) else self._decimals(matrix)
-        return Equation(_LABELS[name], self._shown(matrix, name == "efficiency"), decimals)
+        return Equation(FORMULA_LABELS[name], self._shown(matrix, name == "efficiency"), decimals)
 
     def _precision_equations(self) -> list[Equation]:
         """Return the lines for whichever of M and the covariance the route gave, and for its inverse."""
@@ -157,7 +157,10 @@ class _ExactReportBuilder:
             second = self._formula_or_none(name)
             if second is not None and self._size(second) <= longest and not self._repeats(second, first):
                 return [*equations, self._equation(name, second)]
-        return [*equations, Equation(_LABELS[name], _AS_INVERSE[name], self._decimals(first, inverted=True))]
+        return [
+            *equations,
+            Equation(FORMULA_LABELS[name], _AS_INVERSE[name], self._decimals(first, inverted=True)),
+        ]
 
     def _repeats(self, formula: sp.ImmutableMatrix, printed: sp.ImmutableMatrix) -> bool:
         """Say whether a formula holds the whole of a scalar that is printed already, and is not tiny."""
@@ -175,7 +178,7 @@ class _ExactReportBuilder:
             self._notes.append(_as_sentence(str(reason)))
             return []
         if self._setting.is_blue and self._setting.is_trajectory:
-            return [Equation(_LABELS["efficiency"], sp.S.One)]
+            return [Equation(FORMULA_LABELS["efficiency"], sp.S.One)]
         is_number = not formulas.precision.written_out(first).free_symbols
         efficiency = None
         if is_number or self._size(first) <= _LONG_SCALAR:
@@ -188,7 +191,9 @@ class _ExactReportBuilder:
             return [self._equation("efficiency", efficiency)]
         self._notes.append(_LIMIT_NOTE)
         label = Label("1/D*", "1/D^*") if self._problem.spec.scalar else Label("D*^-1", "(D^*)^{-1}")
-        definition = Equation(_LABELS["efficiency"], self._efficiency_label(), self._decimals(efficiency))
+        definition = Equation(
+            FORMULA_LABELS["efficiency"], self._efficiency_label(), self._decimals(efficiency)
+        )
         return [definition, Equation(label, self._shown(limit.M))]
 
     def _efficiency_label(self) -> Label:
@@ -214,7 +219,7 @@ class _ExactReportBuilder:
                 return [replace(equation, decimal=None) if is_rational else equation]
             decimals = self._decimals(L)
             if decimals is not None:
-                return [Equation(_LABELS["coefficients"], decimals)]
+                return [Equation(FORMULA_LABELS["coefficients"], decimals)]
         return []
 
     def _exceptions(self) -> list[Block]:
@@ -222,7 +227,7 @@ class _ExactReportBuilder:
         lines: list[Block] = []
         n = formula_label(self._setting.names.outward(self._setting.n or sp.S.Zero))
         for size, branch in self._formulas.branches.items():
-            special = Equation(_LABELS[self._first], branch.to_public(self._first))
+            special = Equation(FORMULA_LABELS[self._first], branch.to_public(self._first))
             lines.append(Line("Except that at", [Equation(n, sp.Integer(size)), special], joint=" "))
         return lines
 

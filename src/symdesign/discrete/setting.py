@@ -58,6 +58,16 @@ class Setting:
         return self.estimator == "blue" and self.working is None
 
     @property
+    def problems(self) -> list[Problem]:
+        """The model, and then the working model if there is one."""
+        return [self.problem] if self.working is None else [self.problem, self.working]
+
+    @property
+    def least_n(self) -> int:
+        """The fewest equidistant points: the two ends, and at least one for each of the m parameters."""
+        return max(2, self.problem.m)
+
+    @property
     def is_trajectory(self) -> bool:
         """Whether the whole trajectory is observed."""
         return self.points is None and self.n is None

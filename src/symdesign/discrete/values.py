@@ -136,9 +136,8 @@ class KernelValues:
         self._observations = observations
         self._s, t = problem.names.inward(EARLIER), problem.t
         structure = problem.structure
-        orders = [process.order for process in structure.processes]
-        is_triangular = orders == [1] and structure.nugget == 0
-        is_independent = not orders and not structure.opaque and structure.nugget != 0
+        is_triangular = structure.triangular_but_for_effects
+        is_independent = not structure.processes and not structure.opaque and structure.nugget != 0
         self.is_markov = is_triangular or is_independent or _is_alternating_chain(problem)
         if is_triangular:
             u, v = structure.triangular_factors
@@ -146,8 +145,7 @@ class KernelValues:
         elif is_independent:
             self._ordered = sp.S.Zero
         else:
-            times = OrderedTimes(self._s, t, problem.a, problem.b, problem.domain)
-            self._ordered = times.resolve_order(problem.K)
+            self._ordered = ordered_times(problem).resolve_order(problem.K)
         self._at_one_time = self._ordered.subs(self._s, t)
         if self._at_one_time.has(sp.nan, sp.zoo):
             self._at_one_time = _limit(self._ordered.xreplace({self._s: t - _OFFSET}), problem)
@@ -168,6 +166,11 @@ class KernelValues:
         if points[i] == points[j]:
             return self._observations.value(self._at_one_time, {t: i})
         return self._observations.value(self._ordered, {self._s: min(i, j), t: max(i, j)})
+
+
+def ordered_times(problem: Problem) -> OrderedTimes:
+    """Return the two times a <= s <= t <= b of a model's kernel, in inner symbols."""
+    return OrderedTimes(problem.names.inward(EARLIER), problem.t, problem.a, problem.b, problem.domain)
 
 
 def _is_alternating_chain(problem: Problem) -> bool:

@@ -118,7 +118,7 @@ def _factored_inverse(rows: Rows, style: Style) -> sp.ImmutableMatrix:
         spend_steps(_STEPS_TO_TIDY * cofactors[i][j].size)
         return tidy_as_product(cofactors[i][j].factored() * reciprocal, style)
 
-    return sp.ImmutableMatrix(_symmetric_matrix(len(rows), entry))
+    return sp.ImmutableMatrix(symmetric_matrix(len(rows), entry))
 
 
 def _unexpanded_inverse(rows: Rows, style: Style) -> sp.ImmutableMatrix:
@@ -129,11 +129,11 @@ def _unexpanded_inverse(rows: Rows, style: Style) -> sp.ImmutableMatrix:
         add=lambda terms: sp.Add(*terms),
         cost=lambda entry, minor: _STEPS_PER_PRODUCT + 1,
     )
-    entries = _symmetric_matrix(len(rows), lambda i, j: minors.cofactor(i, j) / minors.determinant())
+    entries = symmetric_matrix(len(rows), lambda i, j: minors.cofactor(i, j) / minors.determinant())
     return sp.ImmutableMatrix(entries)
 
 
-def _symmetric_matrix(m: int, entry: Callable[[int, int], T]) -> list[list[T]]:
+def symmetric_matrix(m: int, entry: Callable[[int, int], T]) -> list[list[T]]:
     """Return the rows of a symmetric matrix of order m. Call ``entry(i, j)`` only for i <= j."""
     rows: list[list[T]] = []
     for i in range(m):
@@ -149,7 +149,7 @@ def _minors(rows: Rows) -> Minors[NormalForm]:
 def adjugate(rows: Rows) -> tuple[list[list[NormalForm]], NormalForm]:
     """Return the cofactors and the determinant of a symmetric matrix. The inverse is their ratio."""
     minors = _minors(rows)
-    return _symmetric_matrix(len(rows), minors.cofactor), minors.determinant()
+    return symmetric_matrix(len(rows), minors.cofactor), minors.determinant()
 
 
 def determinant(rows: Rows) -> NormalForm:

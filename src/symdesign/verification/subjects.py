@@ -16,6 +16,7 @@ from symdesign.continuous.formulas import Optimum
 from symdesign.continuous.information import NUGGET_NOTE
 from symdesign.continuous.reporting import attribute_label
 from symdesign.discrete.exact import Exact, formulas_of
+from symdesign.discrete.reporting import FORMULA_LABELS
 from symdesign.discrete.reporting_letters import report_letters
 from symdesign.discrete.reporting_request import request_lines
 from symdesign.model.model import Model
@@ -24,7 +25,7 @@ from symdesign.model.problem import Problem
 from symdesign.model.reporting import model_lines
 from symdesign.notation.quantities import Quantity
 from symdesign.numerics.precise import Point
-from symdesign.report.blocks import Block, Label, word_label
+from symdesign.report.blocks import Block, Label
 from symdesign.report.text import as_text
 from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.condition import Condition
@@ -181,7 +182,7 @@ class ExactSubject(Subject):
         return caveats | self._formulas.limit.caveats if name == "efficiency" else caveats
 
     def label(self, quantity: Quantity) -> Label:
-        return Label("M", "M") if quantity.name == "M" else word_label(quantity.name)
+        return FORMULA_LABELS[quantity.name]
 
     def subs(self, values: Mapping[str, sp.Expr]) -> Subject:
         return ExactSubject(self._result.subs(values), self._claimed)

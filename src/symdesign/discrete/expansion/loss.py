@@ -43,6 +43,7 @@ from symdesign.model.problem import Problem, Segment
 from symdesign.symbolic.asymptotics.limits import growth
 from symdesign.symbolic.asymptotics.orders import CONSTANT
 from symdesign.symbolic.integrals.definite import End
+from symdesign.symbolic.matrices import symmetric_matrix
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form
 from symdesign.symbolic.normal_form.zero_test import reduced_form
 
@@ -60,15 +61,18 @@ def joint_information(problem: Problem, order: int, smoothness: Smoothness) -> l
     segments = _smooth_segments(problem, given, order, smoothness) if order else []
     integrator = EntryIntegrator(problem, use_rules=True, use_sympy=False)
     multipliers, trends = finite_part.combinations
-    rows = [[ZERO for _ in trends] for _ in trends]
-    for i, j in itertools.combinations_with_replacement(range(len(trends)), 2):
+
+    def information(i: int, j: int) -> NormalForm:
+        """Return the entry for the whole trajectory, minus the loss in each segment."""
         entry = integrator.entry(trends[i], trends[j])
         entry += prior_precision(problem, multipliers[i], multipliers[j])
         for k, segment in enumerate(segments):
             cell_loss = _loss_in_cell(segment, trends[i].f[k], trends[j].density[k], order + 1)
             part = Density(segment, (), (), problem, smoothness.conditions)
             entry -= _sum_over_cells(cell_loss, part, order)
-        rows[i][j] = rows[j][i] = entry
+        return entry
+
+    rows = symmetric_matrix(len(trends), information)
     smoothness.conditions.extend([*integrator.assumed_signs, *finite_part.infinity_conditions])
     return rows
 

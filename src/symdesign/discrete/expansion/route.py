@@ -78,9 +78,8 @@ def _require_expandable(setting: Setting) -> None:
     """Refuse a setting whose n is no symbol, and a model that is not cut into smooth segments."""
     if setting.n is None or not setting.n.is_Symbol:
         raise SymdesignError('an expansion in 1/n needs n to be a symbol. Call exact(model, n="n").')
-    require_segments(setting.problem)
-    if setting.working is not None:
-        require_segments(setting.working)
+    for problem in setting.problems:
+        require_segments(problem)
 
 
 def _information_series(setting: Setting, order: int, smoothness: Smoothness) -> Rows:

@@ -27,11 +27,11 @@ from symdesign.discrete.expansion.smoothness import (
     require_smooth_knots,
 )
 from symdesign.discrete.sandwich.estimator import Equations, WorkingRegressors, white_noise_precision
-from symdesign.discrete.sandwich.measure import HALF, Atom, Part, integrals
+from symdesign.discrete.sandwich.measure import HALF, Atom, Part, effect_integrals
 from symdesign.discrete.sandwich.route import double_integrals_by_component
 from symdesign.discrete.sandwich.trajectory import Density
 from symdesign.discrete.setting import Setting
-from symdesign.model.covariance.factorise import OrderedTimes
+from symdesign.discrete.values import ordered_times
 from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.problem import Problem, Segment
 from symdesign.symbolic.integrals.definite import End, Stretch
@@ -99,16 +99,12 @@ def bordered_sandwich(setting: Setting, order: int, smoothness: Smoothness) -> l
     indices = range(len(J))
     components = list(double_integrals_by_component(problem, equations.parts, is_integrated=True))
     for index, effect in enumerate(problem.structure.effects):
-        moments = integrals(equations.parts, functools.partial(_effect_on, index))
+        moments = effect_integrals(equations.parts, index)
         components.append([[normal_form(effect.variance) * x * y for y in moments] for x in moments])
     rows = [[*(ZERO for _ in indices), *(J[j][i] for j in indices)] for i in indices]
     for i in indices:
         rows.append([*J[i], *(-total(V[i][j] for V in components) for j in indices)])
     return rows
-
-
-def _effect_on(index: int, part: Part) -> NormalForm:
-    return part.segment.z[index]
 
 
 def _smooth_segments(problem: Problem, order: int, smoothness: Smoothness) -> list[Segment]:
@@ -117,7 +113,7 @@ def _smooth_segments(problem: Problem, order: int, smoothness: Smoothness) -> li
     require_smooth_formula(problem.structure.nugget, [t], problem, "the nugget")
     if problem.structure.opaque:
         s = problem.names.inward(EARLIER)
-        ordered = OrderedTimes(s, t, problem.a, problem.b, problem.domain).resolve_order(problem.K)
+        ordered = ordered_times(problem).resolve_order(problem.K)
         require_smooth_formula(ordered, [s, t], problem, "the kernel for s <= t")
     functions = []
     for segment in problem.segments:

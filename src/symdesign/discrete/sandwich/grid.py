@@ -137,7 +137,7 @@ def grid_equations(setting: Setting, grid: EvenGrid) -> Equations:
         return Equations(_least_squares_parts(problem, grid), [ZERO] * problem.m)
     structure = working.structure
     is_white_noise = not structure.processes
-    is_triangular = [process.order for process in structure.processes] == [1] and structure.nugget == 0
+    is_triangular = structure.triangular_but_for_effects
     if structure.opaque or not working.segments or not (is_white_noise or is_triangular):
         raise ModelError(
             "for all n, the BLUE of a working kernel has a formula only if that kernel is triangular or "

@@ -11,7 +11,6 @@ Each point mass gives half of itself to the inner integral, so that A and A' sha
 
 from __future__ import annotations
 
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ import sympy as sp
 
 from symdesign.model.problem import Segment
 from symdesign.runtime.effort import spend_steps
+from symdesign.symbolic.matrices import symmetric_matrix
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form, total
 
 LATER = sp.Dummy("later", real=True)
@@ -121,6 +121,11 @@ def integrals(parts: Sequence[Part], function_on: Callable[[Part], NormalForm]) 
     return [total(terms) for terms in zip(*by_part, strict=True)]
 
 
+def effect_integrals(parts: Sequence[Part], index: int) -> list[NormalForm]:
+    """Return ∫ z dnu for each measure, where z is the function of a random effect of the true kernel."""
+    return integrals(parts, lambda part: part.segment.z[index])
+
+
 def double_integrals(
     parts: Sequence[Part], products_on: Callable[[Segment], Sequence[Product]]
 ) -> list[list[NormalForm]]:
@@ -159,13 +164,9 @@ def _terms_of_part(
 
 def nugget_sums(parts: Sequence[Part], nugget: NormalForm) -> list[list[NormalForm]]:
     """Return the sum of nugget(t) nu({t}) nu({t})' over the point masses."""
-    indices = range(len(parts[0].weights))
-    sums = [[ZERO for _ in indices] for _ in indices]
-    for part in parts:
-        if not part.has_point_masses:
-            continue
-        variance = part.local(nugget)
-        for row, column in itertools.combinations_with_replacement(indices, 2):
-            sums[row][column] += part.total(variance * part.weights[row] * part.weights[column])
-            sums[column][row] = sums[row][column]
-    return sums
+    variances = [(part, part.local(nugget)) for part in parts if part.has_point_masses]
+
+    def entry(j: int, k: int) -> NormalForm:
+        return total(part.total(variance * part.weights[j] * part.weights[k]) for part, variance in variances)
+
+    return symmetric_matrix(len(parts[0].weights), entry)

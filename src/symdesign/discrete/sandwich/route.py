@@ -19,12 +19,20 @@ from symdesign.discrete.branches import with_exceptions
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.sandwich.estimator import Equations
 from symdesign.discrete.sandwich.grid import compact_parts, grid_equations
-from symdesign.discrete.sandwich.measure import LATER, Part, Product, double_integrals, integrals, nugget_sums
+from symdesign.discrete.sandwich.measure import (
+    LATER,
+    Part,
+    Product,
+    double_integrals,
+    effect_integrals,
+    nugget_sums,
+)
 from symdesign.discrete.sandwich.product import InverseRows
 from symdesign.discrete.sandwich.trajectory import trajectory_equations
 from symdesign.discrete.setting import Setting
+from symdesign.discrete.values import ordered_times
 from symdesign.errors import LimitError, ModelError
-from symdesign.model.covariance.factorise import OrderedTimes, separable_terms
+from symdesign.model.covariance.factorise import separable_terms
 from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.problem import Problem, Segment
 from symdesign.runtime.effort import at_most_terms
@@ -133,7 +141,7 @@ class _Sandwich:
 
     def _from_effect(self, index: int) -> Rows:
         """Return g e e', where e is the estimate that a random effect's z gives, and g is its variance."""
-        moments = integrals(self._parts, lambda part: part.segment.z[index])
+        moments = effect_integrals(self._parts, index)
         estimate = self._inverse.times(self._finish(moments))
         variance = normal_form(self._problem.structure.effects[index].variance)
         return [[variance * left * right for right in estimate] for left in estimate]
@@ -161,7 +169,7 @@ def _products_of_process(index: int, segment: Segment) -> list[Product]:
 def _products_of_opaque_kernel(problem: Problem, is_integrated: bool) -> list[Product]:
     """Write a kernel of no known structure as a sum of products, or else as itself times 1."""
     s, t = problem.names.inward(EARLIER), problem.t
-    times = OrderedTimes(s, t, problem.a, problem.b, problem.domain)
+    times = ordered_times(problem)
     ordered = times.resolve_order(problem.K)
     if is_integrated and any(kink.has(s, t) for kink in ordered.atoms(*KINKS)):
         raise ModelError(

@@ -89,7 +89,12 @@ class KernelStructure:
     @property
     def triangular(self) -> bool:
         """Whether the kernel is one product u(s) v(t) and nothing else."""
-        return [process.order for process in self.processes] == [1] and not self.effects and self.nugget == 0
+        return self.triangular_but_for_effects and not self.effects
+
+    @property
+    def triangular_but_for_effects(self) -> bool:
+        """Whether the kernel is one product u(s) v(t), plus any random effects."""
+        return [process.order for process in self.processes] == [1] and self.nugget == 0
 
     @property
     def triangular_factors(self) -> list[sp.Expr]:
