@@ -121,6 +121,7 @@ def _at_size(setting: Setting, route: GridRoute, size: int) -> Precision:
 
 
 def _without_abbreviations(precision: Precision) -> Precision:
+    """Return a precision with the value of each abbreviation put into its rows, the latest first."""
     for symbol, value in reversed(list(precision.abbreviations.items())):
         precision = _substituted(precision, symbol, value)
     return replace(precision, abbreviations={})
@@ -181,10 +182,14 @@ def _design_rows(setting: Setting, size: int) -> Iterator[list[Any]]:
 
 
 def _eliminate(row: list[Any], pivot_row: list[Any], column: int) -> list[Any]:
-    """Subtract the multiple of the pivot row that clears a column. What is left of rounding becomes 0."""
+    """Subtract the multiple of the pivot row that clears a column, as a step of Gaussian elimination.
+
+    An entry that cancels to within `_DEPENDENCE_TOLERANCE` is only rounding, and becomes 0.
+    """
     ratio = row[column] / pivot_row[column]
-    differences = [x - ratio * y for x, y in zip(row, pivot_row, strict=True)]
-    return [
-        0 if abs(left) < _DEPENDENCE_TOLERANCE * abs(x) else left
-        for left, x in zip(differences, row, strict=True)
-    ]
+    reduced = []
+    for entry, pivot_entry in zip(row, pivot_row, strict=True):
+        difference = entry - ratio * pivot_entry
+        has_cancelled = abs(difference) < _DEPENDENCE_TOLERANCE * abs(entry)
+        reduced.append(0 if has_cancelled else difference)
+    return reduced

@@ -60,6 +60,11 @@ class LambdifiedExact(ArrayFunction):
         )
 
     def _rows(self, given: Arguments, shape: tuple[int, ...]) -> FloatArray:
+        """Return the flattened value of the formula for each set of the broadcast arguments.
+
+        The compiled formula serves where the conditions hold. Elsewhere, and where it is undefined, the
+        formula is derived again with those values.
+        """
         for n in self._variables:
             self._check_sizes(n, given[n])
         self._require_finite(given)

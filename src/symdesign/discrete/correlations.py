@@ -48,10 +48,15 @@ _LARGEST_RENAMED_SIZE = 20_000  # by `NormalForm.size`
 _LARGEST_SIZE_FOR_TANH = 400  # of the terms that share their correlations
 
 _Image = Callable[[Generator, Number], NormalForm | None]
+"""A rule that gives what replaces the power of a generator, or None to keep it."""
 
 
 def with_correlations(setting: Setting, precision: Precision) -> Precision:
-    """Add a symbol for each correlation across a gap to the abbreviations. The rows stay as they are."""
+    """Add a symbol for each correlation across a gap to the abbreviations. The rows stay as they are.
+
+    A correlation is the decay exp(-k t) of a process, taken at t = gap. It gets no symbol if the earlier ones
+    have all its exponentials, as exp(-2 k d) gets none after exp(-k d).
+    """
     problem, n = setting.problem, setting.n
     decays = [decay for each in setting.problems for decay in _decays(each)]
     if GAP in precision.abbreviations:
@@ -79,6 +84,7 @@ def with_correlations(setting: Setting, precision: Precision) -> Precision:
 
 
 def _numbered(stem: str, values: Iterable[sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """Return a new symbol for each value. The numbers in the names are padded, so that they sort in order."""
     return {sp.Symbol(f"{stem}{i:04}", real=True): value for i, value in enumerate(values, start=1)}
 
 
@@ -132,12 +138,14 @@ def in_correlations(form: NormalForm, correlations: Mapping[sp.Symbol, NormalFor
     if form.size > _LARGEST_RENAMED_SIZE:
         return form
     are_gaps_listed = not form.has(GAP)
+    # A divisor such as exp(2 k b) - exp(2 k a) is recognised by the ratio of its terms, a power of a rho.
     by_ratio: dict[Monomial, sp.Symbol] = {}
     for exponent in (1, -1, 2, -2):  # A square takes precedence.
         for symbol, value in correlations.items():
             by_ratio.update(dict.fromkeys((value**exponent).terms, symbol))
 
     def own_correlations(monomial: Monomial) -> frozenset[sp.Symbol]:
+        """Return the rho of each divisor such as 1 - rho^2 of a term, or else all the correlations."""
         divisors = [normal_form(gen.base) for gen, n in monomial if gen.base.is_Add and n < 0]
         ratios = [_ratio_of_terms(divisor) for divisor in divisors if _has_exponential(divisor)]
         if are_gaps_listed and ratios and all(ratio in by_ratio for ratio in ratios):
@@ -165,6 +173,7 @@ def _ratio_of_terms(form: NormalForm) -> Monomial:
 def _grouped(
     form: NormalForm, key: Callable[[Monomial], frozenset[sp.Symbol]]
 ) -> dict[frozenset[sp.Symbol], NormalForm]:
+    """Split a form into the sums of those terms to whose monomials ``key`` gives the same symbols."""
     groups: dict[frozenset[sp.Symbol], Terms] = {}
     for monomial, coefficient in form:
         groups.setdefault(key(monomial), {})[monomial] = coefficient
@@ -172,7 +181,10 @@ def _grouped(
 
 
 def _renamed(form: NormalForm, correlations: Sequence[tuple[sp.Symbol, NormalForm]]) -> NormalForm:
-    """Eliminate one exponential for each correlation. If there are not enough, return the form as it is."""
+    """Write a form in the symbols of some correlations, each of which takes the place of one exponential.
+
+    If the correlations are too many, or one is a product of powers of the others, return the form as it is.
+    """
     if len(correlations) > _MOST_JOINT_CORRELATIONS:
         return form
     images: list[_Image] = []
@@ -185,7 +197,10 @@ def _renamed(form: NormalForm, correlations: Sequence[tuple[sp.Symbol, NormalFor
 
 
 def _elimination(symbol: sp.Symbol, value: NormalForm) -> _Image:
-    """Solve symbol = value for one exponential, and return what replaces the whole powers of that."""
+    """Solve symbol = value for one exponential, and return the rule that replaces its whole powers.
+
+    For rho = exp(k a) exp(-k b), the rule may put rho exp(k b) for exp(k a).
+    """
     (monomial,) = value.terms
     pivot, step = sort_powers(pair for pair in monomial if is_exponential(pair[0]))[-1]
     solution = normal_form(symbol) * NormalForm.term(invert(monomial - {(pivot, step)}))
@@ -205,6 +220,7 @@ def _replaced(form: NormalForm, images: Iterable[_Image]) -> NormalForm:
 
 
 def _replaced_deeply(form: NormalForm, image: _Image) -> NormalForm:
+    """Replace powers by their image, also inside a sum that is raised to a whole power, as in a divisor."""
     done: dict[tuple[Generator, Number], NormalForm | None] = {}
 
     def replace_power(gen: Generator, exponent: Number) -> NormalForm | None:

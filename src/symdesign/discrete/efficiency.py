@@ -26,7 +26,10 @@ def trajectory_information(problem: Problem) -> Information:
 
 
 def yardstick(problem: Problem) -> Information:
-    """Return the information against which efficiencies are taken, or raise a `ModelError`."""
+    """Return the information inv(D*) in the whole trajectory, against which efficiencies are taken.
+
+    Raise `ModelError` if D* could not be derived or is singular, since there is then no efficiency.
+    """
     remedy = "Compare designs by their covariance."
     try:
         limit = trajectory_information(problem)

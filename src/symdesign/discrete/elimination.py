@@ -99,6 +99,7 @@ def solve(matrix: Rows, right_sides: Rows, count: int | None = None) -> Quotient
     denominator = _eliminate(rows, translation.ring.constant(1))
     solutions = [[row[n + k] for row in rows[:count]] for k in range(len(right_sides))]
 
+    # Cancel the greatest common divisor of the denominator and all numerators.
     parts = [denominator, *itertools.chain(*solutions)]
     common = translation.ring.constant(1)
     if max(part.total_degree() for part in parts) <= _HIGHEST_CANCELLED_DEGREE:
@@ -113,12 +114,16 @@ def solve(matrix: Rows, right_sides: Rows, count: int | None = None) -> Quotient
 
 
 def schur_complement(J: Rows, m: int) -> Quotients:
-    """Return what is left in the first m rows and columns of a symmetric matrix by eliminating the others."""
+    """Return the Schur complement A - B inv(C) B' of a symmetric J = [[A, B], [B', C]], where A is m by m.
+
+    If J is the joint information about theta and the random effects, this is the information about theta.
+    """
     if len(J) == m:
         return Quotients([list(row) for row in J], UNIT)
-    J_fz = [row[m:] for row in J[:m]]
-    B, denominator = solve([row[m:] for row in J[m:]], J_fz)
-    rows = [[J[j][k] * denominator - dot(B[j], J_fz[k]) for k in range(m)] for j in range(m)]
+    B = [row[m:] for row in J[:m]]
+    C = [row[m:] for row in J[m:]]
+    solutions, denominator = solve(C, B)
+    rows = [[J[j][k] * denominator - dot(solutions[j], B[k]) for k in range(m)] for j in range(m)]
     return Quotients(rows, denominator)
 
 

@@ -55,7 +55,11 @@ def with_grid_listed(setting: Setting) -> Setting:
 
 
 def _setting_on_interval(problem: Problem, request: Request) -> Setting:
-    """Return the setting for the whole trajectory, with the symbols of both kernels."""
+    """Return the setting for the whole trajectory, to which the points or n are added later.
+
+    With a working kernel, it has the symbols and the conditions of both models. Its reference point must then
+    suit both, and the true model's values are tried first.
+    """
     given_names = problem.names
     working = None
     if request.working is not None:
@@ -66,7 +70,9 @@ def _setting_on_interval(problem: Problem, request: Request) -> Setting:
         point.update(each.point)
         for inner, symbol in each.names.outer.items():
             if inner != each.s:  # The letter s is free for the user's points.
-                outer[inner] = given_names.outer.get(given_names.inner.get(inner.name), symbol)
+                # A name that the user's model has keeps the symbol that it has there.
+                given_inner = given_names.inner.get(inner.name)
+                outer[inner] = given_names.outer.get(given_inner, symbol)
     domain = Domain(
         dict.fromkeys(symbol for each in problems for symbol in each.domain.symbols),
         [condition for each in problems for condition in each.domain.conditions],
@@ -90,7 +96,11 @@ def _setting_on_interval(problem: Problem, request: Request) -> Setting:
 
 
 def _with_common_symbols(problem: Problem, working: ModelSpec) -> tuple[Problem, Problem]:
-    """Check the working model. Each model gets the other's needs, so that their inner symbols agree."""
+    """Return the true and the working model, checked so that a parameter is one inner symbol in both.
+
+    An inner symbol carries its known sign. If only the working kernel needs k > 0, the two models would have
+    different symbols for k. So the true model is then checked again, with the needs of both.
+    """
     spec = problem.spec
     declared = [condition for symbol in working.parameters for condition in declared_conditions(symbol)]
     needs = tuple(dict.fromkeys([*spec.needs, *working.needs]))

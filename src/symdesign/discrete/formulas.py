@@ -57,7 +57,11 @@ def refusing_large(setting: Setting, what: str) -> Iterator[None]:
 
 
 def derive_formulas(setting: Setting) -> ExactFormulas:
-    """Derive the formulas of a setting, by the route that fits it."""
+    """Derive the formulas of a setting, by the route that fits it.
+
+    If a route for n equidistant points fails and n is a number that is not too large, the points are listed
+    and the route for listed points is tried.
+    """
     if setting.is_trajectory and setting.is_blue:
         return _LimitFormulas(setting, _precision_of_limit(trajectory_information(setting.problem)))
     try:
@@ -224,6 +228,7 @@ class ExactFormulas:
         return matrix[0, 0] if is_scalar else matrix
 
     def _outward(self, expr: sp.Basic) -> sp.Basic:
+        """Return a formula in the user's symbols, with sums that ``evalf`` and ``doit`` can add up."""
         return with_evaluated_sums(self.setting.names.outward(expr))
 
     @cached_property

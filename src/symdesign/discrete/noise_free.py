@@ -49,7 +49,10 @@ def without_noise(matrix: Quotients) -> Quotients:
 
 
 def infinite_entries(matrix: Quotients) -> dict[tuple[int, int], NormalForm]:
-    """Return a formula of the same sign for each entry that grows without bound with the small variance."""
+    """Return the entries that grow without bound as the small variance tends to zero.
+
+    Each is given by its position, with the coefficient of its leading power, which has the sign of its limit.
+    """
     order, denominator = _leading_part(matrix.denominator)
     assert order is not None
     entries = {}
@@ -72,11 +75,15 @@ def with_information(precision: Precision, information: Quotients, setting: Sett
 
 
 def with_singular_covariance_inverted(precision: Precision, setting: Setting) -> Precision:
-    """Return a precision with its information, if it had only a covariance and that is singular."""
+    """Add the information to a precision that has only a covariance D, if that is singular.
+
+    Such a D has no inverse, so M is the limit of inv(D + e I) as the small variance e tends to zero. Some of
+    its entries are infinite. Any other precision is returned as it is.
+    """
     covariance = precision.covariance
     if precision.information is not None or covariance is None or _has_noise_everywhere(setting):
         return precision
-    with contextlib.suppress(GaveUp):
+    with contextlib.suppress(GaveUp):  # An inverse at the reference point spares the determinant's formula.
         matrix = sp.ImmutableMatrix([[entry.expr for entry in row] for row in covariance])
         numeric_inverse(precision.written_out(matrix), setting.point, digits=1)
         return precision

@@ -85,5 +85,6 @@ def with_values_in(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Ba
 
 
 def _is_long(formula: sp.Expr) -> bool:
+    """Say whether the tree of a formula has more than `_MOST_NODES_EVALUATED` nodes, without visiting all."""
     later_nodes = itertools.islice(sp.preorder_traversal(formula), _MOST_NODES_EVALUATED, None)
     return next(later_nodes, None) is not None

@@ -39,6 +39,9 @@ def find_rank(rows: Rows, indices: Sequence[int], observations: ListedPoints) ->
 
     A nonzero minor is grown by one row and one point at a time. Points that are numbers come first, since a
     minor of numbers needs no condition.
+
+    The rank stays as long as one minor of that order is not zero. So there is no condition if some minor
+    never vanishes, and otherwise the condition is that the sum of their squares is not zero.
     """
     chosen_rows: list[int] = []
     chosen: list[int] = []

@@ -66,6 +66,7 @@ def _chained(conditions: Sequence[Value]) -> list[Value]:
             links[condition] = condition
         elif isinstance(condition, sp.Gt | sp.Ge):
             links[condition] = condition.reversed
+    # Two chains are joined where one ends in the symbol that starts the other.
     chains = [[condition] for condition in links]
     for condition in links:
         (left,) = [chain for chain in chains if condition in chain]
@@ -87,6 +88,7 @@ def _chained(conditions: Sequence[Value]) -> list[Value]:
 
 
 def _chain_label(links: Sequence[sp.Rel]) -> Label:
+    """Return the label of rising inequalities that follow on from one another, such as 0 < d < 1."""
     text = tex = "#0"
     for position, link in enumerate(links, start=1):
         text += f" {link.rel_op} #{position}"

@@ -88,6 +88,7 @@ class ListedPoints:
         return self._domain_of(tuple(sorted({i for i in indices if self.points[i].free_symbols})))
 
     def _find_domain(self, indices: tuple[int, ...]) -> Domain:
+        """Return the domain of the model's symbols and those of some points, which are in order in [a, b]."""
         setting, problem = self.setting, self.setting.problem
         wanted = {*(setting.working or problem).domain.symbols, *problem.domain.symbols}
         wanted.update(symbols_of(self.points[i] for i in indices))
@@ -139,6 +140,7 @@ class KernelValues:
         is_triangular = structure.triangular_but_for_effects
         is_independent = not structure.processes and not structure.opaque and structure.nugget != 0
         self.is_markov = is_triangular or is_independent or _is_alternating_chain(problem)
+        # `_ordered` is the rest's K(s, t) for s <= t, and `_at_one_time` is its K(t, t). Both omit a nugget.
         if is_triangular:
             u, v = structure.triangular_factors
             self._ordered = u.subs(t, self._s) * v
@@ -174,7 +176,10 @@ def ordered_times(problem: Problem) -> OrderedTimes:
 
 
 def _is_alternating_chain(problem: Problem) -> bool:
-    """Say whether the kernel is a constant times a negative number to the power of the lag."""
+    """Say whether the kernel is c rho^|t - s| with rho < 0, which is that of AR(1) errors.
+
+    These errors are a Markov chain at whole times, although the kernel has no real factors u and v.
+    """
     spec = problem.spec
     powers = alternating_powers(spec.terms, spec.t)
     return len(powers) == 1 and not (sp.Add(*spec.terms) / powers.pop()).has(EARLIER, spec.t)

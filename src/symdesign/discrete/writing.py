@@ -126,6 +126,7 @@ class FormulaWriter:
         return rows if len(self._correlations) == 1 and len(rows) > 1 else self._with_tanh(rows)
 
     def _renamed(self, rows: Rows) -> Rows:
+        """Return the rows with each correlation written as its symbol rho."""
         if not self._correlations:
             return rows
         return [[self._renamed_entry(entry) for entry in row] for row in rows]
@@ -148,11 +149,16 @@ class FormulaWriter:
 
     @cached_method
     def _entry_with_tanh(self, entry: NormalForm) -> NormalForm | None:
+        """Return a renamed entry in terms of tanh, or None if it has no such form or holds an open sum."""
         is_open = any(gen.base.has(sp.Sum) for gen in entry.generators)  # Its terms keep their exponentials.
         return None if is_open else in_tanh(entry, self._correlations)
 
 
 def _style_of(setting: Setting, precision: Precision) -> Style:
+    """Return the model's style for tidying, extended to the symbols of the points, n and the abbreviations.
+
+    Each gets a typical value, from which signs are read. A symbol n is kept in the sum n - 1.
+    """
     style, n = setting.problem.style, setting.n
     typical = {**style.typical, **setting.point}
     for symbol in precision.abbreviations:

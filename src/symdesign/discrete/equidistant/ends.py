@@ -40,7 +40,10 @@ class ObservedFunction:
 def observe(
     problem: Problem, formula: sp.Expr, branches: Sequence[NormalForm], at_ends: Sequence[NormalForm]
 ) -> ObservedFunction:
-    """Describe a formula, given its branch on each segment of the problem and its values at the ends."""
+    """Return a formula as an `ObservedFunction`, given its form on each segment and its values at the ends.
+
+    An end is irregular if the form for the inner points is undefined there, or has another value.
+    """
     form = _inner_form(problem, formula, branches)
     irregular_ends = set(End)
     for end in End:

@@ -50,10 +50,14 @@ class _Errors:
         return g.at_ends[end] * h.at_ends[end] / variance if variance else ZERO
 
     def _closed_sum(self, summand: NormalForm, skipped: Sequence[int]) -> NormalForm:
-        """Return the sum over the grid without so many points at each end, or raise `GaveUp`."""
+        """Return the sum over the grid in closed form, or raise `GaveUp`.
+
+        ``skipped`` says how many points are left out at a and at b. With an antidifference G, the sum is G at
+        the last point minus G at the point before the first.
+        """
         G = self.grid.antidifference(summand)
         first, last = skipped
-        G_before = G - linearise_waves(summand, self.grid.t)
+        G_before = G - linearise_waves(summand, self.grid.t)  # This is G(t - d), with no time outside [a, b].
         before_first = self._near(G, End.LOWER, first - 1) if first else self._near(G_before, End.LOWER, 0)
         at_last = self._near(G_before, End.UPPER, last - 1) if last else self._near(G, End.UPPER, 0)
         return at_last - before_first
@@ -124,6 +128,9 @@ class MarkovErrors(_Errors):
         return self._simplified(shift(h) * v - h * shift(v))
 
     def _value(self, function: ObservedFunction, end: End, steps: int) -> NormalForm:
+        """Return the value of a function so many steps inwards from an end. At the end, it is the observed
+        one.
+        """
         return self._near(function.form, end, steps) if steps else function.at_ends[end]
 
     # The sum over the rows
@@ -144,7 +151,11 @@ class MarkovErrors(_Errors):
         return outer_rows + self._closed_sum(summand, (first + 1, last + 1))
 
     def _outer_row(self, g: ObservedFunction, h: ObservedFunction, end: End, steps: int) -> NormalForm:
-        """Return g times inv(K) h at the first or the last point, which is so many steps from its end."""
+        """Return g times inv(K) h at the first or the last noisy point, which is so many steps from its end.
+
+        At the first point t, the entry of inv(K) h is (h(t) u(t + d)/u(t) - h(t + d))/D(t). At the last one,
+        it is (h(t) v(t - d)/v(t) - h(t - d))/D(t - d).
+        """
         factor = end.pick((self.u, self.v))
         ratio = self._value(factor, end, steps + 1) / self._value(factor, end, steps)
         residual = self._value(h, end, steps) * ratio - self._value(h, end, steps + 1)
@@ -173,7 +184,11 @@ class MarkovErrors(_Errors):
     def _sum_over_gaps(
         self, g: ObservedFunction, h: ObservedFunction, irregular_ends: frozenset[End]
     ) -> NormalForm:
-        """Return the information in the points that have noise, with a sum that may stay open."""
+        """Return the information in the points that have noise, with a sum that may stay open.
+
+        It is g h/(u v) at the first such point, plus Δ(g/v) Δ(h/v)/Δ(u/v) for each later gap. The gap at an
+        irregular end is a term of its own.
+        """
         if End.LOWER in self.noise_free_ends:
             parts = [self._near(g.form * h.form / self.variance.form, End.LOWER, 1)]
         else:

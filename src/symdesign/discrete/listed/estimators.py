@@ -33,13 +33,17 @@ class Innovation(NamedTuple):
     phi: NormalForm
     variance: NormalForm
 
-    def of(self, values: Sequence[NormalForm]) -> NormalForm:
+    def applied_to(self, values: Sequence[NormalForm]) -> NormalForm:
         """Return the innovation of a function, given its values at all points."""
         return values[self.i] - self.phi * values[self.previous]
 
 
 def innovations(kernel: KernelValues) -> list[Innovation]:
-    """Return the innovations of a Markov kernel at its noisy points."""
+    """Return the innovations of a Markov kernel at its noisy points.
+
+    The first is the observation itself. A later one has phi = K(r, t)/K(r, r) and the variance K(t, t) - phi
+    K(r, t), where r is the noisy point before t.
+    """
     found = [Innovation(i, i, ZERO, kernel.variances[i]) for i in kernel.noisy[:1]]
     for previous, i in itertools.pairwise(kernel.noisy):
         covariance = kernel.covariance(previous, i)
@@ -65,17 +69,25 @@ class MarkovBlue:
     """
 
     def __init__(self, f: Rows, kernel: KernelValues, sums: Sums) -> None:
+        """Set up the matrix J of the mixed model equations.
+
+        It is Σ g_i g_i'/d_i, plus the reciprocal of the variance of each random effect on the diagonal, plus
+        x x'/e for each observation without noise. There x holds its values of f and z, and e is the small
+        variance.
+        """
         self._m, self._n = len(f), len(f[0])
         self._innovations = innovations(kernel)
         self._noise_free = [i for i, variance in enumerate(kernel.variances) if not variance]
         functions = [*f, *kernel.z]
-        self._g = [[innovation.of(values) for innovation in self._innovations] for values in functions]
+        self._g = [
+            [innovation.applied_to(values) for innovation in self._innovations] for values in functions
+        ]
         self._J = sums.matrix("S", len(functions), self._summands)
         for k, variance in enumerate(kernel.effect_variances, start=self._m):
             self._J[k][k] += variance**-1
         weight = normal_form(1 / SMALL_VARIANCE)
-        self._pinned = [[values[i] * weight for values in functions] for i in self._noise_free]
-        for i, weighted in zip(self._noise_free, self._pinned, strict=True):
+        self._noise_free_columns = [[values[i] * weight for values in functions] for i in self._noise_free]
+        for i, weighted in zip(self._noise_free, self._noise_free_columns, strict=True):
             for j, k in itertools.product(range(len(functions)), repeat=2):
                 self._J[j][k] += weighted[j] * functions[k][i]
 
@@ -98,9 +110,11 @@ class MarkovBlue:
 
     @cached_property
     def R(self) -> Quotients:
-        """The matrix that turns W y into the estimate."""
+        """The matrix that turns W y into the estimate: the first m rows of inv(J) [I, x/e], as e tends to 0."""
         size = len(self._J)
-        columns, denominator = solve(self._J, [*unit_rows(range(size), size), *self._pinned], self._m)
+        columns, denominator = solve(
+            self._J, [*unit_rows(range(size), size), *self._noise_free_columns], self._m
+        )
         return without_noise(Quotients(_transposed(columns), denominator))
 
     def covariance(self) -> Quotients:
@@ -129,7 +143,7 @@ class DenseBlue:
 
     @cached_property
     def _system(self) -> tuple[Rows, Rows]:
-        """The matrix and the right sides of the equations for -D and then L."""
+        """The matrix [[0, F'], [F, K]] and the right sides [I; 0]. The solution is -D above L'."""
         m, n = len(self._f), len(self.K)
         top = [[ZERO] * m + list(values) for values in self._f]
         bottom = [[*values, *row] for values, row in zip(_transposed(self._f), self.K, strict=True)]

@@ -10,7 +10,7 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from symdesign.discrete.elimination import Quotients, divided
+from symdesign.discrete.elimination import Quotients, divided, unit_rows
 from symdesign.discrete.listed.estimators import (
     DenseBlue,
     ListedLeastSquares,
@@ -46,7 +46,7 @@ def listed_coefficients(setting: Setting) -> Rows:
     numerators, denominator = estimator.R
     columns = list(zip(*estimator.W, strict=True))
     reciprocal = denominator**-1
-    return [[_dot(row, column).factored() * reciprocal for column in columns] for row in numerators]
+    return [[_counted_dot(row, column).factored() * reciprocal for column in columns] for row in numerators]
 
 
 class _ListedDesign:
@@ -76,7 +76,12 @@ class _ListedDesign:
         return conditions
 
     def _blue_under(self, problem: Problem) -> MarkovBlue | DenseBlue:
-        """Return the BLUE of a kernel, and add the conditions under which its variances keep from 0."""
+        """Return the BLUE of a kernel, and add the conditions that its formulas need.
+
+        The variances at the first and the last noisy point must not be zero, and the regressors must keep
+        their rank at the points without noise. A kernel with no process and no nugget needs a regular matrix
+        too.
+        """
         observations = self._observations
         kernel = KernelValues(problem, observations)
         for i in kernel.noisy[:1] + kernel.noisy[-1:]:
@@ -117,17 +122,26 @@ class _ListedDesign:
         return precision if information is None else with_information(precision, information, self._setting)
 
     def _true_covariance(self, kernel: KernelValues) -> Rows:
-        """Return R (W K W') R' for the model's own kernel."""
+        """Return R V R', where V = W K W' is the covariance of the sums W y under the model's own kernel.
+
+        Each entry of V adds up the variances, the covariances of the pairs i < j and of the pairs i > j, and
+        the random effects. The pairs are taken by the blocks of `_blocks`.
+        """
         W = self.estimator.W
         R, denominator = self.estimator.R
-        if isinstance(self.estimator, DenseBlue):  # Its R is as wide as the list of points.
-            W, R = R, self.estimator.W[: len(R)]
+        if isinstance(self.estimator, DenseBlue):
+            # Its W is the identity, which would make V n by n. With R in the place of W, V is m by m.
+            W, R = R, unit_rows(range(len(R)), len(R))
         covariance = local_cache(kernel.covariance)
         blocks = list(_blocks(kernel.noisy, kernel.is_markov))
         earlier, later = [], []  # for each row of W and each block, the weighted covariances with its pivot
         for row in W:
-            earlier.append([_weighted(row, block.earlier, block.pivot, covariance) for block in blocks])
-            later.append([_weighted(row, block.later, block.pivot, covariance) for block in blocks])
+            earlier.append(
+                [_covariance_with_pivot(row, block.earlier, block.pivot, covariance) for block in blocks]
+            )
+            later.append(
+                [_covariance_with_pivot(row, block.later, block.pivot, covariance) for block in blocks]
+            )
         at_pivots = [kernel.variances[block.pivot] for block in blocks]
         on_effects = [[dot(row, z) for z in kernel.z] for row in W]
 
@@ -140,8 +154,8 @@ class _ListedDesign:
             return terms
 
         middle = self._sums.matrix("V", len(W), summands)
-        left = [[_dot(row, column) for column in middle] for row in R]
-        return divided(Quotients([[_dot(x, y) for y in R] for x in left], denominator), power=2)
+        left = [[_counted_dot(row, column) for column in middle] for row in R]
+        return divided(Quotients([[_counted_dot(x, y) for y in R] for x in left], denominator), power=2)
 
 
 class _Block(NamedTuple):
@@ -168,17 +182,17 @@ def _blocks(indices: Sequence[int], is_markov: bool) -> Iterator[_Block]:
         yield from _blocks(indices[half:], is_markov)
 
 
-def _weighted(
+def _covariance_with_pivot(
     weights: Sequence[NormalForm],
     indices: Sequence[int],
     pivot: int,
     covariance: Callable[[int, int], NormalForm],
 ) -> NormalForm:
     """Return the covariance of a weighted sum of some observations with the one at the pivot."""
-    return _dot([weights[i] for i in indices], [covariance(i, pivot) for i in indices])
+    return _counted_dot([weights[i] for i in indices], [covariance(i, pivot) for i in indices])
 
 
-def _dot(left: Sequence[NormalForm], right: Sequence[NormalForm]) -> NormalForm:
+def _counted_dot(left: Sequence[NormalForm], right: Sequence[NormalForm]) -> NormalForm:
     """Return the dot product, and count its products of terms as work."""
     spend_steps(sum(1 + len(x) * len(y) for x, y in zip(left, right, strict=False)))
     return dot(left, right)

@@ -35,7 +35,7 @@ class SumTerm(NamedTuple):
 
 
 class Sums:
-    """The maker of sums, which remembers the names that it has given.
+    """Adds up the entries of symmetric matrices, and gives a long entry a name such as S_12.
 
     Attributes
     ----------
@@ -66,6 +66,7 @@ class Sums:
         return [[entries[min(j, k), max(j, k)] for k in range(order)] for j in range(order)]
 
     def _are_long(self, entries: Sequence[NormalForm]) -> bool:
+        """Say whether the entries of a matrix are too long, or have too many denominators, to be inverted."""
         denominators = {gen for entry in entries for gen in entry.generators if gen.base.is_Add}
         size = sum(entry.size for entry in entries)
         return len(denominators) > self._most_denominators or size > _LARGEST_SIZE
