@@ -31,7 +31,11 @@ Terms = Callable[[Sequence[int]], list[Tracked]]
 
 
 class _IndexPanel(NamedTuple):
-    """The sum from ``start`` to just before ``stop``, with the errors from its terms and from its rule."""
+    """The sum over the indices from ``start`` to just before ``stop``.
+
+    ``size`` is the scale against which its errors are judged. ``rounding`` is the error that comes from its
+    terms, and ``truncation`` the error of the rule. All are mpmath numbers.
+    """
 
     start: int
     stop: int
@@ -127,7 +131,12 @@ def _weights(nodes: tuple[int, ...]) -> list[tuple[int, int]]:
 def first_edges(
     summand: sp.Expr, index: sp.Symbol, point: Mapping[sp.Symbol, Any], start: int, stop: int
 ) -> list[int] | None:
-    """Return edges from start to stop between which the summand is smooth, or None if none are known."""
+    """Return the edges of the first panels, between which the summand is smooth.
+
+    They run from start to stop. The indices around each jump or kink get panels of their own, and steep
+    functions are cut by `smooth_panels`. Return None if a jump cannot be located, as where its place is not
+    linear in the index.
+    """
     # The panels rest on the evaluation of formulas, of which this module is a part.
     from symdesign.numerics.panels import smooth_panels
     from symdesign.numerics.precise import as_exact, precise_value

@@ -138,7 +138,12 @@ class CompiledMatrix:
         return [product]
 
     def _settle(self, balls: list[Any], k: int) -> float:
-        """Return the float for which ball k stands, or nan if the ball is too wide or is not real."""
+        """Return the float for which ball k stands, or nan if the ball is too wide or is not real.
+
+        A ball around zero never gets narrow beside its centre, so it counts as zero once it underflows. With
+        sums or integrals, it is enough that the entry (i, j) is negligible beside the diagonal entries i and
+        j.
+        """
         ball = balls[k]
         if not ball.is_finite() or not ball.imag.contains(0):
             return math.nan
@@ -153,7 +158,10 @@ class CompiledMatrix:
 
 
 def _invert(matrices: Any) -> tuple[Any, Any]:
-    """Return the inverses and the determinants of a stack of matrices, with nan for the nearly singular."""
+    """Return the inverses and the determinants of a stack of matrices, with nan for the nearly singular.
+
+    Each is scaled to a matrix of correlations first, so that the units of the parameters do not matter.
+    """
     diagonals = np.diagonal(matrices, axis1=-2, axis2=-1)
     scales = np.sqrt(diagonals[..., :, None] * diagonals[..., None, :])
     correlations = (matrices / scales).astype(float)

@@ -76,7 +76,10 @@ def _split_off_factor(summand: sp.Expr, index: sp.Symbol) -> tuple[sp.Expr, sp.E
 
 
 def sum_on_arrays(arithmetic: Any, node: sp.Sum, inputs: Mapping[sp.Symbol, Any]) -> Tracked:
-    """Return the values and errors of a sum on arrays. They are nan where it has too many terms."""
+    """Return the values and errors of a sum on arrays. They are nan where it has too many terms.
+
+    Entries of the arrays that differ only in their bounds share one table of running totals.
+    """
     summation = take_apart(node, fold=True)
     factor, (lower, _), (upper, _) = summation.outside_program.run(arithmetic, inputs)
     arrays = np.broadcast_arrays(lower, upper + 1, *(inputs[symbol] for symbol in summation.parameters))

@@ -64,7 +64,11 @@ def _count_terms(node: sp.Sum) -> sp.Expr:
 
 
 def _standardise(node: sp.Sum, surplus: sp.Expr, depth: int, domain: Domain) -> sp.Expr:
-    """Rewrite a sum that stands inside ``depth`` others, with its last ``surplus`` terms written out."""
+    """Rewrite a sum so that it counts from 0, with one sum for each monomial in its index.
+
+    Its last ``surplus`` terms are written out, so that it ends where a shorter sum does. The sum stands
+    inside ``depth`` others, which decides the letter of its index.
+    """
     *inner_limits, (own_index, first, _) = node.limits
     count = _count_terms(node)
     index = sp.Symbol(f"index {depth}", integer=True, nonnegative=True)
@@ -107,7 +111,10 @@ def _sum_from_zero(summand: NormalForm, index: sp.Symbol, count: sp.Expr, domain
 
 
 def _is_nonzero(expr: sp.Expr, domain: Domain) -> bool:
-    """Return whether a formula is shown not to vanish. For whole p and n, sin(pi*p/n) does if n divides p."""
+    """Return whether a formula is shown not to vanish anywhere in the domain.
+
+    For whole numbers p and n, sin(pi*p/n) is zero just if n divides p. So each divisor must be ruled out.
+    """
     if isinstance(expr, sp.sin):
         p, n = sp.cancel(expr.args[0] / sp.pi).as_numer_denom()
         if p.is_Integer and abs(p) <= _MOST_HALF_PERIODS and n.is_integer and n.is_positive:

@@ -81,7 +81,7 @@ def _root(expr: sp.Expr, x: sp.Symbol) -> sp.Rational | None:
 
 
 def _decide_equations(x: sp.Symbol, formulas: Sequence[sp.Expr]) -> tuple[dict[sp.Basic, sp.Basic], set[int]]:
-    """Return the usual truth value of each comparison x = c or x != c, and the whole numbers among the c."""
+    """Return the truth value of each x = c or x != c at all other x, and the whole numbers among the c."""
     decided = {}
     values = set()
     for relation in sp.Tuple(*formulas).atoms(sp.Eq, sp.Ne):

@@ -212,7 +212,11 @@ class ExactSubject(Subject):
 
 
 def _rate_of_decay(problem: Problem) -> sp.Expr | None:
-    """Return k if the errors have one process, whose correlation at the distance d is exp(-k d)."""
+    """Return k if the errors have one process, whose correlation at the distance d is exp(-k d).
+
+    That correlation is the root of the ratio of u/v at the two times. So k is (log(u/v))'/2 = W/(2 u v),
+    where W is the Wronskian u'v - uv'.
+    """
     if len(problem.segments) != 1 or len(problem.structure.processes) != 1 or problem.order != 1:
         return None
     (segment,) = problem.segments

@@ -128,9 +128,7 @@ class MarkovErrors(_Errors):
         return self._simplified(shift(h) * v - h * shift(v))
 
     def _value(self, function: ObservedFunction, end: End, steps: int) -> NormalForm:
-        """Return the value of a function so many steps inwards from an end. At the end, it is the observed
-        one.
-        """
+        """Return the value of a function so many steps inwards from an end, or as it is observed there."""
         return self._near(function.form, end, steps) if steps else function.at_ends[end]
 
     # The sum over the rows

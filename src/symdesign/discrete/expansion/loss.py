@@ -78,9 +78,13 @@ def joint_information(problem: Problem, order: int, smoothness: Smoothness) -> l
 
 
 def _loss_in_cell(segment: Segment, f: NormalForm, density: NormalForm, order: int) -> NormalForm:
-    """Return the loss in the cell whose middle is t, up to d**order."""
+    """Return the loss ∫ (f - alpha u - beta v) g dt in the cell whose middle is t, up to d**order.
+
+    Here g is the density. By Cramer's rule, alpha and beta are quotients of `cross` at the ends of the cell.
+    """
     t, u, v = segment.stretch.t, segment.u, segment.v
-    order -= 1 - order % 2  # An even power has no term.
+    if order % 2 == 0:  # An even power has no term.
+        order -= 1
 
     def integral(function: NormalForm) -> NormalForm:
         """Return the integral of the function times the density over the cell."""
@@ -97,7 +101,7 @@ def _loss_in_cell(segment: Segment, f: NormalForm, density: NormalForm, order: i
 
 
 def _sum_over_cells(cell_loss: NormalForm, part: Density, order: int) -> NormalForm:
-    """Return the sum of the loss over the cells of a segment, up to d**order."""
+    """Return the sum of the loss over the cells of a segment up to d**order, by Euler-Maclaurin."""
     stretch = part.segment.stretch
     corrections = end_corrections(cell_loss, stretch.t, sp.S.Half, order)
     integral = map_coefficients(cell_loss, order + 1, part.total) * gap_power(-1)

@@ -83,10 +83,11 @@ def _require_expandable(setting: Setting) -> None:
 
 
 def _information_series(setting: Setting, order: int, smoothness: Smoothness) -> Rows:
-    """Return M up to d**order, as the ratios of bordered determinants that make a Schur complement.
+    """Return M up to d**order, as the Schur complement in the first m rows of a matrix of series.
 
-    If their denominator starts at a positive power of d, as it can under white noise, so many more terms of
-    the matrix are needed.
+    Its entry (i, j) is a ratio of determinants. The denominator is that of the other rows and columns, and
+    the numerator has the row i and the column j as well. If the denominator starts at a positive power of d,
+    as it can under white noise, the matrix is derived again with so many more terms.
     """
     problem, m = setting.problem, setting.problem.m
     depth = order

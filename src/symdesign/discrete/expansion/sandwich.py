@@ -62,7 +62,11 @@ class InnerPoints(Density):
         return integral + before + term * HALF - self._correction(term, End.LOWER)
 
     def _correction(self, term: NormalForm, end: End) -> NormalForm:
-        """Return the Euler-Maclaurin term at an end, for cells that are each summed at their start."""
+        """Return the term E of the Euler-Maclaurin formula (see `end_corrections`) at an end of the segment.
+
+        The sum takes the first point of each cell, which leaves out b. At a, the offset 1 leaves out a as
+        well.
+        """
         stretch = self.segment.stretch
         starts_after_a = end is End.LOWER and stretch.lo == self.problem.a
         corrections = end_corrections(term, stretch.t, sp.Integer(starts_after_a), self.order)
@@ -187,7 +191,10 @@ def _working_equations(
 
 
 def _inner_weight(working: Segment, f: NormalForm, order: int) -> NormalForm:
-    """Return the weight that the tridiagonal inverse gives the point t, up to d**order."""
+    """Return the weight that the tridiagonal inverse gives the point t, up to d**order.
+
+    Between the neighbours r and s, it is (f(t) D(r, s) - f(r) D(t, s) - f(s) D(r, t))/(D(r, t) D(t, s)).
+    """
     t, u, v, depth = working.stretch.t, working.u, working.v, order + 2
     before, after = cross(u, v, t, (-1, 0), depth), cross(u, v, t, (0, 1), depth)
     own = f * cross(u, v, t, (-1, 1), depth)
@@ -196,7 +203,11 @@ def _inner_weight(working: Segment, f: NormalForm, order: int) -> NormalForm:
 
 
 def _end_weight(working: Segment, f: NormalForm, end: End, order: int) -> NormalForm:
-    """Return the weight that the tridiagonal inverse gives the first or the last point, up to d**order."""
+    """Return the weight that the tridiagonal inverse gives the first or the last point, up to d**order.
+
+    At the first point t, followed by s, it is (f(t) u(s) - f(s) u(t))/(u(t) D(t, s)). At the last point t,
+    which follows r, it is (f(t) v(r) - f(r) v(t))/(v(t) D(r, t)).
+    """
     stretch, u, v = working.stretch, working.u, working.v
     if end is End.LOWER:
         numerator = cross(u, f, stretch.t, (0, 1), order + 1)

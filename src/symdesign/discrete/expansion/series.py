@@ -73,6 +73,8 @@ def quotient(numerator: NormalForm, denominator: NormalForm, order: int, lowest:
     """Divide two series that start at d**lowest, and are right up to d**(lowest + order).
 
     The coefficient of d**lowest in the denominator must not be zero.
+
+    This is long division: each coefficient of the quotient follows from those before it.
     """
     above = coefficients(numerator, lowest + order)[lowest:]
     leading, *others = map(reduced_form, coefficients(denominator, lowest + order)[lowest:])

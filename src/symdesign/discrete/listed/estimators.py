@@ -110,7 +110,7 @@ class MarkovBlue:
 
     @cached_property
     def R(self) -> Quotients:
-        """The matrix that turns W y into the estimate: the first m rows of inv(J) [I, x/e], as e tends to 0."""
+        """The matrix that turns W y into the estimate: the first m rows of inv(J) [I, x/e] as e -> 0."""
         size = len(self._J)
         columns, denominator = solve(
             self._J, [*unit_rows(range(size), size), *self._noise_free_columns], self._m

@@ -47,7 +47,11 @@ class Equations:
     notes: Sequence[str] = ()
 
     def matrix(self) -> list[list[NormalForm]]:
-        """Return J, with a row for each measure and a column for each unknown: beta, then the multipliers."""
+        """Return J, with a row for each measure and a column for each unknown: beta, then the multipliers.
+
+        It is [[∫ dnu g' + inv(G), X'], [X, 0]], where X has the values of g at the observations that are
+        fitted exactly.
+        """
         count = len(self.precisions)
         columns = [self._integrals_of_regressor(index) for index in range(count)]
         rows = [list(row) for row in zip(*columns, strict=True)]
@@ -142,7 +146,10 @@ def white_noise_precision(working: Problem) -> NormalForm:
 
 
 def _is_combination(function: Trend, others: Sequence[Trend]) -> bool:
-    """Return whether the terms of a function show that it is a linear combination of the others."""
+    """Return whether the terms of a function show that it is a linear combination of the others.
+
+    Each function becomes the vector of its coefficients of the monomials in t, segment by segment.
+    """
     t = function.problem.t
     vectors: list[list[NormalForm]] = [[] for _ in range(len(others) + 1)]
     for pieces in zip(*(trend.f for trend in (*others, function)), strict=True):

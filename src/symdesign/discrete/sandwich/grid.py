@@ -74,12 +74,19 @@ class Run(Part):
         return None
 
     def _up_to(self, cut: _Cut, G: NormalForm, term: NormalForm) -> NormalForm:
-        """Return the sum of the term over the points before a cut, apart from a constant."""
+        """Return the sum of the term over the points before a cut, apart from a constant.
+
+        For the antidifference G of the term, that is G(t) for a cut just after t, and G(t) - term for one
+        before.
+        """
         t = self.grid.t
         return (G if cut.is_after else G - linearise_waves(term, t)).at(t, cut.time)
 
     def _open_sum(self, term: NormalForm, last: sp.Expr, is_inner: bool) -> NormalForm:
-        """Return the unevaluated sum from the start of the run to the point with the index ``last``."""
+        """Return the unevaluated sum from the start of the run to the point with the index ``last``.
+
+        An inner sum will stand inside another, so it gets a different letter for its index.
+        """
         grid = self.grid
         index = grid.index(depth=1 if is_inner else 0)
         constant, summand = tidy_as_product(term).as_independent(grid.t, grid.index(), as_Add=False)
@@ -219,7 +226,10 @@ def _least_squares_parts(problem: Problem, grid: EvenGrid) -> list[Part]:
 
 
 def _cut_at_knot(problem: Problem, grid: EvenGrid, before: Segment, after: Segment) -> _Cut | None:
-    """Return the cut between two segments, or None if the formulas of neither hold at the knot itself."""
+    """Return the cut between two segments, or None if the formulas of neither hold at the knot itself.
+
+    A point of the grid may fall on the knot. It goes to the segment whose formulas give f there.
+    """
     knot = before.stretch.hi
     if before.stretch.singular[End.UPPER] or after.stretch.singular[End.LOWER]:
         return None
@@ -245,7 +255,10 @@ def _tridiagonal_equations(
     regressors: WorkingRegressors,
     grid: EvenGrid,
 ) -> Equations:
-    """Return the equations under a triangular working kernel, whose formulas are those of ``working``."""
+    """Return the equations under a triangular working kernel, whose formulas are those of ``working``.
+
+    The inner points are one run with the weights of this module's formula, and each end is an atom.
+    """
     u, v = working.u, working.v
 
     def D(earlier: int, later: int) -> NormalForm:
@@ -266,7 +279,11 @@ def _tridiagonal_equations(
         return as_one_factor(weight) if any(gen.base.has(*KINKS) for gen in weight.generators) else weight
 
     def atom(end: End) -> Atom:
-        """Return the weights on the first or the last point, which has one neighbour."""
+        """Return the weights on the first or the last point, which has one neighbour.
+
+        The first point t, followed by s, has the weight (f(t) u(s)/u(t) - f(s))/D(t, s). The last one has the
+        same with v in the place of u, and with the point before it for s.
+        """
         observe = functools.partial(NormalForm.at, t=grid.t, x=end.pick((grid.a, grid.b)))
         place = end.pick((0, regressors.last_place))
         step, factor, of_neighbour = end.pick(((1, u, of_next), (-1, v, of_previous)))

@@ -146,12 +146,16 @@ def double_integrals(
 def _terms_of_part(
     part: Part, past: Sequence[NormalForm], u: NormalForm, v: NormalForm
 ) -> Iterator[tuple[int, int, NormalForm]]:
-    """Yield the row, the column and the value of each term of A whose later time lies in a part."""
+    """Yield the row, the column and the value of each term of A whose later time lies in a part.
+
+    ``past`` holds the integral of u over the earlier parts for each measure. The inner integral is that
+    constant plus the running total within this part, and each of the two gives a term.
+    """
     local_u, local_v = part.local(u), part.local(v)
     outer = [local_v * weight for weight in part.weights]
     for row, (before, weight) in enumerate(zip(past, part.weights, strict=True)):
         inner = part.running_total(local_u * weight) if weight else ZERO
-        if before.has(LATER):
+        if before.has(LATER):  # Then it is no constant, and must stay under the outer integral.
             inner, before = inner + before, ZERO
         inner = part.at_later_time(inner)
         for column, factor in enumerate(outer):

@@ -33,7 +33,11 @@ class InverseRows:
     """The first ``count`` rows of the inverse of a matrix J, which need not be symmetric."""
 
     def __init__(self, J: Rows, count: int, style: Style) -> None:
-        self._held = local_cache(lambda form: as_one_factor(form.factored(), style))
+        """Keep each row of the inverse as a row of polynomial cofactors, times one multiplier.
+
+        The multiplier is the common factor of those cofactors over the determinant.
+        """
+        self._as_factor = local_cache(lambda form: as_one_factor(form.factored(), style))
         scale, J = over_common_denominator(J)
         self._cofactors = [[_cofactor(J, row, column) for row in range(len(J))] for column in range(count)]
         det = reduced_form(dot(self._cofactors[0], [row[0] for row in J])).factored()
@@ -71,7 +75,11 @@ class InverseRows:
         return rows
 
     def _shorter_entry(self, expanded: NormalForm | None, i: int, j: int, V: Rows) -> NormalForm:
-        """Return an entry as a sum of products, unless it is shorter as it was multiplied out."""
+        """Return the entry (i, j) as a sum of products, unless its ``expanded`` form is shorter.
+
+        With the cofactors C, that sum is the one of C[i, k] C[j, l] V[k, l] over k and l, with no factor
+        multiplied out. Raise `GaveUp` if both forms are too long.
+        """
         multiplier = self._multipliers[i] * self._multipliers[j]
         terms = []
         for first, second in itertools.product(range(len(V)), repeat=2):
@@ -84,8 +92,8 @@ class InverseRows:
             return expanded
         if size > _LARGEST_SIZE:
             raise GaveUp("the formula is too long")
-        held = total(self._held(x) * self._held(y) * self._held(z) for x, y, z in terms)
-        return held.as_one_generator() * self._held(multiplier)
+        unexpanded = total(self._as_factor(x) * self._as_factor(y) * self._as_factor(z) for x, y, z in terms)
+        return unexpanded.as_one_generator() * self._as_factor(multiplier)
 
 
 def as_one_factor(form: NormalForm, style: Style | None = None) -> NormalForm:

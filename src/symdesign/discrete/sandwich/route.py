@@ -122,9 +122,11 @@ class _Sandwich:
         return [[total(term[i][j] for term in terms) for j in indices] for i in indices]
 
     def _double_integrals(self) -> list[Rows]:
-        """Return the middle matrices. Long sums are done again compactly, unless much of them will cancel.
+        """Return the middle matrix ∫∫ K dnu dnu' for each component of K that is no random effect.
 
-        It does between several polynomials or exponentials, but not for one function, nor between waves.
+        On a grid, the sums are first multiplied out, so that terms can cancel. Much does cancel between
+        several polynomials or exponentials, but little for one function or between waves. In those two cases
+        a long result is derived again with `compact_parts`, which leaves each sum as one factor.
         """
         is_integrated = self._grid is None
         middles = list(double_integrals_by_component(self._problem, self._parts, is_integrated))
@@ -167,7 +169,11 @@ def _products_of_process(index: int, segment: Segment) -> list[Product]:
 
 
 def _products_of_opaque_kernel(problem: Problem, is_integrated: bool) -> list[Product]:
-    """Write a kernel of no known structure as a sum of products, or else as itself times 1."""
+    """Write a kernel of no known structure as a sum of products u(s) v(t) for s <= t.
+
+    If it is no such sum, return the one product K(s, `LATER`) times 1. Its inner integral then depends on the
+    later time, and stays unevaluated.
+    """
     s, t = problem.names.inward(EARLIER), problem.t
     times = ordered_times(problem)
     ordered = times.resolve_order(problem.K)

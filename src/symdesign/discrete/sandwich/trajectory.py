@@ -121,7 +121,11 @@ def trajectory_equations(setting: Setting) -> Equations:
 
 
 def _white_noise_equations(setting: Setting, working: Problem, conditions: list[Condition]) -> Equations:
-    """Return the equations of weighted least squares. Its random effects are known so well as to be fixed."""
+    """Return the equations of weighted least squares, the BLUE under a working kernel of white noise.
+
+    Infinitely many independent observations outweigh the prior variance of a random effect. So it is fitted
+    as a fixed effect, with a zero in inv(G).
+    """
     variance = working.structure.nugget
     if any(kink.has(working.t) for kink in variance.atoms(*KINKS)):
         raise ModelError(f"on the whole interval, a working nugget may not have a kink. {_USE_POINTS}")
@@ -253,7 +257,11 @@ def _require_integrable(
 
 
 def _common_cells(setting: Setting, working: Problem, conditions: list[Condition]) -> list[_Cell]:
-    """Cut the interval at the knots of both models, and add the conditions that keep those in their order."""
+    """Cut the interval at the knots of both models, and add the conditions that keep those in their order.
+
+    The two lists of segments are merged. Each cell ends at the nearer of the two next knots, as they lie at
+    the reference point, and the model whose knot that is moves on to its next segment.
+    """
     problem = setting.problem
     cells = []
     true_index = working_index = 0

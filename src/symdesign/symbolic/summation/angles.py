@@ -118,7 +118,11 @@ def in_least_angles(form: NormalForm, gap: sp.Symbol) -> NormalForm:
 
 
 def cancel_waves(form: NormalForm, gap: sp.Symbol) -> NormalForm:
-    """Collect a closed sum by the waves at the ends, and bring the factor of each into lowest terms."""
+    """Return a closed sum with its sines and cosines of the gap cancelled, where that is shorter.
+
+    The terms are grouped by their waves that are free of the gap, such as sin(ωb). The factor of each group
+    is a fraction in the waves of the gap, and is brought into lowest terms by `in_least_angles`.
+    """
     parts = []
     for with_gap, constant in form.coefficients_by(lambda gen: gap in gen.symbols).items():
         parts.append(NormalForm.term(with_gap) * linearise_waves(constant))

@@ -130,7 +130,12 @@ class EvenGrid:
         return periods is not None and periods % (int(self.n) - 1) == 0
 
     def _record_exceptions(self, summand: Summand) -> None:
-        """Record where the ratio of the summand is 1, which is where its rate is 0 and its wave aliased."""
+        """Record the cases in which the antidifference of a summand fails, because its ratio is 1.
+
+        The ratio e^((σ + iω)d) is 1 if the rate σ is zero and n - 1 divides the number of periods in the
+        interval. It is enough to rule out one of the two. So a summand with a rate gets the condition σ != 0.
+        One without gets its exceptional sizes listed, or else the condition sin(ωd/2) != 0.
+        """
         if summand.wave is None and not summand.rate:
             return
         periods = self._periods(summand).cancelled().expr
