@@ -113,7 +113,11 @@ def _compare_efficiency(result, point, expected):
     if point.holds(limit.conditions):
         best = dense.Estimator(point.floats(D_star), None)
         power = len(best.covariance)  # a root would magnify the rounding errors of a singular D*
-        found = point.floats(result.efficiency).item()
+        try:
+            found = point.floats(result.efficiency).item()
+        except sd.ModelError:
+            assert np.linalg.matrix_rank(best.covariance) < power, "only det D* = 0 leaves no efficiency"
+            return
         assert abs(found**power - dense.efficiency(best, expected) ** power) < 100 * TOLERANCE, found
 
 

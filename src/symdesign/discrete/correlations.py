@@ -199,11 +199,12 @@ def _renamed(form: NormalForm, correlations: Sequence[tuple[sp.Symbol, NormalFor
 def _elimination(symbol: sp.Symbol, value: NormalForm) -> _Image:
     """Solve symbol = value for one exponential, and return the rule that replaces its whole powers.
 
-    For rho = exp(k a) exp(-k b), the rule may put rho exp(k b) for exp(k a).
+    For rho = exp(k a) exp(-k b), the rule may put rho exp(k b) for exp(k a). The value may have a
+    rational factor too, as (1/5)^(d - 2) has.
     """
     (monomial,) = value.terms
     pivot, step = sort_powers(pair for pair in monomial if is_exponential(pair[0]))[-1]
-    solution = normal_form(symbol) * NormalForm.term(invert(monomial - {(pivot, step)}))
+    solution = normal_form(symbol) * NormalForm.term([(pivot, step)]) * value**-1
 
     def image(gen: Generator, exponent: Number) -> NormalForm | None:
         count = Fraction(exponent) / step
