@@ -204,7 +204,7 @@ class Exact(Result):
     def coefficients(self) -> sp.ImmutableMatrix:
         """The m by n matrix L for which the estimator is L y. It has one row if f is one formula.
 
-        Asking for it raises `SymdesignError` if there are no `points`.
+        Asking for it raises `SymdesignError` for the whole trajectory, or if n is a symbol or is very large.
 
         Examples
         --------

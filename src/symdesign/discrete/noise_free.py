@@ -17,7 +17,7 @@ from symdesign.discrete.rank import is_nonzero
 from symdesign.discrete.setting import Setting
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.matrices import determinant, numeric_inverse
-from symdesign.symbolic.normal_form.monomials import Number, generator
+from symdesign.symbolic.normal_form.monomials import Number, exponent_of, generator
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form
 from symdesign.symbolic.normal_form.zero_test import reduced_form
 
@@ -33,7 +33,9 @@ def _leading_part(form: NormalForm) -> tuple[Number | None, NormalForm]:
     if small not in form.generators:
         return (0 if form else None), form
     parts = form.coefficients_by(lambda gen: gen is small)
-    for power, part in sorted((dict(monomial).get(small, 0), part) for monomial, part in parts.items()):
+    by_power = {exponent_of(small, monomial): part for monomial, part in parts.items()}
+    for power in sorted(by_power):
+        part = by_power[power]
         if reduced_form(part):
             return power, part
     return None, ZERO

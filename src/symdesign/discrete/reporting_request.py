@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import sympy as sp
@@ -66,16 +66,7 @@ def _chained(conditions: Sequence[Value]) -> list[Value]:
             links[condition] = condition
         elif isinstance(condition, sp.Gt | sp.Ge):
             links[condition] = condition.reversed
-    # Two chains are joined where one ends in the symbol that starts the other.
-    chains = [[condition] for condition in links]
-    for condition in links:
-        (left,) = [chain for chain in chains if condition in chain]
-        end = links[left[-1]].rhs
-        for right in chains:
-            if right is not left and not end.is_number and links[right[0]].lhs == end:
-                chains.remove(right)
-                left += right
-                break
+    chains = _join_links(links)
 
     shown: list[Value] = []
     for condition in conditions:
@@ -85,6 +76,23 @@ def _chained(conditions: Sequence[Value]) -> list[Value]:
         elif condition == chain[0]:
             shown.append(_chain_label([links[link] for link in chain]))
     return shown
+
+
+def _join_links(links: Mapping[sp.Rel, sp.Rel]) -> list[list[sp.Rel]]:
+    """Group inequalities into chains, in which each starts with the symbol that ends the one before it.
+
+    ``links`` maps each inequality to the same one, turned so that it rises.
+    """
+    chains = [[condition] for condition in links]
+    for condition in links:
+        (left,) = [chain for chain in chains if condition in chain]
+        end = links[left[-1]].rhs
+        for right in chains:
+            if right is not left and not end.is_number and links[right[0]].lhs == end:
+                chains.remove(right)
+                left += right
+                break
+    return chains
 
 
 def _chain_label(links: Sequence[sp.Rel]) -> Label:

@@ -6,7 +6,7 @@ the formula, which is then right on both sides of the kink. Where a formula is 0
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import sympy as sp
@@ -194,14 +194,22 @@ def _with_cases_chosen(formula: sp.Expr, times: Mapping[sp.Symbol, sp.Expr], dom
     """Return a formula without those abs, min, max and cases that are decided at the given times."""
     seen: set[sp.Basic] = set()
     while formula.has(*KINKS):
-        for node in subformulas(formula, seen):
-            side = _side_of_switch(node, times, domain)
-            if side is not None:
-                formula = formula.xreplace({node: select_branch(node, side)})
-                break
-        else:
+        choice = _first_decided_case(subformulas(formula, seen), times, domain)
+        if not choice:
             break
+        formula = formula.xreplace(choice)
     return formula
+
+
+def _first_decided_case(
+    nodes: Iterable[sp.Basic], times: Mapping[sp.Symbol, sp.Expr], domain: Domain
+) -> dict[sp.Basic, sp.Basic]:
+    """Map the first node whose case is decided at the given times to that case. Without one, map nothing."""
+    for node in nodes:
+        side = _side_of_switch(node, times, domain)
+        if side is not None:
+            return {node: select_branch(node, side)}
+    return {}
 
 
 def _side_of_switch(node: sp.Basic, times: Mapping[sp.Symbol, sp.Expr], domain: Domain) -> int | None:

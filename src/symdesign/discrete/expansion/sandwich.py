@@ -182,6 +182,7 @@ def _working_equations(
     atoms = []
     for end in End:
         masses = [ZERO] * len(functions)
+        # With one segment, the index of an end is also that of its place.
         if (end, 0) not in regressors.noise_free:
             masses = [
                 _end_weight(replace(own, stretch=stretch), function, end, order) for function in functions

@@ -52,6 +52,7 @@ class Sums:
         self, letter: str, order: int, summands: Callable[[int, int], Sequence[SumTerm]]
     ) -> list[list[NormalForm]]:
         """Return the symmetric matrix whose entry (j, k) adds up ``summands(j, k)``, or names that sum."""
+        # An entry that is too long to multiply out has terms, but no fractions and no sum among the entries.
         terms = {(j, k): summands(j, k) for j in range(order) for k in range(j, order)}
         fractions = {index: _add_by_variance(terms[index]) for index in terms if not _is_huge(terms[index])}
         entries = {index: total(parts) for index, parts in fractions.items()}

@@ -167,11 +167,13 @@ class _WorkingMeasure:
         """Return the equations, with the atoms and the densities in the order of time."""
         self._require_no_jumps()
         parts: list[Part] = [*self._atoms(0, self._cells[0], End.LOWER)]
-        for index, cells in itertools.groupby(self._cells, key=lambda cell: cell.working_index):
-            for cell in cells:
-                parts.append(self._density(cell))
-            parts += self._atoms(index + 1, cell, End.UPPER)
-        notes = [*self._regressors.notes, *([_AVERAGED_NUGGET] if self._has_nugget else [])]
+        for index, group in itertools.groupby(self._cells, key=lambda cell: cell.working_index):
+            cells = list(group)  # They make up one segment of the working model.
+            parts += [self._density(cell) for cell in cells]
+            parts += self._atoms(index + 1, cells[-1], End.UPPER)
+        notes = list(self._regressors.notes)
+        if self._has_nugget:
+            notes.append(_AVERAGED_NUGGET)
         return Equations(parts, self._regressors.precisions, self._conditions, notes)
 
     def _functions(self, cell: _Cell) -> list[NormalForm]:

@@ -20,7 +20,7 @@ from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.normal_form.monomials import Generator, Number
-from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, multiply_out_fully, normal_form, total
+from symdesign.symbolic.normal_form.sums import NormalForm, multiply_out_fully, normal_form, total
 from symdesign.symbolic.normal_form.waves import linearise_waves
 from symdesign.symbolic.summation.angles import cancel_waves, separate_gap
 from symdesign.symbolic.summation.antidifference import Summand, antidifference
@@ -144,8 +144,11 @@ class EvenGrid:
             if not is_whole or (periods.is_Integer and self.n.is_Integer):
                 return  # It takes a whole number of periods, and `_is_aliased` has tested a given n.
         if summand.rate:
-            _, rate = summand.rate.content_and_rest if len(summand.rate) > 1 else (UNIT, summand.rate)
-            self._require_nonzero(rate.expr.as_coeff_Mul()[1])
+            rate = summand.rate
+            if len(rate) > 1:
+                _, rate = rate.content_and_rest
+            _, without_number = rate.expr.as_coeff_Mul()
+            self._require_nonzero(without_number)
         elif periods.is_Integer and abs(periods) <= _MOST_LISTED_PERIODS:
             self.exceptional_sizes |= {int(divisor) + 1 for divisor in sp.divisors(periods)}
         else:
