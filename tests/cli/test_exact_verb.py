@@ -31,7 +31,18 @@ def test_the_expansion_joins_the_report(command, tmp_path):
     assert command("exact", *words, "--out", "result.json")[0] == 0
     saved = json.loads((tmp_path / "result.json").read_text())
     assert oracles.same(sd.parse(saved["expansion"]), sd.parse("31/3 - 1/(3 n^2) - 2/(3 n^3)"))
-    assert f"expansion of M = {saved['expansion']}" in command("exact", *words)[1]
+    text = command("exact", *words)[1]
+    assert "M = M_0 + M_2/n^2 + M_3/n^3 + o(1/n^3)" in text
+    assert text.endswith("M_0 = 31/3\nM_2 = -1/3\nM_3 = -2/3\n")
+
+
+def test_an_expansion_states_its_condition_and_its_matrices(command):
+    grid = ["--kernel", "brownian", "-n", "N", "--expansion"]
+    text = command("exact", "t^g", "--interval", 0, 1, "--assume", "g > 1/2", *grid)[1]
+    assert "This needs: g > 3/2" in text
+    assert "M_0 = g^2/(2*g - 1)" in text
+    text = command("exact", 1, "t^2", "--interval", 1, 2, *grid)[1]
+    assert text.split("M_2 =")[1].split() == ["[", "0", "0", "]", "[", "0", "-1/3", "]"]
 
 
 @pytest.mark.parametrize(

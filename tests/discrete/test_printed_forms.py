@@ -29,11 +29,16 @@ RESULTS = {
     "aliased": lambda: ou("cos(2 pi t)", n="n"),
     "growth": lambda: ou("exp(c t)", n="n"),
     "taken letters": lambda: sd.exact(sd.Model(1, kernel="ar1(rho)", interval=(0, "d")), n="n"),
+    "slope": lambda: ou("t", n="n"),
+    "taken tau and M": lambda: ou("M exp(-t/tau)", n="n"),
+    "powers": lambda: sd.exact(sd.Model("t^2", kernel="brownian", interval=(1, 3)), ["t1", "t2", "t3"]),
+    "rational": lambda: sd.exact(sd.Model("t/(c + t)", kernel="brownian", interval=(1, 3)), n="n"),
+    "nugget": lambda: sd.exact(sd.Model(1, kernel="ou(k) + nugget(c)", interval=(0, 1)), n=3),
     "singular": lambda: sd.exact(sd.Model([1, "t"], kernel="brownian", interval=(0, 1)), n="n"),
     "jump": lambda: ou("1 + (t > 1/2)", points=[0, "1/4", 1]),
 }
 VALUES = {"k": "4/5", "c": "1/3", "T": 2, "d": "2/5", "rho": "3/5", "n": 7, "N": 7, "a": 1, "b": 3}
-VALUES |= {"t1": 1, "t2": "3/2", "t3": "11/4"}
+VALUES |= {"t1": 1, "t2": "3/2", "t3": "11/4", "tau": "5/4", "M": 3}
 
 PUBLISHED = [
     (lambda: ou(1, n="n").M, "1 + (n - 1)*tanh(k/(2*(n - 1)))"),
@@ -48,6 +53,10 @@ PUBLISHED = [
         "12*(n - 1)*(1 - R^2)/(T^2*(n^2*(1 - R)^2 + n*(1 + 4*R - 5*R^2) + 6*R*(1 + R)))".replace(
             "R", "exp(-k*T/(n - 1))"
         ),
+    ),
+    (
+        lambda: sd.exact(sd.Model("t^2", kernel="brownian", interval=(1, 2)), n="n").efficiency,
+        "1 - 1/(31*(n - 1)^2)",
     ),
     (lambda: ou(1, estimator="ols").covariance, "2*(k - 1 + exp(-k))/k^2"),
     (
@@ -93,7 +102,7 @@ def test_the_printed_lines_and_the_json_have_the_values_of_the_attributes(name):
         for letter, meaning in [*waiting.items()] * len(waiting):
             if all(x.name in letters or x.name in result.symbols for x in meaning.free_symbols):
                 letters[letter] = value(meaning, letters)
-    lines = re.findall(r"^(M|covariance|efficiency)(?:\[(\d),(\d)\])? = (?!M\^|cov|.*D\*)(.*)", text, re.M)
+    lines = re.findall(r"^(M|covariance|efficiency)(?:\[(\d),(\d)\])? = (?!M\^-1|cov|.*D\*)(.*)", text, re.M)
     assert lines
     for quantity, i, j, printed in lines:
         formula, stored = getattr(result, quantity), saved[quantity]
@@ -101,6 +110,8 @@ def test_the_printed_lines_and_the_json_have_the_values_of_the_attributes(name):
             formula, stored = formula[int(i) - 1, int(j) - 1], stored[int(i) - 1][int(j) - 1]
         assert value(printed, letters) == pytest.approx(value(formula), rel=1e-10)
         assert value(stored) == pytest.approx(value(formula), rel=1e-10)
+        if not i and quantity not in result.symbols:  # A later line may refer to this one.
+            letters[quantity] = value(formula)
 
 
 @pytest.mark.parametrize(
@@ -108,6 +119,12 @@ def test_the_printed_lines_and_the_json_have_the_values_of_the_attributes(name):
     [
         ("line", ["n equidistant", "k > 0, n >= 2", "where d = T/(n - 1), rho = exp(-d*k)", "D* is the"]),
         ("three points", ["Points: 0, d, 1", "0 < d < 1", "rho_2 = exp(-k*(1 - d))"]),
+        ("three points", ["tau_1 + tau_2 + 1", "tau_1 = tanh(d*k/2), tau_2 = tanh(k*(1 - d)/2)"]),
+        ("mean", ["M = (n - 1)*tanh(d*k/2) + 1", "covariance = M^-1", "efficiency = 2*M/(k + 2)"]),
+        ("least squares", ["efficiency = 1/((k/2 + 1)*covariance)"]),
+        ("powers", ["-t2/M"]),
+        ("rational", ["c^2*d*Sum("]),
+        ("nugget", ["nugget(c)"]),
         ("any points", ["a <= t1 < t2 < t3 <= b"]),
         ("taken letters", ["where Delta = d/(n - 1), r = rho^Delta"]),
         ("working", ["working kernel u_0(t) = exp(c*t)", "N >= 2"]),

@@ -19,10 +19,12 @@ from symdesign.cli.output import output_options, write_result
 from symdesign.cli.status import Status
 from symdesign.cli.verb import ListOption, Options, Verb
 from symdesign.discrete.exact import Exact, exact
+from symdesign.discrete.reporting_expansion import expansion_blocks
 from symdesign.errors import SymdesignError
-from symdesign.report.blocks import Equation, Label, LazyData, Report
+from symdesign.report.blocks import LazyData, Report
 from symdesign.report.result import Result, report_of
 
+_DEFAULT_ORDER = 2
 _SHORT_FLAG = re.compile(r"-h|-n(=.*|\d*)")
 
 
@@ -70,16 +72,17 @@ class _WithExpansion(Result):
     """An `Exact` whose report ends with the expansion of M in 1/n."""
 
     _result: Exact
+    _order: int
     _expansion: sp.Expr | sp.ImmutableMatrix
 
-    def __init__(self, result: Exact, expansion: sp.Expr | sp.ImmutableMatrix) -> None:
-        self._set(_result=result, _expansion=expansion)
+    def __init__(self, result: Exact, order: int) -> None:
+        self._set(_result=result, _order=order, _expansion=result.expansion(order))
 
     def _report(self) -> Report:
         report = report_of(self._result)
-        equation = Equation(Label("expansion of M", r"\text{expansion of } M"), self._expansion)
+        blocks = expansion_blocks(self._expansion, self._result.n, self._order)
         sources = {name: functools.partial(report.data.get, name) for name in report.data}
-        return Report([*report.blocks, equation], LazyData({**sources, "expansion": lambda: self._expansion}))
+        return Report([*report.blocks, *blocks], LazyData({**sources, "expansion": lambda: self._expansion}))
 
 
 def _run_exact(options: Options) -> Status:
@@ -87,12 +90,18 @@ def _run_exact(options: Options) -> Status:
 
     F is the regression function, or several. The observations are at listed points, which may be symbols, or
     at n equidistant points, where n may be a symbol. With neither, the whole interval is observed.
+
+    The report gives the covariance, the information M, which is its inverse, and the efficiency against the
+    BLUE from the whole interval.
     """
     if options["order"] is not None and not options["expansion"]:
         raise SymdesignError("--order is the degree of the expansion, so it needs --expansion.")
     result = exact_from(options)
     if options["expansion"]:
-        write_result(_WithExpansion(result, result.expansion(**given_options(options, ["order"]))), options)
+        if result.n is None or not sp.sympify(result.n).is_Symbol:
+            raise SymdesignError("--expansion needs n to be a symbol. Give -n n, and no value for it.")
+        order = _DEFAULT_ORDER if options["order"] is None else options["order"]
+        write_result(_WithExpansion(result, order), options)
     else:
         write_result(result, options)
     return Status.SUCCESS

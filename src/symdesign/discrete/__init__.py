@@ -19,7 +19,7 @@ To follow a call, start with ``exact.py``.
 - ``noise_free.py``: observations without noise, and infinite information.
 - ``writing.py``: the final form of the formulas, in the rho and tanh of ``correlations.py``.
 - ``reporting.py``: the report, with its head from ``reporting_request.py`` and the names for the gap and the
-  correlations from ``reporting_letters.py``.
+  correlations from ``reporting_letters.py``. ``reporting_expansion.py`` states an expansion in 1/n.
 
 Each route has a package, and so has the expansion for large n.
 

@@ -243,7 +243,7 @@ def in_tanh(form: NormalForm, correlations: Mapping[sp.Symbol, NormalForm]) -> N
         if form.has(symbol):
             if any(gen.base is not sp.E for gen in value.generators):
                 return None
-            tangents[symbol] = _half_tangent(value)
+            tangents[symbol] = half_tangent(value)
 
     def own_correlations(monomial: Monomial) -> frozenset[sp.Symbol]:
         return frozenset(symbol for gen, _ in monomial for symbol in gen.symbols if symbol in tangents)
@@ -264,7 +264,7 @@ def in_tanh(form: NormalForm, correlations: Mapping[sp.Symbol, NormalForm]) -> N
     return total(parts)
 
 
-def _half_tangent(correlation: NormalForm) -> NormalForm:
+def half_tangent(correlation: NormalForm) -> NormalForm:
     """Return tanh(x/2) for the correlation exp(-x). SymPy would take a sign out of k (1 - d)/2."""
     half_exponent = (logarithm(correlation) * Fraction(-1, 2)).expr
     return NormalForm.term([(generator(sp.tanh(half_exponent, evaluate=False)), 1)])

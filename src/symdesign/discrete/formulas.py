@@ -170,6 +170,8 @@ class ExactFormulas:
         limit = yardstick(self.setting.problem)
         with refusing_large(self.setting, "the efficiency"):
             exact_factor, decimal_factor = ratio_of_determinants(self.writer.renamed_precision(), limit)
+        if self.setting.problem.m == 1 and decimal_factor is sp.S.One:
+            return sp.ImmutableMatrix([self.writer.as_sum_or_product(exact_factor)])
         ratio = tidy_as_product(exact_factor, self.style)
         root = sp.Rational(1, self.setting.problem.m)
         return sp.ImmutableMatrix([as_one_root(ratio, root) * decimal_factor**root])

@@ -2,7 +2,7 @@
 
 A report states the request, then M, the covariance, the efficiency and the coefficients, then what its
 letters stand for, and last the notes. A formula that would be long is given by its definition instead, as in
-covariance = M^-1. The attributes and the JSON always have it whole.
+covariance = M^-1 or efficiency = 2 M/(k + 2). The attributes and the JSON always have it whole.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symdesign.continuous.information import Information
 from symdesign.discrete.efficiency import yardstick
 from symdesign.discrete.formulas import EXACT_FORMULAS, ExactFormulas
 from symdesign.discrete.reporting_letters import Letters
@@ -45,7 +46,9 @@ from symdesign.symbolic.matrices import Rows, has_short_inverse, numeric_inverse
 # Sizes count the leaves and operations of a formula. A line of text holds about 50.
 _LONG_SCALAR = 60  # A longer efficiency, or inverse of a scalar, is given by its definition.
 _LONG_MATRIX = 450  # and so is a longer inverse of a matrix
-_REPEATABLE = 30  # A longer scalar is not printed again inside another formula.
+_REPEATABLE = 10  # A longer scalar is not printed again inside another formula.
+_SHORT_EFFICIENCY = 28  # A longer efficiency of one parameter refers to the line above it.
+_SHORT_LIMIT = 40  # A longer 1/D* is not put into the efficiency, and has a line of its own.
 _LONG_COEFFICIENTS = 140  # Longer coefficients are given in decimals or left out,
 _MOST_SHOWN_POINTS = 8  # and so are those of more points
 _LONG_UNTIDIED = 2500  # by `NormalForm.size`; a longer covariance is not tidied to see whether it is short
@@ -55,6 +58,7 @@ _FAILURES = (SymdesignError, GaveUp)
 _ATTRIBUTES = ("model", "estimator", "points", "n", *EXACT_FORMULAS, "conditions", "notes")
 FORMULA_LABELS = {name: word_label(name) for name in EXACT_FORMULAS} | {"M": Label("M", "M")}
 _AS_INVERSE = {"M": Label("covariance^-1", r"\text{covariance}^{-1}"), "covariance": Label("M^-1", "M^{-1}")}
+_M = real_symbol("M")
 _LIMIT_NOTE = "D* is the covariance of the BLUE from the whole interval."
 
 
@@ -89,6 +93,8 @@ class _ExactReportBuilder:
         request = request_lines(self._formulas)
         equations = [*self._precision_equations(), *self._efficiency_equations(), *self._coefficients()]
         definitions = self._letters.definitions([equation.value for equation in equations])
+        equations, tangents = self._letters.with_tangents_named(equations)
+        definitions += tangents
         in_use = [*Report([*request, *equations, *definitions]).symbols(), *self._problem.spec.formulas]
         in_use.append(real_symbol("y"))  # the observations
         indices = _bound_symbols(equations)
@@ -183,6 +189,11 @@ class _ExactReportBuilder:
         efficiency = None
         if is_number or self._size(first) <= _LONG_SCALAR:
             efficiency = self._formula_or_none("efficiency")
+        is_tiny = efficiency is not None and self._size(efficiency) <= _SHORT_EFFICIENCY
+        if not is_number and (not is_tiny or self._repeats(efficiency, first)):
+            by_reference = self._efficiency_by_reference(first, limit)
+            if by_reference is not None:
+                return [Equation(FORMULA_LABELS["efficiency"], by_reference)]
         if (
             efficiency is not None
             and self._size(efficiency) <= _LONG_SCALAR
@@ -195,6 +206,25 @@ class _ExactReportBuilder:
             FORMULA_LABELS["efficiency"], self._efficiency_label(), self._decimals(efficiency)
         )
         return [definition, Equation(label, self._shown(limit.M))]
+
+    def _is_referred_to(self, first: sp.ImmutableMatrix) -> bool:
+        """Say whether later lines call the first formula by its name, M or covariance."""
+        is_long_scalar = first.shape == (1, 1) and self._size(first) > _REPEATABLE
+        return is_long_scalar and self._letters.is_free(self._first)
+
+    def _efficiency_by_reference(self, first: sp.ImmutableMatrix, limit: Information) -> Value:
+        """Return M D* or D*/covariance with D* put in, or None unless that is a short scalar."""
+        if not self._is_referred_to(first) or limit.numerical or limit.M.has(sp.Integral):
+            return None
+        if formula_size(limit.M) > _SHORT_LIMIT:
+            return None
+        outward = self._setting.names.outward
+        if self._first == "covariance":
+            tex = r"\frac{1}{\left(#0\right) \text{covariance}}"
+            return Label("1/((#0)*covariance)", tex, (outward(limit.M[0, 0]),))
+        with contextlib.suppress(*_FAILURES), stage(self._problem.spec.time_limit):
+            return _M * outward(limit.D_star[0, 0])
+        return None
 
     def _efficiency_label(self) -> Label:
         if self._problem.m == 1:
@@ -210,11 +240,15 @@ class _ExactReportBuilder:
         if _total_size(self._formulas.precision.covariance or []) > _LONG_UNTIDIED:
             return []
         with contextlib.suppress(*_FAILURES), stage(self._problem.spec.time_limit):
-            if self._size(getattr(self._formulas, self._first)) > _LONG_MATRIX:
+            first = getattr(self._formulas, self._first)
+            if self._size(first) > _LONG_MATRIX:
                 return []
             L = self._formulas.coefficients
             if self._size(L) <= _LONG_COEFFICIENTS:
                 equation = self._equation("coefficients", L)
+                if self._first == "M" and self._is_referred_to(first):
+                    printed = self._letters.put_in(first)[0, 0]
+                    equation = replace(equation, value=equation.value.xreplace({printed: _M}))
                 is_rational = all(entry.is_Rational for entry in L)
                 return [replace(equation, decimal=None) if is_rational else equation]
             decimals = self._decimals(L)

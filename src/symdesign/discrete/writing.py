@@ -28,6 +28,7 @@ from symdesign.symbolic.tidy.method_cache import cached_method
 from symdesign.symbolic.tidy.style import KeptSum, Style
 
 _MOST_GAPS_FOR_TANH = 40  # A named sum over more gaps stays as the route wrote it.
+_LARGEST_SIZE_FOR_BOTH_FORMS = 150  # by `NormalForm.size`; a longer formula is tidied in only one way
 
 
 def with_short_abbreviations(setting: Setting, precision: Precision) -> Precision:
@@ -72,6 +73,9 @@ class FormulaWriter:
     @cached_method
     def _as_sum(self, entry: NormalForm) -> sp.Expr:
         """Tidy a sum. One over listed gaps gets a term for each power of a tanh, in a time that is linear."""
+        has_rho = any(map(entry.has, self._correlations))  # Then each term has 1 + rho below its bar.
+        if has_rho and not self._is_listed and entry.size <= _LARGEST_SIZE_FOR_BOTH_FORMS:
+            return self.as_sum_or_product(entry)
         if not self._is_listed or len(self._correlations) == 1:
             return tidy_as_sum(entry, self.style)
         groups = entry.coefficients_by(lambda gen: isinstance(gen.base, sp.tanh))
@@ -80,6 +84,13 @@ class FormulaWriter:
             tidy_as_product(factor * NormalForm.term(powers), self.style) for powers, factor in groups.items()
         ]
         return sp.Add(*terms)
+
+    def as_sum_or_product(self, form: NormalForm) -> sp.Expr:
+        """Write a form as one fraction, or as a sum if that is shorter, as 1 - 1/(31 (n - 1)^2) is."""
+        product = tidy_as_product(form, self.style)
+        if form.size > _LARGEST_SIZE_FOR_BOTH_FORMS:
+            return product
+        return min(product, tidy_as_sum(form.multiply_out(), self.style), key=formula_size)
 
     def in_tanh_if_possible(self, expr: sp.Expr) -> sp.Expr:
         """Return a sum over the gaps in terms of tanh, or as it is if it has no such form."""

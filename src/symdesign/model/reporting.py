@@ -138,7 +138,7 @@ def kernel_equations(problem: Problem, exact: bool = True) -> list[Equation]:
 
     equations = []
     if formulas.K is not None:
-        K = formulas.K if exact else _with_named_nugget(formulas.K, {s, t})
+        K = _with_named_nugget(formulas.K, {s, t})
         equations.append(Equation(Label("K(#0, #1)", "K(#0, #1)", (s, t)), for_display(K)))
     if problem.triangular:
         equations.append(Equation(function_label("u", t), for_display(formulas.u)))
