@@ -61,7 +61,7 @@ def with_exceptions(setting: Setting, route: GridRoute) -> Precision:
     conditions = [*general.conditions]
     if least > setting.least_n:
         conditions.append(Condition(n - least, ">="))
-    branches = {}
+    branches: dict[int, Precision] = {}
     for size in sorted(size for size in exceptional_sizes if size >= least):
         if len(branches) == _MOST_BRANCHES or _is_dependent(setting, size):
             conditions.append(Condition(n - size, "!="))

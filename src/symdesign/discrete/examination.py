@@ -17,7 +17,7 @@ from symdesign.model.inputs import naming_argument
 from symdesign.model.names import SymbolNames, declared_conditions, symbols_of
 from symdesign.model.problem import Problem
 from symdesign.model.specification import ModelSpec
-from symdesign.numerics.precise import precise_sign
+from symdesign.numerics.precise import Point, precise_sign
 from symdesign.report.text import as_text
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
@@ -65,9 +65,10 @@ def _setting_on_interval(problem: Problem, request: Request) -> Setting:
     if request.working is not None:
         problem, working = _with_common_symbols(problem, request.working)
     problems = [problem] if working is None else [problem, working]
-    outer, point = {}, {}
+    outer: dict[sp.Symbol, sp.Symbol] = {}
+    point: Point = {}
     for each in reversed(problems):
-        point.update(each.point)
+        point = {**point, **each.point}
         for inner, symbol in each.names.outer.items():
             if inner != each.s:  # The letter s is free for the user's points.
                 # A name that the user's model has keeps the symbol that it has there.

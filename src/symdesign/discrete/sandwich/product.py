@@ -65,7 +65,8 @@ class InverseRows:
         rows = [[ZERO] * count for _ in range(count)]
         for i, j in itertools.combinations_with_replacement(range(count), 2):
             multiplier = self._multipliers[i] * self._multipliers[j]
-            expanded = left[i] and _short_products(left[i], [self._cofactors[j]])
+            row_times_V = left[i]
+            expanded = None if row_times_V is None else _short_products(row_times_V, [self._cofactors[j]])
             entry = None
             if expanded and len(expanded[0]) <= _MOST_FACTORED_TERMS:
                 entry = reduced_form(expanded[0]).factored() * scale * multiplier
