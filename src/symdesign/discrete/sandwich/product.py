@@ -39,7 +39,9 @@ class InverseRows:
         """
         self._as_factor = local_cache(lambda form: as_one_factor(form.factored(), style))
         scale, J = over_common_denominator(J)
-        self._cofactors = [[_cofactor(J, row, column) for row in range(len(J))] for column in range(count)]
+        self._cofactors: list[Sequence[NormalForm]] = [
+            [_cofactor(J, row, column) for row in range(len(J))] for column in range(count)
+        ]
         det = reduced_form(dot(self._cofactors[0], [row[0] for row in J])).factored()
         if not det:
             raise ModelError(
