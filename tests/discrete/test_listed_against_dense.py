@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
+from symdesign.discrete.values import KernelValues
 from symdesign.numerics.precise import precise_values
 from tests import kernel_oracles as known
 from tests.discrete import oracles as dense
@@ -147,3 +148,68 @@ def test_a_number_of_points_without_closed_sums_is_listed():
     result = sd.exact(model, n=15)
     assert_close(at(result.covariance), sd.evaluate(model, np.linspace(1, 2, 15)).covariance())
     assert result.coefficients.shape == (1, 15)
+
+
+@pytest.mark.parametrize(
+    ("f", "kernel", "points"),
+    [
+        (["1", "t^g"], "ou(1)", [0, "d", 1]),
+        ("1 + (1 - t)^g*log(1 - t)", "brownian + 1", ["d", 1]),
+        ("1 + exp(-c/t)", "ou(1)", [0, "d"]),
+        ("1", "exp(-abs(s - t)^g)", [0, "d"]),
+        ("t^2", "(s^g + t^g - abs(s - t)^g)/2", ["d", 1]),
+    ],
+)
+def test_a_power_of_zero_with_a_symbolic_exponent(f, kernel, points):
+    values = {"g": "3/2", "c": "2", "d": "3/10"}
+    model = sd.Model(f, kernel=kernel, interval=(0, 1))
+    result = sd.exact(model, points)
+    numeric = model.subs({name: value for name, value in values.items() if name in model.symbols})
+    expected = sd.evaluate(numeric, [0.3 if point == "d" else point for point in points]).covariance()
+    assert_close(at(result.covariance, values), expected)
+    point = {symbol: sp.Rational(values.get(name, 0)) for name, symbol in result.symbols.items()}
+    assert all(condition.subs(point) for condition in result.conditions)
+    point[result.symbols["c" if "c" in result.symbols else "g"]] = 0
+    assert not all(condition.subs(point) for condition in result.conditions)
+
+
+@pytest.mark.parametrize(("f", "kernel"), [("1 + t*log(t)", "ou(1)"), ("t", "brownian")])
+def test_a_condition_keeps_a_point_off_an_end_where_the_formula_has_no_value(f, kernel):
+    model = sd.Model(f, kernel=kernel, interval=(0, 1))
+    result = sd.exact(model, ["d", 1])
+    d = result.symbols["d"]
+    assert set(result.conditions) == {d > 0, d < 1}
+    assert_close(result.lambdify("M")(d=0), sd.evaluate(model, [0, 1]).M)
+
+
+def test_there_is_no_efficiency_if_f_jumps_at_an_end():
+    result = sd.exact(sd.Model("1 + 5*(t > 0)", kernel="ou(1)", interval=(0, 1)), [0, 0.01, 1])
+    with pytest.raises(sd.ModelError, match="jumps at an end"):
+        result.efficiency  # noqa: B018
+    with pytest.raises(sd.ModelError, match="jumps at an end"):
+        result.lambdify("efficiency")
+
+
+@pytest.mark.slow
+def test_a_long_covariance_is_inverted_without_multiplying_out():
+    f, kernel, points = ["cos(t)", "sin(t)"], known.brownian() + known.nugget("1/3"), [2, "8/3", "10/3"]
+    result = sd.exact(sd.Model(f, kernel=kernel.name, interval=(2, 4)), points, working="ou(k)")
+    expected = dense.at_points(f, kernel, points, working=OU, values=VALUES)
+    assert_close(at(result.M), expected.M)
+    D_star = at(sd.derive(result.model).D_star)
+    assert_close(at(result.efficiency) ** 2, np.linalg.det(D_star) / np.linalg.det(expected.covariance))
+
+
+@pytest.mark.slow
+def test_the_coefficients_at_many_unequal_gaps():
+    model = sd.Model(LINE, kernel="ou(2)", interval=(0, 1))
+    points = np.arange(50) ** 2 / 2500
+    assert_close(at(sd.exact(model, points).coefficients), sd.evaluate(model, points).coefficients("blue"))
+
+
+@pytest.mark.parametrize("estimator", ["blue", "ols"])
+def test_a_large_dense_matrix_is_refused_before_it_is_filled(estimator, monkeypatch):
+    monkeypatch.setattr(KernelValues, "covariance", None)
+    model = sd.Model("1", kernel="matern52(1)", interval=(0, 1))
+    with pytest.raises(sd.LimitError, match="evaluate"):
+        sd.exact(model, np.arange(300) / 300, estimator=estimator)

@@ -35,6 +35,8 @@ def yardstick(problem: Problem) -> Information:
         limit = trajectory_information(problem)
     except ModelError as reason:
         raise ModelError(f"there is no efficiency, since it needs D*: {reason} {remedy}") from None
+    if problem.jumps:
+        raise ModelError(f"there is no efficiency, because f jumps at an end, so D* is no bound. {remedy}")
     if limit.singular:
         raise ModelError(
             "there is no efficiency, because det D* = 0: the whole trajectory shows a combination of the "

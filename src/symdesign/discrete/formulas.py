@@ -19,7 +19,7 @@ from symdesign.discrete.equidistant.route import equidistant_precision
 from symdesign.discrete.examination import with_grid_listed
 from symdesign.discrete.listed.route import listed_coefficients, listed_precision
 from symdesign.discrete.noise_free import with_singular_covariance_inverted
-from symdesign.discrete.precision import Precision, with_values_in
+from symdesign.discrete.precision import Precision, translated, with_values_in
 from symdesign.discrete.sandwich.route import sandwich_precision
 from symdesign.discrete.setting import Setting
 from symdesign.discrete.writing import FormulaWriter, as_one_root, with_short_abbreviations
@@ -97,6 +97,15 @@ def _precision_of_limit(limit: Information) -> Precision:
     return Precision(information, covariance, limit.conditions, limit.notes, caveats=limit.caveats)
 
 
+def _merged(conditions: list[Condition]) -> list[Condition]:
+    """Return each condition once, with x > 0 in place of any two of x > 0, x >= 0 and x != 0."""
+    merged = []
+    for condition in conditions:
+        alike = {replace(condition, op=op) for op in (">", ">=", "!=")}
+        merged.append(replace(condition, op=">") if len(alike.intersection(conditions)) > 1 else condition)
+    return list(dict.fromkeys(merged))
+
+
 @dataclass(frozen=True, eq=False)
 class ExactFormulas:
     """The formulas of an `Exact` in inner symbols.
@@ -170,11 +179,14 @@ class ExactFormulas:
         limit = yardstick(self.setting.problem)
         with refusing_large(self.setting, "the efficiency"):
             exact_factor, decimal_factor = ratio_of_determinants(self.writer.renamed_precision(), limit)
-        if self.setting.problem.m == 1 and decimal_factor is sp.S.One:
-            return sp.ImmutableMatrix([self.writer.as_sum_or_product(exact_factor)])
-        ratio = tidy_as_product(exact_factor, self.style)
         root = sp.Rational(1, self.setting.problem.m)
-        return sp.ImmutableMatrix([as_one_root(ratio, root) * decimal_factor**root])
+        if root == 1 and decimal_factor is sp.S.One:
+            efficiency = self.writer.as_sum_or_product(exact_factor)
+        else:
+            efficiency = as_one_root(tidy_as_product(exact_factor, self.style), root)
+        if decimal_factor is not sp.S.One:
+            efficiency *= decimal_factor**root
+        return self.writer.with_long_entries(sp.ImmutableMatrix([efficiency]))
 
     @cached_property
     def conditions(self) -> list[Condition]:
@@ -183,7 +195,7 @@ class ExactFormulas:
         needed = list(setting.conditions)
         for condition in self.precision.conditions:
             needed.append(replace(condition, expr=self.precision.written_out(condition.expr)))
-        return plain_conditions(needed, replace(setting.problem, domain=setting.domain))
+        return _merged(plain_conditions(needed, replace(setting.problem, domain=setting.domain)))
 
     @cached_property
     def conditions_with_efficiency(self) -> list[Condition]:
@@ -193,7 +205,7 @@ class ExactFormulas:
         if problem.domain.symbols:
             with contextlib.suppress(SymdesignError):
                 of_limit = plain_conditions(yardstick(problem).conditions, problem)
-        return list(dict.fromkeys([*self.conditions, *of_limit]))
+        return _merged([*self.conditions, *of_limit])
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -231,7 +243,7 @@ class ExactFormulas:
 
     def _outward(self, expr: sp.Basic) -> sp.Basic:
         """Return a formula in the user's symbols, with sums that ``evalf`` and ``doit`` can add up."""
-        return with_evaluated_sums(self.setting.names.outward(expr))
+        return translated(expr, lambda part: with_evaluated_sums(self.setting.names.outward(part)))
 
     @cached_property
     def _public_abbreviations(self) -> dict[sp.Symbol, sp.Expr]:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
 
-from symdesign.runtime.caches import cached_property
+from symdesign.runtime.caches import cached_property, local_cache
 from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.matrices import Rows
@@ -71,20 +71,29 @@ def with_values_in(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Ba
 
     To evaluate a power, SymPy would ask of each term of a long sum whether it is finite, for minutes.
     """
-    long = {symbol: value for symbol, value in values.items() if _is_long(value)}
-    expr = expr.xreplace({symbol: value for symbol, value in values.items() if symbol not in long})
-
-    def put_in(node: sp.Basic) -> sp.Basic:
-        if isinstance(node, sp.Add | sp.Mul | sp.Pow) and node.has(*long):
-            return node.func(*map(put_in, node.args), evaluate=False)
-        return node.xreplace(long)
-
-    if not long:
-        return expr
-    return expr.applyfunc(put_in) if expr.is_Matrix else put_in(expr)
+    long = [symbol for symbol, value in values.items() if is_long(value)]
+    return translated(expr, lambda part: part.xreplace(values), long)
 
 
-def _is_long(formula: sp.Expr) -> bool:
+def translated(
+    expr: sp.Basic, translate: Callable[[sp.Basic], sp.Basic], long: Sequence[sp.Symbol] = ()
+) -> sp.Basic:
+    """Apply a change of symbols to the short parts of a formula, and do not evaluate the long ones again.
+
+    A part also counts as long if it holds one of the symbols in ``long``.
+    """
+
+    @local_cache
+    def visit(node: sp.Basic) -> sp.Basic:
+        if isinstance(node, sp.Add | sp.Mul | sp.Pow) and (is_long(node) or node.has(*long)):
+            return node.func(*map(visit, node.args), evaluate=False)
+        return translate(node)
+
+    return expr.applyfunc(visit) if expr.is_Matrix else visit(expr)
+
+
+def is_long(formula: sp.Expr) -> bool:
+    """Say whether a formula is so long that SymPy should not be asked to evaluate it again."""
     """Say whether the tree of a formula has more than `_MOST_NODES_EVALUATED` nodes, without visiting all."""
     later_nodes = itertools.islice(sp.preorder_traversal(formula), _MOST_NODES_EVALUATED, None)
     return next(later_nodes, None) is not None

@@ -12,16 +12,20 @@ from dataclasses import replace
 import sympy as sp
 
 from symdesign.discrete.setting import Setting
+from symdesign.errors import ModelError
 from symdesign.model.covariance.alternating import alternating_powers
 from symdesign.model.covariance.factorise import OrderedTimes
 from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.inputs import substitute_within_limits
 from symdesign.model.names import real_symbol, symbols_of
 from symdesign.model.problem import Problem
-from symdesign.model.values import evaluate_at
+from symdesign.model.values import typical_time
 from symdesign.numerics.precise import precise_sign
 from symdesign.runtime.caches import cached_property, local_cache
 from symdesign.runtime.effort import spend_steps
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.asymptotics.limits import limit
+from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain, nonzero_conditions
 from symdesign.symbolic.guards import KINKS, guards, select_branch, subformulas
@@ -69,16 +73,47 @@ class ListedPoints:
         times = {variable: self.points[i] for variable, i in indices.items()}
         domain = self.domain_at(*indices.values())
         formula = _with_cases_chosen(formula, times, domain)
-        value = substitute_within_limits(formula, times)
-        if value.has(sp.nan, sp.zoo) and formula.has(sp.Piecewise):
-            value = formula.xreplace(times)  # The undefined case may be one that does not apply.
-        if value.has(sp.nan, sp.zoo):
+        value = _substituted(formula, times)
+        if _is_undefined(value):
             end = self.setting.problem.b
             inside = {x: time - _OFFSET if time == end else time + _OFFSET for x, time in times.items()}
-            value = _limit(formula.xreplace(inside), self.setting.problem)
+            value = self.limit(formula.xreplace(inside))
         form = normal_form(value)
         self.conditions += nonzero_conditions([form], domain)
+        self.conditions += self._conditions_at_ends(formula, times)
         return form
+
+    def limit(self, formula: sp.Expr) -> sp.Expr:
+        """Return the limit of a formula as its `_OFFSET` falls to zero, and add the conditions for it.
+
+        A power such as t^g tends to 0 only if g > 0, and exp(-c/t) only if c > 0. That is taken to hold
+        where the model allows it. Otherwise g and c keep their signs at the reference point.
+        """
+        setting = self.setting
+        symbols = set(setting.domain.symbols)
+        rates = [x for x in _vanishing_rates(formula) if x.free_symbols and x.free_symbols <= symbols]
+        samples = setting.domain.with_conditions(map(Condition, rates)).samples(1) if rates else []
+        point = dict(samples[0] if samples else setting.point)
+        point[setting.problem.t] = typical_time(setting.problem.a, setting.problem.b).xreplace(point)
+        try:
+            value = limit(normal_form(formula), Approach(_OFFSET, sp.S.Zero, side=1, point=point))
+        except (GaveUp, ZeroDivisionError):
+            value = sp.nan
+        if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            raise ModelError("f or the kernel has no value at one of the points, nor a limit. Leave it out.")
+        signs = [Condition(rate * (precise_sign(rate, point) or 1)) for rate in rates]
+        self.conditions += [sign for sign in signs if not setting.domain.implies(sign)]
+        return value
+
+    def _conditions_at_ends(self, formula: sp.Expr, times: Mapping[sp.Symbol, sp.Expr]) -> list[Condition]:
+        """Keep a symbolic point off an end at which the formula has only a limit, as t log(t) has at 0."""
+        problem, conditions = self.setting.problem, []
+        for point, end, side in ((self.points[0], problem.a, 1), (self.points[-1], problem.b, -1)):
+            if point in times.values() and (point - end).free_symbols:
+                at_end = {x: end if time == point else time for x, time in times.items()}
+                if _is_undefined(_substituted(formula, at_end)):
+                    conditions.append(Condition(side * (point - end)))
+        return conditions
 
     def domain_at(self, *indices: int) -> Domain:
         """Return what is known of the model's symbols and of those in some points.
@@ -149,8 +184,8 @@ class KernelValues:
         else:
             self._ordered = ordered_times(problem).resolve_order(problem.K)
         self._at_one_time = self._ordered.subs(self._s, t)
-        if self._at_one_time.has(sp.nan, sp.zoo):
-            self._at_one_time = _limit(self._ordered.xreplace({self._s: t - _OFFSET}), problem)
+        if _is_undefined(self._at_one_time):
+            self._at_one_time = observations.limit(self._ordered.xreplace({self._s: t - _OFFSET}))
 
         effects = structure.effects if self.is_markov else ()
         self.z = [observations.row(effect.z, t) for effect in effects]
@@ -185,9 +220,28 @@ def _is_alternating_chain(problem: Problem) -> bool:
     return len(powers) == 1 and not (sp.Add(*spec.terms) / powers.pop()).has(EARLIER, spec.t)
 
 
-def _limit(formula: sp.Expr, problem: Problem) -> sp.Expr:
-    """Return the limit of a formula as its `_OFFSET` falls to zero."""
-    return evaluate_at(formula, {_OFFSET: sp.S.Zero}, problem.spec.mapped(problem.names.inward))
+def _substituted(formula: sp.Expr, times: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """Return a formula at the given times."""
+    value = substitute_within_limits(formula, times)
+    if value.has(sp.nan, sp.zoo) and formula.has(sp.Piecewise):
+        return formula.xreplace(times)  # The undefined case may be one that does not apply.
+    return value
+
+
+def _is_undefined(value: sp.Expr) -> bool:
+    """Say whether a value holds 0/0, an infinity, or a power of zero whose exponent has an unknown sign."""
+    return value.has(sp.nan, sp.zoo) or any(power.base == 0 for power in value.atoms(sp.Pow))
+
+
+def _vanishing_rates(formula: sp.Expr) -> list[sp.Expr]:
+    """Return the g of each power x^g, and the c of each exp(-c/x), where x vanishes with the `_OFFSET`."""
+    rates = []
+    for node in sp.preorder_traversal(formula):
+        if node.is_Pow and node.base.xreplace({_OFFSET: sp.S.Zero}).expand() == 0:
+            rates.append(node.exp)
+        elif isinstance(node, sp.exp) and node.exp.xreplace({_OFFSET: sp.S.Zero}).has(sp.zoo):
+            rates.append(-node.exp.as_independent(_OFFSET, as_Add=False)[0])
+    return rates
 
 
 def _with_cases_chosen(formula: sp.Expr, times: Mapping[sp.Symbol, sp.Expr], domain: Domain) -> sp.Expr:

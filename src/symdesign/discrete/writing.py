@@ -15,7 +15,7 @@ from symdesign.discrete.correlations import (
     is_correlation,
     with_correlations,
 )
-from symdesign.discrete.precision import Precision
+from symdesign.discrete.precision import Precision, is_long, with_values_in
 from symdesign.discrete.setting import Setting
 from symdesign.numerics.precise import precise_value, to_rational
 from symdesign.report.abbreviations import formula_size
@@ -27,7 +27,8 @@ from symdesign.symbolic.tidy.forms import tidy_as_product, tidy_as_sum
 from symdesign.symbolic.tidy.method_cache import cached_method
 from symdesign.symbolic.tidy.style import KeptSum, Style
 
-_MOST_GAPS_FOR_TANH = 40  # A named sum over more gaps stays as the route wrote it.
+_MOST_GAPS_FOR_TANH = 40  # A named sum over more gaps stays as the route wrote it. So do coefficients.
+_LARGEST_MULTIPLIED_ENTRY = 450  # A covariance with a larger `NormalForm.size` is inverted in letters.
 _LARGEST_SIZE_FOR_BOTH_FORMS = 150  # by `NormalForm.size`; a longer formula is tidied in only one way
 
 
@@ -45,7 +46,11 @@ def with_short_abbreviations(setting: Setting, precision: Precision) -> Precisio
 
 def as_one_root(radicand: sp.Expr, exponent: sp.Rational) -> sp.Expr:
     """Return a root as one power, unless it is shorter with a root for each positive factor, as in SymPy."""
+    if exponent == 1:
+        return radicand
     whole = sp.Pow(radicand, exponent, evaluate=False)
+    if is_long(radicand):
+        return whole
     return min(radicand**exponent, whole, key=formula_size) if radicand.free_symbols else radicand**exponent
 
 
@@ -64,6 +69,7 @@ class FormulaWriter:
         self._prefers_tanh = setting.is_blue
         self.style = _style_of(setting, precision)
         self._correlations = correlations_among(precision.abbreviations)
+        self._letters: dict[NormalForm, sp.Symbol] = {}
 
     def as_sums(self, rows: Rows) -> sp.ImmutableMatrix:
         """Write each entry as a sum, as suits the information."""
@@ -113,15 +119,22 @@ class FormulaWriter:
 
     def as_products(self, rows: Rows) -> sp.ImmutableMatrix:
         """Write each entry as one fraction, as suits a covariance or the coefficients."""
+        if len(self._correlations) > _MOST_GAPS_FOR_TANH:
+            return sp.ImmutableMatrix([[entry.expr for entry in row] for row in rows])
         rows = self._renamed(rows)
         return sp.ImmutableMatrix([[tidy_as_product(entry, self.style) for entry in row] for row in rows])
 
     def inverse(self, rows: Rows) -> sp.ImmutableMatrix:
         """Write the inverse of a positive definite matrix."""
-        return inverse(self._for_algebra(rows), self.style)
+        return self.with_long_entries(inverse(self._for_algebra(rows), self.style))
+
+    def with_long_entries(self, matrix: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
+        """Put the long entries of the covariance back in place of the letters that stood for them."""
+        entries = {letter: tidy_as_product(entry, self.style) for entry, letter in self._letters.items()}
+        return with_values_in(matrix, entries)
 
     def renamed_precision(self) -> Precision:
-        """Return the precision with rows whose determinants come out short."""
+        """Return the precision with rows whose determinants come out short. See `with_long_entries`."""
         information, covariance = self._precision.information, self._precision.covariance
         if information is not None:
             return replace(self._precision, information=self._for_algebra(information))
@@ -134,7 +147,17 @@ class FormulaWriter:
         A single rho is kept in a matrix, since it would take the place of one tanh many times.
         """
         rows = self._renamed(rows)
+        is_large = any(entry.size > _LARGEST_MULTIPLIED_ENTRY for entry in itertools.chain(*rows))
+        is_one_product = len(rows) == len(rows[0][0]) == 1
+        if is_large and not is_one_product and self._precision.information is None:
+            return [[self._as_letter(entry) for entry in row] for row in rows]
         return rows if len(self._correlations) == 1 and len(rows) > 1 else self._with_tanh(rows)
+
+    def _as_letter(self, entry: NormalForm) -> NormalForm:
+        if not entry:
+            return entry
+        letter = sp.Symbol(f"entry {len(self._letters)}", real=True)
+        return normal_form(self._letters.setdefault(entry, letter))
 
     def _renamed(self, rows: Rows) -> Rows:
         """Return the rows with each correlation written as its symbol rho."""

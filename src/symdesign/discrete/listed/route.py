@@ -25,7 +25,7 @@ from symdesign.discrete.values import KernelValues, ListedPoints
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.problem import Problem
 from symdesign.runtime.caches import local_cache
-from symdesign.runtime.effort import allowance, spend_steps
+from symdesign.runtime.effort import allowance, spend_steps, stage_steps
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import nonzero_conditions
@@ -33,6 +33,7 @@ from symdesign.symbolic.matrices import Rows, determinant
 from symdesign.symbolic.normal_form.sums import NormalForm, dot
 
 _STEPS_FOR_COVARIANCE = 100_000  # If the BLUE's covariance takes more, only its information is given at once.
+_STEPS_PER_PAIR = 20  # of points, in a double sum
 
 
 def listed_precision(setting: Setting) -> Precision:
@@ -90,6 +91,7 @@ class _ListedDesign:
         self._conditions += find_rank([*observations.f, *kernel.z], noise_free, observations)[1]
         if kernel.is_markov:
             return MarkovBlue(observations.f, kernel, self._sums)
+        _require_steps(len(kernel.variances) ** 3 / 2)  # for the elimination
         blue = DenseBlue(observations.f, kernel)
         if not problem.structure.processes and problem.structure.nugget == 0:
             self._conditions += self._conditions_of_regular_kernel(blue.K, kernel.noisy)
@@ -132,6 +134,8 @@ class _ListedDesign:
         if isinstance(self.estimator, DenseBlue):
             # Its W is the identity, which would make V n by n. With R in the place of W, V is m by m.
             W, R = R, unit_rows(range(len(R)), len(R))
+        if not kernel.is_markov:
+            _require_steps(_STEPS_PER_PAIR * len(kernel.variances) ** 2)
         covariance = local_cache(kernel.covariance)
         blocks = list(_blocks(kernel.noisy, kernel.is_markov))
         earlier, later = [], []  # for each row of W and each block, the weighted covariances with its pivot
@@ -156,6 +160,12 @@ class _ListedDesign:
         middle = self._sums.matrix("V", len(W), summands)
         left = [[_counted_dot(row, column) for column in middle] for row in R]
         return divided(Quotients([[_counted_dot(x, y) for y in R] for x in left], denominator), power=2)
+
+
+def _require_steps(steps: float) -> None:
+    """Give up at once, before the kernel's matrix is filled, if work will take more steps than there are."""
+    if steps > stage_steps():
+        raise GaveUp("there are too many points")
 
 
 class _Block(NamedTuple):
