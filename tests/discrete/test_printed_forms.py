@@ -33,6 +33,7 @@ RESULTS = {
     "taken tau and M": lambda: ou("M exp(-t/tau)", n="n"),
     "powers": lambda: sd.exact(sd.Model("t^2", kernel="brownian", interval=(1, 3)), ["t1", "t2", "t3"]),
     "rational": lambda: sd.exact(sd.Model("t/(c + t)", kernel="brownian", interval=(1, 3)), n="n"),
+    "wrong path": lambda: sd.exact(sd.Model("t", kernel="brownian", interval=(1, 2)), working="ou(c)"),
     "nugget": lambda: sd.exact(sd.Model(1, kernel="ou(k) + nugget(c)", interval=(0, 1)), n=3),
     "singular": lambda: sd.exact(sd.Model([1, "t"], kernel="brownian", interval=(0, 1)), n="n"),
     "jump": lambda: ou("1 + (t > 1/2)", points=[0, "1/4", 1]),
@@ -124,6 +125,7 @@ def test_the_printed_lines_and_the_json_have_the_values_of_the_attributes(name):
         ("least squares", ["efficiency = 1/((k/2 + 1)*covariance)"]),
         ("powers", ["-t2/M"]),
         ("rational", ["c^2*d*Sum("]),
+        ("wrong path", ["efficiency = 1/(2*covariance)"]),
         ("nugget", ["nugget(c)"]),
         ("any points", ["a <= t1 < t2 < t3 <= b"]),
         ("taken letters", ["where Delta = d/(n - 1), r = rho^Delta"]),
@@ -137,6 +139,16 @@ def test_the_printed_lines_and_the_json_have_the_values_of_the_attributes(name):
 def test_the_report_states_the_request_and_defines_its_letters(name, phrases):
     text = str(RESULTS[name]())
     assert [phrase for phrase in phrases if phrase not in text] == []
+
+
+def test_d_is_never_the_length_of_the_interval_at_n_points():
+    text = str(sd.exact(sd.Model([1, "t"], kernel="brownian"), n="n", estimator="ols"))
+    assert "where w = b - a" in text
+
+
+def test_the_note_on_a_missing_efficiency_does_not_send_the_user_to_exact():
+    text = " ".join(str(sd.exact(sd.Model(1, kernel="ar1(-1/2)", interval=(0, 2)), n=3)).split())
+    assert text.endswith("defined at whole times only. Compare designs by their covariance.")
 
 
 def test_json_has_none_for_what_a_result_lacks():

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import sympy as sp
 
 from symdesign.continuous.formulas import derive_optimum
@@ -14,6 +16,8 @@ from symdesign.symbolic.matrices import determinant
 from symdesign.symbolic.normal_form.sums import NormalForm
 
 _DIGITS = 10  # significant digits of det D* where it was computed in floats
+# This end of a refusal by derive lists the calls that work, and so would send the user back to exact.
+_ADVICE_FOR_DERIVE = re.compile(r"[.,] [Ss]o there is no .*")
 
 
 @cached_per_problem
@@ -34,7 +38,8 @@ def yardstick(problem: Problem) -> Information:
     try:
         limit = trajectory_information(problem)
     except ModelError as reason:
-        raise ModelError(f"there is no efficiency, since it needs D*: {reason} {remedy}") from None
+        cause = _ADVICE_FOR_DERIVE.sub(".", str(reason))
+        raise ModelError(f"there is no efficiency, since it needs D*: {cause} {remedy}") from None
     if problem.jumps:
         raise ModelError(f"there is no efficiency, because f jumps at an end, so D* is no bound. {remedy}")
     if limit.singular:

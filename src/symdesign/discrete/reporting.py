@@ -97,6 +97,8 @@ class _ExactReportBuilder:
         definitions += tangents
         in_use = [*Report([*request, *equations, *definitions]).symbols(), *self._problem.spec.formulas]
         in_use.append(real_symbol("y"))  # the observations
+        if self._setting.n is not None:
+            in_use.append(real_symbol("d"))  # A reader takes it for the gap, so it must not name b - a.
         indices = _bound_symbols(equations)
         body = abbreviate(equations, indices, in_use, definitions)
         return [*request, *body, *self._exceptions(), *note_lines(dict.fromkeys(self._notes))]
@@ -220,8 +222,9 @@ class _ExactReportBuilder:
             return None
         outward = self._setting.names.outward
         if self._first == "covariance":
-            tex = r"\frac{1}{\left(#0\right) \text{covariance}}"
-            return Label("1/((#0)*covariance)", tex, (outward(limit.M[0, 0]),))
+            best = outward(limit.M[0, 0])
+            text, tex = ("(#0)", r"\left(#0\right)") if best.is_Add else ("#0", r"#0 \cdot")
+            return Label(f"1/({text}*covariance)", rf"\frac{{1}}{{{tex} \text{{covariance}}}}", (best,))
         with contextlib.suppress(*_FAILURES), stage(self._problem.spec.time_limit):
             return _M * outward(limit.D_star[0, 0])
         return None

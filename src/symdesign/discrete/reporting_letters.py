@@ -24,6 +24,7 @@ from symdesign.symbolic.summation.grid import GAP
 _GAP_LETTERS = ("d", "Delta", "h", "delta")
 _CORRELATION_LETTERS = ("rho", "r", "phi", "psi")
 _TANGENT_LETTERS = ("tau", "xi", "eta")
+_MOST_TANGENTS = 9  # More get no letters, since tau_10 would be printed before tau_2.
 
 
 class Letters:
@@ -110,7 +111,7 @@ class Letters:
             for formula in indexed_entries(value).values() if is_array(value) else [value]:
                 if isinstance(formula, sp.Basic):
                     counts.update(node for node in sp.preorder_traversal(formula) if _is_tangent(node))
-        if not counts:
+        if not 0 < len(counts) <= _MOST_TANGENTS:
             return equations, []
         by_argument = {_squared_argument(tangent): tangent for tangent in counts}
         tangents = []  # in the order of the correlations, so that tau_1 belongs to rho_1
