@@ -25,7 +25,6 @@ from symdesign.discrete.setting import Setting
 from symdesign.discrete.writing import FormulaWriter, as_one_root, with_short_abbreviations
 from symdesign.errors import LimitError, ModelError, SymdesignError
 from symdesign.model.plain_conditions import plain_conditions
-from symdesign.numerics.evaluated_sum import with_evaluated_sums
 from symdesign.runtime import limits
 from symdesign.runtime.caches import cached_property
 from symdesign.runtime.effort import allowance, stage, stage_steps
@@ -243,7 +242,7 @@ class ExactFormulas:
 
     def _outward(self, expr: sp.Basic) -> sp.Basic:
         """Return a formula in the user's symbols, with sums that ``evalf`` and ``doit`` can add up."""
-        return translated(expr, lambda part: with_evaluated_sums(self.setting.names.outward(part)))
+        return translated(expr, self.setting.names.outward)
 
     @cached_property
     def _public_abbreviations(self) -> dict[sp.Symbol, sp.Expr]:

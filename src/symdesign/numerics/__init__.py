@@ -8,9 +8,9 @@ Start with ``program.py``, on which all ways of evaluating a formula rest, and t
 * ``program.py`` turns formulas into a list of operations, and runs it with an estimate of the error.
 * ``functions.py`` lists the functions that a formula may hold, and how each is computed.
 * ``order_slopes.py`` adds the derivatives of special functions in their order.
-* ``sums.py`` adds up the finite sums that have no closed form.
+* ``sums.py`` adds up a finite sum that has no closed form on arrays, and ``scalar_sums.py`` at one point.
 * ``long_sums.py`` computes a sum of very many smooth terms from a few of them.
-* ``evaluated_sum.py`` gives the sums in users' formulas these values when SymPy evaluates them.
+* ``evaluated_sum.py`` has the `Sum` that formulas hold, which SymPy too evaluates by these methods.
 * ``compiled.py`` evaluates formulas on NumPy arrays, with more digits wherever doubles fail.
 * ``overflow.py`` rewrites fractions of exponentials so that they cannot overflow.
 * ``interpolation.py`` interpolates formulas that would need many digits at many points.

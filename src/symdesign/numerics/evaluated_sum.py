@@ -1,4 +1,4 @@
-"""The sum that stands in a user's formula, whose ``evalf`` and ``doit`` add up its terms."""
+"""The finite sum that stands in all formulas of this package. Like `Integral`, it computes its own value."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from typing import Any
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 
-from symdesign.numerics.precise import precise_value, to_sympy_float
+from symdesign.numerics.precise import MpmathArithmetic, Point, precise_value, to_sympy_float
+from symdesign.numerics.program import Tracked
+from symdesign.numerics.scalar_sums import ScalarSums
 from symdesign.runtime.entry_points import entry_point
 from symdesign.runtime.failures import GaveUp
 
@@ -21,6 +23,12 @@ class Sum(sp.Sum):
     SymPy turns to those from about a hundred terms on. Both may take minutes, and the second is wrong for a
     summand with a kink.
     """
+
+    def add_up(self, arithmetic: MpmathArithmetic, point: Point) -> Tracked:
+        """Return the value and its error at a point, as a part of one run of a program in mpmath."""
+        if arithmetic.sums is None:
+            arithmetic.sums = ScalarSums(arithmetic)
+        return arithmetic.sums.value(self, point)
 
     def doit(self, **hints: Any) -> sp.Expr:
         """Return the sum written out term by term, or unchanged if their number is a symbol or is large."""
@@ -49,8 +57,3 @@ class Sum(sp.Sum):
 
     _eval_is_extended_positive = _eval_is_zero
     _eval_is_extended_negative = _eval_is_zero
-
-
-def with_evaluated_sums(expr: sp.Basic) -> sp.Basic:
-    """Return a formula in which each of SymPy's sums is a `Sum` of this module."""
-    return expr.replace(lambda node: type(node) is sp.Sum, lambda node: Sum(*node.args))

@@ -16,6 +16,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from symdesign.numerics.panels import smooth_panels
+from symdesign.numerics.precise import as_exact, precise_value
 from symdesign.numerics.program import Tracked
 from symdesign.runtime.caches import cached
 
@@ -137,10 +139,6 @@ def first_edges(
     functions are cut by `smooth_panels`. Return None if a jump cannot be located, as where its place is not
     linear in the index.
     """
-    # The panels rest on the evaluation of formulas, of which this module is a part.
-    from symdesign.numerics.panels import smooth_panels
-    from symdesign.numerics.precise import as_exact, precise_value
-
     values = as_exact(point)
     edges = {start, stop}
     for switch in _switches(summand, index):

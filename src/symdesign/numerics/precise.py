@@ -19,7 +19,6 @@ import sympy as sp
 
 from symdesign.numerics.functions import FUNCTIONS, NumericFunction
 from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, absolute_error
-from symdesign.numerics.sums import ScalarSums
 from symdesign.runtime.caches import cached
 from symdesign.runtime.failures import GaveUp
 
@@ -81,7 +80,7 @@ class MpmathArithmetic:
         self.mp = mp_context()
         self.eps = self.mp.eps * 2
         self.failed = (self.mp.nan, self.mp.inf)
-        self._sums = ScalarSums(self)
+        self.sums: Any = None  # The first sum that is met keeps its running totals here, for all others.
 
     def leaf(self, node: sp.Basic, inputs: Point) -> Tracked:
         """Return the value and the error of a symbol, a constant, a sum or a node that computes itself."""
@@ -93,8 +92,8 @@ class MpmathArithmetic:
             is_binary_fraction = node.q & (node.q - 1) == 0
             is_exact = is_binary_fraction and node.p.bit_length() <= mp.prec
             return number, EXACT if is_exact else ROUNDED
-        if isinstance(node, sp.Sum):
-            return self._sums.value(node, inputs)
+        if hasattr(node, "add_up"):  # It is a `Sum` of ``evaluated_sum.py``.
+            return node.add_up(self, inputs)
         if hasattr(node, "numeric"):
             return node.numeric(inputs, mp.dps)
         if node in (sp.true, sp.false):

@@ -11,6 +11,7 @@ import contextlib
 
 import sympy as sp
 
+from symdesign.numerics.evaluated_sum import Sum
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
@@ -26,8 +27,8 @@ def standardise_sums(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.
     """Return two formulas with the same values as these, whose sums have one shape.
 
     >>> i, n = sp.symbols("i n", integer=True, positive=True)
-    >>> left = sp.Sum(2 / i, (i, 1, n + 1))
-    >>> right = 2 * sp.Sum(1 / (i + 1), (i, 0, n - 1)) + 2 / (n + 1)
+    >>> left = Sum(2 / i, (i, 1, n + 1))
+    >>> right = 2 * Sum(1 / (i + 1), (i, 0, n - 1)) + 2 / (n + 1)
     >>> left, right = standardise_sums(left, right, Domain([n]))
     >>> left - right
     0
@@ -107,7 +108,7 @@ def _sum_from_zero(summand: NormalForm, index: sp.Symbol, count: sp.Expr, domain
             must_be_nonzero += sp.Mul.make_args(condition.expr)
         if all(_is_nonzero(expr, domain) for expr in must_be_nonzero):
             return closed.expr
-    return sp.Sum(summand.expr, (index, 0, count - 1))
+    return Sum(summand.expr, (index, 0, count - 1))
 
 
 def _is_nonzero(expr: sp.Expr, domain: Domain) -> bool:

@@ -16,6 +16,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.model.names import real_symbol
+from symdesign.numerics.evaluated_sum import Sum
 from symdesign.numerics.precise import Point, precise_sign
 from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.failures import GaveUp
@@ -53,7 +54,7 @@ def prepare_claim(claim: ParsedClaim, subject: Subject, domain: Domain) -> Parse
             count = last - first + 1
             is_in_parameters = count.free_symbols <= set(domain.symbols)
             may_be_negative = is_in_parameters and not domain.implies(Condition(count, ">="))
-            term = sp.Sum(term, (index, first, sp.Max(last, first - 1) if may_be_negative else last))
+            term = Sum(term, (index, first, sp.Max(last, first - 1) if may_be_negative else last))
         return term
 
     def prepare_entry(entry: sp.Expr) -> sp.Expr:

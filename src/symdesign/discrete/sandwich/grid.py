@@ -24,6 +24,7 @@ from symdesign.discrete.sandwich.product import as_one_factor
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem, Segment
+from symdesign.numerics.evaluated_sum import Sum
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.guards import KINKS
 from symdesign.symbolic.integrals.definite import End, Stretch
@@ -91,7 +92,7 @@ class Run(Part):
         index = grid.index(depth=1 if is_inner else 0)
         constant, summand = tidy_as_product(term).as_independent(grid.t, grid.index(), as_Add=False)
         summand = summand.xreplace({grid.t: grid.a + index * grid.gap})
-        return normal_form(constant) * normal_form(sp.Sum(summand, (index, self.start.count, last)))
+        return normal_form(constant) * normal_form(Sum(summand, (index, self.start.count, last)))
 
 
 class CompactRun(Run):

@@ -15,6 +15,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symdesign.numerics.evaluated_sum import Sum
 from symdesign.numerics.precise import precise_sign
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
@@ -180,7 +181,7 @@ class EvenGrid:
             lambda part: min(part, part.subs(t, following - d), key=sp.count_ops),
         )
         summand = expr.subs({t: self.a + i * d, following: self.a + (i + 1) * d})
-        return normal_form(sp.Sum(summand, (i, first, self.n - 1 - omitted_at_end)))
+        return normal_form(Sum(summand, (i, first, self.n - 1 - omitted_at_end)))
 
     # From the gap to n
 
