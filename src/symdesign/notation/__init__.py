@@ -22,7 +22,7 @@ A formula such as ``$D^* = \frac{k}{2}$`` passes through four stages.
    - ``indicators.py``: indicator functions, such as I(t > 2).
    - ``rewrites.py``: the order of the other rewrites; positive parts and minima.
    - ``call_or_product.py``: whether k(t + 1) is a call or a product.
-   - ``series.py``: finite sums and products.
+   - ``series_limits.py``, ``series.py``: finite sums and products.
 
 4. The tree becomes a SymPy object.
 

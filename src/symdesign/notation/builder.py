@@ -76,7 +76,7 @@ class Builder:
         self._vocabulary = vocabulary
         # The package prints long sums as plain text, and a claim may quote them in any notation.
         keeps_long_sums = vocabulary.is_claim or not source.latex
-        self._series = SeriesBuilder(source, self.build, keeps_long_sums)
+        self._series = SeriesBuilder(source, self.build, keeps_long_sums, vocabulary.is_claim)
         # The argument of a method is a token or a subtree, as its kind says.
         self._method_for_kind: dict[str, Callable[[Any], Value]] = {
             "NUMBER": self._build_number,

@@ -12,7 +12,7 @@ from collections.abc import Container
 from lark import Token
 
 from symdesign.notation.call_or_product import settle_calls_and_products
-from symdesign.notation.series import rewrite_series
+from symdesign.notation.series_limits import rewrite_series
 from symdesign.notation.tex.integrals import rewrite_integrals
 from symdesign.notation.tokens import call_tokens, depth_change, make_token, position_of
 from symdesign.notation.wrapping import Source

@@ -1,7 +1,6 @@
 r"""Finite sums and products, which are written out term by term where their limits are numbers.
 
-There are two steps. `rewrite_series` turns the tokens of ``\sum_{j=0}^{2} \beta_j t^j`` into those of
-``Sum(beta_j t^j, (j, 0, 2))``, which is also how plain text writes it. `SeriesBuilder` then has the general
+For ``Sum(beta_j t^j, (j, 0, 2))``, `SeriesBuilder` has the general
 term built once for each value of the index, which gives beta_0, beta_1*t and beta_2*t**2. A sum up to a
 symbol becomes a ``sympy.Sum``, whose index is an integer symbol and so differs from every parameter.
 """
@@ -18,68 +17,20 @@ from lark import Token, Tree
 from symdesign.notation.arithmetic import SCALAR_EXPECTED, error_at_node
 from symdesign.notation.systems.arguments import Value, is_scalar
 from symdesign.notation.systems.calls import SERIES
-from symdesign.notation.tokens import call_tokens, depth_change, group_end, in_round_brackets, position_of
+from symdesign.notation.tokens import SHIFTED_INDEX
 from symdesign.notation.trees import Node, kind_of, strip_braces
 from symdesign.notation.wrapping import Source
 from symdesign.runtime import limits
 
 _USAGE = "write a sum with its index and limits: Sum(t^j, (j, 0, 3))."
 _NAMES_OF_INFINITY = {"oo", "inf", "Inf", "infinity", "Infinity"}
-_ENDS_OF_A_TERM = ("SIGN", "REL", "_COMMA", "_ROW", "_AND", "_OR")
 _LONGEST_MIXED_SUBSCRIPT = 2  # as in a_{ij} or a_{2j}; a longer one is a word
 _PART_OF_A_SUBSCRIPT = re.compile("[A-Za-z0-9]+")  # the "i" and the "max" of "a_{i,max}"
 
 
-def rewrite_series(tokens: list[Token], source: Source) -> list[Token]:
-    r"""Rewrite each \sum and \prod as a call, the innermost first.
-
-    The scanner gives a SERIES token and then the limits as two groups, such as {j = 0} and {2}.
-    """
-    starts = [index for index, token in enumerate(tokens) if token.type == "SERIES"]
-    for start in reversed(starts):
-        position = position_of(tokens[start])
-        upper_start = group_end(tokens, start + 1)
-        term_start = group_end(tokens, upper_start)
-        end = _find_end_of_term(tokens, term_start)
-        lower = tokens[start + 2 : upper_start - 1]
-        sets_index = len(lower) >= 3 and lower[0].type == "NAME" and lower[1] == "=="  # as in j = 0
-        if not sets_index:
-            raise source.error_at(r"write the limits with their index, as in \sum_{j=0}^{3}.", position)
-        if end == term_start:
-            raise source.error_at("the term of this sum or product is missing.", position)
-        index, _, *first_value = lower
-        # In \sum a / \sum b, the second sum may or may not be inside the first.
-        is_divisor = start > starts[0] and tokens[start - 1] == "/"
-        if is_divisor or _uses_index(tokens[end:], index):
-            message = "this is ambiguous: where does the sum or product end? Add brackets."
-            raise source.error_at(message, position)
-        bounds = in_round_brackets([[index], first_value, tokens[upper_start:term_start]], position)
-        call = call_tokens(str(tokens[start]), [tokens[term_start:end], bounds], position)
-        tokens = [*tokens[:start], *in_round_brackets([call], position), *tokens[end:]]
-    return tokens
-
-
-def _find_end_of_term(tokens: list[Token], start: int) -> int:
-    """Return the index at which the product that starts at `start` ends, which is at the next + or -."""
-    end = start
-    while end < len(tokens) and depth_change(tokens[end]) >= 0:
-        is_unary_sign = tokens[end].type == "SIGN" and (end == start or tokens[end - 1].type == "TIMES")
-        if tokens[end].type in _ENDS_OF_A_TERM and not is_unary_sign:
-            break
-        end = group_end(tokens, end)
-    return end
-
-
-def _uses_index(tokens_after: list[Token], index: Token) -> bool:
-    """Return whether a sum's index also occurs after its term, and before any further sum."""
-    depth = 0
-    for token in tokens_after:
-        depth += depth_change(token)
-        if depth < 0 or token in ("Sum(", "Product("):
-            break
-        if token.type == "NAME" and (token == index or token.endswith(f"_{index}")):
-            return True
-    return False
+def subscripted(head: str, subscript: sp.Expr) -> sp.Expr:
+    """Return t_{i+1} as the call t_(i + 1) of an undefined function, whose meaning `verify` finds."""
+    return sp.Function(f"{head}_", real=True)(subscript)
 
 
 class _Range(NamedTuple):
@@ -95,12 +46,16 @@ class SeriesBuilder:
 
     `build` is the builder's method that gives the value of a node. It calls `value_of_name` in turn.
     With `keeps_long_sums`, a sum that is too long to write out stays a ``Sum``, and is not refused.
+    With `keeps_subscripts`, a name such as t_i in a ``Sum`` is `subscripted`, and is not refused.
     """
 
-    def __init__(self, source: Source, build: Callable[[Node], Value], keeps_long_sums: bool) -> None:
+    def __init__(
+        self, source: Source, build: Callable[[Node], Value], keeps_long_sums: bool, keeps_subscripts: bool
+    ) -> None:
         self._source = source
         self._build = build
         self._keeps_long_sums = keeps_long_sums
+        self._keeps_subscripts = keeps_subscripts
         # An index is a number while its sum is written out, and a symbol inside a Sum.
         self._index_values: dict[str, sp.Expr] = {}
         self._tokens_written = 0
@@ -110,6 +65,18 @@ class SeriesBuilder:
         if name in self._index_values:
             return self._index_values[name]
         head, underscore, subscript = name.partition("_")
+        shifted = SHIFTED_INDEX.fullmatch(subscript.strip("{}"))
+        if shifted:
+            letter, sign, steps = shifted.groups()
+            value = self._index_values.get(letter, sp.Symbol(letter, real=True)) + int(sign + steps)
+            if value.is_Integer and value >= 0:
+                return sp.Symbol(f"{head}_{value}", real=True)
+            if value.is_Integer or not self._keeps_subscripts:
+                message = "a subscript such as i + 1 must be that of a short sum, and not be negative."
+                raise self._source.error_at(message, name.start_pos)
+            return subscripted(head, value)
+        if self._keeps_subscripts and isinstance(self._index_values.get(subscript), sp.Symbol):
+            return subscripted(head, self._index_values[subscript])
         subscript = _PART_OF_A_SUBSCRIPT.sub(lambda part: self._fill_in_index(part[0], name), subscript)
         return sp.Symbol(head + underscore + subscript, real=True)
 

@@ -19,6 +19,7 @@ from symdesign.notation.tokens import (
     GREEK_LETTERS,
     in_braces,
     make_token,
+    name_with_shifted_index,
     sign_tokens,
     spell_out_unicode,
     superscript_tokens,
@@ -56,6 +57,7 @@ _TOKEN = re.compile(
 _MATHEMATICA_LETTER = re.compile(r"\\\[(?P<style>Capital|Curly)?(?P<letter>\w+)\]")
 # The "[1]" of "theta[1]". "[t]" and "[s]" are left out, since k[t] may be a call or a product.
 _INDEX = re.compile(r"\[([0-9]+|(?![st]\])[A-Za-z][A-Za-z0-9]*)\]")
+_SQUARE_BRACKET = re.compile(r"\[([^\[\]]{3,12})\]")  # the "[i + 1]" of "t[i + 1]"
 # The first character of a function's argument, after any power: " t", "(", "^2(", "⁻¹("
 _START_OF_ARGUMENT = re.compile(r"(?:\^\(?-?\d\)?|⁻¹)?\s*([\w(])")
 # A product without a star: "2t", "a b", ")("
@@ -145,6 +147,10 @@ def _classify_name(name: str, source: Source, start: int, end: int) -> Token:
     index = _INDEX.match(source.body, end)
     if index and may_have_index and name not in ("e", "pi"):
         return make_token("NAME", f"{name}_{index[1]}", start, index.end())
+    bracket = _SQUARE_BRACKET.match(source.body, end)
+    shifted = name_with_shifted_index(name, bracket[1]) if bracket else None
+    if bracket and shifted and may_have_index and name not in ("e", "pi"):
+        return make_token("NAME", shifted, start, bracket.end())
     _note_function_joined_to_number(name)
     return make_token("NAME", name, start, end)
 

@@ -80,6 +80,9 @@ CLOSERS = {"_OPEN": "_CLOSE", "_LSQB": "_RSQB", "_LBRACE": "_RBRACE", "_LBAR": "
 _HALF_LIFE_SUBSCRIPT = re.compile("(?<=[tT])(?:_?½|₁/₂)")  # the subscript of "t½" or "T₁/₂"
 _SUBSCRIPT_DIGITS = re.compile("[₀-₉]+")  # the subscript of "c₁₂"
 
+SHIFTED_INDEX = re.compile(r"\s*([i-n])\s*([-+])\s*([0-9]{1,3})\s*")
+"""A subscript such as the "i + 1" of t_{i + 1}. The token of that name is ``t_{i+1}``."""
+
 _CONTEXT_BEFORE = 40  # characters that an error message quotes before the fault
 _CONTEXT_AFTER = 30  # and from the fault on
 
@@ -158,9 +161,17 @@ def sign_tokens(sign: str, text: str, position: int) -> list[Token]:
     if sign in _OPERATORS:
         kind, spelling = _OPERATORS[sign]
         return [make_token(kind, spelling, position, position + len(sign))]
+    if text.startswith("%%", position):
+        raise error_at("R's x %% y is not read. Write mod(x, y).", text, position)
     if sign in "±∓":
         raise error_at(f"{sign} is ambiguous: give one sign at a time.", text, position)
     raise error_at(f"this is not a formula: {sign!r} has no meaning in one.", text, position)
+
+
+def name_with_shifted_index(head: str, subscript: str) -> str | None:
+    """Return the text of the token for a name such as t_{i + 1}, or None for any other subscript."""
+    match = SHIFTED_INDEX.fullmatch(subscript)
+    return f"{head}_{{{''.join(match.groups())}}}" if match else None
 
 
 def ascii_name(name: str) -> str:

@@ -97,7 +97,7 @@ class EqualityChecker:
                 stretch.t, stretch.lo, stretch.hi, stretch.singular, self.domain, point=self._trials.start
             )
         claim = ClaimedEquality(left, right, stretch, pointwise)
-        exceptions = find_exceptions(self.domain, [left, right])
+        exceptions = find_exceptions(self.domain, left, right)
         if exceptions is None:
             verdicts, faces = [self._judge_inside(claim)], self._faces_with_jumps(claim)
         else:
@@ -161,7 +161,7 @@ class EqualityChecker:
             return Verdict("proved")
         if _is_undefined(left):
             if face.x.is_integer:  # No limit leads to a whole number.
-                reason = f"it has no value at {face.x.name} = {face.value}"
+                reason = f"it has no value at {face.x.name} = {face.value}. Give it a case for that value"
             elif all(jump.xreplace(on_face) != 0 for jump in jumps(claim.left)):
                 return Verdict("proved")  # The claim does not jump there, so it stands for its limit.
             else:

@@ -119,8 +119,8 @@ def _clear_roots(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.Expr
 def _try_each_proof(left: sp.Expr, right: sp.Expr, domain: Domain, stretch: Stretch | None) -> bool:
     """Decide the cases that the domain settles, and try the proofs, the cheapest first."""
     inside = stretch.inside if stretch else domain
-    left = _decide_cases(left, inside)
-    right = _decide_cases(right, inside)
+    left = decide_cases(left, inside)
+    right = decide_cases(right, inside)
     has_sums = left.has(sp.Sum) or right.has(sp.Sum)
     if has_sums:
         left, right = standardise_sums(left, right, inside)
@@ -132,13 +132,13 @@ def _try_each_proof(left: sp.Expr, right: sp.Expr, domain: Domain, stretch: Stre
     return stretch is not None and _prove_piece_by_piece(left, right, stretch)
 
 
-def _decide_cases(expr: sp.Expr, domain: Domain) -> sp.Expr:
+def decide_cases(expr: sp.Expr, domain: Domain) -> sp.Expr:
     """Replace each abs, sign, min, max and comparison whose switch has a proved sign by the case in force."""
     for node in list(subformulas(expr, set())):
         for guard in guards(node):
             side = domain.sign(guard.expr) if guard.role == "switch" else None
             if side:
-                return _decide_cases(expr.xreplace({node: select_branch(node, side)}), domain)
+                return decide_cases(expr.xreplace({node: select_branch(node, side)}), domain)
     return expr
 
 

@@ -2,7 +2,8 @@
 
 To the normal form a sum is a generator, and so two ways of writing one sum are unrelated. Here each is made
 to count from 0 in the same letter and to end where the others do. It is then split into a sum for each
-monomial in its index, and those for which there is a rule are closed.
+monomial in its index, and those for which there is a rule are closed. A sum of abs(i - j) or min(i, j) is
+first cut in two at its kink.
 """
 
 from __future__ import annotations
@@ -15,12 +16,16 @@ from symdesign.numerics.evaluated_sum import Sum
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
+from symdesign.symbolic.guards import guards, select_branch
+from symdesign.symbolic.linear import slope_and_intercept
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form, total
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.summation.grid import EvenGrid
+from symdesign.symbolic.whole_numbers import MOST_HALF_PERIODS
 
 _MOST_TERMS_WRITTEN_OUT = 50
-_MOST_HALF_PERIODS = 1000  # of a sine whose zeros at whole numbers are listed
+_MOST_ALIGNED_SUMS = 20
+_MOST_KINKS = 3  # of one term, since each doubles the number of sums
 
 
 def standardise_sums(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.Expr, sp.Expr]:
@@ -40,8 +45,29 @@ def standardise_sums(left: sp.Expr, right: sp.Expr, domain: Domain) -> tuple[sp.
     for node, count in zip(sums, counts, strict=True):
         surplus = max(count - other for other in counts if (count - other).is_Integer)
         images[node] = _standardise(node, surplus, 0, domain)
-    left, right = formulas.xreplace(images)
+    formulas = formulas.xreplace(images)
+    standard_sums = [node for node in _forward_sums(formulas, domain) if node not in sums]
+    left, right = formulas.xreplace(_align_shifted_sums(standard_sums))
     return left, right
+
+
+def _align_shifted_sums(sums: list[sp.Sum]) -> dict[sp.Sum, sp.Expr]:
+    """Write each sum of g(i + 1) as that of g(i), if that occurs too, and two terms at the ends."""
+    single_sums = [node for node in sums if len(node.limits) == 1 and not node.function.has(sp.Sum)]
+    images = {}
+    for earlier in single_sums[:_MOST_ALIGNED_SUMS]:
+        index, first, last = earlier.limits[0]
+        with contextlib.suppress(GaveUp, ZeroDivisionError):
+            term = normal_form(earlier.function)
+            following = term.at(index, index + 1)
+            for later in single_sums:
+                if later == earlier or later.limits != earlier.limits:
+                    continue
+                ratio = normal_form(later.function) / following
+                if not ratio.has(index):
+                    ends = term.at(index, last + 1) - term.at(index, first)
+                    images[later] = ratio.expr * (earlier + ends.expr)
+    return images
 
 
 def _forward_sums(expr: sp.Basic, domain: Domain) -> list[sp.Sum]:
@@ -75,6 +101,9 @@ def _standardise(node: sp.Sum, surplus: sp.Expr, depth: int, domain: Domain) -> 
     index = sp.Symbol(f"index {depth}", integer=True, nonnegative=True)
     term = node.func(node.function, *inner_limits) if inner_limits else node.function
     term = term.subs(own_index, first + index)
+    halves = _cut_at_kink(term, index, count, domain)
+    if halves:
+        return sp.Add(*[_standardise(half, sp.S.Zero, depth, domain) for half in halves])
     if count.is_Integer:
         surplus = count
     if surplus > _MOST_TERMS_WRITTEN_OUT:
@@ -94,6 +123,30 @@ def _standardise(node: sp.Sum, surplus: sp.Expr, depth: int, domain: Domain) -> 
         for monomial, factor in normal_form(term).coefficients_by(lambda gen: index in gen.symbols).items():
             parts.append(factor.expr * _sum_from_zero(NormalForm.term(monomial), index, count, domain))
     return sp.Add(*parts)
+
+
+def _cut_at_kink(term: sp.Expr, index: sp.Symbol, count: sp.Expr, domain: Domain) -> list[sp.Sum]:
+    """Return the sums before and from a kink of the term, or none if no kink is at an index in range.
+
+    Both branches of abs, min and max agree at the kink itself, so that term may go to either sum.
+    """
+    kinks = [node for node in term.atoms(sp.Abs, sp.Min, sp.Max) if node.has(index)]
+    if term.has(sp.Sum) or len(kinks) > _MOST_KINKS:
+        return []
+    for node in sorted(kinks, key=sp.default_sort_key):
+        line = slope_and_intercept(normal_form(guards(node)[0].expr), index)
+        if not line or len(node.args) > 2:
+            continue
+        slope, intercept = line
+        kink = (-intercept / slope).cancelled().expr
+        side = domain.sign(slope.expr)
+        if not (side and kink.is_integer):
+            continue
+        if all(domain.implies(Condition(length, ">=")) for length in (kink, count - kink)):
+            before = term.xreplace({node: select_branch(node, -side)})
+            after = term.xreplace({node: select_branch(node, side)})
+            return [sp.Sum(before, (index, 0, kink - 1)), sp.Sum(after, (index, kink, count - 1))]
+    return []
 
 
 def _sum_from_zero(summand: NormalForm, index: sp.Symbol, count: sp.Expr, domain: Domain) -> sp.Expr:
@@ -117,8 +170,10 @@ def _is_nonzero(expr: sp.Expr, domain: Domain) -> bool:
     For whole numbers p and n, sin(pi*p/n) is zero just if n divides p. So each divisor must be ruled out.
     """
     if isinstance(expr, sp.sin):
+        expr = sp.sin(sp.cancel(expr.args[0]))
+    if isinstance(expr, sp.sin):
         p, n = sp.cancel(expr.args[0] / sp.pi).as_numer_denom()
-        if p.is_Integer and abs(p) <= _MOST_HALF_PERIODS and n.is_integer and n.is_positive:
+        if p.is_Integer and abs(p) <= MOST_HALF_PERIODS and n.is_integer and n.is_positive:
             return all(domain.implies(Condition(n - divisor, "!=")) for divisor in sp.divisors(p))
     return domain.implies(Condition(expr, "!="))
 

@@ -11,6 +11,7 @@ Start with ``verify.py``, and then read ``checking.py``. The files, in the order
 - ``verify.py``: the public function `verify`.
 - ``reading.py``: turns text or SymPy objects into a matrix of formulas of the right shape.
 - ``definitions.py``: splits off a clause such as "where d = 1/(n - 1)".
+- ``subscripts.py``: names with a running subscript, such as the points t_i in a sum.
 - ``subjects.py``: one interface to what the claims are about, a `Derivation` or an `Exact`.
 - ``checking.py``: runs the steps below, and gathers their verdicts.
 - ``unknown_symbols.py``: interprets the symbols of a claim that the model does not have.

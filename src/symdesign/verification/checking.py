@@ -47,7 +47,7 @@ def check_claims(subject: Subject, claims: Mapping[str, ParsedClaim], rounded: b
     with stage(subject.model.time_limit), collect_caveats() as caveats:
         resolved = resolve_unknown_symbols(claims, subject)
         try:
-            checker = make_checker(subject, claims.values())
+            checker = make_checker(subject, resolved.shown.values())
         except GaveUp as reason:
             raise SymdesignError(f"nothing can be judged: {reason}. Narrow the model with assume.") from None
         explainer = Explainer(subject, checker, resolved.factor, caveats)

@@ -15,13 +15,14 @@ import contextlib
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symdesign.model.names import real_symbol
+from symdesign.model.names import real_symbol, with_free_replaced
 from symdesign.numerics.evaluated_sum import Sum
 from symdesign.numerics.precise import Point, precise_sign
 from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
+from symdesign.symbolic.equality_proofs import decide_cases
 from symdesign.symbolic.guards import KINKS, Guard, guards
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import normal_form
@@ -58,9 +59,55 @@ def prepare_claim(claim: ParsedClaim, subject: Subject, domain: Domain) -> Parse
         return term
 
     def prepare_entry(entry: sp.Expr) -> sp.Expr:
-        return subject.names.inward(entry).replace(sp.Integral, integrate).replace(sp.Sum, never_backwards)
+        entry = _close_inner_integrals(subject.names.inward(entry), domain, subject.point)
+        return entry.replace(sp.Integral, integrate).replace(sp.Sum, never_backwards)
 
     return claim.map_entries(prepare_entry)
+
+
+def _close_inner_integrals(expr: sp.Expr, domain: Domain, point: Point) -> sp.Expr:
+    """Work out the inner integral of each double one, with the outer variable as one more parameter.
+
+    A kernel has a kink where its two times meet, so the inner integral is cut there.
+    """
+    images = {}
+    for double in expr.atoms(sp.Integral):
+        *inner_limits, (variable, *ends) = double.limits
+        body = Integral(double.function, *inner_limits) if inner_limits else double.function
+        is_in_parameters = double.free_symbols <= set(domain.symbols)
+        if not (body.has(sp.Integral) and is_in_parameters and len(ends) == 2):
+            continue
+        lo, hi = ends
+        if domain.sign(hi - lo) != 1:
+            continue
+        x = real_symbol(f"{variable.name} of an outer integral")
+        body = with_free_replaced(body, {variable: x})
+        inside = Domain([*domain.symbols, x], [*domain.conditions, Condition(x - lo), Condition(hi - x)])
+        point_inside = {**point, x: ((lo + hi) / 2).xreplace(point)}
+        with contextlib.suppress(GaveUp):
+            closed = {}
+            for inner in body.atoms(sp.Integral):
+                closed[inner] = sp.Add(
+                    *[_work_out(part, inside, point_inside) for part in _cut(inner, x, inside)]
+                )
+            images[double] = Integral(body.xreplace(closed), (x, lo, hi))
+    return expr.xreplace(images)
+
+
+def _cut(integral: Integral, outer: sp.Symbol, domain: Domain) -> list[Integral]:
+    """Cut a single integral at the outer variable if it has kinks, and decide those on each side."""
+    if len(integral.limits) > 1 or len(integral.limits[0]) != 3 or integral.function.has(sp.Integral):
+        raise GaveUp("only a double integral with all its limits is worked out")
+    variable, lo, hi = integral.limits[0]
+    x = real_symbol(f"{variable.name} of an integral")
+    integrand = integral.function.xreplace({variable: x})
+    if not (integrand.has(*KINKS) and domain.sign(outer - lo) == domain.sign(hi - outer) == 1):
+        return [Integral(integrand, (x, lo, hi))]
+    parts = []
+    for start, end in ((lo, outer), (outer, hi)):
+        between = Domain([*domain.symbols, x], [*domain.conditions, Condition(x - start), Condition(end - x)])
+        parts.append(Integral(decide_cases(integrand, between), (x, start, end)))
+    return parts
 
 
 def _work_out(integral: Integral, domain: Domain, point: Point) -> sp.Expr:

@@ -30,6 +30,7 @@ from symdesign.notation.systems.arguments import is_scalar
 from symdesign.notation.vocabulary import Vocabulary
 from symdesign.notation.wrapping import Source, split_off_left_sides
 from symdesign.verification.definitions import resolve_definitions, split_off_definitions
+from symdesign.verification.subscripts import apply_running_definition
 
 FUNCTIONS_OF_TIME = ("p", "q", "f_tilde")
 """The quantities that are functions: p and q of the time t, and f_tilde of the transformed time s."""
@@ -185,7 +186,7 @@ class _ClaimReader:
                 source, definitions = split_off_definitions(prepare_source(given))
                 parsed = self._read_text(self._drop_interval(split_off_left_sides(source)), as_template)
                 if definitions:
-                    return _replace_in_lists(parsed, self._read_definitions(definitions, as_template))
+                    return self._apply_definitions(parsed, self._read_definitions(definitions, as_template))
                 return parsed
         if isinstance(given, list | tuple):
             return [self.read(item, as_template) for item in given]
@@ -195,6 +196,16 @@ class _ClaimReader:
         if isinstance(given, sp.Basic | sp.MatrixBase):
             return self._read_sympy(given, as_template)
         return given
+
+    def _apply_definitions(self, parsed: Any, meanings: Mapping[sp.Symbol, sp.Expr]) -> Any:
+        """Put in the meanings of abbreviations, also of those with a running subscript, as in x_i = i*d."""
+        if isinstance(parsed, list):
+            return [self._apply_definitions(item, meanings) for item in parsed]
+        parsed = with_free_replaced(parsed, meanings)
+        for _ in meanings:  # One may use another, in any order.
+            for name, meaning in meanings.items():
+                parsed = apply_running_definition(parsed, name, meaning, self._parameter_names)
+        return parsed
 
     def _new_decimal_symbol(self, number: Decimal) -> sp.Symbol:
         """Return a fresh symbol for a decimal, and record its range: half a last digit to either side."""

@@ -82,9 +82,10 @@ class RoundingPoints:
         samples = thin_evenly(beside_branch_points, _MOST_BRANCH_SAMPLES)
         if any(jumps(part.claimed) for part in self._parts):
             samples += self._domain.boundary_points
-        formulas = [part.claimed for part in self._parts] + [part.derived for part in self._parts]
-        samples += first_whole_points(self._domain, formulas, start)
-        exceptions = find_exceptions(self._domain, formulas)
+        claimed = [part.claimed for part in self._parts]
+        derived = [part.derived for part in self._parts]
+        samples += first_whole_points(self._domain, [*claimed, *derived], start)
+        exceptions = find_exceptions(self._domain, sp.Tuple(*claimed), sp.Tuple(*derived))
         if exceptions is not None:
             samples += [face.complete_point(face.domain.samples(1)[0]) for face in exceptions.faces]
         return samples

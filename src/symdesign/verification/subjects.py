@@ -98,6 +98,10 @@ class Subject(ABC):
         """Return, by name and in the caller's symbols, what a claim may use without defining it."""
         return {}
 
+    def sampling_time(self, position: sp.Expr) -> sp.Expr | None:
+        """Return, in the caller's symbols, the point that has so many before it. Return None if none has."""
+        return None
+
     def _describe(self, conditions: Collection[Condition]) -> str:
         return ", ".join(as_text(self.names.condition_for_report(condition)) for condition in conditions)
 
@@ -194,6 +198,15 @@ class ExactSubject(Subject):
         if self.conditions:
             where = self._describe(self.conditions)
             yield f"The claims were judged where {where}. Use subs to verify them elsewhere."
+
+    def sampling_time(self, position: sp.Expr) -> sp.Expr | None:
+        setting, problem = self._formulas.setting, self.problem
+        if setting.n is not None:
+            a, b, n = (self.names.outward(value) for value in (problem.a, problem.b, setting.n))
+            return a + (b - a) * position / (n - 1)
+        if setting.points is not None and position.is_Integer and 0 <= position < len(setting.points):
+            return self.names.outward(setting.points[position])
+        return None
 
     def abbreviations(self) -> dict[str, sp.Expr]:
         """Return the letters of the report, and n, d and rho also where the report does without them."""

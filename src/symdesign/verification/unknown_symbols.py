@@ -18,6 +18,7 @@ import sympy as sp
 from symdesign.continuous.formulas import SCALED_FORMULAS
 from symdesign.model.names import real_symbol
 from symdesign.report.text import as_text
+from symdesign.verification import subscripts
 from symdesign.verification.reading import FUNCTIONS_OF_TIME, ParsedClaim
 from symdesign.verification.subjects import Subject
 
@@ -62,8 +63,9 @@ def resolve_unknown_symbols(claims: Mapping[str, ParsedClaim], subject: Subject)
     """Interpret the unknown symbols in claims, which are given by quantity and may include the scale."""
     shown, notes = {}, []
     for name, claim in claims.items():
-        shown[name], new_notes = _fill_in_conventional_names(claim, subject)
-        notes += new_notes
+        claim, notes_on_points = _fill_in_points(claim, subject)
+        shown[name], notes_on_names = _fill_in_conventional_names(claim, subject)
+        notes += [*notes_on_points, *notes_on_names]
     factors = _shared_factors(shown, subject)
     comparable, undecided = {}, {}
     for name, claim in shown.items():
@@ -87,6 +89,30 @@ def _unknown_names(claim: ParsedClaim, subject: Subject) -> list[str]:
         if symbol is None or (symbol == subject.problem.s and claim.quantity.name != "f_tilde"):
             unknown.append(name)
     return unknown
+
+
+def _fill_in_points(claim: ParsedClaim, subject: Subject) -> tuple[ParsedClaim, list[str]]:
+    """Read t_i as the i-th point, counted from 1 unless the claim has a t_0. Return the claim and notes."""
+    t = subject.problem.t.name
+    taken = [symbol.name for symbol in subject.domain.symbols]
+    used = set(subscripts.first_subscripts(sp.Tuple(*claim.entries), t, taken))
+    if not used or subject.sampling_time(sp.S.Zero) is None:
+        return claim.map_entries(subscripts.as_symbols), []
+    origin = 0 if 0 in used or f"{t}_0" in taken else 1
+    count = {} if "n" in taken else {real_symbol("n"): subject.abbreviations()["n"]}
+
+    def find_point(subscript: sp.Expr) -> sp.Expr | None:
+        subscript = subscript.xreplace(count)
+        own_name = f"{t}_{subscript}"
+        if own_name in taken:  # A point that is listed as t_2 keeps its own number.
+            return subject.names.outward(subject.names.find(own_name))
+        return subject.sampling_time(subscript - origin)
+
+    def fill_in(entry: sp.Expr) -> sp.Expr:
+        entry = subscripts.write_out_sums_with_subscripts(entry.xreplace(count))
+        return subscripts.as_symbols(subscripts.fill_in_subscripts(entry, t, find_point, taken))
+
+    return claim.map_entries(fill_in), [f"{t}_i was read as the points, of which the first is {t}_{origin}."]
 
 
 def _fill_in_conventional_names(claim: ParsedClaim, subject: Subject) -> tuple[ParsedClaim, list[str]]:
@@ -183,6 +209,9 @@ def _guess_meaning(name: str, claim: ParsedClaim, subject: Subject) -> str | Non
     for parameter in [*parameters, *subject.abbreviations()]:
         if _plain_spelling(parameter) in (_plain_spelling(name), _plain_spelling(without_subscript)):
             return parameter
+
+    if "{" in name:  # a running subscript, as in x_{i+1}
+        return None
 
     # Another letter for time.
     if claim.quantity.name in FUNCTIONS_OF_TIME and name in _USUAL_NAMES_OF_TIME and variable not in used:

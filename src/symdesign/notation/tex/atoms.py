@@ -18,7 +18,7 @@ from symdesign.notation.notes import add_notes
 from symdesign.notation.systems.calls import function_key, is_function_word
 from symdesign.notation.systems.statistics import LINKS
 from symdesign.notation.tex.cursor import LatexCursor
-from symdesign.notation.tokens import make_token, spell_out_unicode
+from symdesign.notation.tokens import make_token, name_with_shifted_index, spell_out_unicode
 from symdesign.numerics.functions import FUNCTIONS_BY_NAME
 from symdesign.report.symbol_names import ACCENTS, plain_subscript
 from symdesign.report.tex.escaping import GREEK_COMMANDS
@@ -76,6 +76,9 @@ def read_name(cursor: LatexCursor, head: str, start: int, one_unit: bool) -> Tok
         return make_token("NAME", head, start, cursor.position)
     if _COMMAND_WITH_ARGUMENT.fullmatch(subscript["bare"] or ""):
         raise cursor.error_at("this is ambiguous: put the whole subscript in braces.", subscript.start())
+    shifted = name_with_shifted_index(head, subscript["braced"] or "")
+    if shifted:
+        return make_token("NAME", shifted, start, cursor.position)
     index = plain_subscript(spell_out_unicode(subscript["braced"] or subscript["bare"] or ""))
     if index is None:
         message = "a subscript must be made of letters and digits, which / . or , may separate."

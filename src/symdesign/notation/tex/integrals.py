@@ -6,6 +6,7 @@ and that the differential may end a numerator, as in ``\frac{dt}{1 + t^2}``.
 
 from __future__ import annotations
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -82,11 +83,15 @@ def _choose_differential(tokens: list[Token], start: int, source: Source, positi
     """Return the differential of the integrand at `start`, or refuse the integral at `position`.
 
     It is the only candidate, or else the only one that is marked by a space or an upright d, or else the
-    only one with a usual variable.
+    only one with a usual variable. Of several in a row, an inner integral takes the first.
     """
     candidates = _find_differentials(tokens, start)
     marked = [candidate for candidate in candidates if _is_marked(tokens[candidate.start], source)]
     usual = [candidate for candidate in candidates if tokens[candidate.start + 1] in _USUAL_VARIABLES]
+    is_inner = sum(token.type == "INT" for token in tokens[:start]) > 1
+    are_in_a_row = all(b.start == a.integral_end for a, b in itertools.pairwise(candidates))
+    if is_inner and candidates and are_in_a_row:  # "ds dt"
+        return candidates[0]
     for selection in (candidates, marked, usual):
         if len(selection) == 1:
             return selection[0]

@@ -61,6 +61,12 @@ _BEGIN = re.compile(r"\\begin\s*\{([pb]?(?:small)?matrix|array|d?cases)\}")  # "
 _ARRAY_AS_CASES = re.compile(r"\\left\s*\\\{\s*\\begin\s*\{array\}")  # "\left\{\begin{array}"
 _ARRAY_COLUMNS = re.compile(rf"\s*(?:\[[tbc]\])?\s*{BRACED_GROUP}")  # "{c|c}", "[t]{ll}"
 _WORD_IN_CASES = re.compile(r"\\(?:text|mbox|textrm)\s*\{\s*(for|if|otherwise)\s*\}")  # "\text{ if }"
+_PARITY = re.compile(  # "n \text{ is odd}", "\text{$n$ even}", "\text{for odd } n"
+    r"(?:(?P<before>[A-Za-z])\s*)?\\(?:text|mbox|textrm)\s*\{\s*(?:(?:for|if)\s+)?"
+    r"(?:\$(?P<inside>[A-Za-z])\$\s*)?(?:is\s+)?(?P<parity>even|odd)[\s,.]*\}(?:\s*(?P<after>[A-Za-z]))?"
+)
+_START_OF_CONDITION = re.compile(r"(?:&|\b(?:for|if)\s*\})\Z")  # "&", the end of "\text{if }"
+_LOOK_BACK = 20  # characters that are searched for it
 _PUNCTUATION_AFTER_ENTRY = re.compile(r"[,.;](?=\s*(?:&|\\\\|\\end))")  # the comma of "t, & t < 1"
 
 
@@ -252,6 +258,9 @@ class _LatexScanner:
         while sign:
             limits[sign[1]] = self._read_argument()
             sign = self._cursor.take(_SCRIPT_SIGN)
+        has_inequality = any(token in ("<", "<=") for token in limits.get("_", []))
+        if has_inequality and noun != "an integral":  # as in \sum_{1 \le i < n}
+            limits.setdefault("^", in_braces([], start))
         if len(limits) < 2:
             raise self._cursor.error_at(f"{noun} needs both its limits.", start)
         return [*limits["_"], *limits["^"]]
@@ -269,6 +278,19 @@ class _LatexScanner:
             tokens += [make_token("_ROW", "\\\\", start), *row]
         return [*tokens, make_token("_END", name, start)]
 
+    def _read_parity(self) -> list[Token]:
+        r"""Read a condition such as ``n \text{ odd}`` as ``mod(n, 2) == 1``."""
+        match = self._cursor.take(_PARITY)
+        assert match
+        start = match.start()
+        names = [name for name in match.group("before", "inside", "after") if name]
+        stands_alone = _START_OF_CONDITION.search(self._cursor.text[:start].rstrip()[-_LOOK_BACK:])
+        if len(names) != 1 or not stands_alone:
+            raise self._cursor.error_at("'even' and 'odd' are read only of one letter. Use mod(n, 2).", start)
+        arguments = [[make_token("NAME", names[0], start)], [make_token("NUMBER", "2", start)]]
+        remainder = make_token("NUMBER", "1" if match["parity"] == "odd" else "0", start)
+        return [*call_tokens("mod(", arguments, start), make_token("REL", "==", start), remainder]
+
     def _read_rows(self, name: str, start: int) -> list[list[Token]]:
         r"""Read an environment through its \end. Return the tokens of each row, with a comma for each &."""
         cursor = self._cursor
@@ -279,7 +301,9 @@ class _LatexScanner:
                 raise cursor.error_at(f"this {name} is not ended.", start)
             cursor.take(_BLANKS)
             word = cursor.take(_WORD_IN_CASES)
-            if word:
+            if not word and cursor.is_at(_PARITY):
+                rows[-1] += self._read_parity()
+            elif word:
                 if word[1] == "otherwise":
                     rows[-1].append(make_token("NAME", "true", word.start()))
             elif cursor.peek().startswith("\\\\"):
