@@ -142,7 +142,8 @@ def _cut_at_kink(term: sp.Expr, index: sp.Symbol, count: sp.Expr, domain: Domain
         side = domain.sign(slope.expr)
         if not (side and kink.is_integer):
             continue
-        if all(domain.implies(Condition(length, ">=")) for length in (kink, count - kink)):
+        lengths = [sp.expand(kink), sp.expand(count - kink)]
+        if all(length == 0 or domain.implies(Condition(length, ">=")) for length in lengths):
             before = term.xreplace({node: select_branch(node, -side)})
             after = term.xreplace({node: select_branch(node, side)})
             return [sp.Sum(before, (index, 0, kink - 1)), sp.Sum(after, (index, kink, count - 1))]

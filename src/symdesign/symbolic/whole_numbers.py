@@ -105,7 +105,7 @@ def _decide_equations(x: sp.Symbol, formulas: Sequence[sp.Expr]) -> tuple[dict[s
 
 def _divisors(expr: sp.Expr) -> set[sp.Expr]:
     """Return the formulas at whose zeros a formula has a pole or is 0/0."""
-    divisors = set()
+    divisors: set[sp.Expr] = set()
     for node in expr.atoms(sp.Pow, sp.tan):
         divisors.update(guard.expr for guard in guards(node) if guard.role == "divisor")
     divisors.update(sp.sin(node.args[0]) for node in expr.atoms(sp.cot))
@@ -135,7 +135,7 @@ def _aliased_values(x: sp.Symbol, expr: sp.Expr) -> set[int]:
 
     The wave cos(6*pi*i/(x - 1)) does so where x - 1 divides 6.
     """
-    values = set()
+    values: set[int] = set()
     for total in expr.atoms(sp.Sum):
         for wave, index in itertools.product(total.atoms(sp.sin, sp.cos), total.variables):
             step = wave.args[0].diff(index) / sp.pi

@@ -14,7 +14,7 @@ from sympy.core.function import AppliedUndef
 from symdesign.model.names import real_symbol, with_free_replaced
 from symdesign.notation.series import subscripted
 
-_MOST_TERMS_WRITTEN_OUT = 200
+_MOST_TERMS_WRITTEN_OUT = 900  # of a sum over listed points: a double sum over 30 of them
 
 
 def _calls(expr: sp.Basic) -> list[AppliedUndef]:
