@@ -14,10 +14,12 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.discrete.correlations import correlations_among, half_tangent, is_correlation
 from symdesign.discrete.formulas import ExactFormulas
+from symdesign.discrete.precision import translated, with_values_in
 from symdesign.model.names import real_symbol
 from symdesign.notation.tokens import ascii_name
 from symdesign.report.abbreviations import formula_size
 from symdesign.report.blocks import Equation, Value, formula_label, indexed_entries, is_array
+from symdesign.runtime.caches import cached_property
 from symdesign.symbolic.summation.grid import GAP
 
 # The first letter that the user has not taken is chosen.
@@ -66,12 +68,19 @@ class Letters:
         return self._translated(expr)
 
     def _translated(self, expr: sp.Basic) -> sp.Basic:
-        outward = self._setting.names.outward
-        expr = outward(expr)
-        for symbol, value in reversed(list(self._values.items())):
-            if symbol in expr.free_symbols:
-                expr = expr.xreplace({symbol: self.by_abbreviation.get(symbol) or outward(value)})
-        return expr
+        return with_values_in(translated(expr, self._setting.names.outward), self._shown_values)
+
+    @cached_property
+    def _shown_values(self) -> dict[sp.Symbol, sp.Expr]:
+        """The letter of each abbreviation, or else its value in the report's symbols."""
+        shown: dict[sp.Symbol, sp.Expr] = {}
+        for symbol, value in self._values.items():
+            if symbol in self.by_abbreviation:
+                shown[symbol] = self.by_abbreviation[symbol]
+            else:
+                public = translated(value, self._setting.names.outward)
+                shown[symbol] = translated(public, lambda part: part.xreplace(shown))
+        return shown
 
     def _powers_of_correlations(self, expr: sp.Basic) -> dict[sp.Expr, sp.Expr]:
         """Return rho^j for each exp(-j k d) that was out of the reach of tidying, as in an open sum."""
