@@ -155,6 +155,7 @@ def test_a_number_of_points_without_closed_sums_is_listed():
     [
         (["1", "t^g"], "ou(1)", [0, "d", 1]),
         ("1 + (1 - t)^g*log(1 - t)", "brownian + 1", ["d", 1]),
+        ("(t^g - 1)/g", "bridge + 1", ["d", 1]),
         ("1 + exp(-c/t)", "ou(1)", [0, "d"]),
         ("1", "exp(-abs(s - t)^g)", [0, "d"]),
         ("t^2", "(s^g + t^g - abs(s - t)^g)/2", ["d", 1]),
@@ -213,3 +214,27 @@ def test_a_large_dense_matrix_is_refused_before_it_is_filled(estimator, monkeypa
     model = sd.Model("1", kernel="matern52(1)", interval=(0, 1))
     with pytest.raises(sd.LimitError, match="evaluate"):
         sd.exact(model, np.arange(300) / 300, estimator=estimator)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kernel", "estimator", "n"),
+    [("ou(1/9)", "blue", 60), ("brownian", "ols", 20), ("ar1(-1/2)", "blue", 12)],
+)
+def test_long_chains_of_symbols_are_in_order_and_give_short_formulas(kernel, estimator, n):
+    model = sd.Model(LINE, kernel=kernel, interval=(1, 100))
+    values = {f"x{i}": 1 + i + i // 3 for i in range(n)}
+    covariance = sd.exact(model, list(values), estimator=estimator).covariance
+    assert_close(at(covariance, values), sd.evaluate(model, list(values.values())).covariance(estimator))
+    assert sp.count_ops(covariance) < 2000 * n
+
+
+def test_hundreds_of_symbols_are_refused():
+    with pytest.raises(sd.LimitError, match="evaluate"):
+        sd.exact(sd.Model(1, kernel="ou(1)", interval=(0, 1)), sp.symbols("x:300"))
+
+
+def test_a_bound_and_an_exception_at_it_are_one_condition():
+    result = sd.exact(sd.Model("t*log(t)", kernel="brownian + 1", interval=(0, 1)), ["d"])
+    d = result.symbols["d"]
+    assert set(result.conditions) == {d > 0, d < 1}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.discrete.arguments import Request
 from symdesign.discrete.setting import Setting
-from symdesign.errors import ModelError, SymdesignError
+from symdesign.errors import LimitError, ModelError, SymdesignError
 from symdesign.model.examination import check_model
 from symdesign.model.inputs import naming_argument
 from symdesign.model.names import SymbolNames, declared_conditions, symbols_of
@@ -24,6 +25,7 @@ from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.normal_form.sums import normal_form
 
 _MOST_LISTED_OF_GRID = 12  # Up to this number, equidistant points are listed one by one.
+_MOST_SYMBOLS_IN_POINTS = 250
 _SPARE_POINTS = 6  # At the reference point, n exceeds m by so much.
 
 
@@ -136,6 +138,11 @@ def _with_symbolic_count(setting: Setting, outer: sp.Symbol) -> Setting:
 def _with_points(setting: Setting, given: Sequence[sp.Expr]) -> Setting:
     """Return the setting for listed points, with their order among its conditions."""
     _require_enough_points(setting.problem, len(given))
+    if len(symbols_of(given)) > _MOST_SYMBOLS_IN_POINTS:
+        raise LimitError(
+            f"formulas in more than {_MOST_SYMBOLS_IN_POINTS} symbols would be too large to be of use. "
+            'Use n="n" for equidistant points, or give the points values and use evaluate.'
+        )
     new_symbols = _inner_symbols_of_points(setting, given)
     names = SymbolNames(setting.names.outer | new_symbols)
     points = tuple(names.inward(point) for point in given)
@@ -216,10 +223,14 @@ def _order_of_points(setting: Setting, points: Sequence[sp.Expr]) -> Iterator[tu
 
 def _impossible_order_error(order: dict[Condition, str], domain: Domain) -> SymdesignError:
     """Return the error for the first condition on the points that cannot hold with those before it."""
-    for condition, fault in order.items():
-        domain = domain.with_conditions([condition])
-        if not domain.samples(1):
-            return SymdesignError(fault)
+    conditions = list(order)
+
+    def is_impossible(last: int) -> bool:
+        return not domain.with_conditions(conditions[: last + 1]).samples(1)
+
+    first = bisect.bisect_left(range(len(conditions)), True, key=is_impossible)
+    if first < len(conditions):
+        return SymdesignError(order[conditions[first]])
     return SymdesignError("no values of the symbols were found at which the points are in rising order.")
 
 

@@ -98,11 +98,15 @@ def _precision_of_limit(limit: Information) -> Precision:
 
 def _merged(conditions: list[Condition]) -> list[Condition]:
     """Return each condition once, with x > 0 in place of any two of x > 0, x >= 0 and x != 0."""
+    given = set(conditions)
     merged = []
     for condition in conditions:
-        alike = {replace(condition, op=op) for op in (">", ">=", "!=")}
-        merged.append(replace(condition, op=">") if len(alike.intersection(conditions)) > 1 else condition)
-    return list(dict.fromkeys(merged))
+        nonzero = {replace(condition, expr=sign * condition.expr, op="!=") for sign in (1, -1)}
+        strict = replace(condition, op=">")
+        is_strict = condition.op == ">=" and not given.isdisjoint({strict, *nonzero})
+        merged.append(strict if is_strict else condition)
+    signed = {(sign * c.expr, c.over) for c in merged if c.op == ">" for sign in (1, -1)}
+    return [c for c in dict.fromkeys(merged) if c.op != "!=" or (c.expr, c.over) not in signed]
 
 
 @dataclass(frozen=True, eq=False)

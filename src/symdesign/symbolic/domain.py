@@ -35,6 +35,7 @@ _MIDDLE_DECADES = 1.5
 _WIDE_DECADES = 4
 _MISSES_BEFORE_WIDENING = 15  # A miss is a drawn point that is not admissible.
 _MOST_MISSES = 150  # in a row, after which no more points are sought
+_LONGEST_FREE_CHAIN = 8  # of symbols x < y < ..., each of which may be drawn anywhere in its range
 _SEED = 2016
 _PRIMES = (53, 59, 61, 67, 71, 73, 79, 83)  # As denominators, they avoid special values such as 1/2.
 _MOST_DECIMALS = 300  # of a drawn value, which keeps it within the range of floats
@@ -266,8 +267,24 @@ class Domain:
                 lo, hi = -math.inf, math.inf
             if not lo < hi:
                 return None
+            longest = 2 if x.is_integer else _LONGEST_FREE_CHAIN  # Whole numbers run out of room sooner.
+            if self._chain_lengths[x] > longest and math.isfinite(hi - lo):
+                hi = lo + 2 * (hi - lo) / self._chain_lengths[x]
             point[x] = _draw_value(rng, lo, hi, decades, is_integer=bool(x.is_integer))
         return point
+
+    @cached_property
+    def _chain_lengths(self) -> dict[sp.Symbol, int]:
+        """For each symbol x, the number of symbols in the longest chain x < y < z < ... that starts at it.
+
+        In a long chain, a draw must leave room for the rest, or they crowd together at the upper end.
+        """
+        lengths = dict.fromkeys(self.symbols, 1)
+        for later in reversed(self.symbols):
+            for bound in self.bounds[later].lower:
+                if bound in lengths:
+                    lengths[bound] = max(lengths[bound], lengths[later] + 1)
+        return lengths
 
     def move_symbol(self, point: Point, x: sp.Symbol, value: sp.Expr) -> Point | None:
         """Return the point with another value for x, or None if that is not admissible.

@@ -19,6 +19,7 @@ from symdesign.symbolic.tidy.style import Style
 # The sums of a matrix get names if, together, they are past one of these bounds.
 _MOST_DENOMINATORS = 4  # distinct sums that divide a term
 _MOST_DENOMINATORS_OF_SANDWICH = 1  # where they enter the covariance squared
+_MOST_SYMBOLS = 8  # Products of sums over more symbolic points than these are too long to multiply out.
 _LARGEST_SIZE = 400  # by `NormalForm.size`
 
 _MOST_EXPANDED_TERMS = 3_000  # In a longer sum, the products are not multiplied out.
@@ -68,9 +69,11 @@ class Sums:
 
     def _are_long(self, entries: Sequence[NormalForm]) -> bool:
         """Say whether the entries of a matrix are too long, or have too many denominators, to be inverted."""
-        denominators = {gen for entry in entries for gen in entry.generators if gen.base.is_Add}
+        generators = {gen for entry in entries for gen in entry.generators}
+        denominators = {gen for gen in generators if gen.base.is_Add}
         size = sum(entry.size for entry in entries)
-        return len(denominators) > self._most_denominators or size > _LARGEST_SIZE
+        has_many_symbols = len({x for gen in generators for x in gen.symbols}) > _MOST_SYMBOLS
+        return len(denominators) > self._most_denominators or size > _LARGEST_SIZE or has_many_symbols
 
     def _write(self, summands: Sequence[SumTerm], fractions: Sequence[NormalForm] | None) -> sp.Expr:
         """Write a sum by its tidied fractions if they are short, and otherwise by its terms as they come."""
