@@ -87,6 +87,9 @@ def translated(
     def visit(node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Add | sp.Mul | sp.Pow) and (is_long(node) or node.has(*long)):
             return node.func(*map(visit, node.args), evaluate=False)
+        if isinstance(node, sp.Piecewise) and is_long(node):
+            cases = [(visit(value), translate(condition)) for value, condition in node.args]
+            return sp.Piecewise(*cases, evaluate=False)
         return translate(node)
 
     return expr.applyfunc(visit) if expr.is_Matrix else visit(expr)
@@ -94,6 +97,5 @@ def translated(
 
 def is_long(formula: sp.Expr) -> bool:
     """Say whether a formula is so long that SymPy should not be asked to evaluate it again."""
-    """Say whether the tree of a formula has more than `_MOST_NODES_EVALUATED` nodes, without visiting all."""
     later_nodes = itertools.islice(sp.preorder_traversal(formula), _MOST_NODES_EVALUATED, None)
     return next(later_nodes, None) is not None
