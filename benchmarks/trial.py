@@ -6,6 +6,7 @@ The cases are models for `derive`, or with --exact calls of `exact`.
 import argparse
 import collections
 import functools
+import gc
 import signal
 import sys
 import time
@@ -32,6 +33,12 @@ class Trial(NamedTuple):
 
 DERIVE = Trial(random_models.draw, random_models.outcome, ("closed", "numeric", "refused", "wrong"))
 EXACT = Trial(random_requests.draw, comparison.outcome, ("closed", "open", "too large", "refused", "wrong"))
+
+
+def collect_garbage_seldom():
+    """Spare a worker the time that Python would spend on looking through its cached formulas."""
+    gc.freeze()
+    gc.set_threshold(200_000)
 
 
 def raise_timeout(*_):
@@ -80,7 +87,7 @@ def main():
     options = parser.parse_args()
     trial = EXACT if options.exact else DERIVE
     seeds = range(options.first, options.first + options.count)
-    with ProcessPoolExecutor(options.processes) as pool:
+    with ProcessPoolExecutor(options.processes, initializer=collect_garbage_seldom) as pool:
         results = list(pool.map(functools.partial(run_case, trial), seeds))
     print_table(results, trial.endings)
     return any(ending == "wrong" for _, ending, _ in results)

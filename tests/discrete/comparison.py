@@ -7,13 +7,13 @@ import sympy as sp
 import symdesign as sd
 from tests import oracles
 from tests.discrete import oracles as dense
-from tests.discrete.formula_values import DIGITS, Point
+from tests.discrete.formula_values import DIGITS, Point, parts_of
 
 TOLERANCE = 1e-8
 NO_VARIANCE = 1e-40  # a smaller variance is only the oracle's jitter
 # M is fitted by a polynomial in 1/n at these multiples of a unit, which is small if M holds a sum.
 FITTED_MULTIPLES = range(4, 13)
-UNIT_FOR_OPEN_SUMS, UNIT_FOR_CLOSED_FORMS = 6, 6 * 10**4
+UNIT_FOR_OPEN_SUMS, UNIT_FOR_CLOSED_FORMS = 6, 600
 
 
 def outcome(case, time_limit):
@@ -42,7 +42,7 @@ def _checked_outcome(case, time_limit):
         _compare(case, result, values)
     if case.further_check == "M" and case.n == "n" and not case.kinks:
         _compare_expansion(result, used)
-    return "open" if result.covariance.has(sp.Sum, sp.Integral, sp.Float) else "closed"
+    return "open" if parts_of(result.covariance, sp.Sum, sp.Integral, sp.Float) else "closed"
 
 
 def _settings(case, values):
@@ -139,10 +139,11 @@ def _compare_expansion(result, values):
     if not Point(values | {"n": UNIT_FOR_CLOSED_FORMS}).holds(result.conditions):
         return
     M = result.M
-    has_double_sum = any(len(total.limits) > 1 or total.function.has(sp.Sum) for total in M.atoms(sp.Sum))
-    if has_double_sum or M.has(sp.oo, sp.zoo):
+    sums = parts_of(M, sp.Sum)
+    has_double_sum = any(len(total.limits) > 1 or total.function.has(sp.Sum) for total in sums)
+    if has_double_sum or parts_of(M, type(sp.oo), type(sp.zoo)):
         return
-    unit = UNIT_FOR_OPEN_SUMS if M.has(sp.Sum) else UNIT_FOR_CLOSED_FORMS
+    unit = UNIT_FOR_OPEN_SUMS if sums else UNIT_FOR_CLOSED_FORMS
     counts = [unit * multiple for multiple in FITTED_MULTIPLES]
     fitted = _coefficients_in_reciprocal(M, values, counts)
     found = _coefficients_in_reciprocal(result.expansion(), values, [1, 2, 3])

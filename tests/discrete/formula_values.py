@@ -31,6 +31,21 @@ _OPERATIONS = {
 }
 
 
+def parts_of(formula, *kinds):
+    """Return the parts of a formula that are of the given classes.
+
+    Unlike SymPy's ``atoms`` it visits a repeated part once, and the inverse of a matrix repeats long ones.
+    """
+    seen = set()
+    waiting = list(sp.Matrix([formula]))
+    while waiting:
+        node = waiting.pop()
+        if node not in seen:
+            seen.add(node)
+            waiting.extend(node.args)
+    return [node for node in seen if isinstance(node, kinds)]
+
+
 class Point:
     """Exact values of symbols by name, at which formulas are evaluated."""
 
