@@ -34,6 +34,10 @@ CLOSED = [
     (["1", "cos(2*pi*t)", "sin(2*pi*t)"], BROWNIAN, (1, 2)),
     ("t", OU + INTERCEPT, (0, 1)),
     (["1", "t"], known.nugget("k") + INTERCEPT, (0, 1)),
+    (["1 + t", "t - c"], OU + INTERCEPT + SLOPE, (0, 1)),
+    # The sums of these are held as factors while the effects are eliminated.
+    (["1", "exp(-c*t)"], OU + SLOPE, (0, 1)),
+    (["1", "sin(t/2)"], dense.ar1("4/5") + Known("random_effect(exp(-t), g)", "g*exp(-s-t)"), (1, "5/2")),
     # These have an end without noise.
     ("sin(pi*t)", BRIDGE, (0, 1)),
     (["1", "t^2"], BROWNIAN, (0, 1)),
@@ -146,6 +150,21 @@ def test_an_n_that_hides_a_wave_is_ruled_out():
     assert_right_at_each_size(formulas_for(*model), *model, range(2, 9))
     with pytest.raises(sd.SymdesignError, match="linearly dependent"):
         formulas_for("sin(6000*pi*t)", BROWNIAN, (1, 2), n=3001)
+
+
+@pytest.mark.parametrize("f", ["sin(4*pi*t)/(1 + t)", "t*(t - 1)*(3*t - 1)*(3*t - 2)"])
+def test_a_later_n_at_which_f_vanishes_is_ruled_out(f):
+    model = (f, known.ou(1), (0, 1))
+    assert_right_at_each_size(formulas_for(*model), *model, range(2, 7))
+
+
+def test_effects_among_the_regression_functions_add_their_covariance():
+    effects = Known("random_effect([1, t], [[g, c], [c, 3]])")
+    alone = formulas_for(["1", "t", "t^2"], OU, (0, 1))
+    result = formulas_for(["1", "t", "t^2"], OU + effects, (0, 1))
+    G = np.array([[2, 1 / 3, 0], [1 / 3, 3, 0], [0, 0, 0]])
+    np.testing.assert_allclose(covariance_at(result, 6), covariance_at(alone, 6) + G)
+    assert sp.count_ops(result.covariance) < 2 * sp.count_ops(alone.covariance)
 
 
 def test_a_rate_of_zero_is_a_condition_and_is_derived_again():

@@ -16,6 +16,7 @@ To follow a call, start with ``exact.py``.
 - ``rank.py``: whether those values determine theta.
 - ``branches.py``: the values of n at which a formula in n does not hold.
 - ``elimination.py``: linear equations whose coefficients are formulas.
+- ``factors.py``: long formulas that are held as one factor, and common denominators.
 - ``noise_free.py``: observations without noise, and infinite information.
 - ``writing.py``: the final form of the formulas, in the rho and tanh of ``correlations.py``.
 - ``reporting.py``: the report, with its head from ``reporting_request.py`` and the names for the gap and the

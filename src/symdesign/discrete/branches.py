@@ -14,6 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 import sympy as sp
+from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from symdesign.discrete.listed.route import listed_precision
 from symdesign.discrete.precision import Precision
@@ -34,6 +35,7 @@ GridRoute = Callable[[Setting, EvenGrid], Precision]
 
 _MOST_BRANCHES = 16  # Further values of n are ruled out by conditions.
 _MOST_TESTED_POINTS = 64  # of a grid, in the test of linear dependence
+_FURTHER_TESTED_SIZES = 8  # beyond the least n, if f has no wave
 _DIGITS = 60  # of that test
 _DEPENDENCE_TOLERANCE = 1e-50  # A difference that is so small beside its terms counts as zero.
 _SEED = 2016
@@ -62,9 +64,14 @@ def with_exceptions(setting: Setting, route: GridRoute) -> Precision:
     if least > setting.least_n:
         conditions.append(Condition(n - least, ">="))
     branches: dict[int, Precision] = {}
-    for size in sorted(size for size in exceptional_sizes if size >= least):
-        if len(branches) == _MOST_BRANCHES or _is_dependent(setting, size):
+    has_waves = any(function.has(TrigonometricFunction) for function in setting.problem.f)
+    tested_sizes = range(least + 1, _MOST_TESTED_POINTS if has_waves else least + _FURTHER_TESTED_SIZES)
+    for size in sorted(size for size in {*exceptional_sizes, *tested_sizes} if size >= least):
+        is_exceptional = size in exceptional_sizes
+        if (is_exceptional and len(branches) == _MOST_BRANCHES) or _is_dependent(setting, size):
             conditions.append(Condition(n - size, "!="))
+            continue
+        if not is_exceptional:
             continue
         special = _at_size(setting, route, size)
         conditions += special.conditions

@@ -15,6 +15,7 @@ from symdesign.discrete.correlations import (
     is_correlation,
     with_correlations,
 )
+from symdesign.discrete.factors import with_factors_rewritten
 from symdesign.discrete.precision import Precision, is_long, with_values_in
 from symdesign.discrete.setting import Setting
 from symdesign.numerics.precise import precise_value, to_rational
@@ -161,13 +162,16 @@ class FormulaWriter:
 
     def _renamed(self, rows: Rows) -> Rows:
         """Return the rows with each correlation written as its symbol rho."""
-        if not self._correlations:
-            return rows
         return [[self._renamed_entry(entry) for entry in row] for row in rows]
 
     @cached_method
     def _renamed_entry(self, entry: NormalForm) -> NormalForm:
-        return in_correlations(entry, self._correlations)
+        entry = with_factors_rewritten(entry, self._tidied_factor)
+        return in_correlations(entry, self._correlations) if self._correlations else entry
+
+    @cached_method
+    def _tidied_factor(self, held: sp.Expr) -> sp.Expr:
+        return tidy_as_product(self._renamed_entry(normal_form(held)), self.style)
 
     def _with_tanh(self, rows: Rows) -> Rows:
         """Return renamed rows in terms of tanh if all their entries allow that, and otherwise as they are."""

@@ -10,24 +10,20 @@ from __future__ import annotations
 import itertools
 from dataclasses import replace
 
-import sympy as sp
-
 from symdesign.discrete.branches import with_exceptions
-from symdesign.discrete.elimination import Quotients, divided, schur_complement, solve, unit_rows
 from symdesign.discrete.equidistant.ends import observe_regressors
+from symdesign.discrete.equidistant.joint import JointInformation
 from symdesign.discrete.equidistant.noise import IndependentErrors, MarkovErrors
-from symdesign.discrete.noise_free import SMALL_VARIANCE, with_information, without_noise
+from symdesign.discrete.noise_free import SMALL_VARIANCE, with_information
 from symdesign.discrete.precision import Precision
 from symdesign.discrete.rank import find_rank
-from symdesign.discrete.sandwich.product import over_common_denominator, reciprocal_of_term
 from symdesign.discrete.setting import Setting
 from symdesign.discrete.values import KernelValues, observations_at_ends
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem
 from symdesign.runtime import limits
 from symdesign.symbolic.condition import Condition
-from symdesign.symbolic.matrices import Rows
-from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, normal_form, total
+from symdesign.symbolic.normal_form.sums import ZERO, normal_form, total
 from symdesign.symbolic.summation.grid import EvenGrid
 
 _NO_FORMULA = (
@@ -80,14 +76,14 @@ def _precision_on_grid(setting: Setting, grid: EvenGrid) -> Precision:
     functions = observe_regressors(problem, at_ends)
     noise_free_ends = sorted(errors.noise_free_ends)
 
-    joint = [[ZERO] * len(functions) for _ in functions]
+    sums = [[ZERO] * len(functions) for _ in functions]
+    added = [[ZERO] * len(functions) for _ in functions]  # by the noise-free ends and the effects' variances
     for j, k in itertools.combinations_with_replacement(range(len(functions)), 2):
-        entry = grid.simplified(errors.information(functions[j], functions[k]))
-        for end in noise_free_ends:
-            entry += at_ends[j][end] * at_ends[k][end] / normal_form(SMALL_VARIANCE)
-        joint[j][k] = joint[k][j] = entry
+        sums[j][k] = sums[k][j] = grid.simplified(errors.information(functions[j], functions[k]))
+        products = total(at_ends[j][end] * at_ends[k][end] for end in noise_free_ends)
+        added[j][k] = added[k][j] = products / normal_form(SMALL_VARIANCE)
     for k, variance in enumerate(kernel.effect_variances, start=m):
-        joint[k][k] += variance**-1
+        added[k][k] += variance**-1
 
     for variance in filter(None, kernel.variances):
         grid.require(Condition(variance.expr, ">"))
@@ -95,44 +91,8 @@ def _precision_on_grid(setting: Setting, grid: EvenGrid) -> Precision:
     precision = Precision(
         conditions=[*ends.conditions, *conditions], abbreviations={grid.gap: grid.gap_value}
     )
-    if rank == 0 and len(joint) == m:
-        return replace(precision, information=joint)
-    return _with_effects_eliminated(precision, joint, setting)
-
-
-def _with_effects_eliminated(precision: Precision, joint: Rows, setting: Setting) -> Precision:
-    """Add M and the covariance, given the joint information on f and z. It may hold the small variance.
-
-    They are its Schur complement and the leading block of its inverse, each of which has one denominator.
-    """
-    m = setting.problem.m
-    # The further entry 1 keeps common numerators, which may hold the small variance, out of the scale.
-    scale, (*polynomials, _) = over_common_denominator([*joint, [UNIT]])
-    complement = schur_complement(polynomials, m)
-    block = solve(polynomials, unit_rows(range(m), len(joint)), m)
-    covariance = divided(without_noise(_times(block, reciprocal_of_term(scale))))
-    covariance = [[_by_variances(entry, setting.problem) for entry in row] for row in covariance]
-    return with_information(replace(precision, covariance=covariance), _times(complement, scale), setting)
-
-
-def _times(matrix: Quotients, term: NormalForm) -> Quotients:
-    """Multiply a matrix by one term. The small variance stays outside all factors, so that it has a limit."""
-
-    def product(entry: NormalForm) -> NormalForm:
-        by_power = entry.coefficients_by(lambda gen: SMALL_VARIANCE in gen.symbols)
-        return total(NormalForm.term(power) * part.factored() * term for power, part in by_power.items())
-
-    return Quotients([[product(entry) for entry in row] for row in matrix.numerators], matrix.denominator)
-
-
-def _by_variances(entry: NormalForm, problem: Problem) -> NormalForm:
-    """Write an entry of the covariance as a polynomial in the variances of the effects, if it is one.
-
-    Where the functions z are among the f, the covariance is that without the effects plus theirs.
-    """
-    symbols = sp.Tuple(*(effect.variance for effect in problem.structure.effects)).free_symbols
-    content, numerator = entry.content_and_rest
-    if content.has_power(lambda gen, _: gen.is_composite and bool(gen.symbols & symbols)):
-        return entry
-    groups = numerator.coefficients_by(lambda gen: bool(gen.symbols & symbols))
-    return total(NormalForm.term(monomial) * part.factored() * content for monomial, part in groups.items())
+    if rank == 0 and len(functions) == m:
+        return replace(precision, information=sums)
+    joint = JointInformation(sums, added, m)
+    covariance = joint.covariance(functions, kernel.effect_variances, problem.t)
+    return with_information(replace(precision, covariance=covariance), joint.marginal(), setting)

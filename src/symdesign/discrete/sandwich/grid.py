@@ -18,13 +18,14 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symdesign.discrete.factors import as_one_factor
 from symdesign.discrete.sandwich.estimator import Equations, WorkingRegressors, white_noise_precision
 from symdesign.discrete.sandwich.measure import HALF, LATER, Atom, Part
-from symdesign.discrete.sandwich.product import as_one_factor
 from symdesign.discrete.setting import Setting
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem, Segment
 from symdesign.numerics.evaluated_sum import Sum
+from symdesign.numerics.program import UnexpandedConstant
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.guards import KINKS
 from symdesign.symbolic.integrals.definite import End, Stretch
@@ -160,11 +161,6 @@ def grid_equations(setting: Setting, grid: EvenGrid) -> Equations:
             f"interval, or has only a limit there. {_USE_POINTS}"
         )
     if is_triangular:
-        if any(formula.has(sp.Piecewise) for formula in (*problem.formulas, *working.formulas)):
-            raise ModelError(
-                "for all n, the BLUE of a working kernel has no formula if f or a kernel is given by cases. "
-                "Write the cases with abs, min, max or sign, or give points or a small whole n."
-            )
         return _tridiagonal_equations(problem, own, functions, regressors, grid)
     weights = [function * white_noise_precision(working) for function in functions]
     run = Run(_whole_segment(problem), functions, weights, grid, *_outer_cuts(grid, omitted=[]))
@@ -277,7 +273,9 @@ def _tridiagonal_equations(
     def finished(weight: NormalForm) -> NormalForm:
         """Shorten a weight. One with a kink stays one factor, since nothing in it would close or cancel."""
         weight = reduced_form(weight)
-        return as_one_factor(weight) if any(gen.base.has(*KINKS) for gen in weight.generators) else weight
+        if any(gen.base.has(*KINKS) for gen in weight.generators):
+            return normal_form(UnexpandedConstant(tidy_as_product(weight)))
+        return weight
 
     def atom(end: End) -> Atom:
         """Return the weights on the first or the last point, which has one neighbour.

@@ -7,37 +7,50 @@ stays a sum of products, whose factors are the cofactors of J and the entries of
 
 from __future__ import annotations
 
+import contextlib
 import itertools
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
 
+from symdesign.discrete.factors import as_one_factor, over_common_denominator, reciprocal_of_term
 from symdesign.errors import ModelError
-from symdesign.numerics.program import UnexpandedConstant
 from symdesign.runtime.caches import local_cache
+from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.matrices import Rows, determinant
-from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, normal_form, total
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, total
 from symdesign.symbolic.normal_form.zero_test import reduced_form
-from symdesign.symbolic.tidy.forms import tidy_as_product
-from symdesign.symbolic.tidy.style import Style
 
 # These bounds were chosen by trial. A size is that of `NormalForm.size`.
 _MOST_PRODUCTS = 20_000  # of two terms, in one step of multiplying out an entry
-_MOST_FACTORED_TERMS = 1500  # A longer numerator is not factored.
+_MOST_TERMS_TO_EXPAND = 400_000  # such products in multiplying out all entries
+_MOST_FACTORED_TERMS = 800  # A longer numerator is not factored.
 _ALWAYS_EXPANDED_SIZE = 600  # An entry up to this size stays multiplied out, even if that is longer.
-_SIZE_OF_ONE_FACTOR = 2
+_MOST_TERMS_TO_INVERT = 60_000  # products of two terms, before the entries of J are held
+_LARGEST_DETERMINANT = 300  # Past this size of the factored determinant, they are held too.
 _LARGEST_SIZE = 5000  # of an entry that is of any use
 
 
 class InverseRows:
     """The first ``count`` rows of the inverse of a matrix J, which need not be symmetric."""
 
-    def __init__(self, J: Rows, count: int, style: Style) -> None:
+    def __init__(self, J: Rows, count: int) -> None:
         """Keep each row of the inverse as a row of polynomial cofactors, times one multiplier.
 
-        The multiplier is the common factor of those cofactors over the determinant.
+        The multiplier is the common factor of those cofactors over the determinant. If that is long, the
+        entries of J are held as factors.
         """
-        self._as_factor = local_cache(lambda form: as_one_factor(form.factored(), style))
+        self._factored = local_cache(lambda form: form.factored(fully=len(form) <= _MOST_FACTORED_TERMS))
+        self._as_factor = local_cache(lambda form: as_one_factor(self._factored(form)))
+        self._are_entries_held = False
+        with contextlib.suppress(GaveUp), at_most_terms(_MOST_TERMS_TO_INVERT):
+            det = self._invert(J, count)
+            if len(J) == 1 or det.size <= _LARGEST_DETERMINANT:
+                return
+        self._are_entries_held = True
+        self._invert([[as_one_factor(entry) for entry in row] for row in J], count)
+
+    def _invert(self, J: Rows, count: int) -> NormalForm:
+        """Find the cofactors and the multiplier of each row, and return the determinant."""
         scale, J = over_common_denominator(J)
         self._cofactors: list[Sequence[NormalForm]] = [
             [_cofactor(J, row, column) for row in range(len(J))] for column in range(count)
@@ -53,29 +66,41 @@ class InverseRows:
         for index, row in enumerate(self._cofactors):
             common, (self._cofactors[index],) = over_common_denominator([row])
             self._multipliers.append(common * reciprocal_of_term(det * scale))
+        return det
 
     def times(self, column: Sequence[NormalForm]) -> list[NormalForm]:
         """Return the product with a column, with each entry factored."""
+        if self._are_entries_held:
+            column = [as_one_factor(entry) for entry in column]
         rows = zip(self._cofactors, self._multipliers, strict=True)
         return [reduced_form(dot(row, column)).factored() * multiplier for row, multiplier in rows]
 
     def around(self, V: Rows) -> Rows:
         """Return the rows times a symmetric V times their transpose. Raise `GaveUp` if that is too long."""
-        scale, numerators = over_common_denominator(V)
-        left = [_short_products(row, numerators) for row in self._cofactors]
+        expanded: dict[tuple[int, int], NormalForm] = {}
+        if not self._are_entries_held:
+            with contextlib.suppress(GaveUp), at_most_terms(_MOST_TERMS_TO_EXPAND):
+                for index, product in self._expanded_entries(V):
+                    expanded[index] = product
         count = len(self._cofactors)
         rows = [[ZERO] * count for _ in range(count)]
         for i, j in itertools.combinations_with_replacement(range(count), 2):
-            multiplier = self._multipliers[i] * self._multipliers[j]
-            row_times_V = left[i]
-            expanded = None if row_times_V is None else _short_products(row_times_V, [self._cofactors[j]])
-            entry = None
-            if expanded and len(expanded[0]) <= _MOST_FACTORED_TERMS:
-                entry = reduced_form(expanded[0]).factored() * scale * multiplier
+            entry = expanded.get((i, j))
             if entry is None or entry.size > _ALWAYS_EXPANDED_SIZE:
                 entry = self._shorter_entry(entry, i, j, V)
             rows[i][j] = rows[j][i] = entry
         return rows
+
+    def _expanded_entries(self, V: Rows) -> Iterator[tuple[tuple[int, int], NormalForm]]:
+        """Yield the index and the factored value of each entry that can be multiplied out."""
+        scale, numerators = over_common_denominator(V)
+        left = [_short_products(row, numerators) for row in self._cofactors]
+        for i, j in itertools.combinations_with_replacement(range(len(left)), 2):
+            row_times_V = left[i]
+            expanded = None if row_times_V is None else _short_products(row_times_V, [self._cofactors[j]])
+            if expanded and len(expanded[0]) <= _MOST_FACTORED_TERMS:
+                multiplier = scale * self._multipliers[i] * self._multipliers[j]
+                yield (i, j), reduced_form(expanded[0]).factored() * multiplier
 
     def _shorter_entry(self, expanded: NormalForm | None, i: int, j: int, V: Rows) -> NormalForm:
         """Return the entry (i, j) as a sum of products, unless its ``expanded`` form is shorter.
@@ -90,20 +115,15 @@ class InverseRows:
             if all(factors):
                 terms.append(factors)
         distinct = {frozenset(factors) for factors in terms}
-        size = multiplier.size + sum(factor.factored().size for factors in distinct for factor in factors)
+        size = multiplier.size + sum(
+            factor.size for factors in distinct for factor in map(self._factored, factors)
+        )
         if expanded is not None and expanded.size <= min(size, _LARGEST_SIZE):
             return expanded
         if size > _LARGEST_SIZE:
             raise GaveUp("the formula is too long")
         unexpanded = total(self._as_factor(x) * self._as_factor(y) * self._as_factor(z) for x, y, z in terms)
         return unexpanded.as_one_generator() * self._as_factor(multiplier)
-
-
-def as_one_factor(form: NormalForm, style: Style | None = None) -> NormalForm:
-    """Return a formula as one tidy factor, which is never multiplied out."""
-    if form.size <= _SIZE_OF_ONE_FACTOR:
-        return form
-    return normal_form(UnexpandedConstant(tidy_as_product(form, style)))
 
 
 def _short_products(row: Sequence[NormalForm], others: Rows) -> list[NormalForm] | None:
@@ -118,23 +138,3 @@ def _cofactor(rows: Rows, i: int, j: int) -> NormalForm:
     """Return the cofactor of the entry (i, j) of a square matrix."""
     minor = [[*row[:j], *row[j + 1 :]] for row in (*rows[:i], *rows[i + 1 :])]
     return determinant(minor) * (-1) ** (i + j)
-
-
-def over_common_denominator(rows: Rows) -> tuple[NormalForm, Rows]:
-    """Return one term and a matrix without fractions or common factors, whose product is the matrix."""
-    factored = [[entry.factored() for entry in row] for row in rows]
-    monomials = [dict(monomial) for row in factored for entry in row for monomial in entry.terms]
-    least_powers = []
-    for gen in set().union(*monomials):
-        exponent = min(monomial.get(gen, 0) for monomial in monomials)
-        if exponent:
-            least_powers.append((gen, exponent))
-    common = NormalForm.term(least_powers)
-    reciprocal = reciprocal_of_term(common)
-    return common, [[(entry * reciprocal).multiply_out() for entry in row] for row in factored]
-
-
-def reciprocal_of_term(term: NormalForm) -> NormalForm:
-    """Return 1 over one term. Unlike the power -1, it keeps its factors, so that they can cancel."""
-    ((monomial, coefficient),) = term
-    return NormalForm.term((gen, -exponent) for gen, exponent in monomial) * (1 / Fraction(coefficient))

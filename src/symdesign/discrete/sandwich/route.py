@@ -10,6 +10,7 @@ That is linear in K, so each process, each random effect and the nugget gives a 
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Iterator, Sequence
 
@@ -45,6 +46,7 @@ from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, normal_form, t
 from symdesign.symbolic.summation.grid import EvenGrid
 
 _MOST_TERMS = 1_500_000  # products of two terms in one derivation, which take a few seconds
+_MOST_TERMS_OF_EXPANDED_SUMS = 150_000  # of those, in the attempt to multiply out the double sums
 _LONGEST_EXPANDED_SUM = 800  # in `NormalForm.size`, which makes about two thousand characters
 _TOO_LARGE = (
     "the formula for this estimator's covariance is too large to be of use. Use evaluate for its value at "
@@ -102,7 +104,7 @@ class _Sandwich:
         self._grid = grid
         self.ingredients = [weight for part in equations.parts for weight in part.weights]
         J = [self._finish(row) for row in equations.matrix()]
-        self._inverse = InverseRows(J, problem.m, problem.style)
+        self._inverse = InverseRows(J, problem.m)
 
     def _finish(self, sums: Sequence[NormalForm]) -> list[NormalForm]:
         """Return some integrals or sums in their final symbols, and keep them as ingredients."""
@@ -128,18 +130,14 @@ class _Sandwich:
         several polynomials or exponentials, but little for one function or between waves. In those two cases
         a long result is derived again with `compact_parts`, which leaves each sum as one factor.
         """
-        is_integrated = self._grid is None
-        middles = list(double_integrals_by_component(self._problem, self._parts, is_integrated))
-        diagonal = [row[index] for middle in middles for index, row in enumerate(middle)]
-        long = [entry for entry in diagonal if entry.size > _LONGEST_EXPANDED_SUM]
-        if is_integrated or not long:
-            return middles
-        has_waves = any(gen.base.has(sp.sin, sp.cos) for entry in long for gen in entry.generators)
-        if has_waves or len(middles[0]) == 1:
-            return list(
-                double_integrals_by_component(self._problem, compact_parts(self._parts), is_integrated)
-            )
-        return middles
+        problem, parts = self._problem, self._parts
+        if self._grid is None:
+            return list(double_integrals_by_component(problem, parts, is_integrated=True))
+        with contextlib.suppress(GaveUp), at_most_terms(_MOST_TERMS_OF_EXPANDED_SUMS):
+            middles = list(double_integrals_by_component(problem, parts, is_integrated=False))
+            if _are_worth_expanding(middles):
+                return middles
+        return list(double_integrals_by_component(problem, compact_parts(parts), is_integrated=False))
 
     def _from_effect(self, index: int) -> Rows:
         """Return g e e', where e is the estimate that a random effect's z gives, and g is its variance."""
@@ -147,6 +145,17 @@ class _Sandwich:
         estimate = self._inverse.times(self._finish(moments))
         variance = normal_form(self._problem.structure.effects[index].variance)
         return [[variance * left * right for right in estimate] for left in estimate]
+
+
+def _are_worth_expanding(middles: Sequence[Rows]) -> bool:
+    """Say whether double sums are short, or much of them will cancel.
+
+    It does between several polynomials or exponentials, but not for one function, nor between waves.
+    """
+    diagonal = [row[index] for middle in middles for index, row in enumerate(middle)]
+    long = [entry for entry in diagonal if entry.size > _LONGEST_EXPANDED_SUM]
+    has_waves = any(gen.base.has(sp.sin, sp.cos) for entry in long for gen in entry.generators)
+    return not long or (len(middles[0]) > 1 and not has_waves)
 
 
 def double_integrals_by_component(
