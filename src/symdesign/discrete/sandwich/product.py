@@ -11,6 +11,8 @@ import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
 
+import sympy as sp
+
 from symdesign.discrete.factors import as_one_factor, over_common_denominator, reciprocal_of_term
 from symdesign.errors import ModelError
 from symdesign.runtime.caches import local_cache
@@ -78,7 +80,8 @@ class InverseRows:
     def around(self, V: Rows) -> Rows:
         """Return the rows times a symmetric V times their transpose. Raise `GaveUp` if that is too long."""
         expanded: dict[tuple[int, int], NormalForm] = {}
-        if not self._are_entries_held:
+        open_sums = {gen for entry in itertools.chain(*V) for gen in entry.generators if gen.base.has(sp.Sum)}
+        if not self._are_entries_held and (len(V) == 1 or not open_sums):  # Open sums do not cancel.
             with contextlib.suppress(GaveUp), at_most_terms(_MOST_TERMS_TO_EXPAND):
                 for index, product in self._expanded_entries(V):
                     expanded[index] = product

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
 
@@ -116,28 +116,25 @@ class _Sandwich:
     def covariance(self) -> Rows:
         """Return the covariance. Each entry is a sum with one factored term for each component of K."""
         problem = self._problem
-        terms = []
-        for middle in self._double_integrals():
-            terms.append(self._inverse.around([self._finish(row) for row in middle]))
+        terms = self._from_double_integrals()
         terms += [self._from_effect(index) for index in range(len(problem.z))]
         indices = range(problem.m)
         return [[total(term[i][j] for term in terms) for j in indices] for i in indices]
 
-    def _double_integrals(self) -> list[Rows]:
-        """Return the middle matrix ∫∫ K dnu dnu' for each component of K that is no random effect.
-
-        On a grid, the sums are first multiplied out, so that terms can cancel. Much does cancel between
-        several polynomials or exponentials, but little for one function or between waves. In those two cases
-        a long result is derived again with `compact_parts`, which leaves each sum as one factor.
-        """
+    def _from_double_integrals(self) -> list[Rows]:
+        """Return the terms of the processes and the nugget. Sums that are too long are redone compactly."""
         problem, parts = self._problem, self._parts
         if self._grid is None:
-            return list(double_integrals_by_component(problem, parts, is_integrated=True))
+            return self._around(double_integrals_by_component(problem, parts, is_integrated=True))
         with contextlib.suppress(GaveUp), at_most_terms(_MOST_TERMS_OF_EXPANDED_SUMS):
             middles = list(double_integrals_by_component(problem, parts, is_integrated=False))
             if _are_worth_expanding(middles):
-                return middles
-        return list(double_integrals_by_component(problem, compact_parts(parts), is_integrated=False))
+                with at_most_terms(_MOST_TERMS):
+                    return self._around(middles)
+        return self._around(double_integrals_by_component(problem, compact_parts(parts), is_integrated=False))
+
+    def _around(self, middles: Iterable[Rows]) -> list[Rows]:
+        return [self._inverse.around([self._finish(row) for row in middle]) for middle in middles]
 
     def _from_effect(self, index: int) -> Rows:
         """Return g e e', where e is the estimate that a random effect's z gives, and g is its variance."""
