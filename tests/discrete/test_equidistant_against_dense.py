@@ -35,9 +35,8 @@ CLOSED = [
     ("t", OU + INTERCEPT, (0, 1)),
     (["1", "t"], known.nugget("k") + INTERCEPT, (0, 1)),
     (["1 + t", "t - c"], OU + INTERCEPT + SLOPE, (0, 1)),
-    # The sums of these are held as factors while the effects are eliminated.
+    # The sums of this one are held as factors while the effects are eliminated.
     (["1", "exp(-c*t)"], OU + SLOPE, (0, 1)),
-    (["1", "sin(t/2)"], dense.ar1("4/5") + Known("random_effect(exp(-t), g)", "g*exp(-s-t)"), (1, "5/2")),
     # These have an end without noise.
     ("sin(pi*t)", BRIDGE, (0, 1)),
     (["1", "t^2"], BROWNIAN, (0, 1)),
@@ -158,6 +157,7 @@ def test_a_later_n_at_which_f_vanishes_is_ruled_out(f):
     assert_right_at_each_size(formulas_for(*model), *model, range(2, 7))
 
 
+@pytest.mark.slow
 def test_effects_among_the_regression_functions_add_their_covariance():
     effects = Known("random_effect([1, t], [[g, c], [c, 3]])")
     alone = formulas_for(["1", "t", "t^2"], OU, (0, 1))
@@ -165,6 +165,15 @@ def test_effects_among_the_regression_functions_add_their_covariance():
     G = np.array([[2, 1 / 3, 0], [1 / 3, 3, 0], [0, 0, 0]])
     np.testing.assert_allclose(covariance_at(result, 6), covariance_at(alone, 6) + G)
     assert sp.count_ops(result.covariance) < 2 * sp.count_ops(alone.covariance)
+
+
+def test_a_wave_under_an_exponential_effect_has_a_closed_formula():
+    f, interval = ["1", "sin(t/2)"], (1, "5/2")
+    kernel = dense.ar1("4/5") + Known("random_effect(exp(-t), g)", "g*exp(-s-t)")
+    result = formulas_for(f, kernel, interval)
+    assert not result.covariance.has(sp.Sum)
+    expected = dense.at_points(f, kernel, dense.grid(interval, 5), values=VALUES).covariance
+    np.testing.assert_allclose(result.lambdify("covariance")(n=5, g=2), expected, rtol=1e-10)
 
 
 def test_a_rate_of_zero_is_a_condition_and_is_derived_again():

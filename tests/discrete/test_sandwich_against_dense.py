@@ -75,7 +75,7 @@ def test_the_whole_interval(f, kernel, interval, working):
         (["1", "Piecewise((1, t > 1/2), (0, True))"], BROWNIAN, (0, 1), None),
         (["1", "sign(t - 1/2)"], BROWNIAN, (0, 1), None),
         ("1 + abs(t-1/3)", OU, (0, 1), BROWNIAN),
-        ("Piecewise((1, t >= 1/2), (2, True))", known.ou(1), (0, 1), BROWNIAN + LEVEL),
+        ("Piecewise((1, t >= 3/2), (2, True))", known.ou(1), (1, 2), BROWNIAN),
         pytest.param("t", known.oscillator(1, 1), (2, 4), known.ou("c"), marks=pytest.mark.slow),
         pytest.param(["t*exp(-c*t)", "1 + t^2"], OU, (0, 2), None, marks=pytest.mark.slow),
         ("t", OU + known.nugget("h"), (1, 2), known.ou("c")),
