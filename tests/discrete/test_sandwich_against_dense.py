@@ -95,6 +95,15 @@ def test_a_large_n_goes_through_the_closed_sums():
     oracles.assert_covariance(covariance_at(derived(LINE, OU, (0, 1), n=40)), expected.covariance)
 
 
+@pytest.mark.slow
+def test_a_wave_is_aliased_inside_a_held_sum():
+    f, kernel = ["t*cos(2*pi*t)", "exp(t)"], dense.ar1("c")
+    result = derived(f, kernel, (1, 2), n="n")
+    for n in (2, 3, 5):
+        expected = dense.at_points(f, kernel, dense.grid((1, 2), n), **oracle_options(None))
+        oracles.assert_covariance(covariance_at(result, n=n), expected.covariance)
+
+
 def test_a_limit_at_an_end_is_observed():
     times = np.linspace(0, 1, 6)
     X = np.append(0, times[1:] * np.log(times[1:]))

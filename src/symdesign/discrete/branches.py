@@ -22,6 +22,7 @@ from symdesign.discrete.setting import Setting
 from symdesign.discrete.values import observations_at_ends
 from symdesign.errors import ModelError
 from symdesign.numerics.precise import mp_context, precise_values
+from symdesign.numerics.program import UnexpandedConstant
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
@@ -140,6 +141,9 @@ def _substituted(precision: Precision, symbol: sp.Symbol, value: sp.Expr) -> Pre
 
 def _agrees(general: Precision, special: Precision, n: sp.Symbol, size: int) -> bool:
     """Return whether the general formulas are proved to be the special ones at this value of n."""
+    entries = itertools.chain(*(general.information or []), *(general.covariance or []))
+    if any(gen.base.has(UnexpandedConstant) for entry in entries for gen in entry.generators):
+        return False  # A held factor would hide its pole, and nothing in it would cancel.
     gaps = {symbol: value.xreplace({n: sp.Integer(size)}) for symbol, value in general.abbreviations.items()}
     try:
         found = _substituted(
