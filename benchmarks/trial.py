@@ -20,7 +20,7 @@ from tests import random_models
 from tests.discrete import comparison, random_requests
 
 TIME_LIMIT = 0  # the rules and numbers alone, so that every machine gives the same table
-HANG = 120  # seconds for a case with its oracle, after which it counts as wrong
+HANG = 120  # CPU seconds for a case with its oracle, after which it counts as wrong
 
 
 class Trial(NamedTuple):
@@ -49,14 +49,14 @@ def run_case(trial, seed):
     """Return the kind of a case, its ending and its CPU seconds. A wrong case is printed with its error."""
     case = trial.draw(seed)
     started = time.process_time()
-    signal.signal(signal.SIGALRM, raise_timeout)
-    signal.alarm(HANG)
+    signal.signal(signal.SIGPROF, raise_timeout)
+    signal.setitimer(signal.ITIMER_PROF, HANG)
     try:
         ending = trial.outcome(case, TIME_LIMIT)
     except Exception:
         print(f"seed {seed}: {case}\n{traceback.format_exc(-2)}", file=sys.stderr)
         ending = "wrong"
-    signal.alarm(0)
+    signal.setitimer(signal.ITIMER_PROF, 0)
     return case.kind, ending, time.process_time() - started
 
 
