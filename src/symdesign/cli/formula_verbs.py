@@ -31,7 +31,7 @@ from symdesign.paper.tables import compare_tables
 from symdesign.readers import specfile
 from symdesign.readers.decoding import decode_text, read_bytes
 from symdesign.report.result import FORMATS
-from symdesign.tables.plan import TablePlan
+from symdesign.tables.formulas.plan import TablePlan
 from symdesign.verification.results import Verification
 from symdesign.verification.tables.results import TableVerification
 from symdesign.verification.tables.verify_table import verify_table

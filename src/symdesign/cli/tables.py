@@ -16,7 +16,7 @@ from symdesign.report.result import Result, report_of
 from symdesign.runtime.deadline import time_budget
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.isolation import call_in_worker, stop_workers
-from symdesign.tables.plan import TablePlan, derive_rows
+from symdesign.tables.formulas.plan import TablePlan, derive_rows
 from symdesign.tables.table import Table
 
 

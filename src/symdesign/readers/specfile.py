@@ -21,7 +21,7 @@ from symdesign.continuous.formulas import WEIGHTS
 from symdesign.errors import SymdesignError
 from symdesign.readers.decoding import decode_text
 from symdesign.runtime import limits
-from symdesign.tables.plan import TablePlan
+from symdesign.tables.formulas.plan import TablePlan
 
 FORMAT = 1
 """The version of the file format that this release reads."""

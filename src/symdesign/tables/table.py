@@ -18,8 +18,8 @@ from symdesign.model.covariance.kernel import Kernel, KernelLike
 from symdesign.report.blocks import Report
 from symdesign.report.result import FrozenMap, Result
 from symdesign.runtime.entry_points import entry_point
-from symdesign.tables.plan import TablePlan, derive_rows
-from symdesign.tables.reporting import table_report
+from symdesign.tables.formulas.plan import TablePlan, derive_rows
+from symdesign.tables.formulas.reporting import table_report
 
 
 @entry_point

@@ -23,7 +23,7 @@ from symdesign.report.blocks import (
 )
 from symdesign.report.result import Result, report_of
 from symdesign.report.text import notes_by_rows, plural
-from symdesign.tables.reporting import kernel_cells, kernel_headers
+from symdesign.tables.formulas.reporting import kernel_cells, kernel_headers
 from symdesign.verification.results import CONFIRMED, Verification
 
 

@@ -14,7 +14,7 @@ from symdesign.notation.documents.records import DocumentTable
 from symdesign.report.blocks import Label
 from symdesign.report.text import as_text
 from symdesign.runtime.entry_points import entry_point
-from symdesign.tables.plan import TablePlan
+from symdesign.tables.formulas.plan import TablePlan
 from symdesign.verification.results import Verification
 from symdesign.verification.tables.remarks import read_remarks, stated_interval
 from symdesign.verification.tables.results import TableSetting, TableVerification

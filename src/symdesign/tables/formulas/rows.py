@@ -26,7 +26,7 @@ from symdesign.model.plain_conditions import plain_conditions
 from symdesign.report.blocks import Label
 from symdesign.symbolic.caveats import Caveat, describe_caveats
 from symdesign.symbolic.condition import Condition
-from symdesign.tables.plan import TablePlan
+from symdesign.tables.formulas.plan import TablePlan
 
 _COLUMN_VECTORS = (*WEIGHTS, *DERIVATIVE_MASSES, "f_tilde")
 _ABSENT = "-"  # the cell for a formula that a row's kernel does not have

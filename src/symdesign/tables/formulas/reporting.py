@@ -35,8 +35,8 @@ from symdesign.report.blocks import (
 )
 from symdesign.report.text import notes_by_rows
 from symdesign.symbolic.integrals.definite import End
-from symdesign.tables.plan import RowOutcome, TablePlan
-from symdesign.tables.rows import DerivedRow
+from symdesign.tables.formulas.plan import RowOutcome, TablePlan
+from symdesign.tables.formulas.rows import DerivedRow
 
 _LONGEST_KERNEL_TEXT = 60  # characters of a failed row's kernel that are shown
 _WHY_TIMES_F = "The weights are shown times f, since some are undefined where f is zero."
