@@ -141,6 +141,12 @@ def _is_long(value: Value) -> bool:
     return _LONG_SIZE < size < _HOPELESS_SIZE
 
 
+def taken_letters(formulas: Iterable[sp.Basic]) -> list[sp.Symbol]:
+    """Return a few symbols that rule out the same letters as these formulas do, however many those are."""
+    free = _free_letters(formulas)
+    return [sp.Symbol(letter) for letter in _LETTERS if letter not in free]
+
+
 def _free_letters(formulas: Iterable[sp.Basic]) -> list[str]:
     """Return the letters with which no name of a symbol or a function in these formulas begins."""
     initials = set()

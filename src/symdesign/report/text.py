@@ -6,6 +6,7 @@ form back. Reports and error messages alike print their formulas through `as_tex
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 
@@ -22,6 +23,9 @@ from symdesign.runtime.effort import allowance
 _MOST_PRIMES = 3
 # A SymPy Float is cut to so many digits inside a formula. By itself it keeps all that it has.
 _DIGITS_INSIDE_FORMULA = 15
+# A note names up to so many consecutive rows one by one, and up to so many runs of consecutive rows.
+_MOST_LISTED_ROWS = 4
+_MOST_RUNS_IN_A_NOTE = 30
 
 
 def as_text(value: Value) -> str:
@@ -175,20 +179,45 @@ def notes_by_rows(notes: Mapping[int, Iterable[str]]) -> Iterator[tuple[list[int
     """Merge the notes that several rows of a table share.
 
     ``notes`` holds the notes of each row by its index, which counts from 0. Each distinct note is yielded
-    once, as the indices of its rows and a sentence that names them.
+    as the indices of its rows and a sentence that names them. A note on very many scattered rows is yielded
+    in parts, because LaTeX repeats a note on every page that has one of its rows.
 
     Examples
     --------
     >>> list(notes_by_rows({0: ["M is singular."], 2: ["M is singular."]}))
     [([0, 2], 'Rows 1, 3: M is singular.')]
+    >>> [sentence for _, sentence in notes_by_rows(dict.fromkeys(range(50), ["M is singular."]))]
+    ['Rows 1 to 50: M is singular.']
     """
     rows_by_note: dict[str, list[int]] = {}
     for row, row_notes in notes.items():
         for note in row_notes:
             rows_by_note.setdefault(note, []).append(row)
     for note, rows in rows_by_note.items():
-        numbers = ", ".join(str(row + 1) for row in rows)
-        yield rows, f"{plural('Row', len(rows))} {numbers}: {note}"
+        runs = _runs_of_rows(rows)
+        for start in range(0, len(runs), _MOST_RUNS_IN_A_NOTE):
+            part = runs[start : start + _MOST_RUNS_IN_A_NOTE]
+            indices = list(itertools.chain.from_iterable(part))
+            numbers = ", ".join(_describe_run(run) for run in part)
+            yield indices, f"{plural('Row', len(indices))} {numbers}: {note}"
+
+
+def _runs_of_rows(rows: Iterable[int]) -> list[list[int]]:
+    """Cut the indices of rows into runs of consecutive ones."""
+    runs: list[list[int]] = []
+    for row in rows:
+        if runs and row == runs[-1][-1] + 1:
+            runs[-1].append(row)
+        else:
+            runs.append([row])
+    return runs
+
+
+def _describe_run(run: list[int]) -> str:
+    """Name consecutive rows, counting from 1: as "1, 2, 3" if they are few, and otherwise as "1 to 9"."""
+    if len(run) > _MOST_LISTED_ROWS:
+        return f"{run[0] + 1} to {run[-1] + 1}"
+    return ", ".join(str(row + 1) for row in run)
 
 
 def round_significant(value: Value, digits: int = 6) -> Value:

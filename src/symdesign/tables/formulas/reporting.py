@@ -21,7 +21,7 @@ from symdesign.model.arguments import read_variable
 from symdesign.model.covariance.kernel import EARLIER, two_sided_kernel
 from symdesign.model.model import Model, problem_of
 from symdesign.model.names import real_symbol
-from symdesign.report.abbreviations import Abbreviations
+from symdesign.report.abbreviations import Abbreviations, taken_letters
 from symdesign.report.blocks import (
     Equation,
     Label,
@@ -192,10 +192,11 @@ def _abbreviate_in_place(
     in_use = []
     for row in rows.values():
         in_use += [*row.derivation.model.parameters, row.derivation.t, row.derivation.s]
+    taken = taken_letters(in_use)
     notes = []
     for k, row in rows.items():
         kernel, formulas = cells[k][:kernel_width], cells[k][kernel_width:]
-        letters = Abbreviations(formulas, (row.derivation.t, row.derivation.s), [*in_use, *kernel])
+        letters = Abbreviations(formulas, (row.derivation.t, row.derivation.s), [*taken, *kernel])
         cells[k][kernel_width:] = [letters.apply(formula) for formula in formulas]
         definitions = letters.definitions(formulas)
         if definitions:
