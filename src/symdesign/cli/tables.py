@@ -2,55 +2,23 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
-from symdesign.continuous.derivation import Derivation
 from symdesign.errors import SymdesignError
 from symdesign.readers.specfile import FORMAT
 from symdesign.report.blocks import Block, Line, Report
-from symdesign.report.progress import progress_line
 from symdesign.report.result import Result, report_of
-from symdesign.runtime.deadline import time_budget
-from symdesign.runtime.failures import GaveUp
-from symdesign.runtime.isolation import call_in_worker, stop_workers
-from symdesign.tables.formulas.plan import TablePlan, derive_rows
+from symdesign.tables.formulas.plan import TablePlan
+from symdesign.tables.running import run_plans
 from symdesign.tables.table import Table
 
 
 def derive_tables(plans: Sequence[TablePlan], jobs: int) -> list[Table]:
-    """Derive the rows of all the plans, ``jobs`` at a time, and show the progress on a terminal.
-
-    For more than one job, each row runs in a worker process, and a thread waits for it.
-    """
-    total = sum(len(plan.kernels) for plan in plans)
-    counter = itertools.count(1)
-    with progress_line() as show:
-
-        def count_row() -> None:
-            show(f"{next(counter)} of {total} rows derived")
-
-        if jobs == 1:
-            rows_by_plan = derive_rows(plans, None, count_row)
-        else:
-            threads = ThreadPoolExecutor(jobs)
-            try:
-                rows_by_plan = derive_rows(plans, threads, count_row, _derive_row_in_worker)
-            finally:
-                threads.shutdown(wait=False, cancel_futures=True)
-                stop_workers()
-    return [Table(plan, rows) for plan, rows in zip(plans, rows_by_plan, strict=True)]
-
-
-def _derive_row_in_worker(plan: TablePlan) -> Derivation | SymdesignError:
-    """Derive a plan of one row in a worker process. The wait has no limit: a row bounds its own work."""
-    try:
-        with time_budget(math.inf):
-            return call_in_worker(TablePlan.derive_first_row, plan)
-    except GaveUp as reason:
-        return SymdesignError(f"{reason}.")
+    """Derive the rows of all the plans, ``jobs`` at a time."""
+    run = run_plans(plans, jobs=jobs)
+    if run.interrupted:
+        raise KeyboardInterrupt
+    return [Table(plan, rows) for plan, rows in zip(plans, run.rows, strict=True)]
 
 
 class TableCollection(Result):

@@ -7,6 +7,7 @@ killed. Start with ``effort.py``.
 * ``effort.py`` counts steps, and ``caches.py`` remembers results without hiding steps from that count.
 * ``deadline.py`` keeps the time that is left for SymPy. ``isolation.py`` sends a call to a worker process,
   and ``worker.py`` is the program that runs there.
+* ``interrupts.py`` notices Ctrl-C even where its exception gets lost.
 * ``failures.py`` has the exceptions with which a computation gives up.
 * ``limits.py`` has the limits on the size of input.
 * ``entry_points.py`` gives each public call our own settings of NumPy, SymPy and Python.

@@ -15,12 +15,12 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from symdesign.runtime.deadline import seconds_left
 from symdesign.runtime.failures import GaveUp, OutOfTime, WorkerFailed
-from symdesign.runtime.worker import READY, receive, send
+from symdesign.runtime.worker import READY, next_items, receive, send, start_iteration
 
 T = TypeVar("T")
 
@@ -129,20 +129,49 @@ def call_in_worker(function: Callable[..., T], *args: Any, share: float = 1.0) -
     seconds = min(seconds_left() * share, _LONGEST_WAIT)
     if seconds < _SHORTEST_WAIT:
         raise OutOfTime
+    job = _pickle_job(function, *args)
+    with _borrowed_worker() as worker:
+        outcome = worker.ask(job, seconds)
+    if isinstance(outcome, GaveUp):
+        raise outcome
+    return outcome
+
+
+def iterate_in_worker(generator: Callable[..., Iterator[T]], *args: Any) -> Iterator[T]:
+    """Run an importable generator in a worker process, and yield each item as soon as it is ready.
+
+    There is no time limit, so the generator must bound its own work. Failures are as for `call_in_worker`.
+    """
+    job = _pickle_job(start_iteration, generator, args)
+    with _borrowed_worker() as worker:
+        while True:
+            items = worker.ask(job, _LONGEST_WAIT)
+            if isinstance(items, GaveUp):
+                raise items
+            if not items:
+                return
+            yield from items
+            job = _pickle_job(next_items)
+
+
+def _pickle_job(function: Callable[..., object], *args: Any) -> bytes:
+    """Return a call in the form that a worker reads."""
     try:
-        job = pickle.dumps((function, args))
+        return pickle.dumps((function, args))
     except (pickle.PicklingError, TypeError, AttributeError, RecursionError) as error:
         raise WorkerFailed(f"the job could not be sent to the worker process ({error})") from None
+
+
+@contextlib.contextmanager
+def _borrowed_worker() -> Iterator[_Worker]:
+    """Yield a worker. It is kept for later calls, unless the enclosed work ends in an exception."""
     worker = _take_worker()
     try:
-        outcome = worker.ask(job, seconds)
+        yield worker
     except BaseException:
         worker.kill()
         raise
     _IDLE.append(worker)
-    if isinstance(outcome, GaveUp):
-        raise outcome
-    return outcome
 
 
 @atexit.register

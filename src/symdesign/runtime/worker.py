@@ -6,13 +6,15 @@ Jobs come on standard input, and answers go to standard output. Each message is 
 from __future__ import annotations
 
 import faulthandler
+import itertools
 import os
 import pickle
 import queue
 import signal
 import sys
 import threading
-from typing import IO
+from collections.abc import Callable, Iterator
+from typing import IO, Any
 
 from symdesign.runtime.entry_points import entry_point
 from symdesign.runtime.failures import GaveUp, WorkerFailed
@@ -21,6 +23,7 @@ READY = b"symdesign's worker is ready\n"
 """The line with which a worker reports that it has started. The parent skips any output before it."""
 
 _LENGTH_BYTES = 8
+_iteration: Iterator[Any] = iter(())  # the generator that this process runs for `iterate_in_worker`
 
 
 def send(stream: IO[bytes], message: object) -> None:
@@ -35,6 +38,18 @@ def receive(stream: IO[bytes]) -> bytes:
     size = int.from_bytes(stream.read(_LENGTH_BYTES), "big")
     payload = stream.read(size)
     return payload if len(payload) == size else b""
+
+
+def start_iteration(generator: Callable[..., Iterator[Any]], args: tuple[Any, ...]) -> list[Any]:
+    """Start a generator in this process, and return its `next_items`."""
+    global _iteration
+    _iteration = generator(*args)
+    return next_items()
+
+
+def next_items() -> list[Any]:
+    """Return a list of the running generator's next item, or an empty list at its end."""
+    return list(itertools.islice(_iteration, 1))
 
 
 def _detach_output() -> IO[bytes]:

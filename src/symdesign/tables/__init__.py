@@ -3,6 +3,7 @@
 Rows can be computed in parallel, and one that fails costs no other. Start reading with ``table.py``.
 
 - ``table.py``: `table` and its result, `Table`.
+- ``running.py``: computes the rows of either kind, here, in worker processes or through an executor.
 - ``formulas/``: tables whose rows are calls of `derive`.
 - ``numbers/``: tables whose rows are calls of `optimize` or `discretize`.
 """

@@ -18,8 +18,9 @@ from symdesign.model.covariance.kernel import Kernel, KernelLike
 from symdesign.report.blocks import Report
 from symdesign.report.result import FrozenMap, Result
 from symdesign.runtime.entry_points import entry_point
-from symdesign.tables.formulas.plan import TablePlan, derive_rows
+from symdesign.tables.formulas.plan import TablePlan
 from symdesign.tables.formulas.reporting import table_report
+from symdesign.tables.running import interrupt_with_table, run_plans
 
 
 @entry_point
@@ -113,8 +114,10 @@ def table(
         caption=caption,
         label=label,
     )
-    (rows,) = derive_rows([plan], executor)
-    result = Table(plan, rows)
+    run = run_plans([plan], executor)
+    result = Table(plan, run.rows[0])
+    if run.interrupted:
+        raise interrupt_with_table(result)
     if not result.errors:  # the parameters of a row that failed are not known
         plan.require_assumptions_apply(row.model for row in result.rows)
     if len(result.errors) == len(result.rows):

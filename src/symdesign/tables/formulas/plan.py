@@ -7,8 +7,7 @@ sent to another process or machine. A row that fails comes back as its error, wh
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Executor, Future, as_completed
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -30,6 +29,7 @@ from symdesign.report.text import as_text
 from symdesign.runtime import limits
 from symdesign.runtime.deadline import time_budget
 from symdesign.runtime.entry_points import entry_point
+from symdesign.tables.running import Batch, as_row_error
 
 RowOutcome: TypeAlias = Derivation | SymdesignError
 """The derivation for one kernel, or the error that says why there is none."""
@@ -52,6 +52,7 @@ class TablePlan:
     time_limit: Any
     caption: str | None
     label: str | None
+    positions: tuple[int, ...] = ()  # in a batch, the index of its row in the whole table
 
     def __post_init__(self) -> None:
         read_regression_functions(self.f)
@@ -70,6 +71,19 @@ class TablePlan:
             )
         if not all(isinstance(text, str | None) for text in (self.caption, self.label)):
             raise SymdesignError("caption and label must be text.")
+
+    @property
+    def row_count(self) -> int:
+        """The number of rows, which is that of the kernels."""
+        return len(self.kernels)
+
+    def batches(self) -> list[Batch]:
+        """Return a plan for each kernel. Derivations share no work, so larger batches would gain nothing."""
+        return [replace(self, kernels=(kernel,), positions=(row,)) for row, kernel in enumerate(self.kernels)]
+
+    def compute(self) -> Iterator[RowOutcome]:
+        """Yield the one row of a plan that is a batch."""
+        yield self.derive_first_row()
 
     @entry_point
     def derive_first_row(self) -> RowOutcome:
@@ -122,72 +136,3 @@ class TablePlan:
                 raise SymdesignError(
                     f"assume speaks of {as_text(symbol)}, which is not a parameter of any row."
                 )
-
-
-def as_row_error(error: Exception) -> SymdesignError:
-    """Turn any exception into the error that a row holds, so that even a bug costs no other row."""
-    if isinstance(error, SymdesignError):
-        return error.with_traceback(None)
-    return SymdesignError(f"internal error: {error!r}")
-
-
-def derive_rows(
-    plans: Sequence[TablePlan],
-    executor: Executor | None,
-    progress: Callable[[], None] = lambda: None,
-    derive_row: Callable[[TablePlan], RowOutcome] = TablePlan.derive_first_row,
-) -> list[list[RowOutcome]]:
-    """Derive all rows of several tables, and return them by table, in the order of the kernels.
-
-    Parameters
-    ----------
-    plans : sequence of TablePlan
-        The tables.
-    executor : Executor or None
-        Each row is submitted to it. With None, the rows are derived here, one after the other.
-    progress : callable
-        Called after each row that is done.
-    derive_row : callable
-        Derives a plan that has a single kernel.
-    """
-    if executor is not None and not hasattr(executor, "submit"):
-        raise SymdesignError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}."
-        )
-    positions = []
-    for table_index, plan in enumerate(plans):
-        positions += [(table_index, row_index) for row_index in range(len(plan.kernels))]
-    rows: list[list[Any]] = [[None] * len(plan.kernels) for plan in plans]
-
-    if executor is None:
-        for table_index, row_index in positions:
-            rows[table_index][row_index] = derive_row(_plan_of_row(plans[table_index], row_index))
-            progress()
-        return rows
-
-    futures: dict[Future[RowOutcome], tuple[int, int]] = {}
-    try:
-        for table_index, row_index in positions:
-            future = executor.submit(derive_row, _plan_of_row(plans[table_index], row_index))
-            futures[future] = table_index, row_index
-        for future in as_completed(futures):
-            table_index, row_index = futures[future]
-            rows[table_index][row_index] = _outcome_of_future(future)
-            progress()
-    finally:
-        # After an interrupt, the rows that have not started must not keep the executor busy.
-        for future in futures:
-            future.cancel()
-    return rows
-
-
-def _plan_of_row(plan: TablePlan, row_index: int) -> TablePlan:
-    return replace(plan, kernels=(plan.kernels[row_index],))
-
-
-def _outcome_of_future(future: Future[RowOutcome]) -> RowOutcome:
-    """Return the row of a finished future, or an error in its place if the worker itself failed."""
-    error = future.exception()
-    if error:
-        return SymdesignError(f"the row's worker failed: {error!r}")
-    return future.result()

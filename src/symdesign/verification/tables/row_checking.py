@@ -19,7 +19,8 @@ from symdesign.notation.vocabulary import Vocabulary
 from symdesign.report.blocks import Label
 from symdesign.report.text import as_text
 from symdesign.runtime.deadline import time_budget
-from symdesign.tables.formulas.plan import TablePlan, as_row_error
+from symdesign.tables.formulas.plan import TablePlan
+from symdesign.tables.running import as_row_error
 from symdesign.verification.checking import check_claims
 from symdesign.verification.reading import ParsedClaim, read_claim
 from symdesign.verification.results import Check, Verification
