@@ -37,8 +37,13 @@ Assumptions: TypeAlias = str | SympyObject | Sequence[str | SympyObject]
 ParameterValues: TypeAlias = Mapping[Any, Formula]
 """Values of parameters, by name or by SymPy symbol, such as ``{"k": 0.5}``."""
 
-CriterionName: TypeAlias = Literal["D", "A", "c", "I"]
+CriterionName: TypeAlias = Literal["D", "A", "c", "I", "Ds"]
 """The name of a design criterion, which turns a covariance matrix into one number to be minimised."""
+
+Interest: TypeAlias = (
+    str | int | np.integer[Any] | SympyObject | Sequence[str | int | SympyObject] | NDArray[Any]
+)
+"""The parameters of interest of the criterion Ds: one or a list, each by its name or its index from 0."""
 
 EstimatorName: TypeAlias = Literal["blue", "ols", "weighted", "signed"]
 """The name of a linear unbiased estimator."""

@@ -19,14 +19,15 @@ def parabola(kernel="ou(1)"):
     return sd.Model([1, "t", "t^2"], kernel=kernel, interval=(0, 2))
 
 
-def vector_for(name):
-    return [1, -2, 0.5] if criteria.CRITERIA[name].needs_c else None
+def choice_of(name):
+    definition = criteria.CRITERIA[name]
+    c = [1, -2, 0.5] if definition.needs_c else None
+    return {"criterion": name, "c": c, "interest": [0, 2] if definition.needs_interest else None}
 
 
 @pytest.fixture(params=criteria.NAMES)
 def function(request):
-    c = vector_for(request.param)
-    return criteria.criterion_for(plain_basis(problem_of(parabola())), request.param, c, None).function
+    return criteria.criterion_for(plain_basis(problem_of(parabola())), **choice_of(request.param)).function
 
 
 def informations(count):
@@ -99,13 +100,13 @@ def test_a_criterion_knows_when_a_singular_covariance_makes_it_zero(function, ra
     ("kernel", "rates"), [("ou(k)", [1]), ("ou(k) + nugget(1/4)", [1]), ("ou(k)", [0.3, 5])]
 )
 def test_the_search_finds_the_design_that_enumeration_finds(name, kernel, rates):
-    times, c = [0, 0.2, 0.7, 1, 1.6, 2], vector_for(name)
+    times, choice = [0, 0.2, 0.7, 1, 1.6, 2], choice_of(name)
     models = [parabola(kernel).subs({"k": rate}) for rate in rates]
 
     def mean_log_psi(points):
-        return np.mean([np.log(sd.evaluate(x, points).psi(criterion=name, c=c)) for x in models])
+        return np.mean([np.log(sd.evaluate(x, points).psi(**choice)) for x in models])
 
-    search = {"criterion": name, "c": c, "candidates": times, "replicates": 1}
+    search = {**choice, "candidates": times, "replicates": 1}
     if len(rates) == 1:
         design = sd.optimize(models[0], 4, **search)
     else:

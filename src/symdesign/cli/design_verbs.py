@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 import click
 
+from symdesign.cli.criterion_options import CRITERION_OPTIONS, criterion_arguments
 from symdesign.cli.model_options import MODEL_SECTIONS, REGRESSION_FUNCTIONS, is_assignment, model_from
 from symdesign.cli.output import output_options, write_result
 from symdesign.cli.status import Status
 from symdesign.cli.verb import ListOption, Options, Verb, is_number
-from symdesign.design import criteria
 from symdesign.design.arguments import read_numbers
 from symdesign.design.design import Design, evaluate, with_report_options
 from symdesign.design.discretize import RULES, discretize
@@ -112,9 +112,7 @@ def _run_optimize(options: Options) -> Status:
     design = optimize(
         model_from({**options, "subs": subs}),
         options["n"],
-        criterion=options["criterion"],
-        c=options["c"] or None,
-        region=options["region"] or None,
+        **criterion_arguments(options),
         efficiency=options["efficiency"],
         candidates=options["candidates"] or None,
         windows=windows or None,
@@ -154,12 +152,6 @@ def _is_scenario_word(word: str) -> bool:
     return is_assignment(word) or is_number(word)
 
 
-def _criterion_help() -> str:
-    """Return the help of --criterion, with the formula of each criterion that is defined."""
-    formulas = [f"{name}: {entry.formula.text}" for name, entry in criteria.CRITERIA.items()]
-    return f"A function Psi of the covariance D of the m estimates. {'; '.join(formulas)}.  [default: D]"
-
-
 OPTIMIZE = Verb(
     "optimize",
     _run_optimize,
@@ -175,22 +167,7 @@ OPTIMIZE = Verb(
             ),
         ],
         **MODEL_SECTIONS,
-        "What to minimise": [
-            click.Option(
-                ["--criterion"],
-                type=click.Choice(criteria.NAMES, case_sensitive=False),
-                default="D",
-                metavar="|".join(criteria.NAMES),
-                help=_criterion_help(),
-            ),
-            ListOption(["--c", "c"], metavar="NUMBER...", help="The vector c of the criterion c."),
-            click.Option(
-                ["--region"],
-                nargs=2,
-                metavar="LO HI",
-                help="Where the criterion I predicts. By default that is the whole interval.",
-            ),
-        ],
+        "What to minimise": CRITERION_OPTIONS,
         "Which times are allowed": [
             ListOption(["--candidates"], metavar="T...", help="Choose from these times only."),
             ListOption(

@@ -20,7 +20,9 @@ Estimators at given times:
 Criteria:
 
 * ``criteria.py``: the criteria by name, and their best value.
-* ``criterion_families.py``: the formulas for a determinant and for a trace.
+* ``criterion_families.py``: the formulas for a determinant, for that of a subset, and for a trace.
+* ``interest.py``: the parameters of interest of the criterion Ds.
+* ``combination.py``: the vector of the criterion c, from numbers or from a formula.
 * ``prediction.py``: the matrix of the criterion I.
 * ``swaps.py``: how the information changes when one observation is exchanged, for the search.
 

@@ -8,8 +8,8 @@ Inside the package, D is the covariance of the parameters for the well-condition
 
 To add a criterion:
 
-1. Write a function like `_a_criterion`, which returns a `Determinant` or a `Trace`. For another kind of
-   formula, first add a class to ``criterion_families.py``.
+1. Write a function like `_a_criterion`, which returns a `Trace` or a `SubsetDeterminant`. For another
+   kind of formula, first add a class to ``criterion_families.py``.
 2. Enter it in `CRITERIA`.
 3. Add its name to `CriterionName` in ``aliases.py``.
 
@@ -25,15 +25,17 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike
 
 from symdesign.continuous.information import information_by_rule
 from symdesign.design.arguments import read_numbers
 from symdesign.design.basis import Basis
-from symdesign.design.criterion_families import CriterionFunction, Determinant, Trace
+from symdesign.design.combination import coefficients_of, read_combination
+from symdesign.design.criterion_families import CriterionFunction, Determinant, SubsetDeterminant, Trace
+from symdesign.design.interest import read_interest
 from symdesign.design.prediction import prediction_root
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import cached_per_problem
+from symdesign.model.specification import ModelSpec
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import mp_context, precise_value, to_rational
 from symdesign.report.blocks import Label
@@ -46,11 +48,24 @@ _DIGITS = 14
 
 @dataclass(frozen=True)
 class CriterionChoice:
-    """A user's choice of a criterion, as the arguments of `Design.psi`: its name, and c or the region."""
+    """A user's choice of a criterion, as the arguments of `Design.psi`. `read_choice` makes one.
+
+    Attributes
+    ----------
+    criterion : str
+        A key of `CRITERIA`.
+    c : tuple of float, sympy.Expr or None
+        The vector c, or the formula whose gradient at the guess it is.
+    region : tuple of float or None
+        The ends of the region of prediction.
+    interest : tuple of int or None
+        The indices of the parameters of interest.
+    """
 
     criterion: str = "D"
     c: Any = None
     region: Any = None
+    interest: Any = None
 
 
 def _d_criterion(basis: Basis, choice: CriterionChoice) -> CriterionFunction:
@@ -66,11 +81,7 @@ def _a_criterion(basis: Basis, choice: CriterionChoice) -> CriterionFunction:
 
 def _c_criterion(basis: Basis, choice: CriterionChoice) -> CriterionFunction:
     """Return the variance of the combination c' theta, which is (T c)' D (T c)."""
-    c = read_numbers(choice.c, "c")
-    if c.size != basis.problem.m or not c.any():
-        raise SymdesignError(
-            f"c must hold {basis.problem.m} numbers, one for each regression function, and not all zero."
-        )
+    c = coefficients_of(basis.problem.spec, choice.c)
     # T c may cancel, so it is formed in rationals and rounded afterwards.
     exact_root = basis.exact_T * sp.Matrix([to_rational(entry) for entry in c.tolist()])
     return Trace(root=np.array([[float(precise_value(entry))] for entry in exact_root]))
@@ -79,6 +90,22 @@ def _c_criterion(basis: Basis, choice: CriterionChoice) -> CriterionFunction:
 def _i_criterion(basis: Basis, choice: CriterionChoice) -> CriterionFunction:
     """Return the mean variance of the fitted curve over the region."""
     return Trace(root=prediction_root(basis, choice.region))
+
+
+def _ds_criterion(basis: Basis, choice: CriterionChoice) -> CriterionFunction:
+    """Return det(K' D K)^(1/s), where K has the columns of T for the s parameters of interest."""
+    indices = sorted(choice.interest)
+    if len(indices) == basis.problem.m:
+        return _d_criterion(basis, choice)
+    if len(indices) == 1:
+        return Trace(root=basis.T[:, indices])
+    # The columns are as nearly dependent as the f are, so they are orthonormalised before they are rounded.
+    mp = mp_context()
+    with mp.workdps(2 * (_DIGITS + basis.digits_lost)):
+        rows = [[mp.mpf(entry.p) / entry.q for entry in row] for row in basis.exact_T[:, indices].tolist()]
+        Q, U = mp.qr(mp.matrix(rows), mode="skinny")
+        log_scale = sum(mp.log(abs(U[k, k])) for k in range(len(indices)))
+    return SubsetDeterminant(root=np.array(Q.tolist(), dtype=float), log_scale=float(log_scale))
 
 
 @dataclass(frozen=True)
@@ -91,8 +118,8 @@ class CriterionDefinition:
         Makes the criterion for a basis and the user's choice.
     formula : Label
         The formula that reports show, as text and as LaTeX.
-    needs_c, takes_region : bool
-        Whether the user must give ``c``, and whether the user may give ``region``.
+    needs_c, needs_interest, takes_region : bool
+        Whether the user must give ``c`` or ``interest``, and whether the user may give ``region``.
     reduces_to_variance : bool
         Whether Psi is just the variance when there is one parameter. Reports and plots then call it that.
     """
@@ -100,6 +127,7 @@ class CriterionDefinition:
     build: Callable[[Basis, CriterionChoice], CriterionFunction]
     formula: Label
     needs_c: bool = False
+    needs_interest: bool = False
     takes_region: bool = False
     reduces_to_variance: bool = False
 
@@ -117,6 +145,12 @@ CRITERIA = {
         Label("Psi = the mean of f'Df", r"\Psi = \text{the mean of } f^\top D f"),
         takes_region=True,
     ),
+    "Ds": CriterionDefinition(
+        _ds_criterion,
+        Label("Psi = det(D_s)^(1/s)", r"\Psi = \det(D_s)^{1/s}"),
+        needs_interest=True,
+        reduces_to_variance=True,
+    ),
 }
 NAMES = tuple(CRITERIA)
 
@@ -132,9 +166,14 @@ class Criterion:
         return self.function.psi(D)
 
 
-def criterion_for(basis: Basis, name: str, c: ArrayLike | None, region: ArrayLike | None) -> Criterion:
-    """Check a user's choice of a criterion, and build it for covariance matrices in this basis."""
-    name = _listed_name(name)
+def read_choice(
+    spec: ModelSpec, criterion: str = "D", c: Any = None, region: Any = None, interest: Any = None
+) -> CriterionChoice:
+    """Check a user's choice of a criterion, and return it in a plain form that can be pickled.
+
+    The model may still have free parameters. The result holds for any values of them, and for any guesses.
+    """
+    name = _listed_name(criterion)
     definition = CRITERIA[name]
     if (c is not None) != definition.needs_c:
         owners = " or ".join(repr(key) for key, entry in CRITERIA.items() if entry.needs_c)
@@ -142,7 +181,26 @@ def criterion_for(basis: Basis, name: str, c: ArrayLike | None, region: ArrayLik
     if region is not None and not definition.takes_region:
         owners = " or ".join(repr(key) for key, entry in CRITERIA.items() if entry.takes_region)
         raise SymdesignError(f"region belongs to the criterion {owners} alone.")
-    return Criterion(name, definition.build(basis, CriterionChoice(name, c, region)))
+    if (interest is not None) != definition.needs_interest:
+        owners = " or ".join(repr(key) for key, entry in CRITERIA.items() if entry.needs_interest)
+        raise SymdesignError(
+            f"the criterion {owners} needs interest, the parameters that are to be precise, "
+            "and no other criterion takes it."
+        )
+    return CriterionChoice(
+        name,
+        c=None if c is None else read_combination(spec, c),
+        region=None if region is None else tuple(read_numbers(region, "region").tolist()),
+        interest=None if interest is None else read_interest(spec, interest),
+    )
+
+
+def criterion_for(
+    basis: Basis, criterion: str = "D", c: Any = None, region: Any = None, interest: Any = None
+) -> Criterion:
+    """Check a user's choice of a criterion, and build it for covariance matrices in this basis."""
+    choice = read_choice(basis.problem.spec, criterion, c, region, interest)
+    return Criterion(choice.criterion, CRITERIA[choice.criterion].build(basis, choice))
 
 
 def _listed_name(name: object) -> str:

@@ -1,4 +1,4 @@
-"""The two families of design criteria, determinant and trace, behind one interface.
+"""The families of design criteria, determinants and traces, behind one interface.
 
 A criterion Psi turns the m by m covariance matrix D of an estimator into one number, which a design should
 make small. The search works instead with the information matrix M = inv(D), and maximises::
@@ -220,6 +220,98 @@ class Trace(CriterionFunction):
         # Psi cannot fall to zero or below, so such a change is the rounding of a singular design.
         psi_ratio = np.where(relative_change > -1, 1 + relative_change, 1 / TINY)
         return phi, -np.log(psi_ratio)
+
+
+@dataclass(frozen=True)
+class SubsetDeterminant(CriterionFunction):
+    """The criterion Psi(D) = det(root' D root)^(1/s): the generalised variance of s linear combinations.
+
+    The other m - s directions of the parameters are a nuisance. With H H' = inv(M), the methods factorise
+    H' root = Q U, where Q is orthonormal and U triangular. Then det(root' inv(M) root) = det(U)^2, and no
+    badly conditioned product is formed when M is nearly singular in the nuisance parameters.
+
+    Attributes
+    ----------
+    root : ndarray, shape (m, s)
+        The coefficients of one linear combination in each column.
+    log_scale : float
+        Psi is multiplied by exp(2 log_scale / s), which phi leaves out. So the root may be given by any well
+        conditioned columns with the same span.
+    """
+
+    root: FloatArray
+    log_scale: float = 0.0
+
+    @property
+    def guards_against_singularity(self) -> bool:
+        return False
+
+    def psi(self, D: FloatArray) -> float:
+        """Return det(root' D root)^(1/s), and exactly 0 if that matrix is singular but for rounding."""
+        covariance = self.root.T @ D @ self.root
+        sizes = np.sqrt(np.sum(np.abs(self.root) * (np.abs(D) @ np.abs(self.root)), axis=0))
+        if not sizes.all() or np.linalg.eigvalsh(covariance / sizes / sizes[:, None])[0] < NEGLIGIBLE:
+            return 0.0
+        return Determinant(self.log_scale).psi(covariance)
+
+    def is_zero_at_singular(self, D: FloatArray) -> bool:
+        return self.psi(D) == 0
+
+    def is_zero_within(self, directions: FloatArray) -> bool:
+        """Decide whether some combination of the root's columns is orthogonal to all the directions."""
+        span = np.linalg.qr(self.root)[0]
+        cosines = np.linalg.svd(directions.T @ span, compute_uv=False)
+        return bool(np.count_nonzero(cosines > DEPENDENT) < span.shape[1])
+
+    def in_frame(self, frame: FloatArray) -> Self:
+        return type(self)(frame.T @ self.root, self.log_scale)
+
+    @classmethod
+    def stack(cls, functions: Sequence[Self]) -> Self:
+        return cls(np.array([function.root for function in functions]))
+
+    def phi(self, M: FloatArray) -> FloatArray:
+        """Return det(root' inv(M) root)^(-1/s)."""
+        eigenvalues, eigenvectors = np.linalg.eigh(M)
+        is_regular, eigenvalues = _replace_singular(eigenvalues)
+        phi, _ = self._phi_and_rotation(eigenvectors / np.sqrt(eigenvalues)[..., None, :])
+        return np.where(is_regular, phi, 0.0)
+
+    def tangent(self, M: FloatArray) -> FloatArray:
+        """Return R = sqrt(phi(M) / s) H Q."""
+        s = self.root.shape[-1]
+        eigenvalues, eigenvectors = _regular_spectrum(M)
+        inverse_root = eigenvectors / np.sqrt(eigenvalues)[..., None, :]
+        phi, rotation = self._phi_and_rotation(inverse_root)
+        return inverse_root @ rotation[..., :s] * np.sqrt(phi / s)[..., None, None]
+
+    def support(self, R: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Use g = s det(root' R)^(2/s).
+
+        The inequality of the arithmetic and geometric means gives tr(R' M R) >= s det(R' M R)^(1/s), and that
+        of Cauchy and Schwarz gives det(R' M R) det(root' inv(M) root) >= det(root' R)^2.
+        """
+        s = self.root.shape[-1]
+        overlap = np.swapaxes(R, -1, -2) @ self.root
+        log_g = np.log(s) + 2 / s * np.linalg.slogdet(overlap)[1]
+        return log_g, 2 / s * self.root @ np.linalg.inv(overlap)
+
+    def swap_gains(self, swaps: Swaps) -> tuple[FloatArray, FloatArray]:
+        """Use phi^s = det(M) / det(the block of M for the nuisance parameters), up to a constant factor."""
+        s = self.root.shape[-1]
+        phi, rotation = self._phi_and_rotation(swaps.inverse_root)
+        aa, ar, rr = swaps.products(swaps.inverse_root @ rotation[..., s:])
+        nuisance_determinant = (1 - aa) * (rr + swaps.variance) + ar * ar
+        # A determinant cannot fall to zero or below, so such a change is the rounding of a singular design.
+        is_regular = nuisance_determinant > TINY
+        log_nuisance = np.log(np.where(is_regular, nuisance_determinant, 1 / TINY))
+        return phi, (np.log(swaps.scaled_determinant) - log_nuisance) / s
+
+    def _phi_and_rotation(self, inverse_root: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return phi for a matrix H, and an m by m orthogonal matrix whose first s columns are Q."""
+        rotation, U = np.linalg.qr(np.swapaxes(inverse_root, -1, -2) @ self.root, mode="complete")
+        diagonal = np.abs(np.diagonal(U, axis1=-2, axis2=-1))
+        return _geometric_mean(diagonal) ** -2, rotation
 
 
 def _geometric_mean(eigenvalues: FloatArray) -> FloatArray:

@@ -17,7 +17,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symdesign.aliases import CriterionName, EstimatorName, Formula
+from symdesign.aliases import CriterionName, EstimatorName, Formula, Interest
 from symdesign.continuous.derivation import Derivation, check_form, model_of
 from symdesign.continuous.doob import Transformation
 from symdesign.design.arguments import (
@@ -29,6 +29,7 @@ from symdesign.design.arguments import (
     sorting_order,
 )
 from symdesign.design.basis import SingularDesign
+from symdesign.design.combination import coefficients_of
 from symdesign.design.criteria import CriterionChoice, criterion_for, psi_of_d_star
 from symdesign.design.estimators import EstimatorLike, Sample
 from symdesign.design.reporting import DesignFacts, EstimatorScores, design_report, weight_names
@@ -227,6 +228,8 @@ class Design(Result):
     def c(self) -> FloatArray | None:
         """The vector of shape (m,) that belongs to the `criterion` if that is ``"c"``, and otherwise None.
 
+        If c was given as a formula, this is the gradient of `c_formula` at the guess of the design's model.
+
         Examples
         --------
         >>> import symdesign as sd
@@ -234,7 +237,36 @@ class Design(Result):
         >>> sd.optimize(model, 2, criterion="c", c=[0, 1], candidates=[0, 1, 2]).c
         array([0., 1.])
         """
-        return None if self._goal.c is None else read_numbers(self._goal.c, "c")
+        return None if self._goal.c is None else coefficients_of(problem_of(self.model).spec, self._goal.c)
+
+    @property
+    def c_formula(self) -> sp.Expr | None:
+        """The function of the parameters that was given as ``c``, and None if there is none.
+
+        Examples
+        --------
+        >>> import symdesign as sd
+        >>> model = sd.Model.local("A exp(-k t)", {"A": 1, "k": 0.5}, kernel="ou(1)", interval=(0, 8))
+        >>> design = sd.optimize(model, 3, criterion="c", c="A/k", candidates=range(9))
+        >>> design.c_formula, design.c
+        (A/k, array([ 2., -4.]))
+        """
+        return self._goal.c if isinstance(self._goal.c, sp.Expr) else None
+
+    @property
+    def interest(self) -> tuple[str, ...] | None:
+        """The `names` of the parameters of interest if the `criterion` is ``"Ds"``, and otherwise None.
+
+        Examples
+        --------
+        >>> import symdesign as sd
+        >>> model = sd.Model([1, "t", "t^2"], kernel="ou(1)", interval=(0, 2))
+        >>> sd.optimize(model, 3, criterion="Ds", interest=[1, 2], candidates=[0, 1, 2]).interest
+        ('t', 't^2')
+        """
+        if self._goal.interest is None:
+            return None
+        return tuple(self.names[index] for index in self._goal.interest)
 
     @property
     def region(self) -> FloatArray | None:
@@ -440,8 +472,9 @@ class Design(Result):
         self,
         estimator: EstimatorLike = "blue",
         criterion: CriterionName = "D",
-        c: ArrayLike | None = None,
+        c: ArrayLike | Formula | None = None,
         region: ArrayLike | None = None,
+        interest: Interest | None = None,
     ) -> float:
         """Compute a criterion Psi, which sums up an estimator's covariance matrix D. Smaller is better.
 
@@ -449,19 +482,23 @@ class Design(Result):
         ----------
         estimator : {"blue", "ols", "weighted", "signed"} or array_like, default "blue"
             The estimator, by name or by its weights. See `covariance`.
-        criterion : {"D", "A", "c", "I"}, default "D"
+        criterion : {"D", "A", "c", "I", "Ds"}, default "D"
             What is to be small:
 
             - ``"D"``: ``det(D)^(1/m)``, which measures the volume of the joint confidence region.
             - ``"A"``: ``trace(D)``, the sum of the variances. It depends on the parameters' units.
             - ``"c"``: ``c' D c``, the variance of the one combination ``c' theta``.
             - ``"I"``: the mean of ``f(t)' D f(t)``, the variance of the fitted curve, over a region.
+            - ``"Ds"``: ``det(D_s)^(1/s)``, where ``D_s`` is the block of D for s parameters of interest.
 
             For one parameter, D and A are both the variance.
-        c : array_like, shape (m,), optional
+        c : array_like of shape (m,), or Formula, optional
             The coefficients of that combination. The criterion ``"c"`` needs them, and no other takes them.
+            For a model from `Model.local`, a function of the parameters stands for its gradient at the guess.
         region : (float, float), optional
             The region of the criterion ``"I"``, by default the model's interval. It may reach outside that.
+        interest : str, int, or list of them, optional
+            The parameters of the criterion ``"Ds"``, each by its name in `names` or by its index from 0.
 
         Returns
         -------
@@ -471,8 +508,8 @@ class Design(Result):
         Raises
         ------
         SymdesignError
-            If the estimator or the criterion is unknown, if ``c`` or ``region`` does not suit the criterion,
-            or if the estimator does not exist on these points.
+            If the estimator or the criterion is unknown, if ``c``, ``region`` or ``interest`` does not suit
+            the criterion, or if the estimator does not exist on these points.
 
         See Also
         --------
@@ -487,15 +524,16 @@ class Design(Result):
         >>> round(design.psi(criterion="c", c=[0, 1]), 6)  # the variance of the slope
         1.0
         """
-        psi = criterion_for(self._sample.basis, criterion, c, region)
+        psi = criterion_for(self._sample.basis, criterion, c, region, interest)
         return psi(self._covariance_in_basis(estimator))
 
     def efficiency(
         self,
         estimator: EstimatorLike = "blue",
         criterion: CriterionName = "D",
-        c: ArrayLike | None = None,
+        c: ArrayLike | Formula | None = None,
         region: ArrayLike | None = None,
+        interest: Interest | None = None,
     ) -> float:
         """Compute how close an estimator on these points comes to the best on the whole trajectory.
 
@@ -503,12 +541,14 @@ class Design(Result):
         ----------
         estimator : {"blue", "ols", "weighted", "signed"} or array_like, default "blue"
             The estimator, by name or by its weights. See `covariance`.
-        criterion : {"D", "A", "c", "I"}, default "D"
+        criterion : {"D", "A", "c", "I", "Ds"}, default "D"
             The criterion Psi. See `psi`.
-        c : array_like, shape (m,), optional
-            The vector that the criterion ``"c"`` needs.
+        c : array_like of shape (m,), or Formula, optional
+            The vector or the formula that the criterion ``"c"`` needs.
         region : (float, float), optional
             The region of the criterion ``"I"``, by default the model's interval.
+        interest : str, int, or list of them, optional
+            The parameters that the criterion ``"Ds"`` needs, by name or by index from 0.
 
         Returns
         -------
@@ -530,7 +570,7 @@ class Design(Result):
         0.9979839
         """
         basis = self._sample.basis
-        psi = criterion_for(basis, criterion, c, region)
+        psi = criterion_for(basis, criterion, c, region, interest)
         ratio = psi_of_d_star(basis, psi) / psi(self._covariance_in_basis(estimator))
         return 1.0 if 1 < ratio < 1 + _EFFICIENCY_ROUNDING else ratio
 
@@ -659,16 +699,15 @@ class Design(Result):
     def _score_estimators(self) -> EstimatorScores:
         """Judge each named estimator that exists on these points by the design's own criterion."""
         scores = EstimatorScores()
-        c, region = self._goal.c, self._goal.region
         for name in _REPORTED_ESTIMATORS:
             try:
                 covariance = self.covariance(name)
-                scores.psi[name] = self.psi(name, self.criterion, c, region)
+                scores.psi[name] = self.psi(name, **vars(self._goal))
             except SingularDesign:
                 continue
             scores.covariance[name] = covariance
             try:
-                scores.efficiency[name] = self.efficiency(name, self.criterion, c, region)
+                scores.efficiency[name] = self.efficiency(name, **vars(self._goal))
             except SymdesignError as reason:
                 if name == "blue":
                     scores.why_no_efficiency = str(reason)
@@ -698,7 +737,9 @@ class Design(Result):
             "candidates": self.candidates,
             "criterion": self.criterion,
             "c": self.c,
+            "c_formula": self.c_formula,
             "region": self.region,
+            "interest": self.interest,
             "names": self.names,
             "scenarios": self.scenarios,
             "efficiencies": self.efficiencies,

@@ -48,7 +48,7 @@ def comparison_figure(
     curves : mapping
         The label of each curve, by its pair (rule, estimator).
     criterion_options : mapping
-        The arguments ``criterion``, ``c`` and ``region`` of `Design.psi`.
+        The arguments ``criterion``, ``c``, ``region`` and ``interest`` of `Design.psi`.
     efficiency : bool
         Whether to draw the efficiency in place of the criterion.
     """
@@ -117,9 +117,7 @@ def _draw_bound_and_labels(
     """Add the dashed line for D*, if the model has one, and the labels of the axes and the legend."""
     from matplotlib.ticker import MaxNLocator
 
-    criterion = criterion_for(
-        basis, criterion_options["criterion"], criterion_options["c"], criterion_options["region"]
-    )
+    criterion = criterion_for(basis, **criterion_options)
     with contextlib.suppress(SymdesignError):
         bound = 1 if efficiency else psi_of_d_star(basis, criterion)
         panel.axhline(bound, color="0.3", linestyle="--", linewidth=1, label="D*")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symdesign.aliases import CriterionName, EstimatorName, RuleName
+from symdesign.aliases import CriterionName, EstimatorName, Formula, Interest, RuleName
 from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.design.design import Design
 from symdesign.design.estimators import ESTIMATOR_TITLES
@@ -38,8 +38,9 @@ def plot(
     rules: RuleOrOptimal | Sequence[RuleOrOptimal] = ("quantile", "equidistant", "optimal"),
     estimators: EstimatorName | Sequence[EstimatorName] = ("blue",),
     criterion: CriterionName = "D",
-    c: ArrayLike | None = None,
+    c: ArrayLike | Formula | None = None,
     region: ArrayLike | None = None,
+    interest: Interest | None = None,
     efficiency: bool = False,
 ) -> Figure:
     """Draw a result, or compare the designs of a model at several numbers of observations.
@@ -66,12 +67,14 @@ def plot(
     estimators : str or sequence of str, default ("blue",)
         Any of ``"blue"``, ``"ols"``, ``"weighted"`` and ``"signed"``; see `Design.covariance`. Each rule gets
         a curve for each of them, but ``"optimal"`` only for the first.
-    criterion : {"D", "A", "c", "I"}, default "D"
+    criterion : {"D", "A", "c", "I", "Ds"}, default "D"
         The criterion that is drawn, and that the optimal designs minimise; see `Design.psi`.
-    c : array_like, shape (m,), optional
-        The vector that the criterion ``"c"`` needs.
+    c : array_like of shape (m,), or Formula, optional
+        The vector or the formula that the criterion ``"c"`` needs.
     region : (float, float), optional
         The region of the criterion ``"I"``, by default the model's interval.
+    interest : str, int, or list of them, optional
+        The parameters that the criterion ``"Ds"`` needs, by name or by index from 0.
     efficiency : bool, default False
         Whether to draw `Design.efficiency`, which is at most 1, in place of the criterion.
 
@@ -110,7 +113,7 @@ def plot(
             model_of(source),  # This refuses what is neither a model nor a derivation.
             sizes=np.atleast_1d(n).tolist(),
             curves=_curve_labels(_as_list(rules), _as_list(estimators)),
-            criterion_options={"criterion": criterion, "c": c, "region": region},
+            criterion_options={"criterion": criterion, "c": c, "region": region, "interest": interest},
             efficiency=efficiency,
         )
     elif isinstance(result, Derivation):

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symdesign.aliases import CriterionName, Formula, Formulas, Interval, ParameterValues
+from symdesign.aliases import CriterionName, Formula, Formulas, Interest, Interval, ParameterValues
 from symdesign.continuous.derivation import Derivation, model_of
 from symdesign.design.arguments import read_number, require_enough_points, require_values
-from symdesign.design.criteria import CriterionChoice
+from symdesign.design.criteria import CriterionChoice, read_choice
 from symdesign.design.design import Design
 from symdesign.design.grids import beside_jumps
 from symdesign.design.scenarios import read_scenarios
@@ -40,6 +40,7 @@ def optimize(
     criterion: CriterionName = "D",
     c: ArrayLike | Formulas | None = None,
     region: Interval | None = None,
+    interest: Interest | None = None,
     efficiency: float | None = None,
     candidates: ArrayLike | Formulas | None = None,
     windows: Interval | Sequence[Interval] | None = None,
@@ -62,18 +63,25 @@ def optimize(
         The model. Its interval must be numeric, and every parameter must have a value, there or in ``over``.
     n : int, optional
         The number of observations, from the number m of regression parameters up to 500.
-    criterion : {"D", "A", "c", "I"}, default "D"
+    criterion : {"D", "A", "c", "I", "Ds"}, default "D"
         The function Psi of the BLUE's covariance matrix D that is minimised.
 
         - ``"D"``: ``det(D)^(1/m)``, for all parameters together.
         - ``"A"``: the trace of D, which is the sum of the parameters' variances.
         - ``"c"``: ``c' D c``, the variance of one linear combination of the parameters.
         - ``"I"``: the mean of ``f(t)' D f(t)`` over ``region``, the mean variance of the fitted curve.
-    c : array_like, shape (m,), optional
-        The coefficients of the combination. The criterion ``"c"`` needs it, and no other takes it.
+        - ``"Ds"``: ``det(D_s)^(1/s)``, where ``D_s`` is the block of D for the s parameters of ``interest``.
+    c : array_like of shape (m,), or Formula, optional
+        The coefficients of the combination. The criterion ``"c"`` needs it, and no other takes it. For a
+        model from `Model.local` it may be a function of the parameters, such as ``"A/k"`` or
+        ``"integrate(A exp(-k t), (t, 0, 12))"``. Its gradient at the guess is then c, in each scenario at
+        that scenario's guess.
     region : pair of numbers, optional
         The stretch (lo, hi) for the criterion ``"I"``. It is the model's interval by default, and may reach
         outside it.
+    interest : str, int, or list of them, optional
+        The parameters for the criterion ``"Ds"``, each by its name in `Design.names` or by its index from 0.
+        The others are estimated too, but their precision does not count.
     efficiency : float, optional
         In place of ``n``: find the fewest observations that reach this efficiency, such as 0.95. It is
         ``Psi(D*) / Psi(D)``, where ``D*`` is the covariance if the whole interval were observed.
@@ -184,7 +192,8 @@ def optimize(
     _require_room(problems[0], constraints, size)
     constraints = add_margins(problems, constraints, size)
 
-    goal = CriterionChoice(criterion, c, region)
+    # The names of the parameters are those of the source, since a scenario's values may change them.
+    goal = read_choice(problem_of(model_of(source)).spec, criterion, c, region, interest)
     with progress_line() as show, ONE_THREAD:
         planners = [_planner_for(model, constraints, goal, show) for model in models]
         planner = RobustPlanner(planners, scenarios) if scenarios else planners[0]

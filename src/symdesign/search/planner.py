@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symdesign.design.arguments import read_numbers
 from symdesign.design.basis import Basis, OutOfRange, SingularDesign, describe_confounding
 from symdesign.design.criteria import CriterionChoice, criterion_for
 from symdesign.design.design import Design
@@ -79,7 +78,7 @@ class Planner(abc.ABC):
     criterion : Criterion
         The criterion, built for that basis.
     goal : CriterionChoice
-        The user's choice of the criterion, checked and in plain numbers, for the `Design` to keep.
+        The user's choice of the criterion, as `read_choice` returns it, for the `Design` to keep.
     """
 
     def __init__(
@@ -102,10 +101,8 @@ class Planner(abc.ABC):
                 "no design can determine every parameter: the regression functions are linearly dependent "
                 f"on the allowed times.{describe_confounding(self.problem, self.allowed_times)}"
             ) from None
-        self.criterion = criterion_for(self.basis, goal.criterion, goal.c, goal.region)
-        c = None if goal.c is None else tuple(read_numbers(goal.c, "c"))
-        region = None if goal.region is None else tuple(read_numbers(goal.region, "region"))
-        self.goal = CriterionChoice(self.criterion.name, c, region)
+        self.criterion = criterion_for(self.basis, **vars(goal))
+        self.goal = goal
 
     @abc.abstractmethod
     def _prepare_basis(self) -> tuple[Basis, FloatArray]:
