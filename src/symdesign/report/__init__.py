@@ -7,6 +7,7 @@ this package knows nothing of models or designs.
 Start with ``blocks.py``, and then read ``result.py`` and ``markdown.py``, which is the shortest renderer.
 
 - ``blocks.py``: the `Report`, and the blocks that it is made of.
+- ``groups.py``: groups of rows, and rows of several lines, in a table of numbers.
 - ``result.py``: `Result`, the immutable base class that calls the renderers, and writes JSON.
 - ``text.py``: one value as a line of plain text. The package's messages use this too.
 - ``text_layout.py``: the renderer of plain text.

@@ -81,6 +81,22 @@ class RoundedNumber(Decimal):
         return format(str(self), specifier)
 
 
+class FixedNumber(Decimal):
+    """A number that prints with a fixed count of decimals, also if they are zeros, and never as -0.000."""
+
+    @classmethod
+    def from_decimals(cls, value: float, decimals: int) -> FixedNumber:
+        """Round a value to so many digits after the point."""
+        return cls(f"{value:z.{decimals}f}")
+
+    def __str__(self) -> str:
+        return format(self, "f")
+
+
+class MarkedNumber(Label):
+    """The number ``#0`` with a mark after it, such as the letter of a note. It aligns as the number does."""
+
+
 @dataclass(frozen=True)
 class Equation:
     """The statement ``label = value``, or ``label = value = decimal`` if a decimal form is given."""
@@ -122,6 +138,14 @@ class Note(NamedTuple):
     block: Equation | Line | str
 
 
+class Spanner(NamedTuple):
+    """A head above the heads of the columns from ``start`` up to, but without, ``stop``."""
+
+    text: str
+    start: int
+    stop: int
+
+
 @dataclass(frozen=True)
 class ReportTable:
     """A table, with the text above and below it that must stay on its page.
@@ -144,6 +168,10 @@ class ReportTable:
         A line above the table that says what it is about, usually the model.
     notes : sequence of Note
         What is said below the table.
+    spanners : sequence of Spanner
+        The heads that several columns share, from left to right. Markdown cannot show them.
+    is_grouped : bool
+        Whether the rows are grouped under their keys, as ``groups.py`` describes.
     """
 
     headers: Sequence[Label | str]
@@ -153,6 +181,8 @@ class ReportTable:
     label: str | None = None
     about: Line | None = None
     notes: Sequence[Note] = ()
+    spanners: Sequence[Spanner] = ()
+    is_grouped: bool = False
 
     def is_short(self, row: Sequence[Value]) -> bool:
         """Say whether a row ends in a cell that spans the remaining columns."""
@@ -281,7 +311,7 @@ def note_lines(notes: Iterable[str]) -> list[Block]:
 
 def is_decimal(value: Value) -> bool:
     """Say whether a value is a number in decimal notation, as opposed to an exact SymPy number."""
-    return isinstance(value, float | int | Decimal | sp.Float)
+    return isinstance(value, float | int | Decimal | sp.Float | MarkedNumber)
 
 
 def is_array(value: Value) -> bool:

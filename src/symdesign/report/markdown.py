@@ -10,7 +10,18 @@ import html
 import re
 from decimal import Decimal
 
-from symdesign.report.blocks import Block, Equation, Heading, Line, Report, ReportTable, Value
+from symdesign.report.blocks import (
+    Block,
+    Equation,
+    FixedNumber,
+    Heading,
+    Line,
+    MarkedNumber,
+    Report,
+    ReportTable,
+    Value,
+)
+from symdesign.report.groups import blank_keys, count_repeated_keys, longest_tuple, spread_tuples
 from symdesign.report.tex.captions import format_caption
 from symdesign.report.tex.math_printer import MathPrinter
 from symdesign.report.text import as_text
@@ -18,6 +29,8 @@ from symdesign.report.text import as_text
 _MARKUP_CHARACTER = re.compile(r"([\\`*_\[\]|$~!])")
 # Markdown or HTML would act on these even inside a formula. They are replaced in this order.
 _SAFE_SPELLINGS = {r"\|": r"\Vert ", "|": r"\vert ", "](": "] (", "<": r"\lt ", ">": r"\gt "}
+# The entries of longer tuples share one cell, whose lines the browser breaks.
+_MOST_TUPLE_COLUMNS = 10
 
 
 def render(report: Report) -> str:
@@ -43,9 +56,11 @@ def _render_block(block: Block, printer: MathPrinter) -> str:
 
 def _render_table(table: ReportTable, printer: MathPrinter) -> str:
     """Write a table with bars between its cells, its model and caption above it, and its notes below."""
+    if longest_tuple(table) <= _MOST_TUPLE_COLUMNS:
+        table = spread_tuples(table, _MOST_TUPLE_COLUMNS)
     column_count = len(table.headers)
     rows = []
-    for row in [table.headers, *table.rows]:
+    for row in [table.headers, *map(blank_keys, table.rows, count_repeated_keys(table))]:
         cells = [_render_inline(cell, printer) for cell in row]
         rows.append(cells + [""] * (column_count - len(cells)))  # no cell can span several columns
     alignments = ["---:" if table.is_numeric(column) else "---" for column in range(column_count)]
@@ -64,6 +79,10 @@ def _render_table(table: ReportTable, printer: MathPrinter) -> str:
 
 def _render_inline(value: Value, printer: MathPrinter) -> str:
     """Write words and plain numbers as text, and anything else as mathematics."""
+    if isinstance(value, tuple):
+        return ", ".join(_render_inline(entry, printer) for entry in value)
+    if isinstance(value, FixedNumber | MarkedNumber):
+        return as_text(value).replace("-", "\N{MINUS SIGN}").replace(" ", "\N{NO-BREAK SPACE}")
     if isinstance(value, str | float | int | Decimal):
         return _escape_text(as_text(value))
     return f"${_render_math(value, printer)}$"

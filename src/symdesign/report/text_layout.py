@@ -11,7 +11,7 @@ from __future__ import annotations
 import itertools
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from symdesign.report.blocks import (
     Array,
@@ -29,6 +29,16 @@ from symdesign.report.blocks import (
     is_matrix,
     rows_of,
 )
+from symdesign.report.groups import (
+    blank_keys,
+    count_repeated_keys,
+    group_starts,
+    is_idle_line,
+    longest_tuple,
+    spanners_over,
+    spread_tuples,
+    tuple_column,
+)
 from symdesign.report.text import as_text
 
 _PARAGRAPH_WIDTH = 100
@@ -37,6 +47,8 @@ _TABLE_WIDTH = 140
 _VECTOR_WIDTH = 70
 # A matrix that is wider than this, with its brackets, is listed entry by entry.
 _MATRIX_WIDTH = 104
+# However wide the other columns are, a line of a table has room for so many entries of a tuple.
+_FEWEST_PER_LINE = 4
 _COLUMN_GAP = "   "
 _INDENT = "    "
 
@@ -131,10 +143,40 @@ def _table_lines(table: ReportTable) -> list[str]:
         lines += [*_block_lines(table.about), ""]
     if table.caption:
         lines.append(table.caption)
-    lines += _grid_lines(table)
+    lines += _grid_lines(spread_tuples(table, _entries_per_line(table)))
     if table.notes:
         lines += ["", render(Report([note.block for note in table.notes]))]
     return lines
+
+
+def _entries_per_line(table: ReportTable) -> int:
+    """Return how many entries of a table's tuples fit on one line, beside the other columns.
+
+    Tuples that need several lines anyway are kept to the width of a paragraph.
+    """
+    spread_column = tuple_column(table)
+    if spread_column is None:
+        return 1
+    entry_width = others_width = 0
+    for column, header in enumerate(table.headers):
+        cells = table.column(column)
+        if column == spread_column:
+            entry_width = _widest_cell(itertools.chain.from_iterable(cells))
+        else:
+            others_width += _widest_cell([header, *cells])
+    if others_width + longest_tuple(table) * entry_width <= _TABLE_WIDTH:
+        return longest_tuple(table)
+    return max((_PARAGRAPH_WIDTH - others_width) // entry_width, _FEWEST_PER_LINE)
+
+
+def _widest_cell(cells: Iterable[Value]) -> int:
+    """Return the width that a column needs for these cells, with the gap after it."""
+    before_point = after_point = 0
+    for cell in cells:
+        before = _length_before_point(cell) if is_decimal(cell) else 0
+        before_point = max(before_point, before)
+        after_point = max(after_point, len(as_text(cell)) - before)
+    return before_point + after_point + len(_COLUMN_GAP)
 
 
 def _grid_lines(table: ReportTable) -> list[str]:
@@ -152,7 +194,31 @@ def _grid_lines(table: ReportTable) -> list[str]:
         if lines:
             lines.append("")
         head, *body = _align([_select_cells(table, row, part) for row in rows])
+        if table.is_grouped:
+            body = _separate_groups(table, body, part)
+        lines += _spanner_lines(table, part, widths)
         lines += [head, "-" * (part_width - len(_COLUMN_GAP)), *body]
+    return lines
+
+
+def _spanner_lines(table: ReportTable, columns: Sequence[int], widths: Sequence[int]) -> list[str]:
+    """Return the line of the spanners over some columns, each above its first one, if there are any."""
+    line = ""
+    for spanner in spanners_over(table, columns):
+        indent = sum(widths[column] for column in columns[: spanner.start])
+        line = line.ljust(indent - 1) + " " + spanner.text
+    return [line] if line else []
+
+
+def _separate_groups(table: ReportTable, body: Sequence[str], columns: Sequence[int]) -> list[str]:
+    """Return the lines of a grouped table in some columns, with a blank line between its groups."""
+    starts = group_starts(table)
+    lines = []
+    for index, (row, line) in enumerate(zip(table.rows, body, strict=True)):
+        if index in starts:
+            lines.append("")
+        if not is_idle_line(table, row, columns):
+            lines.append(line)
     return lines
 
 
@@ -183,7 +249,7 @@ def _cell_texts(table: ReportTable) -> list[list[str]]:
             numbers = [cell for cell in table.column(column) if is_decimal(cell)]
             point_positions[column] = max(map(_length_before_point, numbers))
     lines = []
-    for row in table.rows:
+    for row in map(blank_keys, table.rows, count_repeated_keys(table)):
         cells = [_cell_lines(cell, point_positions.get(column)) for column, cell in enumerate(row)]
         for line in itertools.zip_longest(*cells, fillvalue=""):
             lines.append(list(line))
@@ -201,8 +267,8 @@ def _cell_lines(cell: Value, point_position: int | None) -> list[str]:
 
 
 def _length_before_point(number: Value) -> int:
-    """Count the characters of a number that come before its decimal point or its exponent."""
-    return len(re.split("[.e]", as_text(number))[0])
+    """Count the characters of a number that come before its decimal point, its exponent or its mark."""
+    return len(re.split("[.e ]", as_text(number))[0])
 
 
 def _row_as_equations(table: ReportTable, row: Sequence[Value]) -> list[str]:

@@ -8,6 +8,8 @@ There are four remedies, which are applied in this order:
 4. The table is split into *parts*, one below the other, each with the key columns again (`plan_columns`).
    The *key columns* are those on the left that identify a row, such as u and v.
 
+A grouped table needs only the last two, after its tuples were spread over several lines (`spread_to_fit`).
+
 The *natural width* of a cell is its width on one line. The *room* of a column is the width that it is given,
 and a cell that is wider is broken into lines. Both are in points at the normal font size.
 """
@@ -22,6 +24,7 @@ from typing import NamedTuple
 
 from symdesign.report.blocks import (
     Equation,
+    FixedNumber,
     Label,
     Line,
     Note,
@@ -31,9 +34,10 @@ from symdesign.report.blocks import (
     is_matrix,
     word_label,
 )
+from symdesign.report.groups import longest_tuple, spread_tuples
 from symdesign.report.tex.line_breaking import MOST_INLINE_ROWS
 from symdesign.report.tex.math_printer import MathPrinter
-from symdesign.report.tex.sizes import LINE_WIDTH, count_rows, math_width, text_width
+from symdesign.report.tex.sizes import LINE_WIDTH, count_rows, math_width, text_width, word_width
 from symdesign.report.text import round_significant
 
 
@@ -57,6 +61,12 @@ _KEY_SHARE = 0.44
 # A cell moves to a note if its natural width is above these: the first in a key column, the second elsewhere.
 _WIDEST_KEY = LINE_WIDTH
 _WIDEST_CELL = 4 * LINE_WIDTH
+# A table is split if its lines cannot hold the first number of entries of a tuple. None holds the second.
+_FEWEST_PER_LINE = 3
+_MOST_PER_LINE = 16
+# Half the space between two columns, in points: in a full table, and in a grouped one that has room.
+_LEAST_PADDING = 3.4
+_MOST_PADDING = 6.0
 
 
 class ColumnPlan(NamedTuple):
@@ -64,6 +74,40 @@ class ColumnPlan(NamedTuple):
 
     font: FontSize
     parts: list[dict[int, float]]
+
+    def padding(self, table: ReportTable) -> float:
+        """Return the space on either side of each column, in points. Numbers are set apart if they can be."""
+        if not table.is_grouped:
+            return _LEAST_PADDING
+        padding = _MOST_PADDING
+        for rooms in self.parts:
+            spare_width = LINE_WIDTH - self.font.scale * sum(rooms.values())
+            padding = min(padding, spare_width / (2 * len(rooms)))
+        return max(padding, _LEAST_PADDING)
+
+
+def spread_to_fit(table: ReportTable, printer: MathPrinter) -> ReportTable:
+    """Return the table with as many entries of its tuples on each line as fit beside the other columns.
+
+    If that leaves too few, the table will be split, so they need to fit only beside the keys.
+    """
+    longest = longest_tuple(table)
+    if longest == 0:
+        return table
+    fewest = min(longest, _FEWEST_PER_LINE)
+    # Different limits can give the same lines, since these are filled evenly.
+    limits = {math.ceil(longest / math.ceil(longest / most)) for most in range(1, _MOST_PER_LINE + 1)}
+    beside_keys = None
+    for limit in sorted(limits, reverse=True):
+        spread = spread_tuples(table, limit)
+        widths = [
+            _column_width(spread, column, printer) + COLUMN_GAP for column in range(len(spread.headers))
+        ]
+        if sum(widths) <= _WIDEST_TABLE and limit >= fewest:
+            return spread
+        if beside_keys is None and sum(widths[: table.key_count + limit]) <= _WIDEST_TABLE:
+            beside_keys = spread
+    return beside_keys or spread
 
 
 def move_large_cells_to_notes(table: ReportTable, printer: MathPrinter) -> ReportTable:
@@ -130,10 +174,12 @@ def plan_columns(table: ReportTable, printer: MathPrinter) -> ColumnPlan:
     key_rooms = _key_rooms(table, printer)
     beside_keys = _WIDEST_TABLE - sum(key_rooms.values()) - COLUMN_GAP * table.key_count
     parts: list[dict[int, float]] = [{}]
+    spanner_ends = [spanner.stop for spanner in table.spanners]
     for column in range(table.key_count, len(widths)):
         room = min(widths[column], beside_keys - COLUMN_GAP)
         needed = sum(parts[-1].values()) + room + COLUMN_GAP * (len(parts[-1]) + 1)
-        if needed > math.ceil(beside_keys):  # rounded up, so that a column with all the room surely fits
+        is_full = needed > math.ceil(beside_keys)  # rounded up, so that a column with all the room fits
+        if is_full or column in spanner_ends:
             parts.append({})
         parts[-1][column] = room
     return ColumnPlan(FOOTNOTE_SIZE, [key_rooms | part for part in parts])
@@ -141,25 +187,41 @@ def plan_columns(table: ReportTable, printer: MathPrinter) -> ColumnPlan:
 
 def natural_width(cell: Value, printer: MathPrinter) -> float:
     """Estimate the width of a cell on one line."""
+    if isinstance(cell, FixedNumber):
+        return word_width(str(cell))
     return text_width(cell) if isinstance(cell, str) else math_width(printer.tex(cell))
 
 
 def split_at_point(number: Value, printer: MathPrinter) -> tuple[str, str]:
-    """Split the LaTeX of a number before its decimal point, or else before its power of ten or at its end."""
-    before, after = re.split(r"(?=\.| \\times| \\cdot|$)", printer.tex(number), maxsplit=1)
+    """Split the LaTeX of a number before its decimal point, or else before its power of ten or its mark."""
+    before, after = re.split(r"(?=\.| \\times| \\cdot|\\,|\^|$)", printer.tex(number), maxsplit=1)
     return before, after
 
 
 def _column_width(table: ReportTable, column: int, printer: MathPrinter) -> float:
     """Return the natural width of a column. Aligning numbers on the point can add to it."""
     cells = table.column(column)
-    width = max(natural_width(cell, printer) for cell in (table.headers[column], *cells))
-    if not table.is_numeric(column):
-        return width
-    halves = [split_at_point(cell, printer) for cell in cells if is_decimal(cell)]
-    before_point = max(math_width(before) for before, _ in halves)
-    after_point = max(math_width(after) for _, after in halves)
+    header = table.headers[column]
+    is_word = table.is_grouped and isinstance(header, str)
+    width = word_width(str(header)) if is_word else natural_width(header, printer)
+    is_numeric = table.is_numeric(column)
+    before_point = after_point = 0.0
+    for cell in cells:
+        if is_numeric and is_decimal(cell):
+            before, after = _widths_around_point(cell, printer)
+            before_point, after_point = max(before_point, before), max(after_point, after)
+        else:
+            width = max(width, natural_width(cell, printer))
     return max(width, before_point + after_point)
+
+
+def _widths_around_point(number: Value, printer: MathPrinter) -> tuple[float, float]:
+    """Return the widths of the two halves of a number that `split_at_point` gives."""
+    if isinstance(number, FixedNumber):
+        before, point, decimals = str(number).partition(".")
+        return word_width(before), word_width(point + decimals)
+    before, after = split_at_point(number, printer)
+    return math_width(before), math_width(after)
 
 
 def _key_rooms(table: ReportTable, printer: MathPrinter) -> dict[int, float]:

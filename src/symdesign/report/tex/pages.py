@@ -16,8 +16,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from symdesign.report.blocks import Equation, Line, ReportTable
+from symdesign.report.groups import count_repeated_keys
 from symdesign.report.tex.captions import format_caption
-from symdesign.report.tex.columns import move_large_cells_to_notes, plan_columns, round_to_fit
+from symdesign.report.tex.columns import move_large_cells_to_notes, plan_columns, round_to_fit, spread_to_fit
 from symdesign.report.tex.escaping import escape, safe_label_key
 from symdesign.report.tex.math_printer import MathPrinter
 from symdesign.report.tex.paragraphs import paragraph, typeset_equation, typeset_prose
@@ -32,12 +33,15 @@ _ALLOW_CAPTION = r"\expandafter\def\csname @captype\endcsname{table}"
 
 def typeset_table(table: ReportTable, printer: MathPrinter) -> str:
     """Typeset a table in place, or as a float if it has a caption or a label and fits one page."""
-    table = move_large_cells_to_notes(table, printer)
-    table = round_to_fit(table, printer)
+    if table.is_grouped:
+        table = spread_to_fit(table, printer)
+    else:
+        table = move_large_cells_to_notes(table, printer)
+        table = round_to_fit(table, printer)
     paginator = _Paginator(table, printer)
     pages = list(paginator.pages())
     has_caption = bool(table.caption or table.label)
-    setup = rf"\centering{paginator.font.command}\setlength{{\tabcolsep}}{{3.4pt}}"
+    setup = rf"\centering{paginator.font.command}\setlength{{\tabcolsep}}{{{paginator.padding:.1f}pt}}"
     if has_caption and len(pages) == 1 and _fits(pages[0]):
         return f"\\begin{{table}}[!htbp]\n{_join(setup, pages[0])}\n\\end{{table}}"
     output = []
@@ -83,12 +87,17 @@ class _Paginator:
     ----------
     font : FontSize
         The font of all the pages.
+    padding : float
+        The space on either side of each column, in points.
     """
 
     def __init__(self, table: ReportTable, printer: MathPrinter) -> None:
         self._table = table
         self._printer = printer
-        self.font, parts = plan_columns(table, printer)
+        plan = plan_columns(table, printer)
+        self.font, parts = plan
+        self.padding = plan.padding(table)
+        self._repeated_keys = count_repeated_keys(table)
         # Many pages are tried, so the cells and the notes are typeset once, here.
         self._tabulars = [Tabular(table, rooms, printer) for rooms in parts]
         self._note_snippets: list[list[Snippet]] = []
@@ -108,8 +117,14 @@ class _Paginator:
         for stop in range(1, row_count + 1):
             # The page ends before the row `stop` if there is no such row, or if it would not fit too.
             if stop == row_count or not _fits(self._typeset_page(range(start, stop + 1))):
-                yield self._typeset_page(range(start, stop))
-                start = stop
+                end = stop if stop == row_count else self._best_break(start, stop)
+                yield self._typeset_page(range(start, end))
+                start = end
+
+    def _best_break(self, start: int, stop: int) -> int:
+        """Return where to end a full page: in its lower half, and between groups as large as can be."""
+        lower_half = range(stop, (start + stop) // 2, -1)
+        return min(lower_half, key=self._repeated_keys.__getitem__, default=stop)
 
     def _typeset_page(self, rows: range) -> list[Snippet]:
         """Typeset the page that has these rows, however high it is."""
@@ -122,7 +137,7 @@ class _Paginator:
 
     def _typeset_tabulars(self, rows: range) -> list[Snippet]:
         """Typeset these rows in each part of the table."""
-        if len(self._tabulars) == 1 or len(rows) == len(self._table.rows):
+        if self._table.is_grouped or len(self._tabulars) == 1 or len(rows) == len(self._table.rows):
             return [tabular.typeset_rows(rows) for tabular in self._tabulars]
         # The columns of a split table are planned anew, since wide cells on other pages need no room here.
         excerpt = replace(self._table, rows=self._table.rows[rows.start : rows.stop])
@@ -136,7 +151,7 @@ class _Paginator:
         snippets = []
         about = self._table.about
         if rows.start > 0:
-            continued = f"(Continued, from row {rows.start + 1})"
+            continued = "(Continued)" if self._table.is_grouped else f"(Continued, from row {rows.start + 1})"
             about = replace(about, lead=f"{continued} {about.lead}") if about else Line(continued)
         elif self._table.caption or self._table.label:
             snippets.append(self._typeset_caption())

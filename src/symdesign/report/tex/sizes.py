@@ -24,6 +24,17 @@ TEXT_LINE_HEIGHT = 12.0
 
 # The average width of a character of prose.
 _CHARACTER_WIDTH = 5.2
+# The widths of the characters of numbers and of short words, where the average is too coarse.
+_ROMAN_WIDTHS = {
+    **dict.fromkeys("ijlf.", 2.9),
+    **dict.fromkeys("trs() ", 3.9),
+    **dict.fromkeys("cez", 4.5),
+    **dict.fromkeys("ago0123456789", 5.0),
+    **dict.fromkeys("bdhknpquvxyS", 5.6),
+    **dict.fromkeys("BEL", 6.9),
+}
+# This is the width of a minus sign, and about that of the letters m and w and of the other capitals.
+_WIDE_CHARACTER_WIDTH = 7.8
 # The height of a line in display style that holds a fraction or an integral.
 _TALL_LINE_HEIGHT = 23.0
 # The height of a row of a matrix, whose entries are in text style, without and with fractions.
@@ -77,6 +88,11 @@ def total_height(snippets: Iterable[Snippet]) -> float:
 def text_width(prose: str) -> float:
     """Estimate the width of prose on one line."""
     return _CHARACTER_WIDTH * len(prose)
+
+
+def word_width(word: str) -> float:
+    """Estimate, letter by letter, the width of a short word or of a number in fixed notation."""
+    return sum(_ROMAN_WIDTHS.get(character, _WIDE_CHARACTER_WIDTH) for character in word)
 
 
 def count_rows(tex: str) -> int:

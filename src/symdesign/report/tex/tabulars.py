@@ -7,9 +7,10 @@ point with no space between them.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from symdesign.report.blocks import Label, ReportTable, Value, is_decimal
+from symdesign.report.blocks import FixedNumber, Label, ReportTable, Value, is_decimal
+from symdesign.report.groups import blank_keys, count_repeated_keys, group_starts, is_idle_line, spanners_over
 from symdesign.report.tex.columns import COLUMN_GAP, FOOTNOTE_SIZE, SMALL, natural_width, split_at_point
 from symdesign.report.tex.escaping import escape_with_notation
 from symdesign.report.tex.line_breaking import breakable_tex
@@ -23,6 +24,8 @@ _ON_THE_POINT = "r@{}l"
 _RULES_HEIGHT = 20.0
 # The height of \addlinespace, in points.
 _ROW_SPACE = 4.5
+# The height of a row of spanners with its rules, in points.
+_SPANNERS_HEIGHT = 18.0
 # In a cell that is broken into lines, no unbreakable part takes more than this share of the room.
 _UNBREAKABLE_SHARE = 0.8
 # A cell that spans columns takes this share of the rest of the line.
@@ -47,14 +50,17 @@ class Tabular:
         self._rooms = rooms
         self._printer = printer
         self._alignments = {column: self._choose_alignment(column) for column in rooms}
-        self._head = self._typeset_row(table.headers)
-        self._rows = [self._typeset_row(row) for row in table.rows]
+        self._head = self._typeset_grouped_head() if table.is_grouped else self._typeset_row(table.headers)
+        self._repeated_keys = count_repeated_keys(table)
+        self._group_starts = group_starts(table)
+        self._rows = [self._typeset_row(row) for row in map(blank_keys, table.rows, self._repeated_keys)]
+        self._idle_lines = {k for k, row in enumerate(table.rows) if is_idle_line(table, row, rooms)}
         self._has_tall_rows = any(row.height > TEXT_LINE_HEIGHT for row in self._rows)
 
     def typeset_rows(self, indices: range) -> Snippet:
         """Return the ``tabular`` with the head and these rows. Tall rows get some space between them."""
-        rows = [self._rows[index] for index in indices]
-        if self._has_tall_rows:
+        rows = self._rows_on_page(indices)
+        if self._has_tall_rows and not self._table.is_grouped:
             separator, space = " \\addlinespace\n", _ROW_SPACE
         else:
             separator, space = "\n", 0.0
@@ -70,9 +76,58 @@ class Tabular:
         height = sum(row.height + space for row in [self._head, *rows])
         return Snippet("\n".join(lines), _RULES_HEIGHT + height * SMALL.scale)
 
+    def _rows_on_page(self, indices: range) -> list[Snippet]:
+        """Return these rows, with space between their groups. The first of them shows all its keys."""
+        rows: list[Snippet] = []
+        for index in indices:
+            if index in self._idle_lines:
+                continue
+            if not rows and self._repeated_keys[index]:
+                rows.append(self._typeset_row(self._table.rows[index]))
+                continue
+            if rows and index in self._group_starts:
+                rows.append(Snippet(r"\addlinespace", _ROW_SPACE))
+            rows.append(self._rows[index])
+        return rows
+
+    def _typeset_grouped_head(self) -> Snippet:
+        """Typeset the spanners with a rule below each, and then the heads, which are centred over numbers."""
+        columns = list(self._rooms)
+        heads = []
+        for column in columns:
+            head = self._write_content(self._table.headers[column], math.inf)
+            if self._alignments[column] in ("r", _ON_THE_POINT):
+                head = rf"\multicolumn{{{self._count_tex_columns([column])}}}{{c}}{{{head}}}"
+            heads.append(head)
+
+        cells, rules = [], []
+        filled = 0  # the number of LaTeX's columns that the cells so far take
+        for text, start, stop in spanners_over(self._table, columns):
+            first, last = self._count_tex_columns(columns[:start]), self._count_tex_columns(columns[:stop])
+            cells += [""] * (first - filled)
+            cells.append(rf"\multicolumn{{{last - first}}}{{c}}{{{escape_with_notation(text)}}}")
+            rules.append(rf"\cmidrule(lr){{{first + 1}-{last}}}")
+            filled = last
+        head_row = " & ".join(heads) + r" \\"
+        if not cells:
+            return Snippet(head_row, TEXT_LINE_HEIGHT)
+        tex = "\n".join([" & ".join(cells) + r" \\", " ".join(rules), head_row])
+        return Snippet(tex, TEXT_LINE_HEIGHT + _SPANNERS_HEIGHT)
+
+    def _count_tex_columns(self, columns: Iterable[int]) -> int:
+        """Count the columns of LaTeX that these take. One that is aligned on the point takes two."""
+        return sum(2 if self._alignments[column] == _ON_THE_POINT else 1 for column in columns)
+
     def _choose_alignment(self, column: int) -> str:
         """Align integers on the right, decimals on the point, text on the left, and centre formulas."""
         cells = self._table.column(column)
+        if self._table.is_grouped:
+            texts = [str(cell) for cell in cells if isinstance(cell, FixedNumber)]
+            if all(isinstance(cell, FixedNumber | str) for cell in cells):  # their decimals are equally many
+                shapes = {(len(text), text.startswith("-")) for text in texts}
+                return "c" if len(shapes) <= 1 else "r"
+            if not self._table.is_numeric(column):
+                return "l"
         if self._table.is_numeric(column):
             return "r" if all(isinstance(cell, int) for cell in cells) else _ON_THE_POINT
         return "l" if any(isinstance(cell, str) for cell in cells) else "c"
@@ -92,6 +147,8 @@ class Tabular:
         content = self._typeset_content(cell, self._rooms[column])
         if self._alignments[column] != _ON_THE_POINT:
             return content
+        if not content.tex:
+            return Snippet("&", content.height)
         if not is_decimal(cell):
             return Snippet(rf"\multicolumn{{2}}{{c}}{{{content.tex}}}", content.height)
         before, after = split_at_point(cell, self._printer)
@@ -107,14 +164,13 @@ class Tabular:
         """Typeset the last cell of a short row across all the columns that the row has not filled."""
         used = sum(self._rooms[column] for column in filled_columns) + COLUMN_GAP * len(self._rooms)
         content = self._typeset_content(cell, (LINE_WIDTH - used) * _SPAN_SHARE)
-        count = 0
-        for column, alignment in self._alignments.items():
-            if column not in filled_columns:
-                count += 2 if alignment == _ON_THE_POINT else 1
+        count = self._count_tex_columns(column for column in self._rooms if column not in filled_columns)
         return Snippet(rf"\multicolumn{{{count}}}{{l}}{{{content.tex}}}", content.height)
 
     def _typeset_content(self, cell: Value, room: float) -> Snippet:
         """Typeset what a cell holds: on one line if it fits the room, and otherwise in a box of several."""
+        if self._table.is_grouped and is_decimal(cell):  # a number cannot be broken
+            return Snippet(f"${self._printer.tex(cell)}$", TEXT_LINE_HEIGHT)
         width = natural_width(cell, self._printer)
         if width <= room:
             tex = self._write_content(cell, room)
