@@ -17,6 +17,8 @@ HERE = Path(__file__).parent
 LINE = ["1", "t", "--kernel", "ou(1)", "--interval", "1", "2"]
 # Under these keys stand the user's own names and points.
 FREE_KEYS = ("atoms", "kernel_parameters")
+# A release required these arguments. They have since got a default, which breaks no call.
+ONCE_REQUIRED = {("table", "kernels")}
 
 
 def results():
@@ -37,9 +39,15 @@ def results():
 
 
 def signature_facts(name, function):
-    """An argument may be added, but only behind the others and with a default."""
+    """An argument may be added, but only behind the others and with a default. One may gain a default."""
     parameters = inspect.signature(function).parameters.values()
-    yield f"{name} requires ({', '.join(x.name for x in parameters if x.default is x.empty)})"
+    enough = [x.name for x in parameters if x.default is x.empty]
+    yield f"{name} requires ({', '.join(enough)})"
+    for x in parameters:
+        if (name, x.name) in ONCE_REQUIRED:
+            enough.append(x.name)
+            yield f"{name} requires ({', '.join(enough)})"
+            yield f"{name} takes {x.name}"
     for place, x in enumerate(parameters):
         default = "" if x.default is x.empty else f"={x.default!r}"
         yield f"{name} takes {x.name}{default}"

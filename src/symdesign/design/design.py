@@ -755,6 +755,18 @@ def sample_of(design: Design) -> Sample:
     return design._sample
 
 
+def at_other_points(design: Design, points: FloatArray, note: str) -> Design:
+    """Return a design from a search at other points, with a further note. They must be as good."""
+    return Design(
+        design.model,
+        points,
+        notes=(*design._notes, note),
+        goal=design._goal,
+        certificate=design.certificate,
+        candidates=design.candidates,
+    )
+
+
 def with_report_options(design: Design, warning: str | None = None, subjects: int = 1) -> Design:
     """Return a copy whose report leads with a warning, or gives the standard errors for several subjects."""
     count = limits.positive_integer(subjects, "subjects", limits.SUBJECTS)

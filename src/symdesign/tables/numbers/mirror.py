@@ -1,0 +1,86 @@
+"""The choice between a design and its mirror image, which is its reflection about the interval's midpoint.
+
+In a symmetric model, a best design that is not itself symmetric has a twin. A search returns either, so a
+table would flip between them from row to row. No symmetry is assumed here: the image is checked against the
+constraints and evaluated. If it is as good, the one whose times are earlier on average is chosen.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from symdesign.design.design import Design, at_other_points
+from symdesign.errors import SymdesignError
+from symdesign.model.model import problem_of
+from symdesign.numerics.compiled import FloatArray
+from symdesign.search.constraints import Constraints, read_constraints
+
+# Two designs are as good if their criteria differ by less than this share.
+_AS_GOOD = 1e-9
+# Times that differ by less than this share of the interval count as the same. Polishing is no more exact.
+_SAME_TIME = 1e-5
+_NO_CONSTRAINTS = {"windows": None, "fixed": (), "min_gap": 0, "candidates": None, "replicates": None}
+_NOTE = (
+    "These times are the mirror image of those that the search found, which are as good. "
+    "Any times in the notes above are those before the reflection."
+)
+
+
+def choose_image(design: Design, goal: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[Design, bool]:
+    """Return the design or its mirror image, and whether these are two allowed designs that are as good.
+
+    ``goal`` holds the criterion and ``given`` the constraints, both as keywords of `optimize`.
+    """
+    problem = problem_of(design.model)
+    a, b = problem.span
+    tolerance = _SAME_TIME * (b - a)
+    reflected = a + (b - design.points[::-1])
+    if np.abs(reflected - design.points).max() <= tolerance:
+        return design, False
+
+    constraints = read_constraints([problem], **{**_NO_CONSTRAINTS, **given})
+    points = _without_rounding(reflected, constraints, design.points)
+    if not _is_allowed(points, constraints):
+        return design, False
+    try:
+        image = at_other_points(design, points, _NOTE)
+        is_as_good = np.isclose(image.psi(**goal), design.psi(**goal), rtol=_AS_GOOD, atol=0)
+    except SymdesignError:  # The image is singular.
+        return design, False
+    if not is_as_good:
+        return design, False
+    return (image if _is_earlier(points, design.points, tolerance) else design), True
+
+
+def _without_rounding(points: FloatArray, constraints: Constraints, own: FloatArray) -> FloatArray:
+    """Move each point onto a candidate, fixed time, end of a window or ``own`` time that it all but meets."""
+    landmarks = constraints.candidates
+    if landmarks is None:
+        landmarks = np.concatenate([constraints.fixed, constraints.windows.ravel(), own])
+    nearest = landmarks[np.abs(points[:, None] - landmarks).argmin(axis=1)]
+    return np.where(np.abs(nearest - points) <= constraints.slack, nearest, points)
+
+
+def _is_allowed(points: FloatArray, constraints: Constraints) -> bool:
+    """Say whether the mirror image of an allowed design meets the constraints. It has the same gaps."""
+    if not constraints.allows(points).all():
+        return False
+    if constraints.candidates is not None and not np.isin(points, constraints.candidates).all():
+        return False
+    times, counts = np.unique(points, return_counts=True)
+    if (counts > constraints.most_observations_at(times)).any():
+        return False
+    return Counter(constraints.fixed.tolist()) <= Counter(points.tolist())
+
+
+def _is_earlier(points: FloatArray, others: FloatArray, tolerance: float) -> bool:
+    """Say whether the points are earlier on average or, at a tie, where they first differ from the others."""
+    differences = points - others
+    if abs(differences.mean()) > tolerance:
+        return bool(differences.mean() < 0)
+    first = np.argmax(np.abs(differences) > tolerance)
+    return bool(differences[first] < 0)

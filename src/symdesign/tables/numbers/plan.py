@@ -1,0 +1,141 @@
+"""A table in numbers before it is computed: its checked arguments, and the setting of each row."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symdesign.errors import SymdesignError
+from symdesign.model.arguments import read_variable
+from symdesign.model.specification import ModelSpec
+from symdesign.runtime import limits
+from symdesign.tables.numbers.arguments import (
+    require_all_values,
+    require_known_names,
+)
+from symdesign.tables.numbers.batches import NumberBatch, cut_into_batches
+from symdesign.tables.numbers.rows import RowRequest
+from symdesign.tables.running import as_row_error
+from symdesign.tables.source import TableSource
+
+
+class RowSetting(NamedTuple):
+    """What tells one row from the others: the index of its kernel, a value for each name in over, and n."""
+
+    kernel: int
+    values: Mapping[str, sp.Expr]
+    n: int
+
+
+@dataclass(frozen=True)
+class NumberPlan:
+    """A table in numbers whose rows are still to be computed. `plan_numbers` makes one.
+
+    Attributes
+    ----------
+    source : TableSource
+        What the models of all rows share.
+    kernels : tuple
+        The kernels as they were given. None stands for that of a `Model`.
+    specs : tuple of ModelSpec or SymdesignError
+        For each kernel, the model with its parameters still free, or the reason why it cannot be read.
+    over : mapping
+        The exact values of each parameter or guess that varies, by the name that the user gave.
+    n : tuple of int
+        The numbers of observations.
+    request : RowRequest
+        What is computed for each row.
+    digits : int
+        The decimals that are shown.
+    caption, label : str or None
+        The caption and the label in LaTeX.
+    """
+
+    source: TableSource
+    kernels: tuple[Any, ...]
+    specs: tuple[ModelSpec | SymdesignError, ...]
+    over: Mapping[str, tuple[sp.Expr, ...]]
+    n: tuple[int, ...]
+    request: RowRequest
+    digits: int
+    caption: str | None
+    label: str | None
+
+    @property
+    def f(self) -> sp.Expr | sp.ImmutableMatrix:
+        """The regression function, or the column of them. For a nonlinear mean, at its own guesses."""
+        return self.source.functions
+
+    @property
+    def interval(self) -> tuple[sp.Expr, sp.Expr]:
+        """The ends of the interval, which may hold parameters that vary."""
+        return self.source.ends
+
+    @property
+    def t(self) -> sp.Symbol:
+        """The variable."""
+        return read_variable(self.source.variable)
+
+    @property
+    def kernel_names(self) -> list[str]:
+        """Each kernel as text."""
+        return [self.source.kernel_text(kernel) for kernel in self.kernels]
+
+    @property
+    def row_count(self) -> int:
+        """The number of rows."""
+        return _count_rows(self.kernels, self.over, self.n)
+
+    def settings(self) -> list[RowSetting]:
+        """Return the setting of each row. The kernel changes slowest, and n fastest."""
+        settings = []
+        for kernel in range(len(self.kernels)):
+            for combination in itertools.product(*self.over.values()):
+                values = dict(zip(self.over, combination, strict=True))
+                settings += [RowSetting(kernel, values, n) for n in self.n]
+        return settings
+
+    def batches(self) -> list[NumberBatch]:
+        """Return the groups of rows that are computed together."""
+        return cut_into_batches(self)
+
+
+def plan_numbers(
+    source: TableSource,
+    kernels: tuple[Any, ...],
+    over: Mapping[str, tuple[sp.Expr, ...]],
+    n: tuple[int, ...],
+    request: RowRequest,
+    *,
+    digits: int,
+    caption: str | None,
+    label: str | None,
+) -> NumberPlan:
+    """Read the model for each kernel, check that ``over`` fits the models, and return the plan."""
+    limits.require_within(_count_rows(kernels, over, n), limits.TABLE_ROWS, "the number of rows")
+    specs = tuple(_read_spec(source, kernel) for kernel in kernels)
+    readable = [spec for spec in specs if isinstance(spec, ModelSpec)]
+    if len(readable) == len(specs):  # The parameters of a kernel that cannot be read are not known.
+        require_known_names(over, readable)
+        source.require_assumptions_apply(symbol for spec in readable for symbol in spec.parameters)
+    has_interval = source.interval is not None or source.model is not None
+    for spec in readable:
+        require_all_values(over, spec, has_interval)
+    return NumberPlan(source, kernels, specs, over, n, request, digits, caption, label)
+
+
+def _count_rows(kernels: Sequence[Any], over: Mapping[str, Sequence[sp.Expr]], n: Sequence[int]) -> int:
+    return len(kernels) * math.prod(len(values) for values in over.values()) * len(n)
+
+
+def _read_spec(source: TableSource, kernel: Any) -> ModelSpec | SymdesignError:
+    """Return the model for a kernel, or the error that its rows will hold."""
+    try:
+        return source.spec_for(kernel)
+    except Exception as error:
+        return as_row_error(error)
