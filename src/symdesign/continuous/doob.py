@@ -251,9 +251,9 @@ class Transformation(Result):
         t = self.model.t
         blocks = [
             Heading("From"),
-            *model_lines(problem_of(self.source)),
+            *model_lines(problem_of(self.source), factors=True),
             Heading("To"),
-            *model_lines(problem_of(self.model)),
+            *model_lines(problem_of(self.model), factors=True),
             Equation(function_label("beta", t, r"\beta"), self.beta),
             Equation(function_label("alpha", t, r"\alpha"), self.alpha),
             Equation(function_label("beta_tilde", t, r"\tilde\beta"), self.beta_tilde),

@@ -192,7 +192,7 @@ class _DerivationReportBuilder:
 
         shows_mu = any(isinstance(error, UndefinedWeight) for error in optimum.obstructions)
         needed = optimum.conditions_of_mu if shows_mu else [*optimum.conditions, *optimum.sign_conditions]
-        blocks = model_lines(self._problem, needed)
+        blocks = model_lines(self._problem, needed, factors=True)
         # An abbreviation must not take a letter that is already in use.
         in_use = [*Report([*blocks, *equations]).symbols(), *self._problem.spec.formulas]
         if self._problem.order > 1:

@@ -17,9 +17,10 @@ import sympy as sp
 from symdesign.design.criteria import CRITERIA
 from symdesign.design.estimators import ESTIMATOR_TITLES
 from symdesign.design.scenarios import Scenarios
+from symdesign.model.decimals import shown_digits
 from symdesign.model.names import real_symbol
 from symdesign.model.problem import Problem
-from symdesign.model.reporting import model_lines, shown_digits
+from symdesign.model.reporting import model_lines
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import precise_value
 from symdesign.numerics.tolerances import NEGLIGIBLE

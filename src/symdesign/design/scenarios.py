@@ -19,9 +19,9 @@ from numpy.typing import ArrayLike
 from symdesign.aliases import ParameterValues
 from symdesign.design.arguments import read_number, read_numbers, require_values
 from symdesign.errors import SymdesignError
+from symdesign.model.decimals import shown_digits
 from symdesign.model.inputs import naming_argument
 from symdesign.model.model import Model, problem_of, revise_model
-from symdesign.model.reporting import shown_digits
 from symdesign.numerics.compiled import FloatArray
 from symdesign.report.result import FrozenMap
 from symdesign.runtime import limits

@@ -116,7 +116,13 @@ def _read_working(spec: ModelSpec, working: object) -> ModelSpec:
         add_notes(*readings_of(working))
         kernel = read_kernel(working, spec.t, {x.name for x in symbols_of([*spec.f, spec.a, spec.b])})
     changed = replace(
-        spec, u=kernel.u, v=kernel.v, terms=kernel.terms, needs=kernel.needs, notes=kernel.notes
+        spec,
+        u=kernel.u,
+        v=kernel.v,
+        terms=kernel.terms,
+        needs=kernel.needs,
+        notes=kernel.notes,
+        written=kernel.written,
     )
     images = unify_symbols([*spec.all_expressions, *changed.all_expressions])
     return changed.mapped(lambda expr: expr.xreplace(images))

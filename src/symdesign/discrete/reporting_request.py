@@ -9,6 +9,7 @@ import sympy as sp
 
 from symdesign.discrete.formulas import ExactFormulas
 from symdesign.discrete.setting import Setting
+from symdesign.model.kernel_display import kernel_definitions
 from symdesign.model.reporting import kernel_equations, model_lines
 from symdesign.report.blocks import Block, Equation, Label, Line, Value
 
@@ -48,6 +49,9 @@ def _estimator_line(setting: Setting) -> Line:
     if setting.working is None:
         return Line("Estimator: the BLUE")
     equations = [_of_working_kernel(equation) for equation in kernel_equations(setting.working)]
+    own_definitions = kernel_definitions([setting.problem]).values()
+    definitions = kernel_definitions([setting.working]).values()
+    equations += [definition for definition in definitions if definition not in own_definitions]
     return Line("Estimator: the BLUE for the working kernel", equations, joint=" ")
 
 

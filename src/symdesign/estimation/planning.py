@@ -15,6 +15,7 @@ import sympy as sp
 from symdesign.estimation.fitted_model import FittedModel
 from symdesign.model.arguments import read_interval
 from symdesign.model.covariance.kernel import EARLIER, two_sided_kernel
+from symdesign.model.covariance.written import SUM, WrittenKernel, combined, scaled
 from symdesign.model.examination import check_model
 from symdesign.model.inputs import read_formula
 from symdesign.model.linearisation import spec_at_guesses
@@ -78,6 +79,7 @@ def _with_interval(spec: ModelSpec, interval: Any) -> ModelSpec:
 def _with_scaled_kernel(spec: ModelSpec, sigma: float, nugget: float) -> ModelSpec:
     """Multiply the kernel by sigma^2, and add white noise with the variance ``nugget``."""
     variance = _to_exact(sigma**2)
+    spec = replace(spec, written=scaled(spec.written, variance))
     if spec.terms:
         spec = replace(spec, u=None, v=None, terms=tuple(variance * term for term in spec.terms))
     else:
@@ -86,7 +88,8 @@ def _with_scaled_kernel(spec: ModelSpec, sigma: float, nugget: float) -> ModelSp
         return spec
     white_noise = sp.Piecewise((_to_exact(nugget), sp.Eq(EARLIER, spec.t)), (0, True))
     terms = spec.terms or (two_sided_kernel(spec.u, spec.v, spec.t),)
-    return replace(spec, u=None, v=None, terms=(*terms, white_noise))
+    written = combined(SUM, spec.written, WrittenKernel("nugget", (_to_exact(nugget),)))
+    return replace(spec, u=None, v=None, terms=(*terms, white_noise), written=written)
 
 
 def _without_confounded_functions(spec: ModelSpec) -> ModelSpec:

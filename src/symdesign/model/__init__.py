@@ -38,4 +38,6 @@ Showing:
 
 * ``plain_conditions.py``: simplifies conditions for a reader.
 * ``reporting.py``: the lines that state the model in a report.
+* ``kernel_display.py``: its kernel, in the terms in which it was given.
+* ``decimals.py``: its values, rounded for display.
 """

@@ -14,6 +14,7 @@ import sympy as sp
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.covariance.kernel import Covariance, readings_of
 from symdesign.model.covariance.reading import read_kernel
+from symdesign.model.covariance.written import FACTORS, WrittenKernel
 from symdesign.model.inputs import read_array, read_assumptions, read_formula
 from symdesign.model.names import real_symbol, symbols_of
 from symdesign.model.specification import ModelSpec
@@ -45,7 +46,8 @@ def read_spec(
         a, b = read_interval(interval)
         assumed = tuple(read_assumptions(assume))
         if kernel is None:
-            covariance = Covariance(u=read_formula(u, "u"), v=read_formula(v, "v"))
+            factors = read_formula(u, "u"), read_formula(v, "v")
+            covariance = Covariance(*factors, written=WrittenKernel(FACTORS, factors))
         else:
             outside_kernel = symbols_of([*functions, a, b, *(condition.expr for condition in assumed)])
             covariance = read_kernel(kernel, t, {symbol.name for symbol in outside_kernel})
@@ -66,6 +68,7 @@ def read_spec(
         time_limit=read_time_limit(time_limit),
         notes=covariance.notes,
         possible_times=covariance.possible_times,
+        written=covariance.written,
     ).with_unified_symbols()
     _require_well_formed(spec, has_default_ends=interval is None)
     return replace(spec, readings=tuple(readings))

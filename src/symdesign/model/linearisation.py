@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symdesign.model.decimals import with_short_decimals
 from symdesign.model.names import SymbolNames, real_symbol, symbols_of
-from symdesign.model.reporting import with_short_decimals
 from symdesign.model.specification import ModelSpec, guess_symbol
 from symdesign.model.values import evaluate_at
 from symdesign.numerics.functions import replace_synonyms

@@ -374,7 +374,7 @@ class Model(Result):
             "assume": self.assume,
             "mean": self.mean,
         }
-        return Report([*model_lines(problem), *note_lines(problem.notes)], data)
+        return Report([*model_lines(problem, factors=True), *note_lines(problem.notes)], data)
 
 
 def problem_of(model: Model) -> Problem:

@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from symdesign.model.covariance.kernel import EARLIER
+from symdesign.model.covariance.written import WrittenKernel
 from symdesign.model.names import real_symbol, symbols_of, unify_symbols
 from symdesign.report.text import as_text
 from symdesign.symbolic.condition import Condition
@@ -33,6 +34,8 @@ class ModelSpec:
         The variable.
     a, b : sympy.Expr
         The ends of the interval.
+    written : WrittenKernel
+        The kernel in the terms in which it was given, for reports. Whoever changes the kernel changes this.
     assumed : tuple of Condition
         What the user assumed of the parameters.
     needs : tuple of Condition
@@ -65,6 +68,7 @@ class ModelSpec:
     t: sp.Symbol
     a: sp.Expr
     b: sp.Expr
+    written: WrittenKernel = field(compare=False)
     assumed: tuple[Condition, ...] = ()
     needs: tuple[Condition, ...] = ()
     positive_start: bool = False
@@ -137,6 +141,8 @@ class ModelSpec:
                 return tuple(apply(item) for item in value)
             if isinstance(value, Condition):
                 return Condition(change(value.expr), value.op)
+            if isinstance(value, WrittenKernel):
+                return value.mapped(change)
             return change(value) if isinstance(value, sp.Expr) else value
 
         changed_fields = {item.name: apply(getattr(self, item.name)) for item in dataclasses.fields(self)}

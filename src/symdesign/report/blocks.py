@@ -304,6 +304,12 @@ def formula_label(formula: Value) -> Label:
     return Label("#0", "#0", (formula,))
 
 
+def join_labels(values: Sequence[Value], text: str, tex: str) -> Label:
+    """Return a label that shows some values in a row, with ``text`` or ``tex`` between them."""
+    slots = [f"#{index}" for index in range(len(values))]
+    return Label(text.join(slots), tex.join(slots), tuple(values))
+
+
 def note_lines(notes: Iterable[str]) -> list[Block]:
     """Return a paragraph "Note: ..." for each note."""
     return [f"Note: {note}" for note in notes]

@@ -5,6 +5,7 @@ Start with ``kernel.py``. A kernel passes through the files in this order.
 From what the user wrote to formulas in two times:
 
 * ``kernel.py``: the public `Kernel`, with its sums and products.
+* ``written.py``: the record of how a kernel was written, which reports show.
 * ``catalogue.py``: the kernels that have a name. A new one is added here.
 * ``reading.py``: turns text such as ``"2*ou(k) + s*t"`` into a `Kernel`.
 * ``variable.py``: decides which names in it are times, and which are parameters.

@@ -15,7 +15,7 @@ from __future__ import annotations
 import inspect
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from typing import ParamSpec
+from typing import NamedTuple, ParamSpec
 
 import sympy as sp
 
@@ -31,6 +31,7 @@ from symdesign.model.covariance.kernel import (
     builds_kernel,
     kernel_from_terms,
 )
+from symdesign.model.covariance.written import WrittenKernel
 from symdesign.model.inputs import read_array, read_formula
 from symdesign.notation.sizes import checked_power
 from symdesign.report.text import as_text
@@ -50,17 +51,39 @@ CATALOGUE: dict[str, Callable[..., Kernel]] = {}
 _SUMMARIES: dict[str, str] = {}
 
 
-def named_kernel(summary: str) -> Callable[[Callable[P, Kernel]], Callable[P, Kernel]]:
+class Notation(NamedTuple):
+    """How reports write a named kernel: its name in text and in LaTeX, and letters for its arguments."""
+
+    text: str
+    tex: str
+    letters: tuple[str, ...]
+
+
+NOTATIONS: dict[str, Notation] = {}
+"""The notation of each function under `named_kernel`, by name."""
+
+
+def named_kernel(
+    summary: str, *, text: str = "", tex: str = "", letters: str = ""
+) -> Callable[[Callable[P, Kernel]], Callable[P, Kernel]]:
     """Return a decorator that enters a function in `CATALOGUE`, so that text can name its kernel.
 
     The ``summary`` is the kernel's line in the command's help: its formula for s <= t, where d = t - s, in at
     most 62 ASCII characters.
+
+    The rest is for reports. ``text`` is the function's name with any capitals, and ``tex`` is that name for
+    math mode. ``letters`` stand for the arguments in the kernel's definition, with spaces between them. By
+    default all three are taken from the function.
     """
 
     def enter(function: Callable[P, Kernel]) -> Callable[P, Kernel]:
         public_function = builds_kernel(function)
         CATALOGUE[function.__name__] = public_function
         _SUMMARIES[function.__name__] = summary
+        title = text or function.__name__
+        words = title.replace("_", r"\ ")
+        names = letters.split() or inspect.signature(function).parameters
+        NOTATIONS[function.__name__] = Notation(title, tex or rf"\mathrm{{{words}}}", tuple(names))
         return public_function
 
     return enter
@@ -82,6 +105,7 @@ def _make_kernel(
     *,
     formula: sp.Expr,
     arguments: Sequence[sp.Expr] = (),
+    varying: bool = False,
     positive: Mapping[str, sp.Expr] | None = None,
     nonnegative: Mapping[str, sp.Expr] | None = None,
 ) -> Kernel:
@@ -95,6 +119,8 @@ def _make_kernel(
         K(s, t), in one of the two forms of this module's docstring.
     arguments : sequence of sympy.Expr
         The arguments as they were read. The kernel prints as ``name(arguments)``.
+    varying : bool
+        Whether the first argument may be a function of time.
     positive, nonnegative : mapping of str to sympy.Expr
         Each value must be > 0, or >= 0, and its key says so in a user's words. A value that plainly fails
         raises a `ModelError`. One with free parameters becomes a condition of the model.
@@ -112,10 +138,13 @@ def _make_kernel(
             raise ModelError(f"the kernel {title} needs {requirement}.")
         conditions.append(Condition(value, ">="))
     needs = tuple(condition for condition in conditions if not condition.expr.is_number)
-    return kernel_from_terms((formula,), title, needs)
+    shown = [sp.ImmutableMatrix(argument) if argument.is_Matrix else argument for argument in arguments]
+    if varying:
+        shown[0] = shown[0].applyfunc(AT_LATER) if shown[0].is_Matrix else AT_LATER(shown[0])
+    return kernel_from_terms((formula,), title, needs, WrittenKernel(name, tuple(shown)))
 
 
-@named_kernel("min(s, t)")
+@named_kernel("min(s, t)", text="Brownian")
 def brownian() -> Kernel:
     """Return the kernel of Brownian motion, whose variance grows in proportion to time.
 
@@ -137,7 +166,7 @@ def brownian() -> Kernel:
     return _make_kernel("brownian", formula=PAIR(t, 1))
 
 
-@named_kernel("exp(-rate d)")
+@named_kernel("exp(-rate d)", text="OU", letters="lambda")
 def ou(rate: Formula) -> Kernel:
     """Return the Ornstein-Uhlenbeck kernel, whose correlation decays exponentially with distance.
 
@@ -175,7 +204,7 @@ def ou(rate: Formula) -> Kernel:
     return _make_kernel("ou", formula=formula, arguments=[decay], positive={"rate > 0": decay})
 
 
-@named_kernel("rho^d; a negative rho needs whole times")
+@named_kernel("rho^d; a negative rho needs whole times", text="AR1")
 def ar1(rho: Formula) -> Kernel:
     """Return the kernel of a first-order autoregression with variance 1.
 
@@ -216,7 +245,7 @@ def ar1(rho: Formula) -> Kernel:
     )
 
 
-@named_kernel("(s - start)(end - t)/(end - start)")
+@named_kernel("(s - start)(end - t)/(end - start)", letters="t_0 t_1")
 def bridge(start: Formula = 0, end: Formula = 1) -> Kernel:
     """Return the kernel of the Brownian bridge: Brownian motion that is tied to zero at two times.
 
@@ -287,7 +316,7 @@ def power(gamma: Formula, omega: Formula) -> Kernel:
     )
 
 
-@named_kernel("(c1 + s)(c2 + sign t), with sign 1 or -1")
+@named_kernel("(c1 + s)(c2 + sign t), with sign 1 or -1", letters="c_1 c_2 epsilon")
 def linear(c1: Formula, c2: Formula, sign: Formula = 1) -> Kernel:
     """Return the triangular kernel whose factors u and v are straight lines.
 
@@ -329,7 +358,7 @@ def linear(c1: Formula, c2: Formula, sign: Formula = 1) -> Kernel:
     )
 
 
-@named_kernel("exp(lam s - gamma t), for lam + gamma > 0")
+@named_kernel("exp(lam s - gamma t), for lam + gamma > 0", letters="lambda gamma")
 def exponential(lam: Formula, gamma: Formula) -> Kernel:
     """Return the triangular kernel whose factors u and v are exponentials with rates of their own.
 
@@ -369,7 +398,12 @@ def exponential(lam: Formula, gamma: Formula) -> Kernel:
     )
 
 
-@named_kernel("(1 + x) exp(-x), with x = rate d")
+@named_kernel(
+    "(1 + x) exp(-x), with x = rate d",
+    text="Matern32",
+    tex=r"\mathrm{Mat\acute{e}rn}_{3/2}",
+    letters="lambda",
+)
 def matern32(rate: Formula) -> Kernel:
     """Return the Matern kernel of smoothness 3/2: stationary errors whose paths have one derivative.
 
@@ -407,7 +441,12 @@ def _matern32_formula(rate: sp.Expr) -> sp.Expr:
     return (1 + rate * distance) * sp.exp(-rate * distance)
 
 
-@named_kernel("(1 + x + x^2/3) exp(-x), with x = rate d")
+@named_kernel(
+    "(1 + x + x^2/3) exp(-x), with x = rate d",
+    text="Matern52",
+    tex=r"\mathrm{Mat\acute{e}rn}_{5/2}",
+    letters="lambda",
+)
 def matern52(rate: Formula) -> Kernel:
     """Return the Matern kernel of smoothness 5/2: stationary errors whose paths have two derivatives.
 
@@ -441,7 +480,9 @@ def matern52(rate: Formula) -> Kernel:
     return _make_kernel("matern52", formula=formula, arguments=[decay], positive={"rate > 0": decay})
 
 
-@named_kernel("(rate2 exp(-rate1 d) - rate1 exp(-rate2 d))/(rate2 - rate1)")
+@named_kernel(
+    "(rate2 exp(-rate1 d) - rate1 exp(-rate2 d))/(rate2 - rate1)", text="CAR2", letters="lambda_1 lambda_2"
+)
 def car2(rate1: Formula, rate2: Formula) -> Kernel:
     """Return the kernel of a second-order autoregression in continuous time that does not oscillate.
 
@@ -482,7 +523,7 @@ def car2(rate1: Formula, rate2: Formula) -> Kernel:
     )
 
 
-@named_kernel("exp(-rate d) (cos(omega d) + rate/omega sin(omega d))")
+@named_kernel("exp(-rate d) (cos(omega d) + rate/omega sin(omega d))", letters="lambda omega")
 def oscillator(rate: Formula, omega: Formula) -> Kernel:
     """Return the kernel of a damped oscillator that is driven by white noise.
 
@@ -523,7 +564,7 @@ def oscillator(rate: Formula, omega: Formula) -> Kernel:
     )
 
 
-@named_kernel("s^2 (3t - s)/6")
+@named_kernel("s^2 (3t - s)/6", text="integrated_Brownian", tex=r"\mathrm{IBM}")
 def integrated_brownian() -> Kernel:
     """Return the kernel of the integral of Brownian motion from time 0.
 
@@ -577,7 +618,7 @@ def nugget(variance: Formula) -> Kernel:
     variance = read_formula(variance, "variance")
     formula = sp.Piecewise((AT_LATER(variance), sp.Eq(s, t)), (0, True))
     return _make_kernel(
-        "nugget", formula=formula, arguments=[variance], nonnegative={"variance >= 0": variance}
+        "nugget", formula=formula, arguments=[variance], varying=True, nonnegative={"variance >= 0": variance}
     )
 
 
@@ -631,7 +672,9 @@ def random_effect(z: Formulas, variance: Formulas) -> Kernel:
     z_at_s = sp.Matrix([AT_EARLIER(entry) if entry.free_symbols else entry for entry in functions])
     z_at_t = sp.Matrix([AT_LATER(entry) if entry.free_symbols else entry for entry in functions])
     formula = (z_at_s.T * G * z_at_t)[0]
-    return _make_kernel("random_effect", formula=formula, arguments=[z, variance], nonnegative=requirements)
+    return _make_kernel(
+        "random_effect", formula=formula, arguments=[z, variance], varying=True, nonnegative=requirements
+    )
 
 
 def _principal_minors(G: sp.Matrix) -> dict[str, sp.Expr]:

@@ -26,6 +26,7 @@ import sympy as sp
 
 from symdesign.aliases import Formula
 from symdesign.errors import ModelError
+from symdesign.model.covariance.written import FACTORS, PRODUCT, SUM, WrittenKernel, combined, written_formula
 from symdesign.model.inputs import read_formula
 from symdesign.model.names import real_symbol
 from symdesign.notation.notes import add_notes, collected_notes
@@ -135,6 +136,7 @@ class Kernel:
     name: str | None
     _terms: tuple[sp.Expr, ...]
     _needs: tuple[Condition, ...]
+    _written: WrittenKernel = field(compare=False)
     _readings: tuple[str, ...] = field(default=(), compare=False)
 
     __array_ufunc__ = None  # so that a NumPy number leaves the product to us
@@ -147,6 +149,7 @@ class Kernel:
         add_notes(*notes)
         pair = PAIR(AT_LATER(u), AT_LATER(v))
         vars(self).update(u=u, v=v, name=None, _terms=(pair,), _needs=(), _readings=tuple(notes))
+        vars(self).update(_written=WrittenKernel(FACTORS, pair.args))
 
     @entry_point
     def __repr__(self) -> str:
@@ -161,7 +164,10 @@ class Kernel:
             return self
         sign = "-" if repr(addend).startswith("-") else "+"
         name = f"{self!r} {sign} {repr(addend).removeprefix('-')}"
-        return kernel_from_terms((*self._terms, *addend._terms), name, (*self._needs, *addend._needs))
+        written = combined(SUM, self._written, addend._written)
+        return kernel_from_terms(
+            (*self._terms, *addend._terms), name, (*self._needs, *addend._needs), written
+        )
 
     @builds_kernel
     def __mul__(self, other: Kernel | Formula) -> Kernel:
@@ -172,7 +178,8 @@ class Kernel:
         else:
             name = f"{_name_in_product(factor)}*{_name_in_product(self)}"
         terms = tuple(left * right for left, right in itertools.product(factor._terms, self._terms))
-        return kernel_from_terms(terms, name, (*self._needs, *factor._needs))
+        written = combined(PRODUCT, self._written, factor._written)
+        return kernel_from_terms(terms, name, (*self._needs, *factor._needs), written)
 
     def __radd__(self, other: Formula) -> Kernel:
         return as_kernel(other) + self
@@ -200,8 +207,13 @@ KernelLike: TypeAlias = Kernel | Formula | tuple[Formula, Formula] | list[Any]
 """A `Kernel`, text such as ``"ou(1) + nugget(g)"``, a formula in s and t, or a pair (u, v)."""
 
 
-def kernel_from_terms(terms: tuple[sp.Expr, ...], name: str, needs: tuple[Condition, ...]) -> Kernel:
-    """Return the kernel that is the sum of marked terms, prints as ``name``, and has these conditions."""
+def kernel_from_terms(
+    terms: tuple[sp.Expr, ...], name: str, needs: tuple[Condition, ...], written: WrittenKernel | None = None
+) -> Kernel:
+    """Return the kernel that is the sum of marked terms, prints as ``name``, and has these conditions.
+
+    Reports show it as it was ``written``, which by default is the sum of the terms.
+    """
     terms = tuple(term for term in terms if term != 0)
     limits.require_within(len(terms), limits.KERNEL_TERMS, "the number of terms of the kernel")
     u = v = None
@@ -212,6 +224,7 @@ def kernel_from_terms(terms: tuple[sp.Expr, ...], name: str, needs: tuple[Condit
             v = _without_markers(pair.args[1])
     kernel = Kernel.__new__(Kernel)
     vars(kernel).update(u=u, v=v, name=name, _terms=terms, _needs=tuple(dict.fromkeys(needs)))
+    vars(kernel).update(_written=written or written_formula(sp.Add(*terms)))
     return kernel
 
 
@@ -223,6 +236,18 @@ def terms_of(kernel: Kernel) -> tuple[sp.Expr, ...]:
 def needs_of(kernel: Kernel) -> tuple[Condition, ...]:
     """Return the conditions that the kernel's parameters must meet."""
     return kernel._needs
+
+
+def written_form_of(kernel: Kernel) -> WrittenKernel:
+    """Return the kernel in the terms in which it was written, with markers."""
+    return kernel._written
+
+
+def with_written_form(kernel: Kernel, written: WrittenKernel) -> Kernel:
+    """Return a copy of a kernel that reports show in another way."""
+    kernel = copy.copy(kernel)
+    vars(kernel).update(_written=written)
+    return kernel
 
 
 def readings_of(kernel: object) -> tuple[str, ...]:
@@ -292,6 +317,8 @@ class Covariance(NamedTuple):
         Remarks for the user on which name was taken for the time.
     possible_times : frozenset of str
         The names of the parameters that stand where the variable could, as in ``nugget(week)``.
+    written : WrittenKernel
+        The kernel as reports show it. `bind_to_variable` sets it.
     """
 
     u: sp.Expr = None
@@ -300,6 +327,7 @@ class Covariance(NamedTuple):
     needs: tuple[Condition, ...] = ()
     notes: tuple[str, ...] = ()
     possible_times: frozenset[str] = frozenset()
+    written: WrittenKernel = written_formula(sp.S.Zero)
 
 
 def two_sided_kernel(u: sp.Expr, v: sp.Expr, t: sp.Symbol) -> sp.Expr:

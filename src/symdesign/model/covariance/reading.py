@@ -25,8 +25,11 @@ from symdesign.model.covariance.kernel import (
     Kernel,
     as_kernel,
     kernel_from_terms,
+    with_written_form,
+    written_form_of,
 )
 from symdesign.model.covariance.variable import bind_to_variable
+from symdesign.model.covariance.written import SUM, combined
 from symdesign.model.inputs import read_formula
 from symdesign.model.names import symbols_of
 from symdesign.notation.wrapping import is_latex
@@ -207,4 +210,12 @@ def _evaluate_on_kernels(expr: sp.Expr, kernels: Mapping[str, Kernel]) -> Kernel
     if without_kernels != expr.func.identity:
         operands.append(without_kernels)
     operation = operator.add if expr.is_Add else operator.mul
-    return functools.reduce(operation, operands)
+    kernel = functools.reduce(operation, operands)
+    if not expr.is_Add:
+        return kernel
+    # SymPy has sorted the summands. Reports show them in the text's order, which the placeholders keep.
+    first_names = [min(symbol.name for symbol in part.free_symbols & set(placeholders)) for part in parts]
+    in_order = sorted(range(len(parts)), key=first_names.__getitem__)
+    summands = [*(operands[index] for index in in_order), *operands[len(parts) :]]
+    written = combined(SUM, *(written_form_of(as_kernel(summand)) for summand in summands))
+    return with_written_form(kernel, written)

@@ -33,6 +33,7 @@ from symdesign.model.covariance.kernel import (
     needs_of,
     terms_of,
     two_sided_kernel,
+    written_form_of,
 )
 from symdesign.model.names import real_symbol
 from symdesign.notation.tokens import ascii_name
@@ -92,7 +93,11 @@ def bind_to_variable(kernel: Kernel, t: sp.Symbol, parameters: Collection[str] =
         if not depends_on_time:
             needs.append(Condition(expr, need.op))
     covariance = _covariance_from_terms([times.remove_markers(term) for term in terms], t)
+    written = written_form_of(kernel).mapped(
+        lambda expr: times.remove_markers(_deltas_as_nuggets(expr, variable))
+    )
     return covariance._replace(
+        written=written,
         needs=tuple(dict.fromkeys(needs)),
         notes=times.notes,
         possible_times=frozenset(possible_times(kernel, variable) - times.both_times.keys()),
