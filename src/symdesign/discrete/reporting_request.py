@@ -49,8 +49,8 @@ def _estimator_line(setting: Setting) -> Line:
     if setting.working is None:
         return Line("Estimator: the BLUE")
     equations = [_of_working_kernel(equation) for equation in kernel_equations(setting.working)]
-    own_definitions = kernel_definitions([setting.problem]).values()
-    definitions = kernel_definitions([setting.working]).values()
+    own_definitions = kernel_definitions([setting.problem.spec]).values()
+    definitions = kernel_definitions([setting.working.spec]).values()
     equations += [definition for definition in definitions if definition not in own_definitions]
     return Line("Estimator: the BLUE for the working kernel", equations, joint=" ")
 

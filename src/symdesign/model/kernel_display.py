@@ -22,39 +22,41 @@ from symdesign.model.covariance.written import (
     written_formula,
 )
 from symdesign.model.decimals import with_short_decimals
-from symdesign.model.names import real_symbol
-from symdesign.model.problem import Problem
+from symdesign.model.names import name_for_earlier_time, real_symbol
+from symdesign.model.specification import ModelSpec
 from symdesign.report.blocks import Equation, Label, Value, formula_label, join_labels
 from symdesign.report.text import has_minus_sign
 from symdesign.runtime.caches import cached
 
 
-def has_named_kernel(problem: Problem) -> bool:
+def has_named_kernel(spec: ModelSpec) -> bool:
     """Say whether a model's kernel was given with an entry of the catalogue in it."""
-    return any(problem.spec.written.named_kernels())
+    return any(spec.written.named_kernels())
 
 
-def kernel_label(problem: Problem, exact: bool = True) -> Value:
+def kernel_label(spec: ModelSpec, exact: bool = True) -> Value:
     """Return a model's kernel as it was given. Unless ``exact``, long fractions are shown as decimals."""
-    written = _for_display(problem, exact)
-    s, t = _times(problem)
+    written = spec.written if exact else spec.written.mapped(with_short_decimals)
+    s, t = _times([spec])
     if written.kind == FACTORS:
         return Label("u = #0, v = #1", r"u = #0,\ \allowbreak v = #1", written.arguments)
     return _write_whole(_with_plain_formulas(written, t), s, t)
 
 
-def kernel_definitions(problems: Sequence[Problem], exact: bool = True) -> dict[str, Equation]:
+def kernel_definitions(specs: Sequence[ModelSpec], exact: bool = True) -> dict[str, Equation]:
     """Return the formula of each named kernel in some models of one variable, by its name in the catalogue.
 
     A kernel that always has the same arguments is defined at those, and any other one at general letters.
     """
     uses: dict[str, set[WrittenKernel]] = {}
-    for problem in problems:
-        for named in problem.spec.written.named_kernels():
+    for spec in specs:
+        for named in spec.written.named_kernels():
             uses.setdefault(named.kind, set()).add(named)
+    if not uses:
+        return {}
+    s, t = _times(specs)
     definitions = {}
     for name, calls in uses.items():
-        s, t = _times(problems[0])
         if name in _DEFINED_IN_GENERAL:
             definitions[name] = _DEFINED_IN_GENERAL[name](s, t)
             continue
@@ -108,14 +110,13 @@ def _with_general_letters(name: str, times: set[str]) -> WrittenKernel:
     return WrittenKernel(name, tuple(real_symbol(letter) for letter in letters))
 
 
-def _times(problem: Problem) -> tuple[sp.Symbol, sp.Symbol]:
+def _times(specs: Sequence[ModelSpec]) -> tuple[sp.Symbol, sp.Symbol]:
     """Return the user's symbols for the earlier and the later time."""
-    return problem.names.outward(problem.s), problem.spec.t
-
-
-def _for_display(problem: Problem, exact: bool) -> WrittenKernel:
-    written = problem.spec.written
-    return written if exact else written.mapped(with_short_decimals)
+    t = specs[0].t
+    taken = {t.name}
+    for spec in specs:
+        taken.update(parameter.name for parameter in spec.parameters)
+    return real_symbol(name_for_earlier_time(taken)), t
 
 
 def _with_plain_formulas(written: WrittenKernel, t: sp.Symbol) -> WrittenKernel:

@@ -177,3 +177,9 @@ class SymbolNames:
 def _bare_name(name: str) -> str:
     """Return a name with Greek letters spelled out and without underscores, for comparing spellings."""
     return ascii_name(name).replace("_", "")
+
+
+def name_for_earlier_time(taken: set[str]) -> str:
+    """Return the name of the first argument of K(s, t): s, or another letter if a model has taken that."""
+    letters = ["s", "r", "x", "z", "w", *(f"s{k}" for k in range(len(taken) + 1))]
+    return next(letter for letter in letters if letter not in taken)

@@ -102,7 +102,7 @@ def kernel_equations(problem: Problem, exact: bool = True) -> list[Equation]:
     if problem.spec.written.kind == FACTORS:
         return _factor_equations(problem, exact)
     s, t = problem.names.outward(problem.s), problem.spec.t
-    return [Equation(Label("K(#0, #1)", "K(#0, #1)", (s, t)), kernel_label(problem, exact))]
+    return [Equation(Label("K(#0, #1)", "K(#0, #1)", (s, t)), kernel_label(problem.spec, exact))]
 
 
 def _factor_equations(problem: Problem, exact: bool) -> list[Equation]:
@@ -118,7 +118,7 @@ def _factor_equations(problem: Problem, exact: bool) -> list[Equation]:
 def kernel_lines(problem: Problem, exact: bool = True, factors: bool = False) -> list[Block]:
     """Return the line that defines the names in a kernel, if any, and on request one with u and v."""
     lines: list[Block] = []
-    definitions = kernel_definitions([problem], exact)
+    definitions = kernel_definitions([problem.spec], exact)
     if definitions:
         lines.append(Line("Kernel", list(definitions.values())))
     if factors and problem.triangular and problem.spec.written.kind != FACTORS:

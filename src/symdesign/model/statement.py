@@ -21,7 +21,13 @@ from symdesign.model.covariance.alternating import (
 from symdesign.model.covariance.factorise import OrderedTimes
 from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.covariance.structure import KernelStructure, ProcessFactors, recognise_structure
-from symdesign.model.names import SymbolNames, declared_conditions, real_symbol, symbols_of
+from symdesign.model.names import (
+    SymbolNames,
+    declared_conditions,
+    name_for_earlier_time,
+    real_symbol,
+    symbols_of,
+)
 from symdesign.model.specification import ModelSpec
 from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached_property
@@ -307,10 +313,7 @@ def _choose_names(spec: ModelSpec, parameters: dict[sp.Symbol, sp.Symbol]) -> tu
     for time in (spec.t, EARLIER):
         inner = sp.Symbol(time.name, positive=True) if times_are_positive else real_symbol(time.name)
         outer[inner] = time
-    taken = {symbol.name for symbol in outer}
-    letters = ["s", "r", "x", "z", "w", *(f"s{k}" for k in range(len(outer) + 1))]
-    free_letters = [letter for letter in letters if letter not in taken]
-    s = sp.Symbol(free_letters[0], positive=True)
+    s = sp.Symbol(name_for_earlier_time({symbol.name for symbol in outer}), positive=True)
     outer[s] = real_symbol(s.name)
     return SymbolNames(outer), s
 
