@@ -5,7 +5,6 @@ Where a kernel is None, the model's own is meant.
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +19,6 @@ from symdesign.model.arguments import (
     read_time_limit,
     read_variable,
 )
-from symdesign.model.covariance.kernel import EARLIER, Kernel
 from symdesign.model.inputs import read_assumptions
 from symdesign.model.linearisation import record_mean
 from symdesign.model.names import real_symbol, symbols_of
@@ -79,19 +77,6 @@ class TableSource:
         else:
             spec = self._on_the_interval(self._model_with_kernel(self.model, kernel))
         return self._with_assumptions(spec)
-
-    def kernel_text(self, kernel: Any) -> str:
-        """Return a kernel as text. Text stays as it was given, and a pair is written as (u, v)."""
-        if kernel is None and self.model is not None:
-            own = self.model
-            kernel = (own.u, own.v) if own.K is None else own.K.xreplace({EARLIER: real_symbol("s")})
-        if isinstance(kernel, Kernel):
-            kernel = kernel.name or (kernel.u, kernel.v)
-        if isinstance(kernel, list | tuple):
-            return f"({', '.join(as_text(factor) for factor in kernel)})"
-        if inspect.isfunction(kernel):  # an entry of the catalogue that needs no arguments
-            return kernel.__name__
-        return as_text(kernel)
 
     def require_assumptions_apply(self, parameters: Iterable[sp.Symbol]) -> None:
         """Refuse an assumption about a symbol that is not among the parameters of all rows together."""

@@ -12,7 +12,7 @@ import sympy as sp
 from symdesign.design import estimators
 from symdesign.design.arguments import read_number
 from symdesign.design.discretize import RULES
-from symdesign.errors import SymdesignError
+from symdesign.errors import LimitError, SymdesignError
 from symdesign.model.inputs import read_formula
 from symdesign.model.names import SymbolNames, real_symbol
 from symdesign.model.specification import ModelSpec
@@ -106,8 +106,7 @@ def _as_list(given: Any, label: str) -> list[Any]:
     for item in given:
         items.append(item)
         if len(items) > limits.TABLE_ROWS:  # The collection may have no end.
-            count = len(given) if hasattr(given, "__len__") else len(items)
-            limits.require_within(count, limits.TABLE_ROWS, f"the number of rows for {label} alone")
+            raise LimitError(f"{label} has too many entries: a table's limit is {limits.TABLE_ROWS:,} rows.")
     return items
 
 

@@ -42,13 +42,17 @@ def choose_image(design: Design, goal: Mapping[str, Any], given: Mapping[str, An
     if np.abs(reflected - design.points).max() <= tolerance:
         return design, False
 
+    psi = design.psi(**goal)
+    if psi == 0:  # Then the search chose the other times by a second criterion, which may tell the two apart.
+        return design, False
+
     constraints = read_constraints([problem], **{**_NO_CONSTRAINTS, **given})
     points = _without_rounding(reflected, constraints, design.points)
     if not _is_allowed(points, constraints):
         return design, False
     try:
         image = at_other_points(design, points, _NOTE)
-        is_as_good = np.isclose(image.psi(**goal), design.psi(**goal), rtol=_AS_GOOD, atol=0)
+        is_as_good = np.isclose(image.psi(**goal), psi, rtol=_AS_GOOD, atol=0)
     except SymdesignError:  # The image is singular.
         return design, False
     if not is_as_good:

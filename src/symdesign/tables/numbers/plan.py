@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import inspect
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import sympy as sp
 
+from symdesign.design.criteria import read_choice
 from symdesign.errors import SymdesignError
 from symdesign.model.arguments import read_variable
+from symdesign.model.covariance.kernel import Kernel
+from symdesign.model.covariance.written import FACTORS
+from symdesign.model.kernel_display import kernel_label
+from symdesign.model.model import problem_of, revise_model
+from symdesign.model.names import real_symbol
 from symdesign.model.specification import ModelSpec
+from symdesign.report.text import as_text
 from symdesign.runtime import limits
 from symdesign.tables.numbers.arguments import (
+    match_names,
     require_all_values,
     require_known_names,
 )
@@ -84,7 +93,7 @@ class NumberPlan:
     @property
     def kernel_names(self) -> list[str]:
         """Each kernel as text."""
-        return [self.source.kernel_text(kernel) for kernel in self.kernels]
+        return [_kernel_text(kernel, spec) for kernel, spec in zip(self.kernels, self.specs, strict=True)]
 
     @property
     def row_count(self) -> int:
@@ -118,7 +127,7 @@ def plan_numbers(
 ) -> NumberPlan:
     """Read the model for each kernel, check that ``over`` fits the models, and return the plan."""
     limits.require_within(_count_rows(kernels, over, n), limits.TABLE_ROWS, "the number of rows")
-    specs = tuple(_read_spec(source, kernel) for kernel in kernels)
+    specs = tuple(_read_spec(source, kernel, over) for kernel in kernels)
     readable = [spec for spec in specs if isinstance(spec, ModelSpec)]
     if len(readable) == len(specs):  # The parameters of a kernel that cannot be read are not known.
         require_known_names(over, readable)
@@ -126,6 +135,8 @@ def plan_numbers(
     has_interval = source.interval is not None or source.model is not None
     for spec in readable:
         require_all_values(over, spec, has_interval)
+    if readable:  # The criterion speaks of f alone, which all kernels share.
+        request = replace(request, goal=vars(read_choice(readable[0], **request.goal)))
     return NumberPlan(source, kernels, specs, over, n, request, digits, caption, label)
 
 
@@ -133,9 +144,32 @@ def _count_rows(kernels: Sequence[Any], over: Mapping[str, Sequence[sp.Expr]], n
     return len(kernels) * math.prod(len(values) for values in over.values()) * len(n)
 
 
-def _read_spec(source: TableSource, kernel: Any) -> ModelSpec | SymdesignError:
+def _read_spec(source: TableSource, kernel: Any, names: Iterable[str]) -> ModelSpec | SymdesignError:
     """Return the model for a kernel, or the error that its rows will hold."""
     try:
-        return source.spec_for(kernel)
+        return _free_fitted_values(source.spec_for(kernel), names)
     except Exception as error:
         return as_row_error(error)
+
+
+def _free_fitted_values(spec: ModelSpec, names: Iterable[str]) -> ModelSpec:
+    """Return a model from a fit with symbols for the values that vary, so that the table shows it so."""
+    fitted_names = dict(spec.fitted).keys() - dict(spec.guesses).keys()
+    freed = {name: real_symbol(name) for name in match_names(names, spec).values() if name in fitted_names}
+    if not freed:
+        return spec
+    return problem_of(revise_model(spec, freed)).spec
+
+
+def _kernel_text(kernel: Any, spec: ModelSpec | SymdesignError) -> str:
+    """Return a kernel as text. Text stays as it was given, and a pair is written as (u, v)."""
+    if kernel is None and isinstance(spec, ModelSpec):
+        is_pair = spec.written.kind == FACTORS
+        kernel = spec.written.arguments if is_pair else kernel_label(spec, exact=False)
+    if isinstance(kernel, Kernel):
+        kernel = kernel.name or (kernel.u, kernel.v)
+    if isinstance(kernel, list | tuple):
+        return f"({', '.join(as_text(factor) for factor in kernel)})"
+    if inspect.isfunction(kernel):  # an entry of the catalogue that needs no arguments
+        return kernel.__name__
+    return as_text(kernel)
