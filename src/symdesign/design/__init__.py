@@ -23,6 +23,7 @@ Criteria:
 * ``criterion_families.py``: the formulas for a determinant, for that of a subset, and for a trace.
 * ``interest.py``: the parameters of interest of the criterion Ds.
 * ``combination.py``: the vector of the criterion c, from numbers or from a formula.
+* ``delta_method.py``: the gradient of such a formula, which may hold integrals.
 * ``prediction.py``: the matrix of the criterion I.
 * ``swaps.py``: how the information changes when one observation is exchanged, for the search.
 

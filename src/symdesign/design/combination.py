@@ -1,8 +1,4 @@
-"""Reading the argument ``c``: the coefficients of a linear combination, or a formula in the parameters.
-
-For a smooth function h of the parameters, the variance of h(estimate) is c' D c to first order, where c is
-the gradient of h. This is the delta method. A local model takes that gradient at its guess.
-"""
+"""Reading the argument ``c``: the coefficients of a linear combination, or a formula in the parameters."""
 
 from __future__ import annotations
 
@@ -12,12 +8,14 @@ import numpy as np
 import sympy as sp
 
 from symdesign.design.arguments import read_numbers
+from symdesign.design.delta_method import gradient_at_guess
 from symdesign.design.interest import with_real_symbols
 from symdesign.errors import SymdesignError
-from symdesign.model.inputs import read_formula
-from symdesign.model.linearisation import gradient_at
+from symdesign.model.inputs import naming_argument, read_formula
 from symdesign.model.names import real_symbol, symbols_of
 from symdesign.model.specification import ModelSpec
+from symdesign.notation.parse import parse
+from symdesign.notation.series import NAMES_OF_INFINITY
 from symdesign.numerics.compiled import FloatArray
 from symdesign.report.text import as_text
 
@@ -27,7 +25,7 @@ def read_combination(spec: ModelSpec, given: Any) -> sp.Expr | tuple[float, ...]
     is_list_of_one = isinstance(given, list | tuple) and len(given) == 1
     lone = given[0] if is_list_of_one else given
     if isinstance(lone, str | sp.Expr) and not isinstance(lone, sp.MatrixBase):
-        formula = with_real_symbols(read_formula(lone, "c"))
+        formula = _read_with_infinite_limits(lone)
         if formula.free_symbols:
             _require_function_of_parameters(spec, formula)
             return formula
@@ -38,6 +36,24 @@ def read_combination(spec: ModelSpec, given: Any) -> sp.Expr | tuple[float, ...]
             f"c must hold {len(spec.f)} numbers, one for each regression function, and not all zero.{advice}"
         )
     return tuple(c.tolist())
+
+
+def _read_with_infinite_limits(given: str | sp.Expr) -> sp.Expr:
+    """Read a formula in which a limit of an integral may be infinite, as no other formula's may."""
+    if isinstance(given, str):
+        with naming_argument("c"):
+            parsed = parse(given)
+        if parsed.has(sp.Integral):
+            given = parsed
+    if isinstance(given, sp.Expr):
+        # The name oo passes the check for finite formulas, where SymPy's infinity does not.
+        given = given.xreplace({sp.oo: real_symbol("oo"), -sp.oo: -real_symbol("oo")})
+    formula = with_real_symbols(read_formula(given, "c"))
+    infinities = {real_symbol(name): sp.oo for name in NAMES_OF_INFINITY}
+    changed_limits = {}
+    for integral in formula.atoms(sp.Integral):
+        changed_limits.update({limits: limits.xreplace(infinities) for limits in integral.limits})
+    return formula.xreplace(changed_limits)
 
 
 def _require_function_of_parameters(spec: ModelSpec, formula: sp.Expr) -> None:
@@ -63,7 +79,4 @@ def _require_function_of_parameters(spec: ModelSpec, formula: sp.Expr) -> None:
 
 def coefficients_of(spec: ModelSpec, c: sp.Expr | tuple[float, ...]) -> FloatArray:
     """Return the vector for a result of `read_combination`: for a formula, its gradient at the guess."""
-    if isinstance(c, tuple):
-        return np.array(c)
-    guesses = {real_symbol(name): guess for name, guess in spec.guesses}
-    return read_numbers(gradient_at(c, guesses, spec), "the gradient of c")
+    return np.array(c if isinstance(c, tuple) else gradient_at_guess(spec, c))

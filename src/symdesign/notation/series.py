@@ -23,7 +23,7 @@ from symdesign.notation.wrapping import Source
 from symdesign.runtime import limits
 
 _USAGE = "write a sum with its index and limits: Sum(t^j, (j, 0, 3))."
-_NAMES_OF_INFINITY = {"oo", "inf", "Inf", "infinity", "Infinity"}
+NAMES_OF_INFINITY = {"oo", "inf", "Inf", "infinity", "Infinity"}
 _LONGEST_MIXED_SUBSCRIPT = 2  # as in a_{ij} or a_{2j}; a longer one is a word
 _PART_OF_A_SUBSCRIPT = re.compile("[A-Za-z0-9]+")  # the "i" and the "max" of "a_{i,max}"
 
@@ -160,7 +160,7 @@ class SeriesBuilder:
         if not isinstance(index, sp.Symbol) or index.name in {*self._index_values, *names_in_limits}:
             message = "each sum or product needs a letter of its own as its index."
             raise error_at_node(message, node, self._source)
-        if names_in_limits & _NAMES_OF_INFINITY:
+        if names_in_limits & NAMES_OF_INFINITY:
             raise error_at_node("only a finite sum or product is read.", node, self._source)
         has_fraction = any(end.is_number and not end.is_Integer for end in (first, last))
         count = last - first + 1
