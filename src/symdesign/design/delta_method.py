@@ -123,10 +123,9 @@ def _pieces_of(integral: sp.Integral, t: sp.Symbol, guesses: Guesses, spec: Mode
     if _is_above(lo, hi, guesses):
         integrand, lo, hi = -integrand, hi, lo
 
+    ranges = [(lo, hi)]
     if lo.is_infinite and hi.is_infinite:
         ranges = [(lo, spec.a), (spec.a, hi)]
-    else:
-        ranges = [(lo, hi)]
     pieces = []
     for start, stop in ranges:
         whole = _as_finite_piece(Piece(start, stop, (integrand,)), t, scale=spec.b - spec.a)

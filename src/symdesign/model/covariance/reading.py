@@ -105,7 +105,8 @@ def split_arguments(source: str) -> list[str] | None:
             depth -= 1
         if depth < 0:
             return None
-        if char == "," and depth == 0:
+        is_thin_space = parts[-1].endswith("\\")  # LaTeX writes one as a backslash and a comma
+        if char == "," and depth == 0 and not is_thin_space:
             parts.append("")
         else:
             parts[-1] += char
