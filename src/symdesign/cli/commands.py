@@ -7,7 +7,8 @@ import click
 from symdesign.cli.design_verbs import DISCRETIZE, EVALUATE, OPTIMIZE
 from symdesign.cli.estimate_verb import ESTIMATE
 from symdesign.cli.exact_verb import EXACT
-from symdesign.cli.formula_verbs import DERIVE, DOOB, REPRODUCE, TABLE, VERIFY
+from symdesign.cli.formula_verbs import DERIVE, DOOB, REPRODUCE, VERIFY
+from symdesign.cli.table_verb import TABLE
 from symdesign.cli.verb import HELP_FLAGS, write_kernel_table
 
 _HELP_WIDTH = 100  # characters at most; a narrower terminal gets less

@@ -5,20 +5,18 @@ Each is a function, whose docstring is its help, followed by its options.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import click
 
+from symdesign.cli.constraint_options import CONSTRAINT_OPTIONS, constraint_arguments, over_option, read_over
 from symdesign.cli.criterion_options import CRITERION_OPTIONS, criterion_arguments
-from symdesign.cli.model_options import MODEL_SECTIONS, REGRESSION_FUNCTIONS, is_assignment, model_from
+from symdesign.cli.model_options import MODEL_SECTIONS, REGRESSION_FUNCTIONS, model_from
 from symdesign.cli.output import output_options, write_result
 from symdesign.cli.status import Status
-from symdesign.cli.verb import ListOption, Options, Verb, is_number
+from symdesign.cli.verb import ListOption, Options, Verb
 from symdesign.design.arguments import read_numbers
 from symdesign.design.design import Design, evaluate, with_report_options
 from symdesign.design.discretize import RULES, discretize
 from symdesign.design.scenarios import ROBUST
-from symdesign.errors import SymdesignError
 from symdesign.search.optimize import optimize
 
 _OUTPUT_OPTIONS = [
@@ -105,8 +103,7 @@ def _run_optimize(options: Options) -> Status:
     F is the regression function, or several. Every parameter of the model needs a value. The report has a
     certificate: a proven lower bound on the design's efficiency among all designs on a grid of times.
     """
-    windows = _read_windows(options["windows"])
-    over = _read_scenarios(options["over"])
+    over = read_over(options["over"])
     # A name that --over varies must stay a symbol, so its value in --subs is dropped.
     subs = [word for word in options["subs"] if word.partition("=")[0].strip() not in over]
     design = optimize(
@@ -114,42 +111,12 @@ def _run_optimize(options: Options) -> Status:
         options["n"],
         **criterion_arguments(options),
         efficiency=options["efficiency"],
-        candidates=options["candidates"] or None,
-        windows=windows or None,
-        fixed=options["fixed"],
-        min_gap=options["min_gap"],
-        replicates=options["replicates"],
+        **constraint_arguments(options),
         over=over or None,
         robust=options["robust"],
         prior=options["prior"] or None,
     )
     return _write_design(design, options)
-
-
-def _read_windows(edges: Sequence[str]) -> list[tuple[str, str]]:
-    """Return the pairs (lo, hi) that the words of --windows list one after the other."""
-    if len(edges) % 2:
-        raise SymdesignError("--windows takes pairs of numbers: LO HI LO HI ...")
-    return list(zip(edges[::2], edges[1::2], strict=True))
-
-
-def _read_scenarios(words: Sequence[str]) -> dict[str, list[str]]:
-    """Return the values of each name in the words of --over: ``k=1 2 g=3`` gives k two values and g one."""
-    values: dict[str, list[str]] = {}
-    current = None
-    for word in words:
-        name, equals, value = word.rpartition("=")
-        name = name.strip()
-        if name and name not in values:
-            current = values[name] = []
-        elif equals or current is None:
-            raise SymdesignError(f"--over takes NAME=VALUE,VALUE,..., once for each name; not {word!r}.")
-        current.append(value.strip())
-    return values
-
-
-def _is_scenario_word(word: str) -> bool:
-    return is_assignment(word) or is_number(word)
 
 
 OPTIMIZE = Verb(
@@ -168,28 +135,9 @@ OPTIMIZE = Verb(
         ],
         **MODEL_SECTIONS,
         "What to minimise": CRITERION_OPTIONS,
-        "Which times are allowed": [
-            ListOption(["--candidates"], metavar="T...", help="Choose from these times only."),
-            ListOption(
-                ["--windows", "--window", "windows"],
-                metavar="LO HI...",
-                help="Choose from these stretches of time only, each given by its two ends.",
-            ),
-            ListOption(["--fixed"], metavar="T...", help="Times that must be included. They count toward n."),
-            click.Option(
-                ["--min-gap"], default="0", metavar="NUMBER", help="The least distance between two times."
-            ),
-            click.Option(
-                ["--replicates"], type=int, help="The most observations at one time. Repeats need a nugget."
-            ),
-        ],
+        "Which times are allowed": CONSTRAINT_OPTIONS,
         "Uncertain parameters": [
-            ListOption(
-                ["--over"],
-                accepts=_is_scenario_word,
-                metavar="NAME=VALUE,VALUE...",
-                help="Plausible values of parameters or guesses. Each combination of them is a scenario.",
-            ),
+            over_option("Plausible values of parameters or guesses. Each combination of them is a scenario."),
             click.Option(
                 ["--robust"],
                 type=click.Choice(ROBUST),

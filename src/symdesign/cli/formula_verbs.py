@@ -1,4 +1,4 @@
-"""The verbs that work with exact formulas: derive, table, verify, doob and reproduce.
+"""The verbs that work with exact formulas: derive, verify, doob and reproduce.
 
 Each is a function, whose docstring is its help, followed by its options.
 """
@@ -13,31 +13,25 @@ from symdesign.cli.exact_verb import EXACT_OPTIONS, exact_from
 from symdesign.cli.model_options import (
     MODEL_SECTIONS,
     REGRESSION_FUNCTIONS,
-    SETTING_OPTIONS,
     given_options,
     model_from,
     one_or_list,
 )
 from symdesign.cli.output import STANDALONE, output_options, write_result
 from symdesign.cli.status import Status
-from symdesign.cli.tables import TableCollection, derive_tables
-from symdesign.cli.verb import ListOption, Options, Verb
+from symdesign.cli.verb import Options, Verb
 from symdesign.continuous.derivation import derive
 from symdesign.continuous.doob import doob
-from symdesign.continuous.formulas import FORMULAS
 from symdesign.errors import SymdesignError
 from symdesign.paper.export import export_paper
 from symdesign.paper.tables import compare_tables
-from symdesign.readers import specfile
 from symdesign.readers.decoding import decode_text, read_bytes
 from symdesign.report.result import FORMATS
-from symdesign.tables.formulas.plan import TablePlan
 from symdesign.verification.results import Verification
 from symdesign.verification.tables.results import TableVerification
 from symdesign.verification.tables.verify_table import verify_table
 from symdesign.verification.verify import verify
 
-_MOST_JOBS = 256
 _CLAIM_OPTIONS = ("P_a", "P_b", "p", "f_tilde", "D_star", "M", "covariance", "efficiency", "times_f", "scale")
 _ESTIMATOR_OPTIONS = ("points", "n", "estimator", "working")
 
@@ -68,89 +62,6 @@ DERIVE = Verb(
         ],
     },
     examples=['"t^2+1" --u t --v 1 --interval 1 2', '1 t --kernel "ou(lambda)" --format latex'],
-)
-
-
-def _run_table(options: Options) -> Status:
-    """Tabulate the optimal designs for several kernels.
-
-    F is the regression function, or several, and each kernel gives a row. In place of F, a TOML file can
-    specify many tables; options then override the file. If a row fails, the others are still derived.
-    """
-    settings = _table_settings(options)
-    words = options["f"]
-    if len(words) == 1 and words[0].lower().endswith(".toml"):
-        plans = specfile.read_plans(read_bytes(words[0]), settings)
-        tables = TableCollection.from_plans(plans, options["jobs"])
-        write_result(tables, options)
-    else:
-        settings = {**specfile.DEFAULTS, **settings, "f": one_or_list(words)}
-        settings["columns"] = tuple(settings["columns"])
-        (table,) = derive_tables([TablePlan(**settings)], options["jobs"])
-        tables = TableCollection([table])
-        write_result(table, options)
-    failures = tables.failures()
-    for failure in failures:
-        click.echo(f"Error: {failure}", err=True)
-    return Status.BAD_INPUT if failures else Status.SUCCESS
-
-
-def _table_settings(options: Options) -> Options:
-    """Return the settings of a table that the user gave as options, under the keys of a TOML file."""
-    if len(options["u"]) != len(options["v"]):
-        raise SymdesignError("each --u needs its --v.")
-    pairs = tuple(zip(options["u"], options["v"], strict=True))
-    options = {**options, "kernels": options["kernels"] + pairs}
-    settings = {key: options[key] for key in specfile.DEFAULTS if key != "f" and options[key]}
-    return settings | given_options(options, ["time_limit"])  # A limit of 0 is a setting too.
-
-
-def _is_column_name(word: str) -> bool:
-    return all(part in FORMULAS for part in word.split(",") if part)
-
-
-TABLE = Verb(
-    "table",
-    _run_table,
-    arguments=[click.Argument(["f"], nargs=-1, required=True, metavar="F... | SPEC.toml")],
-    sections={
-        "The rows": [
-            click.Option(
-                ["--kernel", "kernels"],
-                multiple=True,
-                metavar="TEXT",
-                help="The kernel of one row, from the table below or as a formula. Repeat it for more rows.",
-            ),
-            click.Option(
-                ["--u"],
-                multiple=True,
-                metavar="FORMULA",
-                help="One more row, with the kernel u(s)v(t) for s <= t. It follows those of --kernel.",
-            ),
-            click.Option(["--v"], multiple=True, metavar="FORMULA", help="The factor v that goes with --u."),
-            click.Option(
-                ["--jobs", "-j"],
-                type=click.IntRange(1, _MOST_JOBS),
-                default=1,
-                metavar="COUNT",
-                help="How many rows to derive at a time.",
-            ),
-        ],
-        "What all rows share": SETTING_OPTIONS,
-        "The layout": [
-            ListOption(
-                ["--columns"],
-                accepts=_is_column_name,
-                metavar="NAME...",
-                help=f"The columns, from {', '.join(FORMULAS)}.  [default: P_a P_b p]",
-            ),
-            click.Option(["--times-f"], is_flag=True, help="Show the masses and the density times f."),
-            click.Option(["--caption"], metavar="TEXT", help="The caption. Put mathematics between $ signs."),
-            click.Option(["--label"], metavar="KEY", help="The key of the table's \\label in LaTeX."),
-        ],
-        "Output": output_options(plots=False),
-    },
-    examples=['"t^2" --kernel brownian --kernel "ou(k)" --u "t^2" --v t --columns P_a P_b p D_star'],
 )
 
 

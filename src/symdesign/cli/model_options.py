@@ -42,6 +42,22 @@ SETTING_OPTIONS = [
     ),
 ]
 
+MEAN_SECTION = {
+    "A nonlinear mean, in place of F": [
+        click.Option(
+            ["--mean"],
+            metavar="FORMULA",
+            help="The curve. Its derivatives in the parameters of --at are the regression functions.",
+        ),
+        ListOption(
+            ["--at"],
+            accepts=is_assignment,
+            metavar="NAME=VALUE...",
+            help="The parameters to estimate, each with a guess of its value.",
+        ),
+    ],
+}
+
 MODEL_SECTIONS = {
     "The model": [
         click.Option(
@@ -63,19 +79,7 @@ MODEL_SECTIONS = {
             help="Values for the free parameters of F, the kernel or the interval.",
         ),
     ],
-    "A nonlinear mean, in place of F": [
-        click.Option(
-            ["--mean"],
-            metavar="FORMULA",
-            help="The curve. Its derivatives in the parameters of --at are the regression functions.",
-        ),
-        ListOption(
-            ["--at"],
-            accepts=is_assignment,
-            metavar="NAME=VALUE...",
-            help="The parameters to estimate, each with a guess of its value.",
-        ),
-    ],
+    **MEAN_SECTION,
 }
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 import click
 
+from symdesign.cli.tables import TableCollection
 from symdesign.cli.verb import Options
 from symdesign.continuous.derivation import Derivation
 from symdesign.design.design import Design
@@ -15,6 +17,7 @@ from symdesign.plots.canvas import file_format
 from symdesign.plots.figures import plot
 from symdesign.report import files
 from symdesign.report.result import FORMATS, Result, format_result
+from symdesign.tables.table import Table
 
 STANDALONE = click.Option(["--standalone"], is_flag=True, help="Write LaTeX as a whole document.")
 
@@ -66,13 +69,29 @@ def goes_to_stdout(options: Options) -> bool:
     return options["out"] in (None, "-")
 
 
-def write_result(result: Result, options: Options) -> None:
-    """Write the report, and then any plot. In that order, a plot that fails does not lose the report."""
+def check_destinations(options: Options) -> None:
+    """Refuse the commonest faults in --out and --plot. A verb calls this before work that may be long."""
+    _refuse_binary_suffix(options)
+    for path in (options["out"], options["picture"]):
+        if path in (None, "-"):
+            continue
+        if os.path.isdir(path):
+            raise SymdesignError(f"cannot write {path}: it is a folder.")
+        if not os.path.isdir(Path(path).parent):
+            raise SymdesignError(f"cannot write {path}: there is no folder {Path(path).parent}.")
+
+
+def _refuse_binary_suffix(options: Options) -> None:
     if _suffix_of_out(options) in _BINARY_SUFFIXES:
         raise SymdesignError(
             f"--out writes text, so {options['out']} would not open. "
             f"Use .txt, {', '.join(_FORMAT_OF_SUFFIX)}, or --plot."
         )
+
+
+def write_result(result: Result, options: Options) -> None:
+    """Write the report, and then any plot. In that order, a plot that fails does not lose the report."""
+    _refuse_binary_suffix(options)
     content = _report_text(result, options).rstrip("\n") + "\n"
     if goes_to_stdout(options):
         click.echo(content, nl=False)
@@ -92,6 +111,6 @@ def _report_text(result: Result, options: Options) -> str:
     style = chosen_format(options)
     if style != "csv":
         return format_result(result, style, options["standalone"])
-    if not isinstance(result, Design):
+    if not isinstance(result, Design | Table | TableCollection):
         raise SymdesignError("only a design can be written as CSV. Choose another --format.")
     return result.to_csv()

@@ -1,24 +1,19 @@
-"""The tables of one command, derived in several processes if that is asked for."""
+"""The tables of one command, as one result."""
 
 from __future__ import annotations
 
+import csv
+import io
 from collections.abc import Sequence
+from typing import Any
 
 from symdesign.errors import SymdesignError
 from symdesign.readers.specfile import FORMAT
 from symdesign.report.blocks import Block, Line, Report
 from symdesign.report.result import Result, report_of
-from symdesign.tables.formulas.plan import TablePlan
-from symdesign.tables.running import run_plans
+from symdesign.tables.planning import AnyPlan
+from symdesign.tables.running import NotComputed
 from symdesign.tables.table import Table
-
-
-def derive_tables(plans: Sequence[TablePlan], jobs: int) -> list[Table]:
-    """Derive the rows of all the plans, ``jobs`` at a time."""
-    run = run_plans(plans, jobs=jobs)
-    if run.interrupted:
-        raise KeyboardInterrupt
-    return [Table(plan, rows) for plan, rows in zip(plans, run.rows, strict=True)]
 
 
 class TableCollection(Result):
@@ -26,25 +21,42 @@ class TableCollection(Result):
 
     tables: tuple[Table | SymdesignError, ...]
 
-    def __init__(self, tables: Sequence[Table | SymdesignError]) -> None:
+    def __init__(self, plans: Sequence[AnyPlan | SymdesignError], rows: Sequence[Sequence[Any]]) -> None:
+        """Make a table of each plan. ``rows`` has a list for each of them that is no error."""
+        remaining = iter(rows)
+        tables = []
+        for plan in plans:
+            tables.append(plan if isinstance(plan, SymdesignError) else Table(plan, next(remaining)))
         self._set(tables=tuple(tables))
 
-    @classmethod
-    def from_plans(cls, plans: Sequence[TablePlan | SymdesignError], jobs: int) -> TableCollection:
-        """Derive the plans, and keep each error among them in its place."""
-        valid_plans = [plan for plan in plans if isinstance(plan, TablePlan)]
-        derived = iter(derive_tables(valid_plans, jobs))
-        return cls([next(derived) if isinstance(plan, TablePlan) else plan for plan in plans])
-
     def failures(self) -> list[str]:
-        """Return a message for each table and each row that failed."""
+        """Return a message for each table and each row that failed. A row that Ctrl-C left out has not."""
         messages = []
         for number, table in enumerate(self.tables, 1):
-            if isinstance(table, Table):
-                messages += [f"table {number}, row {row + 1}: {error}" for row, error in table.errors.items()]
-            else:
+            if isinstance(table, SymdesignError):
                 messages.append(f"table {number}: {table}")
+                continue
+            for row, error in table.errors.items():
+                if not isinstance(error, NotComputed):
+                    messages.append(f"table {number}, row {row + 1}: {error}")
         return messages
+
+    def to_csv(self) -> str:
+        """Return the rows of all tables under one line of headings. Among several, each names its table."""
+        if len(self.tables) == 1 and isinstance(self.tables[0], Table):
+            return self.tables[0].to_csv()
+        records: list[dict[str, Any]] = []
+        for number, table in enumerate(self.tables, 1):
+            if isinstance(table, Table):
+                records += [{"table": number, **row} for row in csv.DictReader(io.StringIO(table.to_csv()))]
+        headings = dict.fromkeys(["table"])
+        for record in records:
+            headings.update(dict.fromkeys(record))
+        stream = io.StringIO()
+        writer = csv.DictWriter(stream, list(headings), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(records)
+        return stream.getvalue()
 
     def _report(self) -> Report:
         """Put the reports of the tables one after the other."""

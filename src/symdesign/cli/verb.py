@@ -44,17 +44,20 @@ class ListOption(click.Option):
     def __init__(
         self, flags: Sequence[str], *, accepts: Callable[[str], bool] = is_number, **settings: Any
     ) -> None:
-        super().__init__(flags, multiple=True, callback=_split_at_commas, **settings)
+        super().__init__(flags, multiple=True, callback=_as_list, **settings)
         self.accepts = accepts
 
+    def type_cast_value(self, ctx: click.Context, value: Any) -> Any:
+        """Split the words at their commas, and give each item the option's type."""
+        items = []
+        for word in value or ():
+            parts = split_arguments(word) or [word]  # A comma inside brackets separates nothing.
+            items += [part.strip() for part in parts if part.strip()]
+        return super().type_cast_value(ctx, items)
 
-def _split_at_commas(context: click.Context, option: click.Parameter, words: Sequence[str]) -> list[str]:
-    """Return the items in an option's words. A comma inside brackets separates nothing."""
-    items = []
-    for word in words:
-        parts = split_arguments(word) or [word]
-        items += [part.strip() for part in parts if part.strip()]
-    return items
+
+def _as_list(context: click.Context, option: click.Parameter, items: Sequence[Any]) -> list[Any]:
+    return list(items)
 
 
 class Verb(click.Command):
@@ -108,8 +111,10 @@ class Verb(click.Command):
                 break
             if word in by_flag:
                 named += _take_option(word, waiting, by_flag, ctx)
-            elif word.startswith("--") or ("-n" in by_flag and _N_WITH_ITS_VALUE.fullmatch(word)):
-                named.append(word.replace("-n=", "-n"))
+            elif "-n" in by_flag and _N_WITH_ITS_VALUE.fullmatch(word):
+                waiting[:0] = ["-n", word.removeprefix("-n").removeprefix("=")]
+            elif word.startswith("--"):
+                named.append(word)
             else:
                 positional.append(word)
         return super().parse_args(ctx, [*named, "--", *positional])
