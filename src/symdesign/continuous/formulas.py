@@ -222,6 +222,13 @@ class Optimum:
         needed = [*self.weight_conditions(times_f=True), *self.information.conditions]
         return plain_conditions(needed, self.problem)
 
+    @cached_property
+    def conditions_at_scale(self) -> list[Condition]:
+        """The `conditions`, together with the `sign_conditions` of this scale."""
+        if not self.sign_conditions:
+            return self.conditions
+        return plain_conditions([*self.conditions, *self.sign_conditions], self.problem)
+
     @property
     def sign_conditions(self) -> list[Condition]:
         """The condition x != 0 for each sign(x) in the scale.

@@ -97,7 +97,7 @@ class PublicFormulas(Frozen):
     @cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
         """The conditions of the weights at this scale and of M, as SymPy relations."""
-        needed = [*self.optimum.conditions, *self.optimum.sign_conditions]
+        needed = self.optimum.conditions_at_scale
         return tuple(self.optimum.problem.relation(condition) for condition in needed)
 
     @cached_property

@@ -191,7 +191,7 @@ class _DerivationReportBuilder:
         equations += self._variance_equations() if self._problem.spec.scalar else self._matrix_equations()
 
         shows_mu = any(isinstance(error, UndefinedWeight) for error in optimum.obstructions)
-        needed = optimum.conditions_of_mu if shows_mu else [*optimum.conditions, *optimum.sign_conditions]
+        needed = optimum.conditions_of_mu if shows_mu else optimum.conditions_at_scale
         blocks = model_lines(self._problem, needed, factors=True)
         # An abbreviation must not take a letter that is already in use.
         in_use = [*Report([*blocks, *equations]).symbols(), *self._problem.spec.formulas]

@@ -96,19 +96,6 @@ def _precision_of_limit(limit: Information) -> Precision:
     return Precision(information, covariance, limit.conditions, limit.notes, caveats=limit.caveats)
 
 
-def _merged(conditions: list[Condition]) -> list[Condition]:
-    """Return each condition once, with x > 0 in place of any two of x > 0, x >= 0 and x != 0."""
-    given = set(conditions)
-    merged = []
-    for condition in conditions:
-        nonzero = {replace(condition, expr=sign * condition.expr, op="!=") for sign in (1, -1)}
-        strict = replace(condition, op=">")
-        is_strict = condition.op == ">=" and not given.isdisjoint({strict, *nonzero})
-        merged.append(strict if is_strict else condition)
-    signed = {(sign * c.expr, c.over) for c in merged if c.op == ">" for sign in (1, -1)}
-    return [c for c in dict.fromkeys(merged) if c.op != "!=" or (c.expr, c.over) not in signed]
-
-
 @dataclass(frozen=True, eq=False)
 class ExactFormulas:
     """The formulas of an `Exact` in inner symbols.
@@ -198,7 +185,7 @@ class ExactFormulas:
         needed = list(setting.conditions)
         for condition in self.precision.conditions:
             needed.append(replace(condition, expr=self.precision.written_out(condition.expr)))
-        return _merged(plain_conditions(needed, replace(setting.problem, domain=setting.domain)))
+        return plain_conditions(needed, replace(setting.problem, domain=setting.domain))
 
     @cached_property
     def conditions_with_efficiency(self) -> list[Condition]:
@@ -208,7 +195,9 @@ class ExactFormulas:
         if problem.domain.symbols:
             with contextlib.suppress(SymdesignError):
                 of_limit = plain_conditions(yardstick(problem).conditions, problem)
-        return _merged([*self.conditions, *of_limit])
+        if set(of_limit) <= set(self.conditions):
+            return self.conditions
+        return plain_conditions([*self.conditions, *of_limit], replace(problem, domain=self.setting.domain))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sympy as sp
 
 from symdesign.report.blocks import Block, Equation, Label, Line
+from symdesign.report.inequalities import chained
 
 
 def expansion_blocks(expansion: sp.Expr | sp.ImmutableMatrix, n: sp.Symbol, order: int) -> list[Block]:
@@ -30,7 +31,7 @@ def expansion_blocks(expansion: sp.Expr | sp.ImmutableMatrix, n: sp.Symbol, orde
     series = Equation(Label("M", "M"), _series_label(degrees, n, order))
     blocks: list[Block] = [Line("As the number of points grows", [series], starts_group=True)]
     if conditions:
-        blocks.append(Line("This needs", list(dict.fromkeys(conditions))))
+        blocks.append(Line("This needs", chained(list(dict.fromkeys(conditions)))))
     for degree in degrees:
         value = coefficients[degree][0, 0] if is_scalar else sp.ImmutableMatrix(coefficients[degree])
         blocks.append(Equation(Label(f"M_{degree}", f"M_{{{degree}}}"), value))

@@ -37,6 +37,7 @@ Checking:
 Showing:
 
 * ``plain_conditions.py``: simplifies conditions for a reader.
+* ``condition_lines.py``: states them in a report.
 * ``reporting.py``: the lines that state the model in a report.
 * ``kernel_display.py``: its kernel, in the terms in which it was given.
 * ``decimals.py``: its values, rounded for display.

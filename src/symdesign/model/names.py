@@ -15,7 +15,6 @@ import sympy as sp
 
 from symdesign.notation.tokens import ascii_name
 from symdesign.numerics.program import UnexpandedConstant
-from symdesign.report.blocks import Label
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.zeros import NumericRoot, replace_numeric_roots
 
@@ -164,14 +163,6 @@ class SymbolNames:
         """Return a condition as a SymPy inequality in the user's symbols, without its range of t."""
         left, op, right = condition.sides()
         return sp.Rel(self.outward(left), self.outward(right), op, evaluate=False)
-
-    def condition_for_report(self, condition: Condition) -> sp.Rel | Label:
-        """Return a condition for a report, with the range of t over which it must hold."""
-        if condition.over is None:
-            return self.relation(condition)
-        t, lo, hi = condition.over
-        parts = (self.relation(condition), self.outward(t), self.outward(lo), self.outward(hi))
-        return Label("#0 for #2 < #1 < #3", r"#0\ \text{for}\ #2 < #1 < #3", parts)
 
 
 def _bare_name(name: str) -> str:

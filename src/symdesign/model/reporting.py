@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symdesign.model.condition_lines import condition_lines
 from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.covariance.written import FACTORS
 from symdesign.model.decimals import with_short_decimals
@@ -67,6 +68,19 @@ def model_lines(
     factors : bool
         Whether to give u and v of any triangular kernel, for a report whose formulas refer to them.
     """
+    lines = model_description(problem, span, exact, factors)
+    settled = {symbol for symbol in problem.domain.symbols if symbol.name in observed}
+    if span:
+        settled |= {problem.t, *problem.a.free_symbols, *problem.b.free_symbols}
+    if conditions is None:
+        conditions = plain_conditions(problem.conditions, problem)
+    return [*lines, *condition_lines(problem, conditions, settled)]
+
+
+def model_description(
+    problem: Problem, span: tuple[float, float] | None = None, exact: bool = True, factors: bool = False
+) -> list[Block]:
+    """Return the `model_lines` that come before the conditions."""
     spec = problem.spec
     ends = (spec.a, spec.b) if exact else (with_short_decimals(spec.a), with_short_decimals(spec.b))
     interval = interval_label(spec.t, *(span or ends))
@@ -74,18 +88,6 @@ def model_lines(
         Line("Model", [_trend_equation(problem, exact), *kernel_equations(problem, exact), interval])
     ]
     lines += kernel_lines(problem, exact, factors)
-
-    settled = {symbol for symbol in problem.domain.symbols if symbol.name in observed}
-    if span:
-        settled |= {problem.t, *problem.a.free_symbols, *problem.b.free_symbols}
-    if conditions is None:
-        conditions = plain_conditions(problem.conditions, problem)
-    for title, group in (("Assumed", problem.assumed), ("Conditions", conditions)):
-        still_open = [condition for condition in group if not condition.expr.free_symbols & settled]
-        if still_open:
-            lines.append(
-                Line(title, [problem.names.condition_for_report(condition) for condition in still_open])
-            )
     return lines
 
 

@@ -176,8 +176,8 @@ def state_model(spec: ModelSpec) -> Statement:
     """Write a spec in the inner symbols. A kernel that is a formula is left opaque for now."""
     parameters = _parameters_with_ends_first(spec)
     assumptions = _all_assumptions(spec, parameters)
-    unsigned = {symbol: _unsigned_symbol(symbol) for symbol in parameters}
-    signed = _signed_symbols(unsigned, assumptions, spec.needs)
+    unsigned = {symbol: unsigned_symbol(symbol) for symbol in parameters}
+    signed = signed_symbols(unsigned, assumptions, spec.needs)
     names, s = _choose_names(spec, {signed[unsigned[symbol]]: symbol for symbol in parameters})
 
     assumed = _conditions_inward(assumptions, names)
@@ -219,7 +219,7 @@ def _parameters_with_ends_first(spec: ModelSpec) -> list[sp.Symbol]:
     return list(dict.fromkeys([*symbols_of([spec.a]), *symbols_of([spec.b]), *others]))
 
 
-def _unsigned_symbol(symbol: sp.Symbol) -> sp.Symbol:
+def unsigned_symbol(symbol: sp.Symbol) -> sp.Symbol:
     """Return a symbol of the same name of which SymPy knows only that it is real, or an integer."""
     return sp.Symbol(symbol.name, integer=True) if symbol.is_integer else real_symbol(symbol.name)
 
@@ -260,7 +260,7 @@ def _without_implied_length(
     return [condition for condition in assumed if condition != Condition(length)]
 
 
-def _signed_symbols(
+def signed_symbols(
     unsigned: dict[sp.Symbol, sp.Symbol], assumed: list[Condition], needs: Sequence[Condition]
 ) -> dict[sp.Symbol, sp.Symbol]:
     """Map each unsigned symbol to its inner symbol, which is positive if the conditions make it so.

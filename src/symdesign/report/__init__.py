@@ -15,6 +15,7 @@ Start with ``blocks.py``, and then read ``result.py`` and ``markdown.py``, which
 - ``latex.py``: the renderer of LaTeX.
 - ``tex/``: what that needs to typeset formulas and tables, and to fit them on the page.
 - ``abbreviations.py``: letters for the parts that long formulas repeat.
+- ``inequalities.py``: chains such as 0 < a < b.
 - ``symbol_names.py``: the names of symbols, in plain text and in LaTeX.
 - ``files.py``: writing a file so that a failure leaves the earlier one whole.
 - ``progress.py``: a line of progress on the terminal.

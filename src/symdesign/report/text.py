@@ -194,12 +194,18 @@ def notes_by_rows(notes: Mapping[int, Iterable[str]]) -> Iterator[tuple[list[int
         for note in row_notes:
             rows_by_note.setdefault(note, []).append(row)
     for note, rows in rows_by_note.items():
-        runs = _runs_of_rows(rows)
-        for start in range(0, len(runs), _MOST_RUNS_IN_A_NOTE):
-            part = runs[start : start + _MOST_RUNS_IN_A_NOTE]
-            indices = list(itertools.chain.from_iterable(part))
-            numbers = ", ".join(_describe_run(run) for run in part)
-            yield indices, f"{plural('Row', len(indices))} {numbers}: {note}"
+        for indices, words in named_rows(rows):
+            yield indices, f"{words}: {note}"
+
+
+def named_rows(rows: Iterable[int]) -> Iterator[tuple[list[int], str]]:
+    """Yield the indices of rows with words such as "Rows 1, 3", in several parts if they are scattered."""
+    runs = _runs_of_rows(rows)
+    for start in range(0, len(runs), _MOST_RUNS_IN_A_NOTE):
+        part = runs[start : start + _MOST_RUNS_IN_A_NOTE]
+        indices = list(itertools.chain.from_iterable(part))
+        numbers = ", ".join(_describe_run(run) for run in part)
+        yield indices, f"{plural('Row', len(indices))} {numbers}"
 
 
 def _runs_of_rows(rows: Iterable[int]) -> list[list[int]]:

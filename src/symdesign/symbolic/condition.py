@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy as sp
@@ -53,14 +54,26 @@ class Condition:
         except GaveUp:
             return True
 
+    def replaced(self, images: Mapping[sp.Symbol, sp.Expr]) -> Condition:
+        """Return the condition with formulas in place of some symbols, in its range too."""
+        over = self.over and tuple(part.xreplace(images) for part in self.over)
+        return Condition(self.expr.xreplace(images), self.op, over)
+
     def sides(self) -> tuple[sp.Expr, str, sp.Expr]:
         """Return (left, comparison, right) as one would write it, with the negative terms moved across.
 
         >>> a, b = sp.symbols("a b")
         >>> Condition(b - a).sides(), Condition(1 - a, ">=").sides()
         ((b, '>', a), (a, '<=', 1))
+        >>> Condition(2 * a - 1).sides()
+        (a, '>', 1/2)
         """
         terms = [term for term in sp.Add.make_args(self.expr) if not term.is_number]
+        if len(terms) == 1:
+            size = abs(terms[0].as_coeff_Mul(rational=True)[0])
+            if size != 1:
+                scaled = sp.Add(*(term / size for term in sp.Add.make_args(self.expr)))
+                return Condition(scaled, self.op).sides()
         left = sp.Add(*(term for term in terms if not term.could_extract_minus_sign()))
         if left != 0:
             return left, self.op, left - self.expr

@@ -326,13 +326,12 @@ class Domain:
         """Return the part of the domain where x has a given value, or None if it seems empty."""
         conditions = []
         for condition in self.conditions:
-            over = condition.over and tuple(part.xreplace({x: value}) for part in condition.over)
-            expr = condition.expr.xreplace({x: value})
-            if expr.has(sp.nan, sp.zoo):
+            on_face = condition.replaced({x: value})
+            if on_face.expr.has(sp.nan, sp.zoo):
                 return None
-            is_trivial = condition.op == ">=" and not normal_form(expr)  # It now says 0 >= 0.
+            is_trivial = condition.op == ">=" and not normal_form(on_face.expr)  # It now says 0 >= 0.
             if not is_trivial:
-                conditions.append(Condition(expr, condition.op, over))
+                conditions.append(on_face)
         numeric = [c for c in conditions if not any(probe.free_symbols for probe in c.probes)]
         if not all(condition.holds({}) for condition in numeric):
             return None

@@ -19,6 +19,7 @@ from symdesign.discrete.exact import Exact, formulas_of
 from symdesign.discrete.reporting import FORMULA_LABELS
 from symdesign.discrete.reporting_letters import report_letters
 from symdesign.discrete.reporting_request import request_lines
+from symdesign.model.condition_lines import condition_items
 from symdesign.model.model import Model
 from symdesign.model.names import SymbolNames
 from symdesign.model.problem import Problem
@@ -103,7 +104,7 @@ class Subject(ABC):
         return None
 
     def _describe(self, conditions: Collection[Condition]) -> str:
-        return ", ".join(as_text(self.names.condition_for_report(condition)) for condition in conditions)
+        return ", ".join(map(as_text, condition_items(conditions, self.names)))
 
 
 class DerivationSubject(Subject):

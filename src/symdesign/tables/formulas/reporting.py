@@ -35,6 +35,7 @@ from symdesign.report.blocks import (
 )
 from symdesign.report.text import notes_by_rows
 from symdesign.symbolic.integrals.definite import End
+from symdesign.tables.formulas.conditions import condition_notes
 from symdesign.tables.formulas.plan import RowOutcome, TablePlan
 from symdesign.tables.formulas.rows import DerivedRow
 
@@ -162,18 +163,9 @@ def _describe_failed_row(
 
 
 def _notes_on_rows(rows: Mapping[int, DerivedRow], times_f: bool) -> Iterator[Note]:
-    """Yield the conditions that all rows share, each row's further conditions and decimals, and the notes."""
-    conditions = {k: row.row_conditions(times_f) for k, row in rows.items()}
-    shared = []
-    if len(rows) > 1:
-        first, *others = conditions.values()
-        shared = [condition for condition in first if all(condition in other for other in others)]
-    if shared:
-        yield Note(list(rows), Line("All rows need", shared))
+    """Yield the conditions, each row's decimals, and the notes."""
+    yield from condition_notes(rows, times_f)
     for k, row in rows.items():
-        further = [condition for condition in conditions[k] if condition not in shared]
-        if further:
-            yield Note({k}, Line(f"Row {k + 1} needs", further))
         decimals = row.D_star_in_decimals
         if decimals is not None:
             label = attribute_label("D_star", row.derivation.t, row.derivation.s)

@@ -9,6 +9,7 @@ masses on derivatives of y. The *order* of such a mass is that of the derivative
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,8 +22,9 @@ from symdesign.continuous.measure import derivative_records, undefined_as_none
 from symdesign.continuous.solution import NoMeasure
 from symdesign.continuous.trend import derivative_name
 from symdesign.continuous.weights import UndefinedWeight
+from symdesign.model.condition_lines import assumptions_beside, condition_items
 from symdesign.model.examination import notes_on_readings
-from symdesign.model.plain_conditions import plain_conditions
+from symdesign.model.plain_conditions import plain_assumptions, plain_conditions
 from symdesign.report.blocks import Label
 from symdesign.symbolic.caveats import Caveat, describe_caveats
 from symdesign.symbolic.condition import Condition
@@ -131,27 +133,25 @@ class DerivedRow:
             notes.append(f"The formulas are numerical, not proved: {describe_caveats(caveats)}.")
         return notes
 
-    def _assumptions_on_interval(self) -> list[Condition]:
-        """Return the assumptions that hold no symbols but those of the interval's ends."""
+    def _is_on_interval(self, condition: Condition) -> bool:
+        """Say whether a condition holds no symbols but those of the interval's ends."""
         problem = self.optimum.problem
-        end_symbols = problem.a.free_symbols | problem.b.free_symbols
-        return [condition for condition in problem.assumed if condition.expr.free_symbols <= end_symbols]
+        return condition.expr.free_symbols <= problem.a.free_symbols | problem.b.free_symbols
 
     def interval_conditions(self) -> list[sp.Rel | Label]:
-        """Return what is assumed of symbolic ends, such as a > 0, which is the same in all rows."""
-        names = self.optimum.names
-        return [names.condition_for_report(condition) for condition in self._assumptions_on_interval()]
+        """Return what is assumed of symbolic ends, such as 0 < a < b, which is the same in all rows."""
+        assumed = plain_assumptions(self.optimum.problem)
+        return condition_items(filter(self._is_on_interval, assumed), self.optimum.names)
 
-    def row_conditions(self, times_f: bool) -> list[sp.Rel | Label]:
+    def row_conditions(self, times_f: bool) -> list[Condition]:
         """Return what this row's formulas assume and need, apart from the `interval_conditions`."""
         optimum = self.optimum
-        on_interval = self._assumptions_on_interval()
-        assumed = [condition for condition in optimum.problem.assumed if condition not in on_interval]
         needed = optimum.weight_conditions(times_f)
         if self._shows_information:
             needed += optimum.information.conditions
-        distinct = dict.fromkeys([*assumed, *plain_conditions(needed, optimum.problem)])
-        return [optimum.names.condition_for_report(condition) for condition in distinct]
+        needed = plain_conditions(needed, optimum.problem)
+        assumed = assumptions_beside(needed, optimum.problem)
+        return list(dict.fromkeys([*itertools.filterfalse(self._is_on_interval, assumed), *needed]))
 
     def json_data(self, times_f: bool) -> dict[str, Any]:
         """Return the row for JSON, with its formulas as the user asked for them.
