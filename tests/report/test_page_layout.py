@@ -54,7 +54,7 @@ def test_a_zero_of_f_blanks_no_cell():
 
 def test_a_condition_of_all_rows_is_stated_once():
     report = str(sd.table("t/(K + t)", ["brownian", "ou(k)"]))
-    assert report.endswith("All rows need: K + a > 0\nRow 2 needs: k > 0")
+    assert report.endswith("\nConditions: K + a > 0, k > 0")
 
 
 def test_a_matrix_in_a_table_is_not_printed_as_nested_lists():
