@@ -6,7 +6,9 @@ criterion to that bound is the *certificate*. Lastly it *polishes* the design, b
 
 Start reading at ``optimize.py``, and then ``planner.py``.
 
-- ``optimize.py``: the public function, which checks a request and picks the planner.
+- ``optimize.py``: the public function.
+- ``request.py``: the checks of a request, and the choice of its planner.
+- ``shared_work.py``: what one search passes on to the next.
 - ``constraints.py``: windows, fixed times, the least gap and replicates.
 - ``margins.py``: the search's own constraints, where no design would otherwise be best.
 - ``scales.py``: the time scale and the smoothness of a model, which size those margins.

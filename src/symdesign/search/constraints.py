@@ -50,7 +50,7 @@ class Constraints:
         The fixed observations that are in none of the user's windows. Each of their times is a window of
         its own in ``windows``, which takes no further observation.
     time_scale : float
-        The model's time scale (see ``scales.py``). This and the attributes below are set by `add_margins`.
+        The model's time scale (see ``scales.py``). It and the attributes below are set in ``margins.py``.
     margins : tuple of float
         The times to which the search has moved the windows' outer ends inward.
     is_gap_a_margin : bool

@@ -48,37 +48,54 @@ _PRESSED = 1.01  # A distance of up to this multiple of a margin presses against
 _MOST_LISTED_PAIRS = 4
 
 
-def add_margins(problems: Sequence[Problem], constraints: Constraints, n: int) -> Constraints:
-    """Return the constraints with the margins that the scenarios need for a design of n points."""
+def add_end_margins(problems: Sequence[Problem], constraints: Constraints) -> Constraints:
+    """Move a window's end inward where it is an end of the interval that attracts points.
+
+    The constraints that are returned also have the time scale, wherever the search needs it.
+    """
     if constraints.candidates is not None:
         return constraints
-    length = float(np.diff(constraints.windows).sum())
-    constraints = replace(constraints, time_scale=time_scale(problems, constraints.windows))
-    constraints = _add_end_margins(problems, constraints, length)
-    # The additive search needs no gap, and under a nugget merging times simply become replicates.
-    is_additive = len(problems) == 1 and problems[0].triangular and not problems[0].jumps
-    if is_additive or constraints.min_gap or constraints.replicates > 1 or not length:
-        return constraints
-    return _add_gap(problems, constraints, length, n)
-
-
-def _add_end_margins(problems: Sequence[Problem], constraints: Constraints, length: float) -> Constraints:
-    """Move a window's end inward where it is an end of the interval that attracts points."""
     windows = constraints.windows.copy()
-    capped_length = min(length, _MOST_SCALES_FOR_AN_END * constraints.time_scale)
-    wanted = round_significant(_END_SHARE * capped_length, _MARGIN_DIGITS)
-    margins = []
+    attracting = []
     for end, place, window, inward in zip(
         End, problems[0].span, (windows[0], windows[-1]), (1, -1), strict=True
     ):
-        if window[end] != place or not any(_attracts_points(problem, end) for problem in problems):
-            continue
+        if window[end] == place and any(_attracts_points(problem, end) for problem in problems):
+            attracting.append((end, place, window, inward))
+    if _is_additive(problems) and not attracting:
+        return constraints
+
+    scale = time_scale(problems, windows)
+    capped_length = min(_total_length(constraints), _MOST_SCALES_FOR_AN_END * scale)
+    wanted = round_significant(_END_SHARE * capped_length, _MARGIN_DIGITS)
+    margins = []
+    for end, place, window, inward in attracting:
         # The margin takes at most half of the window, and passes no fixed time.
         room = min([np.ptp(window) / 2, *np.abs(constraints.fixed - place)])
         if room:
             window[end] = place + inward * min(wanted, room)
             margins.append(window[end])
-    return replace(constraints, windows=windows, margins=tuple(margins))
+    return replace(constraints, windows=windows, margins=tuple(margins), time_scale=scale)
+
+
+def add_gap_margin(
+    problems: Sequence[Problem], given: Constraints, constraints: Constraints, n: int
+) -> Constraints:
+    """Add a least gap for n points, if one is needed, to what `add_end_margins` made of the ``given``."""
+    length = _total_length(given)
+    # The additive search needs no gap, and under a nugget merging times simply become replicates.
+    needs_no_gap = _is_additive(problems) or given.min_gap or given.replicates > 1
+    if given.candidates is not None or needs_no_gap or not length:
+        return constraints
+    return _add_gap(problems, constraints, length, n)
+
+
+def _is_additive(problems: Sequence[Problem]) -> bool:
+    return len(problems) == 1 and problems[0].triangular and not problems[0].jumps
+
+
+def _total_length(constraints: Constraints) -> float:
+    return float(np.diff(constraints.windows).sum())
 
 
 def _add_gap(problems: Sequence[Problem], constraints: Constraints, length: float, n: int) -> Constraints:

@@ -2,34 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from symdesign.aliases import CriterionName, Formula, Formulas, Interest, Interval, ParameterValues
 from symdesign.continuous.derivation import Derivation, model_of
-from symdesign.design.arguments import read_number, require_enough_points, require_values
-from symdesign.design.criteria import CriterionChoice, read_choice
+from symdesign.design.arguments import read_number, require_values
+from symdesign.design.criteria import read_choice
 from symdesign.design.design import Design
-from symdesign.design.grids import beside_jumps
 from symdesign.design.scenarios import read_scenarios
-from symdesign.errors import ModelError, SymdesignError
+from symdesign.errors import SymdesignError
 from symdesign.model.model import Model, problem_of
-from symdesign.model.problem import Problem
-from symdesign.numerics.precise import precise_value
 from symdesign.report.progress import progress_line
-from symdesign.report.text import as_text
 from symdesign.runtime import limits
 from symdesign.runtime.entry_points import ONE_THREAD, entry_point
-from symdesign.search.additive.planner import AdditivePlanner
-from symdesign.search.constraints import Constraints, read_constraints
+from symdesign.search.constraints import read_constraints
 from symdesign.search.fewest import fewest_observations
-from symdesign.search.general.planner import GeneralPlanner
-from symdesign.search.margins import add_margins
-from symdesign.search.planner import Planner
-from symdesign.search.robust import RobustPlanner
+from symdesign.search.request import SearchRequest
+from symdesign.search.shared_work import SharedWork
 
 
 @entry_point
@@ -187,67 +179,14 @@ def optimize(
         size = max(problems[0].m, constraints.fixed.size)  # the least that could do
     else:
         size = limits.positive_integer(n, "n", limits.SEARCH_POINTS)
-    for problem in problems:
-        _require_searchable(problem, constraints)
-    _require_room(problems[0], constraints, size)
-    constraints = add_margins(problems, constraints, size)
 
     # The names of the parameters are those of the source, since a scenario's values may change them.
     goal = read_choice(problem_of(model_of(source)).spec, criterion, c, region, interest)
     with progress_line() as show, ONE_THREAD:
-        planners = [_planner_for(model, constraints, goal, show) for model in models]
-        planner = RobustPlanner(planners, scenarios) if scenarios else planners[0]
+        planner = SearchRequest(models, scenarios, constraints, goal, SharedWork(show)).planner_for(size)
         if n is not None:
             return planner.find_best(size).to_design()
         target = read_number(efficiency, "efficiency")
         if not 0 < target <= 1:
             raise SymdesignError(f"efficiency must be above 0 and at most 1, such as 0.95; not {target:g}.")
         return fewest_observations(planner, target).to_design()
-
-
-def _planner_for(
-    model: Model, constraints: Constraints, goal: CriterionChoice, show: Callable[[str], None]
-) -> Planner:
-    """Return the fast planner for a triangular kernel, unless a grid would have to resolve jumps of f."""
-    problem = problem_of(model)
-    if problem.triangular and (constraints.candidates is not None or not problem.jumps):
-        return AdditivePlanner(model, constraints, goal, show)
-    return GeneralPlanner(model, constraints, goal, show)
-
-
-def _require_searchable(problem: Problem, constraints: Constraints) -> None:
-    """Refuse a model whose observations cannot be planned, or whose information has no upper bound."""
-    structure = problem.structure
-    has_own_noise = structure.processes or structure.opaque or structure.nugget != 0
-    if problem.covariates or not problem.segments or not has_own_noise:
-        raise ModelError(problem.obstacle)
-    if structure.nugget != 0 or constraints.candidates is not None or constraints.min_gap:
-        return
-    for jump, both_sides in zip(problem.jumps, beside_jumps(problem), strict=True):
-        if constraints.allows(both_sides).all():
-            raise SymdesignError(
-                f"there is no best design: f jumps at {as_text(problem.t)} = "
-                f"{float(precise_value(jump)):.10g}, so two times on either side gain without bound as they "
-                "close in. Give a min_gap or candidates, or a nugget."
-            )
-
-
-def _require_room(problem: Problem, constraints: Constraints, n: int) -> None:
-    """Refuse an n that is too small for the parameters or the fixed times, or too large to fit."""
-    require_enough_points(problem, n)
-    if n < constraints.fixed.size:
-        raise SymdesignError(f"n = {n} is less than the number of fixed times, {constraints.fixed.size}.")
-    capacity = constraints.capacity(n)
-    if n <= capacity:
-        return
-    if constraints.candidates is not None:
-        where = f"the {constraints.candidates.size} allowed candidates"
-    elif len(constraints.windows) == 1 and np.ptp(constraints.windows):
-        where = "the interval"
-    else:
-        where = "the windows"
-    if constraints.min_gap:
-        where += f" with min_gap = {constraints.min_gap:g}"
-    if constraints.fixed.size:
-        where += " around the fixed times"
-    raise SymdesignError(f"{n} observations do not fit: at most {capacity} can be placed in {where}.")

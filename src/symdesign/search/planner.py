@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import abc
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from symdesign.process.choice import process_of
 from symdesign.search.constraints import Constraints
 from symdesign.search.margins import notes_on_margins
 from symdesign.search.objective import Objective
+from symdesign.search.shared_work import SharedWork
 from symdesign.search.singularity import notes_on_singularity
 
 _CERTIFICATE_ROUNDING = 2e-9  # a certificate so little below 1 is rounding, and is reported as 1
@@ -64,6 +65,8 @@ class Planner(abc.ABC):
 
     Attributes
     ----------
+    shared : SharedWork
+        What earlier searches have left for this one.
     show : callable
         Displays a line of progress.
     allowed_times : ndarray
@@ -82,12 +85,14 @@ class Planner(abc.ABC):
     """
 
     def __init__(
-        self, model: Model, constraints: Constraints, goal: CriterionChoice, show: Callable[[str], None]
+        self, model: Model, constraints: Constraints, goal: CriterionChoice, shared: SharedWork
     ) -> None:
         self.model = model
         self.problem = problem_of(model)
         self.constraints = constraints
-        self.show = show
+        self.shared = shared
+        self.show = shared.show
+        self._objectives: dict[tuple[float, ...], Objective] = {}
         if constraints.candidates is None:
             self.allowed_times, self.panels = dense_grid_in_windows(self.problem, constraints.windows)
         else:
@@ -134,7 +139,10 @@ class Planner(abc.ABC):
 
     def objective(self, exact_times: FloatArray) -> Objective:
         """Return the objective for the designs that include these times without noise, and no others."""
-        return Objective(self.basis, self.rows, self.criterion, exact_times)
+        key = tuple(exact_times.tolist())
+        if key not in self._objectives:
+            self._objectives[key] = Objective(self.basis, self.rows, self.criterion, exact_times)
+        return self._objectives[key]
 
     def warnings(self, points: FloatArray) -> Iterator[str]:
         """Yield notes on the margins that were kept, and on a design that is nearly singular."""

@@ -40,6 +40,8 @@ class CandidateGraph:
 
     Attributes
     ----------
+    n : int
+        The number of observations. It may be changed between searches, since no table depends on it.
     fixed : ndarray
         The indices of the fixed times.
     work : int

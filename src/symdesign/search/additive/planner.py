@@ -109,8 +109,7 @@ class AdditivePlanner(Planner):
     ) -> tuple[list[FloatArray], float]:
         """Return the best design, followed on a grid by its rivals; and the bound on all designs."""
         is_grid = constraints.candidates is None
-        gap = constraints.min_gap - constraints.slack
-        graph = CandidateGraph(objective, times, fixed=constraints.fixed, gap=gap, n=n)
+        graph = self._graph(objective, constraints, times, n)
         search = PathSearch(
             graph,
             is_grid=is_grid,
@@ -123,6 +122,20 @@ class AdditivePlanner(Planner):
         if is_grid and n <= _MOST_POINTS_FOR_RIVALS:
             paths = _best_and_rivals(graph, search, search.best)
         return [times[path] for path in paths], search.bound
+
+    def _graph(
+        self, objective: Objective, constraints: Constraints, times: FloatArray, n: int
+    ) -> CandidateGraph:
+        """Return the graph of the designs. That of the last search will do if only n has changed."""
+        shared = self.shared
+        # An objective belongs to one planner and one set of exact times, so it settles the constraints too.
+        if shared.graph and shared.graph.objective is objective and np.array_equal(shared.graph.times, times):
+            shared.graph.n = n
+            return shared.graph
+        shared.graph = None  # This frees its tables before the next are made.
+        gap = constraints.min_gap - constraints.slack
+        shared.graph = CandidateGraph(objective, times, fixed=constraints.fixed, gap=gap, n=n)
+        return shared.graph
 
 
 def _best_and_rivals(graph: CandidateGraph, search: PathSearch, best: IndexPath) -> list[IndexPath]:
