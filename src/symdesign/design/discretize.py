@@ -100,23 +100,27 @@ def discretize(source: Model | Derivation, n: int, *, rule: RuleName = "quantile
     >>> sd.discretize(model, 3, rule="equidistant").points
     array([1. , 1.5, 2. ])
     """
-    model = model_of(source)
+    design = place_by_rule(model_of(source), n, rule)
+    if n > limits.SEARCH_POINTS:  # The warning recommends optimize, which takes no more points.
+        return design
+    return with_report_options(design, warning=_poor_points_warning(design, rule.lower()))
+
+
+def place_by_rule(model: Model, n: int, rule: str) -> Design:
+    """Return a rule's design without the warning on poor points, for which all rules may have to be tried."""
     n = limits.positive_integer(n, "n", limits.POINTS)
     if not isinstance(rule, str) or rule.lower() not in RULES:
         raise SymdesignError(f"rule must be one of {', '.join(RULES)}, not {rule!r}.")
     require_values(model)
     require_enough_points(problem_of(model), n)
     try:
-        design = RULES[rule.lower()](Placement(model, n))
+        return RULES[rule.lower()](Placement(model, n))
     except SingularDesign as reason:
         raise SingularDesign(f"the rule {rule!r} fails for n = {n}: {reason} Try optimize.") from None
     except GaveUp as reason:
         raise SymdesignError(
             f"the rule {rule!r} cannot be applied: {reason}. The rule 'equidistant' and optimize always can."
         ) from None
-    if n > limits.SEARCH_POINTS:  # The warning recommends optimize, which takes no more points.
-        return design
-    return with_report_options(design, warning=_poor_points_warning(design, rule.lower()))
 
 
 def _poor_points_warning(design: Design, rule: str) -> str | None:

@@ -117,7 +117,13 @@ class Constraints:
 
 
 def read_constraints(
-    problems: Sequence[Problem], *, windows: Any, fixed: Any, min_gap: Any, candidates: Any, replicates: Any
+    problems: Sequence[Problem],
+    *,
+    windows: Any = None,
+    fixed: Any = (),
+    min_gap: Any = 0,
+    candidates: Any = None,
+    replicates: Any = None,
 ) -> Constraints:
     """Check these arguments of `optimize`, for the problems of all scenarios, which share their interval."""
     # Times may repeat only if every scenario has a nugget, so one without it decides.

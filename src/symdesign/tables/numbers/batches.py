@@ -9,61 +9,80 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from symdesign.errors import SymdesignError
-from symdesign.model.model import Model
 from symdesign.model.specification import ModelSpec
 from symdesign.runtime.entry_points import ONE_THREAD, entry_point
+from symdesign.search.shared_work import SharedWork
 from symdesign.tables.numbers.rows import NumberOutcome, RowRequest, complete_row, find_design, model_at
+from symdesign.tables.numbers.sharing import ModelSearch
 from symdesign.tables.running import as_row_error
 
 if TYPE_CHECKING:
     from symdesign.tables.numbers.plan import NumberPlan
 
-_MOST_ROWS = 20  # in one batch
+# A longer batch shares more work. A shorter one spreads better over processes, and loses less at Ctrl-C.
+_MOST_ROWS = 25
+_FEWEST_BATCHES = 4  # A small table is cut into so many, if it has as many models.
 
 
 @dataclass(frozen=True)
 class NumberBatch:
-    """Rows that have the same kernel and the same values, and differ in n."""
+    """Consecutive rows that have the same kernel: one for each of the ``values`` and each n.
+
+    A search starts from what the earlier rows of its batch have found, and from nothing outside the batch.
+    """
 
     positions: range
     spec: ModelSpec | SymdesignError
-    values: Mapping[str, sp.Expr]
+    values: tuple[Mapping[str, sp.Expr], ...]
     n: tuple[int, ...]
     request: RowRequest
 
     def compute(self) -> Iterator[NumberOutcome]:
         """Yield each row as soon as it is done, or the error that prevents it."""
-        model = self._model()
-        for n in self.n:
-            yield model if isinstance(model, SymdesignError) else self._row(model, n)
+        shared = SharedWork()
+        for values in self.values:
+            search = self._search_at(values, shared)
+            for n in self.n:
+                yield search if isinstance(search, SymdesignError) else self._row(search, n)
 
     @entry_point
-    def _model(self) -> Model | SymdesignError:
+    def _search_at(self, values: Mapping[str, sp.Expr], shared: SharedWork) -> ModelSearch | SymdesignError:
         if isinstance(self.spec, SymdesignError):
             return self.spec
         try:
-            return model_at(self.spec, self.values)
+            model = model_at(self.spec, values)
         except Exception as error:
             return as_row_error(error)
+        return ModelSearch(model, self.request.goal, self.request.constraints, shared)
 
     @entry_point
-    def _row(self, model: Model, n: int) -> NumberOutcome:
+    def _row(self, search: ModelSearch, n: int) -> NumberOutcome:
         try:
             with ONE_THREAD:  # Then a row is rounded alike in every process.
-                design = find_design(model, n, self.request.rule, self.request)
-                return complete_row(design, n, self.request)
+                return complete_row(find_design(search, n, self.request), n, self.request, search)
         except Exception as error:
             return as_row_error(error)
 
 
 def cut_into_batches(plan: NumberPlan) -> list[NumberBatch]:
-    """Return a batch for each kernel and combination of values, or several if there are many n."""
+    """Return batches that each have all n for neighbouring values, or some of many n for one model."""
     settings = plan.settings()
+    rows_per_model = len(plan.n)
+    rows_per_kernel = len(settings) // len(plan.kernels)
+    wanted_rows = min(_MOST_ROWS, len(settings) // _FEWEST_BATCHES)
+    rows_per_group = max(1, wanted_rows // rows_per_model) * rows_per_model
+
     batches = []
-    for first in range(0, len(settings), len(plan.n)):
-        kernel, values, _ = settings[first]
-        for offset in range(0, len(plan.n), _MOST_ROWS):
-            sizes = plan.n[offset : offset + _MOST_ROWS]
-            positions = range(first + offset, first + offset + len(sizes))
-            batches.append(NumberBatch(positions, plan.specs[kernel], values, sizes, plan.request))
+    for kernel_rows in _cut(range(len(settings)), rows_per_kernel):
+        for group in _cut(kernel_rows, rows_per_group):
+            for positions in _cut(group, _MOST_ROWS):  # Only a group of one model can be so long.
+                spec = plan.specs[settings[positions[0]].kernel]
+                values = tuple(settings[row].values for row in positions[::rows_per_model])
+                sizes = tuple(settings[row].n for row in positions[:rows_per_model])
+                batches.append(NumberBatch(positions, spec, values, sizes, plan.request))
     return batches
+
+
+def _cut(rows: range, length: int) -> list[range]:
+    """Cut the rows into parts of this length. The last may be shorter."""
+    return [rows[start : start + length] for start in range(0, len(rows), length)]

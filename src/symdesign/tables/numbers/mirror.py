@@ -23,7 +23,6 @@ from symdesign.search.constraints import Constraints, read_constraints
 _AS_GOOD = 1e-9
 # Times that differ by less than this share of the interval count as the same. Polishing is no more exact.
 _SAME_TIME = 1e-5
-_NO_CONSTRAINTS = {"windows": None, "fixed": (), "min_gap": 0, "candidates": None, "replicates": None}
 _NOTE = (
     "These times are the mirror image of those that the search found, which are as good. "
     "Any times in the notes above are those before the reflection."
@@ -46,7 +45,7 @@ def choose_image(design: Design, goal: Mapping[str, Any], given: Mapping[str, An
     if psi == 0:  # Then the search chose the other times by a second criterion, which may tell the two apart.
         return design, False
 
-    constraints = read_constraints([problem], **{**_NO_CONSTRAINTS, **given})
+    constraints = read_constraints([problem], **given)
     points = _without_rounding(reflected, constraints, design.points)
     if not _is_allowed(points, constraints):
         return design, False

@@ -15,14 +15,14 @@ import sympy as sp
 from symdesign.aliases import RuleName
 from symdesign.design.criteria import CriterionChoice
 from symdesign.design.design import Design
-from symdesign.design.discretize import discretize
+from symdesign.design.discretize import discretize, place_by_rule
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model, revise_model
 from symdesign.model.specification import ModelSpec
 from symdesign.report.result import copy_with
-from symdesign.search.optimize import optimize
 from symdesign.tables.numbers.arguments import OPTIMAL, RULE_NAMES, match_names
 from symdesign.tables.numbers.mirror import choose_image
+from symdesign.tables.numbers.sharing import ModelSearch
 
 # A ratio of two criteria that is this near 1 differs from it by rounding alone.
 _ROUNDING = 1e-12
@@ -85,15 +85,15 @@ def model_at(spec: ModelSpec, values: Mapping[str, sp.Expr]) -> Model:
     return revise_model(spec, {own_name: values[name] for name, own_name in own_names.items()})
 
 
-def find_design(model: Model, n: int, rule: str, request: RowRequest) -> Design:
-    """Return the design of a rule. The constraints bind only the search, which is the rule "optimal"."""
-    if rule == OPTIMAL:
-        return optimize(model, n, **request.goal, **request.constraints)
-    design = discretize(model, n, rule=cast(RuleName, rule))
+def find_design(search: ModelSearch, n: int, request: RowRequest) -> Design:
+    """Return a row's own design. The constraints bind only the search, which is the rule "optimal"."""
+    if request.rule == OPTIMAL:
+        return search.find_best(n)
+    design = discretize(search.model, n, rule=cast(RuleName, request.rule))
     return copy_with(design, _goal=CriterionChoice(**request.goal))
 
 
-def complete_row(design: Design, n: int, request: RowRequest) -> NumberRow:
+def complete_row(design: Design, n: int, request: RowRequest, search: ModelSearch) -> NumberRow:
     """Return the row for a design that was asked to have n points. A number that is missing fails no row."""
     psi = design.psi(**request.goal)
     has_mirror_image = False
@@ -110,19 +110,21 @@ def complete_row(design: Design, n: int, request: RowRequest) -> NumberRow:
     comparisons: dict[str, float | None] = {}
     for name in request.compare:
         try:
-            comparisons[name] = _relative_efficiency(psi, _psi_of_rival(design, n, name, request))
+            comparisons[name] = _relative_efficiency(psi, _psi_of_rival(design, n, name, request, search))
         except SymdesignError as reason:
             comparisons[name] = None
             why_missing[name] = str(reason)
     return NumberRow(design, efficiency, comparisons, why_missing, has_mirror_image)
 
 
-def _psi_of_rival(design: Design, n: int, name: str, request: RowRequest) -> float:
+def _psi_of_rival(design: Design, n: int, name: str, request: RowRequest, search: ModelSearch) -> float:
     """Return the criterion of another rule's design with its BLUE, or of another estimator on this design."""
     if name == request.rule:
         return design.psi(**request.goal)
+    if name == OPTIMAL:
+        return search.find_best(n).psi(**request.goal)
     if name in RULE_NAMES:
-        return find_design(design.model, n, name, request).psi(**request.goal)
+        return place_by_rule(design.model, n, name).psi(**request.goal)
     return design.psi(cast(Any, name), **request.goal)
 
 
