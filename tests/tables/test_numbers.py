@@ -188,6 +188,15 @@ def test_of_two_mirror_images_every_row_has_the_earlier():
 
 
 @pytest.mark.parametrize(
+    ("kernel", "start", "length", "n"), [("ou(2)", 1.7e9 + 0.1, 10.2, 3), ("exp(-0.3 (s - t)^2)", 0, 4, 5)]
+)
+def test_rounding_does_not_hide_a_mirror_image(kernel, start, length, n):
+    table = sd.table([1, "t"], kernel, (start, start + length), n=n)
+    assert mirror_images(table) == [0]
+    assert table.rows[0].points.mean() < start + length / 2
+
+
+@pytest.mark.parametrize(
     "change",
     [
         {"windows": [(0, 1), (6, 10)]},

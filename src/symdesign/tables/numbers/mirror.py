@@ -21,6 +21,11 @@ from symdesign.search.constraints import Constraints, read_constraints
 
 # Two designs are as good if their criteria differ by less than this share.
 _AS_GOOD = 1e-9
+# Under very smooth errors, or far from t = 0, rounding may account for a difference up to this share.
+_MOST_ROUNDING = 1e-6
+# To measure rounding, each time is moved by a product of two of these, in units of its last place.
+_NUDGES = (1, 2, 4)
+_SAFETY_FACTOR = 4
 # Times that differ by less than this share of the interval count as the same. Polishing is no more exact.
 _SAME_TIME = 1e-5
 _NOTE = (
@@ -51,12 +56,29 @@ def choose_image(design: Design, goal: Mapping[str, Any], given: Mapping[str, An
         return design, False
     try:
         image = at_other_points(design, points, _NOTE)
-        is_as_good = np.isclose(image.psi(**goal), psi, rtol=_AS_GOOD, atol=0)
+        is_as_good = _is_rounding(abs(image.psi(**goal) / psi - 1), design, goal)
     except SymdesignError:  # The image is singular.
         return design, False
     if not is_as_good:
         return design, False
     return (image if _is_earlier(points, design.points, tolerance) else design), True
+
+
+def _is_rounding(difference: float, design: Design, goal: Mapping[str, Any]) -> bool:
+    """Say whether a relative difference from a design's criterion is within the error of computing it."""
+    if difference <= _AS_GOOD:
+        return True
+    if not difference <= _MOST_ROUNDING:
+        return False
+    a, b = problem_of(design.model).span
+    inward = np.spacing(max(abs(a), abs(b))) * np.sign((a + b) / 2 - design.points)
+    psi = design.psi(**goal)
+    for units in _NUDGES:
+        steps = np.resize(_NUDGES, design.n) * units  # They differ, so that the gaps change too.
+        nudged = Design(design.model, np.sort(design.points + steps * inward))
+        if difference <= _SAFETY_FACTOR * abs(nudged.psi(**goal) / psi - 1):
+            return True
+    return False
 
 
 def _without_rounding(points: FloatArray, constraints: Constraints, own: FloatArray) -> FloatArray:
