@@ -755,6 +755,11 @@ def sample_of(design: Design) -> Sample:
     return design._sample
 
 
+def notes_on_choice(design: Design) -> tuple[str, ...]:
+    """Return those of a design's notes that say how its points were chosen. They need no computing."""
+    return design._notes
+
+
 def at_other_points(design: Design, points: FloatArray, note: str) -> Design:
     """Return a design from a search at other points, with a further note. They must be as good."""
     return Design(

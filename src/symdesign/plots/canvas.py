@@ -93,14 +93,20 @@ class _NotebookImage:
         return _render(self.figure, "png", _NOTEBOOK_DPI)
 
 
-def new_figure(
-    panel_heights: Sequence[float], inches_high: float, share_x: bool = True
-) -> tuple[Figure, list[Axes]]:
-    """Return a figure and its empty panels, which stand one above the other with these relative heights."""
+def empty_figure(inches_high: float) -> Figure:
+    """Return a figure of the usual width, without any panel."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(_WIDTH_INCHES, inches_high), layout="constrained")
     figure.__dict__["_repr_png_"] = _NotebookImage(figure)
+    return figure
+
+
+def new_figure(
+    panel_heights: Sequence[float], inches_high: float, share_x: bool = True
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its empty panels, which stand one above the other with these relative heights."""
+    figure = empty_figure(inches_high)
     grid = figure.subplots(len(panel_heights), 1, sharex=share_x, squeeze=False, height_ratios=panel_heights)
     panels = list(grid[:, 0])
     for panel in panels:

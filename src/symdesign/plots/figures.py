@@ -21,7 +21,9 @@ from symdesign.plots.comparison import comparison_figure
 from symdesign.plots.derivations import derivation_figure
 from symdesign.plots.designs import design_figure
 from symdesign.plots.fits import estimate_figure
+from symdesign.plots.tables import table_figure
 from symdesign.runtime.entry_points import entry_point
+from symdesign.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +33,7 @@ RuleOrOptimal = RuleName | Literal["optimal"]
 
 @entry_point
 def plot(
-    result: Derivation | Design | Estimate | Model,
+    result: Derivation | Design | Estimate | Table | Model,
     path: str | os.PathLike[str] | None = None,
     *,
     n: int | Sequence[int] | NDArray[np.integer[Any]] | None = None,
@@ -49,12 +51,14 @@ def plot(
 
     Parameters
     ----------
-    result : Derivation, Design, Estimate or Model
+    result : Derivation, Design, Estimate, Table or Model
         What to draw. Every parameter needs a value.
 
         - A `Derivation`: the optimal density, with the masses as stems, in a panel for each parameter.
         - A `Design`: the sampling times on the regression functions, and their weights.
         - An `Estimate`: the data, the trend with its 95% pointwise band, and the residuals' variogram.
+        - A `Table` in numbers: the times and the efficiencies against the parameter that takes the most
+          values, or against n if none varies.
         - With ``n``, a `Model`, or a `Derivation` or `Design` for its model: the criterion against n, with a
           dashed line for the best value that the whole trajectory allows.
     path : str or path-like, optional
@@ -122,9 +126,11 @@ def plot(
         figure = design_figure(result)
     elif isinstance(result, Estimate):
         figure = estimate_figure(result)
+    elif isinstance(result, Table):
+        figure = table_figure(result)
     else:
         raise SymdesignError(
-            "plot takes a Derivation, a Design or an Estimate, or a Model with n=[...]; "
+            "plot takes a Derivation, a Design or an Estimate, a Table in numbers, or a Model with n=[...]; "
             f"not {type(result).__name__}."
         )
     if path is not None:

@@ -131,7 +131,7 @@ def read_constraints(
     a, b = problem.span
     on_whole_times = [scenario for scenario in problems if scenario.needs_whole_times]
     if on_whole_times and candidates is None:
-        candidates = _whole_times(_read_windows(windows, a, b))
+        candidates = _whole_times(read_windows(windows, a, b))
 
     gap = read_number(min_gap, "min_gap")
     if gap < 0:
@@ -140,7 +140,7 @@ def read_constraints(
     constraints = Constraints(
         fixed=fixed_times[sorting_order(problem, fixed_times, "fixed")],
         replicates=_read_replicates(replicates, problem, gap, has_candidates=candidates is not None),
-        windows=_read_windows(windows, a, b),
+        windows=read_windows(windows, a, b),
         min_gap=gap,
         candidates=None,
         slack=_ROUNDINGS_OF_SLACK * float(np.spacing(max(abs(a), abs(b)))),
@@ -213,7 +213,7 @@ def _read_replicates(given: int | None, problem: Problem, gap: float, has_candid
     return most
 
 
-def _read_windows(given: Any, a: float, b: float) -> FloatArray:
+def read_windows(given: Any, a: float, b: float) -> FloatArray:
     """Return one pair or several as sorted rows (lo, hi), cut to [a, b] and joined where they meet."""
     if given is None:
         return np.array([[a, b]])

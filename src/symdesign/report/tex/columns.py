@@ -42,14 +42,15 @@ from symdesign.report.text import round_significant
 
 
 class FontSize(NamedTuple):
-    """LaTeX's command for a font size, and the factor by which it shrinks what is set in it."""
+    """LaTeX's command for a font size, and the factors by which it shrinks widths and heights."""
 
     command: str
     scale: float
+    line_scale: float
 
 
-SMALL = FontSize(r"\small", 0.93)
-FOOTNOTE_SIZE = FontSize(r"\footnotesize", 0.86)
+SMALL = FontSize(r"\small", 0.93, 11 / 12)
+FOOTNOTE_SIZE = FontSize(r"\footnotesize", 0.86, 9.5 / 12)
 
 COLUMN_GAP = 8.0
 """The space that is allowed for between two columns."""
@@ -229,5 +230,6 @@ def _key_rooms(table: ReportTable, printer: MathPrinter) -> dict[int, float]:
     rooms = {}
     for column in range(table.key_count):
         equal_share = _WIDEST_TABLE * _KEY_SHARE / table.key_count
-        rooms[column] = min(_column_width(table, column, printer), equal_share)
+        width = _column_width(table, column, printer)
+        rooms[column] = width if table.is_grouped else min(width, equal_share)  # numbers cannot be broken
     return rooms

@@ -104,6 +104,7 @@ _NOTATION = {
     "f_tilde": r"$\tilde f$",
     "mu_j": r"$\mu_j$",
     "mu": r"$\mu$",
+    "-": "--",
 }
 # A long word is cut into chunks of so many characters.
 _ASCII_CHUNK_LENGTH = 12

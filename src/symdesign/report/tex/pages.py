@@ -137,7 +137,9 @@ class _Paginator:
 
     def _typeset_tabulars(self, rows: range) -> list[Snippet]:
         """Typeset these rows in each part of the table."""
-        if self._table.is_grouped or len(self._tabulars) == 1 or len(rows) == len(self._table.rows):
+        if self._table.is_grouped:
+            return [tabular.typeset_rows(rows, self.font.line_scale) for tabular in self._tabulars]
+        if len(self._tabulars) == 1 or len(rows) == len(self._table.rows):
             return [tabular.typeset_rows(rows) for tabular in self._tabulars]
         # The columns of a split table are planned anew, since wide cells on other pages need no room here.
         excerpt = replace(self._table, rows=self._table.rows[rows.start : rows.stop])
@@ -188,5 +190,6 @@ class _Paginator:
                 snippets += run_snippets
             else:
                 tex = paragraph("\\par\n".join(snippet.tex for snippet in run_snippets))
-                snippets.append(Snippet(tex, total_height(run_snippets) + _PARAGRAPH_SPACE))
+                scale = self.font.line_scale if self._table.is_grouped else 1.0
+                snippets.append(Snippet(tex, scale * total_height(run_snippets) + _PARAGRAPH_SPACE))
         return snippets

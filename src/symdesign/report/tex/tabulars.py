@@ -24,6 +24,8 @@ _ON_THE_POINT = "r@{}l"
 _RULES_HEIGHT = 20.0
 # The height of \addlinespace, in points.
 _ROW_SPACE = 4.5
+# The same between groups of rows. It does not shrink with the font as they do, so it is taken larger.
+_GROUP_SPACE = 6.4
 # The height of a row of spanners with its rules, in points.
 _SPANNERS_HEIGHT = 18.0
 # In a cell that is broken into lines, no unbreakable part takes more than this share of the room.
@@ -57,8 +59,11 @@ class Tabular:
         self._idle_lines = {k for k, row in enumerate(table.rows) if is_idle_line(table, row, rooms)}
         self._has_tall_rows = any(row.height > TEXT_LINE_HEIGHT for row in self._rows)
 
-    def typeset_rows(self, indices: range) -> Snippet:
-        """Return the ``tabular`` with the head and these rows. Tall rows get some space between them."""
+    def typeset_rows(self, indices: range, scale: float = SMALL.scale) -> Snippet:
+        """Return the ``tabular`` with the head and these rows. Tall rows get some space between them.
+
+        ``scale`` is the factor by which the table's font shrinks the height of a row.
+        """
         rows = self._rows_on_page(indices)
         if self._has_tall_rows and not self._table.is_grouped:
             separator, space = " \\addlinespace\n", _ROW_SPACE
@@ -74,7 +79,7 @@ class Tabular:
             r"\end{tabular}",
         ]
         height = sum(row.height + space for row in [self._head, *rows])
-        return Snippet("\n".join(lines), _RULES_HEIGHT + height * SMALL.scale)
+        return Snippet("\n".join(lines), _RULES_HEIGHT + height * scale)
 
     def _rows_on_page(self, indices: range) -> list[Snippet]:
         """Return these rows, with space between their groups. The first of them shows all its keys."""
@@ -86,7 +91,7 @@ class Tabular:
                 rows.append(self._typeset_row(self._table.rows[index]))
                 continue
             if rows and index in self._group_starts:
-                rows.append(Snippet(r"\addlinespace", _ROW_SPACE))
+                rows.append(Snippet(r"\addlinespace", _GROUP_SPACE))
             rows.append(self._rows[index])
         return rows
 

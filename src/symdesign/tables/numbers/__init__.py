@@ -9,5 +9,8 @@ Each row does the work of `optimize` or `discretize`. Start reading with ``plan.
 - ``rows.py``: the design of one row, with its efficiency and its comparisons.
 - ``mirror.py``: the choice between a design and its mirror image, where both are as good.
 - ``records.py``: the rows as plain data, for pandas, CSV and JSON.
-- ``reporting.py``: the layout of the whole table.
+- ``reporting.py``: the layout of the whole table, for which the next three supply the parts.
+- ``cells.py``: the times, the efficiencies and the parameters' values, rounded for print.
+- ``description.py``: the lines that state the model, the kernels, the criterion and the constraints.
+- ``notes.py``: what the columns mean, the least certificate, and the remarks on single rows.
 """
