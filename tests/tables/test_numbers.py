@@ -142,6 +142,7 @@ def test_interest_names_a_function_that_holds_a_parameter_of_over():
     table = sd.table([1, "exp(-w t)"], "ou(3)", (0, 1), n=3, over={"w": 4}, interest="exp(-w t)", **goal)
     alone = sd.optimize(sd.Model([1, "exp(-4 t)"], kernel="ou(3)", interval=(0, 1)), 3, interest=1, **goal)
     assert table.rows[0].points.tolist() == alone.points.tolist()
+    assert (table.to_dict()["criterion"], table.to_dict()["interest"]) == ("Ds", ["exp(-t*w)"])
 
 
 @pytest.mark.parametrize(("kernel", "interval"), [(None, (1, 6)), ("brownian + 1", None), ("ou(2)", (1, 6))])

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -12,12 +11,16 @@ from symdesign.errors import SymdesignError
 from symdesign.model.specification import ModelSpec
 from symdesign.runtime.entry_points import ONE_THREAD, entry_point
 from symdesign.search.shared_work import SharedWork
-from symdesign.tables.numbers.rows import NumberOutcome, RowRequest, complete_row, find_design, model_at
+from symdesign.tables.numbers.rows import (
+    NumberOutcome,
+    RowRequest,
+    RowSetting,
+    complete_row,
+    find_design,
+    model_at,
+)
 from symdesign.tables.numbers.sharing import ModelSearch
 from symdesign.tables.running import as_row_error
-
-if TYPE_CHECKING:
-    from symdesign.tables.numbers.plan import NumberPlan
 
 # A longer batch shares more work. A shorter one spreads better over processes, and loses less at Ctrl-C.
 _MOST_ROWS = 25
@@ -64,11 +67,14 @@ class NumberBatch:
             return as_row_error(error)
 
 
-def cut_into_batches(plan: NumberPlan) -> list[NumberBatch]:
+def cut_into_batches(
+    settings: Sequence[RowSetting],
+    specs: Sequence[ModelSpec | SymdesignError],
+    rows_per_model: int,
+    request: RowRequest,
+) -> list[NumberBatch]:
     """Return batches that each have all n for neighbouring values, or some of many n for one model."""
-    settings = plan.settings()
-    rows_per_model = len(plan.n)
-    rows_per_kernel = len(settings) // len(plan.kernels)
+    rows_per_kernel = len(settings) // len(specs)
     wanted_rows = min(_MOST_ROWS, len(settings) // _FEWEST_BATCHES)
     rows_per_group = max(1, wanted_rows // rows_per_model) * rows_per_model
 
@@ -76,10 +82,10 @@ def cut_into_batches(plan: NumberPlan) -> list[NumberBatch]:
     for kernel_rows in _cut(range(len(settings)), rows_per_kernel):
         for group in _cut(kernel_rows, rows_per_group):
             for positions in _cut(group, _MOST_ROWS):  # Only a group of one model can be so long.
-                spec = plan.specs[settings[positions[0]].kernel]
+                spec = specs[settings[positions[0]].kernel]
                 values = tuple(settings[row].values for row in positions[::rows_per_model])
                 sizes = tuple(settings[row].n for row in positions[:rows_per_model])
-                batches.append(NumberBatch(positions, spec, values, sizes, plan.request))
+                batches.append(NumberBatch(positions, spec, values, sizes, request))
     return batches
 
 

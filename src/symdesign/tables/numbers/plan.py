@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 
@@ -28,17 +28,9 @@ from symdesign.tables.numbers.arguments import (
     require_known_names,
 )
 from symdesign.tables.numbers.batches import NumberBatch, cut_into_batches
-from symdesign.tables.numbers.rows import RowRequest
+from symdesign.tables.numbers.rows import RowRequest, RowSetting
 from symdesign.tables.running import as_row_error
 from symdesign.tables.source import TableSource
-
-
-class RowSetting(NamedTuple):
-    """What tells one row from the others: the index of its kernel, a value for each name in over, and n."""
-
-    kernel: int
-    values: Mapping[str, sp.Expr]
-    n: int
 
 
 @dataclass(frozen=True)
@@ -111,7 +103,7 @@ class NumberPlan:
 
     def batches(self) -> list[NumberBatch]:
         """Return the groups of rows that are computed together."""
-        return cut_into_batches(self)
+        return cut_into_batches(self.settings(), self.specs, len(self.n), self.request)
 
 
 def plan_numbers(

@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from symdesign.errors import SymdesignError
+from symdesign.model.specification import ModelSpec
 from symdesign.numerics.precise import precise_value
 from symdesign.tables.numbers.plan import NumberPlan
 from symdesign.tables.numbers.rows import NumberOutcome, NumberRow
@@ -88,9 +89,21 @@ def json_data(plan: NumberPlan, outcomes: Sequence[NumberOutcome]) -> dict[str, 
         "over": over,
         "rule": plan.request.rule,
         "compare": plan.request.compare,
+        **_criterion_data(plan),
         "digits": plan.digits,
         "caption": plan.caption,
         "label": plan.label,
         "mirror_images": mirror_images,
         "rows": records(plan, outcomes),
     }
+
+
+def _criterion_data(plan: NumberPlan) -> dict[str, Any]:
+    """Return the criterion and its arguments, with the parameters of interest by name."""
+    names = next((spec.names for spec in plan.specs if isinstance(spec, ModelSpec)), None)
+    if names is None:  # No kernel can be read, so the criterion has not been checked.
+        return dict.fromkeys(["criterion", "c", "region", "interest"])
+    goal = dict(plan.request.goal)
+    if goal["interest"] is not None:
+        goal["interest"] = [names[index] for index in goal["interest"]]
+    return goal

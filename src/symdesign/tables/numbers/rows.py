@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import sympy as sp
 
@@ -26,6 +26,14 @@ from symdesign.tables.numbers.sharing import ModelSearch
 
 # A ratio of two criteria that is this near 1 differs from it by rounding alone.
 _ROUNDING = 1e-12
+
+
+class RowSetting(NamedTuple):
+    """What tells one row from the others: the index of its kernel, a value for each name in over, and n."""
+
+    kernel: int
+    values: Mapping[str, sp.Expr]
+    n: int
 
 
 @dataclass(frozen=True)
