@@ -42,6 +42,7 @@ def variance_of_area(kernel, rate, designs):
         ("integrate(t A exp(-k t), (t, 0, oo)) / integrate(A exp(-k t), (t, 0, oo))", [0, -4]),
         ("integrate(A/(k + t^2), (t, -oo, oo))", [np.pi * 2**0.5, -np.pi * 8**0.5]),
         ("integrate(A t, (t, 0, 1/k))", [2, -16]),
+        ("integrate(A exp(-max(t - k, 0)), (t, 0, oo))", [1.5, 2]),
         ("integrate(A t^(-k), (t, 0, 1))", [2, 8]),
         ("integrate(A I(t > k), (t, 0, 3))", [2.5, -2]),
         ("integrate(I(A exp(-k t) > 1), (t, 0, 8))", [1, -4 * log(2)]),
@@ -130,3 +131,12 @@ def test_the_command_takes_a_formula(command, c):
     assert sd.parse(data["c_formula"]).subs({sd.parse("A"): 1, sd.parse("k"): 1}).n() == pytest.approx(
         1 - exp(-8)
     )
+
+
+def test_each_row_of_a_table_has_the_gradient_at_its_own_guess():
+    area, rates = "integrate(A exp(-k t), (t, 0, oo))", [0.25, 0.5, 1]
+    table = sd.table(decay(), n=3, over={"k": rates}, criterion="c", c=area, candidates=TIMES)
+    for rate, row in zip(rates, table.rows, strict=True):
+        least = variance_of_area(known.ou(1), rate, all_designs(TIMES, 3)).min()
+        assert row.c == pytest.approx([1 / rate, -2 / rate**2])
+        assert variance_of_area(known.ou(1), rate, row.points) == pytest.approx(least)

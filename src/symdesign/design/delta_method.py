@@ -8,7 +8,7 @@ over a piece follows from Leibniz's rule::
 
     the integral of grad g  +  g(hi) grad hi  -  g(lo) grad lo
 
-The derivatives are exact, and the integrals are taken by quadrature in high precision.
+The derivatives are exact, and the integrals are taken by rule or by quadrature in high precision.
 """
 
 from __future__ import annotations
@@ -29,7 +29,10 @@ from symdesign.numerics.quadrature import Integral
 from symdesign.report.text import as_text
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.guards import guards, subformulas
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.pieces import Piece, UndefinedOnPiece, smooth_pieces
 
 Guesses = dict[sp.Symbol, sp.Expr]
@@ -102,9 +105,11 @@ def _value_and_gradient(
         (integrand,) = piece.exprs
         at_guesses = evaluate_at(integrand, guesses, spec)
         lo, hi = piece.lo.xreplace(guesses), piece.hi.xreplace(guesses)
-        value += _integrate(at_guesses, t, lo, hi)
+        singular = (piece.is_singular_at(piece.lo, t, guesses), piece.is_singular_at(piece.hi, t, guesses))
+        stretch = Stretch(t, lo, hi, singular, Domain([], []), point={})
+        value += _integrate(at_guesses, stretch)
         slopes = gradient_at(integrand, guesses, spec)
-        gradient += sp.Matrix([_integrate(slope, t, lo, hi) for slope in slopes])
+        gradient += sp.Matrix([_integrate(slope, stretch) for slope in slopes])
         for end, sign in ((piece.hi, 1), (piece.lo, -1)):
             if end.free_symbols:
                 _require_smooth(end, guesses, spec)
@@ -159,10 +164,14 @@ def _as_finite_piece(piece: Piece, t: sp.Symbol, scale: sp.Expr) -> Piece:
     return Piece(sp.S.Zero, sp.S.One, (integrand.xreplace({t: time}) * scale / t**2,))
 
 
-def _integrate(integrand: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> sp.Expr:
+def _integrate(integrand: sp.Expr, stretch: Stretch) -> sp.Expr:
     """Return the integral of a smooth formula as a number, and 0 if it is within the quadrature's error."""
+    if stretch.singular_ends:  # Quadrature is slow there, so the rules come first.
+        exact = stretch.integrate_by_rule(normal_form(integrand))
+        if exact is not None:
+            return to_rational(precise_value(exact.expr))
     try:
-        value, error = Integral(integrand, (t, lo, hi)).numeric({}, digits=20)
+        value, error = Integral(integrand, (stretch.t, stretch.lo, stretch.hi)).numeric({}, digits=20)
     except GaveUp:
         raise GaveUp("an integral diverges, or converges too slowly for quadrature") from None
     return sp.S.Zero if abs(value) <= error else to_rational(value)
