@@ -18,6 +18,7 @@ from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.covariance.kernel import Covariance, KernelLike
 from symdesign.model.covariance.reading import read_kernel
 from symdesign.model.model import Model, problem_of
+from symdesign.model.positive_arguments import with_positive_arguments
 from symdesign.model.reporting import model_lines
 from symdesign.report.blocks import Equation, Heading, Label, Report, function_label
 from symdesign.report.result import Result
@@ -249,15 +250,22 @@ class Transformation(Result):
     def _report(self) -> Report:
         """List the two models, and then the four maps."""
         t = self.model.t
-        blocks = [
-            Heading("From"),
-            *model_lines(problem_of(self.source), factors=True),
-            Heading("To"),
-            *model_lines(problem_of(self.model), factors=True),
+        source, model = problem_of(self.source), problem_of(self.model)
+        forward = [
             Equation(function_label("beta", t, r"\beta"), self.beta),
             Equation(function_label("alpha", t, r"\alpha"), self.alpha),
+        ]
+        backward = [
             Equation(function_label("beta_tilde", t, r"\tilde\beta"), self.beta_tilde),
             Equation(function_label("alpha_tilde", t, r"\tilde\alpha"), self.alpha_tilde),
+        ]
+        blocks = [
+            Heading("From"),
+            *model_lines(source),
+            Heading("To"),
+            *model_lines(model),
+            *with_positive_arguments(forward, source),
+            *with_positive_arguments(backward, model),
         ]
         data = {
             "source": self.source,

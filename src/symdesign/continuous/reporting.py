@@ -25,6 +25,7 @@ from symdesign.continuous.weights import UndefinedWeight
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
 from symdesign.model.names import real_symbol
+from symdesign.model.positive_arguments import with_positive_arguments
 from symdesign.model.reporting import model_lines
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import precise_value
@@ -59,7 +60,7 @@ _JSON_FORMULAS = ("t", "s", "q", *_COLUMN_VECTORS, "M", "D_star_integral", "mu",
 _INFINITIES = (sp.oo, -sp.oo)
 
 DERIVATIVE_MASS_NOTE = (
-    "mu_j is the mass on the j-th derivative of y. It belongs to mu, so it is not divided by f."
+    "mu_j is the mass on the j-th derivative of y in mu, the design times f. So it is not divided by f."
 )
 
 
@@ -97,10 +98,10 @@ def derivation_notes(optimum: Optimum) -> tuple[str, ...]:
     else:
         notes += _notes_on_masses(optimum)
     poles = [error for error in optimum.obstructions if isinstance(error, NotIntegrable)]
-    notes += [f"p has a pole: {pole}. D* and mu are not affected." for pole in poles]
+    notes += [f"p has a pole: {pole}. D* and mu, the design times f, are not affected." for pole in poles]
     undefined = [error for error in optimum.obstructions if isinstance(error, UndefinedWeight)]
     if undefined:
-        notes.append(f"The report shows mu, since {undefined[0].cause}.")
+        notes.append(f"The report shows mu, the design times f, since {undefined[0].cause}.")
     failure = optimum.time_change.inversion_failure if optimum.time_change.needs_qinv else None
     if failure is not None:
         no_inverse = no_closed_form("the inverse of q", [failure], problem.spec.time_limit)
@@ -197,8 +198,10 @@ class _DerivationReportBuilder:
         in_use = [*Report([*blocks, *equations]).symbols(), *self._problem.spec.formulas]
         if self._problem.order > 1:
             in_use.append(real_symbol("y"))  # the notes speak of its derivatives
-        blocks += abbreviate(equations, (formulas.t, formulas.s), in_use)
-        return Report([*blocks, *note_lines(self._notes)], self._json_data())
+        body = abbreviate(equations, (formulas.t, formulas.s), in_use)
+        blocks += with_positive_arguments(body, self._problem)
+        definitions = [self._time_change_note()] if self._problem.triangular else []
+        return Report([*blocks, *note_lines([*definitions, *self._notes])], self._json_data())
 
     def _json_data(self) -> LazyData:
         """Return the attributes by name. Each is worked out only if it is asked for."""
@@ -220,6 +223,8 @@ class _DerivationReportBuilder:
             formula = self._formulas.by_name(name)
         except SymdesignError:
             return None
+        if name in ("q", *_COLUMN_VECTORS, "M"):  # `latex(only=name)` prints these
+            formula = with_positive_arguments(formula, self._problem)
         return list(formula) if name in _COLUMN_VECTORS and formula.is_Matrix else formula
 
     @cached_property
@@ -296,6 +301,11 @@ class _DerivationReportBuilder:
         outline = Label(text + " + p(#0) d#0", tex + r" + p(#0)\,d#0", (t, *ends))
         return Equation(Label("xi*(d#0)", r"\xi^*(d#0)", (t,)), outline)
 
+    def _time_change_note(self) -> str:
+        """Return the sentence that says what q and f_tilde are."""
+        t, s = as_text(self._formulas.t), as_text(self._formulas.s)
+        return f"In the time {s} = q({t}) = u/v, y/v has Brownian errors and the regression function f_tilde."
+
     def _decimal_equations(self) -> list[Equation]:
         """Return the line for D* in decimals, or no line if it has no such value."""
         if self._D_star_value is None:
@@ -313,7 +323,7 @@ class _DerivationReportBuilder:
         return [M_equation, Equation(self._label("D_star"), Label("M^-1", "M^{-1}")), *in_decimals]
 
     def _variance_equations(self) -> list[Equation]:
-        """Return the lines for one regression function: 1/D* as an integral, worked out, and as a number."""
+        """Return the lines for one regression function: 1/D* worked out and as an integral, and D*."""
         M = self._formulas.M
         in_decimals = self._decimal_equations()
         label = Label("1/D*", "1/D^*")
@@ -324,9 +334,9 @@ class _DerivationReportBuilder:
         repeats_the_integral = as_integral is not None and (
             self._problem.has_undefined_functions or normal_form(M) == normal_form(as_integral)
         )
-        if not repeats_the_integral:
-            equations.append(Equation(label, M))
-        return [*equations, *in_decimals]
+        if as_integral is None or repeats_the_integral:
+            return [Equation(label, M if as_integral is None else as_integral), *in_decimals]
+        return [Equation(label, M, as_integral), *in_decimals]
 
     def _information_as_integral(self) -> sp.Expr | None:
         """Return M with its integral unevaluated, or None if it has no such form that is worth printing."""

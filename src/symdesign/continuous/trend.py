@@ -27,6 +27,7 @@ import sympy as sp
 from symdesign.model.covariance.dynamics import State, derivatives
 from symdesign.model.problem import Problem, Segment
 from symdesign.numerics.precise import precise_sign
+from symdesign.report.text import marks_of_order
 from symdesign.runtime.caches import cached_property
 from symdesign.symbolic.asymptotics.limits import growth
 from symdesign.symbolic.caveats import Caveat, collect_caveats, record_caveat
@@ -40,7 +41,6 @@ Mass: TypeAlias = NormalForm | sp.Expr
 """A finite mass as a `NormalForm`, or SymPy's plus or minus infinity."""
 
 _ZERO_SAMPLES = 3  # further values of the parameters at which a constant must vanish to count as zero
-_MOST_PRIMES = 3  # y''' is written with primes, and the next derivative as y^(4)
 
 
 class Trend:
@@ -290,6 +290,4 @@ def tidy(formula: Mass, problem: Problem) -> sp.Expr:
 
 def derivative_name(order: int, name: str = "y") -> str:
     """Name a derivative for a message: y, y', y'', y''', and then y^(4) and so on."""
-    if order <= _MOST_PRIMES:
-        return name + "'" * order
-    return f"{name}^({order})"
+    return name + marks_of_order(order)

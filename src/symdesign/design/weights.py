@@ -68,8 +68,8 @@ class Weighting:
             undivided = np.flatnonzero(is_undefined.any(axis=0)).tolist()
             divisors[:, undivided] = 1
             self.notes.append(
-                f"The weights for {sample.problem.spec.join_names(undivided)} multiply y directly, "
-                "not y times f, since f is zero at one of the points."
+                f"For {sample.problem.spec.join_names(undivided)}, the estimator sums weight times y. "
+                "The usual weight times f times y would ignore the point at which f is zero."
             )
 
         columns = []

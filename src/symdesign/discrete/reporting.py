@@ -23,6 +23,7 @@ from symdesign.discrete.reporting_letters import Letters
 from symdesign.discrete.reporting_request import request_lines
 from symdesign.errors import SymdesignError
 from symdesign.model.names import real_symbol
+from symdesign.model.positive_arguments import with_positive_arguments
 from symdesign.numerics.precise import precise_values
 from symdesign.numerics.tolerances import HUGE, TINY
 from symdesign.report.abbreviations import abbreviate, formula_size
@@ -100,7 +101,9 @@ class _ExactReportBuilder:
         if self._setting.n is not None:
             in_use.append(real_symbol("d"))  # A reader takes it for the gap, so it must not name b - a.
         indices = _bound_symbols(equations)
-        body = abbreviate(equations, indices, in_use, definitions)
+        setting = self._setting
+        with_points = replace(self._problem, names=setting.names, domain=setting.domain, point=setting.point)
+        body = with_positive_arguments(abbreviate(equations, indices, in_use, definitions), with_points)
         return [*request, *body, *self._exceptions(), *note_lines(dict.fromkeys(self._notes))]
 
     def _shown(self, matrix: sp.ImmutableMatrix, is_scalar: bool = False) -> Value:

@@ -38,6 +38,7 @@ Showing:
 
 * ``plain_conditions.py``: simplifies conditions for a reader.
 * ``condition_lines.py``: states them in a report.
+* ``positive_arguments.py``: writes sinh(3 - t) where SymPy has -sinh(t - 3).
 * ``reporting.py``: the lines that state the model in a report.
 * ``kernel_display.py``: its kernel, in the terms in which it was given.
 * ``decimals.py``: its values, rounded for display.

@@ -216,9 +216,6 @@ def _simplify(condition: Condition, known: Domain) -> Iterator[Condition]:
             if exponent % 2:
                 sign_of_rest *= signs[base] or 1
         yield from _simplify_product(condition, sign_of_rest, undecided, known)
-    elif len(powers) == 1 and powers[0][0].is_Symbol and powers[0][0].is_positive:
-        # A lone symbol stays, since it may have been declared positive because of this very condition.
-        yield Condition(powers[0][0], condition.op)
     else:
         yield condition
 

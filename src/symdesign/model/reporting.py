@@ -13,6 +13,7 @@ from symdesign.model.covariance.written import FACTORS
 from symdesign.model.decimals import with_short_decimals
 from symdesign.model.kernel_display import kernel_definitions, kernel_label
 from symdesign.model.plain_conditions import plain_conditions
+from symdesign.model.positive_arguments import with_positive_arguments
 from symdesign.model.problem import Problem
 from symdesign.report.blocks import Block, Equation, Label, Line, function_label, interval_label, word_label
 from symdesign.symbolic.condition import Condition
@@ -88,7 +89,7 @@ def model_description(
         Line("Model", [_trend_equation(problem, exact), *kernel_equations(problem, exact), interval])
     ]
     lines += kernel_lines(problem, exact, factors)
-    return lines
+    return with_positive_arguments(lines, problem)
 
 
 def _trend_equation(problem: Problem, exact: bool) -> Equation:

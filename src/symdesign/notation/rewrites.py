@@ -24,8 +24,10 @@ _AFTER_A_MINIMUM = {"SIGN", "_COMMA", "_CLOSE", "_RSQB", "_RBRACE", None}
 # The tokens before a bracket are spelled with one character each, so that a pattern can find a call's head.
 # For example, the head f'' is spelled "n''". Any other kind of token is spelled "?".
 _CODES = {"NAME": "n", "PRIME": "'", "_LBRACE": "{", "_RBRACE": "}", "_POW": "^", "NUMBER": "1"}
+_CODES |= {"_OPEN": "(", "_CLOSE": ")"}
 _HEAD_OF_A_CALL = re.compile(
-    r"(?:\{n\}(?=')|n)'*"  # a name with any primes: f, f'' or {f}'
+    r"(?:\{n\}(?='|\^\{?\()|n)"  # a name: f, or {f} before its marks
+    r"(?:(?P<order>\^\(1\)|\^\{\(1\)\})|'*)"  # the order of a derivative, as ^(4), or any primes
     r"(?=(?:\^\{1\}|\^1)?\{?$)"  # and then only a power such as ^2, or a brace, before the bracket
 )
 _LONGEST_HEAD = 11  # tokens before a bracket that are searched for the head
@@ -33,7 +35,7 @@ _LONGEST_HEAD = 11  # tokens before a bracket that are searched for the head
 
 def rewrite_for_grammar(tokens: list[Token], source: Source, functions: Container[str]) -> list[Token]:
     """Apply all rewrites to tokens whose brackets are paired. `functions` are further names to be called."""
-    tokens = _mark_further_functions(tokens, functions)
+    tokens = _mark_further_functions(tokens, source, functions)
     tokens = settle_calls_and_products(tokens, source)
     tokens = rewrite_integrals(tokens, source)
     tokens = rewrite_series(tokens, source)
@@ -42,10 +44,10 @@ def rewrite_for_grammar(tokens: list[Token], source: Source, functions: Containe
     return _group_calls_in_exponents(tokens)
 
 
-def _mark_further_functions(tokens: list[Token], functions: Container[str]) -> list[Token]:
+def _mark_further_functions(tokens: list[Token], source: Source, functions: Container[str]) -> list[Token]:
     """Make a FUNC token of each name in `functions` that stands before a round bracket.
 
-    Its primes become part of the token, so that f''(t) calls the function "f''".
+    Its primes become part of the token, so that f''(t) calls the function "f''". So does f^(2)(t).
     """
     result: list[Token] = []
     for token in tokens:
@@ -57,9 +59,18 @@ def _mark_further_functions(tokens: list[Token], functions: Container[str]) -> l
                 name = result[offset + codes.index("n", head.start())]
                 if name in functions:
                     primes = "'" * head[0].count("'")
+                    if head["order"]:
+                        primes = _primes_of_order(result[offset + codes.index("1", head.start())], source)
                     result[offset + head.start() : offset + head.end()] = [name.update("FUNC", name + primes)]
         result.append(token)
     return result
+
+
+def _primes_of_order(order: Token, source: Source) -> str:
+    """Return the primes for the number in f^(4)(t)."""
+    if not (order.isdecimal() and len(order) == 1):
+        raise source.error_at("the order of a derivative must be a whole number below 10.", order.start_pos)
+    return "'" * int(order)
 
 
 def _rewrite_minima_and_maxima(tokens: list[Token], source: Source) -> list[Token]:

@@ -46,11 +46,12 @@ def abbreviate(
     See `Abbreviations` for ``variables`` and ``taken``. The definitions that are ``given``, of letters that
     the equations hold already, come first in that line.
     """
-    values = [equation.value for equation in formulas]
+    values = [side for equation in formulas for side in (equation.value, equation.decimal)]
     abbreviations = Abbreviations(values, variables, taken)
     blocks: list[Block] = []
     for equation in formulas:
-        blocks.append(replace(equation, value=abbreviations.apply(equation.value)))
+        value, decimal = abbreviations.apply(equation.value), abbreviations.apply(equation.decimal)
+        blocks.append(replace(equation, value=value, decimal=decimal))
     definitions = [*given, *abbreviations.definitions(values)]
     if definitions:
         blocks.append(Line("where", definitions, joint=" "))

@@ -99,7 +99,10 @@ class MarkedNumber(Label):
 
 @dataclass(frozen=True)
 class Equation:
-    """The statement ``label = value``, or ``label = value = decimal`` if a decimal form is given."""
+    """The statement ``label = value``, or ``label = value = decimal`` if a second form is given.
+
+    That form is most often the value in decimals, but it may be any formula.
+    """
 
     label: Label
     value: Value
@@ -282,6 +285,20 @@ def _formulas_in(contents: Iterable[Block | Value]) -> Iterator[sp.Basic]:
             yield from _formulas_in(vars(content).values())
         elif isinstance(content, list | tuple):
             yield from _formulas_in(content)
+
+
+def with_formulas_mapped(content: Any, change: Callable[[sp.Basic], sp.Basic]) -> Any:
+    """Return a value, an `Equation`, a `Line` or a list of them, with a function applied to each formula."""
+    if isinstance(content, sp.MatrixBase):
+        return content.applyfunc(change)
+    if isinstance(content, sp.Basic):
+        return change(content)
+    if isinstance(content, Label | Equation | Line):
+        parts = {name: with_formulas_mapped(part, change) for name, part in vars(content).items()}
+        return type(content)(**parts)
+    if type(content) in (list, tuple):
+        return type(content)(with_formulas_mapped(part, change) for part in content)
+    return content
 
 
 def word_label(name: str) -> Label:

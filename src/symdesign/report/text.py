@@ -84,14 +84,20 @@ def has_minus_sign(term: sp.Expr) -> bool:
     return bool(coefficient.is_negative)
 
 
-def is_written_with_primes(expr: sp.Derivative) -> bool:
-    """Say whether a derivative is one of an unspecified function of one variable, such as u''(t)."""
+def derivative_marks(expr: sp.Derivative) -> str | None:
+    """Return what follows the name in a derivative of an unspecified function: primes, or ``^(4)`` and so on.
+
+    Return None for a derivative of anything else.
+    """
     function = expr.expr
-    return (
-        isinstance(function, AppliedUndef)
-        and function.args == expr.variables[:1]
-        and expr.derivative_count <= _MOST_PRIMES
-    )
+    if not (isinstance(function, AppliedUndef) and function.args == expr.variables[:1]):
+        return None
+    return marks_of_order(expr.derivative_count)
+
+
+def marks_of_order(order: int) -> str:
+    """Return what follows a function's name in its derivative of this order."""
+    return "'" * order if order <= _MOST_PRIMES else f"^({order})"
 
 
 class _TextPrinter(StrPrinter):
@@ -133,10 +139,10 @@ class _TextPrinter(StrPrinter):
         return "exp(1)"
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
-        if not is_written_with_primes(expr):
+        marks = derivative_marks(expr)
+        if marks is None:
             return super()._print_Derivative(expr)
-        function = expr.expr
-        return self._call(function.func.__name__ + "'" * expr.derivative_count, function.args)
+        return self._call(expr.expr.func.__name__ + marks, expr.expr.args)
 
     def _print_gamma(self, expr: sp.Expr) -> str:
         return self._call("Gamma", expr.args)

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symdesign.model.model import Model, problem_of
+from symdesign.model.positive_arguments import with_positive_arguments
 from symdesign.model.reporting import model_lines
 from symdesign.report.blocks import (
     Block,
@@ -244,6 +245,8 @@ class Verification(Result):
             blocks.append(Line("Shared constant", [Equation(Label("c", "c"), self.scale)]))
         for check in self.checks.values():
             blocks += report_of(check).blocks
+        if self.model:
+            blocks = with_positive_arguments(blocks, problem_of(self.model))
         blocks += note_lines(self.notes)
         failed = [name for name, check in self.checks.items() if check.status not in CONFIRMED]
         if failed:

@@ -20,9 +20,9 @@ from symdesign.report.symbol_names import tex_names
 from symdesign.report.tex.escaping import SPECIAL_FUNCTION_LETTERS, escape
 from symdesign.report.text import (
     as_text,
+    derivative_marks,
     has_minus_sign,
     integer_text,
-    is_written_with_primes,
     ordered_terms,
     round_significant,
 )
@@ -202,10 +202,12 @@ class MathPrinter(LatexPrinter):
     _print_besselj = _print_besseli = _print_besselk = _print_expint = _write_special_function
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
-        """Write u'(t) with primes where that is possible."""
-        if not is_written_with_primes(expr):
+        """Write u'(t) with primes, and a higher derivative with its order in brackets."""
+        marks = derivative_marks(expr)
+        if marks is None:
             return super()._print_Derivative(expr)
         function = expr.expr
         name = self.function_name(function.func.__name__)
-        primes = "'" * expr.derivative_count
-        return f"{{{name}}}{primes}({self._print(function.args[0])})"
+        if marks.startswith("^"):
+            marks = f"^{{{marks[1:]}}}"
+        return f"{{{name}}}{marks}({self._print(function.args[0])})"

@@ -21,6 +21,7 @@ from symdesign.model.arguments import read_variable
 from symdesign.model.covariance.kernel import EARLIER, two_sided_kernel
 from symdesign.model.model import Model, problem_of
 from symdesign.model.names import real_symbol
+from symdesign.model.positive_arguments import with_positive_arguments
 from symdesign.report.abbreviations import Abbreviations, taken_letters
 from symdesign.report.blocks import (
     Equation,
@@ -190,7 +191,10 @@ def _abbreviate_in_place(
         kernel, formulas = cells[k][:kernel_width], cells[k][kernel_width:]
         letters = Abbreviations(formulas, (row.derivation.t, row.derivation.s), [*taken, *kernel])
         cells[k][kernel_width:] = [letters.apply(formula) for formula in formulas]
-        definitions = letters.definitions(formulas)
+        # This comes last, since putting in the letters would undo it.
+        cells[k], definitions = with_positive_arguments(
+            (cells[k], letters.definitions(formulas)), row.optimum.problem
+        )
         if definitions:
             notes.append(Note({k}, Line(f"In row {k + 1}", definitions)))
     return notes
