@@ -142,7 +142,10 @@ def test_a_name_of_the_mean_and_of_the_kernel_keeps_both_values_in_the_plan():
 def test_the_report_has_the_largest_standard_error_of_the_scenarios():
     model = sd.Model([1, "t"], kernel="ou(1) + nugget(g)", interval=(0, 4))
     design = sd.optimize(model, 2, over={"g": [0.1, 3]})
-    assert all(f"{x:.10g}" in str(design) for x in sd.evaluate(model.subs({"g": 3}), design.points).stderr())
+    assert all(
+        f"{x:.10g}" in str(design.details())
+        for x in sd.evaluate(model.subs({"g": 3}), design.points).stderr()
+    )
 
 
 def test_text_that_starts_before_one_o_clock_is_a_duration():

@@ -162,7 +162,7 @@ def test_known_optima_over_scenarios_are_found(robust, points, efficiency):
     found = design.efficiencies.min() if robust == "maximin" else design.efficiencies.prod() ** (1 / 9)
     assert design.points.tolist() == points and found == pytest.approx(efficiency, rel=1e-9)
     assert (
-        f"{efficiency:.10g}" in str(design)
+        f"{efficiency:.10g}" in str(design.details())
         and pickle.loads(pickle.dumps(design)).scenarios == design.scenarios
     )
 

@@ -138,4 +138,4 @@ def test_one_function_and_one_entry_add_a_criterion(monkeypatch, kernel):
     design = sd.optimize(parabola(kernel), 4, criterion="last", candidates=times)
     same = sd.optimize(parabola(kernel), 4, criterion="c", c=[0, 0, 1], candidates=times)
     assert design.psi(criterion="last") == pytest.approx(same.covariance()[-1, -1], rel=1e-10)
-    assert "Psi = D_mm" in str(design) and r"\Psi_{last}" in design.latex()
+    assert "Psi = D_mm" in str(design) and r"\Psi_{last}" in design.details().latex()

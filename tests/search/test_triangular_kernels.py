@@ -154,9 +154,8 @@ def test_seconds_far_from_zero_are_like_those_near_it():
     near, far = (
         sd.optimize(sd.Model([1, "t"], kernel="ou(1)", interval=(a, a + 10)), 5) for a in (0, 17 * 10**8)
     )
-    assert far.points - 1.7e9 == pytest.approx(near.points, abs=1e-4) and f"{far.points[1]:.5f}"[:-1] in str(
-        far
-    )
+    assert far.points - 1.7e9 == pytest.approx(near.points, abs=1e-4)
+    assert f"{far.points[1]:.5f}"[:-1] in str(far.details())
 
 
 def test_an_exact_observation_is_left_out_if_the_rest_could_not_determine_theta():

@@ -100,8 +100,9 @@ DISCRETIZE = Verb(
 def _run_optimize(options: Options) -> Status:
     """Find the best n times for generalised least squares.
 
-    F is the regression function, or several. Every parameter of the model needs a value. The report has a
-    certificate: a proven lower bound on the design's efficiency among all designs on a grid of times.
+    F is the regression function, or several. Every parameter of the model needs a value. The report gives
+    the times, the standard errors, the gain over equal spacing, and a certificate: a proven lower bound on
+    the design's efficiency among all designs on a grid of times.
     """
     over = read_over(options["over"])
     # A name that --over varies must stay a symbol, so its value in --subs is dropped.
@@ -116,7 +117,7 @@ def _run_optimize(options: Options) -> Status:
         robust=options["robust"],
         prior=options["prior"] or None,
     )
-    return _write_design(design, options)
+    return _write_design(design.details() if options["details"] else design, options)
 
 
 OPTIMIZE = Verb(
@@ -151,7 +152,15 @@ OPTIMIZE = Verb(
                 help="The weight of each scenario in the average. The last name's values change fastest.",
             ),
         ],
-        "Output": _OUTPUT_OPTIONS,
+        "Output": [
+            click.Option(
+                ["--details"],
+                is_flag=True,
+                help="Also give the unrounded times, the weights, the other estimators and the covariance "
+                "matrix, and draw the weights. CSV and JSON always have every digit.",
+            ),
+            *_OUTPUT_OPTIONS,
+        ],
     },
     examples=[
         '1 t "t^2" --kernel "ou(1)" --interval -1 1 -n 6 --plot design.png',

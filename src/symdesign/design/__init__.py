@@ -6,9 +6,17 @@ The public results:
 
 * ``design.py``: the class `Design`, and `evaluate`, which makes one from given times.
 * ``discretize.py``: `discretize`, which makes one by a rule.
-* ``reporting.py``: the tables in which a design is printed.
 * ``arguments.py``: reading and checking the numbers and times that users give.
 * ``scenarios.py``: the parameter values that a robust design is to serve.
+
+Reports:
+
+* ``reporting.py``: the full report of a design, with its weights and estimators.
+* ``reporting_plan.py``: the short report of `optimize`, for the experimenter.
+* ``reporting_verdicts.py``: its sentences on equal spacing, the certificate and the rounding.
+* ``search_record.py``: what that report needs to know of the search.
+* ``rounding.py``: the times that it shows.
+* ``alternatives.py``: how other times, such as rounded or equally spaced ones, compare with a design's own.
 
 Estimators at given times:
 

@@ -8,6 +8,7 @@ g = T f (see ``basis.py``), and the methods here convert their results to the us
 from __future__ import annotations
 
 import csv
+import functools
 import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -32,14 +33,22 @@ from symdesign.design.basis import SingularDesign
 from symdesign.design.combination import coefficients_of
 from symdesign.design.criteria import CriterionChoice, criterion_for, psi_of_d_star
 from symdesign.design.estimators import EstimatorLike, Sample
-from symdesign.design.reporting import DesignFacts, EstimatorScores, design_report, weight_names
+from symdesign.design.reporting import (
+    DesignFacts,
+    EstimatorScores,
+    design_blocks,
+    notes_with_scores,
+    weight_names,
+)
+from symdesign.design.reporting_plan import detail_blocks, plan_blocks, plan_footnotes
 from symdesign.design.scenarios import Scenarios
+from symdesign.design.search_record import PlanFacts, SearchRecord
 from symdesign.design.weights import Loadings, Weighting, estimator_coefficients
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model, problem_of
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.report import files
-from symdesign.report.blocks import Report
+from symdesign.report.blocks import LazyData, Report
 from symdesign.report.result import Result, copy_with
 from symdesign.runtime import limits
 from symdesign.runtime.caches import cached_property
@@ -51,13 +60,34 @@ if TYPE_CHECKING:  # Importing symdesign must not load SciPy.
 # An efficiency that exceeds 1 by less than this is rounding, and is given as 1.
 _EFFICIENCY_ROUNDING = 1e-9
 _REPORTED_ESTIMATORS: tuple[EstimatorName, ...] = ("blue", "weighted", "signed", "ols")
+# The attributes that JSON holds, before the standard errors, the estimators' scores and the notes.
+_ATTRIBUTES_IN_JSON = (
+    "model",
+    "n",
+    "points",
+    "weights",
+    "certificate",
+    "candidates",
+    "criterion",
+    "c",
+    "c_formula",
+    "region",
+    "interest",
+    "names",
+    "scenarios",
+    "efficiencies",
+    "subjects",
+    "robust",
+    "M",
+)
 
 
 class Design(Result):
     """A plan of n sampling times for a model, and the precision of the estimators that use them.
 
     Get one from `evaluate` for times of your own, from `discretize` for times by a rule, or from `optimize`
-    for the best times. Print it for a report. A design cannot be changed.
+    for the best times. Print it for a report, and see `details` for a longer one. A design cannot be
+    changed.
 
     Throughout, n is the number of observations and m the number of parameters. X is the n by m matrix with
     the regression functions f at one time in each row, and Sigma is the covariance matrix of the errors.
@@ -103,6 +133,8 @@ class Design(Result):
     _notes: tuple[str, ...]
     _goal: CriterionChoice
     _scenarios: Scenarios | None
+    _search: SearchRecord | None = None
+    _shows_details: bool = False
     # `with_report_options` sets these two.
     _warning: str | None = None
     _subjects: int = 1
@@ -117,6 +149,7 @@ class Design(Result):
         certificate: float | None = None,
         candidates: FloatArray | None = None,
         scenarios: Scenarios | None = None,
+        search: SearchRecord | None = None,
     ) -> None:
         """Store a design. Users do not call this, but `evaluate`, `discretize` or `optimize`.
 
@@ -138,9 +171,11 @@ class Design(Result):
             The times on which it proved that.
         scenarios : Scenarios, optional
             The scenarios of a robust design, with its efficiencies in them.
+        search : SearchRecord, optional
+            The constraints of the search that found the points. With them, the report is an experimenter's.
         """
         self._set(model=model, points=points, n=points.size, certificate=certificate, candidates=candidates)
-        self._set(_loadings=loadings, _notes=tuple(notes), _scenarios=scenarios)
+        self._set(_loadings=loadings, _notes=tuple(notes), _scenarios=scenarios, _search=search)
         self._set(_goal=goal or CriterionChoice())
         problem = problem_of(model)
         require_whole_times(problem, points, "the design")
@@ -633,6 +668,28 @@ class Design(Result):
         """
         return self._sample.errors.precision()
 
+    def details(self) -> Design:
+        """Return the same design, with a report and a plot that leave nothing out.
+
+        The report of a design from `optimize` is for the experimenter: rounded times, standard errors, the
+        gain over equal spacing and the certificate. That of the copy goes on to the unrounded times, the
+        weights, the other estimators and the covariance matrix, and `plot` draws its weights. This is what
+        ``--details`` does on the command line. The designs of `evaluate` and `discretize` always show these.
+
+        Returns
+        -------
+        Design
+            A copy with the same attributes. Print it, or call its `markdown` or `latex`.
+
+        Examples
+        --------
+        >>> import symdesign as sd
+        >>> design = sd.optimize(sd.Model("t^2 + 1", kernel="brownian", interval=(1, 2)), 4)
+        >>> "OLSE" in str(design), "OLSE" in str(design.details())
+        (False, True)
+        """
+        return copy_with(self, _shows_details=True)
+
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """Write the points and their weights as CSV, in full precision.
 
@@ -696,8 +753,9 @@ class Design(Result):
         note = "This is the image of a design under a Doob transformation."
         return Design(change.model, points, loadings, notes=[note], goal=self._goal)
 
-    def _score_estimators(self) -> EstimatorScores:
-        """Judge each named estimator that exists on these points by the design's own criterion."""
+    @cached_property
+    def _scores(self) -> EstimatorScores:
+        """Each named estimator that exists on these points, judged by the design's own criterion."""
         scores = EstimatorScores()
         for name in _REPORTED_ESTIMATORS:
             try:
@@ -713,41 +771,58 @@ class Design(Result):
                     scores.why_no_efficiency = str(reason)
         return scores
 
-    def _report(self) -> Report:
-        """Gather the facts that the report shows, and the attributes that JSON holds."""
-        facts = DesignFacts(
+    def _facts(self) -> DesignFacts:
+        """Gather what the full report shows. The weights and the scores make this costly."""
+        return DesignFacts(
             problem=problem_of(self.model),
-            scores=self._score_estimators(),
+            scores=self._scores,
             points=self.points,
             weights=self.weights,
             subjects=self.subjects,
             standard_errors=self.stderr(self.subjects),
             criterion=self.criterion,
-            scenarios=self._scenarios,
+            is_robust=self._scenarios is not None,
             certificate=self.certificate,
             notes=self.notes,
             warning=self._warning,
         )
-        attributes = {
-            "model": self.model,
-            "n": self.n,
-            "points": self.points,
-            "weights": self.weights,
-            "certificate": self.certificate,
-            "candidates": self.candidates,
-            "criterion": self.criterion,
-            "c": self.c,
-            "c_formula": self.c_formula,
-            "region": self.region,
-            "interest": self.interest,
-            "names": self.names,
-            "scenarios": self.scenarios,
-            "efficiencies": self.efficiencies,
-            "subjects": self.subjects,
-            "robust": self.robust,
-            "M": self.M,
-        }
-        return design_report(facts, attributes)
+
+    def _data(self) -> LazyData:
+        """Return what JSON holds. Each entry is computed only when it is asked for."""
+        attributes = {name: functools.partial(getattr, self, name) for name in _ATTRIBUTES_IN_JSON}
+        return LazyData(
+            {
+                **attributes,
+                "stderr": lambda: self.stderr(self.subjects),
+                "covariance": lambda: self._scores.covariance,
+                "psi": lambda: self._scores.psi,
+                "efficiency": lambda: self._scores.efficiency,
+                "notes": lambda: notes_with_scores(self._facts()),
+            }
+        )
+
+    def _report(self) -> Report:
+        """Return the experimenter's report for a design from `optimize`, and the full one for any other."""
+        if self._search is None:
+            return Report(design_blocks(self._facts()), self._data())
+        plan = PlanFacts(
+            model=self.model,
+            sample=self._sample,
+            goal=self._goal,
+            scenarios=self._scenarios,
+            search=self._search,
+            certificate=self.certificate,
+            candidates=self.candidates,
+            subjects=self.subjects,
+            notes=self._notes,
+        )
+        rest = detail_blocks(plan, self._facts()) if self._shows_details else plan_footnotes(plan)
+        return Report([*plan_blocks(plan), *rest], self._data())
+
+
+def shows_weights(design: Design) -> bool:
+    """Say whether a design's report has its weights, so that its plot should have them too."""
+    return design._search is None or design._shows_details
 
 
 def sample_of(design: Design) -> Sample:
@@ -769,6 +844,7 @@ def at_other_points(design: Design, points: FloatArray, note: str) -> Design:
         goal=design._goal,
         certificate=design.certificate,
         candidates=design.candidates,
+        search=design._search,
     )
 
 

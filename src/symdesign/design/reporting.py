@@ -1,13 +1,12 @@
-"""The report of a design: the tables that people read, and the same facts by name for JSON.
+"""The full report of a design, with its weights and estimators.
 
-`Design` gathers its numbers in a `DesignFacts`, and `design_report` lays them out. No estimator is computed
-here.
+`evaluate` and `discretize` print it, and `optimize` adds most of it as details to the experimenter's report
+of ``reporting_plan.py``. `Design` gathers its numbers in a `DesignFacts`. No estimator is computed here.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +15,6 @@ import sympy as sp
 
 from symdesign.design.criteria import CRITERIA
 from symdesign.design.estimators import ESTIMATOR_TITLES
-from symdesign.design.scenarios import Scenarios
 from symdesign.model.decimals import shown_digits
 from symdesign.model.names import real_symbol
 from symdesign.model.problem import Problem
@@ -30,7 +28,6 @@ from symdesign.report.blocks import (
     Heading,
     Label,
     Line,
-    Report,
     ReportTable,
     RoundedNumber,
     formula_label,
@@ -78,8 +75,8 @@ class DesignFacts:
         Those of the BLUE, for the number of ``subjects``.
     scores : EstimatorScores
         The estimators, judged by the ``criterion``.
-    scenarios : Scenarios or None
-        The scenarios of a robust design, with its efficiencies in them.
+    is_robust : bool
+        Whether the design serves several scenarios. The other fields then describe the first.
     warning : str or None
         One of the ``notes``, with which the report leads.
     """
@@ -91,39 +88,25 @@ class DesignFacts:
     standard_errors: FloatArray
     criterion: str
     scores: EstimatorScores
-    scenarios: Scenarios | None
+    is_robust: bool
     certificate: float | None
     notes: tuple[str, ...]
     warning: str | None
 
 
-def design_report(facts: DesignFacts, attributes: Mapping[str, Any]) -> Report:
-    """Return the report of a design. Its JSON holds the ``attributes``, and then the scores and the notes."""
+def design_blocks(facts: DesignFacts) -> list[Block]:
+    """Return the full report of a design."""
     blocks: list[Block] = []
     if facts.warning:
         blocks.append(Heading(facts.warning))
     blocks += model_lines(facts.problem, exact=False)
-    blocks += [_points_table(facts), _parameters_table(facts)]
-    if facts.scenarios:
-        blocks.append(_scenarios_table(facts.scenarios))
-    blocks.append(_estimators_table(facts))
+    blocks += [_points_table(facts), _parameters_table(facts), _estimators_table(facts)]
     if not facts.problem.spec.scalar:
         blocks.append(Line("Criterion", [CRITERIA[facts.criterion].formula]))
         blocks.append(_covariance_equation(facts.scores.covariance["blue"]))
     if facts.certificate is not None:
         blocks.append(_certificate_equation(facts.certificate))
-    notes = _all_notes(facts)
-    blocks += note_lines(note for note in notes if note != facts.warning)
-
-    data = {
-        **attributes,
-        "stderr": facts.standard_errors,
-        "covariance": facts.scores.covariance,
-        "psi": facts.scores.psi,
-        "efficiency": facts.scores.efficiency,
-        "notes": notes,
-    }
-    return Report(blocks, data)
+    return [*blocks, *note_lines(note for note in notes_with_scores(facts) if note != facts.warning)]
 
 
 def weight_names(weights: FloatArray) -> list[str]:
@@ -133,12 +116,14 @@ def weight_names(weights: FloatArray) -> list[str]:
     return [f"weight_{k + 1}" for k in range(weights.shape[1])]
 
 
-def _all_notes(facts: DesignFacts) -> list[str]:
+def notes_with_scores(facts: DesignFacts) -> list[str]:
     """Return the design's own notes, and those that explain what the report leaves out."""
     notes = list(facts.notes)
     reason = facts.scores.why_no_efficiency
     # No efficiency is to be expected if the kernel has no Gauss-Markov process, or if f jumps.
     if reason and facts.problem.structure.processes and not facts.problem.jumps:
+        if facts.is_robust:
+            reason = reason.replace("no efficiency", "no comparison with the whole interval")
         notes.append(reason[0].upper() + reason[1:])
     n = facts.points.size
     if n > _MOST_LISTED:
@@ -165,67 +150,39 @@ def _points_table(facts: DesignFacts) -> ReportTable:
     return ReportTable([Label("i", "i"), formula_label(spec.t), *weight_headers], rows, key_count=2)
 
 
-def _round_for_display(value: float) -> RoundedNumber:
+def round_for_display(value: float) -> RoundedNumber:
     """Round a parameter's value, but keep its decimals even if it is far from zero."""
     return RoundedNumber.from_digits(value, shown_digits(value))
 
 
+def error_header(subjects: int) -> Label:
+    """Return the head of a column of standard errors."""
+    suffix = "" if subjects == 1 else f" with {subjects} subjects"
+    return Label(f"standard error{suffix}", rf"\text{{s.e.{suffix}}}")
+
+
 def _parameters_table(facts: DesignFacts) -> ReportTable:
     """Return the table of the standard errors. For a nonlinear mean it compares them with the guesses."""
-    spec, scenarios = facts.problem.spec, facts.scenarios
-    suffix = "" if facts.subjects == 1 else f" with {facts.subjects} subjects"
-    error_header = Label(f"standard error{suffix}", rf"\text{{s.e.{suffix}}}")
+    spec = facts.problem.spec
     errors = facts.standard_errors.tolist()
-    if spec.guesses:
-        headers = [word_label("parameter"), word_label("guess"), error_header, word_label("relative")]
-        rows = [_guess_row(name, spec.guesses[k][1], errors[k]) for k, name in enumerate(spec.names)]
-    else:
-        headers = [word_label("parameter of"), error_header]
+    if not spec.guesses:
         rows = [[f, error] for f, error in zip(spec.f, errors, strict=True)]
-
-    if scenarios and scenarios.stderr is not None:
-        headers.append(word_label("largest"))
-        largest_errors = (scenarios.stderr / math.sqrt(facts.subjects)).tolist()
-        for row, largest in zip(rows, largest_errors, strict=True):
-            row.append(largest)
-    about = Line("Standard errors in scenario 1, and the largest in any") if scenarios else None
-    return ReportTable(headers, rows, about=about)
-
-
-def _guess_row(name: str, guess: sp.Expr, error: float) -> list[Any]:
-    """Return a parameter's name, its guess, its standard error, and that as a percentage of the guess."""
-    if not guess.is_number:
-        return [real_symbol(name), guess, error, "-"]
-    value = float(precise_value(guess))
-    percentage = f"{100 * error / abs(value):.3g}%" if value else "-"
-    return [real_symbol(name), _round_for_display(value), error, percentage]
-
-
-def _scenarios_table(scenarios: Scenarios) -> ReportTable:
-    """Return the table with each scenario's values and efficiency, and its prior weight if these differ."""
-    assert scenarios.efficiencies is not None
-    names: list[str] = []
-    for values in scenarios.values:
-        names += [name for name in values if name not in names]
-    prior = scenarios.prior
-    unequal_prior = prior.tolist() if prior is not None and np.ptp(prior) > 0 else None
-
-    headers = [word_label("scenario"), *(formula_label(real_symbol(name)) for name in names)]
-    if unequal_prior:
-        headers.append(word_label("prior"))
-    headers.append(word_label("efficiency"))
+        return ReportTable([word_label("parameter of"), error_header(facts.subjects)], rows)
     rows = []
-    for k, values in enumerate(scenarios.values):
-        row: list[Any] = [k + 1]
-        row += [_round_for_display(values[name]) if name in values else "-" for name in names]
-        if unequal_prior:
-            row.append(unequal_prior[k])
-        row.append(float(scenarios.efficiencies[k]))
-        rows.append(row)
+    for (name, guess), error in zip(spec.guesses, errors, strict=True):
+        shown_guess, percentage = compare_with_guess(guess, error)
+        rows.append([real_symbol(name), shown_guess, error, percentage])
+    headers = [word_label("parameter"), word_label("guess"), error_header(facts.subjects)]
+    return ReportTable([*headers, word_label("relative")], rows)
 
-    kind = "least efficiency" if prior is None else "geometric mean of the efficiencies"
-    summary = Equation(word_label(kind), scenarios.combine_efficiencies(scenarios.efficiencies))
-    return ReportTable(headers, rows, about=Line("Against each scenario's best design", [summary]))
+
+def compare_with_guess(guess: sp.Expr, error: float) -> tuple[Any, str]:
+    """Return a guess for display, and a standard error as a percentage of it."""
+    if not guess.is_number:
+        return guess, "-"
+    value = float(precise_value(guess))
+    percentage = f"{RoundedNumber.from_digits(100 * error / abs(value), 3)}%" if value else "-"
+    return round_for_display(value), percentage
 
 
 def _estimators_table(facts: DesignFacts) -> ReportTable:
@@ -241,7 +198,8 @@ def _estimators_table(facts: DesignFacts) -> ReportTable:
         psi_header = Label(f"Psi ({criterion})", rf"\Psi_{subscript}")
     headers = [word_label("estimator"), psi_header]
     if scores.efficiency:
-        headers.append(word_label("efficiency"))
+        # In the report of a robust design, an efficiency is against a scenario's best design of n points.
+        headers.append(word_label("share of the interval's information" if facts.is_robust else "efficiency"))
 
     rows = []
     for name, psi in scores.psi.items():

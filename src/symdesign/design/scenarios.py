@@ -42,16 +42,16 @@ class Scenarios:
         For each scenario, the value of each parameter that it sets, by name.
     prior : ndarray or None
         The weights of the scenarios, which add up to 1. None means that the least efficiency counts.
+    models : tuple of Model
+        The model in each scenario.
     efficiencies : ndarray or None
         The design's efficiency in each scenario, against the best design found for that scenario.
-    stderr : ndarray, shape (m,), or None
-        Each parameter's largest standard error in any scenario, except those with the weight 0.
     """
 
     values: tuple[Mapping[str, float], ...]
     prior: FloatArray | None
+    models: tuple[Model, ...] = ()
     efficiencies: FloatArray | None = None
-    stderr: FloatArray | None = None
 
     @property
     def robust(self) -> str:
@@ -91,7 +91,7 @@ def read_scenarios(
         models.append(revised)
     if len({revised.interval for revised in models}) > 1:
         raise SymdesignError("the scenarios must share their interval, so over cannot move its ends.")
-    return models, Scenarios(values, weights)
+    return models, Scenarios(values, weights, tuple(models))
 
 
 def _list_scenarios(over: object) -> list[ParameterValues]:

@@ -1,8 +1,8 @@
 """The figure of a design of n points.
 
 From the top, its panels show the sampling times on the mean curve, if the model is nonlinear; the times on
-the regression functions f; and the weights, in a panel for each parameter. For a nonlinear mean, f holds its
-derivatives by the parameters, which are called *sensitivities*.
+the regression functions f; and the weights, in a panel for each parameter, if the design's report has them.
+For a nonlinear mean, f holds its derivatives by the parameters, which are called *sensitivities*.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symdesign.design.basis import plain_basis
-from symdesign.design.design import Design
+from symdesign.design.design import Design, shows_weights
 from symdesign.design.grids import dense_grid
 from symdesign.model.model import problem_of
 from symdesign.model.problem import Problem
@@ -29,22 +29,26 @@ from symdesign.plots.canvas import (
     new_figure,
     parameter_label,
 )
+from symdesign.report.text import plural
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _TOP_PANEL_INCHES = 2.4
-_SENSITIVITY_PANEL_INCHES = 1.6
+_SENSITIVITY_PANEL_INCHES = 2
 _WEIGHT_PANEL_INCHES = 1
 _MARGIN_INCHES = 1
 # If one regression function is more than so many times as large as another, each is scaled to the size 1.
 _GREATEST_SIZE_RATIO = 30
 _PIXEL_MARKER = ","
+# Up to so many times get a vertical line each, which leads the eye from the curves to the axis.
+_MOST_GUIDES = 30
+_COUNT_POINTS = 16  # the height that the counts of replicates take below the title
 
 
 def design_figure(design: Design) -> Figure:
-    """Draw the sampling times on the model's curves, and the weights below them."""
+    """Draw the sampling times on the model's curves, and any weights below them."""
     problem = problem_of(design.model)
     grid = dense_grid(problem)
     mean = _compile_mean(problem)
@@ -52,16 +56,40 @@ def design_figure(design: Design) -> Figure:
     if mean is not None:
         heights.append(_SENSITIVITY_PANEL_INCHES)
     f_index = len(heights) - 1
-    heights += [_WEIGHT_PANEL_INCHES] * problem.m
+    if shows_weights(design):
+        heights += [_WEIGHT_PANEL_INCHES] * problem.m
 
     figure, panels = new_figure(heights, inches_high=_MARGIN_INCHES + sum(heights))
     if mean is not None:
         _draw_mean(panels[0], mean, grid, design.points)
     _draw_regression_functions(panels[f_index], problem, grid, design.points)
-    _draw_weights(panels[f_index + 1 :], design)
-    panels[0].set_title(f"{design.n} sampling times", loc="left", fontsize="medium")
+    if shows_weights(design):
+        _draw_weights(panels[f_index + 1 :], design)
+    times = np.unique(design.points)
+    if times.size <= _MOST_GUIDES:
+        for panel in panels[: f_index + 1]:
+            whole_height = panel.get_xaxis_transform()
+            panel.vlines(times, 0, 1, transform=whole_height, color="0.85", linewidth=0.8, zorder=0)
+    _write_counts(panels[0], design.points)
+    title = f"{times.size} sampling {plural('time', times.size)}"
+    if times.size < design.n:
+        title += f", {design.n} observations"
+    room_for_counts = _COUNT_POINTS if times.size < design.n else None
+    panels[0].set_title(title, loc="left", fontsize="medium", pad=room_for_counts)
     panels[-1].set_xlabel(label_for(design.model.t))
     return figure
+
+
+def _write_counts(panel: Axes, points: FloatArray) -> None:
+    """Write the count of each time that repeats above the panel."""
+    times, counts = np.unique(points, return_counts=True)
+    if times.size > _MOST_GUIDES:
+        return
+    whole_height = panel.get_xaxis_transform()
+    for k in np.flatnonzero(counts > 1):
+        panel.text(
+            times[k], 1, f"×{counts[k]}", transform=whole_height, ha="center", va="bottom", size="small"
+        )
 
 
 def _compile_mean(problem: Problem) -> CompiledFormulas | None:
@@ -76,17 +104,13 @@ def _compile_mean(problem: Problem) -> CompiledFormulas | None:
 
 
 def _draw_mean(panel: Axes, mean: CompiledFormulas, grid: FloatArray, points: FloatArray) -> None:
-    """Draw the mean on a dense grid, and mark the sampling times on it, with the count of any that repeat."""
-    times, counts = np.unique(points, return_counts=True)
+    """Draw the mean on a dense grid, and mark the sampling times on it."""
+    times = np.unique(points)
     (heights,) = mean(times)
     (curve,) = mean(grid)
     is_sparse = times.size <= MOST_MARKERS
     panel.plot(grid, curve, color="0.35", linewidth=1.2)
     panel.plot(times, heights, "o" if is_sparse else _PIXEL_MARKER, color="black", markersize=5)
-    if is_sparse:
-        for k in np.flatnonzero(counts > 1):
-            place = (times[k], heights[k])
-            panel.annotate(f"×{counts[k]}", place, (5, 4), textcoords="offset points", fontsize="small")
     panel.set_ylabel("mean")
     panel.margins(y=0.1)
 
@@ -107,7 +131,7 @@ def _draw_regression_functions(panel: Axes, problem: Problem, grid: FloatArray, 
         panel.plot(grid, curves[:, k], line_style, color="0.35", linewidth=1.2, label=label)
         panel.plot(points, marks[:, k], marker, color="black", markersize=5)
     panel.set_ylabel(y_label)
-    panel.legend(frameon=False, fontsize="small")
+    panel.legend(edgecolor="none", fontsize="small")  # Its white ground hides the vertical lines.
 
 
 def _draw_weights(panels: list[Axes], design: Design) -> None:

@@ -55,7 +55,8 @@ def plot(
         What to draw. Every parameter needs a value.
 
         - A `Derivation`: the optimal density, with the masses as stems, in a panel for each parameter.
-        - A `Design`: the sampling times on the regression functions, and their weights.
+        - A `Design`: the sampling times on a nonlinear mean and on the regression functions, and their
+          weights. For a design from `optimize`, the weights are drawn only with `Design.details`.
         - An `Estimate`: the data, the trend with its 95% pointwise band, and the residuals' variogram.
         - A `Table` in numbers: the times and the efficiencies against the parameter that takes the most
           values, or against n if none varies.

@@ -86,6 +86,10 @@ class Result(Frozen):
         """Return the content of all the output formats. Each subclass defines this."""
         raise NotImplementedError
 
+    def _data(self) -> Mapping[str, Any]:
+        """Return the data of the report. A subclass whose blocks are costly can give them without those."""
+        return self._report().data
+
     def __str__(self) -> str:
         return text_layout.render(self._report())
 
@@ -215,7 +219,7 @@ class Result(Frozen):
         >>> sd.parse(saved["P_a"]) == d.P_a
         True
         """
-        return _to_json_types(self._report().data)
+        return _to_json_types(self._data())
 
 
 def _to_json_types(value: Any) -> Any:

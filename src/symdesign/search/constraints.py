@@ -91,6 +91,22 @@ class Constraints:
         counts = np.searchsorted(outside, times, side="right") - np.searchsorted(outside, times)
         return np.where(counts > 0, counts, self.replicates)
 
+    def admits(self, points: FloatArray) -> bool:
+        """Say whether a design of these sorted times meets every constraint, but for rounding."""
+        times, counts = np.unique(points, return_counts=True)
+        if not self.allows(times).all() or (counts > self.most_observations_at(times)).any():
+            return False
+        if (np.diff(times) < self.min_gap - self.slack).any():
+            return False
+        if (self._count_near(self.fixed, points) < self._count_near(self.fixed, self.fixed)).any():
+            return False
+        return self.candidates is None or bool(self._count_near(times, self.candidates).all())
+
+    def _count_near(self, times: FloatArray, others: FloatArray) -> Indices:
+        """Count, for each of the times, those of the sorted others that equal it but for rounding."""
+        up_to = np.searchsorted(others, times + self.slack, side="right")
+        return up_to - np.searchsorted(others, times - self.slack)
+
     def capacity(self, enough: int) -> int:
         """Count the observations that fit, by taking each as early as it can be. Stop at ``enough``."""
         spans = self.windows

@@ -40,7 +40,11 @@ def fewest_observations(planner: Planner | RobustPlanner, target: float) -> Sear
             too_few = middle
     result = search.certified_result(enough)
 
-    note = f"n = {enough} is the fewest observations found to reach the efficiency {target:g}"
+    # The report of a robust design keeps the word "efficiency" for the comparison with a scenario's best.
+    aim = f"the efficiency {target:g}"
+    if result.scenarios:
+        aim = f"the share {target:g} of the information in the whole interval"
+    note = f"n = {enough} is the fewest observations found to reach {aim}"
     if too_few in search.efficiencies:
         note += f"; the best {too_few}-point design found reaches {search.efficiencies[too_few]:.6f}"
     return replace(result, notes=(f"{note}.", *result.notes))

@@ -21,6 +21,7 @@ from symdesign.design.grids import beside_jumps
 from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.problem import Problem, Segment
 from symdesign.numerics.compiled import FloatArray
+from symdesign.numerics.precise import precise_value
 from symdesign.process.choice import process_of
 from symdesign.process.covariances import covariances_of
 from symdesign.report.text import as_text, round_significant
@@ -155,12 +156,14 @@ def notes_on_margins(problem: Problem, constraints: Constraints, points: FloatAr
                 f"The search stopped at {margin:.10g}. "
                 "Add the assay's own noise as a nugget, or give the times that are possible as windows."
             )
-    for time in beside_jumps(problem).flat:
-        is_used = np.isclose(points, time, rtol=0, atol=4 * constraints.slack).any()
-        if is_used and time not in problem.span:
-            yield (
-                f"The time {time:.12g} stands for one as near as can be to the jump of f, on that side of it."
-            )
+    for jump, both_sides in zip(problem.jumps, beside_jumps(problem), strict=True):
+        for side, time in zip(("before", "after"), both_sides, strict=True):
+            is_used = np.isclose(points, time, rtol=0, atol=4 * constraints.slack).any()
+            if is_used and time not in problem.span:
+                yield (
+                    f"The time just {side} {float(precise_value(jump)):.12g} stands for one as near as can "
+                    "be to the jump of f, on that side of it."
+                )
     if constraints.is_gap_a_margin:
         yield from _notes_on_the_gap(constraints, points)
 

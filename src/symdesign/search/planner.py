@@ -19,6 +19,7 @@ from symdesign.design.criteria import CriterionChoice, criterion_for
 from symdesign.design.design import Design
 from symdesign.design.grids import dense_grid_in_windows
 from symdesign.design.scenarios import Scenarios
+from symdesign.design.search_record import SearchRecord
 from symdesign.model.model import Model, problem_of
 from symdesign.numerics.compiled import FloatArray
 from symdesign.process.choice import process_of
@@ -46,6 +47,7 @@ class SearchResult:
     certificate: float | None
     candidates: FloatArray
     scenarios: Scenarios | None = None
+    search: SearchRecord | None = None
 
     def to_design(self) -> Design:
         """Build the `Design`."""
@@ -193,6 +195,7 @@ class Planner(abc.ABC):
             goal=self.goal,
             certificate=certificate,
             candidates=times,
+            search=SearchRecord(self.constraints, note),
         )
 
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from symdesign.design.design import Design
 from symdesign.design.scenarios import Scenarios, describe_scenario
+from symdesign.design.search_record import SearchRecord
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import naming_argument
 from symdesign.numerics.compiled import FloatArray
@@ -58,7 +58,6 @@ class RobustPlanner:
             raise no_regular_design(n)
 
         phi = np.array([objective.phi_at(best.points) for objective in objectives])
-        stderr = np.max([Design(self.planners[k].model, best.points).stderr() for k in weighted], axis=0)
         kind = "least" if prior is None else "geometric mean"
         quantity = f"the ratio of the {kind} of the {first.goal.criterion}-efficiencies to its best"
         certificate, note = certify(best, times, self.constraints, quantity)
@@ -69,7 +68,8 @@ class RobustPlanner:
             goal=first.goal,
             certificate=certificate,
             candidates=times,
-            scenarios=replace(self.scenarios, efficiencies=np.minimum(phi / best_phi, 1), stderr=stderr),
+            search=SearchRecord(self.constraints, note),
+            scenarios=replace(self.scenarios, efficiencies=np.minimum(phi / best_phi, 1)),
         )
 
     def _best_in_each_scenario(self, objectives: list[Objective], n: int, prove: bool) -> FloatArray:
