@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import logging
 import threading
@@ -40,6 +41,7 @@ def _connect(distributed: Any, address: str) -> Any:
     if not address.strip():
         raise SymdesignError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
     try:
+        asyncio.run(_try_handshake(distributed, address))
         return distributed.Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
     except OSError:
         raise SymdesignError(
@@ -51,6 +53,14 @@ def _connect(distributed: Any, address: str) -> Any:
             f"cannot connect to a Dask scheduler at {address} ({error}). "
             "An address looks like tcp://127.0.0.1:8786."
         ) from None
+
+
+async def _try_handshake(distributed: Any, address: str) -> None:
+    """Greet the scheduler, with a time limit. A client would wait for ever at a port that stays silent."""
+    security = distributed.Security().get_connection_args("client")
+    async with asyncio.timeout(_CONNECTION_SECONDS):
+        connection = await distributed.comm.connect(address, **security)
+        await connection.close()
 
 
 def _installed_version() -> str:

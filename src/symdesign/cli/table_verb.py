@@ -28,7 +28,7 @@ from symdesign.runtime.isolation import stop_workers
 from symdesign.tables.numbers.arguments import COMPARISON_NAMES, RULE_NAMES
 from symdesign.tables.numbers.plan import NumberPlan
 from symdesign.tables.planning import AnyPlan
-from symdesign.tables.running import NotComputed, Run, run_plans
+from symdesign.tables.running import NotComputed, TableRun, run_plans
 from symdesign.tables.table import Table, plan_of
 
 _MOST_JOBS = 256
@@ -103,7 +103,7 @@ def _check_output(plans: Sequence[AnyPlan], options: Options) -> None:
         raise SymdesignError("--plot draws a table in numbers, so it needs -n.")
 
 
-def _compute(plans: Sequence[AnyPlan], options: Options) -> Run:
+def _compute(plans: Sequence[AnyPlan], options: Options) -> TableRun:
     """Compute the rows where --jobs or --scheduler says, and leave no worker behind."""
     if options["scheduler"] is None:
         try:
@@ -116,7 +116,7 @@ def _compute(plans: Sequence[AnyPlan], options: Options) -> Run:
         return run_plans(plans, executor)
 
 
-def _describe_progress(run: Run) -> str:
+def _describe_progress(run: TableRun) -> str:
     """Return a sentence on how far an interrupted run came."""
     rows = list(itertools.chain(*run.rows))
     done = sum(not isinstance(row, NotComputed) for row in rows)

@@ -52,7 +52,7 @@ class NotComputed(SymdesignError):
     """What stands in the place of a row that was not finished when the user pressed Ctrl-C."""
 
 
-class Run(NamedTuple):
+class TableRun(NamedTuple):
     """The rows of each plan, and whether Ctrl-C left some of them `NotComputed`."""
 
     rows: list[list[Any]]
@@ -77,7 +77,7 @@ def as_row_error(error: Exception) -> SymdesignError:
     return SymdesignError(f"internal error: {error!r}")
 
 
-def run_plans(plans: Sequence[Plan], executor: Executor | None = None, jobs: int = 1) -> Run:
+def run_plans(plans: Sequence[Plan], executor: Executor | None = None, jobs: int = 1) -> TableRun:
     """Compute all rows of several tables, with a progress bar on a terminal. Ctrl-C ends this early.
 
     Parameters
@@ -116,8 +116,8 @@ def run_plans(plans: Sequence[Plan], executor: Executor | None = None, jobs: int
                 rows[table][position] = outcome
                 advance()
     except KeyboardInterrupt:
-        return Run(rows, interrupted=True)
-    return Run(rows, interrupted=False)
+        return TableRun(rows, interrupted=True)
+    return TableRun(rows, interrupted=False)
 
 
 def interrupt_with_table(table: object) -> KeyboardInterrupt:
@@ -233,11 +233,7 @@ def _rows_from_executor(tasks: Sequence[_Task], executor: Executor) -> Generator
 
     try:
         for task in tasks:
-            try:
-                future = executor.submit(compute_batch, task.batch)
-            except BrokenExecutor:
-                abandoned.append(task)
-                continue
+            future = _submit(executor, task.batch)
             pending[future] = task
             future.add_done_callback(done.put)
             while not done.empty():
@@ -251,10 +247,20 @@ def _rows_from_executor(tasks: Sequence[_Task], executor: Executor) -> Generator
     yield from _rows_from_workers(abandoned, jobs=1)
 
 
+def _submit(executor: Executor, batch: Batch) -> Future[list[Any]]:
+    """Return the future of a batch. If the executor refuses the batch, the future holds the reason."""
+    try:
+        return executor.submit(compute_batch, batch)
+    except Exception as error:
+        refused: Future[list[Any]] = Future()
+        refused.set_exception(error)
+        return refused
+
+
 def _outcomes_of_future(future: Future[list[Any]], task: _Task) -> list[Any]:
     """Return the outcomes of a finished future, or an error for each row if the worker itself failed."""
     if future.cancelled():
-        failure = SymdesignError("the executor cancelled this row.")
+        failure = SymdesignError("the executor cancelled this row. It may have lost its workers.")
     elif future.exception() is None:
         return future.result()
     elif isinstance(future.exception(), KeyboardInterrupt):  # Ctrl-C reaches the workers of a pool too.
