@@ -18,10 +18,10 @@ import math
 import sympy as sp
 
 from symdesign.errors import ModelError, SymdesignError
+from symdesign.model.decimals import with_short_decimals
 from symdesign.model.linearisation import gradient_at
 from symdesign.model.names import real_symbol
 from symdesign.model.problem import cached_per_problem
-from symdesign.model.reporting import with_short_decimals
 from symdesign.model.specification import ModelSpec
 from symdesign.model.values import evaluate_at
 from symdesign.numerics.precise import precise_sign, precise_value, to_rational
