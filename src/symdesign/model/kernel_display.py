@@ -24,7 +24,7 @@ from symdesign.model.covariance.written import (
 from symdesign.model.decimals import with_short_decimals
 from symdesign.model.names import name_for_earlier_time, real_symbol
 from symdesign.model.specification import ModelSpec
-from symdesign.report.blocks import Equation, Label, Value, formula_label, join_labels
+from symdesign.report.blocks import Equation, Label, Value, formula_label, is_matrix, join_labels
 from symdesign.report.text import has_minus_sign
 from symdesign.runtime.caches import cached
 
@@ -57,23 +57,23 @@ def kernel_definitions(specs: Sequence[ModelSpec], exact: bool = True) -> dict[s
     s, t = _times(specs)
     definitions = {}
     for name, calls in uses.items():
-        if name in _DEFINED_IN_GENERAL:
-            definitions[name] = _DEFINED_IN_GENERAL[name](s, t)
+        if name in DEFINED_IN_GENERAL:
+            definitions[name] = DEFINED_IN_GENERAL[name](s, t)
             continue
         call = calls.pop() if len(calls) == 1 else _with_general_letters(name, {s.name, t.name})
-        formula = written_formula(_catalogue_formula(call).xreplace({LATER: t}))
+        formula = written_formula(catalogue_formula(name, call.arguments).xreplace({LATER: t}))
         if not exact:
             call, formula = call.mapped(with_short_decimals), formula.mapped(with_short_decimals)
         definitions[name] = Equation(_write_call(call), _write_whole(formula, s, t))
     return definitions
 
 
-def _catalogue_formula(call: WrittenKernel) -> sp.Expr:
+def catalogue_formula(name: str, arguments: Sequence[sp.Expr]) -> sp.Expr:
     """Return K for an entry of the catalogue with constant arguments, in `EARLIER` and `LATER`."""
-    letters = _with_general_letters(call.kind, set()).arguments
-    formula = _general_formula(call.kind).xreplace(dict(zip(letters, call.arguments, strict=True)))
+    letters = _with_general_letters(name, set()).arguments
+    formula = _general_formula(name).xreplace(dict(zip(letters, arguments, strict=True)))
     if formula.has(sp.nan, sp.zoo):  # the entry itself knows the limit, as car2 does at equal rates
-        (formula,) = terms_of(CATALOGUE[call.kind](*call.arguments))
+        (formula,) = terms_of(CATALOGUE[name](*arguments))
     return formula
 
 
@@ -101,7 +101,7 @@ def _define_random_effect(s: sp.Symbol, t: sp.Symbol) -> Equation:
 
 
 # These take functions of time, and their formula at those would hide what was given.
-_DEFINED_IN_GENERAL = {"nugget": _define_nugget, "random_effect": _define_random_effect}
+DEFINED_IN_GENERAL = {"nugget": _define_nugget, "random_effect": _define_random_effect}
 
 
 def _with_general_letters(name: str, times: set[str]) -> WrittenKernel:
@@ -141,9 +141,17 @@ def _write_whole(written: WrittenKernel, s: sp.Symbol, t: sp.Symbol) -> Value:
     if needs_order:
         written = written.mapped(lambda formula: formula.xreplace(in_order))
     written = written.mapped(lambda formula: _with_named_nugget(formula, t).xreplace({EARLIER: s}))
+    shown = _write(written)
+    if any(_has_fraction(formula) for formula in _formulas_in(written)):
+        shown = Label("#0", r"\displaystyle #0", (shown,))  # in a line of text it would be too small to read
     if needs_order:
-        return Label("#0 for #1 <= #2", r"#0 \allowbreak \text{ for } {#1 \leq #2}", (_write(written), s, t))
-    return _write(written)
+        return Label("#0 for #1 <= #2", r"#0 \allowbreak \text{ for } {#1 \leq #2}", (shown, s, t))
+    return shown
+
+
+def _has_fraction(formula: sp.Expr) -> bool:
+    """Say whether a formula is written with a fraction."""
+    return any(sp.fraction(product, exact=True)[1] != 1 for product in formula.atoms(sp.Mul))
 
 
 def _formulas_in(written: WrittenKernel) -> Iterable[sp.Expr]:
@@ -216,4 +224,5 @@ def _write_call(call: WrittenKernel) -> Label:
             argument = Label("[#0]", "[#0]", (join_labels(list(argument), ", ", r",\allowbreak "),))
         arguments.append(argument)
     listed = join_labels(arguments, ", ", r",\allowbreak ")
-    return Label(f"{notation.text}(#0)", f"{notation.tex}(#0)", (listed,))
+    brackets = r"\Bigl(#0\Bigr)" if any(is_matrix(argument) for argument in arguments) else "(#0)"
+    return Label(f"{notation.text}(#0)", notation.tex + brackets, (listed,))

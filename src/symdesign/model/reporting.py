@@ -103,12 +103,12 @@ def _trend_equation(problem: Problem, exact: bool) -> Equation:
 def kernel_equations(problem: Problem, exact: bool = True) -> list[Equation]:
     """Return the equation for K as it was given, or those for u and v. See `model_lines` for ``exact``."""
     if problem.spec.written.kind == FACTORS:
-        return _factor_equations(problem, exact)
+        return factor_equations(problem, exact)
     s, t = problem.names.outward(problem.s), problem.spec.t
     return [Equation(Label("K(#0, #1)", "K(#0, #1)", (s, t)), kernel_label(problem.spec, exact))]
 
 
-def _factor_equations(problem: Problem, exact: bool) -> list[Equation]:
+def factor_equations(problem: Problem, exact: bool = True) -> list[Equation]:
     """Return the equations for u and v of a triangular kernel."""
     formulas = user_formulas(problem)
     equations = []
@@ -125,5 +125,5 @@ def kernel_lines(problem: Problem, exact: bool = True, factors: bool = False) ->
     if definitions:
         lines.append(Line("Kernel", list(definitions.values())))
     if factors and problem.triangular and problem.spec.written.kind != FACTORS:
-        lines.append(Line("Factors of K", _factor_equations(problem, exact)))
+        lines.append(Line("Factors of K", factor_equations(problem, exact)))
     return lines

@@ -14,6 +14,7 @@ Start with ``blocks.py``, and then read ``result.py`` and ``markdown.py``, which
 - ``markdown.py``: the renderer of Markdown.
 - ``latex.py``: the renderer of LaTeX.
 - ``tex/``: what that needs to typeset formulas and tables, and to fit them on the page.
+- ``folding.py``: columns that go beneath their rows, so that a wide table stays in one piece.
 - ``abbreviations.py``: letters for the parts that long formulas repeat.
 - ``inequalities.py``: chains such as 0 < a < b.
 - ``symbol_names.py``: the names of symbols, in plain text and in LaTeX.

@@ -175,6 +175,11 @@ class ReportTable:
         The heads that several columns share, from left to right. Markdown cannot show them.
     is_grouped : bool
         Whether the rows are grouped under their keys, as ``groups.py`` describes.
+    foldable : sequence of sequences of int
+        All columns but the keys, in the groups and the order in which they go beneath their rows if the table
+        is too wide (``folding.py``). If there are none, such a table is split.
+    mostly_zero : collection of int
+        The columns whose zeros are left out when they are folded.
     """
 
     headers: Sequence[Label | str]
@@ -186,6 +191,8 @@ class ReportTable:
     notes: Sequence[Note] = ()
     spanners: Sequence[Spanner] = ()
     is_grouped: bool = False
+    foldable: Sequence[Sequence[int]] = ()
+    mostly_zero: Collection[int] = ()
 
     def is_short(self, row: Sequence[Value]) -> bool:
         """Say whether a row ends in a cell that spans the remaining columns."""

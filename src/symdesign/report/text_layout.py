@@ -3,7 +3,7 @@
 Paragraphs are wrapped, and matrices and tables are aligned in columns. A formula is never broken, so that
 it can be copied. A table that is too wide goes on below in further parts, each of which repeats the *key
 columns*, those on the left that identify a row. If even one column is too wide for that, each row is written
-as a list of equations. Widths are in characters.
+as a list of equations. A table with foldable columns is not split (``folding.py``). Widths are in characters.
 """
 
 from __future__ import annotations
@@ -29,6 +29,7 @@ from symdesign.report.blocks import (
     is_matrix,
     rows_of,
 )
+from symdesign.report.folding import choose_folded_columns, folded_equations
 from symdesign.report.groups import (
     blank_keys,
     count_repeated_keys,
@@ -183,6 +184,9 @@ def _grid_lines(table: ReportTable) -> list[str]:
     """Return the heads and the cells of a table, in columns if they fit."""
     rows = [[as_text(header) for header in table.headers], *_cell_texts(table)]
     widths = [width + len(_COLUMN_GAP) for width in _column_widths(rows)]
+    folded = choose_folded_columns(table, widths, _TABLE_WIDTH)
+    if folded:
+        return _folded_lines(table, folded)
     parts = _split_columns(widths, table.key_count)
     part_widths = [sum(widths[column] for column in part) for part in parts]
     lines: list[str] = []
@@ -199,6 +203,26 @@ def _grid_lines(table: ReportTable) -> list[str]:
         lines += _spanner_lines(table, part, widths)
         lines += [head, "-" * (part_width - len(_COLUMN_GAP)), *body]
     return lines
+
+
+def _folded_lines(table: ReportTable, folded: Sequence[int]) -> list[str]:
+    """Return a table in one piece, with the ``folded`` columns as equations beneath each row."""
+    kept = [column for column in range(len(table.headers)) if column not in folded]
+    grid = [[as_text(table.headers[column]) for column in kept]]
+    beneath: dict[int, list[str]] = {}  # by the index of the line of the grid that they follow
+    for row in table.rows:
+        cells = table.ordinary_cells(row)
+        texts = [_cell_lines(cells[column], None) if column < len(cells) else [] for column in kept]
+        grid += [list(line) for line in itertools.zip_longest(*texts, fillvalue="")]
+        details = [row[-1]] if table.is_short(row) else []
+        for equation in folded_equations(table, row, folded):
+            details += _equation_lines(equation)
+        beneath[len(grid) - 1] = [_INDENT + line for line in details]
+    head, *body = _align(grid)
+    lines = []
+    for index, line in enumerate(body, 1):
+        lines += [line, *beneath.get(index, [])]
+    return [head, "-" * min(max(map(len, [head, *lines])), _TABLE_WIDTH), *lines]
 
 
 def _spanner_lines(table: ReportTable, columns: Sequence[int], widths: Sequence[int]) -> list[str]:

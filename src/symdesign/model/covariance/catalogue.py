@@ -564,7 +564,7 @@ def oscillator(rate: Formula, omega: Formula) -> Kernel:
     )
 
 
-@named_kernel("s^2 (3t - s)/6", text="integrated_Brownian", tex=r"\mathrm{IBM}")
+@named_kernel("s^2 (3t - s)/6", text="integrated_Brownian")
 def integrated_brownian() -> Kernel:
     """Return the kernel of the integral of Brownian motion from time 0.
 

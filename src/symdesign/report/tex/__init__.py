@@ -12,6 +12,7 @@ Start with ``paragraphs.py``. Each file builds on those above it:
 - ``sizes.py``: the estimates of widths and heights.
 - ``line_breaking.py``: a wide formula in a form that TeX can break across lines.
 - ``paragraphs.py``: lines of prose, and displayed equations.
+- ``folded_lines.py``: the lines beneath a row of a table, which give its folded columns.
 - ``columns.py``: fitting a table to the width of the page.
 - ``tabulars.py``: writing the cells of a table.
 - ``pages.py``: fitting a table, with its caption and notes, to the height of the page.

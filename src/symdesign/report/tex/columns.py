@@ -6,7 +6,8 @@ There are four remedies, which are applied in this order:
 2. Floats lose digits, if that saves a split (`round_to_fit`).
 3. The font gets smaller (`plan_columns`).
 4. The table is split into *parts*, one below the other, each with the key columns again (`plan_columns`).
-   The *key columns* are those on the left that identify a row, such as u and v.
+   The *key columns* are those on the left that identify a row, such as u and v. A table with
+   foldable columns is never split: some of those go beneath their rows instead (``report/folding.py``).
 
 A grouped table needs only the last two, after its tuples were spread over several lines (`spread_to_fit`).
 
@@ -19,6 +20,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,12 +34,21 @@ from symdesign.report.blocks import (
     Value,
     is_decimal,
     is_matrix,
-    word_label,
 )
+from symdesign.report.folding import cell_as_equation, choose_folded_columns, folded_equations
 from symdesign.report.groups import longest_tuple, spread_tuples
+from symdesign.report.tex.folded_lines import typeset_folded
 from symdesign.report.tex.line_breaking import MOST_INLINE_ROWS
 from symdesign.report.tex.math_printer import MathPrinter
-from symdesign.report.tex.sizes import LINE_WIDTH, count_rows, math_width, text_width, word_width
+from symdesign.report.tex.sizes import (
+    LINE_WIDTH,
+    PAGE_HEIGHT,
+    count_rows,
+    math_width,
+    text_width,
+    total_height,
+    word_width,
+)
 from symdesign.report.text import round_significant
 
 
@@ -55,6 +66,9 @@ FOOTNOTE_SIZE = FontSize(r"\footnotesize", 0.86, 9.5 / 12)
 COLUMN_GAP = 8.0
 """The space that is allowed for between two columns."""
 
+SEE_BELOW = "see below"
+"""What stands in the place of a cell that has moved to a note."""
+
 # The natural width of a table that just fits in the smallest font.
 _WIDEST_TABLE = LINE_WIDTH / FOOTNOTE_SIZE.scale
 # The key columns of a split table take at most this share of its width.
@@ -62,23 +76,28 @@ _KEY_SHARE = 0.44
 # A cell moves to a note if its natural width is above these: the first in a key column, the second elsewhere.
 _WIDEST_KEY = LINE_WIDTH
 _WIDEST_CELL = 4 * LINE_WIDTH
+# The lines beneath one row take at most this height. No page can end between them.
+_HIGHEST_FOLDED_ROW = 0.7 * PAGE_HEIGHT
 # A table is split if its lines cannot hold the first number of entries of a tuple. None holds the second.
 _FEWEST_PER_LINE = 3
 _MOST_PER_LINE = 16
-# Half the space between two columns, in points: in a full table, and in a grouped one that has room.
+# Half the space between two columns, in points: in a full table, and in one that has room.
 _LEAST_PADDING = 3.4
 _MOST_PADDING = 6.0
 
 
 class ColumnPlan(NamedTuple):
-    """The font of a table, and its parts. Each part maps the indices of its columns to their rooms."""
+    """The font of a table, and its parts. Each part maps the indices of its columns to their rooms.
+
+    A column that is in no part is folded.
+    """
 
     font: FontSize
     parts: list[dict[int, float]]
 
     def padding(self, table: ReportTable) -> float:
-        """Return the space on either side of each column, in points. Numbers are set apart if they can be."""
-        if not table.is_grouped:
+        """Return the space on either side of each column, in points. It is more where a table has room."""
+        if not (table.is_grouped or table.foldable):
             return _LEAST_PADDING
         padding = _MOST_PADDING
         for rooms in self.parts:
@@ -119,9 +138,14 @@ def move_large_cells_to_notes(table: ReportTable, printer: MathPrinter) -> Repor
     notes = []
     for index, row in enumerate(rows):
         moved: list[Equation | str] = []
+        too_high = _columns_too_high_to_fold(table, row, printer)
         for column, (header, cell) in enumerate(zip(table.headers, row, strict=False)):
             spans = table.is_short(row) and column == len(row) - 1
-            if spans or is_matrix(cell):  # these must fit beside the keys as they are
+            if column in too_high:
+                widest = 0.0
+            elif table.foldable and column >= table.key_count and not spans:
+                continue  # it fits beneath its row
+            elif spans or is_matrix(cell):  # these must fit beside the keys as they are
                 widest = beside_keys
             elif column < table.key_count:
                 widest = _WIDEST_KEY
@@ -129,11 +153,26 @@ def move_large_cells_to_notes(table: ReportTable, printer: MathPrinter) -> Repor
                 widest = _WIDEST_CELL
             if _is_too_tall(cell, printer) or natural_width(cell, printer) > widest:
                 moved.append(_cell_as_block(header, cell))
-                row[column] = "see below"
+                row[column] = SEE_BELOW
         if moved:
             notes.append(Note({index}, Line(f"Row {index + 1}:")))
             notes += [Note({index}, block) for block in moved]
     return replace(table, rows=rows, notes=[*notes, *table.notes])
+
+
+def _columns_too_high_to_fold(table: ReportTable, row: list[Value], printer: MathPrinter) -> set[int]:
+    """Return the largest cells of a row, so many that the others would fit beneath it on one page."""
+
+    def height(columns: Collection[int]) -> float:
+        return total_height(typeset_folded(folded_equations(table, row, columns), printer))
+
+    staying = set(itertools.chain.from_iterable(table.foldable))
+    too_high = set()
+    while staying and height(staying) > _HIGHEST_FOLDED_ROW:
+        highest = max(sorted(staying), key=lambda column: height([column]))
+        staying.remove(highest)
+        too_high.add(highest)
+    return too_high
 
 
 def _is_too_tall(cell: Value, printer: MathPrinter) -> bool:
@@ -142,10 +181,7 @@ def _is_too_tall(cell: Value, printer: MathPrinter) -> bool:
 
 def _cell_as_block(header: Label | str, cell: Value) -> Equation | str:
     """Return text as it is, and a formula as the equation ``header = cell``."""
-    if isinstance(cell, str):
-        return cell
-    label = header if isinstance(header, Label) else word_label(header)
-    return Equation(label, cell)
+    return cell if isinstance(cell, str) else cell_as_equation(header, cell)
 
 
 def round_to_fit(table: ReportTable, printer: MathPrinter) -> ReportTable:
@@ -173,6 +209,8 @@ def plan_columns(table: ReportTable, printer: MathPrinter) -> ColumnPlan:
         if sum(widths) + COLUMN_GAP * len(widths) <= LINE_WIDTH / font.scale:
             return ColumnPlan(font, [dict(enumerate(widths))])
     key_rooms = _key_rooms(table, printer)
+    if table.foldable:
+        return _plan_folded(table, widths, key_rooms)
     beside_keys = _WIDEST_TABLE - sum(key_rooms.values()) - COLUMN_GAP * table.key_count
     parts: list[dict[int, float]] = [{}]
     spanner_ends = [spanner.stop for spanner in table.spanners]
@@ -184,6 +222,17 @@ def plan_columns(table: ReportTable, printer: MathPrinter) -> ColumnPlan:
             parts.append({})
         parts[-1][column] = room
     return ColumnPlan(FOOTNOTE_SIZE, [key_rooms | part for part in parts])
+
+
+def _plan_folded(table: ReportTable, widths: list[float], key_rooms: dict[int, float]) -> ColumnPlan:
+    """Fold as few columns as possible, and choose the larger font in which the others fit."""
+    rooms = dict(enumerate(widths)) | key_rooms
+    folded = choose_folded_columns(table, [room + COLUMN_GAP for room in rooms.values()], _WIDEST_TABLE)
+    rooms = {column: room for column, room in rooms.items() if column not in folded}
+    if len(rooms) == table.key_count:  # the keys have the line to themselves
+        rooms = {column: min(widths[column], LINE_WIDTH / table.key_count) for column in rooms}
+    fits_larger_font = sum(rooms.values()) + COLUMN_GAP * len(rooms) <= LINE_WIDTH / SMALL.scale
+    return ColumnPlan(SMALL if fits_larger_font else FOOTNOTE_SIZE, [rooms])
 
 
 def natural_width(cell: Value, printer: MathPrinter) -> float:

@@ -126,7 +126,9 @@ class _LineBreaker:
             factors = numerator.as_ordered_factors()
         tex = sign + r" \cdot ".join(map(self._write_factor, factors))
         if denominator != 1:
-            tex += r" \big/ \allowbreak " + self._write_in_brackets([denominator])
+            is_simple = denominator.is_Integer or denominator.is_Symbol
+            below = self.write(denominator) if is_simple else self._write_in_brackets([denominator])
+            tex += rf" \big/ \allowbreak {below}"
         return tex
 
     def _write_power(self, expr: sp.Pow) -> str:

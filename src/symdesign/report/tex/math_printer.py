@@ -18,6 +18,7 @@ from sympy.printing.latex import LatexPrinter
 from symdesign.report.blocks import Array, Equation, Label, Value, rows_of
 from symdesign.report.symbol_names import tex_names
 from symdesign.report.tex.escaping import SPECIAL_FUNCTION_LETTERS, escape
+from symdesign.report.tex.sizes import is_tall
 from symdesign.report.text import (
     as_text,
     derivative_marks,
@@ -115,10 +116,14 @@ class MathPrinter(LatexPrinter):
 
     def _write_array(self, array: Array) -> str:
         """Write an array in round brackets, with more space between the rows if it holds fractions."""
-        lines = [" & ".join(map(self.tex, row)) for row in rows_of(array)]
-        has_fraction = any(r"\frac" in line for line in lines)
-        separator = r" \\[5pt] " if has_fraction else r" \\[2pt] "
+        lines = [" & ".join(map(self._write_entry, row)) for row in rows_of(array)]
+        separator = r" \\[9pt] " if any(map(is_tall, lines)) else r" \\[2pt] "
         return r"\begin{pmatrix}" + separator.join(lines) + r"\end{pmatrix}"
+
+    def _write_entry(self, entry: Value) -> str:
+        """Write an entry of an array at full size. By itself, LaTeX would shrink the parts of a fraction."""
+        tex = self.tex(entry)
+        return rf"\displaystyle {tex}" if is_tall(tex) else tex
 
     _print_MatrixBase = _write_array
 

@@ -140,12 +140,13 @@ class _Paginator:
         if self._table.is_grouped:
             return [tabular.typeset_rows(rows, self.font.line_scale) for tabular in self._tabulars]
         if len(self._tabulars) == 1 or len(rows) == len(self._table.rows):
-            return [tabular.typeset_rows(rows) for tabular in self._tabulars]
+            return [tabular.typeset_rows(rows, self.font.scale) for tabular in self._tabulars]
         # The columns of a split table are planned anew, since wide cells on other pages need no room here.
         excerpt = replace(self._table, rows=self._table.rows[rows.start : rows.stop])
         snippets = []
         for rooms in plan_columns(excerpt, self._printer).parts:
-            snippets.append(Tabular(excerpt, rooms, self._printer).typeset_rows(range(len(rows))))
+            tabular = Tabular(excerpt, rooms, self._printer)
+            snippets.append(tabular.typeset_rows(range(len(rows)), self.font.scale))
         return snippets
 
     def _typeset_heading(self, rows: range) -> list[Snippet]:
@@ -190,6 +191,6 @@ class _Paginator:
                 snippets += run_snippets
             else:
                 tex = paragraph("\\par\n".join(snippet.tex for snippet in run_snippets))
-                scale = self.font.line_scale if self._table.is_grouped else 1.0
+                scale = self.font.line_scale if self._table.is_grouped else self.font.scale
                 snippets.append(Snippet(tex, scale * total_height(run_snippets) + _PARAGRAPH_SPACE))
         return snippets

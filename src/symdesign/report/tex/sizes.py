@@ -37,11 +37,11 @@ _ROMAN_WIDTHS = {
 _WIDE_CHARACTER_WIDTH = 7.8
 # The height of a line in display style that holds a fraction or an integral.
 _TALL_LINE_HEIGHT = 23.0
-# The height of a row of a matrix, whose entries are in text style, without and with fractions.
+# The height of a row of a matrix, without and with fractions.
 _ROW_HEIGHT = 14.0
-_TALL_ROW_HEIGHT = 17.0
+_TALL_ROW_HEIGHT = 28.0
 
-_TOKEN = re.compile(r"\\begin\{\w+\}|\\end\{\w+\}|\\[A-Za-z]+|\\.|\S")
+_TOKEN = re.compile(r"\\begin\{\w+\}|\\end\{\w+\}|\\[A-Za-z]+|\\\\\[\d+pt\]|\\.|\S")
 _ENVIRONMENT = re.compile(r"\\begin\{.*?\\end\{", re.DOTALL)
 _ROW_BREAK = r"\\"
 # Operators and relations, with the space that TeX puts around them.
@@ -53,7 +53,7 @@ _OPERATOR_WIDTHS = {
 _SCRIPT_OPERATOR_WIDTH = 7.8
 _TOKEN_WIDTHS = {
     **dict.fromkeys([r"\mathit", r"\mathrm", r"\text", r"\itshape", r"\operatorname", r"\allowbreak"], 0.0),
-    **dict.fromkeys([r"\tilde", r"\hat", r"\bar", r"\check"], 0.0),
+    **dict.fromkeys([r"\displaystyle", r"\acute", r"\tilde", r"\hat", r"\bar", r"\check"], 0.0),
     **dict.fromkeys([r"\left", r"\right", r"\,", r"\middle"], 2.5),
     **dict.fromkeys([*"()tijlfrs.", r"\ "], 4.5),
     **dict.fromkeys("0123456789", 5.0),
@@ -70,7 +70,7 @@ _SCRIPT_SCALE = 0.82
 _SPACE_AFTER_SCRIPT = 0.5
 _SPACE_AROUND_FRACTION = 2.4
 _MATRIX_COLUMN_GAP = 10.0
-_MATRIX_BRACKETS_WIDTH = 20
+_MATRIX_BRACKETS_WIDTH = 22
 
 
 class Snippet(NamedTuple):
@@ -100,9 +100,14 @@ def count_rows(tex: str) -> int:
     return tex.count(_ROW_BREAK) + 1
 
 
+def is_tall(tex: str) -> bool:
+    """Say whether a formula is higher than a line of text when it is set in display style."""
+    return r"\frac" in tex or r"\int" in tex or r"\sum" in tex
+
+
 def math_height(tex: str) -> float:
     """Estimate the height of a formula that is set on one line in display style."""
-    if r"\frac" in tex or r"\int" in tex or r"\sum" in tex:
+    if is_tall(tex):
         height, row_height = _TALL_LINE_HEIGHT, _TALL_ROW_HEIGHT
     else:
         height, row_height = TEXT_LINE_HEIGHT, _ROW_HEIGHT
@@ -133,7 +138,7 @@ def _group_width(tokens: Iterator[str], style: _MathStyle) -> float:
     for token in tokens:
         if token == "}" or token.startswith(r"\end"):
             break
-        if token == _ROW_BREAK:
+        if token.startswith(_ROW_BREAK):
             rows.append([0.0])
         elif token == "&":
             rows[-1].append(_MATRIX_COLUMN_GAP)
@@ -148,7 +153,8 @@ def _token_width(token: str, tokens: Iterator[str], style: _MathStyle) -> float:
     if token == "{":
         return _group_width(tokens, style)
     if token.startswith(r"\begin"):
-        return _group_width(tokens, _MathStyle.TEXT) + _MATRIX_BRACKETS_WIDTH
+        inner = _MathStyle.DISPLAY if token == r"\begin{pmatrix}" else _MathStyle.TEXT
+        return _group_width(tokens, inner) + _MATRIX_BRACKETS_WIDTH
     if token == r"\frac":
         inner = _MathStyle.TEXT if style is _MathStyle.DISPLAY else _MathStyle.SCRIPT
         numerator = _argument_width(tokens, inner, outer=style)

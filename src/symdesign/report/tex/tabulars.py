@@ -10,9 +10,17 @@ import math
 from collections.abc import Iterable, Sequence
 
 from symdesign.report.blocks import FixedNumber, Label, ReportTable, Value, is_decimal
+from symdesign.report.folding import folded_equations
 from symdesign.report.groups import blank_keys, count_repeated_keys, group_starts, is_idle_line, spanners_over
-from symdesign.report.tex.columns import COLUMN_GAP, FOOTNOTE_SIZE, SMALL, natural_width, split_at_point
+from symdesign.report.tex.columns import (
+    COLUMN_GAP,
+    FOOTNOTE_SIZE,
+    SEE_BELOW,
+    natural_width,
+    split_at_point,
+)
 from symdesign.report.tex.escaping import escape_with_notation
+from symdesign.report.tex.folded_lines import INDENT, typeset_folded, typeset_pointer
 from symdesign.report.tex.line_breaking import breakable_tex
 from symdesign.report.tex.math_printer import MathPrinter
 from symdesign.report.tex.paragraphs import RAGGED_ALLOWANCE
@@ -26,6 +34,9 @@ _RULES_HEIGHT = 20.0
 _ROW_SPACE = 4.5
 # The same between groups of rows. It does not shrink with the font as they do, so it is taken larger.
 _GROUP_SPACE = 6.4
+# With folded columns, the space above each line beneath a row, and the larger one between rows, in points.
+_FOLDED_LINE_SPACE = 4.0
+_FOLDED_ROW_SPACE = 10.0
 # The height of a row of spanners with its rules, in points.
 _SPANNERS_HEIGHT = 18.0
 # In a cell that is broken into lines, no unbreakable part takes more than this share of the room.
@@ -51,21 +62,24 @@ class Tabular:
         self._table = table
         self._rooms = rooms
         self._printer = printer
+        self._folded = [column for group in table.foldable for column in group if column not in rooms]
         self._alignments = {column: self._choose_alignment(column) for column in rooms}
         self._head = self._typeset_grouped_head() if table.is_grouped else self._typeset_row(table.headers)
         self._repeated_keys = count_repeated_keys(table)
         self._group_starts = group_starts(table)
-        self._rows = [self._typeset_row(row) for row in map(blank_keys, table.rows, self._repeated_keys)]
+        self._rows = [self._typeset_body_row(row) for row in map(blank_keys, table.rows, self._repeated_keys)]
         self._idle_lines = {k for k, row in enumerate(table.rows) if is_idle_line(table, row, rooms)}
         self._has_tall_rows = any(row.height > TEXT_LINE_HEIGHT for row in self._rows)
 
-    def typeset_rows(self, indices: range, scale: float = SMALL.scale) -> Snippet:
+    def typeset_rows(self, indices: range, scale: float) -> Snippet:
         """Return the ``tabular`` with the head and these rows. Tall rows get some space between them.
 
         ``scale`` is the factor by which the table's font shrinks the height of a row.
         """
         rows = self._rows_on_page(indices)
-        if self._has_tall_rows and not self._table.is_grouped:
+        if self._folded:
+            separator, space = f" \\addlinespace[{_FOLDED_ROW_SPACE:.0f}pt]\n", _FOLDED_ROW_SPACE
+        elif self._has_tall_rows and not self._table.is_grouped:
             separator, space = " \\addlinespace\n", _ROW_SPACE
         else:
             separator, space = "\n", 0.0
@@ -133,9 +147,31 @@ class Tabular:
                 return "c" if len(shapes) <= 1 else "r"
             if not self._table.is_numeric(column):
                 return "l"
+        if self._folded:  # the lines beneath the rows may widen the last column
+            return "l"
         if self._table.is_numeric(column):
             return "r" if all(isinstance(cell, int) for cell in cells) else _ON_THE_POINT
         return "l" if any(isinstance(cell, str) for cell in cells) else "c"
+
+    def _typeset_body_row(self, row: Sequence[Value]) -> Snippet:
+        """Typeset a row, and beneath it the lines that give its folded columns."""
+        if not self._folded:
+            return self._typeset_row(row)
+        beneath = typeset_folded(folded_equations(self._table, row, self._folded), self._printer)
+        cells = self._table.ordinary_cells(row)
+        moved = [k for k, cell in enumerate(cells) if k in self._folded and cell is SEE_BELOW]
+        if moved:
+            beneath.append(typeset_pointer([self._table.headers[k] for k in moved], SEE_BELOW, self._printer))
+        if self._table.is_short(row) and len(self._rooms) == len(cells):  # no column is left for its text
+            text = self._typeset_content(row[-1], LINE_WIDTH * _SPAN_SHARE)
+            beneath.append(Snippet(INDENT + text.tex, text.height))
+            row = [*cells, *[""] * len(self._folded)]
+        tex, height = self._typeset_row(row)
+        for line in beneath:
+            tex += f" \\addlinespace[{_FOLDED_LINE_SPACE:.0f}pt]\n"
+            tex += rf"\multicolumn{{{len(self._rooms)}}}{{l}}{{{line.tex}}} \\"
+            height += line.height + _FOLDED_LINE_SPACE
+        return Snippet(tex, height)
 
     def _typeset_row(self, row: Sequence[Value]) -> Snippet:
         """Typeset those cells of a row that are in this part."""

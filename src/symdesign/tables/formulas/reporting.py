@@ -2,13 +2,13 @@
 
 The columns are, from left to right: the kernel, as u and v or as K(s, t); the formulas that the user chose,
 with the masses on derivatives of y after P_a and P_b; and the masses inside the interval, if any row has one.
-Below the table stand the abbreviations, the conditions and the notes. Rows count from 0 in the code, and
-from 1 in what is printed.
+Below the table stand the formulas of named kernels, the abbreviations, the conditions and the notes. Rows
+count from 0 in the code, and from 1 in what is printed.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -18,10 +18,12 @@ from symdesign.continuous.formulas import DERIVATIVE_MASSES
 from symdesign.continuous.reporting import DERIVATIVE_MASS_NOTE, attribute_label
 from symdesign.errors import SymdesignError
 from symdesign.model.arguments import read_variable
-from symdesign.model.covariance.kernel import EARLIER, two_sided_kernel
+from symdesign.model.covariance.written import FACTORS
+from symdesign.model.kernel_display import kernel_definitions, kernel_label
 from symdesign.model.model import Model, problem_of
 from symdesign.model.names import real_symbol
 from symdesign.model.positive_arguments import with_positive_arguments
+from symdesign.model.reporting import factor_equations
 from symdesign.report.abbreviations import Abbreviations, taken_letters
 from symdesign.report.blocks import (
     Equation,
@@ -30,6 +32,7 @@ from symdesign.report.blocks import (
     Note,
     Report,
     ReportTable,
+    Value,
     function_label,
     interval_label,
     word_label,
@@ -41,6 +44,8 @@ from symdesign.tables.formulas.plan import RowOutcome, TablePlan
 from symdesign.tables.formulas.rows import DerivedRow
 
 _LONGEST_KERNEL_TEXT = 60  # characters of a failed row's kernel that are shown
+_FEWEST_COLUMNS_TO_FOLD_ONE = 3  # so that at least two formulas stay side by side
+_OMITTED_MASSES = "One that is not given is 0."
 _WHY_TIMES_F = "The weights are shown times f, since some are undefined where f is zero."
 
 
@@ -61,7 +66,7 @@ def table_report(
         interval_conditions = []
 
     times_f = plan.times_f or any(row.has_undefined_weight for row in rows.values())
-    as_pairs = all(row.derivation.model.u is not None for row in rows.values())
+    as_pairs = all_given_as_pairs(row.derivation.model for row in rows.values())
     has_inner_masses = any(row.has_inner_masses for row in rows.values())
     columns = _add_derivative_columns(plan.columns, rows.values())
     leading_headers = kernel_headers(t, s, as_pairs)
@@ -81,17 +86,26 @@ def table_report(
         cells.append(row_cells)
         row_data.append(data)
 
-    notes = _abbreviate_in_place(cells, rows, len(leading_headers))
+    notes = list(_notes_on_kernels(rows, columns))
+    notes += _abbreviate_in_place(cells, rows, len(leading_headers))
     notes += _notes_on_rows(rows, times_f)
     if len(columns) > len(plan.columns):
-        notes.append(Note(range(len(outcomes)), DERIVATIVE_MASS_NOTE))
+        notes.append(Note(range(len(outcomes)), f"{DERIVATIVE_MASS_NOTE} {_OMITTED_MASSES}"))
     if times_f != plan.times_f:
         notes.append(Note(range(len(outcomes)), _WHY_TIMES_F))
 
     model_items = [Equation(function_label("f", t), f), interval_label(t, *interval), *interval_conditions]
     about = Line("Optimal designs for", model_items)
     table = ReportTable(
-        headers, cells, len(leading_headers), caption=plan.caption, label=plan.label, about=about, notes=notes
+        headers,
+        cells,
+        len(leading_headers),
+        caption=plan.caption,
+        label=plan.label,
+        about=about,
+        notes=notes,
+        foldable=() if as_pairs else _folding_order(columns, has_inner_masses),
+        mostly_zero=_derivative_columns(columns),
     )
     return Report([table], _json_data(plan, f, interval, row_data))
 
@@ -121,16 +135,50 @@ def kernel_headers(t: sp.Symbol, s: sp.Symbol, as_pairs: bool) -> list[Label]:
     return [Label("K(#0, #1)", "K(#0, #1)", (s, t))]
 
 
-def kernel_cells(model: Model, as_pairs: bool) -> list[sp.Expr]:
-    """Return the cells for a model's kernel: u and v if ``as_pairs``, and otherwise K(s, t)."""
-    if as_pairs:
-        return [model.u, model.v]
-    if model.kernel is not None:
-        return [model.kernel]
-    # This kernel is a pair (u, v), in a table where another one is not.
-    problem = problem_of(model)
-    K = problem.names.outward(two_sided_kernel(problem.u, problem.v, problem.t))
-    return [K.xreplace({EARLIER: problem.names.outward(problem.s)})]
+def all_given_as_pairs(models: Iterable[Model]) -> bool:
+    """Say whether each model's kernel was given by u and v, so that a table has a column for each."""
+    return all(problem_of(model).spec.written.kind == FACTORS for model in models)
+
+
+def kernel_cells(model: Model, as_pairs: bool) -> list[Value]:
+    """Return the cells for a model's kernel: u and v if ``as_pairs``, and otherwise K as it was given."""
+    return [model.u, model.v] if as_pairs else [kernel_label(problem_of(model).spec)]
+
+
+def _notes_on_kernels(rows: Mapping[int, DerivedRow], columns: Collection[str]) -> Iterator[Note]:
+    """Yield the formula of each named kernel once, and u and v where a column depends on their scale."""
+    specs = {k: row.optimum.problem.spec for k, row in rows.items()}
+    rows_by_name: dict[str, set[int]] = {}
+    for k, spec in specs.items():
+        for named in spec.written.named_kernels():
+            rows_by_name.setdefault(named.kind, set()).add(k)
+    for name, definition in kernel_definitions(list(specs.values())).items():
+        yield Note(rows_by_name[name], Line("", [definition], joint=""))
+    if "q" in columns or "f_tilde" in columns:
+        for k, row in rows.items():
+            problem = row.optimum.problem
+            if problem.triangular and specs[k].written.kind != FACTORS:
+                yield Note({k}, Line(f"Row {k + 1} has the factors", factor_equations(problem), joint=" "))
+
+
+def _derivative_columns(columns: Sequence[str]) -> list[int]:
+    """Return where the masses on derivatives stand in a table whose column 0 is the kernel."""
+    return [index for index, name in enumerate(columns, 1) if name in DERIVATIVE_MASSES]
+
+
+def _folding_order(columns: Sequence[str], has_inner_masses: bool) -> list[list[int]]:
+    """Return the groups of columns that go beneath their rows, one after another, if a table is too wide.
+
+    First go the masses that only some kernels have, then the last column, and then all others together. The
+    kernel is column 0.
+    """
+    occasional = _derivative_columns(columns)
+    usual = [index for index, name in enumerate(columns, 1) if name not in DERIVATIVE_MASSES]
+    if has_inner_masses:
+        occasional.append(len(columns) + 1)
+    if len(usual) < _FEWEST_COLUMNS_TO_FOLD_ONE:
+        return [occasional, usual]
+    return [occasional, usual[-1:], usual[:-1]]
 
 
 def _add_derivative_columns(columns: Sequence[str], rows: Iterable[DerivedRow]) -> list[str]:
@@ -188,8 +236,9 @@ def _abbreviate_in_place(
     taken = taken_letters(in_use)
     notes = []
     for k, row in rows.items():
-        kernel, formulas = cells[k][:kernel_width], cells[k][kernel_width:]
-        letters = Abbreviations(formulas, (row.derivation.t, row.derivation.s), [*taken, *kernel])
+        formulas = cells[k][kernel_width:]
+        in_model = row.optimum.problem.spec.formulas
+        letters = Abbreviations(formulas, (row.derivation.t, row.derivation.s), [*taken, *in_model])
         cells[k][kernel_width:] = [letters.apply(formula) for formula in formulas]
         # This comes last, since putting in the letters would undo it.
         cells[k], definitions = with_positive_arguments(

@@ -11,6 +11,7 @@ Start with ``verify_table.py``. The files, in the order in which a call meets th
 - ``columns.py``: finds the head of a table, and the quantity in each column.
 - ``rows.py``: reads the body into rows, with their cells by quantity.
 - ``remarks.py``: reads the interval, conditions and abbreviations from the caption and the notes.
+- ``kernel_cell.py``: reads the cell that gives a kernel as K(s, t).
 - ``row_checking.py``: derives the model of one row, and checks its cells.
 - ``results.py``: the public result `TableVerification`.
 """

@@ -8,6 +8,8 @@ is one of a few fixed phrases. An inequality is always a condition. An equation'
 - "Row 3:": it gives a cell of that row that was too long for the table, and is marked "see below" there.
 - "All rows need" and "Row 3 needs": it means nothing; these introduce conditions.
 
+Whatever its lead, an equation for a named kernel, such as OU(k), is kept as that kernel's definition.
+
 The leads with "row" are those that `table` writes, so that an exported table can be read back.
 """
 
@@ -24,6 +26,7 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.aliases import Formula
 from symdesign.errors import SymdesignError
+from symdesign.model.covariance.catalogue import NOTATIONS
 from symdesign.model.inputs import read_assumptions
 from symdesign.model.names import with_bound_renamed
 from symdesign.notation.documents.records import DocumentTable
@@ -43,6 +46,8 @@ _FORMULA_OR_LEAD = re.compile(
 )
 # The lead of the formulas in a row's own title and other cells. It has no number, so no note can have it.
 _LEAD_OF_ROW_CONTEXT = "In row"
+# The lead of the equations on the lines beneath a row. They give cells, as those after "Row 3:" do.
+_LEAD_OF_FOLDED_CELLS = "Row:"
 _BREAK_IN_A_NUMBER = re.compile(r"(?<=\d)\\allowbreak (?=\d)")
 # An interval outside dollar signs, as in "on [1, 2]". Markdown may escape the brackets.
 _INTERVAL_IN_PROSE = re.compile(r"(?:∈|\bin|\bon|interval)\s*\\?(\[[^\[\]]{3,40}?)\\?\]")
@@ -50,6 +55,7 @@ _INTERVAL_IN_PROSE = re.compile(r"(?:∈|\bin|\bon|interval)\s*\\?(\[[^\[\]]{3,4
 _ENTRY = re.compile(r"(?:\\displaystyle\s*)?\[(?P<name>.*)\]_\{(?P<i>\d{1,2})(?:,(?P<j>\d{1,2}))?\}")
 # The left side of a function's definition, as in g(t).
 _CALL = re.compile(r"\s*(?P<name>[A-Za-z])\s*\{?\s*(?:\\left\s*)?\(\s*[a-z]\s*(?:\\right\s*)?\)\s*\}?\s*")
+_NAMED_KERNELS = tuple(notation.tex for notation in NOTATIONS.values())
 _WHOLE_CELL = (0, 0)  # the position of a cell that is given in one piece; entries count from (1, 1)
 
 
@@ -67,6 +73,8 @@ class RowRemarks:
         Inequalities in the parameters.
     definitions : list of (str, str)
         The left and the right side of each abbreviation, as text.
+    kernel_definitions : list of (str, str)
+        The same for each equation that defines a named kernel.
     long_cells : dict
         The cells that are given in the notes: by quantity, and then by the position (i, j) of the entry.
     """
@@ -75,6 +83,7 @@ class RowRemarks:
     interval: tuple[Formula, Formula] | None = None
     conditions: list[Condition] = field(default_factory=list)
     definitions: list[tuple[str, str]] = field(default_factory=list)
+    kernel_definitions: list[tuple[str, str]] = field(default_factory=list)
     long_cells: dict[str, dict[tuple[int, int], str]] = field(default_factory=dict)
 
     def long_cell(self, name: str) -> str | list[list[str]]:
@@ -157,6 +166,8 @@ def read_remarks(table: DocumentTable, rows: Sequence[ManuscriptRow]) -> list[Ro
         row_remarks.interval = stated_interval(row.context)
         for formula in _formulas_in(row.context):
             _record(formula.text, _LEAD_OF_ROW_CONTEXT, [row_remarks])
+        for formula in _formulas_in(row.beneath):
+            _record(formula.text, _LEAD_OF_FOLDED_CELLS, [row_remarks])
     return remarks
 
 
@@ -190,6 +201,11 @@ def _formulas_in(prose: str) -> Iterator[_ProseFormula]:
 
 def _record(formula: str, lead: str, remarks: list[RowRemarks]) -> None:
     """Add what a formula says to the remarks on some rows. One that cannot be read says nothing."""
+    if formula.lstrip().startswith(_NAMED_KERNELS) and "=" in formula:
+        name, _, meaning = formula.partition("=")
+        for row_remarks in remarks:
+            row_remarks.kernel_definitions.append((name, f"${meaning}$"))
+        return
     with contextlib.suppress(SymdesignError):
         source = split_off_left_sides(prepare_source(f"${formula}$"))
         left = source.sides[0].text if source.sides else ""

@@ -23,7 +23,7 @@ from symdesign.report.blocks import (
 )
 from symdesign.report.result import Result, report_of
 from symdesign.report.text import notes_by_rows, plural
-from symdesign.tables.formulas.reporting import kernel_cells, kernel_headers
+from symdesign.tables.formulas.reporting import all_given_as_pairs, kernel_cells, kernel_headers
 from symdesign.verification.results import CONFIRMED, Verification
 
 
@@ -132,7 +132,7 @@ class TableVerification(Result):
     def _verdict_grid(self) -> ReportTable:
         """Return the table again, with each claim replaced by its status, and with each row's constant c."""
         f, t, interval = self._setting
-        all_have_u_and_v = all(row.model.u is not None for row in self.rows if row.model)
+        all_have_u_and_v = all_given_as_pairs(row.model for row in self.rows if row.model)
         kernel_columns = kernel_headers(t, real_symbol("s"), all_have_u_and_v)
         headers = [
             word_label("row"),

@@ -12,11 +12,13 @@ import sympy as sp
 from symdesign.continuous.derivation import Derivation, optimum_of
 from symdesign.continuous.formulas import SCALED_FORMULAS
 from symdesign.errors import ParseError, SymdesignError
+from symdesign.model.covariance.kernel import KernelLike
 from symdesign.model.inputs import naming_argument
 from symdesign.notation.parse import prepare_source, read_source
 from symdesign.notation.quantities import Quantity
 from symdesign.notation.vocabulary import Vocabulary
 from symdesign.report.blocks import Label
+from symdesign.report.tex.columns import SEE_BELOW
 from symdesign.report.text import as_text
 from symdesign.runtime.deadline import time_budget
 from symdesign.tables.formulas.plan import TablePlan
@@ -25,6 +27,7 @@ from symdesign.verification.checking import check_claims
 from symdesign.verification.reading import ParsedClaim, read_claim
 from symdesign.verification.results import Check, Verification
 from symdesign.verification.subjects import DerivationSubject
+from symdesign.verification.tables.kernel_cell import read_kernel_cell, require_catalogue_meanings
 from symdesign.verification.tables.remarks import RowRemarks
 from symdesign.verification.tables.rows import ManuscriptRow
 
@@ -32,7 +35,6 @@ _CellContent: TypeAlias = str | list[list[str]]  # one text, or a matrix that th
 
 # The word "any" or "arbitrary", perhaps inside a command such as \text.
 _ANY_FUNCTION = re.compile(r"\W*(?:\\[a-z]+\W*)?(?:any|arbitrary)\W*", re.IGNORECASE)
-_SEE_BELOW = "see below"  # what `table` prints in the place of a cell that it moves to the notes
 _BLANK_CHARACTERS = "$-–— "  # a cell with nothing else is empty
 _WITH_GENERAL_U_AND_V = Vocabulary({"u": sp.Function("u"), "v": sp.Function("v")})
 
@@ -113,11 +115,16 @@ class RowChecker:
                 derivation = derivation.subs(values)
             return derivation, notes
 
-    def _read_kernel(self) -> tuple[sp.Expr, sp.Expr] | _CellContent:
+    def _read_kernel(self) -> KernelLike:
         """Return the row's kernel: as the pair (u, v) if the table has those columns, and else as text."""
         if "u" in self._quantities and "v" in self._quantities:
             return self._read_factor("u"), self._read_factor("v")
-        return self._model_cell("kernel")
+        cell = self._model_cell("kernel")
+        if not isinstance(cell, str):
+            return cell
+        with naming_argument(self._location("kernel")):
+            require_catalogue_meanings(cell, self._remarks.kernel_definitions, self._plan.variable)
+            return read_kernel_cell(cell)
 
     def _read_factor(self, name: str) -> sp.Expr:
         """Read the cell for u or v. The word "any" there stands for an undefined function."""
@@ -141,9 +148,9 @@ class RowChecker:
             if self._is_blank(name) and not optimum_of(derivation).has(name):
                 continue
             with naming_argument(self._location(name)):
-                claim = read_claim(
-                    self._content(name), self._quantities[name], derivation.model, self._functions
-                )
+                is_omitted = name in self._row.omitted_masses
+                content = 0 * derivation.model.f if is_omitted else self._content(name)
+                claim = read_claim(content, self._quantities[name], derivation.model, self._functions)
             claims[name] = claim.substitute(self._constants)
         return claims
 
@@ -154,7 +161,7 @@ class RowChecker:
         """Return a cell's text, or what the notes give for it. Raise an error if there is neither."""
         if not self._is_blank(name):
             text = self._row.cells[name].text
-            if text != _SEE_BELOW:
+            if text != SEE_BELOW:
                 return text
             if name in self._remarks.long_cells:
                 return self._remarks.long_cell(name)

@@ -10,9 +10,12 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field, replace
 
+from symdesign.continuous.formulas import DERIVATIVE_MASSES
 from symdesign.errors import SymdesignError
 from symdesign.notation.documents.records import DocumentCell, DocumentTable
-from symdesign.notation.quantities import Quantity
+from symdesign.notation.quantities import Quantity, identify_quantity
+from symdesign.report.tex.columns import SEE_BELOW
+from symdesign.report.tex.folded_lines import INDENT
 from symdesign.runtime import limits
 from symdesign.verification.tables.columns import (
     KERNEL_COLUMNS,
@@ -27,6 +30,9 @@ from symdesign.verification.tables.columns import (
 _LEADING_OPERATOR = re.compile(r"\$?(?:\\q?quad|\{\}|\\[,;!]|\s)*+(?:[-+]|\\times|\\cdot)")
 _DOUBLE_SIGN = re.compile(r"(?P<plus_minus>\\pm(?![A-Za-z])|±)|\\mp(?![A-Za-z])|∓")
 _START_OF_TITLE = re.compile(r"\\|\w+ \w")  # a LaTeX command, or two words
+_START_OF_FOLDED_LINE = re.compile(r"\s*\\multicolumn\{\d+\}\{l\}\{" + re.escape(INDENT))
+# The left side of an equation on such a line, as "P_a" in "P_a = 1" and "M" in "[M]_{1,2} = 1".
+_FOLDED_LABEL = re.compile(r"\\displaystyle (?:\[(?P<array>[^=]*)\]_\{[\d,]+\}|(?P<whole>[^=]*)) =")
 _LONGEST_QUOTED_ROW = 100  # characters, in an error message
 
 
@@ -45,12 +51,18 @@ class ManuscriptRow:
     context : str
         What else the table says of this row: the title above it, and each cell of another column, such as
         one for a parameter, as an equation "$heading = cell$".
+    beneath : str
+        The lines beneath the row that give some of its cells as equations, as `table` writes them.
+    omitted_masses : set of str
+        The masses on derivatives that such lines give only for other rows. Here they are claimed to be 0.
     """
 
     line: int
     cells: dict[str, DocumentCell]
     fault: str | None = None
     context: str = ""
+    beneath: str = ""
+    omitted_masses: set[str] = field(default_factory=set)
 
     def split_double_signs(self) -> list[ManuscriptRow]:
         """Return two rows if this one has ± or ∓, the one with the upper signs first; else itself."""
@@ -82,11 +94,14 @@ class TableContents:
         The headings of the other columns, which are not checked.
     rows : list of ManuscriptRow
         The rows in their printed order.
+    folded : set of str
+        The names of the quantities that stand beneath the rows, and not in a column.
     """
 
     quantities: dict[str, Quantity] = field(default_factory=dict)
     other_headings: list[str] = field(default_factory=list)
     rows: list[ManuscriptRow] = field(default_factory=list)
+    folded: set[str] = field(default_factory=set)
 
     @property
     def claim_names(self) -> list[str]:
@@ -102,6 +117,7 @@ def read_contents(table: DocumentTable) -> TableContents:
         columns = _register_columns(head.columns, contents)
         rows = _read_rows(part[head.body_start :], columns, head.columns)
         for row in _join_continued_lines(rows):
+            _register_folded_cells(row, contents)
             earlier = _find_other_half(row, contents.rows) if len(table.parts) > 1 else None
             if earlier is None:
                 contents.rows.append(row)
@@ -110,6 +126,8 @@ def read_contents(table: DocumentTable) -> TableContents:
                 earlier.cells = row.cells | earlier.cells
                 earlier.fault = earlier.fault or row.fault
                 earlier.context += row.context
+    for row in contents.rows:
+        row.omitted_masses = (contents.folded & DERIVATIVE_MASSES.keys()) - row.cells.keys()
     if not contents.claim_names:
         raise SymdesignError(
             f"the table in line {table.line} has no column for P_a, P_b, p, q, f_tilde, M or D*. "
@@ -175,6 +193,9 @@ def _read_rows(
     rows: list[ManuscriptRow] = []
     title = ""
     for cells in body:
+        if rows and _is_beneath_a_row(cells):
+            rows[-1].beneath += " " + cells[0].raw
+            continue
         if _is_title(cells):
             title = cells[0].raw
             continue
@@ -192,6 +213,27 @@ def _read_rows(
             row.fault = f"line {row.line} has {count} cells, and the head has {width}"
         rows.append(row)
     return rows
+
+
+def _is_beneath_a_row(cells: list[DocumentCell]) -> bool:
+    """Say whether a line is one of those in which `table` gives the columns that it has folded."""
+    return len(cells) == 1 and bool(_START_OF_FOLDED_LINE.match(cells[0].raw))
+
+
+def _register_folded_cells(row: ManuscriptRow, contents: TableContents) -> None:
+    """Give a row a cell for each quantity on the lines beneath it. ``remarks.py`` reads their formulas."""
+    for formula in row.beneath.split("$")[1::2]:
+        label = _FOLDED_LABEL.match(formula)
+        heading = label["array"] or label["whole"] if label else formula
+        quantity = identify_quantity(heading)
+        if quantity is None:
+            if f"${heading}$" not in contents.other_headings:
+                contents.other_headings.append(f"${heading}$")
+        elif quantity.name not in MODEL_COLUMNS:
+            first_form = contents.quantities.setdefault(quantity.name, quantity)
+            if quantity == first_form:
+                contents.folded.add(quantity.name)
+                row.cells.setdefault(quantity.name, DocumentCell(SEE_BELOW, row.line))
 
 
 def _is_title(cells: list[DocumentCell]) -> bool:
