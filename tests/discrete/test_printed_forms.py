@@ -129,7 +129,7 @@ def test_the_printed_lines_and_the_json_have_the_values_of_the_attributes(name):
         ("nugget", ["nugget(c)"]),
         ("any points", ["a <= t1 < t2 < t3 <= b"]),
         ("taken letters", ["where Delta = d/(n - 1), r = rho^Delta"]),
-        ("working", ["working kernel u_0(t) = exp(c*t)", "N >= 2"]),
+        ("working", ["working kernel K_0(s, t) = OU(c)", "N >= 2"]),
         ("trajectory", ["the whole interval", "ordinary least squares"]),
         ("aliased", ["at n = 2, M = ", "at n = 3, M = "]),
         ("numbers", ["1.263712947", "= 0.9982532796"]),
