@@ -168,10 +168,13 @@ def table(
     >>> print(sd.table("t", ["brownian", "ou(1)"], (1, 2), columns=["P_a", "P_b", "p", "D_star"]))
     Optimal designs for: f(t) = t, t in [1, 2]
     <BLANKLINE>
-    u(t)     v(t)      P_a   P_b   p(t)   D*
-    ------------------------------------------
-    t        1         0     1/2   0      1/2
-    exp(t)   exp(-t)   0     3/4   1/2    6/25
+    K(s, t)    P_a   P_b   p(t)   D*
+    ----------------------------------
+    Brownian   0     1/2   0      1/2
+    OU(1)      0     3/4   1/2    6/25
+    <BLANKLINE>
+    Brownian = min(s, t)
+    OU(1) = exp(-abs(s - t))
     """
     plan = plan_table(
         f,
