@@ -55,7 +55,8 @@ def _results_of_row(outcome: NumberOutcome, compare: Sequence[str]) -> dict[str,
 def csv_text(plan: NumberPlan, outcomes: Sequence[NumberOutcome]) -> str:
     """Return the records as CSV, with a column for the errors if a row failed."""
     rows = records(plan, outcomes)
-    keys = list(max(rows, key=len))
+    fullest = max(rows, key=len)
+    keys = list(fullest)
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow([_csv_cell(key) for key in keys])
