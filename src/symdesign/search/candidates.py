@@ -50,23 +50,31 @@ _NEIGHBOUR_OFFSETS = 2 ** np.arange(-2, 5.25, 0.25)  # They run from 1/4 to 32 o
 _ROUNDING_LOSS = 1e-24  # A loss of information below this is the square of a rounding error.
 
 
-def fine_grid(constraints: Constraints, at_all_times: Sample, panels: int, n: int) -> FloatArray:
-    """Return candidates for n points under a triangular kernel, given the model on all allowed times."""
+def fine_grid(
+    constraints: Constraints, at_all_times: Sample, distribution: FloatArray, panels: int, n: int
+) -> FloatArray:
+    """Return candidates for n points under a triangular kernel, at quantiles of its `fine_distribution`."""
     times = at_all_times.points
     anchors = _anchors(constraints, kink_times(at_all_times.problem))
     if times.size < 3:
         return anchors
     wanted = max(_FINE_LEAST, _FINE_PER_POINT * n, _FINE_PER_PANEL * panels)
     size = min(wanted, max(_FINE_MOST, _FINE_LEAST_PER_POINT * n))
+    return _join_into_grid(constraints, anchors, _quantiles(distribution, times, size), run_length=n)
 
+
+def fine_distribution(constraints: Constraints, at_all_times: Sample) -> FloatArray:
+    """Return the mixture's distribution function under a triangular kernel, at all allowed times."""
+    times = at_all_times.points
+    if times.size < 3:
+        return np.zeros(times.size)
     # Z has the whitened rows, in coordinates in which the information of all times is the identity.
     eigenvalues, eigenvectors = np.linalg.eigh(at_all_times.blue.covariance)
     Z = at_all_times.errors.whiten(at_all_times.G) @ (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0)))
     # The information lost by leaving a time out goes with the cube of the spacing.
     losses = markov_of(at_all_times.problem).at(times).deletion_losses(Z)
     bending = _lesser_at_each_gap(np.cbrt(np.where(losses > _ROUNDING_LOSS, losses, 0)))
-    distribution = _mixture_distribution(constraints, times, bending, moving=np.sum(Z[1:] ** 2, axis=1))
-    return _join_into_grid(constraints, anchors, _quantiles(distribution, times, size), run_length=n)
+    return _mixture_distribution(constraints, times, bending, moving=np.sum(Z[1:] ** 2, axis=1))
 
 
 def coarse_grid(constraints: Constraints, planners: Sequence[Planner], n: int) -> FloatArray:

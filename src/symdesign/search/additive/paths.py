@@ -10,6 +10,7 @@ design that maximises it.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +31,18 @@ NO_NEIGHBOUR = -1
 
 _BLOCK = 96  # This many rows of the table of edges are handled at once, to stay in the processor's cache.
 _BLOCK_OVERHEAD = 5000  # Python's overhead for a block costs as much as this many operations on one entry.
+# Tabulating the rows of all edges costs about as much as measuring them twice, and makes that thrice as fast.
+_MEASUREMENTS_BEFORE_TABULATING = 2
+_MOST_TABULATED = 4_000_000  # A table with more entries than this would take too much memory.
 _RIVALS_PER_POINT = 10  # `rival_paths` yields at most n times this many paths.
+
+
+class _ForwardPass(NamedTuple):
+    """The arguments and the result of `CandidateGraph._longest_to`."""
+
+    R: FloatArray
+    ranges: Ranges
+    longest: FloatArray
 
 
 class CandidateGraph:
@@ -67,6 +79,9 @@ class CandidateGraph:
         self._past_last_tail = np.minimum(np.searchsorted(times, times - gap, side="right"), index)
         # Entry [j, i] is the length of the edge from i to j, for the R that was last given.
         self._lengths = np.full((times.size, times.size), -np.inf)
+        self._measurements = 0
+        self._edge_table: FloatArray | None = None  # at [j, :, i], the row of the edge from i to j
+        self._last_pass: _ForwardPass | None = None
 
     def all_designs(self) -> Ranges:
         """Return the ranges that hold every allowed design.
@@ -112,7 +127,11 @@ class CandidateGraph:
         no path with that observation at j - 1 or j + 1 is longer.
         """
         ranges = self.all_designs()
-        longest_to = self._longest_to(R, ranges)
+        last = self._last_pass
+        if last and np.array_equal(last.R, R) and np.array_equal(last.ranges, ranges):
+            longest_to = last.longest
+        else:
+            longest_to = self._longest_to(R, ranges)
         longest_from = self._longest_from(ranges)
         through = longest_to + longest_from  # at [k, j], the longest whole path with observation k at j
         padded = np.pad(through, ((0, 0), (1, 1)), constant_values=-np.inf)
@@ -129,7 +148,9 @@ class CandidateGraph:
         """Set the length |R'z|^2 of every edge that a design in the ranges can use."""
         if R.shape[1] > R.shape[0]:
             R = np.linalg.qr(R.T)[1].T  # the same R R' from fewer columns
-        projections = (self._rows @ R).T
+        if self._measurements == _MEASUREMENTS_BEFORE_TABULATING:
+            self._tabulate_edges()
+        self._measurements += 1
         index = np.arange(self.times.size)
         for start in range(ranges[0, 0], ranges[-1, 1], _BLOCK):
             heads = slice(start, min(start + _BLOCK, ranges[-1, 1]))
@@ -138,15 +159,35 @@ class CandidateGraph:
             if not before.size:
                 continue
             tails = slice(ranges[before[0], 0], min(ranges[before[-1], 1], heads.stop))
-            steps = self._steps[heads, tails]
-            lengths, buffer = np.zeros(steps.scale.shape), np.empty(steps.scale.shape)
-            for projection in projections:
-                steps.whiten(projection[tails], projection[heads, None], out=buffer)
-                lengths += np.square(buffer, out=buffer)
+            lengths = self._lengths_in_block(R, heads, tails)
             is_edge = self.has_edge(index[tails], index[heads, None])
             self._lengths[heads, tails] = np.where(is_edge, lengths, -np.inf)
-            passes = 3 * (len(projections) + 2)  # about three for each projection, and six for the rest
+            passes = 3 * (R.shape[1] + 2)  # about three for each column, and six for the rest
             self.work += passes * lengths.size
+
+    def _lengths_in_block(self, R: FloatArray, heads: slice, tails: slice) -> FloatArray:
+        """Return |R'z|^2 for each head and each tail, whether or not an edge joins them."""
+        if self._edge_table is not None:
+            projected = R.T @ self._edge_table[heads, :, tails]
+            return np.einsum("jki,jki->ji", projected, projected)
+        steps = self._steps[heads, tails]
+        lengths, buffer = np.zeros(steps.scale.shape), np.empty(steps.scale.shape)
+        for projection in (self._rows @ R).T:
+            steps.whiten(projection[tails], projection[heads, None], out=buffer)
+            lengths += np.square(buffer, out=buffer)
+        return lengths
+
+    def _tabulate_edges(self) -> None:
+        """Store the whitened row of every edge, if there is room for that."""
+        count, size = self._rows.shape
+        if count * size * count > _MOST_TABULATED:
+            return
+        self._edge_table = np.zeros((count, size, count))
+        for start in range(0, count, _BLOCK):
+            heads, tails = slice(start, start + _BLOCK), slice(0, start + _BLOCK)
+            steps = self._steps[heads, tails]
+            for k, column in enumerate(self._rows.T):
+                self._edge_table[heads, k, tails] = steps.whiten(column[tails], column[heads, None])
 
     def _longest_to(self, R: FloatArray, ranges: Ranges) -> FloatArray:
         """Return, at [k, j], the greatest length of a path up to observation k at candidate j."""
@@ -161,6 +202,7 @@ class CandidateGraph:
                 block = self._lengths[heads, tails] + longest[k - 1, tails]
                 longest[k, heads] = block.max(axis=1)
                 self.work += block.size + _BLOCK_OVERHEAD
+        self._last_pass = _ForwardPass(R, ranges, longest)
         return longest
 
     def _longest_from(self, ranges: Ranges) -> FloatArray:
@@ -168,8 +210,11 @@ class CandidateGraph:
         longest = np.full((self.n, self.times.size), -np.inf)
         longest[-1, slice(*ranges[-1])] = 0
         for k in range(self.n - 2, -1, -1):
-            tails = slice(*ranges[k])
-            longest[k, tails] = (self._lengths[:, tails] + longest[k + 1, :, None]).max(axis=0)
+            for start in range(ranges[k + 1, 0], ranges[k + 1, 1], _BLOCK):
+                heads = slice(start, min(start + _BLOCK, ranges[k + 1, 1]))
+                tails = slice(ranges[k, 0], min(ranges[k, 1], heads.stop))
+                block = self._lengths[heads, tails] + longest[k + 1, heads, None]
+                longest[k, tails] = np.maximum(longest[k, tails], block.max(axis=0))
         return longest
 
     def _trace_back(self, longest_to: FloatArray, k: int, j: int) -> list[int]:

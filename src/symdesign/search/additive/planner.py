@@ -13,10 +13,11 @@ from symdesign.design.criteria import psi_of_d_star
 from symdesign.design.estimators import Sample
 from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime import limits
+from symdesign.runtime.caches import cached_property
 from symdesign.search.additive.branching import PathSearch
 from symdesign.search.additive.paths import CandidateGraph, IndexPath
 from symdesign.search.blend import Blend
-from symdesign.search.candidates import fine_grid, focused_grid, is_one_grid_enough
+from symdesign.search.candidates import fine_distribution, fine_grid, focused_grid, is_one_grid_enough
 from symdesign.search.constraints import Constraints
 from symdesign.search.objective import Objective
 from symdesign.search.planner import BoundedDesign, Planner, SearchResult
@@ -52,9 +53,13 @@ class AdditivePlanner(Planner):
         """Return the efficiency of observing at all allowed times."""
         return psi_of_d_star(self.basis, self.criterion) / self.criterion(self._at_all_times.blue.covariance)
 
+    @cached_property
+    def _grid_distribution(self) -> FloatArray:
+        return fine_distribution(self.constraints, self._at_all_times)
+
     def _best_on_a_grid(self, n: int, prove: bool) -> SearchResult:
         """Search one grid. If that cannot resolve the model, search finer ones around the best design."""
-        grid = fine_grid(self.constraints, self._at_all_times, self.panels, n)
+        grid = fine_grid(self.constraints, self._at_all_times, self._grid_distribution, self.panels, n)
         result = self._best_among(grid, n, prove)
         if is_one_grid_enough(self.panels):
             return result
