@@ -86,6 +86,10 @@ class PathSearch:
         Its phi.
     bound : float
         A proven bound on the phi of every design.
+    mixture : list of ndarray
+        The paths of the best mixture that was found among all designs.
+    settling_tangent : ndarray or None
+        The tangent whose bound alone finished `run_from`, if there was one.
     """
 
     def __init__(self, graph: CandidateGraph, *, is_grid: bool, report: Callable[[float], None]) -> None:
@@ -97,6 +101,9 @@ class PathSearch:
         self.best: IndexPath | None = None
         self.value = 0.0
         self.bound = 0.0
+        self.mixture: list[IndexPath] = []
+        self.settling_tangent: FloatArray | None = None
+        self._last_tangent: FloatArray | None = None
 
     def run(self) -> None:
         """Bound all designs at once, improve the best by exchange, and branch if a gap remains."""
@@ -111,12 +118,36 @@ class PathSearch:
                 self._consider(exchange_points(self._graph, path))
         self._branch(root)
 
+    def run_from(self, starts: list[IndexPath]) -> None:
+        """Search as `run` does, but from the designs of a similar search, which make exchange needless.
+
+        The starts may have another size, or break the constraints. They then only give the first tangent.
+        """
+        ranges = self._graph.all_designs()
+        if not has_room(ranges):
+            return
+        allowed = [path for path in starts if self._graph.has_path(path)]
+        for path in allowed:
+            self._consider(path)
+        guess = np.mean([self._graph.information(np.unique(path)) for path in starts], axis=0)
+        root = self._bound_branch(_Branch(ranges, np.inf, allowed), guess)
+        self.bound = root.bound
+        if self._is_settled(root.bound):
+            self.settling_tangent = self._last_tangent
+        self._branch(root)
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether no design can beat the best one by more than the tolerance."""
+        return self.value > 0 and self._is_settled(self.bound)
+
     def ranked_paths(self) -> list[IndexPath]:
         """Return all the designs that were judged, the best first."""
         return [np.array(key) for key in sorted(self._judged, key=lambda key: -self._judged[key].value)]
 
     def _branch(self, root: _Branch) -> None:
         """Split the branch with the highest bound, until none is left open or the effort is spent."""
+        self.mixture = root.paths
         self._graph.work = 0
         arrival = itertools.count()  # breaks ties in the heap
         heap = [(-root.bound, next(arrival), root)]
@@ -156,15 +187,21 @@ class PathSearch:
         if self.best is None or value > self.value * (1 + FULL_ACCURACY):
             self.best, self.value = path, value
 
-    def _bound_branch(self, branch: _Branch) -> _Branch:
-        """Return the branch with a tighter bound and a better mixture. An empty branch gets no paths."""
+    def _bound_branch(self, branch: _Branch, guess: FloatArray | None = None) -> _Branch:
+        """Return the branch with a tighter bound and a better mixture. An empty branch gets no paths.
+
+        Until there is a path, the tangent is taken at the ``guess`` of M, by default that of all times.
+        """
         ranges, bound, paths = branch
+        if guess is None or not self._function.phi(guess):
+            guess = np.eye(self._graph.objective.size)
         for _ in range(_MOST_ROUNDS):
             if paths:
                 M, paths = self._best_mixture(paths)
             else:
-                M = np.eye(self._graph.objective.size)
-            longest, length = self._graph.longest_path(self._function.tangent(M), ranges)
+                M = guess
+            self._last_tangent = self._function.tangent(M)
+            longest, length = self._graph.longest_path(self._last_tangent, ranges)
             self._graph.work += _ROUND_OVERHEAD
             if longest is None:
                 return _Branch(ranges, 0.0, [])

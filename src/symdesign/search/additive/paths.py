@@ -98,6 +98,12 @@ class CandidateGraph:
         """Mark the pairs in which candidate j may directly follow candidate i."""
         return (self._first_tail[j] <= i) & (i < self._past_last_tail[j])
 
+    def has_path(self, path: IndexPath) -> bool:
+        """Say whether these candidates are an allowed design."""
+        if path.size != self.n or not np.isin(self.fixed, path).all():
+            return False
+        return bool(self.has_edge(path[:-1], path[1:]).all())
+
     def edge_rows(self, i: Indices, j: Indices) -> FloatArray:
         """Return the whitened row of each edge from i to j. An i of `NO_NEIGHBOUR` makes j the first time."""
         rows = self._steps[j, i, None].whiten(self._rows[i], self._rows[j])

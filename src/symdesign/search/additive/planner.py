@@ -115,18 +115,36 @@ class AdditivePlanner(Planner):
         """Return the best design, followed on a grid by its rivals; and the bound on all designs."""
         is_grid = constraints.candidates is None
         graph = self._graph(objective, constraints, times, n)
-        search = PathSearch(
-            graph,
-            is_grid=is_grid,
-            report=lambda share: self.show(f"Searching n = {n}: certificate {share:.4f}"),
-        )
-        search.run()
+        search = self._run_search(graph, is_grid)
         if search.best is None or not (search.value or objective.is_determined):
             return [], 0.0
         paths = [search.best]
         if is_grid and n <= _MOST_POINTS_FOR_RIVALS:
             paths = _best_and_rivals(graph, search, search.best)
         return [times[path] for path in paths], search.bound
+
+    def _run_search(self, graph: CandidateGraph, is_grid: bool) -> PathSearch:
+        """Run branch and bound, from warm starts if the series has some and they lead to a finished search.
+
+        An unfinished search depends on where it began, so it is done afresh. So is one on the user's
+        candidates, where the start would decide between tied designs, and one on grids that are too coarse.
+        """
+
+        def report(share: float) -> None:
+            self.show(f"Searching n = {graph.n}: certificate {share:.4f}")
+
+        warm_starts = self.shared.warm_starts if is_grid and is_one_grid_enough(self.panels) else None
+        starts = warm_starts.take(graph.n, graph.times.size) if warm_starts else []
+        search = PathSearch(graph, is_grid=is_grid, report=report)
+        if starts:
+            search.run_from(starts)
+        if not search.is_finished:
+            search = PathSearch(graph, is_grid=is_grid, report=report)
+            search.run()
+        if warm_starts and search.best is not None:
+            found = [search.best, *search.mixture] if search.is_finished else []
+            warm_starts.put(graph.n, found, graph.times.size)
+        return search
 
     def _graph(
         self, objective: Objective, constraints: Constraints, times: FloatArray, n: int
@@ -145,13 +163,25 @@ class AdditivePlanner(Planner):
 
 def _best_and_rivals(graph: CandidateGraph, search: PathSearch, best: IndexPath) -> list[IndexPath]:
     """Return the best path, and then others that are nearly as good but lie elsewhere."""
-    tangent = graph.objective.function.tangent(graph.information(best))
+    tangent = search.settling_tangent
+    if tangent is None:
+        tangent = graph.objective.function.tangent(graph.information(best))
     contenders = [*graph.rival_paths(tangent, _RIVAL_MARGIN), *search.ranked_paths()[:_MOST_RANKED_RIVALS]]
     values = np.array([graph.phi(path) for path in contenders])
     kept = [best]
+    covered = _with_mirror_image(graph, best)
     for k in np.argsort(-values, kind="stable"):
         if len(kept) == _MOST_STARTS or not values[k] > search.value * (1 - _RIVAL_MARGIN):
             break
-        if all(np.abs(contenders[k] - path).max() > _RIVAL_DISTANCE for path in kept):
+        if all(np.abs(contenders[k] - path).max() > _RIVAL_DISTANCE for path in covered):
             kept.append(contenders[k])
+            covered += _with_mirror_image(graph, contenders[k])
     return kept
+
+
+def _with_mirror_image(graph: CandidateGraph, path: IndexPath) -> list[IndexPath]:
+    """Return the path, and its reflection in the grid if that ties with it, and so needs no polishing."""
+    image = graph.times.size - 1 - path[::-1]
+    if graph.has_path(image) and abs(graph.phi(image) - graph.phi(path)) < _LEAST_GAIN * graph.phi(path):
+        return [path, image]
+    return [path]

@@ -10,7 +10,7 @@ import sympy as sp
 from symdesign.errors import SymdesignError
 from symdesign.model.specification import ModelSpec
 from symdesign.runtime.entry_points import ONE_THREAD, entry_point
-from symdesign.search.shared_work import SharedWork
+from symdesign.search.shared_work import SharedWork, WarmStarts
 from symdesign.tables.numbers.rows import (
     NumberOutcome,
     RowRequest,
@@ -42,7 +42,7 @@ class NumberBatch:
 
     def compute(self) -> Iterator[NumberOutcome]:
         """Yield each row as soon as it is done, or the error that prevents it."""
-        shared = SharedWork()
+        shared = SharedWork(warm_starts=WarmStarts())
         for values in self.values:
             search = self._search_at(values, shared)
             for n in self.n:
