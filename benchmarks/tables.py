@@ -45,9 +45,8 @@ TABLES = [
     ("Parabola, OU(k)", parabola, 100, [5]),
     ("Parabola, OU(k)", parabola, 4, list(range(3, 28))),
     ("A exp(-k t) over k, OU(1)", decay, 25, FOUR_N),
-    ("A exp(-k t) over k, OU(1)", decay, 100, [5]),
-    ("Line, OU(k) + nugget", noisy_line, 25, FOUR_N),
-    ("Line, Matérn 3/2", smooth_line, 25, FOUR_N),
+    ("Line, OU(k) + nugget", noisy_line, 8, FOUR_N),
+    ("Line, Matérn 3/2", smooth_line, 4, FOUR_N),
 ]
 
 

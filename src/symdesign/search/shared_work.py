@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from symdesign.numerics.compiled import FloatArray
 from symdesign.process.arrays import Indices
-
-if TYPE_CHECKING:
-    from symdesign.search.additive.paths import CandidateGraph
+from symdesign.search.additive.paths import CandidateGraph
 
 
 class WarmStarts:
