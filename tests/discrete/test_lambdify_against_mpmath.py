@@ -167,3 +167,21 @@ def test_values_must_fit_the_model_and_the_order(three_points, d, rate):
 def test_a_missing_formula_is_refused(equidistant_line, name):
     with pytest.raises(sd.SymdesignError, match="points"):
         equidistant_line.lambdify(name)
+
+
+@pytest.mark.parametrize(("jump", "number"), [("11/6", 11 / 6), ("11/10", 1.1), ("pi/2", np.pi / 2)])
+@pytest.mark.parametrize("relation", [">", ">="])
+def test_a_float_at_a_jump_stands_for_its_exact_number(jump, number, relation, long_double):
+    model = sd.Model(f"t*(t {relation} {jump})", kernel="brownian", interval=(1, 2))
+    at_jump = number if relation == ">=" else 0
+    expected = at_jump**2 / (number - 1) + (2 - at_jump) ** 2 / (2 - number)
+    assert_close(sd.exact(model, [1, "x", 2]).lambdify("M")(number), expected)
+
+
+@pytest.mark.parametrize("relation", [">", ">="])
+def test_a_jump_at_a_float_meets_a_point_of_the_grid(relation):
+    model = sd.Model(f"t*(t {relation} c)", kernel="brownian", interval=(1, 2))
+    information = sd.exact(model, n=11).lambdify("M")
+    for tenths in range(11, 20):
+        first = tenths if relation == ">=" else tenths + 1
+        assert_close(information(tenths / 10), (first**2 + 20 - first) / 10)

@@ -12,7 +12,6 @@ import math
 import numbers
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from symdesign.notation.parse import prepare_source, read_source, with_explicit_
 from symdesign.notation.quantities import Quantity, check_left_sides, identify_quantity
 from symdesign.notation.sizes import call_within_limits, checked_power
 from symdesign.notation.wrapping import split_off_left_sides
+from symdesign.numerics.floats import exact_from_float
 from symdesign.numerics.functions import FUNCTIONS, replace_synonyms
 from symdesign.numerics.quadrature import Integral
 from symdesign.numerics.tolerances import HUGE
@@ -35,10 +35,6 @@ from symdesign.symbolic.condition import Condition
 _OPERATIONS = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.Rel, sp.And, sp.Or, sp.Tuple, sp.Sum)
 _UNEVALUATED = (AppliedUndef, sp.Derivative, sp.Subs, sp.Integral)  # their insides are not examined
 
-_ROUNDED_DIGITS = 15  # a float that shows this many digits was computed, not typed
-# The largest numerator or denominator of a fraction that a float is taken for. Larger ones match by chance.
-_LARGEST_TERM = 10_000
-_SMALLEST_RECOGNISED = 1 / _LARGEST_TERM / 100  # a smaller float is taken as it prints
 _DOUBLE_BITS = 53  # the precision of a Python float
 _TREE_LEVELS_PER_NESTING = 3  # a bracket in text can add a function, a sum and a product to SymPy's tree
 _NOT_FINITE_NAMES = {"oo", "inf", "infinity", "nan"}
@@ -69,19 +65,6 @@ def parse_argument(text: str, name: str) -> Any:
     return parsed
 
 
-def _exact_from_float(number: float | np.floating[Any]) -> sp.Expr:
-    """Return a float as the decimal that it prints as, unless it is a rounded 1/3, pi/6 or the like."""
-    printed = Decimal(np.format_float_scientific(number))  # str would follow NumPy's print options
-    was_computed = len(printed.as_tuple().digits) >= _ROUNDED_DIGITS
-    if was_computed and _SMALLEST_RECOGNISED < abs(float(number)) < _LARGEST_TERM:
-        for unit in (sp.S.One, sp.pi, sp.log(2), sp.E):
-            ratio = Fraction(float(number) / float(unit)).limit_denominator(_LARGEST_TERM)
-            guess = sp.Rational(ratio.numerator, ratio.denominator) * unit
-            if abs(ratio.numerator) <= _LARGEST_TERM and abs(float(guess) - number) <= 2 * math.ulp(number):
-                return guess
-    return sp.Rational(*printed.as_integer_ratio())
-
-
 def read_formula(given: object, name: str, allow_sums: bool = False) -> sp.Expr:
     """Return text, a number or a SymPy expression as one real formula without floats.
 
@@ -106,7 +89,7 @@ def read_formula(given: object, name: str, allow_sums: bool = False) -> sp.Expr:
             raise ModelError(f"{name} must be finite, not {value}.")
         if isinstance(value, Decimal):
             return sp.Rational(*value.as_integer_ratio())
-        return _exact_from_float(value)
+        return exact_from_float(value)
     kind = "a list or a condition" if isinstance(given, str) else type(given).__name__
     if isinstance(value, sp.Rel) and not isinstance(value, sp.Eq):
         kind = f"a condition. For a step from 0 to 1, write 1*({as_text(value)})"
@@ -145,7 +128,7 @@ def _read_sympy_expression(expr: sp.Expr, name: str) -> sp.Expr:
     exact_numbers = {}
     for number in expr.atoms(sp.Float):
         if number._prec <= _DOUBLE_BITS and abs(number) < HUGE:
-            exact_numbers[number] = _exact_from_float(float(number))
+            exact_numbers[number] = exact_from_float(float(number))
         else:
             exact_numbers[number] = sp.Rational(str(number))
     expr = expr.replace(_is_derivative_of_formula, lambda derivative: derivative.doit())

@@ -17,6 +17,7 @@ from flint import acb, acb_mat, arb
 
 from symdesign.numerics.compiled import ArrayArithmetic, FloatArray
 from symdesign.numerics.enclosures import balls_at
+from symdesign.numerics.floats import exact_from_float
 from symdesign.numerics.program import Program, absolute_error
 from symdesign.numerics.tolerances import FULL_ACCURACY, UNDERFLOW
 from symdesign.runtime.failures import GaveUp
@@ -27,6 +28,7 @@ _ZERO_CORRELATION = 1e-20  # Sums and integrals have limited digits. With them, 
 _LEAST_PROGRESS = 1e-5  # A ball that more digits shrink by less than this factor will not shrink further.
 _INVERSION_ERROR = 4 * np.finfo(float).eps  # Inverting in doubles acts as this relative error of the entries.
 _LEAST_DETERMINANT = 1e-12  # A matrix of correlations with a smaller one is not inverted in doubles.
+_SWITCHES = (sp.Rel, sp.sign, sp.floor, sp.ceiling, sp.Mod)  # These can make a formula jump.
 
 
 class CompiledMatrix:
@@ -66,6 +68,9 @@ class CompiledMatrix:
         self._program = Program(self._entries, fold=True)
         self._is_open = any(entry.has(sp.Sum, sp.Integral) for entry in entries)
         self.symbols = set(sp.Tuple(*entries).free_symbols)
+        self._symbols_at_jumps: set[sp.Symbol] = set()
+        for switch in sp.Tuple(*entries).atoms(*_SWITCHES):
+            self._symbols_at_jumps |= switch.free_symbols
 
     def __call__(self, inputs: Mapping[sp.Symbol, FloatArray], count: int) -> FloatArray:
         """Return a row for each of so many points, given as flat arrays. It is nan where it is undefined.
@@ -80,16 +85,32 @@ class CompiledMatrix:
         for k in np.flatnonzero(~is_right):
             row = tuple(float(inputs[symbol][k]) for symbol in self.symbols)
             if row not in known:
-                known[row] = self._in_balls(dict(zip(self.symbols, map(sp.Rational, row), strict=True)))
+                point = {symbol: self._exact_value(symbol, inputs[symbol][k]) for symbol in self.symbols}
+                known[row] = self._in_balls(point)
             result[k] = known[row]
         for position, infinity in self._infinities.items():
             result[:, position] = infinity
         return result
 
+    def _exact_value(self, symbol: sp.Symbol, number: float) -> sp.Expr:
+        """Return the number that a float stands for. At a jump, it matters that 0.1 means 1/10."""
+        if symbol in self._symbols_at_jumps:
+            return exact_from_float(number)
+        return sp.Rational(float(number))
+
+    def _as_long_doubles(self, symbol: sp.Symbol, array: FloatArray) -> Any:
+        """Return the long doubles that are nearest to the `_exact_value` of each entry."""
+        if symbol not in self._symbols_at_jumps or symbol.is_integer:
+            return array.astype(np.longdouble)
+        arithmetic = ArrayArithmetic(np.longdouble)
+        distinct, positions = np.unique(array, return_inverse=True)
+        nearest = [arithmetic.leaf(exact_from_float(number), {})[0] for number in distinct]
+        return np.array(nearest, dtype=np.longdouble)[positions]
+
     def _in_floats(self, inputs: Mapping[sp.Symbol, FloatArray], count: int) -> tuple[Any, Any]:
         """Return the values and their estimated errors, each with a row for each point."""
         arithmetic = ArrayArithmetic(np.longdouble)
-        long_inputs = {symbol: inputs[symbol].astype(np.longdouble) for symbol in self.symbols}
+        long_inputs = {symbol: self._as_long_doubles(symbol, inputs[symbol]) for symbol in self.symbols}
         values, errors = np.empty((2, count, len(self._entries)), dtype=np.longdouble)
         for k, tracked in enumerate(self._program.run(arithmetic, long_inputs)):
             values[:, k], errors[:, k] = tracked[0], absolute_error(arithmetic, tracked)
@@ -107,7 +128,7 @@ class CompiledMatrix:
         relative_error = (np.abs(inverses) * errors).sum(axis=(-2, -1)) @ np.abs(powers)
         return product[:, None], (product * relative_error)[:, None]
 
-    def _in_balls(self, point: dict[sp.Symbol, sp.Rational]) -> list[float]:
+    def _in_balls(self, point: dict[sp.Symbol, sp.Expr]) -> list[float]:
         """Return the values at one point, or nan for each if no precision settles them."""
         last_width = arb("inf")
         for digits in _OPEN_WORKING_DIGITS if self._is_open else _WORKING_DIGITS:
