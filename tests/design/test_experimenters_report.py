@@ -95,6 +95,8 @@ def test_times_that_the_user_gave_do_not_move():
     assert shown_times(on_candidates).tolist() == [0.3, 3.333333333, 6.125, 9.87654]
     assert "Rounding" not in str(on_candidates)
     assert shown_times(sd.optimize(parabola(interval=(0.001, 100.25)), 3))[[0, 2]].tolist() == [0.001, 100.25]
+    up_to_pi = sd.optimize(parabola(interval=(0, "pi")), 3, candidates=[0, 1, "pi"])
+    assert shown_times(up_to_pi)[-1] == 3.141592653  # one more in the last digit is outside the interval
     no_room = sd.optimize(parabola(interval=(0, 1)), 4, min_gap="1/3")
     assert shown_times(no_room) == pytest.approx([0, 1 / 3, 2 / 3, 1], abs=1e-9)
 
@@ -216,3 +218,17 @@ def test_nothing_is_computed_that_is_not_shown(monkeypatch):
 def test_the_plot_has_the_weights_with_the_details():
     panels = sd.plot(sd.optimize(decay(), 4).details()).axes
     assert [panel.get_ylabel() for panel in panels[2:]] == ["weight, A", "weight, k"]
+
+
+def test_the_command_takes_details_and_subjects(command):
+    words = ["optimize", "t", "--kernel", "brownian", "--interval", 1, 4, "-n", 1, "--subjects", 25]
+    _, short, _ = command(*words)
+    _, detailed, _ = command(*words, "--details")
+    assert re.search(r"with 25 subjects\n-+\nt +0\.1\n", short)  # 1/sqrt(4 * 25)
+    assert "OLSE" not in short and "OLSE" in detailed
+    assert command(*words, "--format", "json") == command(*words, "--format", "json", "--details")
+
+
+def test_the_report_compiles(pdflatex):
+    design = sd.optimize(decay(), 3, criterion="c", c="A/k", over={"k": [0.5, 1]}, candidates=range(9))
+    pdflatex(design.details().latex(standalone=True))

@@ -128,5 +128,7 @@ def equally_spaced(problem: Problem, constraints: AllowedTimes, n: int) -> Float
     Under a kernel that is defined at whole times only, each is moved to the nearest of those.
     """
     allowed = constraints.windows if constraints.candidates is None else constraints.candidates
-    times = np.linspace(allowed.min(), allowed.max(), n)
-    return np.round(times) if problem.needs_whole_times else times
+    times = np.linspace(float(allowed.min()), float(allowed.max()), n)
+    if problem.needs_whole_times:
+        return np.rint(times)
+    return times

@@ -71,9 +71,12 @@ def plan_blocks(plan: PlanFacts) -> list[Block]:
 
 
 def plan_footnotes(plan: PlanFacts) -> list[Block]:
-    """Return the model, and the notes other than that on the certificate, which the report has explained."""
+    """Return the model, and the notes other than those that the report has already put in its own words."""
     problem = plan.sample.problem
-    notes = [note for note in (*problem.notes, *plan.notes) if note != plan.search.certificate_note]
+    known = [plan.search.certificate_note]
+    if problem.spec.mean is not None:
+        known += problem.spec.notes[:1]  # This one lists the guesses.
+    notes = [note for note in (*problem.notes, *plan.notes) if note not in known]
     return [*model_lines(problem, exact=False), *note_lines(notes)]
 
 
@@ -212,4 +215,5 @@ def _aim_line(plan: PlanFacts) -> Line:
         items = [_combination(goal.c)]
     elif goal.criterion == "I":
         items = [interval_label(spec.t, *(goal.region or problem.span))]
-    return Line(f"Criterion {goal.criterion}: the times are chosen for {aim}", items, joint=" ")
+    lead = f"Criterion {goal.criterion}: the times are chosen for {aim}"
+    return Line(lead, items, joint=" ") if items else Line(f"{lead}.")

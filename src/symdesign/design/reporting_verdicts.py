@@ -55,7 +55,7 @@ def _equal_spacing(plan: PlanFacts, alternatives: Alternatives) -> str | None:
     if n == 1 or (np.diff(times) <= 0).any():
         return None
     if np.allclose(times, plan.sample.points, rtol=0, atol=constraints.slack):
-        return "Equal spacing: there is no gain over it, since these times are equally spaced."
+        return "Equal spacing: there is no gain over it, since the best times found are equally spaced."
     opening = f"Equal spacing: {n} times from {round_for_display(times[0])} to {round_for_display(times[-1])}"
     try:
         performance = alternatives.performance(times)

@@ -83,8 +83,8 @@ class _Rounding:
         self.alternatives = alternatives
         self.constraints = constraints
         self.times, self.counts = np.unique(alternatives.points, return_counts=True)
-        a, b = alternatives.problems[0].span
-        self.length = b - a
+        self.interval = alternatives.problems[0].span
+        self.length = self.interval[1] - self.interval[0]
 
         starts = constraints.windows[:, 0]
         windows = constraints.windows[np.searchsorted(starts, self.times + constraints.slack, "right") - 1]
@@ -190,10 +190,12 @@ class _Rounding:
 
     def _result(self, times: FloatArray, efficiency: float) -> RoundedTimes:
         """Cut the noise of floating point from each time, and the endless digits of one such as 1/3."""
-        times = np.where(np.abs(times) <= self.constraints.slack / 4, 0.0, times)
+        if self.interval[0] <= 0 <= self.interval[1]:
+            times = np.where(np.abs(times) <= self.constraints.slack / 4, 0.0, times)
         tolerances = _WRITTEN_ACCURACY * np.minimum(np.abs(times), self.length)
         tolerances = np.minimum(tolerances, self._gaps_to_neighbours(times) / 4)
-        written = np.array([_shortest(*pair) for pair in zip(times.tolist(), tolerances, strict=True)])
+        pairs = zip(times.tolist(), tolerances, strict=True)
+        written = np.array([_shortest(time, tolerance, self.interval) for time, tolerance in pairs])
         is_changed = bool((np.abs(times - self.times) > np.maximum(tolerances, self.constraints.slack)).any())
         return RoundedTimes(written, self.counts.tolist(), efficiency, is_changed)
 
@@ -203,10 +205,11 @@ def _as_fraction(number: float) -> Fraction:
     return Fraction(repr(float(number)))
 
 
-def _shortest(number: float, tolerance: float) -> float:
-    """Return the decimal with the fewest digits that is within the tolerance of a number."""
+def _shortest(number: float, tolerance: float, interval: tuple[float, float]) -> float:
+    """Return a decimal in the interval with the fewest digits that is within the tolerance of a number."""
     for digits in range(1, _DIGITS_OF_A_FLOAT):
-        shorter = round_significant(number, digits)
-        if abs(shorter - number) <= tolerance:
-            return shorter
+        for start in (number, number - tolerance / 2, number + tolerance / 2):
+            shorter = round_significant(start, digits)
+            if abs(shorter - number) <= tolerance and interval[0] <= shorter <= interval[1]:
+                return shorter
     return number
