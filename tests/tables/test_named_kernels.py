@@ -88,6 +88,11 @@ def test_a_name_is_defined_once_for_all_rows():
     assert text.count("exp(") == 1 and "OU(lambda) = exp(-lambda*abs(s - t))" in text
 
 
+def test_a_table_in_another_variable_is_read_back():
+    table = sd.table("x", ["ou(k)", "power(2, 1)", ("x", "1")], (1, 2), columns=["M"], variable="x")
+    assert sd.verify_table("x", table.latex(), (1, 2)).ok
+
+
 def test_pairs_keep_their_columns():
     assert "| $u(t)$ | $v(t)$ |" in sd.table("t", [("t^2", "t"), ("t", "1")], (1, 2)).markdown()
 

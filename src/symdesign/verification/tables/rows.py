@@ -33,6 +33,7 @@ _START_OF_TITLE = re.compile(r"\\|\w+ \w")  # a LaTeX command, or two words
 _START_OF_FOLDED_LINE = re.compile(r"\s*\\multicolumn\{\d+\}\{l\}\{" + re.escape(INDENT))
 # The left side of an equation on such a line, as "P_a" in "P_a = 1" and "M" in "[M]_{1,2} = 1".
 _FOLDED_LABEL = re.compile(r"\\displaystyle (?:\[(?P<array>[^=]*)\]_\{[\d,]+\}|(?P<whole>[^=]*)) =")
+_KERNEL_HEADING = re.compile(r"\$K\(s, ?(?P<variable>[A-Za-z])\)\$")
 _LONGEST_QUOTED_ROW = 100  # characters, in an error message
 
 
@@ -96,12 +97,15 @@ class TableContents:
         The rows in their printed order.
     folded : set of str
         The names of the quantities that stand beneath the rows, and not in a column.
+    kernel_variable : str or None
+        The x of a heading K(s, x).
     """
 
     quantities: dict[str, Quantity] = field(default_factory=dict)
     other_headings: list[str] = field(default_factory=list)
     rows: list[ManuscriptRow] = field(default_factory=list)
     folded: set[str] = field(default_factory=set)
+    kernel_variable: str | None = None
 
     @property
     def claim_names(self) -> list[str]:
@@ -160,6 +164,9 @@ def _register_columns(columns: list[TableColumn], contents: TableContents) -> di
     readable: dict[str, TableColumn] = {}
     for column in columns:
         quantity = column.quantity
+        kernel_heading = _KERNEL_HEADING.fullmatch(column.heading)
+        if kernel_heading:
+            contents.kernel_variable = kernel_heading["variable"]
         if quantity and quantity.name not in readable:
             contents.quantities.setdefault(quantity.name, quantity)
             if contents.quantities[quantity.name] == quantity:

@@ -137,12 +137,12 @@ def verify_table(
 
 
 def _time_variable(contents: TableContents) -> sp.Symbol:
-    """Return the variable that the head shows, as x in u(x), or else t."""
+    """Return the variable that the head shows, as x in u(x) or K(s, x), or else t."""
     for name in ("u", "v", "p"):
         quantity = contents.quantities.get(name)
         if quantity and quantity.variable:
             return real_symbol(quantity.variable)
-    return real_symbol("t")
+    return real_symbol(contents.kernel_variable or "t")
 
 
 def _read_f(f: Formulas, variable: sp.Symbol) -> sp.Expr | sp.ImmutableMatrix:
