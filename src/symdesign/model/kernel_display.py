@@ -29,11 +29,6 @@ from symdesign.report.text import has_minus_sign
 from symdesign.runtime.caches import cached
 
 
-def has_named_kernel(spec: ModelSpec) -> bool:
-    """Say whether a model's kernel was given with an entry of the catalogue in it."""
-    return any(spec.written.named_kernels())
-
-
 def kernel_label(spec: ModelSpec, exact: bool = True) -> Value:
     """Return a model's kernel as it was given. Unless ``exact``, long fractions are shown as decimals."""
     written = spec.written if exact else spec.written.mapped(with_short_decimals)
