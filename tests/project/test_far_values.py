@@ -11,7 +11,9 @@ def test_a_unix_time_keeps_its_decimals_in_a_report():
     span = (1699999998.5, 1700000002.5)
     peak = sd.Model.local("A*exp(-(t-m)^2)", {"A": 1, "m": 1700000000.25}, kernel="ou(1)", interval=span)
     candidates = np.linspace(*span, 9)
-    report = str(sd.optimize(peak, 3, candidates=candidates, over={"m": [1700000000.25, 1700000000.45]}))
+    report = str(
+        sd.optimize(peak, 3, candidates=candidates, over={"m": [1700000000.25, 1700000000.45]}).details()
+    )
     rows = [line.split()[:2] for line in report.splitlines()]
     assert ["m", "1700000000.25"] in rows
     assert ["2", "1700000000.45"] in rows
