@@ -38,6 +38,30 @@ def draw_pilot_study():
     sd.plot(fit, FIGURES / "pilot.png")
 
 
+def draw_tables_in_numbers():
+    damped = sd.table(
+        ["exp(-t)", "t*exp(-t)"],
+        "ou(lambda)",
+        (0, 5),
+        n=[3, 4, 5],
+        over={"lambda": [0.2, 2, 20]},
+        compare=["equidistant", "ols"],
+        caption="The best times for a damped response",
+    )
+    typeset(damped, "times-table.png")
+    sd.plot(damped, FIGURES / "table-plot.png")
+    noisy = sd.table(
+        [1, "t", "t^2"],
+        "ou(lambda) + nugget(1/4)",
+        (-1, 1),
+        n=[4, 5, 6],
+        over={"lambda": [0.1, 1, 10]},
+        compare="equidistant",
+        caption="Designs for a parabola, observed with noise",
+    )
+    typeset(noisy, "replicates-table.png")
+
+
 def main():
     decay = sd.Model("exp(-t/2)", kernel="ou(2)", interval=(0, 4))
     sd.plot(sd.optimize(decay, 5), FIGURES / "tutorial-times.png")
@@ -46,6 +70,7 @@ def main():
     typeset(
         sd.table("exp(-k*t)", kernels, caption="Optimal designs for exponential decay"), "tutorial-table.png"
     )
+    draw_tables_in_numbers()
     draw_pilot_study()
 
 

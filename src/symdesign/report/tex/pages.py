@@ -44,7 +44,8 @@ def typeset_table(table: ReportTable, printer: MathPrinter) -> str:
     setup = rf"\centering{paginator.font.command}\setlength{{\tabcolsep}}{{{paginator.padding:.1f}pt}}"
     if has_caption and len(pages) == 1 and _fits(pages[0]):
         return f"\\begin{{table}}[!htbp]\n{_join(setup, pages[0])}\n\\end{{table}}"
-    output = []
+    # An earlier float that still waits for its place would push a full page of this table off the paper.
+    output = [r"\clearpage"] if len(pages) > 1 else []
     for index, page in enumerate(pages):
         if has_caption and index == 0:
             output.append(_set_in_place(f"{_ALLOW_CAPTION}\n{setup}", page))
