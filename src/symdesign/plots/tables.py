@@ -45,6 +45,8 @@ _LEGEND_CHARACTERS = 100
 _SAMPLE_CHARACTERS = 8
 # A logarithmic axis needs values that span at least this factor.
 _LEAST_LOG_RANGE = 20
+# On such an axis, the values are themselves the ticks if they are at least this share of it apart.
+_LEAST_TICK_GAP = 0.2
 # A curve with more points than this has no markers, and counts are not written beside its times.
 _MOST_MARKED = 15
 # Efficiencies get an axis of at least this relative length, so that rounding does not look like a trend.
@@ -220,6 +222,9 @@ def _set_horizontal_axis(panel: Axes, factors: Sequence[Factor], axis: int) -> N
         else:  # The axis is linear from zero to the next value.
             panel.set_xscale("symlog", linthresh=values[1])
         panel.xaxis.set_minor_locator(NullLocator())
+        gaps = np.diff(panel.xaxis.get_transform().transform(values))
+        if gaps.min() >= _LEAST_TICK_GAP * gaps.sum():
+            panel.set_xticks(values, [f"{value:.3g}" for value in values])
     elif axis == len(factors) - 1:
         panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 

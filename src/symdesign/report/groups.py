@@ -31,6 +31,17 @@ def longest_tuple(table: ReportTable) -> int:
     return max(len(cell) for cell in table.column(column))
 
 
+def evenly_filled_width(table: ReportTable, most_per_line: int) -> int:
+    """Return the fewest entries to a line that give no tuple more lines than ``most_per_line``."""
+    column = tuple_column(table)
+    lengths = set() if column is None else {len(cell) for cell in table.column(column)}
+    width = 1
+    for length in lengths:
+        line_count = math.ceil(length / most_per_line)
+        width = max(width, math.ceil(length / line_count))
+    return width
+
+
 def spread_tuples(table: ReportTable, most_per_line: int) -> ReportTable:
     """Return the table with a column for each entry of its tuples, and with a row for each line.
 
@@ -41,7 +52,7 @@ def spread_tuples(table: ReportTable, most_per_line: int) -> ReportTable:
     if column is None:
         return table
     longest = longest_tuple(table)
-    width = math.ceil(longest / math.ceil(longest / most_per_line))  # the lines are filled evenly
+    width = evenly_filled_width(table, most_per_line)
     heads: list[Label | str] = [""] * width
     head = table.headers[column]
     if width == longest and isinstance(head, Label):

@@ -29,6 +29,7 @@ from symdesign.report.blocks import (
     FixedNumber,
     Label,
     Line,
+    MarkedNumber,
     Note,
     ReportTable,
     Value,
@@ -36,7 +37,7 @@ from symdesign.report.blocks import (
     is_matrix,
 )
 from symdesign.report.folding import cell_as_equation, choose_folded_columns, folded_equations
-from symdesign.report.groups import longest_tuple, spread_tuples
+from symdesign.report.groups import evenly_filled_width, longest_tuple, spread_tuples
 from symdesign.report.tex.folded_lines import typeset_folded
 from symdesign.report.tex.line_breaking import MOST_INLINE_ROWS
 from symdesign.report.tex.math_printer import MathPrinter
@@ -49,7 +50,7 @@ from symdesign.report.tex.sizes import (
     total_height,
     word_width,
 )
-from symdesign.report.text import round_significant
+from symdesign.report.text import as_text, round_significant
 
 
 class FontSize(NamedTuple):
@@ -115,8 +116,7 @@ def spread_to_fit(table: ReportTable, printer: MathPrinter) -> ReportTable:
     if longest == 0:
         return table
     fewest = min(longest, _FEWEST_PER_LINE)
-    # Different limits can give the same lines, since these are filled evenly.
-    limits = {math.ceil(longest / math.ceil(longest / most)) for most in range(1, _MOST_PER_LINE + 1)}
+    limits = {evenly_filled_width(table, most) for most in range(1, _MOST_PER_LINE + 1)}
     beside_keys = None
     for limit in sorted(limits, reverse=True):
         spread = spread_tuples(table, limit)
@@ -271,6 +271,8 @@ def _widths_around_point(number: Value, printer: MathPrinter) -> tuple[float, fl
         before, point, decimals = str(number).partition(".")
         return word_width(before), word_width(point + decimals)
     before, after = split_at_point(number, printer)
+    if isinstance(number, MarkedNumber) and after.startswith("."):  # a count is as wide as its plain text
+        return word_width(before), word_width(as_text(number).removeprefix(before))
     return math_width(before), math_width(after)
 
 
