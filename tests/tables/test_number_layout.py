@@ -149,6 +149,18 @@ def test_times_on_a_tiny_interval_get_the_decimals_that_they_need():
     assert re.findall(DECIMAL, text_body(table)[0]) == ["0.00000100", "0.00000150", "0.00000200", "1.000"]
 
 
+def test_whole_times_keep_the_decimals_of_their_efficiency():
+    table = sd.table("t^2", [("t", "1")], (10, 20), n=3, digits=0)
+    assert text_body(table)[0].split() == ["3", "10", "15", "20", "0.99"]
+    assert "t^2, u = t, v = 1, t in" in str(table)
+
+
+@pytest.mark.slow
+def test_a_note_of_the_search_is_shown_without_its_advice():
+    words = as_words(sd.table([1, "t"], "matern32(1)", (0, 1), n=4))
+    assert "measures the slope of y" in words and "min_gap" not in words
+
+
 def test_times_that_only_look_alike_are_no_replicates():
     table = sd.table("t", "ou(1)", (0, 1), n=3, candidates=[0, 0.9999, 1], digits=2)
     assert text_body(table)[0].split()[1:4] == ["0.00", "1.00", "1.00"]

@@ -216,6 +216,7 @@ def _set_horizontal_axis(panel: Axes, factors: Sequence[Factor], axis: int) -> N
     if axis == 0:
         labels = [textwrap.fill(label, _TITLE_CHARACTERS) for label in factor.level_labels]
         panel.set_xticks(values, labels, rotation=30, horizontalalignment="right")
+        panel.set_xlim(-0.5, values.size - 0.5)
     elif _suits_logarithms(values):
         if values[0] > 0:
             panel.set_xscale("log")

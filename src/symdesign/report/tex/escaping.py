@@ -105,6 +105,7 @@ _NOTATION = {
     "mu_j": r"$\mu_j$",
     "mu": r"$\mu$",
     "-": "--",
+    **{f"Ds-{word}": f"$D_s$-{word}" for word in ("optimal", "efficiency", "efficiencies")},
 }
 # A long word is cut into chunks of so many characters.
 _ASCII_CHUNK_LENGTH = 12

@@ -65,9 +65,16 @@ def time_cells(design: Design, decimals: int) -> tuple[Value, ...]:
     return tuple(cells)
 
 
+def decimals_of_efficiencies(digits: int) -> int:
+    """Return the decimals of all efficiencies. As whole numbers they would say nothing."""
+    return digits or 2
+
+
 def efficiency_cell(efficiency: float | None, digits: int) -> Value:
-    """Return an efficiency with so many decimals, or a dash if there is none."""
-    return MISSING if efficiency is None else FixedNumber.from_decimals(efficiency, digits)
+    """Return an efficiency for a table with these ``digits``, or a dash if there is none."""
+    if efficiency is None:
+        return MISSING
+    return FixedNumber.from_decimals(efficiency, decimals_of_efficiencies(digits))
 
 
 def size_cell(n: int, letters: Sequence[str]) -> Value:

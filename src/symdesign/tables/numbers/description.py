@@ -11,6 +11,7 @@ import sympy as sp
 
 from symdesign.design.arguments import read_numbers
 from symdesign.design.criteria import CRITERIA, CriterionChoice, read_choice
+from symdesign.model.covariance.written import FACTORS
 from symdesign.model.decimals import with_short_decimals
 from symdesign.model.kernel_display import kernel_definitions, kernel_label
 from symdesign.model.names import real_symbol
@@ -59,14 +60,15 @@ class TableDescription:
             else:
                 self.kernels.append(text[:_LONGEST_KERNEL_NAME])
         self.kernel_cells: list[Value] = []
-        self._long_kernels = []
+        self._long_kernels: list[Equation] = []
         for kernel in self.kernels:
             if len(as_text(kernel)) <= _LONGEST_KERNEL_NAME:
                 self.kernel_cells.append(kernel if isinstance(kernel, str) else formula_label(kernel))
                 continue
             number = len(self._long_kernels) + 1
-            self.kernel_cells.append(Label(f"K{number}", f"K_{{{number}}}"))
-            self._long_kernels.append(Equation(self.kernel_cells[-1], kernel))
+            name = Label(f"K{number}", f"K_{{{number}}}")
+            self.kernel_cells.append(name)
+            self._long_kernels.append(Equation(name, kernel))
 
     def _before_fit(self, spec: ModelSpec) -> ModelSpec:
         """Return a fitted model with names in place of its fitted values, if the table varies one of them."""
@@ -91,7 +93,8 @@ class TableDescription:
         plan = self._plan
         items = self._trend()
         if len(self.kernels) == 1:
-            items.append(Equation(Label("K", "K"), self.kernels[0]))
+            is_pair = any(spec.written.kind == FACTORS for spec in self._specs)  # it reads "u = ..., v = ..."
+            items.append(self.kernels[0] if is_pair else Equation(Label("K", "K"), self.kernels[0]))
         items.append(interval_label(plan.t, *map(with_short_decimals, plan.interval)))
         if plan.request.rule != OPTIMAL:
             return Line(f"Designs by the {plan.request.rule} rule for", items)

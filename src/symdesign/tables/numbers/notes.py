@@ -17,6 +17,7 @@ from symdesign.design.estimators import ESTIMATOR_TITLES
 from symdesign.errors import SymdesignError
 from symdesign.report.blocks import Note
 from symdesign.tables.numbers.arguments import OPTIMAL
+from symdesign.tables.numbers.cells import decimals_of_efficiencies
 from symdesign.tables.numbers.plan import NumberPlan
 from symdesign.tables.numbers.rows import NumberOutcome, NumberRow
 
@@ -39,8 +40,10 @@ _RIVALS = {
 }
 # The table words a design's notes on the first two itself, and it shows no weights.
 _TOPICS_LEFT_OUT = re.compile("certificate|mirror image|weights")
-# The first sentence of a message gives the cause. The others advise the user, and are not for a reader.
-_ADVICE = re.compile(r"\. [A-Z].*", re.DOTALL)
+# Messages and notes end with advice to the user, which is not for the reader of a table. A message gives the
+# cause in its first sentence, and a design's note may take several.
+_LATER_SENTENCES = re.compile(r"\. [A-Z].*", re.DOTALL)
+_ADVICE = re.compile(r"\. (Add|If it has|To determine)\b.*", re.DOTALL)
 _NUMBER = re.compile(r"-?\d[\d.]*(e[-+]?\d+)?")
 # If more remarks than this differ only in their numbers, the first stands for them all.
 _MOST_VARIANTS = 3
@@ -65,11 +68,13 @@ def remarks_on_row(plan: NumberPlan, outcome: NumberOutcome, shows_efficiency: b
     if isinstance(outcome, SymdesignError):
         return [str(outcome)]
     remarks = [MIRROR_REMARK] if outcome.has_mirror_image else []
-    remarks += [note for note in notes_on_choice(outcome.design) if not _TOPICS_LEFT_OUT.search(note)]
+    for note in notes_on_choice(outcome.design):
+        if not _TOPICS_LEFT_OUT.search(note):
+            remarks.append(_ADVICE.sub(".", note))
     if plan.request.rule == OPTIMAL and outcome.design.certificate is None:
         remarks.append(_NO_CERTIFICATE_REMARK)
     for name, message in outcome.why_missing.items():
-        reason = _ADVICE.sub(".", message)
+        reason = _LATER_SENTENCES.sub(".", message)
         if name != "efficiency":
             remarks.append(f"No value for {comparison_title(name)}: {reason}")
         elif shows_efficiency:
@@ -157,7 +162,8 @@ def certificate_sentences(plan: NumberPlan, rows: Sequence[NumberRow]) -> list[s
     certificates = [row.design.certificate for row in rows if row.design.certificate is not None]
     if not certificates:
         return []
-    least = Decimal(repr(float(min(certificates)))).quantize(Decimal(10) ** -plan.digits, ROUND_FLOOR)
+    last_place = Decimal(10) ** -decimals_of_efficiencies(plan.digits)
+    least = Decimal(repr(float(min(certificates)))).quantize(last_place, ROUND_FLOOR)
     has_candidates = plan.request.constraints.get("candidates") is not None
     among = "the candidates" if has_candidates else "a fine grid of times"
     subject = "each design" if len(certificates) == len(rows) else "each design that has one"
