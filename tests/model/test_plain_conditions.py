@@ -74,6 +74,7 @@ def assert_equivalent(given, plain, problem):
         ("sin(2*x) !=; sin(3*x) !=", "sin(2*x) != 0, sin(3*x) != 0"),
         ("x >=; x*y >", "x > 0, y > 0"),
         ("x >=; x*y >=", "x >= 0, x*y >= 0"),
+        ("x + y >; 2*x + y >; x*t + y !=", "x + y > 0, 2*x + y > 0"),
         ("x**2*y >", "x != 0, y > 0"),
         ("2*x - 1 >", "x > 1/2"),
         ("x >; y >; log(x) + log(y) >", "x > 0, x*y > 1"),

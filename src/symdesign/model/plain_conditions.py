@@ -117,6 +117,8 @@ def _what_it_adds(condition: Condition, others: Domain) -> list[Condition]:
         return []
     if condition.op != ">" and _is_never_zero(condition.expr, with_time):
         return [] if condition.op == "!=" else [replace(condition, op=">")]
+    if condition.over and _is_line_with_ends_alike(condition, condition.over, others):
+        return []
     if condition.over and condition.op != "!=":
         with contextlib.suppress(ZeroDivisionError):
             values = _deciding_values(normal_form(condition.expr), condition.over, with_time)
@@ -127,6 +129,20 @@ def _what_it_adds(condition: Condition, others: Domain) -> list[Condition]:
             if values:
                 return at_ends
     return [condition]
+
+
+def _is_line_with_ends_alike(
+    condition: Condition, over: tuple[sp.Symbol, sp.Expr, sp.Expr], others: Domain
+) -> bool:
+    """Say whether a condition over a range holds as its formula is linear in t, and right at both ends."""
+    t, lo, hi = over
+    if slope_and_intercept(normal_form(condition.expr), t) is None:
+        return False
+    at_ends = [condition.expr.xreplace({t: end}) for end in (lo, hi)]
+    for sign in (1, -1) if condition.op == "!=" else (1,):
+        if all(others.implies(Condition(sign * value)) for value in at_ends):
+            return True
+    return False
 
 
 def _is_never_zero(expr: sp.Expr, domain: Domain) -> bool:

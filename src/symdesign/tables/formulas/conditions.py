@@ -33,7 +33,8 @@ def condition_notes(rows: Mapping[int, DerivedRow], times_f: bool) -> Iterator[N
         for condition in row.row_conditions(times_f):
             rows_that_need.setdefault(condition.replaced(common), []).append(k)
 
-    row_counts = {frozenset(): len(rows)}  # how many rows have all of some symbols
+    # How many rows have all of some symbols.
+    row_counts: dict[frozenset[sp.Symbol], int] = {frozenset(): len(rows)}
     general = []
     by_rows: dict[tuple[int, ...], list[Condition]] = {}
     for condition, needing in rows_that_need.items():
