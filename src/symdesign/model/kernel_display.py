@@ -80,7 +80,7 @@ def _general_formula(name: str) -> sp.Expr:
         c1, c2, sign = letters
         return two_sided_kernel(c1 + LATER, c2 + sign * LATER, LATER)
     (term,) = terms_of(CATALOGUE[name](*letters))
-    return two_sided_kernel(*term.args, LATER) if term.func is PAIR else term
+    return two_sided_kernel(term.args[0], term.args[1], LATER) if term.func is PAIR else term
 
 
 def _define_nugget(s: sp.Symbol, t: sp.Symbol) -> Equation:
@@ -117,7 +117,8 @@ def _times(specs: Sequence[ModelSpec]) -> tuple[sp.Symbol, sp.Symbol]:
 def _with_plain_formulas(written: WrittenKernel, t: sp.Symbol) -> WrittenKernel:
     """Turn each pair (u, v) into a formula, and multiply out the numbers and formulas of each product."""
     if written.kind == FACTORS:
-        return written_formula(two_sided_kernel(*written.arguments, t))
+        u, v = written.arguments
+        return written_formula(two_sided_kernel(u, v, t))
     parts = [_with_plain_formulas(part, t) for part in written.parts]
     if written.kind == SUM:
         return combined(SUM, *parts)

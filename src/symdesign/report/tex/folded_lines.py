@@ -47,7 +47,7 @@ def typeset_folded(equations: Sequence[Equation], printer: MathPrinter) -> list[
     return lines
 
 
-def typeset_pointer(labels: Sequence[Label], words: str, printer: MathPrinter) -> Snippet:
+def typeset_pointer(labels: Sequence[Label | str], words: str, printer: MathPrinter) -> Snippet:
     """Return a line that names some folded columns, and says in ``words`` where their formulas are."""
     names = ", ".join(f"${printer.tex(label)}$" for label in labels)
     line_count = math.ceil(RAGGED_ALLOWANCE * math_width(names + words) / _ROOM)
