@@ -108,6 +108,7 @@ def test_a_file_of_tables_loses_only_what_is_bad(command, jobs, encoding):
         ("f = t", "line 1"),
         ("kernel = 'ou(1)'", "'kernel' is unknown"),
         ("", "f is"),
+        ("f = 't'\nn = 3\nfixed = true", "fixed cannot be true"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(command, content, cause):

@@ -121,6 +121,9 @@ def plan_from_settings(settings: dict[str, Any]) -> AnyPlan:
     """Return the plan for some of the ``KEYS`` with their values, from a file or from the command line."""
     if not isinstance(settings.get("times_f", False), bool):
         raise SymdesignError("times_f must be true or false, without quotes.")
+    for key in _NUMBER_KEYS:
+        if isinstance(settings.get(key), bool):  # fixed = true would be read as the time 1.
+            raise SymdesignError(f"{key} cannot be true or false. Give it a value, or leave it out.")
     keywords = {key: value for key, value in settings.items() if key not in ("f", "mean", "at")}
     keywords.setdefault("kernels", ())  # The kernel in the model of a mean must never be the default.
     return plan_table(_read_trend(settings), **keywords)
