@@ -156,7 +156,7 @@ def test_a_cluster_that_has_no_worker_or_loses_them_all_is_no_hang(command, monk
         assert status == 2 and "no worker" in err
         monkeypatch.setattr(cluster, "_require_workers", lambda client, address: None)
         status, _, err = command(*LINE, "--scheduler", dask.scheduler_address)
-        assert status == 2 and "row 4" in err and "lost" in err
+        assert status == 2 and "row 1 and 3 more" in err and "lost" in err
 
 
 @pytest.mark.parametrize("listens", [False, True])

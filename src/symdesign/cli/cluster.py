@@ -29,7 +29,8 @@ def cluster_executor(address: str) -> Iterator[Executor]:
             '--scheduler needs Dask. Install it with: pip install "dask[distributed]"'
         ) from None
     # Dask would log tracebacks for the faults that are reported here and in the rows.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     with _connect(distributed, address) as client:
         _require_workers(client, address)
         with _closing_without_workers(client):

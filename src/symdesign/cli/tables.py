@@ -30,15 +30,19 @@ class TableCollection(Result):
         self._set(tables=tuple(tables))
 
     def failures(self) -> list[str]:
-        """Return a message for each table and each row that failed. A row that Ctrl-C left out has not."""
+        """Return a message for each table that failed, and each cause for which rows did, Ctrl-C apart."""
         messages = []
         for number, table in enumerate(self.tables, 1):
             if isinstance(table, SymdesignError):
                 messages.append(f"table {number}: {table}")
                 continue
+            rows_by_cause: dict[str, list[int]] = {}
             for row, error in table.errors.items():
                 if not isinstance(error, NotComputed):
-                    messages.append(f"table {number}, row {row + 1}: {error}")
+                    rows_by_cause.setdefault(str(error), []).append(row + 1)
+            for cause, (first, *others) in rows_by_cause.items():
+                more = f" and {len(others)} more" if others else ""
+                messages.append(f"table {number}, row {first}{more}: {cause}")
         return messages
 
     def to_csv(self) -> str:
