@@ -95,12 +95,13 @@ def sharing():
 
 
 def table_in_numbers(rows):
-    values = np.linspace(0.5, 5, rows // len(FOUR_N)).round(4).tolist()
-    return sd.table(parabola("k"), n=FOUR_N, over={"k": values}, candidates=np.linspace(-1, 1, 9))
+    sizes = list(range(3, 13))
+    values = np.linspace(0.5, 5, rows // len(sizes)).round(4).tolist()
+    return sd.table(parabola("k"), n=sizes, over={"k": values}, rule="equidistant")
 
 
 def table_of_formulas(rows):
-    return sd.table("t", ["ou(k)", "brownian", "ou(2)", "exp(-c*abs(s - t))"] * (rows // 4), (1, 2))
+    return sd.table("t", ["ou(k)", "brownian"] * (rows // 2), (1, 2))
 
 
 def kilobytes_held(make_table):
@@ -127,7 +128,7 @@ def growth():
                 seconds.append(timed(write, clock=time.process_time)[0])
             row(name, rows, *(1000 * part / rows for part in seconds))
     header("Rows on the search's own grid", "Memory held, kB a row")
-    for count in (5, 25):
+    for count in (3, 12):
         values = np.linspace(0.5, 5, count).round(4).tolist()
         rows = count * len(FOUR_N)
         row(rows, kilobytes_held(partial(sd.table, parabola("k"), n=FOUR_N, over={"k": values})) / rows)
