@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import symdesign as sd
-from symdesign.tables.running import NotComputed
+from symdesign.tables.interface import NotComputed
 from symdesign.tables.table import Table, plan_of
 
 

@@ -12,9 +12,9 @@ from symdesign.report.blocks import FixedNumber, Label, Note, Report, ReportTabl
 from symdesign.report.latex import document, render
 from symdesign.report.result import copy_with
 from symdesign.report.text import as_text
+from symdesign.tables.interface import NotComputed
 from symdesign.tables.numbers.cells import value_cells
 from symdesign.tables.numbers.notes import letter_remarks
-from symdesign.tables.running import NotComputed
 from symdesign.tables.table import Table, outcomes_of, plan_of
 
 DECIMAL = r"-?\d+\.\d+"

@@ -11,8 +11,9 @@ from pathlib import Path
 import pytest
 
 import symdesign as sd
+from symdesign.tables.interface import NotComputed
 from symdesign.tables.planning import plan_table
-from symdesign.tables.running import NotComputed, run_plans
+from symdesign.tables.running import run_plans
 
 
 @dataclass

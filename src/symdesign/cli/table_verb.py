@@ -25,10 +25,11 @@ from symdesign.plots.figures import plot
 from symdesign.readers import specfile
 from symdesign.readers.decoding import read_bytes
 from symdesign.runtime.isolation import stop_workers
+from symdesign.tables.interface import NotComputed
 from symdesign.tables.numbers.arguments import COMPARISON_NAMES, RULE_NAMES
 from symdesign.tables.numbers.plan import NumberPlan
 from symdesign.tables.planning import AnyPlan
-from symdesign.tables.running import NotComputed, TableRun, run_plans
+from symdesign.tables.running import TableRun, run_plans
 from symdesign.tables.table import Table, plan_of
 
 _MOST_JOBS = 256

@@ -11,8 +11,8 @@ from symdesign.errors import SymdesignError
 from symdesign.readers.specfile import FORMAT
 from symdesign.report.blocks import Block, Line, Report
 from symdesign.report.result import Result, report_of
+from symdesign.tables.interface import NotComputed
 from symdesign.tables.planning import AnyPlan
-from symdesign.tables.running import NotComputed
 from symdesign.tables.table import Table
 
 

@@ -22,7 +22,7 @@ from symdesign.model.specification import ModelSpec
 from symdesign.runtime import limits
 from symdesign.runtime.deadline import time_budget
 from symdesign.runtime.entry_points import entry_point
-from symdesign.tables.running import Batch, as_row_error
+from symdesign.tables.interface import Batch, as_row_error
 from symdesign.tables.source import TableSource
 
 RowOutcome: TypeAlias = Derivation | SymdesignError

@@ -11,6 +11,7 @@ from symdesign.errors import SymdesignError
 from symdesign.model.specification import ModelSpec
 from symdesign.runtime.entry_points import ONE_THREAD, entry_point
 from symdesign.search.shared_work import SharedWork, WarmStarts
+from symdesign.tables.interface import as_row_error
 from symdesign.tables.numbers.rows import (
     NumberOutcome,
     RowRequest,
@@ -20,7 +21,6 @@ from symdesign.tables.numbers.rows import (
     model_at,
 )
 from symdesign.tables.numbers.sharing import ModelSearch
-from symdesign.tables.running import as_row_error
 
 # A longer batch shares more work. A shorter one spreads better over processes, and loses less at Ctrl-C.
 _MOST_ROWS = 25

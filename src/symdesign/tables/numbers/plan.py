@@ -22,6 +22,7 @@ from symdesign.model.names import real_symbol
 from symdesign.model.specification import ModelSpec
 from symdesign.report.text import as_text
 from symdesign.runtime import limits
+from symdesign.tables.interface import as_row_error
 from symdesign.tables.numbers.arguments import (
     match_names,
     require_all_values,
@@ -29,7 +30,6 @@ from symdesign.tables.numbers.arguments import (
 )
 from symdesign.tables.numbers.batches import NumberBatch, cut_into_batches
 from symdesign.tables.numbers.rows import RowRequest, RowSetting
-from symdesign.tables.running import as_row_error
 from symdesign.tables.source import TableSource
 
 

@@ -23,13 +23,13 @@ from symdesign.report.blocks import (
     Value,
     formula_label,
 )
+from symdesign.tables.interface import NotComputed
 from symdesign.tables.numbers import cells, notes
 from symdesign.tables.numbers.arguments import match_names
 from symdesign.tables.numbers.description import TableDescription
 from symdesign.tables.numbers.plan import NumberPlan
 from symdesign.tables.numbers.records import json_data
 from symdesign.tables.numbers.rows import NumberOutcome, NumberRow
-from symdesign.tables.running import NotComputed
 
 
 def number_table_report(plan: NumberPlan, outcomes: Sequence[NumberOutcome]) -> Report:

@@ -22,7 +22,7 @@ from symdesign.report.tex.columns import SEE_BELOW
 from symdesign.report.text import as_text
 from symdesign.runtime.deadline import time_budget
 from symdesign.tables.formulas.plan import TablePlan
-from symdesign.tables.running import as_row_error
+from symdesign.tables.interface import as_row_error
 from symdesign.verification.checking import check_claims
 from symdesign.verification.reading import ParsedClaim, read_claim
 from symdesign.verification.results import Check, Verification
