@@ -43,8 +43,8 @@ def test_rows_are_right_when_derived_on_a_dask_cluster():
 
 def test_a_row_whose_worker_fails_costs_no_other():
     class Flaky(ThreadPoolExecutor):
-        def submit(self, function, plan):
-            return super().submit(os.stat if plan.kernels == ("ou(2)",) else function, plan)
+        def submit(self, function, batch):
+            return super().submit(os.stat if batch.kernel == "ou(2)" else function, batch)
 
     with Flaky(2) as pool:
         table = sd.table("t", ["ou(1)", "ou(2)", "ou(3)"], (1, 2), executor=pool)

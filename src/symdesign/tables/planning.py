@@ -13,7 +13,7 @@ from symdesign.errors import SymdesignError
 from symdesign.model.covariance.kernel import Kernel
 from symdesign.model.model import Model, problem_of
 from symdesign.runtime.entry_points import entry_point
-from symdesign.tables.formulas.plan import TablePlan
+from symdesign.tables.formulas.plan import FormulaPlan
 from symdesign.tables.numbers.arguments import (
     OPTIMAL,
     read_comparisons,
@@ -26,7 +26,7 @@ from symdesign.tables.numbers.plan import NumberPlan, plan_numbers
 from symdesign.tables.numbers.rows import RowRequest
 from symdesign.tables.source import TableSource, source_from_model
 
-AnyPlan: TypeAlias = TablePlan | NumberPlan
+AnyPlan: TypeAlias = FormulaPlan | NumberPlan
 
 _GOAL = ("criterion", "c", "region", "interest")
 _CONSTRAINTS = ("candidates", "windows", "fixed", "min_gap", "replicates")
@@ -69,19 +69,8 @@ def plan_table(
     given = _given_options(options, is_in_numbers=n is not None)
 
     if n is None:
-        return TablePlan(
-            f=source.f,
-            kernels=kernel_list,
-            interval=source.interval,
-            columns=_as_tuple(given.get("columns", WEIGHTS)),
-            times_f=given.get("times_f", False),
-            assume=source.assume,
-            variable=source.variable,
-            time_limit=source.time_limit,
-            caption=caption,
-            label=label,
-            model=source.model,
-        )
+        columns = _as_tuple(given.get("columns", WEIGHTS))
+        return FormulaPlan(source, kernel_list, columns, given.get("times_f", False), caption, label)
     request = _read_request(given)
     return plan_numbers(
         source,

@@ -21,6 +21,7 @@ from symdesign.model.arguments import (
 )
 from symdesign.model.inputs import read_assumptions
 from symdesign.model.linearisation import record_mean
+from symdesign.model.model import Model
 from symdesign.model.names import real_symbol, symbols_of
 from symdesign.model.specification import ModelSpec
 from symdesign.report.text import as_text
@@ -78,9 +79,11 @@ class TableSource:
             spec = self._on_the_interval(self._model_with_kernel(self.model, kernel))
         return self._with_assumptions(spec)
 
-    def require_assumptions_apply(self, parameters: Iterable[sp.Symbol]) -> None:
-        """Refuse an assumption about a symbol that is not among the parameters of all rows together."""
-        names = {symbol.name for symbol in parameters}
+    def require_assumptions_apply(self, models: Iterable[Model | ModelSpec]) -> None:
+        """Refuse an assumption about a symbol that is a parameter of none of the rows' models."""
+        names: set[str] = set()
+        for model in models:
+            names.update(symbol.name for symbol in model.parameters)
         for symbol in symbols_of(condition.expr for condition in read_assumptions(self.assume)):
             if symbol.name not in names:
                 raise SymdesignError(

@@ -30,8 +30,8 @@ from symdesign.report import files
 from symdesign.report.blocks import Report
 from symdesign.report.result import FrozenMap, Result
 from symdesign.runtime.entry_points import entry_point
-from symdesign.tables.formulas.plan import TablePlan
-from symdesign.tables.formulas.reporting import table_report
+from symdesign.tables.formulas.plan import FormulaPlan
+from symdesign.tables.formulas.reporting import formula_table_report
 from symdesign.tables.numbers.plan import NumberPlan
 from symdesign.tables.numbers.records import csv_text, records
 from symdesign.tables.numbers.reporting import number_table_report
@@ -206,8 +206,8 @@ def table(
     result = Table(plan, run.rows[0])
     if run.interrupted:
         raise interrupt_with_table(result)
-    if isinstance(plan, TablePlan) and not result.errors:  # The parameters of a failed row are not known.
-        plan.require_assumptions_apply(row.model for row in result.rows)
+    if isinstance(plan, FormulaPlan) and not result.errors:  # The parameters of a failed row are not known.
+        plan.source.require_assumptions_apply(row.model for row in result.rows)
     if len(result.errors) == len(result.rows):
         raise result.errors[0]
     return result
@@ -268,7 +268,7 @@ class Table(Result):
 
         Parameters
         ----------
-        plan : TablePlan or NumberPlan
+        plan : FormulaPlan or NumberPlan
             The arguments of the table.
         rows : sequence of Derivation, NumberRow or SymdesignError
             The outcome for each row of the plan.
@@ -278,8 +278,8 @@ class Table(Result):
             interval=plan.source.ends,
             rows=tuple(row.design if isinstance(row, NumberRow) else row for row in rows),
             errors=FrozenMap((k, row) for k, row in enumerate(rows) if isinstance(row, SymdesignError)),
-            columns=plan.columns if isinstance(plan, TablePlan) else (),
-            times_f=isinstance(plan, TablePlan) and plan.times_f,
+            columns=plan.columns if isinstance(plan, FormulaPlan) else (),
+            times_f=isinstance(plan, FormulaPlan) and plan.times_f,
             caption=plan.caption,
             label=plan.label,
             _plan=plan,
@@ -399,7 +399,7 @@ class Table(Result):
     def _report(self) -> Report:
         if isinstance(self._plan, NumberPlan):
             return number_table_report(self._plan, self._outcomes)
-        return table_report(self._plan, self.f, self.interval, self.rows)
+        return formula_table_report(self._plan, self._outcomes)
 
 
 def plan_of(result: Table) -> AnyPlan:

@@ -1,4 +1,4 @@
-"""The layout of a table of designs, from which its text, Markdown, LaTeX and JSON are made.
+"""The layout of a table of formulas, from which its text, Markdown, LaTeX and JSON are made.
 
 The columns are, from left to right: the kernel, as u and v or as K(s, t); the formulas that the user chose,
 with the masses on derivatives of y after P_a and P_b; and the masses inside the interval, if any row has one.
@@ -40,7 +40,7 @@ from symdesign.report.blocks import (
 from symdesign.report.text import notes_by_rows
 from symdesign.symbolic.integrals.definite import End
 from symdesign.tables.formulas.conditions import condition_notes
-from symdesign.tables.formulas.plan import RowOutcome, TablePlan
+from symdesign.tables.formulas.plan import FormulaPlan, RowOutcome
 from symdesign.tables.formulas.rows import DerivedRow
 
 _LONGEST_KERNEL_TEXT = 60  # characters of a failed row's kernel that are shown
@@ -49,20 +49,16 @@ _OMITTED_MASSES = "One that is not given is 0."
 _WHY_TIMES_F = "The weights are shown times f, since some are undefined where f is zero."
 
 
-def table_report(
-    plan: TablePlan,
-    f: sp.Expr | sp.ImmutableMatrix,
-    interval: tuple[sp.Expr, sp.Expr],
-    outcomes: Sequence[RowOutcome],
-) -> Report:
-    """Return the report of a table, given its f and interval as formulas and an outcome for each kernel."""
+def formula_table_report(plan: FormulaPlan, outcomes: Sequence[RowOutcome]) -> Report:
+    """Return the report of a table, given an outcome for each kernel."""
+    f, interval = plan.source.functions, plan.source.ends
     rows = {k: DerivedRow(row, plan) for k, row in enumerate(outcomes) if isinstance(row, Derivation)}
     if rows:
         first_row = rows[min(rows)]
         t, s = first_row.derivation.t, first_row.derivation.s
         interval_conditions = first_row.interval_conditions()
     else:
-        t, s = read_variable(plan.variable), real_symbol("s")
+        t, s = read_variable(plan.source.variable), real_symbol("s")
         interval_conditions = []
 
     times_f = plan.times_f or any(row.has_undefined_weight for row in rows.values())
@@ -107,19 +103,15 @@ def table_report(
         foldable=() if as_pairs else _folding_order(columns, has_inner_masses),
         mostly_zero=_derivative_columns(columns),
     )
-    return Report([table], _json_data(plan, f, interval, row_data))
+    return Report([table], _json_data(plan, row_data))
 
 
-def _json_data(
-    plan: TablePlan,
-    f: sp.Expr | sp.ImmutableMatrix,
-    interval: tuple[sp.Expr, sp.Expr],
-    row_data: list[dict[str, Any]],
-) -> dict[str, Any]:
+def _json_data(plan: FormulaPlan, row_data: list[dict[str, Any]]) -> dict[str, Any]:
     """Return the attributes of a table by name."""
+    f = plan.source.functions
     return {
         "f": list(f) if f.is_Matrix else f,
-        "interval": interval,
+        "interval": plan.source.ends,
         "columns": plan.columns,
         "times_f": plan.times_f,
         "caption": plan.caption,

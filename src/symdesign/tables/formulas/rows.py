@@ -28,7 +28,7 @@ from symdesign.model.plain_conditions import plain_assumptions, plain_conditions
 from symdesign.report.blocks import Label
 from symdesign.symbolic.caveats import Caveat, describe_caveats
 from symdesign.symbolic.condition import Condition
-from symdesign.tables.formulas.plan import TablePlan
+from symdesign.tables.formulas.plan import FormulaPlan
 
 _COLUMN_VECTORS = (*WEIGHTS, *DERIVATIVE_MASSES, "f_tilde")
 _ABSENT = "-"  # the cell for a formula that a row's kernel does not have
@@ -45,7 +45,7 @@ class DerivedRow:
         The same formulas as the package computes with them, before they are put in the user's symbols.
     """
 
-    def __init__(self, derivation: Derivation, plan: TablePlan) -> None:
+    def __init__(self, derivation: Derivation, plan: FormulaPlan) -> None:
         self.derivation = derivation
         self.optimum = optimum_of(derivation)
         self._plan = plan

@@ -123,7 +123,7 @@ def plan_numbers(
     readable = [spec for spec in specs if isinstance(spec, ModelSpec)]
     if len(readable) == len(specs):  # The parameters of a kernel that cannot be read are not known.
         require_known_names(over, readable)
-        source.require_assumptions_apply(symbol for spec in readable for symbol in spec.parameters)
+        source.require_assumptions_apply(readable)
     has_interval = source.interval is not None or source.model is not None
     for spec in readable:
         require_all_values(over, spec, has_interval)

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from symdesign.continuous.derivation import Derivation, optimum_of
-from symdesign.continuous.formulas import SCALED_FORMULAS
+from symdesign.continuous.formulas import FORMULAS, SCALED_FORMULAS, WEIGHTS
 from symdesign.errors import ParseError, SymdesignError
 from symdesign.model.covariance.kernel import KernelLike
 from symdesign.model.inputs import naming_argument
@@ -21,8 +21,9 @@ from symdesign.report.blocks import Label
 from symdesign.report.tex.columns import SEE_BELOW
 from symdesign.report.text import as_text
 from symdesign.runtime.deadline import time_budget
-from symdesign.tables.formulas.plan import TablePlan
+from symdesign.tables.formulas.plan import derive_row
 from symdesign.tables.interface import as_row_error
+from symdesign.tables.source import TableSource
 from symdesign.verification.checking import check_claims
 from symdesign.verification.reading import ParsedClaim, read_claim
 from symdesign.verification.results import Check, Verification
@@ -48,7 +49,7 @@ class RowChecker:
         The row, with no ± or ∓ left.
     remarks : RowRemarks
         What the caption and the notes say about it.
-    plan : TablePlan
+    source : TableSource
         What the user gave for all rows: f, the interval, the assumptions and the time limit.
     quantities : mapping of str to Quantity
         The table's columns by name.
@@ -60,16 +61,16 @@ class RowChecker:
         self,
         row: ManuscriptRow,
         remarks: RowRemarks,
-        plan: TablePlan,
+        source: TableSource,
         quantities: Mapping[str, Quantity],
         labels: Mapping[str, Label],
     ) -> None:
         self._row = row
         self._remarks = remarks
-        self._plan = plan
+        self._source = source
         self._quantities = quantities
         self._labels = labels
-        self._constants, self._functions = remarks.read_abbreviations([plan.variable.name, "s"])
+        self._constants, self._functions = remarks.read_abbreviations([source.variable.name, "s"])
 
     def check(self, rounded: bool) -> Verification:
         """Return the verdicts on the row. Any error leaves its cells undecided, so that other rows go on."""
@@ -82,7 +83,7 @@ class RowChecker:
             claims = self._read_claims(derivation)
             if not claims:
                 return Verification(model, {}, None, ["It has no formula, and rightly gives none."])
-            with time_budget(self._plan.time_limit):
+            with time_budget(self._source.time_limit):
                 result = _check_with_fallback_scale(derivation, claims, rounded)
             return Verification(result.model, result.checks, result.scale, [*notes, *result.notes])
         except Exception as error:
@@ -95,14 +96,17 @@ class RowChecker:
 
         The table's conditions are assumed, unless the model cannot be derived under them.
         """
-        plan = replace(self._plan, kernels=(self._read_kernel(),), f=self._remarks.f or self._plan.f)
-        plan = replace(plan, interval=self._remarks.interval or plan.interval)
+        kernel = self._read_kernel()
+        columns = tuple(name for name in self._labels if name in FORMULAS) or WEIGHTS
+        source = replace(self._source, f=self._remarks.f or self._source.f)
+        source = replace(source, interval=self._remarks.interval or source.interval)
         with naming_argument(f"line {self._row.line}"):
             if "f" in self._quantities:
-                plan = replace(plan, f=self._model_cell("f"))
-            derivation = replace(plan, assume=[*plan.assume, *self._remarks.conditions]).derive_first_row()
+                source = replace(source, f=self._model_cell("f"))
+            with_conditions = replace(source, assume=[*source.assume, *self._remarks.conditions])
+            derivation = derive_row(with_conditions, kernel, columns)
             if isinstance(derivation, SymdesignError) and self._remarks.conditions:
-                derivation = plan.derive_first_row()
+                derivation = derive_row(source, kernel, columns)
             if isinstance(derivation, SymdesignError):
                 raise derivation
             values, notes = {}, []
@@ -123,7 +127,7 @@ class RowChecker:
         if not isinstance(cell, str):
             return cell
         with naming_argument(self._location("kernel")):
-            require_catalogue_meanings(cell, self._remarks.kernel_definitions, self._plan.variable)
+            require_catalogue_meanings(cell, self._remarks.kernel_definitions, self._source.variable)
             return read_kernel_cell(cell)
 
     def _read_factor(self, name: str) -> sp.Expr:
@@ -133,7 +137,7 @@ class RowChecker:
             if not isinstance(text, str):
                 raise ParseError(f"the text of a formula is expected, not {type(text).__name__}.")
             if _ANY_FUNCTION.fullmatch(text):
-                return sp.Function(name)(self._plan.variable)
+                return sp.Function(name)(self._source.variable)
             return read_source(prepare_source(text), _WITH_GENERAL_U_AND_V)
 
     def _model_cell(self, name: str) -> _CellContent:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import sympy as sp
 
 from symdesign.aliases import Assumptions, Formulas, Interval
-from symdesign.continuous.formulas import FORMULAS, WEIGHTS
 from symdesign.continuous.reporting import attribute_label
 from symdesign.model.arguments import read_interval, read_time_limit
 from symdesign.model.inputs import read_array, read_assumptions
@@ -14,7 +13,7 @@ from symdesign.notation.documents.records import DocumentTable
 from symdesign.report.blocks import Label
 from symdesign.report.text import as_text
 from symdesign.runtime.entry_points import entry_point
-from symdesign.tables.formulas.plan import TablePlan
+from symdesign.tables.source import TableSource
 from symdesign.verification.results import Verification
 from symdesign.verification.tables.remarks import read_remarks, stated_interval
 from symdesign.verification.tables.results import TableSetting, TableVerification
@@ -111,26 +110,14 @@ def verify_table(
     if contents.other_headings:
         notes.append(f"These columns were not judged: {', '.join(contents.other_headings)}.")
     t = _time_variable(contents)
-    columns = tuple(name for name in contents.claim_names if name in FORMULAS)
-    plan = TablePlan(
-        f=_read_f(f, t),
-        kernels=(None,),  # each row puts in its own
-        interval=interval,
-        columns=columns or WEIGHTS,
-        times_f=False,
-        assume=read_assumptions(assume),
-        variable=t,
-        time_limit=read_time_limit(time_limit),
-        caption=None,
-        label=None,
-    )
+    source = TableSource(_read_f(f, t), interval, t, read_assumptions(assume), read_time_limit(time_limit))
     headings = {}
     for name in contents.claim_names:
         headings[name] = attribute_label(name, t, real_symbol("s"), contents.quantities[name].times_f)
     return TableVerification(
-        rows=_check_rows(table, contents, plan, headings, rounded),
+        rows=_check_rows(table, contents, source, headings, rounded),
         headings=headings,
-        setting=TableSetting(plan.f, t, read_interval(interval)),
+        setting=TableSetting(source.f, t, read_interval(interval)),
         label=table.labels[0] if table.labels else None,
         notes=notes,
     )
@@ -154,16 +141,20 @@ def _read_f(f: Formulas, variable: sp.Symbol) -> sp.Expr | sp.ImmutableMatrix:
 
 
 def _check_rows(
-    table: DocumentTable, contents: TableContents, plan: TablePlan, headings: dict[str, Label], rounded: bool
+    table: DocumentTable,
+    contents: TableContents,
+    source: TableSource,
+    headings: dict[str, Label],
+    rounded: bool,
 ) -> list[tuple[int, Verification]]:
     """Return the line and the verdicts of each row."""
     checked = []
     for printed_row, remarks in zip(contents.rows, read_remarks(table, contents.rows), strict=True):
         for row in printed_row.split_double_signs():
-            checker = RowChecker(row, remarks, plan, contents.quantities, headings)
+            checker = RowChecker(row, remarks, source, contents.quantities, headings)
             checked.append((row.line, checker.check(rounded)))
     # An assumption on a parameter that no row has is an error, which shows only if all models are known.
     models = [verification.model for _, verification in checked if verification.model]
     if len(models) == len(checked):
-        plan.require_assumptions_apply(models)
+        source.require_assumptions_apply(models)
     return checked
