@@ -9,10 +9,9 @@ import sympy as sp
 
 from symdesign.design.arguments import read_numbers
 from symdesign.design.delta_method import gradient_at_guess
-from symdesign.design.interest import with_real_symbols
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import naming_argument, read_formula
-from symdesign.model.names import real_symbol, symbols_of
+from symdesign.model.names import real_symbol, symbols_of, with_real_symbols
 from symdesign.model.specification import ModelSpec
 from symdesign.notation.parse import parse
 from symdesign.notation.series import NAMES_OF_INFINITY

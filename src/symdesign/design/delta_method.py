@@ -41,7 +41,7 @@ Guesses = dict[sp.Symbol, sp.Expr]
 @cached_per_problem
 def gradient_at_guess(spec: ModelSpec, formula: sp.Expr) -> tuple[float, ...]:
     """Return the gradient of the formula given as c, or raise an error if it is zero or does not exist."""
-    guesses = {real_symbol(name): guess for name, guess in spec.guesses}
+    guesses = spec.guesses_by_symbol
     equations = [f"{as_text(x)} = {as_text(with_short_decimals(guess))}" for x, guess in guesses.items()]
     place = ", ".join(equations)
     try:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import read_formula
-from symdesign.model.names import real_symbol
+from symdesign.model.names import real_symbol, with_real_symbols
 from symdesign.model.specification import ModelSpec
 
 
@@ -66,11 +66,6 @@ def _index_of_name(spec: ModelSpec, name: str | sp.Expr) -> int | None:
         if with_real_symbols(candidate) == formula:
             return index
     return None
-
-
-def with_real_symbols(formula: sp.Expr) -> sp.Expr:
-    """Return the formula with the real symbol of each name, so that symbols of one name are equal."""
-    return formula.xreplace({symbol: real_symbol(symbol.name) for symbol in formula.atoms(sp.Symbol)})
 
 
 def _describe_choices(spec: ModelSpec) -> str:

@@ -161,7 +161,7 @@ def _combination(c: sp.Expr | tuple[float, ...]) -> Label:
 
 def _guess_of_combination(spec: ModelSpec, c: sp.Expr | tuple[float, ...]) -> sp.Expr:
     """Return the value of that quantity at the guesses of a local model, to a few digits."""
-    guesses = {real_symbol(name): guess for name, guess in spec.guesses}
+    guesses = spec.guesses_by_symbol
     if isinstance(c, tuple):
         value = sp.Add(*(weight * guess for weight, guess in zip(c, guesses.values(), strict=True)))
     else:

@@ -17,7 +17,7 @@ from symdesign.design.basis import Basis
 from symdesign.errors import SymdesignError
 from symdesign.estimation.observations import Observations
 from symdesign.model.linearisation import derivative_between_jumps
-from symdesign.model.names import real_symbol
+from symdesign.model.names import real_symbol, with_real_symbols
 from symdesign.model.specification import ModelSpec, guess_symbol
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.numerics.order_slopes import with_lower_gammas, without_log_of_zero
@@ -97,7 +97,7 @@ class ColumnFormulas:
     ) -> None:
         covariates = [real_symbol(name) for name in data.covariates]
         arguments = [real_symbol(spec.t.name), *covariates, *parameters]
-        real_formulas = [_with_real_symbols(formula) for formula in formulas]
+        real_formulas = [with_real_symbols(formula) for formula in formulas]
         self._compiled = CompiledFormulas(real_formulas, arguments, _ACCURACY, normwise=True)
         self._data = data
 
@@ -112,14 +112,9 @@ class ColumnFormulas:
         return self._compiled(times, *self._data.covariates.values(), *values)
 
 
-def _with_real_symbols(formula: sp.Expr) -> sp.Expr:
-    """Replace each symbol by the real one of the same name, since SymPy tells symbols apart by sign too."""
-    return formula.xreplace({symbol: real_symbol(symbol.name) for symbol in formula.free_symbols})
-
-
 def compile_mean_and_gradient(spec: ModelSpec, data: Observations) -> tuple[ColumnFormulas, ColumnFormulas]:
     """Compile a nonlinear mean and its gradient as functions of the mean's parameters theta."""
     theta = [guess_symbol(name) for name in spec.names]
-    mean = with_lower_gammas(_with_real_symbols(spec.mean), theta)
+    mean = with_lower_gammas(with_real_symbols(spec.mean), theta)
     gradient = [without_log_of_zero(derivative_between_jumps(mean, parameter)) for parameter in theta]
     return ColumnFormulas([mean], spec, data, theta), ColumnFormulas(gradient, spec, data, theta)

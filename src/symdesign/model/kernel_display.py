@@ -24,7 +24,15 @@ from symdesign.model.covariance.written import (
 from symdesign.model.decimals import with_short_decimals
 from symdesign.model.names import name_for_earlier_time, real_symbol
 from symdesign.model.specification import ModelSpec
-from symdesign.report.blocks import Equation, Label, Value, formula_label, is_matrix, join_labels
+from symdesign.report.blocks import (
+    Equation,
+    Label,
+    Value,
+    comma_separated,
+    formula_label,
+    is_matrix,
+    join_labels,
+)
 from symdesign.report.text import has_minus_sign
 from symdesign.runtime.caches import cached
 
@@ -217,8 +225,8 @@ def _write_call(call: WrittenKernel) -> Label:
     arguments = []
     for argument in call.arguments:
         if argument.is_Matrix and min(argument.shape) == 1:
-            argument = Label("[#0]", "[#0]", (join_labels(list(argument), ", ", r",\allowbreak "),))
+            argument = Label("[#0]", "[#0]", (comma_separated(list(argument)),))
         arguments.append(argument)
-    listed = join_labels(arguments, ", ", r",\allowbreak ")
+    listed = comma_separated(arguments)
     brackets = r"\Bigl(#0\Bigr)" if any(is_matrix(argument) for argument in arguments) else "(#0)"
     return Label(f"{notation.text}(#0)", notation.tex + brackets, (listed,))

@@ -26,6 +26,11 @@ def real_symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
 
+def with_real_symbols(formula: sp.Expr) -> sp.Expr:
+    """Replace each symbol by the real one of the same name, since SymPy tells symbols apart by sign too."""
+    return formula.xreplace({symbol: real_symbol(symbol.name) for symbol in formula.atoms(sp.Symbol)})
+
+
 def symbols_of(exprs: Iterable[sp.Basic]) -> list[sp.Symbol]:
     """Return the free symbols, sorted by name. The variable of an integral or a sum is none of them."""
     symbols: set[sp.Symbol] = set()

@@ -94,6 +94,11 @@ class ModelSpec:
         assert self.mean is not None
         return self.mean.xreplace({guess_symbol(name): real_symbol(name) for name in self.names})
 
+    @property
+    def guesses_by_symbol(self) -> dict[sp.Symbol, sp.Expr]:
+        """The guess for each parameter of `named_mean`."""
+        return {real_symbol(name): guess for name, guess in self.guesses}
+
     def describe_function(self, k: int) -> str:
         """Return the words by which a message refers to regression function k."""
         if self.guesses:

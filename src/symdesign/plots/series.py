@@ -19,7 +19,6 @@ from symdesign.report.tex.escaping import GREEK_NAMES
 from symdesign.report.text import as_text
 from symdesign.tables.numbers.description import TableDescription
 from symdesign.tables.numbers.plan import NumberPlan
-from symdesign.tables.numbers.reporting import parameter_symbol
 from symdesign.tables.numbers.rows import NumberOutcome, NumberRow
 
 _LONGEST_LABEL = 60  # characters
@@ -47,7 +46,7 @@ def table_factors(plan: NumberPlan) -> list[Factor]:
     kernels = [plain_label(kernel) for kernel in TableDescription(plan).kernels]
     factors = [Factor("kernel", kernels, list(range(len(kernels))))]
     for name, values in plan.over.items():
-        label = plain_label(parameter_symbol(plan, name))
+        label = plain_label(plan.parameter_symbol(name))
         numbers = [float(precise_value(value)) for value in values]
         factors.append(Factor(label, [f"{label} = {number:.6g}" for number in numbers], numbers))
     return [*factors, Factor("n", [f"n = {n}" for n in plan.n], list(plan.n))]

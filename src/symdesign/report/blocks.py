@@ -334,6 +334,11 @@ def join_labels(values: Sequence[Value], text: str, tex: str) -> Label:
     return Label(text.join(slots), tex.join(slots), tuple(values))
 
 
+def comma_separated(values: Sequence[Value]) -> Label:
+    """Return a label that lists some values. In LaTeX, a line may break after each comma."""
+    return join_labels(values, ", ", r",\allowbreak ")
+
+
 def note_lines(notes: Iterable[str]) -> list[Block]:
     """Return a paragraph "Note: ..." for each note."""
     return [f"Note: {note}" for note in notes]

@@ -22,7 +22,7 @@ from symdesign.model.arguments import (
 from symdesign.model.inputs import read_assumptions
 from symdesign.model.linearisation import record_mean
 from symdesign.model.model import Model
-from symdesign.model.names import real_symbol, symbols_of
+from symdesign.model.names import symbols_of
 from symdesign.model.specification import ModelSpec
 from symdesign.report.text import as_text
 from symdesign.symbolic.condition import Condition
@@ -96,8 +96,7 @@ class TableSource:
         spec = replace(spec, assumed=model.assumed, positive_start=model.positive_start)
         if model.mean is None:
             return spec
-        guesses = {real_symbol(name): guess for name, guess in model.guesses}
-        return record_mean(spec, model.named_mean, guesses)
+        return record_mean(spec, model.named_mean, model.guesses_by_symbol)
 
     def _on_the_interval(self, model: ModelSpec) -> ModelSpec:
         """Return the model on the table's interval, if that replaces its own."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
@@ -21,6 +20,7 @@ from symdesign.report.blocks import (
     Label,
     Line,
     Value,
+    comma_separated,
     formula_label,
     function_label,
     interval_label,
@@ -147,10 +147,10 @@ class TableDescription:
         if choice.interest is not None:
             spec = self._specs[0]
             if spec.guesses:
-                names = _listed([real_symbol(spec.names[k]) for k in choice.interest])
+                names = comma_separated([real_symbol(spec.names[k]) for k in choice.interest])
                 return [Label("Ds for #0", r"D_s \text{ for } #0", (names,))]
             words = f"for the {plural('coefficient', len(choice.interest))} of"
-            functions = _listed([spec.f[k] for k in choice.interest])
+            functions = comma_separated([spec.f[k] for k in choice.interest])
             return [Label(f"Ds {words} #0", rf"D_s \text{{ {words} }} #0", (functions,))]
         return []
 
@@ -169,7 +169,7 @@ class TableDescription:
             if len(times) > _MOST_LISTED_TIMES:
                 phrases.append(_phrase(f"{len(times)} {words} from #0 to #1", times[0], times[-1]))
             elif times:
-                phrases.append(_phrase(f"{words} #0", Label("{#0}", r"\{#0\}", (_listed(times),))))
+                phrases.append(_phrase(f"{words} #0", Label("{#0}", r"\{#0\}", (comma_separated(times),))))
         for gap in read_numbers(given.get("min_gap", 0), "min_gap").tolist():
             if gap > 0:
                 phrases.append(_phrase("gaps of at least #0", gap))
@@ -184,13 +184,9 @@ def _phrase(words: str, *values: Value) -> Label:
     return Label(words, tex.replace(r"\text{}", ""), values)
 
 
-def _listed(values: Sequence[Value]) -> Label:
-    return join_labels(values, ", ", r",\allowbreak ")
-
-
 def _in_a_row(vector: Any) -> Value:
     """Return a column as a transposed row, which fits in a line of text. One formula stays as it is."""
     if isinstance(vector, sp.Expr) and not vector.is_Matrix:
         return with_short_decimals(vector)
     entries = [with_short_decimals(entry) if isinstance(entry, sp.Expr) else entry for entry in vector]
-    return Label("[#0]", r"(#0)^{\top}", (_listed(entries),))
+    return Label("[#0]", r"(#0)^{\top}", (comma_separated(entries),))

@@ -7,7 +7,6 @@ constraints and evaluated. If it is as good, the one whose times are earlier on 
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -52,7 +51,7 @@ def choose_image(design: Design, goal: Mapping[str, Any], given: Mapping[str, An
 
     constraints = read_constraints([problem], **given)
     points = _without_rounding(reflected, constraints, design.points)
-    if not _is_allowed(points, constraints):
+    if not constraints.admits(points):
         return design, False
     try:
         image = at_other_points(design, points, _NOTE)
@@ -88,18 +87,6 @@ def _without_rounding(points: FloatArray, constraints: Constraints, own: FloatAr
         landmarks = np.concatenate([constraints.fixed, constraints.windows.ravel(), own])
     nearest = landmarks[np.abs(points[:, None] - landmarks).argmin(axis=1)]
     return np.where(np.abs(nearest - points) <= constraints.slack, nearest, points)
-
-
-def _is_allowed(points: FloatArray, constraints: Constraints) -> bool:
-    """Say whether the mirror image of an allowed design meets the constraints. It has the same gaps."""
-    if not constraints.allows(points).all():
-        return False
-    if constraints.candidates is not None and not np.isin(points, constraints.candidates).all():
-        return False
-    times, counts = np.unique(points, return_counts=True)
-    if (counts > constraints.most_observations_at(times)).any():
-        return False
-    return Counter(constraints.fixed.tolist()) <= Counter(points.tolist())
 
 
 def _is_earlier(points: FloatArray, others: FloatArray, tolerance: float) -> bool:

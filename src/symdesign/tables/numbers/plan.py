@@ -92,6 +92,15 @@ class NumberPlan:
         """The number of rows."""
         return _count_rows(self.kernels, self.over, self.n)
 
+    def parameter_symbol(self, name: str) -> sp.Symbol:
+        """Return the symbol for a name in ``over``, spelt as the models spell it."""
+        for spec in self.specs:
+            if isinstance(spec, ModelSpec):
+                own_names = match_names([name], spec)
+                if name in own_names:
+                    return real_symbol(own_names[name])
+        return real_symbol(name)
+
     def settings(self) -> list[RowSetting]:
         """Return the setting of each row. The kernel changes slowest, and n fastest."""
         settings = []

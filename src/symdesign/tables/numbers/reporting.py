@@ -9,10 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import sympy as sp
-
-from symdesign.model.names import real_symbol
-from symdesign.model.specification import ModelSpec
 from symdesign.report.blocks import (
     Label,
     MarkedNumber,
@@ -25,7 +21,6 @@ from symdesign.report.blocks import (
 )
 from symdesign.tables.interface import NotComputed
 from symdesign.tables.numbers import cells, notes
-from symdesign.tables.numbers.arguments import match_names
 from symdesign.tables.numbers.description import TableDescription
 from symdesign.tables.numbers.plan import NumberPlan
 from symdesign.tables.numbers.records import json_data
@@ -81,18 +76,10 @@ def number_table_report(plan: NumberPlan, outcomes: Sequence[NumberOutcome]) -> 
     return Report([table], json_data(plan, outcomes))
 
 
-def parameter_symbol(plan: NumberPlan, name: str) -> sp.Symbol:
-    """Return the symbol for a name in ``over``, spelt as the models spell it."""
-    for spec in plan.specs:
-        if isinstance(spec, ModelSpec) and match_names([name], spec):
-            return real_symbol(match_names([name], spec)[name])
-    return real_symbol(name)
-
-
 def _key_headers(plan: NumberPlan) -> list[Label | str]:
     """Return the heads of the columns that tell one row from another."""
     headers: list[Label | str] = ["kernel"] if len(plan.kernels) > 1 else []
-    headers += [formula_label(parameter_symbol(plan, name)) for name in plan.over]
+    headers += [formula_label(plan.parameter_symbol(name)) for name in plan.over]
     return [*headers, Label("n", "n")]
 
 
