@@ -49,6 +49,7 @@ def over_option(meaning: str) -> ListOption:
 
 
 def _continues_over(word: str) -> bool:
+    """Say whether a word belongs to --over. The option -n=3 does not, though it looks like NAME=VALUE."""
     return not word.startswith("-n") and (is_assignment(word) or is_number(word))
 
 

@@ -87,12 +87,14 @@ class Alternatives:
         """
         own = self._scenarios.efficiencies
         assert own is not None
+        # In each scenario, the efficiency against its best design changes by the ratio of the criteria.
         others = own.copy()
         with np.errstate(divide="ignore"):
             others[self._counted] *= self.own.psi / other.psi
         return self._scenarios.combine_efficiencies(others) / self._scenarios.combine_efficiencies(own)
 
     def _measure(self, samples: list[Sample]) -> Performance:
+        """Return the performance of the samples, of which there is one for each scenario."""
         psi = [self._psi(sample) for sample in samples]
         return Performance(np.array(psi), np.array([_standard_errors(sample) for sample in samples]))
 

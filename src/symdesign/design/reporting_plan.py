@@ -115,21 +115,26 @@ def _times_table(plan: PlanFacts, rounded: RoundedTimes) -> ReportTable:
 
 
 def _errors_table(plan: PlanFacts, alternatives: Alternatives, rounded: RoundedTimes) -> ReportTable:
-    """Return the standard error of each parameter, and of the quantity that the criterion c is about."""
+    """Return the standard error of each parameter, and of the quantity that the criterion c is about.
+
+    A local model also gets each guess, and the error relative to it. A robust design gets the errors in its
+    first scenario, and the largest in any.
+    """
     spec = plan.sample.problem.spec
     # The figures are those of `Design.stderr`, unless rounding has changed them visibly.
-    points, every = alternatives.points, alternatives.own
+    points, in_all = alternatives.points, alternatives.own
     if rounded.has_smaller_errors:
         points = np.repeat(rounded.times, rounded.counts)
-        every = alternatives.performance(points)
-    first = alternatives.in_first_scenario(points)
-    errors, largest = first.errors[0].tolist(), every.errors.max(axis=0).tolist()
+        in_all = alternatives.performance(points)
+    in_first = alternatives.in_first_scenario(points)
+    errors = in_first.errors[0].tolist()
+    largest = in_all.errors.max(axis=0).tolist()
     names: list[Any] = [real_symbol(name) for name in spec.names] if spec.guesses else list(spec.f)
     guesses = [guess for _, guess in spec.guesses]
     if plan.goal.c is not None:
         names.append(_combination(plan.goal.c))
-        errors.append(math.sqrt(first.psi[0]))
-        largest.append(math.sqrt(every.psi.max()))
+        errors.append(math.sqrt(in_first.psi[0]))
+        largest.append(math.sqrt(in_all.psi.max()))
         if guesses:
             guesses.append(_guess_of_combination(spec, plan.goal.c))
 

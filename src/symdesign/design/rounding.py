@@ -86,17 +86,22 @@ class _Rounding:
         self.interval = alternatives.problems[0].span
         self.length = self.interval[1] - self.interval[0]
 
-        starts = constraints.windows[:, 0]
-        windows = constraints.windows[np.searchsorted(starts, self.times + constraints.slack, "right") - 1]
-        self.lower, self.upper = windows[:, 0].copy(), windows[:, 1].copy()
-        for ends in windows.T:
-            is_typed = np.array([round_significant(end, _TYPED_DIGITS) == end for end in ends.tolist()])
-            is_on_end = is_typed & (np.abs(self.times - ends) <= constraints.slack)
-            self.lower[is_on_end] = self.upper[is_on_end] = ends[is_on_end]
+        self.lower, self.upper = self._ranges_in_windows()
         for problem in alternatives.problems:
             self._keep_sides_of_jumps(problem)
         is_given = np.isin(self.times, constraints.fixed) | (constraints.candidates is not None)
         self.lower[is_given] = self.upper[is_given] = self.times[is_given]
+
+    def _ranges_in_windows(self) -> tuple[FloatArray, FloatArray]:
+        """Return the ends of each time's window. A time on an end that the user typed gets just that end."""
+        windows, slack = self.constraints.windows, self.constraints.slack
+        own_windows = windows[np.searchsorted(windows[:, 0], self.times + slack, "right") - 1]
+        lower, upper = own_windows[:, 0].copy(), own_windows[:, 1].copy()
+        for ends in own_windows.T:
+            is_typed = np.array([round_significant(end, _TYPED_DIGITS) == end for end in ends.tolist()])
+            is_on_end = is_typed & (np.abs(self.times - ends) <= slack)
+            lower[is_on_end] = upper[is_on_end] = ends[is_on_end]
+        return lower, upper
 
     def _keep_sides_of_jumps(self, problem: Problem) -> None:
         """Narrow the ranges so that no time crosses a jump, or lands on it from a side where f differs."""
@@ -124,7 +129,11 @@ class _Rounding:
         return self._result(self.times, efficiency=1.0)
 
     def _coarsen_lone_times(self, common: int) -> RoundedTimes | None:
-        """Round each time to the same few digits of the room around it, if that is coarser than before."""
+        """Give fewer decimals to the times that have much room, or return None if none can lose any.
+
+        A time's room is its distance to the nearest other time or end of its range. Each time starts at the
+        place of its room's first digit. All then gain a digit at a time, down to the ``common`` place.
+        """
         to_bounds = np.minimum(self.times - self.lower, self.upper - self.times)
         room = np.minimum(self._gaps_to_neighbours(self.times), to_bounds)
         places = np.floor(np.log10(np.maximum(room * _GAP_FUZZ, 10.0**common))).astype(int)
@@ -137,6 +146,7 @@ class _Rounding:
         return None
 
     def _gaps_to_neighbours(self, times: FloatArray) -> FloatArray:
+        """Return the distance from each of the sorted times to the nearest other one."""
         gaps = np.concatenate([[self.length], np.diff(times), [self.length]])
         return np.minimum(gaps[:-1], gaps[1:])
 

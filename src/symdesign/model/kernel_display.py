@@ -108,7 +108,7 @@ DEFINED_IN_GENERAL = {"nugget": _define_nugget, "random_effect": _define_random_
 
 
 def _with_general_letters(name: str, times: set[str]) -> WrittenKernel:
-    """Return an entry of the catalogue with a letter for each argument. None is the name of a time."""
+    """Return an entry of the catalogue with a letter for each argument, unlike those of the ``times``."""
     letters = [f"{letter}_0" if letter in times else letter for letter in NOTATIONS[name].letters]
     return WrittenKernel(name, tuple(real_symbol(letter) for letter in letters))
 
@@ -190,6 +190,7 @@ def _write(written: WrittenKernel) -> Value:
 
 
 def _write_sum(terms: Sequence[WrittenKernel]) -> Label:
+    """Write a sum of kernels. A later term with a negative factor gets " - " in place of " + -"."""
     pieces = [formula_label(_write(terms[0]))]
     for term in terms[1:]:
         first, *others = term.parts if term.kind == PRODUCT else (term,)
@@ -207,6 +208,7 @@ def _write_sum(terms: Sequence[WrittenKernel]) -> Label:
 
 
 def _write_product(factors: Sequence[WrittenKernel]) -> Label:
+    """Write a product of kernels, with brackets around each sum and without a factor 1."""
     pieces = []
     for factor in factors:
         value = _write(factor)

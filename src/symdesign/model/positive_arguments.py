@@ -51,6 +51,11 @@ class _ArgumentTurner:
         return self._turned[node]
 
     def _turn_anew(self, node: sp.Basic) -> sp.Basic:
+        """Rewrite a formula that was not met before, from its innermost parts outward.
+
+        Calls and relations are built unevaluated, or SymPy would turn them back. If a product gains a minus
+        sign, that goes into one of its factors that is a difference.
+        """
         parts = tuple(self.turn(part) for part in node.args)
         if isinstance(node, _ODD + _EVEN):
             opposite = _negated_sum(parts[0])
@@ -78,6 +83,7 @@ class _ArgumentTurner:
             return False
 
     def _points(self) -> Iterator[Point]:
+        """Yield the points at which a sign is tried: a few times at a few values of the parameters."""
         problem = self._problem
         for point in [problem.point, *problem.domain.samples(_SAMPLES)]:
             for share in _SHARES:

@@ -76,6 +76,7 @@ def split_into_series(
 ) -> list[Series]:
     """Return the series that have a design. The last factor picks their marker, and the others their line."""
     shape = [len(factor.coordinates) for factor in factors]
+    # The rows' indices form an array with a dimension for each factor. The horizontal one is put last.
     indices = np.moveaxis(np.arange(len(outcomes)).reshape(shape), axis, -1)
     order = np.argsort(factors[axis].coordinates)
     others = [factor for k, factor in enumerate(factors) if k != axis and shape[k] > 1]
@@ -87,7 +88,7 @@ def split_into_series(
         if not any(isinstance(row, NumberRow) for row in rows):
             continue
         line, marker = divmod(number, marker_count)
-        if len(others) == 1:
+        if len(others) == 1:  # A single factor picks both.
             line = marker
         style = {
             "marker": MARKERS[marker % len(MARKERS)],

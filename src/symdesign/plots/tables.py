@@ -82,6 +82,7 @@ def table_figure(table: Table) -> Figure:
     if len(series) < len(every_series):
         parts[0].suptitle(f"{len(series)} of the table's {len(every_series)} series", fontsize=_FONT_POINTS)
 
+    # The first factor is the kernel and the last is n. Those between them are the parameters.
     is_parameter = 0 < axis < len(factors) - 1
     time_panels = _add_panels(parts[0], len(series), f"time {plain_label(plan.t)}", share_y=True)
     for panel, one in zip(time_panels, series, strict=True):
@@ -122,6 +123,7 @@ def _measures(plan: NumberPlan, series: Sequence[Series]) -> list[str]:
 
 
 def _legend_columns(series: Sequence[Series]) -> int:
+    """Return how many entries of the legend fit side by side."""
     longest = max(len(", ".join(one.labels)) for one in series)
     return max(min(_LEGEND_CHARACTERS // (longest + _SAMPLE_CHARACTERS), _MOST_COLUMNS), 1)
 
@@ -213,7 +215,7 @@ def _set_horizontal_axis(panel: Axes, factors: Sequence[Factor], axis: int) -> N
     factor = factors[axis]
     panel.set_xlabel(factor.label)
     values = np.unique(factor.coordinates)
-    if axis == 0:
+    if axis == 0:  # the kernels
         labels = [textwrap.fill(label, _TITLE_CHARACTERS) for label in factor.level_labels]
         panel.set_xticks(values, labels, rotation=30, horizontalalignment="right")
         panel.set_xlim(-0.5, values.size - 0.5)
@@ -226,7 +228,7 @@ def _set_horizontal_axis(panel: Axes, factors: Sequence[Factor], axis: int) -> N
         gaps = np.diff(panel.xaxis.get_transform().transform(values))
         if gaps.min() >= _LEAST_TICK_GAP * gaps.sum():
             panel.set_xticks(values, [f"{value:.3g}" for value in values])
-    elif axis == len(factors) - 1:
+    elif axis == len(factors) - 1:  # n
         panel.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 

@@ -32,7 +32,11 @@ def longest_tuple(table: ReportTable) -> int:
 
 
 def evenly_filled_width(table: ReportTable, most_per_line: int) -> int:
-    """Return the fewest entries to a line that give no tuple more lines than ``most_per_line``."""
+    """Return how many entries of a tuple go on a line, so that its lines are about equally full.
+
+    No tuple gets more lines than it would with ``most_per_line`` entries on each. For example, 10 entries at
+    no more than 8 to a line are set as 5 and 5, and not as 8 and 2.
+    """
     column = tuple_column(table)
     lengths = set() if column is None else {len(cell) for cell in table.column(column)}
     width = 1
@@ -116,6 +120,7 @@ def group_starts(table: ReportTable) -> set[int]:
     that takes several lines is a group.
     """
     counts = count_repeated_keys(table)
+    # The depth is the number of keys that the rows of a group share. A further line of a row repeats all.
     depth = max((count for count in counts if count < table.key_count), default=0)
     if depth == 0:
         depth = max(counts, default=0)

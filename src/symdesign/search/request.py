@@ -60,6 +60,7 @@ class SearchRequest:
 
     @cached_property
     def _with_end_margins(self) -> Constraints:
+        """The constraints with the margins at the ends of the windows, which are the same for all n."""
         return add_end_margins(self._problems, self._constraints)
 
     def _make_planner(self, model: Model, constraints: Constraints) -> Planner:

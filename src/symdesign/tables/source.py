@@ -102,6 +102,7 @@ class TableSource:
         """Return the model on the table's interval, if that replaces its own."""
         if self.interval is None:
             return model
+        # Only the ends are wanted, as a model reads them, so any kernel will do.
         given = read_spec(self.f, u=1, v=1, interval=self.interval, variable=model.t)
         unfitted = self._on_the_interval(model.unfitted) if model.unfitted else None
         return replace(model, a=given.a, b=given.b, positive_start=given.positive_start, unfitted=unfitted)

@@ -31,7 +31,7 @@ _UNBREAKABLE_ROOM = 0.75 * _ROOM
 def typeset_folded(equations: Sequence[Equation], printer: MathPrinter) -> list[Snippet]:
     """Return the content of each line. Equations share a line where they fit, and a long one is broken."""
     lines: list[Snippet] = []
-    used = math.inf
+    used = math.inf  # the width that is taken on the last line; at first there is no line to add to
     for equation in _with_large_arrays_by_entry(equations, printer):
         tex = printer.tex(equation)
         width = math_width(tex)

@@ -22,18 +22,9 @@ _MOST_IN_A_LINE = 30  # conditions, since LaTeX repeats a line on every page tha
 
 def condition_notes(rows: Mapping[int, DerivedRow], times_f: bool) -> Iterator[Note]:
     """Yield the conditions that hold wherever their symbols occur, and then those of certain rows."""
-    rows_with_symbol: dict[sp.Symbol, set[int]] = {}
-    rows_that_need: dict[Condition, list[int]] = {}
-    for k, row in rows.items():
-        problem = row.optimum.problem
-        # The same name may be a positive symbol in one row, and a real one in another.
-        common = {inner: real_symbol(outer.name) for inner, outer in problem.names.outer.items()}
-        for symbol in (*problem.domain.symbols, problem.t):
-            rows_with_symbol.setdefault(common[symbol], set()).add(k)
-        for condition in row.row_conditions(times_f):
-            rows_that_need.setdefault(condition.replaced(common), []).append(k)
+    rows_with_symbol, rows_that_need = _index_rows(rows, times_f)
 
-    # How many rows have all of some symbols.
+    # A condition is general if as many rows need it as have all its symbols. That count is kept for reuse.
     row_counts: dict[frozenset[sp.Symbol], int] = {frozenset(): len(rows)}
     general = []
     by_rows: dict[tuple[int, ...], list[Condition]] = {}
@@ -55,6 +46,23 @@ def condition_notes(rows: Mapping[int, DerivedRow], times_f: bool) -> Iterator[N
         for indices, words in named_rows(group):
             verb = "needs" if len(indices) == 1 else "need"
             yield Note(set(indices), Line(f"{words} {verb}", condition_items(conditions, names)))
+
+
+def _index_rows(
+    rows: Mapping[int, DerivedRow], times_f: bool
+) -> tuple[dict[sp.Symbol, set[int]], dict[Condition, list[int]]]:
+    """Return the rows that have each symbol, and the rows that need each condition."""
+    rows_with_symbol: dict[sp.Symbol, set[int]] = {}
+    rows_that_need: dict[Condition, list[int]] = {}
+    for k, row in rows.items():
+        problem = row.optimum.problem
+        # The same name may be a positive symbol in one row, and a real one in another.
+        common = {inner: real_symbol(outer.name) for inner, outer in problem.names.outer.items()}
+        for symbol in (*problem.domain.symbols, problem.t):
+            rows_with_symbol.setdefault(common[symbol], set()).add(k)
+        for condition in row.row_conditions(times_f):
+            rows_that_need.setdefault(condition.replaced(common), []).append(k)
+    return rows_with_symbol, rows_that_need
 
 
 def _count_common(sets: Iterable[set[int]]) -> int:

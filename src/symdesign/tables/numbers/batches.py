@@ -44,12 +44,15 @@ class NumberBatch:
         """Yield each row as soon as it is done, or the error that prevents it."""
         shared = SharedWork(warm_starts=WarmStarts())
         for values in self.values:
-            search = self._search_at(values, shared)
+            search = self._prepare_search(values, shared)
             for n in self.n:
-                yield search if isinstance(search, SymdesignError) else self._row(search, n)
+                yield search if isinstance(search, SymdesignError) else self._compute_row(search, n)
 
     @entry_point
-    def _search_at(self, values: Mapping[str, sp.Expr], shared: SharedWork) -> ModelSearch | SymdesignError:
+    def _prepare_search(
+        self, values: Mapping[str, sp.Expr], shared: SharedWork
+    ) -> ModelSearch | SymdesignError:
+        """Return the search for the model at these values, or the error that all its rows will hold."""
         if isinstance(self.spec, SymdesignError):
             return self.spec
         try:
@@ -59,7 +62,8 @@ class NumberBatch:
         return ModelSearch(model, self.request.goal, self.request.constraints, shared)
 
     @entry_point
-    def _row(self, search: ModelSearch, n: int) -> NumberOutcome:
+    def _compute_row(self, search: ModelSearch, n: int) -> NumberOutcome:
+        """Compute the row for n points, or return the error that prevents it."""
         try:
             with ONE_THREAD:  # Then a row is rounded alike in every process.
                 return complete_row(find_design(search, n, self.request), n, self.request, search)
@@ -73,7 +77,11 @@ def cut_into_batches(
     rows_per_model: int,
     request: RowRequest,
 ) -> list[NumberBatch]:
-    """Return batches that each have all n for neighbouring values, or some of many n for one model."""
+    """Cut the rows of a table into batches, none of which has two kernels.
+
+    A *model* is a kernel with one combination of values, and has a row for each n. These rows share the most
+    work, so a batch holds whole models, unless one model alone has too many rows for a batch.
+    """
     rows_per_kernel = len(settings) // len(specs)
     wanted_rows = min(_MOST_ROWS, len(settings) // _FEWEST_BATCHES)
     rows_per_group = max(1, wanted_rows // rows_per_model) * rows_per_model

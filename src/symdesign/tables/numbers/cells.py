@@ -41,9 +41,10 @@ def decimals_of_times(designs: Iterable[Design], digits: int) -> int:
     for design in designs:
         a, b = problem_of(design.model).span
         mean_gap = (b - a) / max(np.unique(design.points).size - 1, 1)
-        needed = -math.floor(math.log10(mean_gap * (1 + _ROUNDING)))
-        if needed > digits:
-            decimals = max(decimals, needed, digits - 1 - math.floor(math.log10(b - a)))
+        to_show_the_gap = -math.floor(math.log10(mean_gap * (1 + _ROUNDING)))
+        to_show_the_length = digits - 1 - math.floor(math.log10(b - a))
+        if to_show_the_gap > digits:
+            decimals = max(decimals, to_show_the_gap, to_show_the_length)
     return decimals
 
 
@@ -121,6 +122,7 @@ def _with_power_of_ten(number: float, digits: int) -> Label:
 
 
 def _has_no_decimal_form(value: sp.Expr) -> bool:
+    """Say whether a value is irrational, or a simple fraction whose decimals never end, such as 1/3."""
     if not value.is_Rational:
         return True
     return value.q <= _LARGEST_DENOMINATOR and 10**_MOST_EXACT_DECIMALS % value.q != 0

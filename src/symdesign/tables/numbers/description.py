@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
@@ -59,16 +60,7 @@ class TableDescription:
                 self.kernels.append(kernel_label(self._specs[-1], exact=False))
             else:
                 self.kernels.append(text[:_LONGEST_KERNEL_NAME])
-        self.kernel_cells: list[Value] = []
-        self._long_kernels: list[Equation] = []
-        for kernel in self.kernels:
-            if len(as_text(kernel)) <= _LONGEST_KERNEL_NAME:
-                self.kernel_cells.append(kernel if isinstance(kernel, str) else formula_label(kernel))
-                continue
-            number = len(self._long_kernels) + 1
-            name = Label(f"K{number}", f"K_{{{number}}}")
-            self.kernel_cells.append(name)
-            self._long_kernels.append(Equation(name, kernel))
+        self.kernel_cells, self._long_kernels = _name_kernels(self.kernels)
 
     def _before_fit(self, spec: ModelSpec) -> ModelSpec:
         """Return a fitted model with names in place of its fitted values, if the table varies one of them."""
@@ -78,12 +70,13 @@ class TableDescription:
         return spec
 
     def _choice(self) -> CriterionChoice:
+        """Return the table's criterion with its arguments, or the default one if no kernel can be read."""
         if not self._specs:
             return CriterionChoice()
         return read_choice(self._specs[0], **self._plan.request.goal)
 
     def criterion_prefix(self) -> str:
-        """Return "D-" or the like, to stand before "optimal" and "efficiency", unless there is no choice."""
+        """Return "D-" or the like, to stand before "optimal". With one parameter, all criteria agree."""
         name = self._choice().criterion
         has_one_parameter = all(len(spec.f) == 1 for spec in self._specs)
         return "" if has_one_parameter else f"{name}-"
@@ -178,8 +171,24 @@ class TableDescription:
         return phrases
 
 
+def _name_kernels(kernels: Sequence[Value]) -> tuple[list[Value], list[Equation]]:
+    """Return the cell for each kernel, and the equations that define K1, K2, ... for the long ones."""
+    cells: list[Value] = []
+    definitions: list[Equation] = []
+    for kernel in kernels:
+        if len(as_text(kernel)) <= _LONGEST_KERNEL_NAME:
+            cells.append(kernel if isinstance(kernel, str) else formula_label(kernel))
+            continue
+        number = len(definitions) + 1
+        name = Label(f"K{number}", f"K_{{{number}}}")
+        cells.append(name)
+        definitions.append(Equation(name, kernel))
+    return cells, definitions
+
+
 def _phrase(words: str, *values: Value) -> Label:
     """Return our own words as a label, with the values in the places #0, #1, and so on."""
+    # In LaTeX the words stand in \text{...}, which is closed before each place and opened again after it.
     tex = re.sub(r"(#\d)", r"}\1\\text{", rf"\text{{{words}}}")
     return Label(words, tex.replace(r"\text{}", ""), values)
 

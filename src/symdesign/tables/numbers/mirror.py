@@ -33,10 +33,12 @@ _NOTE = (
 )
 
 
-def choose_image(design: Design, goal: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[Design, bool]:
+def choose_image(
+    design: Design, goal: Mapping[str, Any], given_constraints: Mapping[str, Any]
+) -> tuple[Design, bool]:
     """Return the design or its mirror image, and whether these are two allowed designs that are as good.
 
-    ``goal`` holds the criterion and ``given`` the constraints, both as keywords of `optimize`.
+    ``goal`` holds the criterion. Both it and the constraints are given as keywords of `optimize`.
     """
     problem = problem_of(design.model)
     a, b = problem.span
@@ -49,8 +51,8 @@ def choose_image(design: Design, goal: Mapping[str, Any], given: Mapping[str, An
     if psi == 0:  # Then the search chose the other times by a second criterion, which may tell the two apart.
         return design, False
 
-    constraints = read_constraints([problem], **given)
-    points = _without_rounding(reflected, constraints, design.points)
+    constraints = read_constraints([problem], **given_constraints)
+    points = _snap_to_landmarks(reflected, constraints, design.points)
     if not constraints.admits(points):
         return design, False
     try:
@@ -60,11 +62,17 @@ def choose_image(design: Design, goal: Mapping[str, Any], given: Mapping[str, An
         return design, False
     if not is_as_good:
         return design, False
-    return (image if _is_earlier(points, design.points, tolerance) else design), True
+    if _is_earlier(points, design.points, tolerance):
+        return image, True
+    return design, True
 
 
 def _is_rounding(difference: float, design: Design, goal: Mapping[str, Any]) -> bool:
-    """Say whether a relative difference from a design's criterion is within the error of computing it."""
+    """Say whether a relative difference from a design's criterion is within the error of computing it.
+
+    That error is measured: the times are moved inward by a few units of their last binary place, and any
+    change in the criterion is then due to rounding.
+    """
     if difference <= _AS_GOOD:
         return True
     if not difference <= _MOST_ROUNDING:
@@ -80,7 +88,7 @@ def _is_rounding(difference: float, design: Design, goal: Mapping[str, Any]) -> 
     return False
 
 
-def _without_rounding(points: FloatArray, constraints: Constraints, own: FloatArray) -> FloatArray:
+def _snap_to_landmarks(points: FloatArray, constraints: Constraints, own: FloatArray) -> FloatArray:
     """Move each point onto a candidate, fixed time, end of a window or ``own`` time that it all but meets."""
     landmarks = constraints.candidates
     if landmarks is None:

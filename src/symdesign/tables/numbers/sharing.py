@@ -38,6 +38,7 @@ class ModelSearch:
 
     @cached_property
     def _request(self) -> SearchRequest:
+        """The checked request. It is made at the first search, since a table by a rule may need none."""
         require_values(self.model)
         problem = problem_of(self.model)
         constraints = read_constraints([problem], **self._constraints)

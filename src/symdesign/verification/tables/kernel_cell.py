@@ -49,6 +49,7 @@ def read_kernel_cell(text: str) -> Kernel | tuple[str, str] | str:
     s, t = times
 
     def for_either_order(expr: sp.Expr) -> sp.Expr:
+        """Extend a formula for s <= t to all s and t, by putting in min(s, t) and max(s, t)."""
         images = {s: sp.Min(s, t), t: sp.Max(s, t)}
         return expr.xreplace({marked: marked.xreplace(images) for marked in expr.atoms(AT_BOTH)})
 
