@@ -115,3 +115,10 @@ def test_a_local_model_keeps_its_mean_in_a_table_of_formulas():
     model = sd.Model.local("A exp(-k t)", {"A": 1, "k": 2}, kernel="ou(1)", interval=(1, 2))
     (row,) = sd.table(model, "brownian", columns=["M"]).rows
     assert row.model == sd.Model.local("A exp(-k t)", {"A": 1, "k": 2}, kernel="brownian", interval=(1, 2))
+
+
+@pytest.mark.parametrize("name", ["fixed", "compare"])
+@pytest.mark.parametrize("kind", [{}, {"n": 2, "rule": "equidistant"}])
+def test_none_for_an_empty_list_is_as_if_not_given(kind, name):
+    given = sd.table("t", "brownian", (1, 2), **kind, **{name: None})
+    assert given.to_dict() == sd.table("t", "brownian", (1, 2), **kind).to_dict()

@@ -131,3 +131,10 @@ def test_an_interrupt_in_python_carries_the_rows_that_are_done():
 def test_an_executor_that_gives_up_loses_no_finished_row(action, cause):
     table = sd.table("t", ["ou(1)", "ou(2)"], (1, 2), executor=Scripted("run", action))
     assert list(table.errors) == [1] and cause in str(table.errors[1])
+
+
+def test_an_unfinished_row_names_the_kernel_of_its_model():
+    plan = plan_table(sd.Model("t", kernel="ou(k)", interval=(1, 2)))
+    unfinished = sd.Table(plan, [NotComputed("interrupted")])
+    assert unfinished.to_dict()["rows"][0]["kernel"] == "OU(k)"
+    assert "None" not in str(unfinished)

@@ -127,8 +127,13 @@ def _given_options(options: Mapping[str, Any], is_in_numbers: bool) -> dict[str,
 
 
 def _is_default(value: object, default: object) -> bool:
-    """Say whether an argument is its default. An array never is, and a list may stand for a tuple."""
+    """Say whether an argument is its default, without comparing an array, whose == gives no single answer.
+
+    A list may stand for a tuple, and None for an empty one.
+    """
     if isinstance(default, tuple):
+        if value is None:
+            return not default
         if not isinstance(value, list | tuple):
             return False
         return all(isinstance(item, str) for item in value) and tuple(value) == default

@@ -37,7 +37,7 @@ from symdesign.report.blocks import (
     interval_label,
     word_label,
 )
-from symdesign.report.text import notes_by_rows
+from symdesign.report.text import as_text, notes_by_rows
 from symdesign.symbolic.integrals.definite import End
 from symdesign.tables.formulas.conditions import condition_notes
 from symdesign.tables.formulas.plan import FormulaPlan, RowOutcome
@@ -73,6 +73,8 @@ def formula_table_report(plan: FormulaPlan, outcomes: Sequence[RowOutcome]) -> R
     cells, row_data = [], []
     for k, (outcome, kernel) in enumerate(zip(outcomes, plan.kernels, strict=True)):
         if isinstance(outcome, SymdesignError):
+            if kernel is None and plan.source.model is not None:
+                kernel = as_text(kernel_label(plan.source.model))
             row_cells, data = _describe_failed_row(kernel, outcome, as_pairs)
         else:
             row_cells = [*kernel_cells(outcome.model, as_pairs), *rows[k].formula_cells(columns, times_f)]
