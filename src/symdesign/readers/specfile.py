@@ -1,4 +1,4 @@
-"""Reading the TOML file from which ``symdesign table`` makes many tables (see docs/tables.md).
+"""Reading the TOML file from which ``symdesign table`` makes many tables (see docs/running-tables.md).
 
 Keys at the top hold for every table, and each ``[[table]]`` may set its own::
 
