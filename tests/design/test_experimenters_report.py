@@ -232,3 +232,25 @@ def test_the_command_takes_details_and_subjects(command):
 def test_the_report_compiles(pdflatex):
     design = sd.optimize(decay(), 3, criterion="c", c="A/k", over={"k": [0.5, 1]}, candidates=range(9))
     pdflatex(design.details().latex(standalone=True))
+
+
+def test_fitted_values_are_brief_until_the_details():
+    kernel = "0.51234567891*ar1(0.99999871234) + nugget(0.0123456789123)"
+    guesses = {"A": 10.123456789123, "k": 0.31234567891, "B": 1234.5}
+    model = sd.Model.local("B + A*exp(-k*t)", guesses, kernel=kernel, interval=(0, 3.3))
+    design = sd.optimize(model, 3, candidates=[0, 1, 2, 3.3])
+    assert [row[1] for row in table_under("parameter", design)] == ["10.12", "0.3123", "1234.5"]
+    assert "0.5123*AR1(0.9999987) + nugget(0.01235), t in [0, 3.3]" in str(design)
+    assert "0.3123456789" in str(design.details()) and "0.5123456789*AR1" in str(design.details())
+
+
+def test_a_guess_keeps_the_digits_that_its_standard_error_resolves():
+    model = sd.Model.local("A*t", {"A": 123456.789123}, kernel="brownian", interval=(1, 2))
+    (row,) = table_under("parameter", sd.optimize(model, 1))
+    assert row[1:3] == ["123456.79", "0.707"]
+
+
+@pytest.mark.parametrize("start", [0, 1_000_000])
+def test_the_note_on_near_pairs_says_roughly_where_they_are(start):
+    model = sd.Model([1, f"t - {start}"], kernel="matern32(1)", interval=(start, start + 3.3))
+    assert f"(at about {start}, {start + 3.3})" in prose(sd.optimize(model, 4))

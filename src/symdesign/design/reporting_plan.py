@@ -25,7 +25,7 @@ from symdesign.design.reporting_verdicts import percentage, verdicts
 from symdesign.design.rounding import RoundedTimes, round_times
 from symdesign.design.scenarios import Scenarios
 from symdesign.design.search_record import PlanFacts
-from symdesign.model.decimals import with_short_decimals
+from symdesign.model.decimals import briefly, with_brief_decimals, with_short_decimals
 from symdesign.model.names import real_symbol
 from symdesign.model.reporting import model_lines
 from symdesign.model.specification import ModelSpec
@@ -41,6 +41,7 @@ from symdesign.report.blocks import (
     formula_label,
     interval_label,
     note_lines,
+    with_formulas_mapped,
     word_label,
 )
 from symdesign.report.text import plural
@@ -77,7 +78,8 @@ def plan_footnotes(plan: PlanFacts) -> list[Block]:
     if problem.spec.mean is not None:
         known += problem.spec.notes[:1]  # This one lists the guesses.
     notes = [note for note in (*problem.notes, *plan.notes) if note not in known]
-    return [*model_lines(problem, exact=False), *note_lines(notes)]
+    model = with_formulas_mapped(model_lines(problem, exact=False), with_brief_decimals)
+    return [*model, *note_lines(notes)]
 
 
 def detail_blocks(plan: PlanFacts, facts: DesignFacts) -> list[Block]:
@@ -149,6 +151,8 @@ def _errors_table(plan: PlanFacts, alternatives: Alternatives, rounded: RoundedT
         row = [name, RoundedNumber.from_digits(errors[k] / scale, _ERROR_DIGITS)]
         if guesses:
             shown_guess, relative = compare_with_guess(guesses[k], errors[k] / scale)
+            if isinstance(shown_guess, RoundedNumber):
+                shown_guess = round_for_display(briefly(float(shown_guess), errors[k] / scale))
             row = [name, shown_guess, row[1], relative]
         if plan.scenarios:
             row.append(RoundedNumber.from_digits(largest[k] / scale, _ERROR_DIGITS))

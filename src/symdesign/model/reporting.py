@@ -10,7 +10,7 @@ import sympy as sp
 from symdesign.model.condition_lines import condition_lines
 from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.covariance.written import FACTORS
-from symdesign.model.decimals import with_short_decimals
+from symdesign.model.decimals import as_plain_number, with_short_decimals
 from symdesign.model.kernel_display import kernel_definitions, kernel_label
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.positive_arguments import with_positive_arguments
@@ -83,7 +83,7 @@ def model_description(
 ) -> list[Block]:
     """Return the `model_lines` that come before the conditions."""
     spec = problem.spec
-    ends = (spec.a, spec.b) if exact else (with_short_decimals(spec.a), with_short_decimals(spec.b))
+    ends = (spec.a, spec.b) if exact else (as_plain_number(spec.a), as_plain_number(spec.b))
     interval = interval_label(spec.t, *(span or ends))
     lines: list[Block] = [
         Line("Model", [_trend_equation(problem, exact), *kernel_equations(problem, exact), interval])

@@ -12,6 +12,7 @@ scale (see ``scales.py``), so that a longer interval does not widen the margin.
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -47,6 +48,8 @@ _MOST_TAKEN_BY_GAPS = 1 / 4  # n gaps together take at most this share of the wi
 _MARGIN_DIGITS = 2  # A margin is a round number, since a note quotes it.
 _PRESSED = 1.01  # A distance of up to this multiple of a margin presses against it.
 _MOST_LISTED_PAIRS = 4
+# A note places a near pair to so many digits after the first of the windows' capped extent.
+_PLACE_DIGITS = 2
 
 
 def add_end_margins(problems: Sequence[Problem], constraints: Constraints) -> Constraints:
@@ -173,15 +176,22 @@ def _notes_on_the_gap(constraints: Constraints, points: FloatArray) -> Iterator[
     is_fixed = np.isin(points, constraints.fixed)
     is_pressed = (np.diff(points) <= _PRESSED * constraints.min_gap) & ~(is_fixed[:-1] & is_fixed[1:])
     pressed = np.flatnonzero(is_pressed)[:_MOST_LISTED_PAIRS]
-    pairs = "; ".join(f"{points[k]:.10g} and {points[k + 1]:.10g}" for k in pressed)
-    opening = f"A least gap of {constraints.min_gap:.6g} was kept"
+    pairs = ", ".join(dict.fromkeys(_roughly(points[k], constraints) for k in pressed))
+    opening = f"A least gap of {constraints.min_gap:.3g} was kept"
     if constraints.is_gap_for_smoothness:
         note = f"{opening}, since under smooth errors points can merge."
         if pairs:
             note += (
-                f" A pair so near ({pairs}) measures the slope of y, which works only if y has no noise of "
-                "its own. If it has, add a nugget; otherwise set min_gap to what is possible."
+                f" A pair so near (at about {pairs}) measures the slope of y, which works only if y has no "
+                "noise of its own. If it has, add a nugget; otherwise set min_gap to what is possible."
             )
         yield note
     elif pairs:
-        yield f"{opening}, and some times are that near ({pairs}). Add a nugget, or set min_gap."
+        yield f"{opening}, and some times are that near (at about {pairs}). Add a nugget, or set min_gap."
+
+
+def _roughly(time: float, constraints: Constraints) -> str:
+    """Write a time with just enough decimals to find it among the allowed ones."""
+    extent = min(float(np.ptp(constraints.windows)), _MOST_SCALES_FOR_A_GAP * constraints.time_scale)
+    decimals = _PLACE_DIGITS - math.floor(math.log10(extent or constraints.min_gap))
+    return f"{round(float(time), decimals) + 0.0:.15g}"  # adding zero turns -0.0 into 0.0

@@ -12,7 +12,7 @@ import sympy as sp
 from symdesign.design.arguments import read_numbers
 from symdesign.design.criteria import CRITERIA, CriterionChoice, read_choice
 from symdesign.model.covariance.written import FACTORS
-from symdesign.model.decimals import with_short_decimals
+from symdesign.model.decimals import as_plain_number, with_short_decimals
 from symdesign.model.kernel_display import kernel_definitions, kernel_label
 from symdesign.model.names import real_symbol
 from symdesign.model.specification import ModelSpec
@@ -88,7 +88,7 @@ class TableDescription:
         if len(self.kernels) == 1:
             is_pair = any(spec.written.kind == FACTORS for spec in self._specs)  # it reads "u = ..., v = ..."
             items.append(self.kernels[0] if is_pair else Equation(Label("K", "K"), self.kernels[0]))
-        items.append(interval_label(plan.t, *map(with_short_decimals, plan.interval)))
+        items.append(interval_label(plan.t, *map(as_plain_number, plan.interval)))
         if plan.request.rule != OPTIMAL:
             return Line(f"Designs by the {plan.request.rule} rule for", items)
         prefix = self.criterion_prefix()
@@ -112,7 +112,7 @@ class TableDescription:
         varied = match_names(plan.over, spec).values()
         for name, value in constants.items():
             if name not in varied and value != real_symbol(name):
-                items.append(Equation(formula_label(real_symbol(name)), with_short_decimals(value)))
+                items.append(Equation(formula_label(real_symbol(name)), as_plain_number(value)))
         return items
 
     def lines_below(self) -> list[Line]:
