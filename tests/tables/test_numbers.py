@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 import symdesign as sd
+from symdesign.design.design import at_other_points
+from symdesign.search.shared_work import SharedWork
+from symdesign.tables.numbers.mirror import choose_image
+from symdesign.tables.numbers.sharing import ModelSearch
 from tests import kernel_oracles, search_oracles
 
 PARABOLA = [1, "t", "t^2"]
@@ -240,3 +244,15 @@ def test_a_missing_efficiency_or_comparison_fails_no_row():
     table = sd.table([1, "t"], "exp(-(s - t)^2)", (0, 4), n=3, candidates=range(5), compare="equidistant")
     (unknown,) = table.records()
     assert unknown["efficiency"] is None and 0.5 < unknown["equidistant"] <= 1
+
+
+def test_the_notes_of_a_reflected_row_name_its_own_times():
+    model = sd.Model([1, "t"], kernel="matern32(1)", interval=(0, 1))
+    search = ModelSearch(model, {"criterion": "D"}, {}, SharedWork())
+    found = search.find_best(3)
+    late = found.points if found.points.mean() > 0.5 else 1 - found.points[::-1]
+    design = at_other_points(found, late, search.warnings(late))
+    assert "(at about 1)" in " ".join(design.notes)
+    image, has_twin = choose_image(design, {"criterion": "D"}, {}, search)
+    assert has_twin and image.points[1] < 0.01
+    assert "(at about 0)" in " ".join(image.notes) and "(at about 1)" not in " ".join(image.notes)

@@ -835,12 +835,12 @@ def notes_on_choice(design: Design) -> tuple[str, ...]:
     return design._notes
 
 
-def at_other_points(design: Design, points: FloatArray, note: str) -> Design:
-    """Return a design from a search at other points, with a further note. They must be as good."""
+def at_other_points(design: Design, points: FloatArray, notes: Iterable[str]) -> Design:
+    """Return a design from a search at other points, which must be as good, and with these notes."""
     return Design(
         design.model,
         points,
-        notes=(*design._notes, note),
+        notes=tuple(notes),
         goal=design._goal,
         certificate=design.certificate,
         candidates=design.candidates,

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from symdesign.design.design import Design, at_other_points
+from symdesign.design.design import Design, at_other_points, notes_on_choice
 from symdesign.errors import SymdesignError
 from symdesign.model.model import problem_of
 from symdesign.numerics.compiled import FloatArray
 from symdesign.search.constraints import Constraints, read_constraints
+from symdesign.tables.numbers.sharing import ModelSearch
 
 # Two designs are as good if their criteria differ by less than this share.
 _AS_GOOD = 1e-9
@@ -27,18 +28,16 @@ _NUDGES = (1, 2, 4)
 _SAFETY_FACTOR = 4
 # Times that differ by less than this share of the interval count as the same. Polishing is no more exact.
 _SAME_TIME = 1e-5
-_NOTE = (
-    "These times are the mirror image of those that the search found, which are as good. "
-    "Any times in the notes above are those before the reflection."
-)
+_NOTE = "These times are the mirror image of those that the search found, which are as good."
 
 
 def choose_image(
-    design: Design, goal: Mapping[str, Any], given_constraints: Mapping[str, Any]
+    design: Design, goal: Mapping[str, Any], given_constraints: Mapping[str, Any], search: ModelSearch
 ) -> tuple[Design, bool]:
     """Return the design or its mirror image, and whether these are two allowed designs that are as good.
 
-    ``goal`` holds the criterion. Both it and the constraints are given as keywords of `optimize`.
+    ``goal`` holds the criterion. Both it and the constraints are given as keywords of `optimize`. The
+    ``search`` is the one that found the design.
     """
     problem = problem_of(design.model)
     a, b = problem.span
@@ -56,15 +55,17 @@ def choose_image(
     if not constraints.admits(points):
         return design, False
     try:
-        image = at_other_points(design, points, _NOTE)
+        image = Design(design.model, points)
         is_as_good = _is_rounding(abs(image.psi(**goal) / psi - 1), design, goal)
     except SymdesignError:  # The image is singular.
         return design, False
     if not is_as_good:
         return design, False
-    if _is_earlier(points, design.points, tolerance):
-        return image, True
-    return design, True
+    if not _is_earlier(points, design.points, tolerance):
+        return design, True
+    outdated = search.warnings(design.points)
+    kept = [note for note in notes_on_choice(design) if note not in outdated]
+    return at_other_points(design, points, [*search.warnings(points), *kept, _NOTE]), True
 
 
 def _is_rounding(difference: float, design: Design, goal: Mapping[str, Any]) -> bool:

@@ -38,8 +38,9 @@ _RIVALS = {
     "signed": "signed least squares (SLSE) at the same times",
     "weighted": "the weighted estimator at the same times",
 }
-# The table words a design's notes on the first two itself, and it shows no weights.
-_TOPICS_LEFT_OUT = re.compile("certificate|mirror image|weights")
+# The table words a design's notes on the first two itself, and it shows no weights. A least gap that
+# no times press against has not shaped the row.
+_TOPICS_LEFT_OUT = re.compile(r"certificate|mirror image|weights|points can merge\.$")
 # Messages and notes end with advice to the user, which is not for the reader of a table. A message gives the
 # cause in its first sentence, and a design's note may take several.
 _LATER_SENTENCES = re.compile(r"\. [A-Z].*", re.DOTALL)

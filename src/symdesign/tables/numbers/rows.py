@@ -106,7 +106,7 @@ def complete_row(design: Design, n: int, request: RowRequest, search: ModelSearc
     psi = design.psi(**request.goal)
     has_mirror_image = False
     if request.rule == OPTIMAL:
-        design, has_mirror_image = choose_image(design, request.goal, request.constraints)
+        design, has_mirror_image = choose_image(design, request.goal, request.constraints, search)
 
     why_missing = {}
     efficiency = None

@@ -9,9 +9,11 @@ from symdesign.design.arguments import require_values
 from symdesign.design.criteria import read_choice
 from symdesign.design.design import Design
 from symdesign.model.model import Model, problem_of
+from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime import limits
 from symdesign.runtime.caches import cached_property
 from symdesign.search.constraints import read_constraints
+from symdesign.search.planner import Planner
 from symdesign.search.request import SearchRequest
 from symdesign.search.shared_work import SharedWork
 
@@ -35,6 +37,12 @@ class ModelSearch:
         """Return the best design of n points."""
         n = limits.positive_integer(n, "n", limits.SEARCH_POINTS)
         return self._request.planner_for(n).find_best(n).to_design()
+
+    def warnings(self, points: FloatArray) -> list[str]:
+        """Return those notes that the search would give on a design at these points which name times."""
+        planner = self._request.planner_for(points.size)
+        assert isinstance(planner, Planner)  # A row has no scenarios.
+        return list(planner.warnings(points))
 
     @cached_property
     def _request(self) -> SearchRequest:
