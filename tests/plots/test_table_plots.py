@@ -66,3 +66,10 @@ def test_a_table_without_designs_is_refused():
         sd.plot(sd.table("t", "brownian", (1, 2)))
     with pytest.raises(sd.SymdesignError, match="nothing to plot"):
         sd.plot(Table(plan_of(quick_table("brownian", n=3)), [NotComputed("Ctrl-C.")]))
+
+
+def test_efficiencies_that_are_all_but_zero_get_an_axis_of_ordinary_size():
+    table = sd.table("exp(-9*t)", "ou(k)", (0, 4), n=2, over={"k": [5, 6]}, candidates=[3, 3.5, 4])
+    assert max(record["efficiency"] for record in table.records()) < 1e-9
+    low, high = sd.plot(table).axes[-1].get_ylim()
+    assert low <= 0 and 0.01 <= high < 0.02

@@ -49,7 +49,7 @@ _LEAST_LOG_RANGE = 20
 _LEAST_TICK_GAP = 0.2
 # A curve with more points than this has no markers, and counts are not written beside its times.
 _MOST_MARKED = 15
-# Efficiencies get an axis of at least this relative length, so that rounding does not look like a trend.
+# Efficiencies get an axis of at least this length, so that rounding does not look like a trend.
 _LEAST_SPAN = 0.01
 # The characters of a line of text above or below a narrow panel.
 _TITLE_CHARACTERS = 22
@@ -199,7 +199,8 @@ def _draw_efficiencies(
             **style,
         )
     largest = panel.dataLim.ymax
-    panel.update_datalim([(0, largest * (1 - _LEAST_SPAN))], updatex=False)
+    lowest = max(largest - _LEAST_SPAN, 0)
+    panel.update_datalim([(0, lowest), (0, lowest + _LEAST_SPAN)], updatex=False)
     panel.ticklabel_format(axis="y", useOffset=False)
     if name == "efficiency":
         title = "the design, against\nthe whole trajectory"
