@@ -149,3 +149,20 @@ def test_the_entries_of_a_matrix_are_at_full_size_and_read_back():
     tex = derivation.latex(only="M")
     assert tex.count(r"\displaystyle") == 4
     assert sd.verify(derivation, M=f"${tex}$").ok
+
+
+@pytest.mark.parametrize(
+    ("given", "shown"),
+    [({"kernel": "bridge(0, 3)"}, "bridge(0, 3)"), ({"u": "t", "v": "3 - t"}, "u = t, v = 3 - t")],
+)
+def test_the_own_kernel_of_a_model_is_named_where_it_fails(given, shown):
+    table = sd.table(sd.Model("t^2", interval=(1, 2), **given), [None, "ou(1)"], (1, 4))
+    assert list(table.errors) == [0]
+    assert re.search(rf"^{re.escape(shown)} +failed", str(table), re.MULTILINE)
+    assert "None" not in str(table) + str(table.to_dict()["rows"][0])
+
+
+def test_a_table_that_just_exceeds_a_page_is_set_smaller():
+    kernels = [*FIVE[:3], "integrated_brownian", "brownian + random_effect([1, t], [g, h])"]
+    source = sd.table("t^2 + 1", kernels, (1, 2), columns=COLUMNS).latex()
+    assert source.count(r"\begin{tabular}") == 1 and "Continued" not in source

@@ -18,7 +18,14 @@ from dataclasses import replace
 from symdesign.report.blocks import Equation, Line, ReportTable
 from symdesign.report.groups import count_repeated_keys
 from symdesign.report.tex.captions import format_caption
-from symdesign.report.tex.columns import move_large_cells_to_notes, plan_columns, round_to_fit, spread_to_fit
+from symdesign.report.tex.columns import (
+    FOOTNOTE_SIZE,
+    ColumnPlan,
+    move_large_cells_to_notes,
+    plan_columns,
+    round_to_fit,
+    spread_to_fit,
+)
 from symdesign.report.tex.escaping import escape, safe_label_key
 from symdesign.report.tex.math_printer import MathPrinter
 from symdesign.report.tex.paragraphs import paragraph, typeset_equation, typeset_prose
@@ -38,8 +45,14 @@ def typeset_table(table: ReportTable, printer: MathPrinter) -> str:
     else:
         table = move_large_cells_to_notes(table, printer)
         table = round_to_fit(table, printer)
-    paginator = _Paginator(table, printer)
+    columns = plan_columns(table, printer)
+    paginator = _Paginator(table, printer, columns)
     pages = list(paginator.pages())
+    if len(pages) == 2 and paginator.font != FOOTNOTE_SIZE:  # the smaller font may keep the table whole
+        smaller = _Paginator(table, printer, columns._replace(font=FOOTNOTE_SIZE))
+        smaller_pages = list(smaller.pages())
+        if len(smaller_pages) == 1:
+            paginator, pages = smaller, smaller_pages
     has_caption = bool(table.caption or table.label)
     setup = rf"\centering{paginator.font.command}\setlength{{\tabcolsep}}{{{paginator.padding:.1f}pt}}"
     if has_caption and len(pages) == 1 and _fits(pages[0]):
@@ -92,10 +105,9 @@ class _Paginator:
         The space on either side of each column, in points.
     """
 
-    def __init__(self, table: ReportTable, printer: MathPrinter) -> None:
+    def __init__(self, table: ReportTable, printer: MathPrinter, plan: ColumnPlan) -> None:
         self._table = table
         self._printer = printer
-        plan = plan_columns(table, printer)
         self.font, parts = plan
         self.padding = plan.padding(table)
         self._repeated_keys = count_repeated_keys(table)
