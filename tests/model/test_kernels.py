@@ -91,7 +91,7 @@ def test_what_is_no_covariance_is_refused(kernel, cause):
 
 
 def test_a_covariance_without_a_state_is_still_evaluated():
-    kernel, expected = "ou(1)*cos(s - t) + nugget(1/4)", known.Known("", "exp(s-t)*cos(s-t)", "1/4")
+    kernel, expected = "exp(-(s - t)^2) + nugget(1/4)", known.Known("", "exp(-(s-t)**2)", "1/4")
     model, points = sd.Model(F, kernel=kernel, interval=(1, 2)), [1, 1, 1.5, 2, 2]
     oracles.assert_covariance(
         sd.evaluate(model, points).covariance(), known.Dense(F, expected, points).covariance()

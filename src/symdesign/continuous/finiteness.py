@@ -73,7 +73,7 @@ def finiteness_checks(problem: Problem) -> Iterator[FinitenessCheck]:
 
     For a sum of processes they are only necessary: what passes them may still have infinite information.
     """
-    is_sum = len(problem.structure.processes) > 1
+    is_sum = problem.structure.has_hidden_state
     # For one process, a noise-free b shows as an integral that diverges.
     for end in list(End) if is_sum else [End.LOWER]:
         segment = end.pick(problem.segments)

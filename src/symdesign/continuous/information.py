@@ -255,7 +255,7 @@ def compute_information(
         finite_part = find_finite_part(problem, trends)
         combinations = finite_part.combinations
         finite = _marginal_information(problem, combinations, integrator)
-        is_one_process = len(problem.structure.processes) == 1
+        is_one_process = not problem.structure.has_hidden_state
         if len(finite.rows) == problem.m:
             marginal = finite
         elif is_one_process and all(direction.involves_f for direction in finite_part.dropped):
@@ -292,9 +292,11 @@ def _marginal_information(
     """Return the information about those combinations that involve f, with the others integrated out."""
     coefficients, trends = combinations
     count = combinations.count_involving_f(problem.m)
-    if len(problem.structure.processes) > 1:
+    if problem.structure.has_hidden_state:
         if count == 0:
             return MarginalInformation([], [])
+        if not all(process.is_single_process for process in problem.structure.processes):
+            raise ModelError("no formula was found for M under this kernel, whose state is hidden.")
         _require_numbers(problem)
         record_caveat(Caveat.SUPERPOSED)
         return integrate_out_effects(superposed_information(problem, combinations), count, problem.style)

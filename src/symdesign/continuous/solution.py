@@ -52,7 +52,7 @@ class Solution:
     """
 
     def __init__(self, problem: Problem, trends: list[Trend], information: Information | None = None) -> None:
-        if len(problem.structure.processes) > 1:
+        if problem.structure.has_hidden_state:
             raise NoMeasure("the kernel is a sum of several processes")
         _require_no_jumps(problem, trends)
         self.problem = problem

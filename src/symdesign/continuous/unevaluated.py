@@ -31,7 +31,7 @@ def unevaluated_information(information: Information, time_change: TimeChange) -
     problem = information.problem
     coefficients, trends = information.combinations
     has_jumps = any(direction.check.jump_order for direction in information.finite_part.dropped)
-    if len(problem.structure.processes) > 1 or has_jumps or not information.marginal.B:
+    if problem.structure.has_hidden_state or has_jumps or not information.marginal.B:
         raise SymdesignError("M is not one integral for this model. Use M or D_star.")
 
     @local_cache

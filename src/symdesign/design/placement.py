@@ -64,7 +64,7 @@ class Placement:
         """
         require_derivable(self.problem)
         structure = self.problem.structure
-        is_first_order = [process.order for process in structure.processes] == [1]
+        is_first_order = [process.rank for process in structure.processes] == [1]
         return is_first_order and structure.nugget == 0 and self.has_measure()
 
     def design(

@@ -208,9 +208,9 @@ class ModelChecker:
 
     @cached_property
     def smooth_processes(self) -> dict[Dynamics, Piece]:
-        """The processes of a higher order, each with the interval as a piece that holds its guards."""
+        """The processes of a higher rank, each with the interval as a piece that holds its guards."""
         model = self.model
-        higher = [factors for factors in model.structure.processes if factors.order > 1]
+        higher = [factors for factors in model.structure.processes if factors.rank > 1]
         if any(sp.Tuple(*factors.u, *factors.v).has(AppliedUndef) for factors in higher):
             raise ModelError("a kernel of a higher order cannot hold an undefined function.")
         pieces = {}

@@ -112,7 +112,9 @@ def _likely_domain(model: Statement) -> Domain:
         structure.nugget,
     ]
     for process in structure.processes:
-        if not any(factor.has(*KINKS, AppliedUndef) for factor in (*process.u, *process.v)):
+        if process.spectrum:
+            positives += process.spectrum.likely_positives
+        elif not any(factor.has(*KINKS, AppliedUndef) for factor in (*process.u, *process.v)):
             positives.append(process.dynamics(model.t).w.expr)
     positives += model.domain.symbols
     preferences = likely_conditions(model.formulas, positives, t=model.t, a=model.a, b=model.b)

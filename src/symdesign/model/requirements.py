@@ -80,6 +80,9 @@ def _conditions_of_other_components(checker: ModelChecker) -> Iterator[Condition
     model = checker.model
     interval = _regular_stretch(checker, model.a, model.b)
     for process, piece in checker.smooth_processes.items():
+        if process.spectrum:
+            yield from process.spectrum.conditions_around(checker.point)
+            continue
         yield from _guard_conditions(piece, interval)
         # These are the variances of the driving noise, and of each derivative given the lower ones.
         for form in (process.w, *process.state.pivots):
@@ -123,7 +126,8 @@ def finite_information_conditions(model: Statement, segments: Sequence[Segment])
     Under Brownian motion on [0, 1], for example, f = t^k needs k > 1/2. Only a singular end of a segment can
     make the information infinite. Only a model with one process, all of whose formulas are known, is treated.
     """
-    if len(model.structure.processes) != 1 or model.has_undefined_functions or model.covariates:
+    is_one_process = model.structure.processes and not model.structure.has_hidden_state
+    if not is_one_process or model.has_undefined_functions or model.covariates:
         return
     for segment in segments:
         for end in segment.stretch.singular_ends:

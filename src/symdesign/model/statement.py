@@ -20,7 +20,8 @@ from symdesign.model.covariance.alternating import (
 )
 from symdesign.model.covariance.factorise import OrderedTimes
 from symdesign.model.covariance.kernel import EARLIER
-from symdesign.model.covariance.structure import KernelStructure, ProcessFactors, recognise_structure
+from symdesign.model.covariance.recognition import recognise_structure
+from symdesign.model.covariance.structure import KernelStructure, ProcessFactors
 from symdesign.model.names import (
     SymbolNames,
     declared_conditions,
@@ -130,7 +131,7 @@ class Statement:
 
     @property
     def formulas(self) -> tuple[sp.Expr, ...]:
-        """The formulas that may have kinks: each f, then each z, then u and v of each process of order 1."""
+        """The formulas that may have kinks: each f, then each z, then u and v of each process of rank 1."""
         return (*self.f, *self.z, *self.structure.triangular_factors)
 
     @property
@@ -342,29 +343,37 @@ def with_kernel_structure(model: Statement) -> Statement:
     if model.needs_whole_times:
         return replace(with_opaque_kernel(replace(model, structure=structure)), obstacle=NO_CONTINUOUS_DESIGN)
     if structure.opaque:
-        return _retry_with_positive_parameters(replace(model, structure=structure))
+        return _retry_with_conditions(replace(model, structure=structure))
     return _with_structure(model, structure)
 
 
 def _recognise_in(model: Statement, domain: Domain) -> KernelStructure:
     """Return the structure that the model's kernel has for the parameters in a domain."""
     terms = [model.names.inward(term) for term in extend_between_whole_times(model.spec.terms, model.spec.t)]
-    times = OrderedTimes(s=model.names.inward(EARLIER), t=model.t, a=model.a, b=model.b, domain=domain)
-    return recognise_structure(terms, times)
+    return recognise_structure(terms, _ordered_times(model, domain))
 
 
-def _retry_with_positive_parameters(model: Statement) -> Statement:
-    """Look for a structure again, on the condition that parameters which choose a branch are positive.
+def _ordered_times(model: Statement, domain: Domain) -> OrderedTimes:
+    return OrderedTimes(s=model.names.inward(EARLIER), t=model.t, a=model.a, b=model.b, domain=domain)
 
-    In min(s/T, t/T), for example, the sign of T decides which is the smaller.
+
+def _retry_with_conditions(model: Statement) -> Statement:
+    """Look for a structure again, under conditions that decide the branches of the kernel's formula.
+
+    Parameters that choose a branch are taken to be positive: in min(s/T, t/T), the sign of T decides which is
+    the smaller. And a kink at some distance, as in max(0, 1 - k|s - t|), is taken to lie beyond b - a.
     """
     in_branches = symbols_of(model.K.atoms(sp.Min, sp.Max, sp.Abs, sp.Rel))
     positive = [Condition(x) for x in in_branches if x in model.domain.symbols and not model.domain.sign(x)]
     domain = model.domain.with_conditions(positive)
-    if positive and domain.samples(1):
+    added = list(positive)
+    if domain.symbols and domain.samples(1):
+        added += _ordered_times(model, domain).conditions_without_kinks(model.K)
+        domain = model.domain.with_conditions(added)
+    if added and domain.samples(1):
         structure = _recognise_in(model, domain)
         if not structure.opaque:
-            model = replace(model, domain=domain, conditions=(*model.conditions, *positive))
+            model = replace(model, domain=domain, conditions=(*model.conditions, *added))
             return _with_structure(model, structure)
     return with_opaque_kernel(model)
 

@@ -29,7 +29,7 @@ class FirstOrder(Motion):
     def __init__(self, problem: Problem, index: int, parameters: list[sp.Symbol]) -> None:
         super().__init__(problem, index)
         t = problem.t
-        (u_formula,), (v_formula,) = problem.structure.processes[index]
+        (u_formula,), (v_formula,), _ = problem.structure.processes[index]
         u, v = normal_form(u_formula), normal_form(v_formula)
         variance = tidy_as_product(u * v)
         q = u.factored() * v.factored() ** -1

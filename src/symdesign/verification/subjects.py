@@ -231,7 +231,7 @@ def _rate_of_decay(problem: Problem) -> sp.Expr | None:
     That correlation is the root of the ratio of u/v at the two times. So k is (log(u/v))'/2 = W/(2 u v),
     where W is the Wronskian u'v - uv'.
     """
-    if len(problem.segments) != 1 or len(problem.structure.processes) != 1 or problem.order != 1:
+    if len(problem.segments) != 1 or problem.structure.has_hidden_state or problem.order != 1:
         return None
     (segment,) = problem.segments
     rate = (segment.W / (segment.u * segment.v * 2)).cancelled()

@@ -49,7 +49,7 @@ def _require_tridiagonal_inverse(problem: Problem) -> None:
         raise ModelError(_NEEDS_WHOLE_TIMES)
     if structure.opaque:
         reason = "the kernel is not that of a Markov process"
-    elif len(structure.processes) > 1:
+    elif structure.has_hidden_state:
         reason = "the errors are a sum of several processes"
     elif problem.order > 1:
         reason = f"the errors are a process of order {problem.order}"

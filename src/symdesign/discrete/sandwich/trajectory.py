@@ -110,7 +110,7 @@ def trajectory_equations(setting: Setting) -> Equations:
         cells = _common_cells(setting, problem, conditions)
         parts = [Density(cell.segment, cell.segment.f, cell.segment.f, problem, conditions) for cell in cells]
         return Equations(parts, [ZERO] * problem.m, conditions)
-    if working.structure.opaque or len(working.structure.processes) > 1:
+    if working.structure.opaque or working.structure.has_hidden_state:
         raise ModelError(
             "on the whole interval, the BLUE of a working kernel has a formula only if that kernel is one "
             f"Gauss-Markov process or white noise, with any random effects. {_USE_POINTS}"

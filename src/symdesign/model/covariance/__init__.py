@@ -14,7 +14,9 @@ From what the user wrote to formulas in two times:
 From those formulas to processes:
 
 * ``factorise.py``: splits a formula into products u(s) v(t).
-* ``structure.py``: groups the products into Gauss-Markov processes, random effects and a nugget.
+* ``structure.py``: the record of a kernel's processes, random effects and nugget.
+* ``recognition.py``: groups the products into those.
 * ``dynamics.py``: the differential operator and the state of one such process.
+* ``spectrum.py``: the spectral density of a process with a hidden state, such as a damped cosine.
 * ``validity.py``: checks that a kernel is a covariance.
 """

@@ -1,7 +1,7 @@
 """The kernels that have a name, which users reach as ``symdesign.kernels`` or in text such as ``"ou(2)"``.
 
 An entry gives only its formula and the inequalities that its arguments must meet. What kind of process the
-formula describes, and of which order, is found later from the formula itself (``structure.py``).
+formula describes, and of which order, is found later from the formula itself (``recognition.py``).
 
 To add a kernel, write one function like `matern32` under `named_kernel`, and export it in
 ``symdesign/kernels.py``. Give it a name in lower case. Write its formula in one of two ways:

@@ -16,6 +16,9 @@ x_f and x_g:
 
 `Dynamics` finds L, w and P from the u_j and v_j. `Operator` works with the integral, and `State` with the
 first term.
+
+A process that is not *single*, such as a damped cosine, has more products than its order: their number is its
+*rank*. Its state has hidden entries, and M is not that integral. ``spectrum.py`` describes it.
 """
 
 from __future__ import annotations
@@ -25,6 +28,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symdesign.model.covariance.spectrum import Spectrum
 from symdesign.runtime.caches import cached, cached_property
 from symdesign.symbolic.matrices import determinant, triangular_factors
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot, normal_form, total
@@ -183,16 +187,25 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """The process whose kernel is the sum of ``u[j](s) v[j](t)`` for s <= t. Both are written in t."""
+    """The process whose kernel is the sum of ``u[j](s) v[j](t)`` for s <= t. Both are written in t.
+
+    It has a ``spectrum`` only if it is no single process, but a stationary one with a hidden state.
+    """
 
     t: sp.Symbol
     u: tuple[NormalForm, ...]
     v: tuple[NormalForm, ...]
+    spectrum: Spectrum | None = None
+
+    @property
+    def rank(self) -> int:
+        """The number of products in the kernel."""
+        return len(self.v)
 
     @property
     def order(self) -> int:
-        """The number p of products in the kernel."""
-        return len(self.v)
+        """The order p of the process, whose paths have p - 1 derivatives."""
+        return self.spectrum.order if self.spectrum else self.rank
 
     def _sum_of_products(
         self, left: Sequence[NormalForm], i: int, right: Sequence[NormalForm], j: int
@@ -210,11 +223,15 @@ class Dynamics:
 
         That is so if the first 2p - 2 derivatives of K do not jump at s = t, and the next one does.
         """
+        if self.spectrum:
+            return False
         return all(is_zero(self._jump(k)) for k in range(1, 2 * self.order - 1)) and not is_zero(self.w)
 
     @cached_property
     def w(self) -> NormalForm:
         """The rate of the driving noise: (-1)^p times the jump of derivative 2p - 1 of K at s = t."""
+        if self.spectrum:
+            return self.spectrum.B[-1]
         return shortest_form(self._jump(2 * self.order - 1) * (-1) ** self.order)
 
     def _annihilator(self, functions: Sequence[NormalForm]) -> Operator:
@@ -233,18 +250,26 @@ class Dynamics:
 
     @cached_property
     def forward(self) -> Operator:
-        """The operator L, which annihilates the v_j."""
+        """The operator L, which annihilates the v_j. Its order is the rank of the process."""
+        if self.spectrum:
+            return Operator(self.t, tuple(self.spectrum.A), self.w)
         return self._annihilator(self.v)
 
     @cached_property
     def backward(self) -> Operator:
         """The operator of the process run backwards in time, which annihilates the u_j."""
+        if self.spectrum:
+            reflected = [c_j * (-1) ** (self.rank - j) for j, c_j in enumerate(self.spectrum.A)]
+            return Operator(self.t, tuple(reflected), self.w)
         return self._annihilator(self.u)
 
     @cached_property
     def state(self) -> State:
         """The state, whose covariance P[i][j] is derivative i in s and j in t of K, at s = t."""
         p = self.order
+        if self.spectrum:
+            at_zero = self.spectrum.derivatives_at_zero(2 * p - 1)
+            return State(self.t, [[at_zero[i + j] * (-1) ** i for j in range(p)] for i in range(p)])
         upper = {}
         for j in range(p):
             for i in range(j + 1):
@@ -255,9 +280,11 @@ class Dynamics:
 
 
 @cached
-def dynamics_of(u: tuple[sp.Expr, ...], v: tuple[sp.Expr, ...], t: sp.Symbol) -> Dynamics:
+def dynamics_of(
+    u: tuple[sp.Expr, ...], v: tuple[sp.Expr, ...], t: sp.Symbol, spectrum: Spectrum | None = None
+) -> Dynamics:
     """Return the `Dynamics` of these factors. It is remembered, so that its operators are found only once."""
-    return Dynamics(t, tuple(normal_form(x) for x in u), tuple(normal_form(x) for x in v))
+    return Dynamics(t, tuple(normal_form(x) for x in u), tuple(normal_form(x) for x in v), spectrum)
 
 
 def wronskian(u: sp.Expr, v: sp.Expr, t: sp.Symbol) -> NormalForm:
@@ -268,11 +295,11 @@ def wronskian(u: sp.Expr, v: sp.Expr, t: sp.Symbol) -> NormalForm:
 def operator_and_state_of_sum(processes: Sequence[Dynamics]) -> tuple[Operator, State]:
     """Return an operator that is as rough as a sum of independent processes, and the sum's state.
 
-    A sum of several has no L of its own. Its paths are as rough as those of its lowest order p, so D^p with
-    the noise of the processes of that order stands in for L. That is enough to decide where the information
-    is finite.
+    A sum of several has no L of its own, nor has a process with a hidden state. Its paths are as rough as
+    those of its lowest order p, so D^p with the noise of the processes of that order stands in for L. That is
+    enough to decide where the information is finite.
     """
-    if len(processes) == 1:
+    if len(processes) == 1 and not processes[0].spectrum:
         return processes[0].forward, processes[0].state
     t = processes[0].t
     p = min(process.order for process in processes)

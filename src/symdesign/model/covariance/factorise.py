@@ -128,10 +128,41 @@ class OrderedTimes:
         proved_sign = self._domain_with_times.sign(switch)
         if proved_sign:
             return {proved_sign}
+        needed = self._condition_to_keep_sign(switch)
+        if needed and (needed.expr == 0 or self.domain.implies(needed)):
+            return {self.domain.sign(switch.xreplace({self.s: self.t}).expand())}
         mirrored = switch.xreplace({self.s: self.t, self.t: self.s})
         if not is_zero(normal_form(switch + mirrored)):
             return {None}
         return {precise_sign(switch, point) for point in self._samples}
+
+    def _condition_to_keep_sign(self, switch: sp.Expr) -> Condition | None:
+        """Return the condition under which a linear function of t - s has no zero inside the interval.
+
+        The result is None for any other formula, and if its sign at s = t is not known.
+        """
+        s, t = self.s, self.t
+        slope = switch.diff(t)
+        if (
+            not switch.is_polynomial(s, t)
+            or slope.has(s, t)
+            or not is_zero(normal_form(slope + switch.diff(s)))
+        ):
+            return None
+        near = switch.xreplace({s: t}).expand()
+        sign = self.domain.sign(near)
+        return Condition(sign * (near + slope * (self.b - self.a)), ">=") if sign else None
+
+    def conditions_without_kinks(self, K: sp.Expr) -> list[Condition]:
+        """Return the conditions under which kinks such as that of max(0, 1 - k|s - t|) lie out of reach."""
+        conditions = []
+        for node in subformulas(self.resolve_order(K), set()):
+            for guard in guards(node):
+                if guard.role == "switch" and guard.expr.has(self.s) and guard.expr.has(self.t):
+                    conditions.append(self._condition_to_keep_sign(guard.expr))
+        return [
+            condition for condition in dict.fromkeys(conditions) if condition and condition.expr.free_symbols
+        ]
 
     def nugget(self, K: sp.Expr, ordered: sp.Expr) -> sp.Expr:
         """Return by how much the variance K(t, t) exceeds the limit of K(s, t) as s rises to t."""

@@ -1,6 +1,6 @@
 """Whether a kernel that is not triangular is a covariance, at one ``point`` of values of its parameters.
 
-A process of a higher order and a nugget are checked exactly. A kernel of no known structure can only be tried
+A process of a higher rank and a nugget are checked exactly. A kernel of no known structure can only be tried
 on a grid. The checks of a triangular kernel are in ``model/checks.py``.
 """
 
@@ -34,11 +34,16 @@ def describe_piece(t: sp.Symbol, piece: Piece) -> str:
 
 
 def check_smooth_process(process: Dynamics, a: sp.Expr, b: sp.Expr, point: Point) -> Piece:
-    """Check that a process of a higher order is valid on [a, b], and return the interval as one piece.
+    """Check that a process of a higher rank is valid on [a, b], and return the interval as one piece.
 
     Its operator and state must be smooth inside, and its variances positive; otherwise a `ModelError` is
     raised. The guards of the piece are the formulas whose signs keep them smooth.
     """
+    if process.spectrum:
+        spectral_fault = process.spectrum.fault_at(point)
+        if spectral_fault:
+            raise ModelError(f"the kernel is not a covariance: {spectral_fault}.")
+        return Piece(a, b, (), ())
     t, state = process.t, process.state
     noise_rate = process.w.expr
     formulas = [noise_rate, *(coefficient.expr for coefficient in process.forward.c)]
