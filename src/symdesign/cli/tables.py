@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +10,7 @@ from symdesign.readers.specfile import FORMAT
 from symdesign.report.blocks import Block, Line, Report
 from symdesign.report.result import Result, report_of
 from symdesign.tables.interface import NotComputed
+from symdesign.tables.numbers.records import csv_text
 from symdesign.tables.planning import AnyPlan
 from symdesign.tables.table import Table
 
@@ -52,15 +51,8 @@ class TableCollection(Result):
         records: list[dict[str, Any]] = []
         for number, table in enumerate(self.tables, 1):
             if isinstance(table, Table):
-                records += [{"table": number, **row} for row in csv.DictReader(io.StringIO(table.to_csv()))]
-        headings = dict.fromkeys(["table"])
-        for record in records:
-            headings.update(dict.fromkeys(record))
-        stream = io.StringIO()
-        writer = csv.DictWriter(stream, list(headings), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(records)
-        return stream.getvalue()
+                records += [{"table": number, **row} for row in table.records()]
+        return csv_text(records) if records else "table\n"
 
     def _report(self) -> Report:
         """Put the reports of the tables one after the other."""

@@ -94,14 +94,7 @@ def table_figure(table: Table) -> Figure:
         for panel, name in zip(efficiency_panels, measures, strict=True):
             _draw_efficiencies(panel, x, series, name, is_joined=axis > 0)
     if measures and legend_lines:
-        curves = efficiency_panels[0].lines
-        parts[1].legend(
-            handles=curves,
-            loc="outside lower center",
-            ncols=legend_columns,
-            frameon=False,
-            fontsize=_FONT_POINTS,
-        )
+        _add_legend(parts[1], efficiency_panels[0], legend_columns)
     for panel in (*time_panels, *efficiency_panels):
         _set_horizontal_axis(panel, factors, axis)
     return figure
@@ -126,6 +119,13 @@ def _legend_columns(series: Sequence[Series]) -> int:
     """Return how many entries of the legend fit side by side."""
     longest = max(len(", ".join(one.labels)) for one in series)
     return max(min(_LEGEND_CHARACTERS // (longest + _SAMPLE_CHARACTERS), _MOST_COLUMNS), 1)
+
+
+def _add_legend(part: SubFigure, panel: Axes, columns: int) -> None:
+    """Name the curves of a panel, below a part of the figure."""
+    part.legend(
+        handles=panel.lines, loc="outside lower center", ncols=columns, frameon=False, fontsize=_FONT_POINTS
+    )
 
 
 def _grid_shape(count: int) -> tuple[int, int]:

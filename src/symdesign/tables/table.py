@@ -346,7 +346,7 @@ class Table(Result):
         kernel,n,points,efficiency,certificate
         brownian,2,"[1.0, 2.0]",1.0,
         """
-        text = csv_text(self._plan_in_numbers("to_csv"), self._outcomes)
+        text = csv_text(records(self._plan_in_numbers("to_csv"), self._outcomes))
         if path is not None:
             files.write(path, text)
         return text

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -52,11 +52,11 @@ def _results_of_row(outcome: NumberOutcome, compare: Sequence[str]) -> dict[str,
     }
 
 
-def csv_text(plan: NumberPlan, outcomes: Sequence[NumberOutcome]) -> str:
-    """Return the records as CSV, with a column for the errors if a row failed."""
-    rows = records(plan, outcomes)
-    fullest = max(rows, key=len)
-    keys = list(fullest)
+def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Return records as CSV, with a column for each key that any of them has."""
+    keys: list[str] = []
+    for row in rows:
+        keys += [key for key in row if key not in keys]
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow([_csv_cell(key) for key in keys])
