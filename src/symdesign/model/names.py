@@ -27,8 +27,8 @@ def real_symbol(name: str) -> sp.Symbol:
 
 
 def with_real_symbols(formula: sp.Expr) -> sp.Expr:
-    """Replace each symbol by the real one of the same name, since SymPy tells symbols apart by sign too."""
-    return formula.xreplace({symbol: real_symbol(symbol.name) for symbol in formula.atoms(sp.Symbol)})
+    """Replace each free symbol by the real one of its name, since SymPy tells symbols apart by sign too."""
+    return formula.xreplace({symbol: real_symbol(symbol.name) for symbol in formula.free_symbols})
 
 
 def symbols_of(exprs: Iterable[sp.Basic]) -> list[sp.Symbol]:
