@@ -254,3 +254,13 @@ def test_a_guess_keeps_the_digits_that_its_standard_error_resolves():
 def test_the_note_on_near_pairs_says_roughly_where_they_are(start):
     model = sd.Model([1, f"t - {start}"], kernel="matern32(1)", interval=(start, start + 3.3))
     assert f"(at about {start}, {start + 3.3})" in prose(sd.optimize(model, 4))
+
+
+@pytest.mark.parametrize(
+    ("values", "shown"),
+    [([0.1, 0.1**0.5], ["0.1", "0.3162"]), ([1 / 3, 1 / 3 + 2e-6], ["0.3333333", "0.3333353"])],
+)
+def test_the_values_of_scenarios_are_brief_but_distinct(values, shown):
+    model = sd.Model("exp(-k*t)", kernel="ou(1)", interval=(0, 2))
+    design = sd.optimize(model, 2, over={"k": values}, candidates=[0, 1, 2])
+    assert [row[1] for row in table_under("scenario", design)] == shown

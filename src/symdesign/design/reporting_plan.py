@@ -191,10 +191,11 @@ def _scenarios_table(scenarios: Scenarios) -> ReportTable:
     if unequal_prior:
         headers.append(word_label("prior"))
     headers.append(word_label("efficiency"))
+    shown = {name: _brief_values({row[name] for row in scenarios.values if name in row}) for name in names}
     rows = []
     for k, values in enumerate(scenarios.values):
         row: list[Any] = [k + 1]
-        row += [round_for_display(values[name]) if name in values else "-" for name in names]
+        row += [shown[name][values[name]] if name in values else "-" for name in names]
         if unequal_prior:
             row.append(RoundedNumber.from_digits(unequal_prior[k], _ERROR_DIGITS))
         rows.append([*row, percentage(scenarios.efficiencies[k])])
@@ -203,6 +204,12 @@ def _scenarios_table(scenarios: Scenarios) -> ReportTable:
     combined = percentage(scenarios.combine_efficiencies(scenarios.efficiencies))
     about = Line(f"Efficiency against each scenario's own best design ({kind} {combined})")
     return ReportTable(headers, rows, about=about)
+
+
+def _brief_values(values: set[float]) -> dict[float, RoundedNumber]:
+    """Return each of a parameter's values rounded, but never so that two look alike."""
+    least_gap = float(np.diff(sorted(values)).min(initial=math.inf))
+    return {value: round_for_display(briefly(value, least_gap)) for value in values}
 
 
 def _aim_line(plan: PlanFacts) -> Line:
