@@ -4,8 +4,8 @@ The summands of the formula are put in groups, each of which is a covariance of 
 
 * Random effects, whose formula is symmetric in s and t.
 * A single process, whose state is its value and its derivatives.
-* A process that is Markov once its value at a is known. The tent 1 - k|s - t| is the random effect
-  y(a) (1 - k (t - a)) plus a Brownian bridge from a to a + 2/k.
+* A *pinned* process, which is Markov once its value at a is known. The tent 1 - k|s - t| is the random
+  effect y(a) (1 - k (t - a)) plus a Brownian bridge from a to a + 2/k.
 * A stationary process whose state has hidden entries, such as a damped cosine (see ``spectrum.py``).
 """
 
@@ -87,6 +87,7 @@ class _StructureSearch:
         if not all(any(self._times.separable_forms(summand)) for summand in summands):
             return None
         linear = [summand for summand in summands if self._is_linear(summand)]
+        # For s < t a tent is 1 + k s - k t. Brownian motion is linear too, but has no multiple of t alone.
         if any(summand.has(self._times.t) and not summand.has(self._times.s) for summand in linear):
             tent = self._as_covariance(sp.Add(*linear))
             rest = tent and self._group_with_effects([term for term in summands if term not in linear])
@@ -247,7 +248,7 @@ class _StructureSearch:
         domain = self._times.domain
         positives = [Condition(x) for x in spectrum.likely_positives if x.free_symbols]
         is_valid = any(spectrum.fault_at(point) is None for point in self._likely_points)
-        if not is_valid and positives:
+        if not is_valid and positives:  # The samples may have missed the values at which it is one.
             is_valid = any(spectrum.fault_at(x) is None for x in domain.with_conditions(positives).samples(1))
         return structure if is_valid else None
 

@@ -39,7 +39,7 @@ class ModelSearch:
         return self._request.planner_for(n).find_best(n).to_design()
 
     def warnings(self, points: FloatArray) -> list[str]:
-        """Return those notes that the search would give on a design at these points which name times."""
+        """Return the search's warnings on these points. They name times, so a mirror image has its own."""
         planner = self._request.planner_for(points.size)
         assert isinstance(planner, Planner)  # A row has no scenarios.
         return list(planner.warnings(points))
