@@ -1,0 +1,269 @@
+"""The solution mu of  ∫ K(s, t) mu(ds) = f(t)  under a kernel of finite rank, and the information ∫ f dmu.
+
+Divide A by B, so that A = Q B + R. Since B(D) phi = f, the measure is mu = Q(D) f + R(D) phi. The potential
+phi is smooth enough for R(D) phi to be a function, so the masses at knots come from the jumps in Q(D) f alone.
+
+The measure is linear in the pair (f, phi). It is kept as a sum: the part of the particular solution, and a
+multiple of the part of each mode. The multiples are long, and are never multiplied out.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from symdesign.continuous.finite_rank.boundary import Row, arrange, boundary_equations
+from symdesign.continuous.finite_rank.constants import (
+    factor_coefficients,
+    factor_constant,
+    has_decimals,
+    merge_decimals,
+)
+from symdesign.continuous.finite_rank.linear_system import LinearSystem
+from symdesign.continuous.finite_rank.operators import (
+    apply_operator,
+    divide_operators,
+    green_boundary_term,
+    kernel_operators,
+    spikes,
+)
+from symdesign.continuous.finite_rank.particular import ParticularSolver, end_values
+from symdesign.continuous.finite_rank.reach import OutOfReach
+from symdesign.continuous.finite_rank.roots import RootFinder, modes_about_midpoint, modes_from_ends
+from symdesign.model.problem import Problem
+from symdesign.numerics.precise import precise_sign
+from symdesign.runtime.caches import local_cache
+from symdesign.symbolic.caveats import Caveat
+from symdesign.symbolic.integrals.definite import End
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, normal_form, total
+
+Pieces = Sequence[NormalForm]
+"""A function of t, as its formula on each segment."""
+
+_ZERO_SAMPLES = 3  # further values of the parameters at which a constant must vanish to count as zero
+
+
+class SolvedMeasure(NamedTuple):
+    """The measure mu of one function.
+
+    Attributes
+    ----------
+    density : list of NormalForm
+        The density on each segment.
+    masses_by_order : list of list of NormalForm
+        ``masses_by_order[j][n]`` is the mass on y^(j) at ``problem.segment_ends[n]``.
+    """
+
+    density: list[NormalForm]
+    masses_by_order: list[list[NormalForm]]
+
+
+class _Part(NamedTuple):
+    """The measure that belongs to a function and a potential, whether or not they meet the conditions.
+
+    Its density is the sum of ``forced`` and ``free``, of which B(D) annihilates the second. ``end_values`` are
+    those to which the rows of the boundary equations apply.
+    """
+
+    forced: list[NormalForm]
+    free: list[NormalForm]
+    masses_by_order: list[list[NormalForm]]
+    end_values: Row
+
+
+class _Block(NamedTuple):
+    """Some of the boundary conditions, the modes that they determine, and the system between the two."""
+
+    conditions: list[Row]
+    modes: list[_Part]
+    system: LinearSystem
+
+
+class IntegralEquation:
+    """The optimality condition under one kernel of finite rank, which is solved for any number of functions.
+
+    The constructor and both methods raise `OutOfReach` for what the construction does not cover.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model, which gives the segments and the admissible values of the parameters.
+    products : sequence of pairs of NormalForm
+        The functions u_j and v_j, written in t, with K = Σ u_j(s) v_j(t) for s <= t.
+
+    Attributes
+    ----------
+    order : int
+        The order p of the errors. Masses sit on y, ..., y^(p-1).
+    conditions : list of Condition
+        What was assumed of the parameters, so that the roots of B keep their kind and stay apart.
+    caveats : frozenset of Caveat
+        Says so if roots or coefficients are given as decimals.
+    """
+
+    def __init__(self, problem: Problem, products: Sequence[tuple[NormalForm, NormalForm]]) -> None:
+        self._problem = problem
+        self._stretches = [segment.stretch for segment in problem.segments]
+        operators = kernel_operators(products, problem.t)
+        self.order = operators.order
+        self._B = operators.B
+        self._Q, self._R = divide_operators(operators.A, operators.B)
+        self._mode_count = len(self._B) - 1
+
+        roots = RootFinder(self._B, problem)
+        self._groups = roots.groups
+        self.conditions = roots.conditions
+        self._solver = ParticularSolver(self._B, roots.groups, problem.t)
+        self._boundary = boundary_equations(operators, problem.a, problem.b)
+        self._blocks = self._make_blocks()
+
+        has_decimal_roots = any(has_decimals(rate.real + rate.imaginary) for rate, _ in roots.groups)
+        is_numeric = has_decimal_roots or any(block.system.is_numeric for block in self._blocks)
+        self.caveats = frozenset([Caveat.NUMERIC_ROOTS] if is_numeric else [])
+        self._potentials = local_cache(self._find_potentials)
+        self._parts = local_cache(self._find_parts)
+        self._measures = local_cache(self._add_up_parts)
+
+    def solve(self, f: Pieces) -> SolvedMeasure:
+        """Return the measure mu of a function whose information is finite."""
+        return self._measures(tuple(f))
+
+    def information(self, f: Pieces, g: Pieces) -> NormalForm:
+        """Return ∫ f dmu for the measure mu of g. That is the entry of M between f and g."""
+        particular, multiples_of_modes = self._parts(tuple(g))
+        terms = [factor_coefficients(self._integrate(tuple(f), particular), self._problem.t)]
+        for multiple, mode in multiples_of_modes:
+            terms.append(multiple * factor_constant(self._integrate(tuple(f), mode)))
+        return merge_decimals(total(terms))
+
+    def _make_blocks(self) -> list[_Block]:
+        """Set up the system for the modes, as two of half the size if the kernel is symmetric."""
+        problem = self._problem
+        if not self._mode_count:
+            return []
+        since_a = normal_form(problem.t - problem.a)
+        until_b = normal_form(problem.b - problem.t)
+        by_parity = self._boundary.conditions_by_parity()
+        if by_parity is None:
+            pairs = [(self._boundary.conditions, modes_from_ends(self._groups, since_a, until_b))]
+        else:
+            by_modes = modes_about_midpoint(self._groups, (since_a - until_b) * Fraction(1, 2))
+            pairs = [(by_parity[parity], by_modes[parity]) for parity in (1, -1)]
+
+        zeros = [ZERO] * len(self._stretches)
+        blocks = []
+        for conditions, modes in pairs:
+            parts = [self._make_part(zeros, zeros, [mode] * len(zeros)) for mode in modes]
+            rows = [[dot(condition, part.end_values) for part in parts] for condition in conditions]
+            blocks.append(_Block(conditions, parts, LinearSystem(rows, problem)))
+        return blocks
+
+    def _find_potentials(self, f: Pieces) -> list[NormalForm]:
+        """Return a particular solution on each segment. They need not join at the knots."""
+        return [self._solver.solve(piece, stretch) for piece, stretch in zip(f, self._stretches, strict=True)]
+
+    def _find_parts(self, f: Pieces) -> tuple[_Part, list[tuple[NormalForm, _Part]]]:
+        """Return the part of mu that belongs to the particular solution, and each mode's with its multiple."""
+        potentials = self._potentials(f)
+        corrections = [ZERO] * len(f)
+        for k in range(len(f) - 1):
+            jumps = self._jumps(potentials, k, self._mode_count)
+            if any(jumps):
+                before, after = self._solver.knot_terms(jumps, self._stretches[k].hi)
+                corrections = [term + (before if n <= k else after) for n, term in enumerate(corrections)]
+        particular = self._make_part(f, potentials, corrections)
+        if not all(self._vanishes(dot(row, particular.end_values)) for row in self._boundary.constraints):
+            raise OutOfReach("f is not zero where the errors are")
+
+        multiples_of_modes = []
+        for conditions, modes, system in self._blocks:
+            multiples = system.solve([-dot(condition, particular.end_values) for condition in conditions])
+            multiples_of_modes += [pair for pair in zip(multiples, modes, strict=True) if pair[0]]
+        return particular, multiples_of_modes
+
+    def _make_part(self, f: Pieces, potentials: Pieces, modes: Pieces) -> _Part:
+        """Return the measure of f and of the potential that is the sum of ``potentials`` and ``modes``."""
+        t, p = self._problem.t, self.order
+        forced = []
+        for piece, potential in zip(f, potentials, strict=True):
+            density = apply_operator(self._Q, piece, t) + apply_operator(self._R, potential, t)
+            forced.append(factor_coefficients(density, t))
+        free = [factor_coefficients(apply_operator(self._R, mode, t), t) for mode in modes]
+
+        phi = [potential + mode for potential, mode in zip(potentials, modes, strict=True)]
+        values = [*self._values_at_ends(phi, self._mode_count), *self._values_at_ends(f, 2 * p)]
+        at_knots = [self._masses_at_knot(f, k) for k in range(len(f) - 1)]
+        masses_by_order = []
+        for order in range(p):
+            at_a, at_b = (dot(self._boundary.masses.get((end, order), []), values) for end in End)
+            masses = [at_a, *(masses[order] for masses in at_knots), at_b]
+            masses_by_order.append([factor_coefficients(mass, t) for mass in masses])
+        return _Part(forced, free, masses_by_order, values)
+
+    def _values_at_ends(self, function: Pieces, count: int) -> Row:
+        at_a = end_values(function[0], count, self._stretches[0], End.LOWER)
+        at_b = end_values(function[-1], count, self._stretches[-1], End.UPPER)
+        return [factor_coefficients(value, self._problem.t) for value in arrange(at_a, at_b)]
+
+    def _jumps(self, function: Pieces, k: int, count: int) -> list[NormalForm]:
+        """Return the jumps of a function and of its first derivatives at the knot that ends segment k."""
+        before = end_values(function[k], count, self._stretches[k], End.UPPER)
+        after = end_values(function[k + 1], count, self._stretches[k + 1], End.LOWER)
+        jumps = [factor_constant(right - left) for left, right in zip(before, after, strict=True)]
+        return [ZERO if self._vanishes(jump) else jump for jump in jumps]
+
+    def _masses_at_knot(self, f: Pieces, k: int) -> list[NormalForm]:
+        """Return the masses on y, y', ... at a knot. A spike δ^(j) is the mass (-1)^j on y^(j)."""
+        jumps = self._jumps(f, k, 2 * self.order)
+        if any(jumps[: self.order]):
+            raise OutOfReach("f is rougher at a knot than the errors are")
+        return [spike * (-1) ** j for j, spike in enumerate(spikes(self._Q, jumps))]
+
+    def _vanishes(self, constant: NormalForm) -> bool:
+        """Say whether a constant is zero. At a knot that was located numerically, only its value shows that."""
+        constant = factor_constant(constant)
+        if not constant:
+            return True
+        problem = self._problem
+        if problem.has_undefined_functions:
+            return False
+        points = itertools.chain([problem.point], problem.domain.samples(_ZERO_SAMPLES))
+        return all(precise_sign(constant.expr, point) == 0 for point in points)
+
+    def _add_up_parts(self, f: Pieces) -> SolvedMeasure:
+        particular, multiples_of_modes = self._parts(f)
+        density = [forced + free for forced, free in zip(particular.forced, particular.free, strict=True)]
+        masses_by_order = [list(masses) for masses in particular.masses_by_order]
+        for multiple, mode in multiples_of_modes:
+            density = [term + multiple * free for term, free in zip(density, mode.free, strict=True)]
+            for masses, mode_masses in zip(masses_by_order, mode.masses_by_order, strict=True):
+                for index in (0, -1):
+                    masses[index] += multiple * factor_constant(mode_masses[index])
+        return SolvedMeasure(
+            density=[merge_decimals(term, keep_exponentials=True) for term in density],
+            masses_by_order=[[merge_decimals(mass) for mass in masses] for masses in masses_by_order],
+        )
+
+    def _integrate(self, f: Pieces, part: _Part) -> NormalForm:
+        """Return the integral of f against one part of a measure.
+
+        B(D) annihilates the free part of the density, and f = B(D) phi. So by Green's identity their product
+        has a known antiderivative.
+        """
+        terms = []
+        for k, stretch in enumerate(self._stretches):
+            # The derivatives of f that carry masses are continuous, so each knot is counted on its left.
+            for end in End if k == 0 else [End.UPPER]:
+                masses = [row[k + end] for row in part.masses_by_order]
+                terms.append(dot(masses, end_values(f[k], self.order, stretch, end)))
+            if part.forced[k] and f[k]:
+                integrand = f[k] * part.forced[k]
+                closed_form = stretch.integrate_by_rule(integrand)
+                terms.append(stretch.unevaluated_integral(integrand) if closed_form is None else closed_form)
+            for end in End if part.free[k] else []:
+                free = end_values(part.free[k], self._mode_count, stretch, end)
+                phi = end_values(self._potentials(f)[k], self._mode_count, stretch, end)
+                terms.append(green_boundary_term(self._B, free, phi) * end.pick((-1, 1)))
+        return total(terms)

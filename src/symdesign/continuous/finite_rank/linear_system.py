@@ -1,0 +1,120 @@
+"""Row reduction of a matrix of formulas, and the solution of the small system for the modes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symdesign.continuous.finite_rank.constants import (
+    Determinant,
+    as_decimal,
+    factor_constant,
+    has_decimals,
+    is_algebraic,
+)
+from symdesign.continuous.finite_rank.reach import OutOfReach
+from symdesign.model.problem import Problem
+from symdesign.numerics.precise import precise_sign
+from symdesign.numerics.program import UnexpandedConstant
+from symdesign.runtime.effort import spend_steps
+from symdesign.symbolic.matrices import Rows
+from symdesign.symbolic.normal_form.minors import Minors
+from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot, normal_form, total
+from symdesign.symbolic.tidy.forms import tidy_as_sum
+
+_LARGEST_SHORT_SYSTEM = 2  # A larger system is solved in decimals, unless it has free parameters.
+_LARGEST_SYMBOLIC_SYSTEM = 4
+_LONGEST_EXPANDED = 60  # the `NormalForm.size` of an entry that is multiplied out in a determinant
+
+_SINGULAR = "the boundary conditions do not determine it"
+
+
+def row_reduce(rows: Rows) -> dict[int, list[NormalForm]]:
+    """Return the rows of the reduced echelon form, each under the index of the column of its leading 1."""
+    waiting = [[factor_constant(entry) for entry in row] for row in rows]
+    reduced: dict[int, list[NormalForm]] = {}
+    for column in range(len(rows[0]) if rows else 0):
+        candidates = [k for k, row in enumerate(waiting) if row[column]]
+        if not candidates:
+            continue
+        chosen = waiting.pop(min(candidates, key=lambda k: waiting[k][column].size))
+        reciprocal = chosen[column] ** -1
+        pivot_row = [factor_constant(entry * reciprocal) for entry in chosen]
+        pivot_row[column] = UNIT
+        for row in [*waiting, *reduced.values()]:
+            multiple = row[column]
+            for k, entry in enumerate(pivot_row):
+                if multiple and entry:
+                    spend_steps(row[k].size + entry.size)
+                    row[k] = factor_constant(row[k] - multiple * entry)
+        reduced[column] = pivot_row
+    return reduced
+
+
+class LinearSystem:
+    """A square system of equations, which is solved for several right sides.
+
+    A system in formulas is solved by Cramer's rule, so that there is one denominator, which is a `Determinant`.
+    A system in numbers is solved in decimals if it holds decimals already, or if its formulas would be long.
+    """
+
+    def __init__(self, rows: Rows, problem: Problem) -> None:
+        self._problem = problem
+        entries = [entry for row in rows for entry in row]
+        has_symbols = any(gen.symbols for entry in entries for gen in entry.generators)
+        is_long = len(rows) > _LARGEST_SHORT_SYSTEM or any(map(has_decimals, entries))
+        self.is_numeric = is_long and not has_symbols
+        if self.is_numeric:
+            self._adjugate = _inverse_in_decimals(rows)
+            self._reciprocal = UNIT
+            return
+        if len(rows) > _LARGEST_SYMBOLIC_SYSTEM:
+            raise OutOfReach("with free parameters its formulas would be too long")
+        self._holds_entries = is_long
+        minors = Minors(
+            [[self._shorten(entry) for entry in row] for row in rows],
+            one=UNIT,
+            add=total,
+            cost=lambda entry, minor: 1 + len(entry) * len(minor),
+        )
+        indices = range(len(rows))
+        self._adjugate = [[minors.cofactor(j, i) for j in indices] for i in indices]
+        self._reciprocal = self._name_determinant(factor_constant(minors.determinant())) ** -1
+
+    def solve(self, right_side: Sequence[NormalForm]) -> list[NormalForm]:
+        """Return the unknowns, each as one product."""
+        if not self.is_numeric:
+            right_side = [self._shorten(entry) for entry in right_side]
+        return [factor_constant(dot(row, right_side)) * self._reciprocal for row in self._adjugate]
+
+    def _shorten(self, entry: NormalForm) -> NormalForm:
+        """Factor an entry, and keep it from being multiplied out if the products would be long."""
+        entry = factor_constant(entry)
+        if entry.rational is None and (self._holds_entries or entry.size > _LONGEST_EXPANDED):
+            return normal_form(UnexpandedConstant(entry.expr))
+        return entry
+
+    def _name_determinant(self, determinant: NormalForm) -> NormalForm:
+        """Make one `Determinant` of the sums in a factored determinant that hold exponentials or waves."""
+        if not determinant:
+            raise OutOfReach(_SINGULAR)
+        groups = determinant.coefficients_by(lambda gen: gen.base is not sp.E and not is_algebraic(gen))
+        ((monomial, other_factors),) = groups.items() if len(groups) == 1 else [(None, UNIT)]
+        named = determinant if monomial is None else NormalForm.term(monomial)
+        if named == UNIT:
+            return determinant
+        sign = precise_sign(named.expr, self._problem.point) or 1
+        written = tidy_as_sum(named.multiply_out() * sign, self._problem.style)
+        return normal_form(Determinant(written)) * other_factors * sign
+
+
+def _inverse_in_decimals(rows: Rows) -> list[list[NormalForm]]:
+    size = len(rows)
+    augmented = []
+    for i, row in enumerate(rows):
+        augmented.append([*map(as_decimal, row), *(UNIT if k == i else ZERO for k in range(size))])
+    reduced = row_reduce(augmented)
+    if any(column not in reduced for column in range(size)):
+        raise OutOfReach(_SINGULAR)
+    return [reduced[column][size:] for column in range(size)]
