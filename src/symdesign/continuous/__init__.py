@@ -24,6 +24,7 @@ The public objects:
 The measure mu and the design:
 
 - ``trend.py``: mu for one function under one process.
+- ``finite_rank/``: mu and M under a sum of processes, a damped cosine and the like.
 - ``solution.py``: mu for all regression functions of a model.
 - ``weights.py``: the design mu/f, and the constant that normalises it.
 - ``variation.py``: the sign changes and the total variation of a density.

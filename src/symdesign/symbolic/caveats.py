@@ -26,7 +26,9 @@ class Caveat(enum.Enum):
     SAMPLED = "a formula was checked for poles and signs on a grid only"
     SEARCHED = "an integral is SymPy's, and was confirmed against quadrature"
     SUPERPOSED = "the information under a sum of processes was computed to 8 digits"
-    NUMERIC_ROOTS = "the rates in the design, or their coefficients, have no short form and are given as decimals"
+    NUMERIC_ROOTS = (
+        "the rates in the design, or their coefficients, have no short form and are given as decimals"
+    )
 
 
 _CAVEATS: ContextVar[set[Caveat] | None] = ContextVar("caveats", default=None)

@@ -68,7 +68,7 @@ class BoundaryEquations(NamedTuple):
 
 
 def arrange(at_a: Sequence[NormalForm], at_b: Sequence[NormalForm]) -> Row:
-    """Put the values of a function's derivatives at both ends, given from the order 0 up, in a row's order."""
+    """Put the values of a function and its derivatives at both ends in a row's order."""
     row = []
     for pair in reversed(list(zip(at_a, at_b, strict=True))):
         row += pair
@@ -110,7 +110,7 @@ def boundary_equations(operators: KernelOperators, a: sp.Expr, b: sp.Expr) -> Bo
 def _green_coefficients(
     operators: KernelOperators, kernel_derivatives: Row, end: End
 ) -> tuple[list[NormalForm], list[NormalForm]]:
-    """Return the coefficients of f, f', ... and of phi, phi', ... in the term of Green's identity at an end."""
+    """Return the coefficients of f, f', ... and of phi, phi', ... in Green's identity at an end."""
     A = operators.A
     signed = [value * (-1) ** order * end.pick((-1, 1)) for order, value in enumerate(kernel_derivatives)]
     on_phi = []
@@ -120,7 +120,7 @@ def _green_coefficients(
 
 
 def _coefficients_in_t(operators: KernelOperators, a: sp.Expr, b: sp.Expr) -> list[tuple[Row, Row]]:
-    """Return, for each independent function of t, its coefficients in the derivatives of K in s at a and at b.
+    """Return the coefficients of each function of t in the derivatives of K in s, at a and at b.
 
     The functions are x^k e^(αx) cos(ωx) and x^k e^(αx) sin(ωx), where x is the time from the first end at
     which their rate occurs. For a stationary kernel, the coefficients are then free of a and b.

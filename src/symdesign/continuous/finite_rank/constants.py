@@ -98,7 +98,7 @@ def _holds_decimal(gen: Generator) -> bool:
 def merge_decimals(form: NormalForm, *, keep_exponentials: bool = False) -> NormalForm:
     """Make one decimal of each numeric coefficient that holds a decimal.
 
-    In a function of t, ``keep_exponentials`` leaves exp(-kappa*(t - a)) whole, since exp(kappa*a) may be huge.
+    In a function of t, ``keep_exponentials`` leaves exp(-kappa*(t - a)) whole, as exp(kappa*a) may be huge.
     """
 
     def is_kept(gen: Generator) -> bool:
@@ -130,7 +130,7 @@ def _lower_power_of_root(gen: Generator, exponent: Number) -> NormalForm | None:
 
 
 def factor_constant(form: NormalForm) -> NormalForm:
-    """Write a constant as one product in lowest terms, or as zero. Numbers with decimals become one decimal."""
+    """Write a constant as one product in lowest terms, or as zero. Decimals are merged instead."""
     if has_decimals(form):
         return merge_decimals(form)
     content, numerator = form.content_and_rest

@@ -1,7 +1,7 @@
 """The solution mu of  ∫ K(s, t) mu(ds) = f(t)  under a kernel of finite rank, and the information ∫ f dmu.
 
 Divide A by B, so that A = Q B + R. Since B(D) phi = f, the measure is mu = Q(D) f + R(D) phi. The potential
-phi is smooth enough for R(D) phi to be a function, so the masses at knots come from the jumps in Q(D) f alone.
+phi is smooth enough for R(D) phi to be a function, so the masses at knots come from Q(D) f alone.
 
 The measure is linear in the pair (f, phi). It is kept as a sum: the part of the particular solution, and a
 multiple of the part of each mode. The multiples are long, and are never multiplied out.
@@ -63,8 +63,8 @@ class SolvedMeasure(NamedTuple):
 class _Part(NamedTuple):
     """The measure that belongs to a function and a potential, whether or not they meet the conditions.
 
-    Its density is the sum of ``forced`` and ``free``, of which B(D) annihilates the second. ``end_values`` are
-    those to which the rows of the boundary equations apply.
+    Its density is the sum of ``forced`` and ``free``, of which B(D) annihilates the second. The rows of the
+    boundary equations apply to its ``end_values``.
     """
 
     forced: list[NormalForm]
@@ -165,7 +165,7 @@ class IntegralEquation:
         return [self._solver.solve(piece, stretch) for piece, stretch in zip(f, self._stretches, strict=True)]
 
     def _find_parts(self, f: Pieces) -> tuple[_Part, list[tuple[NormalForm, _Part]]]:
-        """Return the part of mu that belongs to the particular solution, and each mode's with its multiple."""
+        """Return the particular solution's part of mu, and the part of each mode with its multiple."""
         potentials = self._potentials(f)
         corrections = [ZERO] * len(f)
         for k in range(len(f) - 1):
@@ -222,7 +222,7 @@ class IntegralEquation:
         return [spike * (-1) ** j for j, spike in enumerate(spikes(self._Q, jumps))]
 
     def _vanishes(self, constant: NormalForm) -> bool:
-        """Say whether a constant is zero. At a knot that was located numerically, only its value shows that."""
+        """Say whether a constant is zero. At a numerically located knot, only its value shows that."""
         constant = factor_constant(constant)
         if not constant:
             return True

@@ -91,7 +91,7 @@ def integrated(polynomial: Sequence[Complex], times: int) -> list[Complex]:
 class ExponentialTerm(NamedTuple):
     """The real part of ``polynomial(t) * envelope * exp(i*angle)``.
 
-    The envelope is a real exponential, and the angle is linear in t. So their product is a multiple of e^(λt).
+    The envelope is a real exponential, and the angle is linear in t. Together they are a multiple of e^(λt).
     """
 
     t: sp.Symbol

@@ -55,7 +55,7 @@ def row_reduce(rows: Rows) -> dict[int, list[NormalForm]]:
 class LinearSystem:
     """A square system of equations, which is solved for several right sides.
 
-    A system in formulas is solved by Cramer's rule, so that there is one denominator, which is a `Determinant`.
+    A system in formulas is solved by Cramer's rule, so that its one denominator is a `Determinant`.
     A system in numbers is solved in decimals if it holds decimals already, or if its formulas would be long.
     """
 

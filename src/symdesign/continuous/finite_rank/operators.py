@@ -41,7 +41,9 @@ def multiply_operators(left: Coefficients, right: Coefficients) -> list[NormalFo
     return product
 
 
-def divide_operators(dividend: Coefficients, divisor: Coefficients) -> tuple[list[NormalForm], list[NormalForm]]:
+def divide_operators(
+    dividend: Coefficients, divisor: Coefficients
+) -> tuple[list[NormalForm], list[NormalForm]]:
     """Return the quotient and the remainder of long division. Zeros at the top of either are kept."""
     remainder = list(dividend)
     quotient: list[NormalForm] = []
@@ -54,7 +56,7 @@ def divide_operators(dividend: Coefficients, divisor: Coefficients) -> tuple[lis
 
 
 def spikes(operator: Coefficients, jumps: Coefficients) -> list[NormalForm]:
-    """Return the coefficients of δ, δ', ... in operator(D) g, where g, g', ... have these jumps at a point."""
+    """Return the coefficients of δ, δ', ... in operator(D) g, where g, g', ... have these jumps."""
     return [dot(operator[j + 1 :], jumps) for j in range(len(operator) - 1)]
 
 
