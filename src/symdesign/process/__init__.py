@@ -21,7 +21,9 @@ These are the processes:
 All but the last need to know how a Gauss-Markov process moves from one time to the next:
 
 * ``motion.py`` defines that as a `Motion`.
-* ``first_order.py`` and ``higher_order.py`` compute it.
+* ``first_order.py`` and ``higher_order.py`` compute it for a single process.
+* ``hidden_state.py`` computes it for a damped cosine or a product of stationary kernels.
+* ``series.py`` has the power series that the last two use.
 
 Two files give other views of the kernel:
 

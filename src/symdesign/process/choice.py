@@ -22,8 +22,6 @@ def process_of(problem: Problem, has_known_variances: bool = False) -> Process:
         return Markov(problem)
     if not problem.segments or structure.opaque:  # No state is known for this kernel.
         return Dense(problem)
-    if any(part.spectrum for part in structure.processes):
-        return Dense(problem)
     has_nugget = structure.nugget != 0 or has_known_variances
     if not structure.processes and not has_nugget:  # It has random effects and nothing else.
         return Dense(problem)

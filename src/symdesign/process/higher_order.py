@@ -7,7 +7,7 @@ The process solves a differential equation, whose coefficients c_j and noise rat
 A step of length h adds to eps a variance of the size h^(2p - 1), which a difference of the kernel's values
 would lose. So the matrices A - I and Q of ``motion.py`` come from integrating the equation:
 
-* If the coefficients are constant, by power series for a fraction of the step, which is then doubled.
+* If the coefficients are constant, by the power series of ``series.py``.
 * Otherwise by collocation: the p-th derivative is found at Gauss nodes in the step, and integrated.
 * A step that is too long for collocation does not cancel much, and takes the kernel's closed forms.
 
@@ -31,8 +31,9 @@ from symdesign.model.covariance.dynamics import derivatives
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.numerics.polynomials import legendre_integrals
-from symdesign.process.arrays import KernelValues, Mask, matrix_products
+from symdesign.process.arrays import KernelValues, Mask
 from symdesign.process.motion import STEP_ACCURACY, Motion
+from symdesign.process.series import LinearSystem, steps_by_series
 from symdesign.runtime.caches import cached, cached_property
 from symdesign.symbolic.increments import BEFORE
 from symdesign.symbolic.matrices import determinant
@@ -44,12 +45,6 @@ NODES = (legendre.leggauss(8)[0] + 1) / 2
 # Where an axis runs over the nodes and then the end of the step, these pick the two parts.
 _AT_NODES = slice(None, -1)
 _AT_END = -1
-
-# For constant coefficients. The *rates* are the roots of the equation's characteristic polynomial.
-_SERIES_TERMS = 24  # This many terms, and 2p more, suffice for a series like exp(x) with x at most 2.
-_MEMORY = 60  # After this multiple of its slowest decay time the state is forgotten, and all steps are alike.
-_MOST_DOUBLINGS = 50  # Each doubling of a step may lose a bit of an oscillation's phase.
-_LONGEST_STEP = 2.0**1000  # A step times the largest rate is cut off here, to keep its logarithm finite.
 
 # For collocation.
 _SHORT_STEP = 0.3  # Collocation is used while a step times the largest rate is at most this.
@@ -94,35 +89,19 @@ class HigherOrder(Motion):
     def _transition_by_series(
         self, s: FloatArray, t: FloatArray, values: KernelValues
     ) -> tuple[FloatArray, FloatArray]:
-        """Return A - I and Q for constant coefficients, by scaling and squaring.
-
-        All steps are halved until the series converge quickly for the longest. Each doubling then takes A to
-        A A, and Q to Q + A Q A'.
-        """
+        """Return A - I and Q for constant coefficients. The drift of the state is their companion matrix."""
         p = self.order
         coefficients = np.array(self._coefficients(t[0], *values))
         if not np.isfinite(coefficients).all():
             raise self._out_of_range_error(t[0])
         c, w = coefficients[:-1], coefficients[-1]
-        rates = np.roots([1, *c[::-1]])
-        gaps = t - s
-        if rates.real.max() < 0:
-            gaps = np.minimum(gaps, _MEMORY / -rates.real.max())
-        longest = np.clip(gaps.max() * np.abs(rates).max(), 1, _LONGEST_STEP)
-        doublings = math.ceil(math.log2(longest))
-        if doublings > _MOST_DOUBLINGS:
-            raise self._out_of_range_error(t[gaps.argmax()])
-
-        unit = (gaps.max() or 1.0) / 2**doublings  # This is the longest of the halved steps.
-        terms = _series_coefficients(c, w, unit)
-        powers = _powers(gaps / (unit * 2**doublings), len(terms))  # shape (terms, n)
-        terms_by_entry = terms.reshape(len(terms), -1).T  # a row for each entry of A - I, and then of Q
-        change, noise = (terms_by_entry @ powers).reshape(2, p, p, -1)
-        for _ in range(doublings):
-            A = change + np.eye(p)[..., None]
-            noise += matrix_products(matrix_products(A, noise), A.swapaxes(0, 1))
-            change += matrix_products(A, change)
-        return change, noise
+        F, W = np.eye(p, k=1), np.zeros((p, p))
+        F[-1] = -c
+        W[-1, -1] = w
+        steps = steps_by_series(LinearSystem(F, W, rates=np.roots([1, *c[::-1]]), order=p), t - s)
+        if steps is None:
+            raise self._out_of_range_error(t[np.argmax(t - s)])
+        return steps
 
     def solve_at_nodes(
         self, s: FloatArray, t: FloatArray, starts: FloatArray, values: KernelValues
@@ -173,16 +152,6 @@ class HigherOrder(Motion):
             corrections = (scaled_c[j] * (highest @ integrals[p - j][_AT_NODES].T) for j in range(p))
             highest = first_guess - sum(corrections)
         return np.where(is_short[:, None], highest, np.nan)
-
-    def integrate_to_end(self, highest: FloatArray, gaps: FloatArray) -> FloatArray:
-        """Return the states that m paths reach over each of n steps, if they start from a state of zero.
-
-        ``highest`` has their p-th derivatives at the `NODES`, in the shape (m, n, 8), and ``gaps`` has the
-        lengths of the steps. The result has the shape (p, m, n).
-        """
-        p = self.order
-        integrals = _integration_matrices(p)
-        return np.array([gaps ** (p - j) * (highest @ integrals[p - j][_AT_END]) for j in range(p)])
 
     def _transition_by_collocation(
         self, s: FloatArray, t: FloatArray, values: KernelValues
@@ -255,52 +224,14 @@ class HigherOrder(Motion):
         return CompiledFormulas([*change, *noise], [BEFORE, *self._symbols], _LONG_STEP_ACCURACY)
 
 
-def _series_coefficients(c: FloatArray, w: float, unit: float) -> FloatArray:
-    """Return the coefficients of (h/unit)^k, for k = 1, 2, ..., in A - I and Q. The shape is (k, 2, p, p).
+def integrate_to_end(highest: FloatArray, gaps: FloatArray, p: int) -> FloatArray:
+    """Return the states that m paths reach over each of n steps, if they start from a state of zero.
 
-    The state solves x' = B x + noise, with the companion matrix B and the noise rate W = w e_p e_p'. So::
-
-        A - I = sum of B^k h^k/k!,    Q = sum of T^(k-1)(W) h^k/k!,    where T(X) = B X + X B'.
-
-    They are worked out with ``unit`` as the unit of time, in which no power of B is large.
+    ``highest`` has their p-th derivatives at the `NODES`, in the shape (m, n, 8), and ``gaps`` has the
+    lengths of the steps. The result has the shape (p, m, n).
     """
-    p = len(c)
-    count = _SERIES_TERMS + 2 * p
-    B = np.eye(p, k=1)
-    B[-1] = -c * unit ** np.arange(p, 0, -1)  # c_j has the dimension of time^-(p - j).
-
-    # With each matrix flattened to a row, a term of either series is the one before times a fixed matrix.
-    times_B_on_left = np.kron(B, np.eye(p))
-    times_B_on_right = np.kron(np.eye(p), B)
-    multipliers = np.array([times_B_on_left.T, (times_B_on_left + times_B_on_right).T])
-    rows = np.zeros((2, 1, p * p))  # The axes are the series (A - I or Q), the term and the entry.
-    rows[0, 0] = B.ravel()
-    rows[1, 0, -1] = w * unit ** (2 * p - 1)  # This is the one entry of W that is not zero.
-    # With k terms known, the multipliers are the k-th powers, which give the next k terms at once.
-    while rows.shape[1] < count:
-        rows = np.concatenate([rows, rows @ multipliers], axis=1)
-        multipliers = multipliers @ multipliers
-
-    terms = rows[:, :count].swapaxes(0, 1).reshape(count, 2, p, p)
-    factorials = np.cumprod(np.arange(1.0, count + 1))
-    terms /= factorials[:, None, None, None]
-    scales = unit ** -np.arange(p, dtype=float)  # They take each derivative back to the model's time.
-    scales_of_change = np.outer(scales, 1 / scales)
-    scales_of_noise = np.outer(scales, scales)
-    terms *= [scales_of_change, scales_of_noise]
-    return terms
-
-
-def _powers(x: FloatArray, count: int) -> FloatArray:
-    """Return the rows x, x**2, ..., x**count."""
-    powers = np.empty((count, x.size))
-    powers[0] = x
-    filled = 1
-    while filled < count:
-        more = min(filled, count - filled)
-        np.multiply(powers[:more], powers[filled - 1], out=powers[filled : filled + more])
-        filled += more
-    return powers
+    integrals = _integration_matrices(p)
+    return np.array([gaps ** (p - j) * (highest @ integrals[p - j][_AT_END]) for j in range(p)])
 
 
 @cached(free=True)

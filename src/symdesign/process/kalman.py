@@ -3,13 +3,14 @@
 This file builds the matrices of each step, and ``recursions.py`` runs through them. Let p be the order of the
 first process, which is the roughest. The filter's state holds, in this order:
 
-1. the whole error without its nugget, and its first p - 1 derivatives, in place of the first process's state;
-2. the states of the other processes;
+1. the whole error without its nugget, and its first p - 1 derivatives, in place of the first process's own;
+2. any hidden entries in the state of the first process, and then the states of the other processes;
 3. the random effects, which do not move.
 
 So an observation sees just the first entry. A column of X enters the filter through its *drive*,
 x(t) - A x(s), where x holds the column and its first p - 1 derivatives, and A is that of the first process.
-In exact arithmetic any numbers would do for these derivatives, and usually zeros are taken.
+In exact arithmetic any numbers would do for these derivatives, and usually zeros are taken. Zeros are always
+taken for hidden entries.
 
 A step is *tight* if the errors change so little over it that a rounding of X would show in the result. The
 true derivatives are then used, and the drive is computed as an integral, in which nothing cancels.
@@ -27,7 +28,8 @@ import numpy as np
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.process.arrays import KernelValues, Mask, factorise_covariances, matrix_products
 from symdesign.process.effects import CompiledEffects
-from symdesign.process.higher_order import NODES, HigherOrder
+from symdesign.process.hidden_state import HiddenState
+from symdesign.process.higher_order import NODES, HigherOrder, integrate_to_end
 from symdesign.process.interface import Columns, Process, SeriesLayout, Slopes, Whitened, overlapping_chunks
 from symdesign.process.recursions import filter_forward, run_loop, sweep_backward
 
@@ -44,8 +46,8 @@ class _ChunkSteps(NamedTuple):
         The times of the chunk. A single time is the first of all, and its one step starts from nothing.
     reached : slice
         The positions, among all times, of those at which the steps end.
-    change : ndarray, shape (p, p, n) or (p, p, 1)
-        A - I for the first process alone.
+    change : ndarray, shape (r, p, n) or (r, p, 1)
+        The first p columns of A - I for the first process alone, whose state has r entries.
     A, G : ndarray, shape (d, d, n)
         The transition matrices, and the factors in the noise's covariance G diag(q) G'.
     q : ndarray, shape (d, n)
@@ -80,9 +82,10 @@ class KalmanFilter:
         self._values = values
         self._layout = layout
         # Even with no process, the state has an entry for the whole error.
-        orders = [motion.order for motion in process.motions] or [1]
-        self._order = orders[0]
-        edges = list(itertools.accumulate(orders, initial=0))
+        ranks = [motion.rank for motion in process.motions] or [1]
+        self._order = process.motions[0].order if process.motions else 1
+        self._rank = ranks[0]
+        edges = list(itertools.accumulate(ranks, initial=0))
         self._blocks = [slice(start, stop) for start, stop in itertools.pairwise(edges)]
         self._size = edges[-1] + len(process.problem.z)
         self._effect_entries = np.arange(edges[-1], self._size)
@@ -191,13 +194,15 @@ class KalmanFilter:
         The difference a2 - a1 is taken as (a2 - 1) - (a1 - 1), which keeps its digits over a short step.
         At the first time of all, A is zero and the noise is the whole covariance of the state.
         """
-        t, p = self._times[part], self._order
+        t, p, r = self._times[part], self._order, self._rank
         is_first_time = t.size == 1
         count = max(t.size - 1, 1)
         restarts = self._layout.select(part).restarts
         A, G = np.zeros((2, self._size, self._size, count))
         q = np.zeros((self._size, count))
-        first_change: FloatArray = -np.eye(p)[..., None]  # It stays so at the first time, or with no process.
+        first_change: FloatArray = -np.eye(r, p)[
+            ..., None
+        ]  # It stays so at the first time, or with no process
         for motion, block in zip(self._process.motions, self._blocks, strict=False):
             is_first_process = block.start == 0
             if is_first_time:
@@ -205,13 +210,13 @@ class KalmanFilter:
             else:
                 change, noise = motion.transition(t[:-1], t[1:], self._values, restarts)
                 if is_first_process:
-                    first_change = change
+                    first_change = change[:, :p]
                 else:
                     # This is a2 - a1. Only the first p entries of the process are part of the whole error.
                     shared_entries = slice(block.start, block.start + p)
                     A[:p, block] = change[:p]
-                    A[:p, shared_entries] -= first_change
-                A[block, block] = change + np.eye(motion.order)[..., None]
+                    A[:r, shared_entries] -= first_change
+                A[block, block] = change + np.eye(motion.rank)[..., None]
             factorise_covariances(noise, G[block, block], q[block])
             G[:p, block] = G[block, block][:p]  # The noise of each process is also noise of the whole error.
         stop = part.start + t.size
@@ -225,18 +230,18 @@ class KalmanFilter:
 
     def _add_effects(self, steps: _ChunkSteps, starts_series: Mask) -> None:
         """Fill in the random effects. They are noise on a step that starts a series, and state on others."""
-        p, entries = self._order, self._effect_entries
+        r, entries = self._rank, self._effect_entries
         z = functools.partial(self._effects.functions, values=self._values)
         drive = self._drive(steps, z(steps.t, 0), slopes=z)
-        steps.G[:p, entries] = np.where(starts_series, drive, 0)
+        steps.G[:r, entries] = np.where(starts_series, drive, 0)
         steps.G[entries, entries] = np.where(starts_series, 1, 0)
-        steps.A[:p, entries] = np.where(starts_series, 0, drive)
+        steps.A[:r, entries] = np.where(starts_series, 0, drive)
         steps.A[entries, entries] = np.where(starts_series, 0, 1)
         variances = np.array(self._effects.variances(self._values))
         steps.q[entries] = np.where(starts_series, variances[:, None], 0)
 
     def _drive(self, steps: _ChunkSteps, columns: list[FloatArray], slopes: Slopes | None) -> FloatArray:
-        """Return x(t) - A x(s) for the state x of each of m columns, with the shape (p, m, n)."""
+        """Return x(t) - A x(s) for the state x of each of m columns, with the shape (r, m, n)."""
         t, p = steps.t, self._order
         depth = p if self._is_tight else 1  # Derivatives that are all zero are not stored.
         states = np.zeros((depth, len(columns), t.size))
@@ -246,11 +251,11 @@ class KalmanFilter:
                 derivative = np.array(slopes(t, order))
                 states[order, : len(derivative)] = np.where(np.isfinite(derivative), derivative, 0)
         if t.size == 1:
-            return np.pad(states, ((0, p - depth), (0, 0), (0, 0)))
+            return np.pad(states, ((0, self._rank - depth), (0, 0), (0, 0)))
         drive = matrix_products(-steps.change[:, :depth], states[..., :-1])
         drive[:depth] += np.diff(states)
         if self._is_tight and slopes:
-            self._refine_drive(drive, steps, states, slopes)
+            self._refine_drive(drive[:p], steps, states, slopes)
         return drive
 
     def _refine_drive(
@@ -263,7 +268,7 @@ class KalmanFilter:
         far off, as across a kink or on a long step, the plain difference is kept.
         """
         motion = self._process.motions[0]
-        assert isinstance(motion, HigherOrder)
+        assert isinstance(motion, HigherOrder | HiddenState)
         s, t = steps.t[:-1], steps.t[1:]
         gaps = t - s
         with np.errstate(all="ignore"):
@@ -272,8 +277,10 @@ class KalmanFilter:
             states = states[:, : len(column_derivatives)]
             drive = drive[:, : len(column_derivatives)]
             solution_derivatives = motion.solve_at_nodes(s, t, states[..., :-1], self._values)
-            integral = motion.integrate_to_end(column_derivatives - solution_derivatives, gaps)
+            integral = integrate_to_end(column_derivatives - solution_derivatives, gaps, self._order)
             sizes = np.abs(states).max(axis=2, keepdims=True)
-            rounding = _FORMULA_ROUNDING * (sizes + matrix_products(np.abs(steps.change), sizes))
+            rounding = _FORMULA_ROUNDING * (
+                sizes + matrix_products(np.abs(steps.change[: self._order]), sizes)
+            )
             agrees = (np.abs(integral - drive) <= rounding).all(axis=0)
             np.copyto(drive, integral, where=agrees)

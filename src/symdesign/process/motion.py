@@ -5,6 +5,8 @@ its future. The state has the covariance P(t), and moves by::
 
     x(t) = A x(s) + noise,    where the noise is independent of x(s) and has the covariance Q.
 
+A process that is not single has hidden entries after those, up to its *rank* r. For any other, r = p.
+
 A is close to I over a short step. So it is the *change* A - I that is computed, which keeps its digits.
 """
 
@@ -28,18 +30,19 @@ STEP_ACCURACY = 1e-11  # This relative error is allowed to a step. Doubles reach
 class Motion(abc.ABC):
     """The matrices P, A - I and Q of the process ``problem.structure.processes[index]``, at any times.
 
-    Each is an array of the shape (p, p, n), with the time last. A subclass computes them for ordinary times,
+    Each is an array of the shape (r, r, n), with the time last. A subclass computes them for ordinary times,
     and this class adds the steps that start afresh: at a noise-free end, or into another series.
 
     Attributes
     ----------
-    order : int
-        The order p of the process.
+    order, rank : int
+        The order p of the process, and the number r of entries in its state.
     """
 
     def __init__(self, problem: Problem, index: int) -> None:
         self._problem = problem
         self.order = problem.structure.processes[index].order
+        self.rank = problem.structure.processes[index].rank
         singular_ends = []
         if problem.segments:
             singular_ends = [end for end in End if end.pick(problem.segments).stretch.singular[end]]
@@ -81,7 +84,7 @@ class Motion(abc.ABC):
         if restarts is None or not restarts.any():
             return self._transition(s, t, values)
         if restarts.all():
-            change, noise = np.empty((2, self.order, self.order, *t.shape))
+            change, noise = np.empty((2, self.rank, self.rank, *t.shape))
         else:
             # A restart may go back in time, so an ordinary step is computed in its place, and overwritten.
             ordinary = np.unravel_index(restarts.argmin(), restarts.shape)
@@ -90,7 +93,7 @@ class Motion(abc.ABC):
             change, noise = self._transition(safe_s, safe_t, values)
             change, noise = np.array(change), np.array(noise)  # They may have been read-only.
         noise[..., restarts] = self.covariance(t[restarts], values)
-        change[..., restarts] = -np.eye(self.order)[..., None]
+        change[..., restarts] = -np.eye(self.rank)[..., None]
         return change, noise
 
     def _out_of_range_error(self, time: float) -> SymdesignError:

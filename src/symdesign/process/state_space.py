@@ -17,6 +17,7 @@ from symdesign.numerics.tolerances import DEPENDENT
 from symdesign.process.arrays import KernelValues, inverse_deviations
 from symdesign.process.effects import CompiledEffects
 from symdesign.process.first_order import FirstOrder
+from symdesign.process.hidden_state import HiddenState
 from symdesign.process.higher_order import HigherOrder
 from symdesign.process.interface import (
     ONE_SERIES,
@@ -40,8 +41,12 @@ class StateSpace(Process):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         for index, part in enumerate(problem.structure.processes):
-            motion_class = FirstOrder if part.order == 1 else HigherOrder
-            self.motions.append(motion_class(problem, index, self.parameters))
+            if part.rank == 1:
+                self.motions.append(FirstOrder(problem, index, self.parameters))
+            elif part.is_single_process:
+                self.motions.append(HigherOrder(problem, index, self.parameters))
+            else:
+                self.motions.append(HiddenState(problem, index, self.parameters))
         symbols = [problem.t, *self.parameters]
         self._nugget = CompiledFormulas([problem.structure.nugget], symbols, STEP_ACCURACY)
         self._effects = CompiledEffects(problem, self.parameters)

@@ -144,7 +144,7 @@ def unfold_states(
     common_owner = np.array([earlier.size + 2 * t.size])
 
     builder = _SparseRows()
-    state_columns = [builder.new_columns(motion.order, t.size) for motion in motions]
+    state_columns = [builder.new_columns(motion.rank, t.size) for motion in motions]
     for motion, state in zip(motions, state_columns, strict=True):
         P = motion.covariance(t, ())
         floor = _VARIANCE_FLOOR * P.diagonal().max(axis=0)[:, None]

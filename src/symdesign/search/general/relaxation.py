@@ -84,7 +84,7 @@ class Relaxation:
         """Return the relaxation, or None if it is too large or some kernel has neither a state nor noise."""
         entries_per_step = 0
         for objective in blend.objectives:
-            entries_per_step += blend.size + 2 * sum(motion.order**2 for motion in objective.process.motions)
+            entries_per_step += blend.size + 2 * sum(motion.rank**2 for motion in objective.process.motions)
         if entries_per_step * rules.later.size > _MOST_ENTRIES:
             return None
         has_replicates = bool(rules.most.max() > 1)
