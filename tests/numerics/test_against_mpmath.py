@@ -9,6 +9,7 @@ from symdesign.numerics.compiled import CompiledFormulas
 from symdesign.numerics.functions import FUNCTIONS
 from symdesign.numerics.interpolation import InterpolatedFormulas
 from symdesign.numerics.interval_arithmetic import enclose
+from symdesign.numerics.polylogarithm import polylog
 from symdesign.numerics.precise import precise_value
 from symdesign.numerics.program import Program
 from symdesign.numerics.quadrature import Integral
@@ -24,6 +25,7 @@ ORDERS = {
     sp.polygamma: [1],
     sp.uppergamma: [1.25],
     sp.expint: [1.5],
+    polylog: [2, 5],
 }
 CALLS = [
     function(*order, t, evaluate=False) if order else function(t)

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from symdesign.errors import LimitError
+from symdesign.numerics.polylogarithm import polylog
 from symdesign.numerics.precise import log10_magnitude
 from symdesign.numerics.tolerances import NEGLIGIBLE
 from symdesign.runtime import limits
@@ -21,7 +22,7 @@ _LOG10_LARGEST_ARGUMENT = 15
 _LOG10_LARGEST_SPECIAL_ARGUMENT = 3  # for gamma, and for functions with an order, such as besselj
 
 # These are cheap for arguments of any size.
-_UNLIMITED_FUNCTIONS = (sp.log, sp.Abs, sp.Min, sp.Max, sp.sqrt)
+_UNLIMITED_FUNCTIONS = (sp.log, sp.Abs, sp.Min, sp.Max, sp.sqrt, polylog)
 # These may have several arguments, but none of them is an order.
 _FUNCTIONS_WITHOUT_ORDER = (sp.Min, sp.Max, sp.Piecewise, sp.diag, sp.log, sp.Heaviside)
 

@@ -8,6 +8,7 @@ Start with ``program.py``, on which all ways of evaluating a formula rest, and t
 * ``program.py`` turns formulas into a list of operations, and runs it with an estimate of the error.
 * ``functions.py`` lists the functions that a formula may hold, and how each is computed.
 * ``order_slopes.py`` adds the derivatives of special functions in their order.
+* ``polylogarithm.py`` adds Li_n(x), which SciPy lacks.
 * ``sums.py`` adds up a finite sum that has no closed form on arrays, and ``scalar_sums.py`` at one point.
 * ``long_sums.py`` computes a sum of very many smooth terms from a few of them.
 * ``evaluated_sum.py`` has the `Sum` that formulas hold, which SymPy too evaluates by these methods.

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from symdesign.numerics.functions import NumericFunction
 from symdesign.numerics.overflow import without_overflow
+from symdesign.numerics.polylogarithm import polylog_in_floats
 from symdesign.numerics.precise import (
     mp_context,
     precise_value,
@@ -54,12 +55,14 @@ _SCIPY_PAIRS = {"si": ("sici", 0), "ci": ("sici", 1), "fresnels": ("fresnel", 0)
 
 
 def array_function(function: NumericFunction) -> Callable[..., Any] | None:
-    """Return the function of NumPy or SciPy that computes a function on arrays, or None if there is none."""
+    """Return what computes a function on arrays, or None if there is none."""
     name = function.array_name
     if name is None:
         return None
     if function.is_in_numpy:
         return getattr(np, name)
+    if name == "polylog":
+        return polylog_in_floats
     from scipy import special
 
     if name in _SCIPY_PAIRS:

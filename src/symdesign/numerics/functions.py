@@ -18,6 +18,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from symdesign.numerics.order_slopes import ORDER_SLOPES, SpecialFunction, lowergamma, lowergamma_integral
+from symdesign.numerics.polylogarithm import polylog
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class NumericFunction:
     mp_name : str
         Its name in mpmath.
     array_name : str or None
-        Its name in NumPy or scipy.special, or None if it is not computed on arrays.
+        Its name in NumPy or scipy.special, or None if it is not computed on arrays. "polylog" is our own.
     slope : callable
         ``slope(x, y)`` bounds the size of the derivative at x, where the value is y. It may be loose.
     is_monotone : bool
@@ -78,6 +79,11 @@ def _power_slope(x: Any, y: Any) -> Any:
     return 20 * abs(y / x)
 
 
+def _polylog_slope(x: Any, y: Any) -> Any:
+    """Bound the slope of Li_n(x), which is below y/x for x < 0, and below 1/sqrt(1 - x) for x > 0."""
+    return (1 + abs(y)) / (1 + abs(x)) * (1 + abs(1 - x) ** -0.5)
+
+
 def _self_computing(function: type[SpecialFunction], slope: Callable[[Any, Any], Any]) -> NumericFunction:
     """Describe a function of ``order_slopes.py``, which mpmath and SciPy lack, so that it computes itself."""
     return NumericFunction(function.__name__, None, slope, compute=function.value_and_error)
@@ -121,6 +127,7 @@ FUNCTIONS: dict[Any, NumericFunction] = {
     sp.besselj: NumericFunction("besselj", "jv", _loose_slope),
     sp.besseli: NumericFunction("besseli", "iv", _loose_slope),
     sp.besselk: NumericFunction("besselk", "kv", lambda x, y: abs(y) * (4 + 8 / abs(x))),
+    polylog: NumericFunction("polylog", "polylog", _polylog_slope, is_monotone=True),
 }
 # A derivative in the order borrows the bound on the slope from the function itself.
 FUNCTIONS |= {derived: _self_computing(derived, FUNCTIONS[f].slope) for f, derived in ORDER_SLOPES.items()}
@@ -150,12 +157,13 @@ SYNONYMS: dict[Any, Callable[..., sp.Expr]] = {
     sp.ceiling: lambda x: -sp.floor(-x),
     sp.Mod: lambda x, y: x - y * sp.floor(x / y),
     sp.lowergamma: lambda a, x: sp.gamma(a) - sp.uppergamma(a, x),
+    sp.polylog: polylog,
     expm1: lambda x: sp.exp(x) - 1,
     log1p: lambda x: sp.log(1 + x),
 }
 
 # These cannot be called by their SymPy names. The name gamma is left free for a parameter; users write Gamma.
-_UNNAMED = (sp.gamma, expm1, log1p, sp.Mod)
+_UNNAMED = (sp.gamma, expm1, log1p, sp.Mod, sp.polylog)
 
 # The function that each name in a user's text means.
 FUNCTIONS_BY_NAME: dict[str, Callable[..., sp.Expr]] = {

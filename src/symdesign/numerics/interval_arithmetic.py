@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from symdesign.numerics.compiled import ArrayArithmetic, FloatArray, array_function
 from symdesign.numerics.functions import FUNCTIONS
+from symdesign.numerics.polylogarithm import polylog
 from symdesign.numerics.program import EXACT, Operation, Program
 from symdesign.numerics.tolerances import HALF_ROUNDED_UP, TINY
 from symdesign.runtime.caches import cached
@@ -34,7 +35,14 @@ _POLYNOMIAL_ROUNDINGS = 64  # So many roundings are allowed for in the value of 
 _WIDEST_SHORT_BOX = 0.5  # On a wider box, a special function that is not monotone gets no bounds.
 
 _UNBOUNDED = (-np.inf, np.inf)
-_DOMAINS = {sp.log: (0, np.inf), sp.asin: (-1, 1), sp.acos: (-1, 1), sp.atanh: (-1, 1), sp.acosh: (1, np.inf)}
+_DOMAINS = {
+    sp.log: (0, np.inf),
+    sp.asin: (-1, 1),
+    sp.acos: (-1, 1),
+    sp.atanh: (-1, 1),
+    sp.acosh: (1, np.inf),
+    polylog: (-np.inf, 1),
+}
 
 
 def enclose(program: Program, lo: FloatArray, hi: FloatArray) -> list[Box]:

@@ -100,6 +100,8 @@ def _is_narrow_for(node: sp.Basic, argument: Box) -> NDArray[np.bool_]:
         return most <= _MOST_RATIO * least
     if isinstance(node, sp.asin | sp.acos | sp.atanh | sp.acosh):  # These are singular at -1 and 1.
         return width <= _WIDTH_PER_DISTANCE * np.maximum(1 - most, least - 1)
+    if isinstance(node, sp.polylog):  # This is singular at 1.
+        return width <= _WIDTH_PER_DISTANCE * (1 - high)
     if isinstance(node, sp.atan | sp.tanh | sp.erf | sp.asinh):  # These flatten away from 0.
         return width <= _SIGMOID_WIDTH + _WIDTH_PER_DISTANCE * least
     if isinstance(node, sp.exp):

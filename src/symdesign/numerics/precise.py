@@ -18,6 +18,7 @@ import mpmath
 import sympy as sp
 
 from symdesign.numerics.functions import FUNCTIONS, NumericFunction
+from symdesign.numerics.polylogarithm import polylog_in_mpmath
 from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, absolute_error
 from symdesign.runtime.caches import cached
 from symdesign.runtime.failures import GaveUp
@@ -112,6 +113,8 @@ class MpmathArithmetic:
         *orders, x = args
         if any(map(mp.isnan, args)) or any(abs(order) > _LARGEST_ORDER for order in orders):
             return mp.nan
+        if name == "polylog":
+            return self._real_or_nan(polylog_in_mpmath(mp, int(orders[0]), x))
         most_bits = _MOST_ANGLE_BITS if name in _TRIGONOMETRIC else _MOST_ARGUMENT_BITS
         if name not in _CHEAP_AT_ANY_SIZE and mp.mag(x) > most_bits:
             if name not in _EXPONENTIAL:

@@ -26,6 +26,7 @@ from symdesign.symbolic.normal_form.identities import (
     lower_gamma_orders,
     split_logarithms,
     standardise_odd_functions,
+    standardise_polylogarithms,
 )
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.normal_form.waves import linearise_waves
@@ -159,6 +160,7 @@ def _prove_by_identities(left: sp.Expr, right: sp.Expr, domain: Domain, inside: 
     difference = normal_form(left.xreplace(as_positive)) - normal_form(right.xreplace(as_positive))
     difference = linearise_waves(difference)
     difference = lower_gamma_orders(difference)
+    difference = standardise_polylogarithms(difference)
     difference = split_logarithms(difference)
     difference = standardise_odd_functions(difference)
     if not is_zero(difference):

@@ -66,6 +66,8 @@ def guards(node: sp.Basic) -> list[Guard]:
         return [Guard(argument, "divisor")]
     if isinstance(node, sp.asin | sp.acos | sp.atanh):
         return [Guard(1 - argument, "radicand"), Guard(1 + argument, "radicand")]
+    if isinstance(node, sp.polylog):
+        return [Guard(1 - argument, "radicand")]
     if isinstance(node, sp.acosh):
         return [Guard(argument - 1, "radicand")]
     if isinstance(node, sp.LambertW):

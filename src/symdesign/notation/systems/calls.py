@@ -28,6 +28,7 @@ from symdesign.notation.systems.arguments import (
     require_scalars,
 )
 from symdesign.numerics.functions import FUNCTIONS_BY_NAME
+from symdesign.numerics.polylogarithm import HIGHEST_ORDER, polylog
 from symdesign.numerics.quadrature import Integral
 from symdesign.report.text import plural
 
@@ -47,6 +48,17 @@ def _gamma(*args: Value) -> sp.Expr:
 def _exponential_integral(*args: Value) -> sp.Expr:
     """Return Ei(x), or the generalised exponential integral E_n(x) for Maple's Ei(n, x)."""
     return checked_call(sp.Ei if len(args) == 1 else sp.expint, *args)
+
+
+def _polylog_of_order(order: int) -> Implementation:
+    """Return the function Li_order of one argument."""
+    return lambda x: checked_call(polylog, sp.Integer(order), x)
+
+
+def _maple_dilog(x: Value) -> sp.Expr:
+    """Return the dilog(x) of Maple and MATLAB, which is Li_2(1 - x)."""
+    require_scalars(x)
+    return polylog(2, 1 - x)
 
 
 def _log(x: Value, base: Value = sp.E) -> sp.Expr:
@@ -200,6 +212,9 @@ _BEFORE_ROUND: dict[str, Implementation] = {
         arrays.sympy_or_maple_matrix,
     ),
     **dict.fromkeys(["solve", "MatrixInverse", "Inverse"], arrays.unevaluated_inverse),
+    **{f"Li_{order}": _polylog_of_order(order) for order in range(1, HIGHEST_ORDER + 1)},
+    **{f"Li{order}": _polylog_of_order(order) for order in range(1, HIGHEST_ORDER + 1)},
+    "dilog": _maple_dilog,
     "arsinh": _with_checks(sp.asinh),
     "arcosh": _with_checks(sp.acosh),
     "artanh": _with_checks(sp.atanh),
@@ -229,6 +244,7 @@ _BEFORE_SQUARE: dict[str, Implementation] = {
     **{name: _with_checks(function) for name, function in _CAPITALISED_SPECIAL_FUNCTIONS.items()},
     "ExpIntegralEi": _with_checks(sp.Ei),
     "ExpIntegralE": _with_checks(sp.expint),
+    "PolyLog": _with_checks(polylog),
     "ProductLog": _with_checks(sp.LambertW),
     "SinIntegral": _with_checks(sp.Si),
     "CosIntegral": _with_checks(sp.Ci),

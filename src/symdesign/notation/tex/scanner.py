@@ -46,6 +46,8 @@ _FONTS = {r"\mathrm", r"\mathit", r"\operatorname", r"\text", r"\textrm", r"\mbo
 # The functions that our own LaTeX prints as an upright letter, such as J for besselj.
 _FUNCTION_FOR_LETTER = {letter: name for name, letter in SPECIAL_FUNCTION_LETTERS.items()}
 
+# What makes \mathrm{Li} the polylogarithm, and no parameter: "_2(", "_{3}^{2}\left("
+_ORDER_AND_BRACKET = re.compile(r"\s*_\s*(?:\d|\{\s*\d+\s*\})" + atoms.OPENING_BRACKET.pattern)
 _BLANKS = re.compile(r"\s*")  # any blanks, or none
 _OPENING_BRACE = re.compile(r"\s*\{")  # " {"
 _OPENING_ROUND_BRACKET = re.compile(r"\s*(?:\\left\s*)?\(")  # "(", "\left("
@@ -207,9 +209,11 @@ class _LatexScanner:
         word_match = cursor.take(_WORD) if command in _FONTS else None
         if word_match:
             word = word_match[1] or word_match[2]
-            if name == "operatorname":
+            if name == "operatorname" or (word == "Li" and cursor.is_at(_ORDER_AND_BRACKET)):
                 return self._read_operator(word, start)
             return [atoms.classify_word(cursor, font=command, word=word, start=start, one_unit=one_unit)]
+        if name == "Li":
+            return self._read_operator(name, start)
         if name in ACCENTS:
             return [self._read_accented_name(name, start, one_unit)]
         if name in _NAME_FOR_COMMAND:

@@ -28,6 +28,7 @@ SPECIAL_FUNCTION_LETTERS = {
     "besseli": "I",
     "besselk": "K",
     "expint": "E",
+    "polylog": "Li",
 }
 """The letters of special functions, by SymPy's names. They are set upright, unlike a parameter."""
 

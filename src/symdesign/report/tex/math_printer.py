@@ -203,7 +203,7 @@ class MathPrinter(LatexPrinter):
         power = "" if exp is None else f"^{{{exp}}}"
         return rf"\operatorname{{{letter}}}{subscript}{power}\left({argument}\right)"
 
-    _print_fresnels = _print_fresnelc = _print_LambertW = _write_special_function
+    _print_fresnels = _print_fresnelc = _print_LambertW = _print_polylog = _write_special_function
     _print_besselj = _print_besseli = _print_besselk = _print_expint = _write_special_function
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:

@@ -320,9 +320,9 @@ class _LeadFinder:
         is_finite = not value.has(sp.oo, -sp.oo, sp.zoo)
         if is_finite and self._sign(normal_form(value)):
             return _Lead(normal_form(value))
-        if is_finite and isinstance(call, sp.tanh | sp.LambertW):
+        if is_finite and isinstance(call, sp.tanh | sp.LambertW | sp.polylog):
             # Near zero they behave like their argument. Their derivatives would only hold them again.
-            return self.lead_of_sum(normal_form(call.args[0]))
+            return self.lead_of_sum(normal_form(call.args[-1]))
         return self._lead_from_derivative(NormalForm.term([(generator(call), 1)]), vanishes=is_finite)
 
     def _limit(self, expr: sp.Expr) -> sp.Expr:

@@ -10,13 +10,15 @@ import contextlib
 import sympy as sp
 
 from symdesign.numerics.functions import replace_synonyms
+from symdesign.numerics.polylogarithm import polylog
 from symdesign.numerics.precise import precise_value, to_sympy_float
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.isolation import call_in_worker
 from symdesign.symbolic.asymptotics.by_fit import fitted_growth
 from symdesign.symbolic.asymptotics.by_rule import leading_term
 from symdesign.symbolic.asymptotics.orders import Approach, Growth
-from symdesign.symbolic.normal_form.sums import NormalForm, total
+from symdesign.symbolic.normal_form.identities import invert_polylogarithm
+from symdesign.symbolic.normal_form.sums import NormalForm, normal_form, total
 
 _DIGITS = 18  # of a limit that is known as a number only
 _AGREEMENT = 1e-15  # the relative gap that is allowed between that number and SymPy's closed form
@@ -49,6 +51,7 @@ def limit(form: NormalForm, approach: Approach) -> sp.Expr:
     >>> limit(normal_form(sp.sin(k * t) / t), Approach(t, place=sp.S.Zero, side=1, point={k: sp.S(2)}))
     k
     """
+    form = _settle_polylogarithms(form, approach)
     coefficient, form_growth = _coefficient_and_growth(_drop_vanishing_terms(form, approach), approach)
     if form_growth.vanishes:
         return sp.S.Zero
@@ -87,6 +90,37 @@ def _drop_vanishing_terms(form: NormalForm, approach: Approach) -> NormalForm:
         term = NormalForm.term(monomial)
         if not _vanishes_by_rule(term, approach):
             terms.append(term * coefficient)
+    return _drop_vanishing_logarithms(total(terms), approach)
+
+
+def _drop_vanishing_logarithms(form: NormalForm, approach: Approach) -> NormalForm:
+    """Remove each power of log(t) whose terms tend to zero together, as in log(t)/(1 + t) - log(t)."""
+    if approach.place != 0:
+        return form
+    terms = []
+    for monomial, coefficient in form.coefficients_by(lambda gen: gen.base == sp.log(approach.t)).items():
+        with contextlib.suppress(GaveUp):
+            if monomial and leading_term(coefficient, approach)[1].order[0] > 0:
+                continue
+        terms.append(NormalForm.term(monomial) * coefficient)
+    return total(terms)
+
+
+def _settle_polylogarithms(form: NormalForm, approach: Approach) -> NormalForm:
+    """Replace each term that is a lone polylogarithm by its limit, or by its inverse if that is infinite.
+
+    The inverse shows the logarithms that cancel against other terms.
+    """
+    if not any(isinstance(gen.base, sp.polylog) for gen in form.generators):
+        return form
+    terms = []
+    for monomial, coefficient in form.coefficients_by(lambda gen: approach.t in gen.symbols).items():
+        term = NormalForm.term(monomial)
+        if isinstance(term.expr, sp.polylog):
+            order, argument = term.expr.args
+            end = limit(normal_form(argument), approach)
+            term = invert_polylogarithm(term.expr) if end == -sp.oo else normal_form(polylog(order, end))
+        terms.append(term * coefficient)
     return total(terms)
 
 

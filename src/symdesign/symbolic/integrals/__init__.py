@@ -10,6 +10,7 @@ the integrand is. A rule that does not apply raises `GaveUp`. Start with ``defin
 * ``trigonometric.py``: powers of tan, sec and their kin.
 * ``rational.py``: rational functions, by partial fractions and Hermite's reduction.
 * ``substitutions.py``: changes of variable that lead to one of those three.
+* ``polylogarithms.py``: powers of t times rational functions of exp(k*t), as in a logistic curve's gradient.
 * ``polynomials.py``: polynomial arithmetic and partial fractions.
 * ``roots.py``: the zeros of a polynomial in closed form.
 * ``signs.py``: how a rule asks for a sign that it needs, as in log|x|.

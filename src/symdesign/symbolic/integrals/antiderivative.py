@@ -1,11 +1,12 @@
 """Antiderivatives by rule. Nothing is searched for, and the result does not depend on the clock.
 
-A sum is multiplied out and then goes through three passes, each of which takes what the one before has left:
+A sum is multiplied out and then goes through four passes, each of which takes what the one before has left:
 
 1. Terms with a sine or cosine in the denominator go to the reduction formulas of ``trigonometric.py``.
 2. Products of sines and cosines are written as sums. Then each term is integrated directly, or after partial
    fractions or a change of variable.
 3. The rest is integrated by parts, against a logarithm or another function with a simpler derivative.
+4. If that fails, the rest is integrated to polylogarithms.
 
 Several rules lead to a new integral, which starts again at the first pass. ``depth`` counts these restarts.
 """
@@ -21,6 +22,7 @@ import sympy as sp
 
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.integrals.polylogarithms import integrate_to_polylogarithms
 from symdesign.symbolic.integrals.polynomials import (
     RationalFunction,
     as_form,
@@ -81,6 +83,8 @@ def antiderivative(
     if rest:
         with contextlib.suppress(GaveUp, ZeroDivisionError):
             return F + _integrate_by_parts(rest, t, sign, depth), ZERO
+        with contextlib.suppress(GaveUp, ZeroDivisionError):
+            return F + integrate_to_polylogarithms(rest, t, sign, integrate_fully), ZERO
     return F, rest
 
 

@@ -10,6 +10,7 @@ import functools
 
 import sympy as sp
 
+from symdesign.numerics.polylogarithm import inversion_coefficients, polylog
 from symdesign.symbolic.normal_form.monomials import (
     Generator,
     Number,
@@ -122,6 +123,36 @@ def _replace_generator(
     old: Generator, new: NormalForm, gen: Generator, exponent: Number
 ) -> NormalForm | None:
     return new ** int(exponent) if gen is old else None
+
+
+def invert_polylogarithm(call: sp.Expr) -> NormalForm:
+    """Write Li_n(z) in terms of Li_n(1/z) and log(-z). That holds for z < 0.
+
+    >>> x = sp.Symbol("x", positive=True)
+    >>> invert_polylogarithm(polylog(2, -x)).expr
+    -log(x)**2/2 - polylog(2, -1/x) - pi**2/6
+    """
+    n, z = int(call.args[0]), normal_form(call.args[1])
+    log = logarithm(-z)
+    polynomial = total(normal_form(c) * log**k for k, c in enumerate(inversion_coefficients(n)))
+    return polynomial - normal_form(polylog(n, (z**-1).expr)) * (-1) ** n
+
+
+def standardise_polylogarithms(form: NormalForm) -> NormalForm:
+    """Use only one of Li_n(z) and Li_n(1/z), wherever both occur and z is surely negative."""
+    calls = {gen.base for gen in form.generators if _is_call(gen, (polylog,))}
+    arguments = {normal_form(call.args[1]).expr for call in calls}
+
+    def invert(gen: Generator, exponent: Number) -> NormalForm | None:
+        if not (gen.is_simple and gen.base in calls and gen.base.args[1].is_negative):
+            return None
+        z = normal_form(gen.base.args[1])
+        inverse = (z**-1).expr
+        if inverse not in arguments or inverse.sort_key() > z.expr.sort_key():
+            return None
+        return power(invert_polylogarithm(gen.base), UNIT * exponent)
+
+    return form.replace_powers(invert)
 
 
 def standardise_odd_functions(form: NormalForm) -> NormalForm:
