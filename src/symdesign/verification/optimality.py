@@ -16,12 +16,14 @@ formula for each. The *places* are the ends of the segments; mu may have masses 
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 
 import sympy as sp
 
 from symdesign.continuous.formulas import Optimum
 from symdesign.continuous.solution import NoMeasure
 from symdesign.continuous.trend import Trend, trends_of
+from symdesign.model.problem import Problem
 from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.failures import GaveUp
@@ -67,6 +69,14 @@ def _compare_sides(optimum: Optimum, checker: EqualityChecker) -> Verdict:
     return weakest_verdict(verdicts)
 
 
+def _products(problem: Problem) -> Iterator[tuple[list[NormalForm], list[NormalForm]]]:
+    """Yield the functions u_j and v_j of each product in the kernels of all the processes."""
+    for index, process in enumerate(problem.segments[0].processes):
+        on_segments = [segment.processes[index] for segment in problem.segments]
+        for j in range(len(process.v)):
+            yield [piece.u[j] for piece in on_segments], [piece.v[j] for piece in on_segments]
+
+
 class _ComponentMeasure:
     """The measure mu of one regression function, against which functions g(t) are integrated.
 
@@ -92,9 +102,7 @@ class _ComponentMeasure:
         """Return  ∫ K(s, t) mu(ds)  as a function of t, by the formula at the top of this file."""
         problem = self._problem
         terms: list[list[NormalForm]] = [[] for _ in problem.segments]
-        for j in range(problem.order):
-            u = [segment.processes[0].u[j] for segment in problem.segments]
-            v = [segment.processes[0].v[j] for segment in problem.segments]
+        for u, v in _products(problem):
             u_up_to_t = self._running_integral(u, End.LOWER)
             v_from_t = self._running_integral(v, End.UPPER)
             for k, segment_terms in enumerate(terms):
@@ -143,9 +151,6 @@ class _ComponentMeasure:
         antiderivative = self._antiderivative(g, k)
         if antiderivative is not None:
             return stretch.difference_across(antiderivative)
-        closed_form = stretch.integrate_by_rule(g * self._densities[k])
-        if closed_form is not None:
-            return closed_form
         return self._unevaluated_integral(g, k, stretch.lo, stretch.hi)
 
     def _integrate_density_to_t(self, g: NormalForm, k: int, end: End) -> NormalForm:
@@ -159,16 +164,19 @@ class _ComponentMeasure:
         return (antiderivative - stretch.at(antiderivative, end)) * sign
 
     def _antiderivative(self, g: NormalForm, k: int) -> NormalForm | None:
-        """Return an antiderivative of g times the density on segment k, if Lagrange's identity gives one.
+        """Return an antiderivative of g times the density on segment k, or None if none is found.
 
-        The density is L f, where L is a differential operator and f is the regression function, less any
-        part that the random effects take. Lagrange's identity says that  g L f - f L g  is the derivative of
-        a known formula, the *concomitant*. So that is an antiderivative if L g = 0, as holds for u_j and v_j.
+        Under one process the density is L f, where L is a differential operator and f is the regression
+        function, less any part that the random effects take. Lagrange's identity says that  g L f - f L g
+        is the derivative of a known formula, the *concomitant*. So that is an antiderivative if L g = 0, as
+        holds for u_j and v_j. Anything else is left to the rules of integration.
         """
-        candidate = self._problem.segments[k].operator.concomitant(self._trend_image[k], g)
-        if is_zero(candidate.diff(self._problem.t) - g * self._densities[k]):
+        segment = self._problem.segments[k]
+        integrand = g * self._densities[k]
+        candidate = segment.operator.concomitant(self._trend_image[k], g)
+        if is_zero(candidate.diff(self._problem.t) - integrand):
             return candidate
-        return None
+        return segment.stretch.antiderivative_by_rule(integrand)
 
     def _unevaluated_integral(self, g: NormalForm, k: int, lo: sp.Expr, hi: sp.Expr) -> NormalForm:
         """Return the integral of g times the density of segment k from lo to hi, left for quadrature."""
