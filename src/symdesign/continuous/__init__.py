@@ -25,6 +25,7 @@ The measure mu and the design:
 
 - ``trend.py``: mu for one function under one process.
 - ``finite_rank/``: mu and M under a sum of processes, a damped cosine and the like.
+- ``hidden_state.py``: that mu as a trend, and the entries of M that follow from it.
 - ``solution.py``: mu for all regression functions of a model.
 - ``weights.py``: the design mu/f, and the constant that normalises it.
 - ``variation.py``: the sign changes and the total variation of a density.
@@ -36,7 +37,8 @@ The information:
 - ``finiteness.py``: which combinations of f have finite information.
 - ``effects.py``: how random effects change M and mu.
 - ``information.py``: the matrices M and D*.
-- ``superposition.py`` and ``riccati.py``: M under a sum of processes, which is computed numerically.
+- ``superposition.py`` and ``riccati.py``: M in numbers, for a sum of processes that ``finite_rank`` does not
+  reach.
 - ``unevaluated.py``: M with its integrals left standing.
 
 Changes of time:

@@ -20,7 +20,7 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symdesign.continuous.finiteness import finite_jump, finiteness_checks
+from symdesign.continuous.finiteness import ends_with_state_checks, finite_jump, finiteness_checks
 from symdesign.continuous.trend import Trend
 from symdesign.model.covariance.dynamics import derivatives
 from symdesign.model.problem import Problem
@@ -58,12 +58,11 @@ class EntryIntegrator:
 
     def entry(self, left: Trend, right: Trend) -> NormalForm | sp.Expr:
         """Return the information between two trends, or SymPy's plus or minus infinity."""
-        initial = initial_information(left, right)
-        infinity = _infinite_entry(left, right, initial)
+        infinity = infinite_entry(left, right)
         if infinity is not None:
             return infinity
         segments = self._problem.segments
-        terms = [segments[0].stretch.at(initial, End.LOWER)]
+        terms = [segments[0].stretch.at(initial_information(left, right), End.LOWER)]
         terms += [self._integral(left, right, k) for k in range(len(segments))]
         terms += _terms_from_jumps(left, right)
         terms += _terms_from_jumps(right, left)
@@ -87,15 +86,17 @@ class EntryIntegrator:
         return stretch.unevaluated_integral(rate, self._problem.style)
 
 
-def initial_information(left: Trend, right: Trend) -> NormalForm:
-    """Return x_f' inv(P) x_g for the functions f and g of two trends, as a formula in t to be taken at a.
+def initial_information(left: Trend, right: Trend, end: End = End.LOWER) -> NormalForm:
+    """Return x_f' inv(P) x_g for the functions f and g of two trends, as a formula in t for use at an end.
 
     It is the sum over the derivatives of the product of their innovations, divided by their variance.
     """
-    state = left.problem.segments[0].state
+    state = end.pick(left.problem.segments).state
     terms = []
     for j, variance in enumerate(state.pivots):
-        terms.append(state.innovation(j, left.f[0]) * state.innovation(j, right.f[0]) / variance)
+        terms.append(
+            state.innovation(j, end.pick(left.f)) * state.innovation(j, end.pick(right.f)) / variance
+        )
     return total(terms)
 
 
@@ -106,7 +107,7 @@ def information_rate(left: Trend, right: Trend, segment_index: int) -> NormalFor
     return shortest_form(left.scaled_drift[segment_index] * right.fluxes[segment_index][-1] / denominator)
 
 
-def _infinite_entry(left: Trend, right: Trend, initial: NormalForm) -> sp.Expr | None:
+def infinite_entry(left: Trend, right: Trend) -> sp.Expr | None:
     """Return plus or minus infinity if the entry diverges, with the sign of its fastest term; else None."""
     # A term that grows like x^e, in the distance x from its singular point, is listed with that exponent e.
     divergent = []
@@ -116,11 +117,11 @@ def _infinite_entry(left: Trend, right: Trend, initial: NormalForm) -> sp.Expr |
             if not check.passes(term_growth):
                 gained_by_integration = 1 if check.is_integrand else 0
                 divergent.append((term_growth.order[0] + gained_by_integration, term_growth))
-    first_stretch = left.problem.segments[0].stretch
-    if first_stretch.singular[End.LOWER]:
-        initial_growth = growth(initial, first_stretch.approach(End.LOWER))
-        if initial_growth.diverges:
-            divergent.insert(0, (initial_growth.order[0], initial_growth))
+    for end in ends_with_state_checks(left.problem):
+        approach = end.pick(left.problem.segments).stretch.approach(end)
+        state_growth = growth(initial_information(left, right, end), approach)
+        if state_growth.diverges:
+            divergent.insert(0, (state_growth.order[0], state_growth))
     if not divergent:
         return None
     _, fastest = min(divergent, key=lambda pair: pair[0])

@@ -71,21 +71,19 @@ class FinitenessCheck(NamedTuple):
 def finiteness_checks(problem: Problem) -> Iterator[FinitenessCheck]:
     """Yield the checks for the three cases of the module's docstring, in that order.
 
-    For a sum of processes they are only necessary: what passes them may still have infinite information.
+    Under a hidden state they are only necessary: what passes them may still have infinite information.
     """
-    is_sum = problem.structure.has_hidden_state
-    # For one process, a noise-free b shows as an integral that diverges.
-    for end in list(End) if is_sum else [End.LOWER]:
+    for end in ends_with_state_checks(problem):
         segment = end.pick(problem.segments)
-        if segment.stretch.singular[end]:
-            for j, variance in enumerate(segment.state.pivots):
-                innovation = functools.partial(_innovation, end, j)
-                yield FinitenessCheck(segment.stretch, end, innovation, variance**-1)
+        for j, variance in enumerate(segment.state.pivots):
+            innovation = functools.partial(_innovation, end, j)
+            yield FinitenessCheck(segment.stretch, end, innovation, variance**-1)
 
+    has_own_operator = not problem.structure.has_hidden_state
     for k, segment in enumerate(problem.segments):
         stretch, operator = segment.stretch, segment.operator
         for end in stretch.singular_ends:
-            if not is_sum or growth(operator.w, stretch.approach(end)).order == CONSTANT:
+            if has_own_operator or growth(operator.w, stretch.approach(end)).order == CONSTANT:
                 drift = functools.partial(_scaled_drift, k)
                 yield FinitenessCheck(stretch, end, drift, operator.weight, is_integrand=True)
 
@@ -95,6 +93,15 @@ def finiteness_checks(problem: Problem) -> Iterator[FinitenessCheck]:
             weight = normal_form(segment.stretch.hi - problem.t) ** (1 - 2 * (problem.order - j))
             jump = functools.partial(finite_jump, k, j)
             yield FinitenessCheck(segment.stretch, End.UPPER, jump, weight, jump_order=j)
+
+
+def ends_with_state_checks(problem: Problem) -> list[End]:
+    """Return the singular ends at which x' inv(P) x must stay bounded.
+
+    For one process that is only a, since a noise-free b shows as an integral that diverges.
+    """
+    ends = list(End) if problem.structure.has_hidden_state else [End.LOWER]
+    return [end for end in ends if end.pick(problem.segments).stretch.singular[end]]
 
 
 def _innovation(end: End, order: int, trend: Trend) -> NormalForm:

@@ -16,10 +16,11 @@ from typing import Any
 
 import sympy as sp
 
+from symdesign.continuous.hidden_state import trends_with_measures
 from symdesign.continuous.information import Information, compute_information, require_derivable
 from symdesign.continuous.solution import NoMeasure, Solution
 from symdesign.continuous.time_change import TimeChange
-from symdesign.continuous.trend import Mass, tidy, trends_of
+from symdesign.continuous.trend import Mass, tidy
 from symdesign.continuous.variation import NotIntegrable
 from symdesign.continuous.weights import (
     UndefinedWeight,
@@ -260,7 +261,7 @@ class Optimum:
 def derive_optimum(problem: Problem) -> Optimum:
     """Derive the optimal design of a problem and its information, at the paper's scale c = 1."""
     require_derivable(problem)
-    trends = trends_of(problem)
+    trends = trends_with_measures(problem)
     information = compute_information(problem, trends, use_sympy=True)
     measure: Solution | NoMeasure
     try:

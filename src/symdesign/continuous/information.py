@@ -4,7 +4,8 @@ These are the results of Theorem 2.3 for one parameter and of Theorem 3.1 for se
 assembles M in three steps:
 
 1. ``finiteness.py`` finds the combinations of f, and of the random effects z, whose information is finite.
-2. ``entries.py`` gives the entries for those under one process, and ``superposition.py`` under several.
+2. ``entries.py`` gives the entries for those under one process, and ``hidden_state.py`` under a sum of
+   processes or a damped cosine. Where that finds no formula, ``superposition.py`` gives them in numbers.
 3. ``effects.py`` integrates the random effects out.
 
 If the columns of N span the combinations of f with finite information, then D* = N inv(N'MN) N'. This is the
@@ -15,8 +16,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -28,6 +29,7 @@ from symdesign.continuous.effects import (
     prior_precision,
 )
 from symdesign.continuous.entries import EntryIntegrator
+from symdesign.continuous.finite_rank.constants import Determinant
 from symdesign.continuous.finiteness import (
     Combinations,
     FinitePart,
@@ -35,6 +37,7 @@ from symdesign.continuous.finiteness import (
     find_finite_part,
     notes_on_infinity,
 )
+from symdesign.continuous.hidden_state import HiddenStateEntries, trends_with_measures
 from symdesign.continuous.superposition import superposed_information
 from symdesign.continuous.trend import Trend, trends_of
 from symdesign.errors import ModelError
@@ -58,6 +61,9 @@ _SUPERPOSED_DIGITS = 10  # significant digits shown of M and D* under a sum of p
 _DECIMAL_INVERSE_DIGITS = 30  # significant digits of a D* whose exact form is too much work
 _GUARD_DIGITS_OF_BASIS = 5  # further digits to which N is evaluated for N inv(N'MN) N'
 _GUARD_DIGITS_OF_PRODUCT = 20  # further digits with which that product is formed
+
+EntrySource: TypeAlias = EntryIntegrator | HiddenStateEntries
+"""What gives the formula of an entry of M, and records the signs that it assumed and where it failed."""
 
 NUGGET_NOTE = "A nugget averages out as n grows, so this is the limit without it, which is neared slowly."
 
@@ -84,6 +90,8 @@ class Information:
         Sentences for the user on what is infinite, unevaluated or numerical.
     caveats : frozenset of Caveat
         The numerical decisions, short of a proof, on which M rests.
+    why_numerical : str
+        If M was computed in floats, why no formula was found, as a clause to follow "because".
     """
 
     problem: Problem
@@ -94,6 +102,7 @@ class Information:
     assumed_signs: list[Condition]
     notes: list[str]
     caveats: frozenset[Caveat]
+    why_numerical: str = ""
 
     @cached_property
     def basis(self) -> sp.ImmutableMatrix:
@@ -109,7 +118,7 @@ class Information:
     @property
     def numerical(self) -> bool:
         """Whether the entries were computed in floats, so that their rationals only stand for decimals."""
-        return Caveat.SUPERPOSED in self.caveats
+        return bool(self.why_numerical)
 
     @property
     def singular(self) -> bool:
@@ -152,10 +161,12 @@ class Information:
         return [*self.assumed_signs, *self.drop_guaranteed(no_poles), *self.infinity_conditions]
 
     def drop_guaranteed(self, needed: list[Condition]) -> list[Condition]:
-        """Drop each condition x != 0 in which x is a factor of det(inv(G) + M_zz), since it always holds.
+        """Drop each condition x != 0 that always holds, because x divides a determinant that is never zero.
 
-        That determinant comes from integrating out the random effects (``effects.py``), and is positive.
+        One is det(inv(G) + M_zz), which comes from integrating out the random effects (``effects.py``).
+        The other is that of the linear system for mu under a hidden state.
         """
+        needed = [need for need in needed if need.op != "!=" or not isinstance(need.expr, Determinant)]
         ((monomial, _),) = self.marginal.determinant
         never_zero = []
         for factor, exponent in monomial:
@@ -244,9 +255,21 @@ def compute_information(
     """Work out M for the trends of f and z, by the three steps of the module's docstring.
 
     Integrals are tried by rule if ``use_rules``, then by SymPy if ``use_sympy``, and are otherwise left
-    unevaluated. Raises `ModelError` if some information is infinite and the limit of D* is not known.
+    unevaluated. Raises `ModelError` if no way to M is found, or if some information is infinite and the
+    limit of D* is not known.
     """
-    integrator = EntryIntegrator(problem, use_rules=use_rules, use_sympy=use_sympy)
+    if not problem.structure.has_hidden_state:
+        return _assemble(problem, trends, EntryIntegrator(problem, use_rules=use_rules, use_sympy=use_sympy))
+    try:
+        return _assemble(problem, trends, HiddenStateEntries(problem))
+    except GaveUp as reason:
+        cause = str(reason)
+    _require_numerical_route(problem, cause)
+    return replace(_assemble(problem, trends, None), why_numerical=cause)
+
+
+def _assemble(problem: Problem, trends: list[Trend], entries: EntrySource | None) -> Information:
+    """Return the information from a source of formulas for its entries, or without one in numbers."""
     with (
         stage(problem.spec.time_limit),
         time_budget(_SHARE_OF_INTEGRALS * seconds_left()),
@@ -254,26 +277,27 @@ def compute_information(
     ):
         finite_part = find_finite_part(problem, trends)
         combinations = finite_part.combinations
-        finite = _marginal_information(problem, combinations, integrator)
-        is_one_process = not problem.structure.has_hidden_state
+        finite = _marginal_information(problem, combinations, entries)
         if len(finite.rows) == problem.m:
             marginal = finite
-        elif is_one_process and all(direction.involves_f for direction in finite_part.dropped):
+        elif entries is not None and all(direction.involves_f for direction in finite_part.dropped):
             # M is shown for the user's own f, with its infinite entries.
             combinations = Combinations.identity(trends)
-            marginal = _marginal_information(problem, combinations, integrator)
+            marginal = _marginal_information(problem, combinations, entries)
         elif problem.m == 1:
             marginal = MarginalInformation([[sp.oo]], [])
         else:
             raise _unknown_limit_error(problem, finite_part)
 
     notes = notes_on_infinity(problem, finite_part)
-    notes += _notes_on_unevaluated(problem, finite.rows, integrator.failures)
+    assumed = []
+    if entries is not None:
+        notes += _notes_on_unevaluated(problem, finite.rows, entries.failures)
+        assumed = conditions.conditions_on_factors(entries.assumed_signs, problem.domain, problem.point)
     if Caveat.SEARCHED in caveats:
         notes.append("An integral in D* is SymPy's, and was confirmed numerically against quadrature.")
     if problem.structure.nugget != 0:
         notes.append(NUGGET_NOTE)
-    assumed = conditions.conditions_on_factors(integrator.assumed_signs, problem.domain, problem.point)
     return Information(
         problem=problem,
         finite_part=finite_part,
@@ -287,23 +311,20 @@ def compute_information(
 
 
 def _marginal_information(
-    problem: Problem, combinations: Combinations, integrator: EntryIntegrator
+    problem: Problem, combinations: Combinations, entries: EntrySource | None
 ) -> MarginalInformation:
     """Return the information about those combinations that involve f, with the others integrated out."""
     coefficients, trends = combinations
     count = combinations.count_involving_f(problem.m)
-    if problem.structure.has_hidden_state:
+    if entries is None:
         if count == 0:
             return MarginalInformation([], [])
-        if not all(process.is_single_process for process in problem.structure.processes):
-            raise ModelError("no formula was found for M under this kernel, whose state is hidden.")
-        _require_numbers(problem)
         record_caveat(Caveat.SUPERPOSED)
         return integrate_out_effects(superposed_information(problem, combinations), count, problem.style)
 
     @local_cache
     def joint_entry(i: int, j: int) -> NormalForm | sp.Expr:
-        entry = integrator.entry(trends[i], trends[j])
+        entry = entries.entry(trends[i], trends[j])
         if isinstance(entry, NormalForm):
             return entry + prior_precision(problem, coefficients[i], coefficients[j])
         return entry
@@ -314,14 +335,14 @@ def _marginal_information(
     return integrate_out_effects(joint, count, problem.style)
 
 
-def _require_numbers(problem: Problem) -> None:
-    """Refuse a sum of processes whose model has free parameters or undefined functions."""
+def _require_numerical_route(problem: Problem, cause: str) -> None:
+    """Refuse a model for which no formula was found, unless ``superposition.py`` can give M in numbers."""
+    no_formula = f"no formula was found for the design or for D*, because {cause}."
+    if not all(process.is_single_process for process in problem.structure.processes):
+        raise ModelError(f"{no_formula} At given points, evaluate, optimize and exact work with this model.")
     if problem.domain.symbols or problem.has_undefined_functions:
         names = ", ".join(as_text(symbol) for symbol in problem.domain.symbols) or "the undefined functions"
-        raise ModelError(
-            "the kernel is a sum of several processes, whose M and D* have no closed form and are computed "
-            f"numerically. Give {names} values first."
-        )
+        raise ModelError(f"{no_formula} M and D* can be computed numerically. Give {names} values first.")
 
 
 def _unknown_limit_error(problem: Problem, finite_part: FinitePart) -> ModelError:
@@ -369,9 +390,20 @@ def information_by_rule(problem: Problem) -> Information:
     What the rules leave stays unevaluated, and is found by quadrature when a number is asked for.
     """
     require_derivable(problem)
-    return compute_information(problem, trends_of(problem), use_sympy=False)
+    return compute_information(problem, trends_with_measures(problem), use_sympy=False)
 
 
 def information_by_quadrature(problem: Problem) -> Information:
-    """Return M with every integral unevaluated, for values at which its closed form cancels too much."""
-    return compute_information(problem, trends_of(problem), use_sympy=False, use_rules=False)
+    """Return M by quadrature, for values at which its closed form cancels too much.
+
+    Under one process, that is M with every integral unevaluated. Raises `GaveUp` if there is no such way.
+    """
+    trends = trends_of(problem)
+    if not problem.structure.has_hidden_state:
+        return compute_information(problem, trends, use_sympy=False, use_rules=False)
+    cause = "its formula cancels too many digits"
+    try:
+        _require_numerical_route(problem, cause)
+    except ModelError:
+        raise GaveUp(cause) from None
+    return replace(_assemble(problem, trends, None), why_numerical=cause)

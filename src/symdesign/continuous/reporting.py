@@ -94,7 +94,7 @@ def derivation_notes(optimum: Optimum) -> tuple[str, ...]:
     if caveats:
         notes.append(f"These formulas are numerical, not proved: {describe_caveats(caveats)}.")
     if isinstance(optimum.measure, NoMeasure):
-        notes.append(f"There is no formula for the design, because {optimum.measure.cause}.")
+        notes.append(f"No formula was found for the design, because {optimum.measure.cause}.")
     else:
         notes += _notes_on_masses(optimum)
     poles = [error for error in optimum.obstructions if isinstance(error, NotIntegrable)]

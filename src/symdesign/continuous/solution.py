@@ -10,25 +10,27 @@ import itertools
 
 from symdesign.continuous.effects import MarginalTrend, noise_free_observations
 from symdesign.continuous.finiteness import finite_jump
+from symdesign.continuous.hidden_state import trends_with_measures
 from symdesign.continuous.information import Information, information_by_rule, require_derivable
-from symdesign.continuous.trend import Trend, derivative_name, trends_of
+from symdesign.continuous.trend import Trend, derivative_name
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem, cached_per_problem
 from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached_property
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.normal_form.sums import NormalForm
 
 
 class NoMeasure(SymdesignError):
-    """The model has M and D*, but no formula for mu. ``cause`` says why, as a clause to follow "because"."""
+    """M and D* were found, but no formula for mu. ``cause`` says why, as a clause to follow "because"."""
 
     def __init__(self, cause: str) -> None:
         super().__init__(cause)
         self.cause = cause
 
     def __str__(self) -> str:
-        return f"there is no formula for the design, because {self.cause}. M and D_star are available."
+        return f"no formula was found for the design, because {self.cause}. M and D_star are available."
 
 
 class Solution:
@@ -39,7 +41,7 @@ class Solution:
     problem : Problem
         The model.
     trends : list of Trend
-        The trends of f and of the random effects, as `trends_of` gives them.
+        The trends of f and of the random effects, as `trends_with_measures` gives them.
     information : Information, optional
         Only random effects need it. It is worked out here if they do and it is not given.
 
@@ -52,14 +54,18 @@ class Solution:
     """
 
     def __init__(self, problem: Problem, trends: list[Trend], information: Information | None = None) -> None:
-        if problem.structure.has_hidden_state:
-            raise NoMeasure("the kernel is a sum of several processes")
+        if information is None and problem.z:
+            information = information_by_rule(problem)
+        if information is not None and information.numerical:
+            raise NoMeasure(information.why_numerical)
         _require_no_jumps(problem, trends)
+        if problem.structure.has_hidden_state:
+            _require_solutions(trends)
         self.problem = problem
         self.places = problem.segment_ends
         self.trends = trends
-        if problem.z:
-            self.trends = _marginal_trends(trends, information or information_by_rule(problem))
+        if information is not None and problem.z:
+            self.trends = _marginal_trends(trends, information)
 
     @cached_property
     def atom_indices(self) -> list[int]:
@@ -118,6 +124,15 @@ def _require_no_jumps(problem: Problem, trends: list[Trend]) -> None:
             raise NoMeasure(f"{name} jumps at {as_text(problem.t)} = {as_text(problem.segment_ends[k + 1])}")
 
 
+def _require_solutions(trends: list[Trend]) -> None:
+    """Work out the masses under a hidden state, and raise `NoMeasure` if they are not found."""
+    try:
+        for trend in trends:
+            trend.masses_by_order  # noqa: B018 (they are worked out when they are first read)
+    except GaveUp as reason:
+        raise NoMeasure(str(reason)) from None
+
+
 def _marginal_trends(trends: list[Trend], information: Information) -> list[Trend]:
     """Return the trends of f with the measures mu_f - B mu_z.
 
@@ -151,4 +166,4 @@ def _marginal_trends(trends: list[Trend], information: Information) -> list[Tren
 def solution_of(problem: Problem) -> Solution:
     """Return the measures of a problem, for callers that need no closed form of M."""
     require_derivable(problem)
-    return Solution(problem, trends_of(problem))
+    return Solution(problem, trends_with_measures(problem))

@@ -1,4 +1,7 @@
-"""The information under a sum of independent processes, which is computed numerically.
+"""The information under a sum of independent processes, in numbers.
+
+This serves where ``finite_rank`` finds no formula, as for a kernel that is not made of exponential
+polynomials.
 
 ``riccati.py`` gives an upper triangular R with R'R = M on one mesh. This module makes that accurate in every
 direction. It first changes the basis of the regression functions until M is close to the identity, then

@@ -60,6 +60,10 @@ class Trend:
         self.problem = problem
         self.f = list(f)
 
+    def with_formula(self, f: Sequence[NormalForm]) -> Trend:
+        """Return the trend of another function under the same errors."""
+        return Trend(self.problem, f)
+
     def parts(self) -> list[tuple[NormalForm, Segment]]:
         """Pair the formula on each segment with that segment."""
         return list(zip(self.f, self.problem.segments, strict=True))
@@ -169,13 +173,19 @@ class Trend:
             terms = zip(inverse_P_x, inward.fluxes(f), strict=True)
             masses = [_value_at_end(term + flux * sign, segment, end) for term, flux in terms]
         for j in predictable:
-            signal = state[j] if j in noise_free else segment.state.innovation(j, f)
-            signal_growth = growth(signal, segment.stretch.approach(end))
-            if not signal_growth.vanishes:
-                masses[j] = signal_growth.infinity
-            elif j in noise_free:
-                masses[j] = ZERO
+            if j in noise_free:
+                masses[j] = self.noise_free_mass(end, j)
+                continue
+            innovation_growth = growth(segment.state.innovation(j, f), segment.stretch.approach(end))
+            if not innovation_growth.vanishes:
+                masses[j] = innovation_growth.infinity
         return masses
+
+    def noise_free_mass(self, end: End, order: int) -> Mass:
+        """Return the mass on a derivative that has no noise at an end: 0 if f's is 0 there, else infinite."""
+        signal = derivatives(end.pick(self.f), self.problem.t, order + 1)[order]
+        signal_growth = growth(signal, end.pick(self.problem.segments).stretch.approach(end))
+        return ZERO if signal_growth.vanishes else signal_growth.infinity
 
     def _drop_at_knot(self, segment_index: int, before: NormalForm, after: NormalForm) -> Mass:
         """Return before(τ-) - after(τ+) at the knot τ that ends a segment, which may be infinite."""
@@ -215,7 +225,7 @@ def combine_trends(coefficients: Sequence[NormalForm], trends: Sequence[Trend]) 
     """Return the trend of the linear combination  sum of coefficients[i] * trends[i].f."""
     problem = trends[0].problem
     pieces = [dot(coefficients, [trend.f[k] for trend in trends]) for k in range(len(problem.segments))]
-    return Trend(problem, pieces)
+    return trends[0].with_formula(pieces)
 
 
 def finite_integral(integrand: NormalForm, segment: Segment) -> NormalForm | None:

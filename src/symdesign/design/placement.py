@@ -50,7 +50,7 @@ class Placement:
         return solution_of(self.problem)
 
     def has_measure(self) -> bool:
-        """Decide whether there is a formula for mu. For a sum of processes, say, there is none."""
+        """Decide whether a formula for mu is found. If f has a kink under smooth errors, say, none is."""
         try:
             solution_of(self.problem)
         except NoMeasure:

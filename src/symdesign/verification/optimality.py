@@ -37,7 +37,7 @@ from symdesign.symbolic.verdicts import Verdict, weakest_verdict
 def check_optimality(optimum: Optimum, checker: EqualityChecker) -> Verdict:
     """Return the verdict on the optimality condition. It is undecided unless mu is a finite measure."""
     if isinstance(optimum.measure, NoMeasure):
-        return Verdict("undecided", reason=f"there is no formula for mu, because {optimum.measure.cause}")
+        return Verdict("undecided", reason=f"no formula was found for mu, because {optimum.measure.cause}")
     try:
         if optimum.information.singular or not optimum.solution.has_finite_masses:
             reason = "mu is not a finite measure for this model, so the condition does not apply"

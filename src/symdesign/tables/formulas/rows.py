@@ -117,7 +117,7 @@ class DerivedRow:
         if self._shows_information:
             notes += optimum.information.notes
         if isinstance(optimum.measure, NoMeasure) and set(columns) & set(WEIGHTS):
-            notes.append(f"There is no formula for the design, because {optimum.measure.cause}.")
+            notes.append(f"No formula was found for the design, because {optimum.measure.cause}.")
         absent = [name for name in ("q", "f_tilde") if name in columns and not optimum.has(name)]
         if absent:
             notes.append(f"Only a triangular kernel has {' and '.join(absent)}.")
