@@ -77,11 +77,11 @@ def test_the_masses_the_density_and_m_have_their_known_closed_forms(
 
 
 @pytest.mark.parametrize(("f", "kernel", "interval", "M"), NUMBERS)
-def test_the_information_has_its_known_value_and_is_in_decimals_only_for_a_sum(f, kernel, interval, M):
+def test_the_information_has_its_known_value_and_is_exact(f, kernel, interval, M):
     d = sd.derive(f, kernel=kernel, interval=interval, time_limit=0)
     oracles.assert_covariance(oracles.floats(d.M), np.array(M))
     oracles.assert_covariance(d.D_star_value, np.linalg.inv(M), 1e-8)
-    assert d.M.has(sp.Float) == any("numerical" in note for note in d.notes) == ("ou(3)" in kernel)
+    assert not d.M.has(sp.Float) and not any("numerical" in note for note in d.notes)
 
 
 @pytest.mark.parametrize(
@@ -152,8 +152,6 @@ def test_a_sum_of_processes_has_eight_digits(f, kernel, interval):
     d = sd.derive(f, kernel=kernel.name, interval=interval)
     oracles.assert_covariance(oracles.floats(d.M), known.limit_of_dense(f, kernel, *interval), 1e-8)
     assert 1 - 1e-6 < sd.discretize(d, 3000).efficiency() <= 1
-    with pytest.raises(sd.SymdesignError, match="sum of several processes"):
-        d.mu  # noqa: B018
 
 
 def test_a_sum_is_right_at_a_singular_end():
@@ -165,15 +163,17 @@ def test_a_sum_is_right_at_a_singular_end():
     )
 
 
-def test_a_claim_about_a_sum_is_judged_to_its_digits():
-    model = sd.Model(1, kernel="ou(1) + ou(3)/2", interval=(0, 1))
-    assert [sd.verify(model, M=x).checks["M"].status for x in ("1.146146104", "1.146147")] == [
-        "numerical",
-        "refuted",
-    ]
-    assert sd.verify(model, M="1.146", rounded=True).ok
+def test_a_claim_about_a_sum_without_a_formula_is_judged_to_its_digits():
+    model = sd.Model(1, kernel="ou(1) + min(s, t)^2", interval=(1, 2))
+    kernel = known.ou(1) + known.Known("", "s^2")
+    ((M,),) = known.limit_of_dense(["1"], kernel, 1, 2)
+    assert sd.verify(model, M=f"{M:.9f}").checks["M"].status == "numerical"
+    assert sd.verify(model, M=f"{M + 1e-6:.9f}").checks["M"].status == "refuted"
+    assert sd.verify(model, M=f"{M:.3f}", rounded=True).ok
+    with pytest.raises(sd.SymdesignError, match="no formula was found for the design, because"):
+        sd.derive(model).mu  # noqa: B018
     with pytest.raises(sd.ModelError, match="Give k values"):
-        sd.derive(1, kernel="ou(1) + ou(k)", interval=(0, 1))
+        sd.derive(1, kernel="ou(k) + min(s, t)^2", interval=(1, 2))
 
 
 def test_a_nugget_averages_out():
