@@ -2,11 +2,9 @@
 
 import numpy as np
 import pytest
-import sympy as sp
 
 import symdesign as sd
 from tests import kernel_oracles as known
-from tests import oracles
 
 TWO_SCALES = known.ou(1) + known.ou(3).times("(1/2)")
 DAMPED = known.Known("ou(1)*cos(2*(s - t))", "exp(s - t)*cos(2*(t - s))", order=1)
