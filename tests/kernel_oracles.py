@@ -74,6 +74,19 @@ def integrated_brownian():
     return Known("integrated_brownian", "s^2*(3*t-s)/6", order=2)
 
 
+def tent(k):
+    """The formula holds up to the distance 1/k."""
+    return Known(f"tent({k})", f"1-({k})*(t-s)", order=1)
+
+
+def gaussian(k):
+    return Known(f"gaussian({k})", f"exp(-({k})*(t-s)^2)")
+
+
+def fbm(H):
+    return Known(f"fbm({H})", f"(s^(2*({H}))+t^(2*({H}))-(t-s)^(2*({H})))/2")
+
+
 def nugget(variance):
     return Known(f"nugget({variance})", nugget=str(variance))
 

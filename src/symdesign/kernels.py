@@ -2,10 +2,11 @@
 
 Each function returns a `Kernel`, to be passed as ``kernel=``. Its arguments are numbers, or formulas in free
 parameters such as ``"k"``. Kernels add and scale, and each can also be written as text, as in
-``kernel="2*ou(1/2) + nugget(1/4)"``. They are of three kinds:
+``kernel="2*ou(1/2) + nugget(1/4)"``. They are of four kinds:
 
 * Triangular kernels, K(s, t) = u(s) v(t) for s <= t, such as `brownian` and `ou`. Their paths are rough.
 * Processes of an order p > 1, such as `matern32`. Their paths have p - 1 derivatives.
+* Kernels without such a state, `gaussian` and `fbm`, and the `tent`, which has one on a short interval.
 * Terms to add to those: `nugget` for independent noise, and `random_effect` for random coefficients.
 
 Examples
@@ -23,6 +24,8 @@ from symdesign.model.covariance.catalogue import (
     brownian,
     car2,
     exponential,
+    fbm,
+    gaussian,
     integrated_brownian,
     linear,
     matern32,
@@ -32,6 +35,7 @@ from symdesign.model.covariance.catalogue import (
     ou,
     power,
     random_effect,
+    tent,
 )
 
 __all__ = [
@@ -40,6 +44,8 @@ __all__ = [
     "brownian",
     "car2",
     "exponential",
+    "fbm",
+    "gaussian",
     "integrated_brownian",
     "linear",
     "matern32",
@@ -49,4 +55,5 @@ __all__ = [
     "ou",
     "power",
     "random_effect",
+    "tent",
 ]

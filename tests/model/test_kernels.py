@@ -18,6 +18,9 @@ ARGUMENTS = {
     "car2": (1, 3),
     "oscillator": ("1/2", 4),
     "integrated_brownian": (),
+    "tent": ("1/2",),
+    "gaussian": (3,),
+    "fbm": ("3/10",),
     "nugget": ("1 + t",),
     "random_effect": ("[1, t]", "[[2, -1], [-1, 1]]"),
 }

@@ -26,6 +26,9 @@ WRITTEN = {
     "car2(1, 3)": "CAR2(1, 3)",
     "oscillator(1, k)": "oscillator(1, k)",
     "integrated_brownian": "integrated_Brownian",
+    "tent(1/2)": "tent(1/2)",
+    "gaussian(k)": "Gaussian(k)",
+    "fbm(3/4)": "fBm(3/4)",
     "2*ou(1) + nugget(k*t)": "2*OU(1) + nugget(k*t)",
     "brownian - s*t/4": "Brownian - s*t/4",
     "k*(ou(1) + nugget(1))": "k*(OU(1) + nugget(1))",
@@ -56,7 +59,7 @@ def test_every_named_kernel_is_among_those_shown():
     assert [name for name in CATALOGUE if not any(name in kernel for kernel in WRITTEN)] == []
 
 
-@pytest.mark.parametrize("kernel", list(WRITTEN)[:13])
+@pytest.mark.parametrize("kernel", list(WRITTEN)[:16])
 def test_the_printed_definition_is_the_covariance_that_is_computed_with(kernel):
     model = sd.Model(1, kernel=kernel, interval=(1, 2))
     formula = sd.parse(str(model).splitlines()[1].split(" = ")[1].removesuffix(" for s <= t"))

@@ -18,6 +18,7 @@ from symdesign.model.covariance.alternating import (
     alternating_powers,
     extend_between_whole_times,
 )
+from symdesign.model.covariance.catalogue import FROM_TIME_ZERO
 from symdesign.model.covariance.factorise import OrderedTimes
 from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.covariance.recognition import recognise_structure
@@ -176,13 +177,14 @@ class Statement:
 def state_model(spec: ModelSpec) -> Statement:
     """Write a spec in the inner symbols. A kernel that is a formula is left opaque for now."""
     parameters = _parameters_with_ends_first(spec)
+    all_needs = [*spec.needs, *_needs_of_start(spec)]
     assumptions = _all_assumptions(spec, parameters)
     unsigned = {symbol: unsigned_symbol(symbol) for symbol in parameters}
-    signed = signed_symbols(unsigned, assumptions, spec.needs)
+    signed = signed_symbols(unsigned, assumptions, all_needs)
     names, s = _choose_names(spec, {signed[unsigned[symbol]]: symbol for symbol in parameters})
 
     assumed = _conditions_inward(assumptions, names)
-    needs = _conditions_inward(spec.needs, names)
+    needs = _conditions_inward(all_needs, names)
     domain = Domain(signed.values(), [*assumed, *needs])
     if domain.symbols and not domain.samples(1):
         relations = ", ".join(as_text(names.relation(condition)) for condition in domain.conditions)
@@ -212,6 +214,20 @@ def state_model(spec: ModelSpec) -> Statement:
         obstacle=None,
         covariates=(),
     )
+
+
+def _needs_of_start(spec: ModelSpec) -> list[Condition]:
+    """Return the condition a >= 0 if the kernel needs it, and raise a `ModelError` if it plainly fails."""
+    for entry in spec.written.named_kernels():
+        if entry.kind not in FROM_TIME_ZERO:
+            continue
+        if spec.a.is_negative:
+            raise ModelError(
+                f"the kernel {entry.kind} needs {as_text(spec.t)} >= 0, "
+                f"but the interval starts at {as_text(spec.a)}."
+            )
+        return [] if spec.a.is_number else [Condition(spec.a, ">=")]
+    return []
 
 
 def _parameters_with_ends_first(spec: ModelSpec) -> list[sp.Symbol]:

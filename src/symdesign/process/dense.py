@@ -12,7 +12,7 @@ from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.numerics.tolerances import FULL_ACCURACY
-from symdesign.process.arrays import KernelValues
+from symdesign.process.arrays import Indices, KernelValues
 from symdesign.process.interface import ONE_SERIES, Columns, Errors, Process, SeriesLayout, Slopes, Whitened
 from symdesign.runtime import limits
 
@@ -43,7 +43,11 @@ class Dense(Process):
             Sigma[series[:, None] != series] = 0
         if layout.known_variances is not None:
             Sigma = Sigma + np.diag(layout.known_variances)
-        return _CholeskyErrors(_cholesky_factor(Sigma))
+        # A noise-free time is factorised as an independent observation, which `_CholeskyErrors` then ignores.
+        silent = np.concatenate(self.noise_free(times, layout))
+        Sigma[silent] = Sigma[:, silent] = 0
+        Sigma[silent, silent] = 1
+        return _CholeskyErrors(_cholesky_factor(Sigma), silent)
 
     def whiten_in_chunks(
         self,
@@ -86,24 +90,29 @@ def _cholesky_factor(Sigma: FloatArray) -> FloatArray:
 
 
 class _CholeskyErrors(Errors):
-    """Errors whose factor F is stored as a full matrix."""
+    """Errors whose factor F is stored as a full matrix, with a 1 in place of the 0 of each ``silent`` row."""
 
-    def __init__(self, factor: FloatArray) -> None:
+    def __init__(self, factor: FloatArray, silent: Indices) -> None:
         self._factor = factor
+        self._silent = silent
 
     @property
     def variance(self) -> FloatArray:
-        return self._factor.diagonal() ** 2
+        return self._without_silent_rows(self._factor.diagonal() ** 2)
 
     def whiten(self, X: FloatArray) -> FloatArray:
         from scipy.linalg import solve_triangular
 
-        return solve_triangular(self._factor, X, lower=True)
+        return self._without_silent_rows(solve_triangular(self._factor, X, lower=True))
 
     def whiten_transposed(self, Z: FloatArray) -> FloatArray:
         from scipy.linalg import solve_triangular
 
-        return solve_triangular(self._factor, Z, lower=True, trans="T")
+        return self._without_silent_rows(solve_triangular(self._factor, Z, lower=True, trans="T"))
 
     def colour(self, Lt: FloatArray) -> FloatArray:
-        return self._factor.T @ Lt
+        return self._without_silent_rows(self._factor.T @ Lt)
+
+    def _without_silent_rows(self, rows: FloatArray) -> FloatArray:
+        rows[self._silent] = 0
+        return rows

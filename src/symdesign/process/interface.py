@@ -20,6 +20,7 @@ import sympy as sp
 
 from symdesign.continuous.trend import noise_free_orders
 from symdesign.errors import SymdesignError
+from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.problem import Problem, Segment
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import precise_sign, precise_value
@@ -248,7 +249,7 @@ def _find_noise_free_ends(problem: Problem) -> dict[float, bool]:
     """Return the ends at which no term of the kernel has a variance, each with whether f is nonzero there."""
     ends: dict[float, bool] = {}
     if not problem.segments or problem.structure.opaque:
-        return ends
+        return _ends_without_variance(problem)
     for end in End:
         segment = end.pick(problem.segments)
         time = end.pick((problem.a, problem.b))
@@ -260,6 +261,22 @@ def _find_noise_free_ends(problem: Problem) -> dict[float, bool]:
         if effects_vanish and not _has_nugget_at(problem, time):
             f_vanishes = all(growth(f, segment.stretch.approach(end)).vanishes for f in segment.f)
             ends[float(precise_value(time))] = not f_vanishes
+    return ends
+
+
+def _ends_without_variance(problem: Problem) -> dict[float, bool]:
+    """Find the noise-free ends from the value of K there, for a kernel of no known structure."""
+    ends: dict[float, bool] = {}
+    if problem.K is None:
+        return ends
+    s = problem.names.inward(EARLIER)
+    for time in (problem.a, problem.b):
+        if not time.is_number:
+            continue
+        variance = problem.K.xreplace({s: problem.t}).xreplace({problem.t: time})
+        if variance.is_zero:
+            signs = [precise_sign(f, problem.point) for f in problem.f_at(time)]
+            ends[float(precise_value(time))] = any(signs)
     return ends
 
 

@@ -50,6 +50,12 @@ CATALOGUE: dict[str, Callable[..., Kernel]] = {}
 
 _SUMMARIES: dict[str, str] = {}
 
+FROM_TIME_ZERO = frozenset({"fbm"})
+"""The entries that hold for t >= 0 only, although the checks of a model cannot tell so from their formula."""
+
+ALSO_PARAMETERS = frozenset({"tent", "gaussian", "fbm"})
+"""The entries whose names released models may use for parameters. They are kernels only before a bracket."""
+
 
 class Notation(NamedTuple):
     """How reports write a named kernel: its name in text and in LaTeX, and letters for its arguments."""
@@ -582,6 +588,114 @@ def integrated_brownian() -> Kernel:
     earlier = sp.Min(s, t)
     later = sp.Max(s, t)
     return _make_kernel("integrated_brownian", formula=earlier**2 * (3 * later - earlier) / 6)
+
+
+@named_kernel("max(0, 1 - rate d)", letters="lambda")
+def tent(rate: Formula) -> Kernel:
+    """Return the tent kernel, whose correlation falls along a straight line until it is zero.
+
+    The errors are a moving average of white noise, with variance 1. On an interval that is no longer than
+    1/rate, `derive` gives closed forms. On a longer one the kernel works at given points only.
+
+    Parameters
+    ----------
+    rate : Formula
+        How fast the correlation falls: it is zero from the distance 1/rate on.
+
+    Returns
+    -------
+    Kernel
+        ``K(s, t) = max(0, 1 - rate |s - t|)``.
+
+    Raises
+    ------
+    ModelError
+        If the rate is not positive.
+
+    Examples
+    --------
+    >>> import symdesign as sd
+    >>> sd.derive(1, kernel=sd.kernels.tent("1/2"), interval=(0, 1)).D_star
+    3/4
+    """
+    slope = read_formula(rate, "rate")
+    formula = sp.Max(0, 1 - slope * distance)
+    return _make_kernel("tent", formula=formula, arguments=[slope], positive={"rate > 0": slope})
+
+
+@named_kernel("exp(-rate d^2)", text="Gaussian", letters="lambda")
+def gaussian(rate: Formula) -> Kernel:
+    """Return the Gaussian, or squared exponential, kernel: stationary errors with analytic paths.
+
+    The errors have no finite state, so the kernel works at given points, and not in `derive`. Near points
+    predict each other almost exactly. Add a `nugget` if the observations have any noise of their own.
+
+    Parameters
+    ----------
+    rate : Formula
+        How fast the correlation decays. It is ``1/(2 l^2)`` for the usual length scale l.
+
+    Returns
+    -------
+    Kernel
+        ``K(s, t) = exp(-rate (s - t)^2)``.
+
+    Raises
+    ------
+    ModelError
+        If the rate is not positive.
+
+    See Also
+    --------
+    matern52 : Smooth errors that have a state.
+
+    Examples
+    --------
+    >>> import symdesign as sd
+    >>> model = sd.Model(1, kernel=sd.kernels.gaussian(2), interval=(0, 1))
+    >>> sd.evaluate(model, [0, 1]).covariance().round(4)
+    array([[0.5677]])
+    """
+    decay = read_formula(rate, "rate")
+    formula = sp.exp(-decay * (s - t) ** 2)
+    return _make_kernel("gaussian", formula=formula, arguments=[decay], positive={"rate > 0": decay})
+
+
+@named_kernel("(s^(2 hurst) + t^(2 hurst) - d^(2 hurst))/2", text="fBm", letters="H")
+def fbm(hurst: Formula) -> Kernel:
+    """Return the kernel of fractional Brownian motion, whose increments have a long memory.
+
+    At the exponent 1/2 it is `brownian`, with all its closed forms. At any other the errors have no finite
+    state, so the kernel works at given points, and not in `derive`.
+
+    Parameters
+    ----------
+    hurst : Formula
+        The Hurst exponent H, between 0 and 1. The increments are positively correlated if H > 1/2, and
+        negatively if H < 1/2.
+
+    Returns
+    -------
+    Kernel
+        ``K(s, t) = (s^(2 H) + t^(2 H) - |s - t|^(2 H))/2`` for s, t >= 0.
+
+    Raises
+    ------
+    ModelError
+        If the exponent is not between 0 and 1.
+
+    Examples
+    --------
+    >>> import symdesign as sd
+    >>> model = sd.Model("t", kernel=sd.kernels.fbm("3/4"), interval=(0, 4))
+    >>> sd.evaluate(model, [4]).covariance()
+    array([[0.5]])
+    """
+    H = read_formula(hurst, "hurst")
+    if (H - sp.S.Half).is_zero:
+        return _make_kernel("fbm", formula=PAIR(t, 1), arguments=[H])
+    formula = (checked_power(s, 2 * H) + checked_power(t, 2 * H) - checked_power(distance, 2 * H)) / 2
+    return _make_kernel("fbm", formula=formula, arguments=[H], positive={"hurst > 0": H, "hurst < 1": 1 - H})
 
 
 @named_kernel("independent noise on each observation")

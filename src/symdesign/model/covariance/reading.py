@@ -17,7 +17,7 @@ from collections.abc import Collection, Mapping
 import sympy as sp
 
 from symdesign.errors import ModelError, ParseError, SymdesignError
-from symdesign.model.covariance.catalogue import CATALOGUE, usage
+from symdesign.model.covariance.catalogue import ALSO_PARAMETERS, CATALOGUE, usage
 from symdesign.model.covariance.kernel import (
     AT_BOTH,
     EARLIER,
@@ -72,7 +72,8 @@ def _refuse_misspelt_kernel(name: str) -> None:
     """Raise a `ParseError` if the name of a parameter is nearly that of a kernel."""
     if len(name) <= _LONGEST_UNSUSPECTED_NAME or name in CATALOGUE:
         return
-    similar = difflib.get_close_matches(name.lower(), CATALOGUE, n=1, cutoff=_MISSPELLING_SIMILARITY)
+    reserved = [entry for entry in CATALOGUE if entry not in ALSO_PARAMETERS]
+    similar = difflib.get_close_matches(name.lower(), reserved, n=1, cutoff=_MISSPELLING_SIMILARITY)
     if similar:
         raise ParseError(f"kernel: {name} is no kernel. Did you mean {usage(similar[0])}?")
 
@@ -189,6 +190,8 @@ def _is_name_of_parameter(name: str, source: str) -> bool:
     A formula in s may call a parameter ``nugget`` or ``power``. In text without s, such a name is a kernel
     whose arguments were forgotten. A kernel that needs no arguments, such as ``brownian``, is always one.
     """
+    if name in ALSO_PARAMETERS:
+        return source.strip().lower() != name
     parameters = inspect.signature(CATALOGUE[name]).parameters.values()
     needs_arguments = any(parameter.default is parameter.empty for parameter in parameters)
     return needs_arguments and bool(_LETTER_S.search(source))
