@@ -17,6 +17,7 @@ from symdesign.estimation.likelihood import Likelihood
 from symdesign.estimation.nonlinear import NonlinearMean
 from symdesign.estimation.observations import Observations
 from symdesign.estimation.regressors import ColumnFormulas, regressors_from_basis, regressors_from_columns
+from symdesign.model.examination import with_kinks_allowed
 from symdesign.model.model import Model, problem_of
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
@@ -47,7 +48,8 @@ class FittedModel:
 
     @property
     def problem(self) -> Problem:
-        return problem_of(self.model)
+        """The checked model. A fitted rate may put a kink of the kernel at any distance."""
+        return with_kinks_allowed(problem_of(self.model))
 
     @property
     def is_nonlinear(self) -> bool:

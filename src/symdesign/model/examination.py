@@ -20,7 +20,7 @@ from sympy.core.function import AppliedUndef
 from symdesign.errors import ModelError
 from symdesign.model import conditions
 from symdesign.model.names import symbols_of
-from symdesign.model.problem import Problem, Segment
+from symdesign.model.problem import Problem, Segment, cached_per_problem
 from symdesign.model.reference_point import ReferencePoint, find_reference_point
 from symdesign.model.requirements import required_conditions
 from symdesign.model.specification import ModelSpec
@@ -45,15 +45,18 @@ _DECIMAL_KINK_NOTE = (
 )
 
 
-def check_model(spec: ModelSpec) -> Problem:
-    """Check a model and return it as a `Problem`, or raise a `ModelError` that names the fault and place."""
+def check_model(spec: ModelSpec, may_exclude_kinks: bool = True) -> Problem:
+    """Check a model and return it as a `Problem`, or raise a `ModelError` that names the fault and place.
+
+    If ``may_exclude_kinks``, a kernel such as the tent gets the condition under which it has a structure.
+    """
     _require_ordered_ends(spec.a, spec.b)
     model = state_model(spec)
     _refuse_kinks_with_undefined_functions(model)
     try:
         with stage(spec.time_limit), collect_caveats() as caveats:
             if model.K is not None:
-                model = with_kernel_structure(model)
+                model = with_kernel_structure(model, may_exclude_kinks)
             reference = find_reference_point(model)
             checker = reference.checker
             model = _with_conditions(reference)
@@ -75,6 +78,14 @@ def check_model(spec: ModelSpec) -> Problem:
         notes=(*spec.notes, *reference.notes, *_notes_on_model(model, segments, checker.jumps.at_ends)),
         caveats=frozenset(caveats),
     )
+
+
+@cached_per_problem
+def with_kinks_allowed(problem: Problem) -> Problem:
+    """Return the problem without any conditions that keep a kink of its kernel out of reach."""
+    if not problem.excludes_kinks:
+        return problem
+    return check_model(problem.spec, may_exclude_kinks=False)
 
 
 def _require_ordered_ends(a: sp.Expr, b: sp.Expr) -> None:

@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.errors import ModelError
 from symdesign.model.checks import ModelChecker
+from symdesign.model.covariance.validity import NegativeNoiseError
 from symdesign.model.independence import LinearDependenceError
 from symdesign.model.likely_values import likely_conditions, narrow_domain
 from symdesign.model.names import symbols_of
@@ -81,7 +82,7 @@ def find_reference_point(model: Statement) -> ReferencePoint:
         except LinearDependenceError:
             raise fault from None
     except ModelError as fault:
-        if model.triangular or model.structure.opaque:
+        if model.triangular or model.structure.opaque or isinstance(fault, NegativeNoiseError):
             raise
         reference = _search_domain(with_opaque_kernel(model, cause=str(fault)))
         if reference.checker.kernel_fault_on_grid():

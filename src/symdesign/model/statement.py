@@ -7,7 +7,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -83,6 +83,9 @@ class Statement:
     covariates : tuple of sympy.Symbol
         The parameters of f, if f is linearly independent only where they differ between observations, as x
         does in ``[1, x]``. Such a model can be fitted to data, and has an obstacle.
+    excludes_kinks : bool
+        Whether the structure rests on a condition that keeps a kink of the kernel out of reach, such as
+        k (b - a) <= 1 for the tent. The model is valid without that condition too.
     """
 
     spec: ModelSpec
@@ -99,6 +102,7 @@ class Statement:
     domain: Domain
     obstacle: str | None
     covariates: tuple[sp.Symbol, ...]
+    excludes_kinks: bool = field(default=False, kw_only=True)
 
     @property
     def m(self) -> int:
@@ -353,13 +357,13 @@ def _has_sum_of_high_degree(expr: sp.Expr) -> bool:
     return False
 
 
-def with_kernel_structure(model: Statement) -> Statement:
+def with_kernel_structure(model: Statement, may_exclude_kinks: bool) -> Statement:
     """Return the model with the structure of its kernel's formula, or with an obstacle if that has none."""
     structure = _recognise_in(model, model.domain)
     if model.needs_whole_times:
         return replace(with_opaque_kernel(replace(model, structure=structure)), obstacle=NO_CONTINUOUS_DESIGN)
     if structure.opaque:
-        return _retry_with_conditions(replace(model, structure=structure))
+        return _retry_with_conditions(replace(model, structure=structure), may_exclude_kinks)
     return _with_structure(model, structure)
 
 
@@ -373,7 +377,7 @@ def _ordered_times(model: Statement, domain: Domain) -> OrderedTimes:
     return OrderedTimes(s=model.names.inward(EARLIER), t=model.t, a=model.a, b=model.b, domain=domain)
 
 
-def _retry_with_conditions(model: Statement) -> Statement:
+def _retry_with_conditions(model: Statement, may_exclude_kinks: bool) -> Statement:
     """Look for a structure again, under conditions that decide the branches of the kernel's formula.
 
     Parameters that choose a branch are taken to be positive: in min(s/T, t/T), the sign of T decides which is
@@ -383,14 +387,14 @@ def _retry_with_conditions(model: Statement) -> Statement:
     positive = [Condition(x) for x in in_branches if x in model.domain.symbols and not model.domain.sign(x)]
     domain = model.domain.with_conditions(positive)
     added = list(positive)
-    if domain.symbols and domain.samples(1):
+    if may_exclude_kinks and domain.symbols and domain.samples(1):
         added += _ordered_times(model, domain).conditions_without_kinks(model.K)
         domain = model.domain.with_conditions(added)
     if added and domain.samples(1):
         structure = _recognise_in(model, domain)
         if not structure.opaque:
             model = replace(model, domain=domain, conditions=(*model.conditions, *added))
-            return _with_structure(model, structure)
+            return _with_structure(replace(model, excludes_kinks=added != positive), structure)
     return with_opaque_kernel(model)
 
 

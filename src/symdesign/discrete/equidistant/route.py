@@ -50,7 +50,7 @@ def _require_tridiagonal_inverse(problem: Problem) -> None:
     if structure.opaque:
         reason = "the kernel is not that of a Markov process"
     elif structure.has_hidden_state:
-        reason = "the errors are a sum of several processes"
+        reason = "the errors are no single process, but have a hidden state"
     elif problem.order > 1:
         reason = f"the errors are a process of order {problem.order}"
     elif structure.processes and structure.nugget != 0:

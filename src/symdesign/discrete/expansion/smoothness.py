@@ -85,7 +85,7 @@ def require_segments(problem: Problem) -> None:
         stretch = segment.stretch
         pieces = list(segment.z)
         for process in segment.processes:
-            if process.order == 1:
+            if process.rank == 1:
                 pieces += [*process.u, *process.v]
         for formula, piece in zip(problem.formulas[problem.m :], pieces, strict=True):
             value = formula.subs(problem.t, stretch.endpoint(end))

@@ -23,6 +23,10 @@ _GRID_OFFSET = 0.3  # in steps of the grid; it keeps the times off the ends, and
 _ROUNDING = 1e-9  # a negative eigenvalue of a correlation matrix must be larger than this to count
 
 
+class NegativeNoiseError(ModelError):
+    """A stationary kernel is driven by noise with a negative rate, so it is a covariance on no interval."""
+
+
 def describe_place(t: sp.Symbol, place: sp.Expr) -> str:
     """Return words such as "t = 1/2" for a message."""
     return f"{as_text(t)} = {as_text(place)}"
@@ -42,7 +46,10 @@ def check_smooth_process(process: Dynamics, a: sp.Expr, b: sp.Expr, point: Point
     if process.spectrum:
         spectral_fault = process.spectrum.fault_at(point)
         if spectral_fault:
-            raise ModelError(f"the kernel is not a covariance: {spectral_fault}.")
+            is_nowhere_valid = precise_sign(process.w.expr, point) == -1
+            raise (NegativeNoiseError if is_nowhere_valid else ModelError)(
+                f"the kernel is not a covariance: {spectral_fault}."
+            )
         return Piece(a, b, (), ())
     t, state = process.t, process.state
     noise_rate = process.w.expr
