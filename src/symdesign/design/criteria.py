@@ -70,6 +70,8 @@ class CriterionChoice:
 
 def _d_criterion(basis: Basis, choice: CriterionChoice) -> CriterionFunction:
     """Return the generalised variance det(T' D T)^(1/m). det T is the product of its diagonal."""
+    if basis.is_plain:
+        return Determinant()
     log_diagonal = [mp_context().log(precise_value(entry)) for entry in basis.exact_T.diagonal()]
     return Determinant(log_scale=float(sum(log_diagonal)))
 

@@ -68,15 +68,21 @@ class Objective:
         self.function: CriterionFunction = Determinant()
         if not self.psi_is_zero:
             self.function = criterion.function.in_frame(self.frame)
+        self._last_information: tuple[FloatArray, FloatArray] | None = None
 
     def rows(self, times: FloatArray) -> FloatArray:
         """Return the regression functions at the times, in the search's coordinates, on a new last axis."""
         return self.basis(times) @ self.frame
 
     def information(self, points: FloatArray) -> FloatArray:
-        """Return the information matrix X' inv(Sigma) X of observations at sorted times."""
-        Z = self.process.at(points).whiten_trend(self.basis(points), self.basis.slopes) @ self.frame
-        return Z.T @ Z
+        """Return the information matrix X' inv(Sigma) X of observations at sorted times.
+
+        The last one is remembered, since each step of a search starts by judging where the last step ended.
+        """
+        if self._last_information is None or not np.array_equal(self._last_information[0], points):
+            Z = self.process.at(points).whiten_trend(self.basis(points), self.basis.slopes) @ self.frame
+            self._last_information = (points.copy(), Z.T @ Z)
+        return self._last_information[1].copy()
 
     def phi_at(self, points: FloatArray) -> float:
         """Return phi for observations at sorted times, and 0 if they do not determine the parameters."""

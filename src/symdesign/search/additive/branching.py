@@ -230,6 +230,13 @@ class PathSearch:
             ridge = 0 if is_regular else _RIDGE * np.trace(M)
             return M + ridge * np.eye(len(M)), paths
 
+        # By the equivalence theorem, the best path needs no other if none is longer for its own tangent.
+        values = [self._judge(path).value for path in paths]
+        best = int(np.argmax(values))
+        R = self._function.tangent(informations[best])
+        if values[best] and np.tensordot(informations, R @ R.T, 2).argmax() == best:
+            return informations[best], [paths[best]]
+
         def loss(weights: FloatArray) -> tuple[float, FloatArray]:
             """Return sum(weights) - log phi and its gradient. At its minimum the weights sum to one."""
             R = self._function.tangent(np.tensordot(weights + _LEAST_WEIGHT, informations, 1))

@@ -167,16 +167,24 @@ def _best_and_rivals(graph: CandidateGraph, search: PathSearch, best: IndexPath)
     if tangent is None:
         tangent = graph.objective.function.tangent(graph.information(best))
     contenders = [*graph.rival_paths(tangent, _RIVAL_MARGIN), *search.ranked_paths()[:_MOST_RANKED_RIVALS]]
+    contenders = [path for path in contenders if _lies_elsewhere(path, [best])]
+    if not contenders:
+        return [best]
     values = np.array([graph.phi(path) for path in contenders])
     kept = [best]
     covered = _with_mirror_image(graph, best)
     for k in np.argsort(-values, kind="stable"):
         if len(kept) == _MOST_STARTS or not values[k] > search.value * (1 - _RIVAL_MARGIN):
             break
-        if all(np.abs(contenders[k] - path).max() > _RIVAL_DISTANCE for path in covered):
+        if _lies_elsewhere(contenders[k], covered):
             kept.append(contenders[k])
             covered += _with_mirror_image(graph, contenders[k])
     return kept
+
+
+def _lies_elsewhere(path: IndexPath, others: list[IndexPath]) -> bool:
+    """Say whether a path is so far from each of the others that polishing may lead it to another optimum."""
+    return all(np.abs(path - other).max() > _RIVAL_DISTANCE for other in others)
 
 
 def _with_mirror_image(graph: CandidateGraph, path: IndexPath) -> list[IndexPath]:
