@@ -8,6 +8,7 @@ import pytest
 import symdesign as sd
 from symdesign.search.additive.branching import PathSearch
 from symdesign.search.additive.paths import CandidateGraph
+from symdesign.search.general.narrowing import narrow_lattice
 from symdesign.tables.table import plan_table
 
 PARABOLA = sd.Model([1, "t", "t^2"], kernel="ou(k)", interval=(-1, 1))
@@ -35,6 +36,34 @@ def test_no_row_is_worse_than_its_separate_call(f, kernel, interval, sizes, opti
             assert design.certificate >= separate.certificate - 1e-4
             assert set(options.get("fixed", ())) <= set(design.points)
             assert np.diff(design.points).min() >= options.get("min_gap", 0) - 1e-12
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("f", "kernel", "n", "options"),
+    [
+        ([1, "sin(3 t)"], "ou(k) + nugget(0.1)", 3, {"criterion": "A"}),
+        ([1, "t"], "exp(-k (s - t)^2) + nugget(0.1)", 4, {"candidates": np.linspace(0, 1, 31) ** 2}),
+        ([1, "t"], "brownian + ou(k)", 4, {"fixed": [0.3], "min_gap": 0.05}),
+    ],
+)
+def test_a_shortened_enumeration_gives_the_design_of_a_full_one(f, kernel, n, options, monkeypatch):
+    shares_left = []
+
+    def narrow_and_count(lattice, *arguments):
+        narrowed = narrow_lattice(lattice, *arguments)
+        shares_left.append(narrowed.count_paths() / lattice.count_paths())
+        return narrowed
+
+    monkeypatch.setattr("symdesign.search.general.branching.narrow_lattice", narrow_and_count)
+    model = sd.Model(f, kernel=kernel, interval=(0, 1))
+    first_batch = plan_table(model, None, None, n=[n], over={"k": RATES}, **options).batches()[0]
+    _, row = first_batch.compute()
+    separate = sd.optimize(model.subs({"k": RATES[1]}), n, **options)
+    goal = {"criterion": options.get("criterion", "D")}
+    assert row.design.psi(**goal) == pytest.approx(separate.psi(**goal), rel=1e-12)
+    assert row.design.certificate == separate.certificate == 1
+    assert max(shares_left) < 0.5
 
 
 def test_a_model_has_one_graph_for_all_n_and_no_row_keeps_it(monkeypatch):

@@ -8,6 +8,7 @@ Start reading at ``planner.py``, and then ``branching.py``.
 
 - ``planner.py``: the grid, the search on it, and polishing in turns with exchange.
 - ``branching.py``: enumeration, exchange from many starts, and branch and bound.
+- ``narrowing.py``: shortening an enumeration with a design that is known to be good.
 - ``rules.py``: the constraints, in terms of the candidates' indices.
 - ``exchange.py``: improving designs by moving one point at a time.
 - ``covariance_table.py``: the kernels at all candidates, for judging many designs at once.

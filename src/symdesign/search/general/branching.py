@@ -24,6 +24,7 @@ from symdesign.search.blend import Blend
 from symdesign.search.general.covariance_table import CovarianceTable
 from symdesign.search.general.exchange import Exchange
 from symdesign.search.general.lattice import Lattice, WeightLayout
+from symdesign.search.general.narrowing import narrow_lattice
 from symdesign.search.general.relaxation import DualPoint, Relaxation
 from symdesign.search.general.rules import DesignRules
 
@@ -131,6 +132,15 @@ class LatticeSearch:
         else:
             self._explore()
 
+    def find_from(self, start: Indices, margin: float) -> None:
+        """Do as `find`, but let a good design shorten an enumeration to those within a margin of the best."""
+        if 0 < self._enumeration_work(self._lattice) <= _ENUMERATION_EFFORT:
+            narrowed = narrow_lattice(self._lattice, self._table, self._rules, start, margin)
+            if narrowed.size and self._try_enumeration(narrowed, _ENUMERATION_EFFORT):
+                self.bound = self.value
+                return
+        self.find()
+
     def prove(self, stopping: StoppingRule, report: Callable[[float], None]) -> None:
         """Set the bound, if one can be found. ``report`` receives the certificate as it improves."""
         if self.bound == self.value or self.value == -np.inf:
@@ -194,9 +204,12 @@ class LatticeSearch:
         weights[layout.first : layout.observed] = -np.arange(count) / count
         return self._lattice.longest_path(weights)[1]
 
+    def _enumeration_work(self, lattice: Lattice) -> float:
+        return lattice.count_paths() * _cost_of_rough_value(self._blend, self._rules.n)
+
     def _try_enumeration(self, lattice: Lattice, effort: float) -> bool:
         """Judge all designs of the lattice if that fits in the effort. Return whether all were judged."""
-        work = lattice.count_paths() * _cost_of_rough_value(self._blend, self._rules.n)
+        work = self._enumeration_work(lattice)
         if work > effort:
             return False
         self._work += work

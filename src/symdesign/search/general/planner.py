@@ -24,6 +24,7 @@ from symdesign.search.general.rules import DesignRules
 from symdesign.search.objective import Objective
 from symdesign.search.planner import BoundedDesign, Planner, SearchResult
 from symdesign.search.polish.polisher import Polisher, ScoredDesign
+from symdesign.search.shared_work import WarmStarts
 
 _ON_A_GRID = StoppingRule(closed_gap=3e-4, good_gap=5e-3, least_effort=1e7, most_effort=1.5e8)
 _ON_CANDIDATES = StoppingRule(closed_gap=1e-9, good_gap=5e-4, least_effort=4e7, most_effort=6e8)
@@ -61,8 +62,9 @@ class GeneralPlanner(Planner):
     def _search(
         self, objective: Objective, constraints: Constraints, times: FloatArray, n: int, prove: bool
     ) -> BoundedDesign | None:
+        blend, warm_starts = Blend.from_objective(objective), self.shared.warm_starts
         return search_blend(
-            Blend.from_objective(objective), constraints, times, n, prove=prove, show=self.show
+            blend, constraints, times, n, prove=prove, show=self.show, warm_starts=warm_starts
         )
 
 
@@ -74,22 +76,30 @@ def search_blend(
     *,
     prove: bool,
     show: Callable[[str], None],
+    warm_starts: WarmStarts | None = None,
 ) -> BoundedDesign | None:
     """Return the best design on the times, polished if they are a grid, or None if all are singular.
 
     Without ``prove`` the search is quicker, and has a bound only if all designs could be enumerated.
+    A design of n points among the ``warm_starts`` shortens that enumeration.
     """
     scenarios = len(blend.objectives)
     setting = "under this kernel" if scenarios == 1 else f"for {scenarios} scenarios"
     limits.require_within(times.size, _most_candidates(blend), f"the number of candidates {setting}")
     search = LatticeSearch(blend, _rules(blend, constraints, times, n))
-    search.find()
+    starts = warm_starts.take(n, times.size) if warm_starts else []
+    if starts and starts[0].size == n:
+        search.find_from(starts[0], _RIVAL_MARGIN)
+    else:
+        search.find()
     if prove:
         stopping = _stopping_rule(blend, constraints)
         search.prove(stopping, lambda share: show(f"Searching n = {n}: certificate {share:.4f}"))
     contenders = search.ranked_designs(_RIVAL_MARGIN)
     if not contenders:
         return None
+    if warm_starts:
+        warm_starts.put(n, contenders[:1], times.size)
     best = ScoredDesign(times[contenders[0]], search.value)
     if constraints.candidates is None and n <= _MOST_POINTS_TO_POLISH:
         count = _MOST_STARTS if prove and scenarios < _SCENARIOS_WITHOUT_RIVALS else 1

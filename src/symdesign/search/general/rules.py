@@ -40,6 +40,14 @@ class DesignRules:
         self.can_start = index <= required.min(initial=times.size)
         self.can_end = index >= required.max(initial=0)
 
+    def allows(self, design: Indices) -> bool:
+        """Say whether these n sorted candidates are an allowed design."""
+        counts = np.bincount(design, minlength=self.times.size)
+        if (counts < self.least).any() or (counts > self.most).any():
+            return False
+        times = self.times[counts > 0]
+        return bool((times[:-1] <= times[1:] - self._gap).all())
+
     def allowed_moves(self, designs: Indices) -> Mask:
         """Return whether each point may move to each candidate, with the shape (designs, n, candidates)."""
         is_here = designs[..., None] == np.arange(self.times.size)
