@@ -45,7 +45,7 @@ TABLES = [
     ("Parabola, OU(k)", parabola, 100, [5]),
     ("Parabola, OU(k)", parabola, 4, list(range(3, 28))),
     ("A exp(-k t) over k, OU(1)", decay, 25, FOUR_N),
-    ("Line, OU(k) + nugget", noisy_line, 8, FOUR_N),
+    ("Line, OU(k) + nugget", noisy_line, 25, FOUR_N),
     ("Line, Matérn 3/2", smooth_line, 4, FOUR_N),
 ]
 
@@ -80,7 +80,7 @@ def one_table(model_at, values, sizes):
 def sharing():
     header("Table", "Values x n", "Separate, s", "Table, s", "Ratio", "Loss of efficiency", "Of certificate")
     for name, model_at, count, sizes in TABLES:
-        separate_calls(model_at, [0.77], [4])  # This pays for the imports.
+        separate_calls(model_at, [0.77], FOUR_N)  # This pays for the imports.
         values = np.geomspace(0.1, 10, count).round(3).tolist()
         loop_seconds, expected = cpu_seconds(partial(separate_calls, model_at, values, sizes))
         table_seconds, records = cpu_seconds(partial(one_table, model_at, values, sizes))

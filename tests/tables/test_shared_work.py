@@ -44,7 +44,12 @@ def test_no_row_is_worse_than_its_separate_call(f, kernel, interval, sizes, opti
     [
         ([1, "sin(3 t)"], "ou(k) + nugget(0.1)", 3, {"criterion": "A"}),
         ([1, "t"], "exp(-k (s - t)^2) + nugget(0.1)", 4, {"candidates": np.linspace(0, 1, 31) ** 2}),
-        ([1, "t"], "brownian + ou(k)", 4, {"fixed": [0.3], "min_gap": 0.05}),
+        (
+            [1, "t"],
+            "brownian + ou(k)",
+            4,
+            {"fixed": [0.5], "min_gap": 0.05, "candidates": np.arange(81) / 80},
+        ),
     ],
 )
 def test_a_shortened_enumeration_gives_the_design_of_a_full_one(f, kernel, n, options, monkeypatch):
