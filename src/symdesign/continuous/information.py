@@ -29,7 +29,7 @@ from symdesign.continuous.effects import (
     prior_precision,
 )
 from symdesign.continuous.entries import EntryIntegrator
-from symdesign.continuous.finite_rank.constants import Determinant
+from symdesign.continuous.finite_rank.constants import BoundaryDeterminant
 from symdesign.continuous.finiteness import (
     Combinations,
     FinitePart,
@@ -166,7 +166,9 @@ class Information:
         One is det(inv(G) + M_zz), which comes from integrating out the random effects (``effects.py``).
         The other is that of the linear system for mu under a hidden state.
         """
-        needed = [need for need in needed if need.op != "!=" or not isinstance(need.expr, Determinant)]
+        needed = [
+            need for need in needed if need.op != "!=" or not isinstance(need.expr, BoundaryDeterminant)
+        ]
         ((monomial, _),) = self.marginal.determinant
         never_zero = []
         for factor, exponent in monomial:

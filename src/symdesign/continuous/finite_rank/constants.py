@@ -27,7 +27,7 @@ class Root(UnexpandedConstant):
     is_positive = True
 
 
-class Determinant(UnexpandedConstant):
+class BoundaryDeterminant(UnexpandedConstant):
     """The determinant of the boundary conditions. It is never zero, because mu is unique."""
 
     is_nonzero = True

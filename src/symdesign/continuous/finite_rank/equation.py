@@ -73,7 +73,7 @@ class _Part(NamedTuple):
     end_values: Row
 
 
-class _Block(NamedTuple):
+class _Subsystem(NamedTuple):
     """Some of the boundary conditions, the modes that they determine, and the system between the two."""
 
     conditions: list[Row]
@@ -117,10 +117,10 @@ class IntegralEquation:
         self.conditions = roots.conditions
         self._solver = ParticularSolver(self._B, roots.groups, problem.t)
         self._boundary = boundary_equations(operators, problem.a, problem.b)
-        self._blocks = self._make_blocks()
+        self._subsystems = self._make_subsystems()
 
         has_decimal_roots = any(has_decimals(rate.real + rate.imaginary) for rate, _ in roots.groups)
-        is_numeric = has_decimal_roots or any(block.system.is_numeric for block in self._blocks)
+        is_numeric = has_decimal_roots or any(subsystem.system.is_numeric for subsystem in self._subsystems)
         self.caveats = frozenset([Caveat.NUMERIC_ROOTS] if is_numeric else [])
         self._potentials = local_cache(self._find_potentials)
         self._parts = local_cache(self._find_parts)
@@ -138,7 +138,7 @@ class IntegralEquation:
             terms.append(multiple * factor_constant(self._integrate(tuple(f), mode)))
         return merge_decimals(total(terms))
 
-    def _make_blocks(self) -> list[_Block]:
+    def _make_subsystems(self) -> list[_Subsystem]:
         """Set up the system for the modes, as two of half the size if the kernel is symmetric."""
         problem = self._problem
         if not self._mode_count:
@@ -153,12 +153,12 @@ class IntegralEquation:
             pairs = [(by_parity[parity], by_modes[parity]) for parity in (1, -1)]
 
         zeros = [ZERO] * len(self._stretches)
-        blocks = []
+        subsystems = []
         for conditions, modes in pairs:
             parts = [self._make_part(zeros, zeros, [mode] * len(zeros)) for mode in modes]
             rows = [[dot(condition, part.end_values) for part in parts] for condition in conditions]
-            blocks.append(_Block(conditions, parts, LinearSystem(rows, problem)))
-        return blocks
+            subsystems.append(_Subsystem(conditions, parts, LinearSystem(rows, problem)))
+        return subsystems
 
     def _find_potentials(self, f: Pieces) -> list[NormalForm]:
         """Return a particular solution on each segment. They need not join at the knots."""
@@ -178,7 +178,7 @@ class IntegralEquation:
             raise OutOfReach("f is not zero where the errors are")
 
         multiples_of_modes = []
-        for conditions, modes, system in self._blocks:
+        for conditions, modes, system in self._subsystems:
             multiples = system.solve([-dot(condition, particular.end_values) for condition in conditions])
             multiples_of_modes += [pair for pair in zip(multiples, modes, strict=True) if pair[0]]
         return particular, multiples_of_modes

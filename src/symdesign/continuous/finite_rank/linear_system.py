@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symdesign.continuous.finite_rank.constants import (
-    Determinant,
+    BoundaryDeterminant,
     as_decimal,
     factor_constant,
     has_decimals,
@@ -55,7 +55,7 @@ def row_reduce(rows: Rows) -> dict[int, list[NormalForm]]:
 class LinearSystem:
     """A square system of equations, which is solved for several right sides.
 
-    A system in formulas is solved by Cramer's rule, so that its one denominator is a `Determinant`.
+    A system in formulas is solved by Cramer's rule, so that it has one denominator.
     A system in numbers is solved in decimals if it holds decimals already, or if its formulas would be long.
     """
 
@@ -96,7 +96,7 @@ class LinearSystem:
         return entry
 
     def _name_determinant(self, determinant: NormalForm) -> NormalForm:
-        """Make one `Determinant` of the sums in a factored determinant that hold exponentials or waves."""
+        """Make one `BoundaryDeterminant` of the factors of a determinant that hold exponentials or waves."""
         if not determinant:
             raise OutOfReach(_SINGULAR)
         groups = determinant.coefficients_by(lambda gen: gen.base is not sp.E and not is_algebraic(gen))
@@ -106,7 +106,7 @@ class LinearSystem:
             return determinant
         sign = precise_sign(named.expr, self._problem.point) or 1
         written = tidy_as_sum(named.multiply_out() * sign, self._problem.style)
-        return normal_form(Determinant(written)) * other_factors * sign
+        return normal_form(BoundaryDeterminant(written)) * other_factors * sign
 
 
 def _inverse_in_decimals(rows: Rows) -> list[list[NormalForm]]:
