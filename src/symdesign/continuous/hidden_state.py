@@ -21,6 +21,7 @@ import sympy as sp
 
 from symdesign.continuous.entries import infinite_entry
 from symdesign.continuous.finite_rank.equation import IntegralEquation
+from symdesign.continuous.finite_rank.exponentials import split_exponentials
 from symdesign.continuous.finite_rank.reach import OutOfReach
 from symdesign.continuous.finiteness import finite_jump
 from symdesign.continuous.trend import Mass, Trend, combine_trends, noise_free_orders, trends_of
@@ -125,6 +126,24 @@ def trends_with_measures(problem: Problem) -> list[Trend]:
     if problem.structure.has_hidden_state:
         return [HiddenStateTrend(problem, trend.f) for trend in trends]
     return trends
+
+
+def has_integral_as_density(trend: Trend) -> bool:
+    """Say whether the density of mu holds an unevaluated integral."""
+    return any(factor.base.has(sp.Integral) for piece in trend.density for factor in piece.generators)
+
+
+def has_short_formulas(problem: Problem) -> bool:
+    """Say whether B has at most one pair of roots, and all of f and z are exponential polynomials."""
+    pairs_of_roots = sum(process.rank for process in problem.structure.processes) - problem.order
+    if pairs_of_roots > 1:
+        return False
+    for segment in problem.segments:
+        for function in (*segment.f, *segment.z):
+            _, rest = split_exponentials(function, problem.t)
+            if rest:
+                return False
+    return True
 
 
 def _equation_with_caveats(problem: Problem) -> IntegralEquation:

@@ -37,8 +37,13 @@ from symdesign.continuous.finiteness import (
     find_finite_part,
     notes_on_infinity,
 )
-from symdesign.continuous.hidden_state import HiddenStateEntries, trends_with_measures
-from symdesign.continuous.superposition import superposed_information
+from symdesign.continuous.hidden_state import (
+    HiddenStateEntries,
+    has_integral_as_density,
+    has_short_formulas,
+    trends_with_measures,
+)
+from symdesign.continuous.superposition import has_numerical_route, superposed_information
 from symdesign.continuous.trend import Trend, trends_of
 from symdesign.errors import ModelError
 from symdesign.model import conditions
@@ -226,7 +231,10 @@ class Information:
         mp, m = mp_context(), self.problem.m
         if not self.finite_rows:
             return mp.zeros(m, m)
-        finite = self._tidy_matrix(self.finite_rows) if self.singular or self.numerical else self.M
+        if self.problem.structure.has_hidden_state:  # its entries are long, and slow to tidy
+            finite = sp.ImmutableMatrix([[entry.expr for entry in row] for row in self.finite_rows])
+        else:
+            finite = self._tidy_matrix(self.finite_rows) if self.singular else self.M
         finite_inverse = numeric_inverse(finite, point, digits)
         if not self.singular:
             return finite_inverse
@@ -263,11 +271,13 @@ def compute_information(
     if not problem.structure.has_hidden_state:
         return _assemble(problem, trends, EntryIntegrator(problem, use_rules=use_rules, use_sympy=use_sympy))
     try:
-        return _assemble(problem, trends, HiddenStateEntries(problem))
+        # A density that is itself an integral makes M a double one, which is far slower than the numbers.
+        if not (has_numerical_route(problem) and any(map(has_integral_as_density, trends))):
+            return _assemble(problem, trends, HiddenStateEntries(problem))
+        cause = "its density is an integral for which no closed form was found"
     except GaveUp as reason:
         cause = str(reason)
-    _require_numerical_route(problem, cause)
-    return replace(_assemble(problem, trends, None), why_numerical=cause)
+    return _numerical_information(problem, cause)
 
 
 def _assemble(problem: Problem, trends: list[Trend], entries: EntrySource | None) -> Information:
@@ -337,14 +347,15 @@ def _marginal_information(
     return integrate_out_effects(joint, count, problem.style)
 
 
-def _require_numerical_route(problem: Problem, cause: str) -> None:
-    """Refuse a model for which no formula was found, unless ``superposition.py`` can give M in numbers."""
+def _numerical_information(problem: Problem, cause: str) -> Information:
+    """Return M in numbers, for a model that has no formula for this cause, or raise `ModelError`."""
+    if has_numerical_route(problem):
+        return replace(_assemble(problem, trends_of(problem), None), why_numerical=cause)
     no_formula = f"no formula was found for the design or for D*, because {cause}."
     if not all(process.is_single_process for process in problem.structure.processes):
         raise ModelError(f"{no_formula} At given points, evaluate, optimize and exact work with this model.")
-    if problem.domain.symbols or problem.has_undefined_functions:
-        names = ", ".join(as_text(symbol) for symbol in problem.domain.symbols) or "the undefined functions"
-        raise ModelError(f"{no_formula} M and D* can be computed numerically. Give {names} values first.")
+    names = ", ".join(as_text(symbol) for symbol in problem.domain.symbols) or "the undefined functions"
+    raise ModelError(f"{no_formula} M and D* can be computed numerically. Give {names} values first.")
 
 
 def _unknown_limit_error(problem: Problem, finite_part: FinitePart) -> ModelError:
@@ -387,7 +398,7 @@ def require_derivable(problem: Problem) -> None:
 
 @cached_per_problem
 def information_by_rule(problem: Problem) -> Information:
-    """Return the information without asking SymPy for integrals, for callers that need only its value.
+    """Return the information without asking SymPy for integrals, for callers that show no formula.
 
     What the rules leave stays unevaluated, and is found by quadrature when a number is asked for.
     """
@@ -395,17 +406,28 @@ def information_by_rule(problem: Problem) -> Information:
     return compute_information(problem, trends_with_measures(problem), use_sympy=False)
 
 
+@cached_per_problem
+def information_for_values(problem: Problem) -> Information:
+    """Return the information for callers that need only the value of D*, as for an efficiency in floats.
+
+    The formula for a sum of processes is passed over where it would hold integrals or the roots of a
+    polynomial. The numbers then come several times sooner.
+    """
+    require_derivable(problem)
+    if has_numerical_route(problem) and not has_short_formulas(problem):
+        with contextlib.suppress(GaveUp, ModelError):
+            return _numerical_information(problem, "none was needed")
+    return information_by_rule(problem)
+
+
 def information_by_quadrature(problem: Problem) -> Information:
     """Return M by quadrature, for values at which its closed form cancels too much.
 
     Under one process, that is M with every integral unevaluated. Raises `GaveUp` if there is no such way.
     """
-    trends = trends_of(problem)
     if not problem.structure.has_hidden_state:
-        return compute_information(problem, trends, use_sympy=False, use_rules=False)
+        return compute_information(problem, trends_of(problem), use_sympy=False, use_rules=False)
     cause = "its formula cancels too many digits"
-    try:
-        _require_numerical_route(problem, cause)
-    except ModelError:
-        raise GaveUp(cause) from None
-    return replace(_assemble(problem, trends, None), why_numerical=cause)
+    if not has_numerical_route(problem):
+        raise GaveUp(cause)
+    return _numerical_information(problem, cause)

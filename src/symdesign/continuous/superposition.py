@@ -34,6 +34,13 @@ _EVEN_GRID_POINTS = 8
 _SIZE_DIGITS = 5
 
 
+def has_numerical_route(problem: Problem) -> bool:
+    """Say whether the errors are a sum of several Gauss-Markov processes, and the model is all in numbers."""
+    processes = problem.structure.processes
+    is_sum = len(processes) > 1 and all(process.is_single_process for process in processes)
+    return is_sum and not problem.domain.symbols and not problem.has_undefined_functions
+
+
 def superposed_information(problem: Problem, combinations: Combinations) -> list[list[NormalForm]]:
     """Return the joint information about the combinations of f and z, inv(G) included, to 8 digits.
 

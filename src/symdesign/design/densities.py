@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
-from symdesign.continuous.information import information_by_rule
+from symdesign.continuous.information import information_for_values
 from symdesign.continuous.solution import Solution, solution_of
 from symdesign.continuous.trend import tidy
 from symdesign.continuous.variation import NotIntegrable, signed_stretches
@@ -228,9 +228,9 @@ def _root_of_best_covariance(problem: Problem) -> list[list[sp.Rational]]:
 
     The identity is returned instead if D* is singular, or if it is one number and so changes no quantile.
     """
-    if problem.m == 1 or information_by_rule(problem).singular:
+    if problem.m == 1 or information_for_values(problem).singular:
         return sp.eye(problem.m).tolist()
     mp = mp_context()
     with mp.workdps(_CHOLESKY_DIGITS):
-        lower = mp.cholesky(information_by_rule(problem).D_star_at({}, _D_STAR_DIGITS), TINY)
+        lower = mp.cholesky(information_for_values(problem).D_star_at({}, _D_STAR_DIGITS), TINY)
         return [[to_rational(entry) for entry in row] for row in lower.T.tolist()]

@@ -15,6 +15,7 @@ formula for each. The *places* are the ends of the segments; mu may have masses 
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 
@@ -24,14 +25,20 @@ from symdesign.continuous.formulas import Optimum
 from symdesign.continuous.solution import NoMeasure
 from symdesign.continuous.trend import Trend, trends_of
 from symdesign.model.problem import Problem
+from symdesign.numerics.program import UnexpandedConstant
 from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.caches import local_cache
+from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.equality import EqualityChecker
 from symdesign.symbolic.integrals.definite import End
+from symdesign.symbolic.normal_form.monomials import Generator, Number, is_natural
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form, total
+from symdesign.symbolic.normal_form.waves import linearise_waves
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.verdicts import Verdict, weakest_verdict
+
+_MOST_TERMS_OF_A_PROOF = 300_000  # products of two terms, after which the sides are compared by numbers
 
 
 def check_optimality(optimum: Optimum, checker: EqualityChecker) -> Verdict:
@@ -62,11 +69,36 @@ def _compare_sides(optimum: Optimum, checker: EqualityChecker) -> Verdict:
             densities=[normal_form(density) for density in densities],
         )
         for left_side, (f, segment) in zip(mu.integrate_kernel(), trend.parts(), strict=True):
-            if is_zero(left_side - f):
+            if _is_proved_zero(left_side - f, problem.t):
                 verdicts.append(Verdict("proved"))
             else:
                 verdicts.append(checker.equal(left_side.expr, f.expr, segment.stretch))
     return weakest_verdict(verdicts)
+
+
+def _is_proved_zero(difference: NormalForm, t: sp.Symbol) -> bool:
+    """Try to prove that a function of t is zero, with the definitions of its named constants if need be."""
+    if not any(factor.base.has(UnexpandedConstant) for factor in difference.generators):
+        return is_zero(difference)
+    coefficients = linearise_waves(difference, t).coefficients_by(lambda factor: t in factor.symbols)
+    with contextlib.suppress(GaveUp), at_most_terms(_MOST_TERMS_OF_A_PROOF):
+        return all(is_zero(_with_definitions(coefficient)) for coefficient in coefficients.values())
+    return False
+
+
+def _with_definitions(constant: NormalForm) -> NormalForm:
+    """Return a form that is zero if the constant is, with no `UnexpandedConstant` as a factor."""
+
+    def definition(factor: Generator, exponent: Number) -> NormalForm | None:
+        if factor.is_simple and isinstance(factor.base, UnexpandedConstant) and is_natural(exponent):
+            return normal_form(factor.base.args[0]) ** int(exponent)
+        return None
+
+    while True:
+        _, numerator = constant.content_and_rest
+        constant = numerator.replace_powers(definition)
+        if constant == numerator:
+            return constant
 
 
 def _products(problem: Problem) -> Iterator[tuple[list[NormalForm], list[NormalForm]]]:

@@ -33,7 +33,9 @@ from symdesign.symbolic.caveats import Caveat, record_caveat
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.integrals.antiderivative import antiderivative
+from symdesign.symbolic.normal_form.monomials import Generator, Number, is_natural
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form
+from symdesign.symbolic.normal_form.waves import is_wave
 from symdesign.symbolic.pieces import Piece, UndefinedOnPiece, smooth_pieces
 from symdesign.symbolic.tidy.forms import tidy_as_product
 from symdesign.symbolic.tidy.style import Style
@@ -137,7 +139,7 @@ class Stretch:
 
     def at(self, form: NormalForm, end: End) -> NormalForm:
         """Return the value or the limit of a form at an end. Raise ZeroDivisionError if that is infinite."""
-        if not self.singular[end]:
+        if not self.singular[end] or (self.endpoint(end).is_finite and _is_entire(form, self.t)):
             with contextlib.suppress(ZeroDivisionError):
                 return form.at(self.t, self.endpoint(end))
         return normal_form(limit(form, self.approach(end)))
@@ -295,6 +297,20 @@ class Stretch:
             if value != value:  # It is nan.
                 return False
         return True
+
+
+def _is_entire(form: NormalForm, t: sp.Symbol) -> bool:
+    """Say whether t occurs only in polynomials, and in their exponentials, sines and cosines."""
+
+    def may_be_singular(gen: Generator, exponent: Number) -> bool:
+        if t not in gen.symbols:
+            return False
+        if gen.base is sp.E:
+            return not gen.own_exponent.is_polynomial(t)
+        argument = gen.base.args[0] if is_wave(gen) else gen.base
+        return not (gen.is_simple and is_natural(exponent) and argument.is_polynomial(t))
+
+    return not form.has_power(may_be_singular)
 
 
 def _sympy_antiderivative(integrand: sp.Expr, t: sp.Symbol) -> sp.Expr:
