@@ -28,6 +28,10 @@ KERNELS = [
     known.integrated_brownian(),
     GAUSSIAN + known.nugget("1/20"),
     known.Known("1/(1 + 5*abs(s-t))", "1/(1 + 5*(t-s))"),
+    known.Known("ou(1)*cos(5*(s-t))", "exp(s-t)*cos(5*(s-t))"),
+    known.Known("matern32(2)*cos(9*(s-t))", "(1+2*(t-s))*exp(2*(s-t))*cos(9*(s-t))") + known.nugget("1/50"),
+    known.Known("matern32(1)*matern32(3)", "(1+t-s)*(1+3*(t-s))*exp(4*(s-t))"),
+    known.Known("max(0, 1 - abs(s-t)/2)", "1 - (t-s)/2"),
 ]
 SEEDS = range(int(os.environ.get("SEARCH_EXAMPLES", 4 * len(KERNELS))))
 CURVE, GUESSES = "A*(exp(-k*t) - exp(-r*t))", {"A": 1, "k": 0.2, "r": 2}
