@@ -94,6 +94,14 @@ def test_values_in_floats_and_in_mpmath_are_those_of_arb(n):
     assert precise == pytest.approx(expected, rel=4e-16, abs=0)
 
 
+@pytest.mark.parametrize("x", [-50, -1.25, -0.5, 0.5, 0.75])
+def test_long_doubles_keep_their_digits(x):
+    found = polylog_in_floats(3, np.longdouble(x))
+    with mpmath.workdps(40):
+        error = mpmath.mpf(str(found)) / mpmath.polylog(3, x).real - 1
+    assert abs(error) < 8 * float(np.finfo(np.longdouble).eps)
+
+
 def test_an_argument_may_overflow_but_not_pass_the_branch_point():
     compute = CompiledFormulas([polylog(2, -sp.exp(t)), polylog(2, t)], [t])
     huge, beyond = compute(np.array([1000.0]))

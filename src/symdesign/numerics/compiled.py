@@ -106,7 +106,8 @@ class ArrayArithmetic:
     def call(self, function: NumericFunction, *args: Any) -> Any:
         compute = array_function(function)
         # SciPy's functions have no more digits in long doubles.
-        if compute is None or (self.dtype is not np.float64 and not function.is_in_numpy):
+        has_long_doubles = function.is_in_numpy or compute is polylog_in_floats
+        if compute is None or (self.dtype is not np.float64 and not has_long_doubles):
             return self.failed[0]
         return compute(*args)
 

@@ -12,7 +12,7 @@ Both series have the radius 2 pi, and their variable is at most log(2) in size, 
 from __future__ import annotations
 
 import math
-from fractions import Fraction
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import mpmath
@@ -27,6 +27,7 @@ HIGHEST_ORDER = 20
 """The largest size that the order of a polylogarithm may have."""
 
 _TERMS = 24  # of either series, which leaves an error far below that of rounding
+_COEFFICIENT_DIGITS = 25  # They fill a long double.
 _GUARD_BITS = 30  # mpmath works with so many bits more than are asked for.
 
 
@@ -105,12 +106,15 @@ def inversion_coefficients(n: int) -> tuple[sp.Expr, ...]:
 def polylog_in_floats(order: Any, x: Any) -> Any:
     """Return Li_n(x) for an array x, to a few units in the last place. It is nan where x > 1.
 
+    Long doubles stay long doubles.
+
     >>> polylog_in_floats(2, [1e-300, 1, -1e300]).round(4).tolist()
     [0.0, 1.6449, -238587.0599]
     """
     n = int(order)
-    x = np.asarray(x, dtype=float)
-    values = np.full(x.shape, np.nan)
+    x = np.asarray(x)
+    x = x.astype(np.promote_types(x.dtype, float), copy=False)
+    values = np.full_like(x, np.nan)
     for is_in_range, formula in (
         (x < -1, _by_inversion),
         ((x >= -1) & (x <= 0.5), _near_zero),
@@ -123,11 +127,11 @@ def polylog_in_floats(order: Any, x: Any) -> Any:
 
 
 def _near_zero(n: int, x: Any) -> Any:
-    return polyval(-np.log1p(-x), _series_near_zero(n))
+    return polyval(-np.log1p(-x), _in_floats(_series_near_zero, n, x.dtype))
 
 
 def _by_inversion(n: int, x: Any) -> Any:
-    coefficients = [float(coefficient) for coefficient in inversion_coefficients(n)]
+    coefficients = _in_floats(inversion_coefficients, n, x.dtype)
     with np.errstate(invalid="ignore"):  # at -inf
         return polyval(np.log(-x), coefficients) - (-1) ** n * _near_zero(n, 1 / x)
 
@@ -135,23 +139,28 @@ def _by_inversion(n: int, x: Any) -> Any:
 def _near_one(n: int, x: Any) -> Any:
     u = np.log(x)
     log_of_u = np.log(np.where(u < 0, -u, 1))  # At u = 0 its term vanishes.
-    return polyval(u, _series_near_one(n)) - u ** (n - 1) * log_of_u / math.factorial(n - 1)
+    series = polyval(u, _in_floats(_series_near_one, n, x.dtype))
+    return series - u ** (n - 1) * log_of_u / math.factorial(n - 1)
 
 
 @cached(free=True)
-def _series_near_zero(n: int) -> tuple[float, ...]:
+def _in_floats(coefficients: Callable[[int], Sequence[sp.Expr]], n: int, dtype: Any) -> Any:
+    """Return the exact coefficients for the order n as an array of doubles or long doubles."""
+    return np.array([dtype.type(str(c.evalf(_COEFFICIENT_DIGITS))) for c in coefficients(n)])
+
+
+def _series_near_zero(n: int) -> list[sp.Expr]:
     """Return the coefficients of Li_n in u = -log(1 - x), from Li_1 = u and Li_n' = Li_(n - 1)/(e^u - 1)."""
-    bernoulli = [Fraction(*map(int, mpmath.bernfrac(k))) / math.factorial(k) for k in range(_TERMS)]
-    series = [Fraction(k == 1) for k in range(_TERMS)]
+    bernoulli = [sp.Rational(*mpmath.bernfrac(k)) / math.factorial(k) for k in range(_TERMS)]
+    series = [sp.S.Zero, sp.S.One] + [sp.S.Zero] * (_TERMS - 2)
     for _ in range(n - 1):
         # The Bernoulli numbers are the series of u/(e^u - 1), so this is the series of u Li'.
         product = [sum(series[j] * bernoulli[k - j] for j in range(k + 1)) for k in range(_TERMS)]
-        series = [Fraction(product[k], k or 1) for k in range(_TERMS)]
-    return tuple(map(float, series))
+        series = [sp.S.Zero] + [product[k] / k for k in range(1, _TERMS)]
+    return series
 
 
-@cached(free=True)
-def _series_near_one(n: int) -> tuple[float, ...]:
+def _series_near_one(n: int) -> list[sp.Expr]:
     """Return the coefficients zeta(n - k)/k! of Li_n in log(x), with a harmonic number for zeta(1)."""
     numerators = [sp.harmonic(k) if k == n - 1 else sp.zeta(n - k) for k in range(_TERMS)]
-    return tuple(float(numerator / math.factorial(k)) for k, numerator in enumerate(numerators))
+    return [numerator / math.factorial(k) for k, numerator in enumerate(numerators)]
