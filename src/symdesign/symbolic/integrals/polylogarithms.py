@@ -31,6 +31,7 @@ from symdesign.symbolic.normal_form.monomials import (
     sort_powers,
 )
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, logarithm, normal_form, total
+from symdesign.symbolic.normal_form.waves import linearise_waves
 
 
 def integrate_to_polylogarithms(
@@ -116,7 +117,7 @@ class _Rule(NamedTuple):
     def _split_logarithm(self, log: sp.log) -> tuple[NormalForm, list[tuple[NormalForm, Number]]]:
         """Write a logarithm as a linear function of L plus Σ count*log(1 - z), with the pairs (z, count)."""
         factors = []
-        ((monomial, coefficient),) = normal_form(log.args[0]).factored(fully=False)
+        ((monomial, coefficient),) = linearise_waves(normal_form(log.args[0])).factored(fully=False)
         sums = [(gen, count) for gen, count in sort_powers(monomial) if self._is_sum_in_t(gen)]
         outside = NormalForm.term(monomial.difference(sums), coefficient)
         for gen, count in sums:

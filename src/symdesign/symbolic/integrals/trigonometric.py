@@ -16,6 +16,7 @@ import sympy as sp
 
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.integrals.polylogarithms import integrate_to_polylogarithms
 from symdesign.symbolic.integrals.signs import SignFunction, log_abs
 from symdesign.symbolic.linear import slope_and_intercept
 from symdesign.symbolic.normal_form.monomials import (
@@ -26,7 +27,7 @@ from symdesign.symbolic.normal_form.monomials import (
     generator,
     sort_generators,
 )
-from symdesign.symbolic.normal_form.sums import NormalForm, normal_form, product, total
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form, product, total
 from symdesign.symbolic.normal_form.waves import restore_tangents
 
 _CIRCULAR = (sp.sin, sp.cos, sp.tan)
@@ -238,7 +239,12 @@ def integrate_trigonometric(
     wave_integral = restore_tangents(total(parts)) / normal_form(pair.angle).diff(t)
     if degree == 0:
         return wave_integral
-    if wave_integral.expr.has(sp.log, sp.atan, sp.atanh):
-        raise GaveUp("no rule")  # The integral needs a polylogarithm.
+    if wave_integral.expr.has(sp.atan, sp.atanh):
+        raise GaveUp("no rule")
     power_of_t = normal_form(t) ** int(degree)
-    return power_of_t * wave_integral - integrate(power_of_t.diff(t) * wave_integral)
+    rest = power_of_t.diff(t) * wave_integral
+    plain = rest.coefficients_by(lambda gen: isinstance(gen.base, sp.log)).get(frozenset(), ZERO)
+    result = power_of_t * wave_integral
+    if rest != plain:  # This closes log(cosh(t)), but not log(cos(t)), whose polylogarithms are complex.
+        result -= integrate_to_polylogarithms(rest - plain, t, sign, integrate)
+    return result - integrate(plain)
