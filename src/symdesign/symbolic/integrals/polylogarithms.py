@@ -45,7 +45,7 @@ def integrate_to_polylogarithms(
     variable = generator(sp.log(t) if has_logarithm else t)
     L = NormalForm.term([(variable, 1)])
     rule = _Rule(t, L, sign)
-    groups = integrand.coefficients_by(lambda gen: gen is variable)
+    groups = integrand.replace_powers(_open_hyperbolic_sum).coefficients_by(lambda gen: gen is variable)
     coefficients = {exponent_of(variable, monomial): group for monomial, group in groups.items()}
     if any(n not in range(HIGHEST_ORDER) for n in coefficients):
         raise GaveUp("no rule")
@@ -68,6 +68,13 @@ def integrate_to_polylogarithms(
         parts.append(G * L**n)
         carried = G * L.diff(t) * -n
     return total(parts)
+
+
+def _open_hyperbolic_sum(gen: Generator, exponent: Number) -> NormalForm | None:
+    """Write a whole power of a sum such as 2 + cosh(t) in exponentials. Return None for any other power."""
+    if gen.is_composite and exponent.denominator == 1 and gen.base.has(sp.sinh, sp.cosh, sp.tanh):
+        return linearise_waves(normal_form(gen.base)) ** int(exponent)
+    return None
 
 
 class _Rule(NamedTuple):
