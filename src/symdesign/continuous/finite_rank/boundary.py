@@ -75,6 +75,11 @@ def arrange(at_a: Sequence[NormalForm], at_b: Sequence[NormalForm]) -> Row:
     return row
 
 
+def values_at(row: Row, end: End) -> list[NormalForm]:
+    """Undo `arrange`: return the values of a function and its derivatives at one end."""
+    return row[end::2][::-1]
+
+
 def _reflect(row: Row) -> Row:
     """Return the row that does the same to the functions reflected about the midpoint."""
     reflected = []

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from symdesign.continuous.finite_rank.boundary import Row, arrange, boundary_equations
+from symdesign.continuous.finite_rank.boundary import Row, arrange, boundary_equations, values_at
 from symdesign.continuous.finite_rank.constants import (
     factor_coefficients,
     factor_constant,
@@ -27,6 +27,7 @@ from symdesign.continuous.finite_rank.operators import (
     divide_operators,
     green_boundary_term,
     kernel_operators,
+    multiply_operators,
     spikes,
 )
 from symdesign.continuous.finite_rank.particular import ParticularSolver, end_values
@@ -37,7 +38,7 @@ from symdesign.numerics.precise import precise_sign
 from symdesign.runtime.caches import local_cache
 from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.integrals.definite import End
-from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, normal_form, total
+from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot, normal_form, total
 
 Pieces = Sequence[NormalForm]
 """A function of t, as its formula on each segment."""
@@ -115,7 +116,7 @@ class IntegralEquation:
         roots = RootFinder(self._B, problem)
         self._groups = roots.groups
         self.conditions = roots.conditions
-        self._solver = ParticularSolver(self._B, roots.groups, problem.t)
+        self._solver = ParticularSolver(self._B, roots.groups, problem.s, problem.t)
         self._boundary = boundary_equations(operators, problem.a, problem.b)
         self._subsystems = self._make_subsystems()
 
@@ -133,9 +134,16 @@ class IntegralEquation:
     def information(self, f: Pieces, g: Pieces) -> NormalForm:
         """Return ∫ f dmu for the measure mu of g. That is the entry of M between f and g."""
         particular, multiples_of_modes = self._parts(tuple(g))
-        terms = [factor_coefficients(self._integrate(tuple(f), particular), self._problem.t)]
+        from_particular = self._integrate(tuple(f), particular)
+        # The whole potential meets the conditions, so they can remove half of the end values of the modes.
+        row = self._integral_against_modes(tuple(f))
+        for condition in self._boundary.conditions:
+            weight = factor_coefficients(row[condition.index(UNIT)], self._problem.t)
+            row = [entry - weight * coefficient for entry, coefficient in zip(row, condition, strict=False)]
+            from_particular -= weight * dot(condition, particular.end_values)
+        terms = [factor_coefficients(from_particular, self._problem.t)]
         for multiple, mode in multiples_of_modes:
-            terms.append(multiple * factor_constant(self._integrate(tuple(f), mode)))
+            terms.append(multiple * factor_constant(dot(row, mode.end_values)))
         return merge_decimals(total(terms))
 
     def _make_subsystems(self) -> list[_Subsystem]:
@@ -245,6 +253,24 @@ class IntegralEquation:
             density=[merge_decimals(term, keep_exponentials=True) for term in density],
             masses_by_order=[[merge_decimals(mass) for mass in masses] for masses in masses_by_order],
         )
+
+    def _integral_against_modes(self, f: Pieces) -> Row:
+        """Return the row that gives the integral of f against the measure of a mode, from its end values.
+
+        The integral against the density R(D) w of a mode w is Green's boundary term of that and of phi.
+        """
+        count = self._mode_count
+        values = self._parts(f)[0].end_values
+        rows = []
+        for end in End:
+            phi = values_at(values[: 2 * count], end)
+            green = [spike * (-1) ** j * end.pick((-1, 1)) for j, spike in enumerate(spikes(self._B, phi))]
+            rows.append(divide_operators(multiply_operators(green, self._R), self._B)[1])
+        row = arrange(*rows)
+        for (end, order), masses in self._boundary.masses.items():
+            value = values_at(values[2 * count :], end)[order]
+            row = [entry + value * mass for entry, mass in zip(row, masses, strict=False)]
+        return row
 
     def _integrate(self, f: Pieces, part: _Part) -> NormalForm:
         """Return the integral of f against one part of a measure.

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import sympy as sp
-
 from symdesign.continuous.finite_rank.constants import (
     BoundaryDeterminant,
     as_decimal,
@@ -99,7 +97,7 @@ class LinearSystem:
         """Make one `BoundaryDeterminant` of the factors of a determinant that hold exponentials or waves."""
         if not determinant:
             raise OutOfReach(_SINGULAR)
-        groups = determinant.coefficients_by(lambda gen: gen.base is not sp.E and not is_algebraic(gen))
+        groups = determinant.coefficients_by(lambda gen: not is_algebraic(gen))
         ((monomial, other_factors),) = groups.items() if len(groups) == 1 else [(None, UNIT)]
         named = determinant if monomial is None else NormalForm.term(monomial)
         if named == UNIT:

@@ -36,9 +36,10 @@ from symdesign.symbolic.tidy.forms import tidy_as_product
 class ParticularSolver:
     """Solves B(D) phi = f without regard to the boundary conditions."""
 
-    def __init__(self, B: Coefficients, groups: Sequence[RootGroup], t: sp.Symbol) -> None:
+    def __init__(self, B: Coefficients, groups: Sequence[RootGroup], s: sp.Symbol, t: sp.Symbol) -> None:
         self._B = B
         self._groups = groups
+        self._s = s
         self._t = t
 
     def solve(self, f: NormalForm, stretch: Stretch) -> NormalForm:
@@ -104,13 +105,13 @@ class ParticularSolver:
                 source = phase_factor(-term.angle) * (term.envelope**-1 * f)
                 for j, coefficient in enumerate(shifted(term.polynomial, Complex(x))):
                     integrand = source * (-x) ** j
-                    real = _integral_up_to_t(integrand.real, stretch, side)
-                    imaginary = _integral_up_to_t(integrand.imaginary, stretch, side)
+                    real = _integral_up_to_t(integrand.real, stretch, side, self._s)
+                    imaginary = _integral_up_to_t(integrand.imaginary, stretch, side, self._s)
                     parts.append((coefficient * carrier * Complex(real, imaginary)).real)
         return total(parts)
 
 
-def _integral_up_to_t(integrand: NormalForm, stretch: Stretch, side: End) -> NormalForm:
+def _integral_up_to_t(integrand: NormalForm, stretch: Stretch, side: End, s: sp.Symbol) -> NormalForm:
     """Return the integral over the times s for which t lies on this side of s, up to a constant."""
     if not integrand:
         return ZERO
@@ -118,7 +119,6 @@ def _integral_up_to_t(integrand: NormalForm, stretch: Stretch, side: End) -> Nor
     if antiderivative is not None:
         return antiderivative * side.pick((-1, 1))
     t = stretch.t
-    s = sp.Dummy("s", **t.assumptions0)
     constant, function = tidy_as_product(integrand).as_independent(t, as_Add=False)
     limits = side.pick(((s, t, stretch.hi), (s, stretch.lo, t)))
     return normal_form(constant) * normal_form(Integral(function.xreplace({t: s}), limits))
