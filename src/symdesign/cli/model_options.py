@@ -25,7 +25,7 @@ SETTING_OPTIONS = [
         ["--interval"],
         nargs=2,
         metavar="A B",
-        help="The ends of the interval. If it is left out, they are symbols with 0 < a < b.",
+        help="The ends of the interval. B may be oo. If it is left out, they are symbols with 0 < a < b.",
     ),
     click.Option(["--variable"], metavar="NAME", help="The name of the variable, if it is not t."),
     click.Option(

@@ -41,6 +41,10 @@ The information:
   reach.
 - ``unevaluated.py``: M with its integrals left standing.
 
+An infinite upper end:
+
+- ``half_line/``: the limits of all of the above as b grows.
+
 Changes of time:
 
 - ``time_change.py``: q = u/v, its inverse, and f_tilde.

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symdesign.continuous.half_line.solution import HalfLineSolution
 from symdesign.continuous.information import Information
 from symdesign.continuous.solution import Solution
 from symdesign.continuous.trend import exactly_observed_orders, finite_integral, tidy
@@ -42,6 +43,11 @@ class BlueMeasure(NamedTuple):
 
 def blue_measure(solution: Solution, information: Information) -> BlueMeasure:
     """Return D* mu. Raises `SymdesignError` if D* is only approached, and no measure attains it."""
+    if isinstance(solution, HalfLineSolution) and not solution.is_attained:
+        raise SymdesignError(
+            "no measure gives the BLUE here: D* is only approached, as the weights spread over ever more of "
+            "the half-line."
+        )
     problem, trends = solution.problem, solution.trends
     observations = [(index, 0) for index in solution.atom_indices] + solution.derivative_atoms
     # This many linear combinations of theta are known exactly.

@@ -17,11 +17,14 @@ import numpy as np
 import sympy as sp
 
 from symdesign.continuous.array_function import Arguments, ArrayFunction, Rederive, require_defined_functions
-from symdesign.continuous.formulas import DERIVATIVE_MASSES, FORMULAS, Optimum
-from symdesign.continuous.information import Information, information_by_quadrature
+from symdesign.continuous.formulas import DERIVATIVE_MASSES, FORMULAS, WEIGHTS, Optimum
+from symdesign.continuous.half_line.optimum import quadrature_on_any_interval
+from symdesign.continuous.information import Information
 from symdesign.continuous.time_change import qinv
+from symdesign.continuous.weights import conditions_of_limits
 from symdesign.errors import SymdesignError
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray, value_if_settled
+from symdesign.numerics.half_line import finite_end
 from symdesign.numerics.precise import precise_values
 from symdesign.numerics.tolerances import FULL_ACCURACY, NEGLIGIBLE
 from symdesign.runtime.caches import cached_property
@@ -62,10 +65,13 @@ class LambdifiedFormula(ArrayFunction):
         matrix = optimum.formula("M" if self._inverts_M_numerically else name)
         # Where q is inverted numerically, t = qinv(s) is passed as one more argument.
         self._entries = [entry.xreplace({qinv(problem.s): problem.t}) for entry in matrix]
+        # On a half-line, an entry of M that oscillates is nan by right.
+        self._has_limit = [self._inverts_M_numerically or entry is not sp.nan for entry in self._entries]
         value_shape: tuple[int, ...] = ()
         if not problem.spec.scalar and name != "q":
             value_shape = matrix.shape if self._is_M_or_D_star else (matrix.shape[0],)
 
+        of_limits = conditions_of_limits(optimum.solution, name != "P_b") if name in WEIGHTS else []
         model_symbols = set(problem.domain.symbols)
         needed = set(matrix.free_symbols)
         if self._inverts_q_numerically:
@@ -81,6 +87,7 @@ class LambdifiedFormula(ArrayFunction):
                 *information.infinity_conditions,
                 *information.assumed_signs,
                 *optimum.sign_conditions,
+                *of_limits,
             ],
             value_shape=value_shape,
             rederive=rederive,
@@ -101,7 +108,7 @@ class LambdifiedFormula(ArrayFunction):
             # A value that is not finite may be a pole of the general formula only, so it is derived again.
             is_valid &= np.isfinite(result).all(axis=-1)
         self._fill_by_rederiving(result, is_valid, given, fixed=parameters)
-        if not self._variables and np.isnan(result).any():
+        if not self._variables and np.isnan(result[..., self._has_limit]).any():
             raise self._undefined()
         return result
 
@@ -130,14 +137,14 @@ class LambdifiedFormula(ArrayFunction):
         else:
             result = np.atleast_2d(np.stack(entries(*arrays), axis=-1))
         if self._is_M_or_D_star:
-            for k in np.flatnonzero(np.isnan(result).any(axis=-1)):
+            for k in np.flatnonzero(np.isnan(result[:, self._has_limit]).any(axis=-1)):
                 point = {symbol: float(array[k]) for symbol, array in zip(parameters, arrays, strict=True)}
                 result[k] = self._evaluate_precisely(point)
         return result
 
     @cached_property
     def _information_by_quadrature(self) -> Information:
-        return information_by_quadrature(self._problem)
+        return quadrature_on_any_interval(self._problem)
 
     def _evaluate_precisely(self, point: dict[sp.Symbol, float]) -> list[Any]:
         """Return the entries of M or D* at a point for which the compiled formula gave none.
@@ -169,8 +176,11 @@ class LambdifiedFormula(ArrayFunction):
         def q(t: FloatArray) -> FloatArray:
             return compiled_q(t, *parameter_arrays)[0]
 
-        a, b = CompiledFormulas([problem.a, problem.b], parameters)(*parameter_arrays)
+        ends = [problem.a, finite_end(problem.a, problem.b)]
+        a, b = CompiledFormulas(ends, parameters)(*parameter_arrays)
         lower, upper = np.broadcast_to(a, s.shape), np.broadcast_to(b, s.shape)
+        for _ in range(_BISECTIONS if problem.is_half_line else 0):  # The bracket doubles until it holds s.
+            upper = np.where(q(upper) < s, 2 * upper - lower, upper)
         is_outside = (s < q(lower) * (1 - _RANGE_TOLERANCE)) | (s > q(upper) * (1 + _RANGE_TOLERANCE))
         for _ in range(_BISECTIONS):
             middle = (lower + upper) / 2

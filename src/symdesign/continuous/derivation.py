@@ -17,7 +17,8 @@ import sympy as sp
 
 from symdesign.aliases import Assumptions, Formula, Formulas, Interval, ParameterValues, SympyObject
 from symdesign.continuous.compiled import LambdifiedFormula
-from symdesign.continuous.formulas import Optimum, derive_optimum
+from symdesign.continuous.formulas import Optimum
+from symdesign.continuous.half_line.optimum import derive_on_any_interval
 from symdesign.continuous.measure import Measure
 from symdesign.continuous.public_formulas import PublicFormulas
 from symdesign.continuous.reporting import derivation_notes, derivation_report, value_in_floats
@@ -154,7 +155,7 @@ def _derive_model(model: Model) -> Derivation:
     """Derive a model, and turn a step that was given up into an error that suggests a remedy."""
     problem = problem_of(model)
     try:
-        return Derivation(model, derive_optimum(problem))
+        return Derivation(model, derive_on_any_interval(problem))
     except GaveUp as reason:
         remedy = "Move the interval off its singular point"
         if problem.has_undefined_functions:

@@ -86,6 +86,7 @@ def doob(source: Model | Derivation, kernel: KernelLike) -> Transformation:
     True
     """
     model = model_of(source)
+    problem_of(model).require_finite_end("the Doob transformation")
     require_triangular(problem_of(model), "the Doob transformation")
     target = read_kernel(kernel, model.t)
     if target.terms:  # the kernel did not come as a pair (u, v)

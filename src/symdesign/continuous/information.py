@@ -47,7 +47,7 @@ from symdesign.continuous.superposition import has_numerical_route, superposed_i
 from symdesign.continuous.trend import Trend, trends_of
 from symdesign.errors import ModelError
 from symdesign.model import conditions
-from symdesign.model.problem import Problem, cached_per_problem
+from symdesign.model.problem import FAR_END, Problem, cached_per_problem
 from symdesign.numerics.precise import Point, mp_context, precise_value, to_rational, to_sympy_float
 from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached_property, local_cache
@@ -352,6 +352,8 @@ def _numerical_information(problem: Problem, cause: str) -> Information:
     if has_numerical_route(problem):
         return replace(_assemble(problem, trends_of(problem), None), why_numerical=cause)
     no_formula = f"no formula was found for the design or for D*, because {cause}."
+    if problem.b == FAR_END:
+        raise ModelError(f"{no_formula} A half-line needs one, to take its limit. Give a finite end.")
     if not all(process.is_single_process for process in problem.structure.processes):
         raise ModelError(f"{no_formula} At given points, evaluate, optimize and exact work with this model.")
     names = ", ".join(as_text(symbol) for symbol in problem.domain.symbols) or "the undefined functions"
@@ -385,7 +387,7 @@ def _notes_on_unevaluated(problem: Problem, rows: InformationRows, failures: lis
         )
     else:
         note += " It is left unevaluated, and its value is numerical."
-    if problem.domain.symbols:
+    if problem.spec.parameters:
         note += " Assumptions on the parameters, or values for them, may give a closed form."
     return [note]
 

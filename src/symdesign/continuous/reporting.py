@@ -16,6 +16,7 @@ import numpy as np
 import sympy as sp
 
 from symdesign.continuous.formulas import DERIVATIVE_MASSES, WEIGHTS, Optimum
+from symdesign.continuous.half_line.solution import HalfLineSolution
 from symdesign.continuous.measure import WeightsByPoint, derivative_equations, undefined_as_none
 from symdesign.continuous.public_formulas import MU_LABEL, PublicFormulas
 from symdesign.continuous.solution import NoMeasure
@@ -47,7 +48,7 @@ from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp, no_closed_form
 from symdesign.symbolic.caveats import Caveat, describe_caveats
 from symdesign.symbolic.integrals.definite import End
-from symdesign.symbolic.normal_form.sums import normal_form
+from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 
 _LONG_SCALE = 80  # characters of a constant c from which on it is printed once, and not in each weight
 _LONG_INVERSE = 1500  # characters of a matrix D* from which on it is printed as M^-1
@@ -128,8 +129,16 @@ def _notes_on_masses(optimum: Optimum) -> Iterator[str]:
                     f"{derivative_name(j, 'f')} is zero there, so {derivative_name(j)} carries nothing: "
                     "its mass is 0 by convention."
                 )
-    if not optimum.information.singular and not solution.has_finite_masses:
+    if isinstance(solution, HalfLineSolution) and not solution.is_attained:
+        yield "D* is approached as b grows, but the limit of the design does not attain it."
+    if any(row[-1] is sp.nan for trend in solution.trends for row in trend.masses_by_order):
+        yield "A mass of mu at b oscillates as b grows, so it has no limit, and is given as nan."
+    elif not optimum.information.singular and not solution.has_finite_masses:
         cause = "because f has an infinite slope" if problem.order == 1 else "at a singular point"
+        if problem.is_half_line and not all(
+            isinstance(trend.masses[-1], NormalForm) for trend in solution.trends
+        ):
+            cause = f"at {t} = oo"
         yield f"A mass is infinite {cause}. D* is finite, and is approached but not attained by a measure."
     knots = [as_text(solution.places[index]) for index in solution.atom_indices[1:-1]]
     if knots:

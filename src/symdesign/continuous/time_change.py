@@ -18,6 +18,7 @@ from sympy.core.function import AppliedUndef
 from symdesign.continuous.trend import tidy
 from symdesign.errors import ModelError
 from symdesign.model.problem import Problem
+from symdesign.numerics.half_line import finite_end, time_at_share
 from symdesign.numerics.precise import Point, precise_value
 from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.caches import cached_property
@@ -226,7 +227,7 @@ def _has_one_branch(q: NormalForm, t: sp.Symbol) -> bool:
 
 def _trial_point(q: NormalForm, s: sp.Symbol, stretch: Stretch, values: Point, fraction: sp.Expr) -> Point:
     """Add to the parameters' values a time t at a fraction of the stretch, and s = q(t)."""
-    time = (stretch.lo + (stretch.hi - stretch.lo) * fraction).xreplace(values)
+    time = time_at_share(stretch.lo, finite_end(stretch.lo, stretch.hi), fraction).xreplace(values)
     point = {**values, stretch.t: time}
     return {**point, s: precise_value(q.expr, point, Q_DIGITS)}
 

@@ -262,7 +262,7 @@ def _value_at_end(formula: NormalForm, segment: Segment, end: End) -> Mass:
 def _vanishing_indices(problem: Problem, end: End, variances: Sequence[NormalForm]) -> list[int]:
     """Return the indices of the variances that tend to zero at an end of the interval."""
     stretch = end.pick(problem.segments).stretch
-    if not stretch.singular[end] or problem.has_undefined_functions:
+    if not stretch.singular[end] or stretch.endpoint(end) is sp.oo or problem.has_undefined_functions:
         return []
     return [j for j, variance in enumerate(variances) if growth(variance, stretch.approach(end)).vanishes]
 

@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.errors import SymdesignError
+from symdesign.numerics.half_line import finite_end
 from symdesign.numerics.quadrature import Integral
 from symdesign.report.text import as_text
 from symdesign.runtime.failures import GaveUp
@@ -57,7 +58,10 @@ def signed_stretches(
             pieces = cut_at_zeros(smooth_piece, expr, t, point)
         for piece in pieces:
             singular = piece.is_singular_at(piece.lo, t, point), piece.is_singular_at(piece.hi, t, point)
-            part = Stretch(t, piece.lo, piece.hi, singular, stretch.domain, point)
+            hi = finite_end(piece.lo, piece.hi) if poles_only else piece.hi  # t = oo is no pole
+            part = Stretch(
+                t, piece.lo, hi, (singular[0], singular[1] and hi == piece.hi), stretch.domain, point
+            )
             _require_integrable(density, part)
             parts.append((part, piece.sign(expr, t, point) or 0))
     return parts

@@ -14,10 +14,13 @@ import contextlib
 
 import sympy as sp
 
+from symdesign.continuous.half_line.solution import HalfLineSolution
+from symdesign.continuous.half_line.truncation import limit_in_b
 from symdesign.continuous.solution import Solution
 from symdesign.continuous.trend import Mass, tidy
 from symdesign.continuous.variation import NotIntegrable, absolute_value, integrate_density, signed_stretches
 from symdesign.errors import LimitError, SymdesignError
+from symdesign.model.conditions import without_implied
 from symdesign.numerics.precise import precise_sign
 from symdesign.report.text import as_text
 from symdesign.runtime.effort import stage
@@ -51,6 +54,8 @@ def point_weight(solution: Solution, k: int, index: int, divisor: int, order: in
     A mass of zero has the weight zero. Any other raises `UndefinedWeight` if f_divisor is zero there.
     """
     problem = solution.problem
+    if isinstance(solution, HalfLineSolution) and solution.places[index] is sp.oo:
+        return _weight_at_infinity(solution, point_weight(solution.truncated, k, index, divisor, order), [])
     mass = solution.trends[k].masses_by_order[order][index]
     if not mass:
         return ZERO
@@ -64,6 +69,17 @@ def point_weight(solution: Solution, k: int, index: int, divisor: int, order: in
         return mass / f_value
     # An infinite mass takes only the sign of f.
     return mass * (precise_sign(f_value.expr, problem.point) or 1)
+
+
+def _weight_at_infinity(solution: HalfLineSolution, at_b: Mass, conditions: list[Condition]) -> Mass:
+    """Return the limit of the weight at b, and add the conditions of that limit to a list."""
+    try:
+        weight = limit_in_b(at_b, solution.problem, conditions)
+    except GaveUp:
+        raise UndefinedWeight("the limit of the weight at b, as b grows, was not found") from None
+    if weight is sp.nan:
+        raise UndefinedWeight("the weight at b oscillates as b grows, so it has no limit")
+    return weight
 
 
 def weight_density(solution: Solution, k: int, divisor: int) -> list[NormalForm]:
@@ -161,7 +177,23 @@ def weight_conditions(solution: Solution, times_f: bool = False) -> list[Conditi
                 weights = [point_weight(solution, k, index, k) for index in solution.atom_indices]
                 formulas += [weight for weight in weights if isinstance(weight, NormalForm)]
     needed = [*problem.conditions, *nonzero_conditions(formulas, problem.domain), *no_inner_poles]
+    needed += conditions_of_limits(solution, times_f)
     return list(dict.fromkeys(needed))
+
+
+def conditions_of_limits(solution: Solution, times_f: bool = False) -> list[Condition]:
+    """Return the signs on which mu rests on a half-line, and without ``times_f`` those of P_b too.
+
+    For f = exp(-c t) + exp(-k t), for example, the limit of P_b depends on which rate is the smaller.
+    """
+    if not isinstance(solution, HalfLineSolution):
+        return []
+    needed = list(solution.conditions)
+    for k in range(0 if times_f else solution.problem.m):
+        with contextlib.suppress(UndefinedWeight):
+            at_b = point_weight(solution.truncated, k, solution.atom_indices[-1], k)
+            _weight_at_infinity(solution, at_b, needed)
+    return without_implied(needed, solution.problem.domain)
 
 
 def _no_pole_conditions(density: NormalForm, stretch: Stretch) -> list[Condition]:

@@ -20,7 +20,7 @@ from symdesign.model.problem import Problem, cached_per_problem
 from symdesign.model.values import read_values, with_values
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import precise_value
-from symdesign.report.text import as_text
+from symdesign.report.text import as_text, interval_as_text
 from symdesign.runtime import limits
 from symdesign.runtime.effort import stage
 
@@ -165,15 +165,15 @@ def clip_to_interval(problem: Problem, points: FloatArray, name: str) -> FloatAr
     A point that is farther outside the interval, or at which the kernel is not defined, is an error.
     """
     require_whole_times(problem, points, name)
-    a, b = problem.span
+    a, b = problem.float_ends
     if not points.size or a <= points.min() <= points.max() <= b:
         return points
-    slack = _ROUNDING_UNITS * np.spacing(max(abs(a), abs(b)))
+    slack = _ROUNDING_UNITS * np.spacing(abs(a) if problem.is_half_line else max(abs(a), abs(b)))
     outside = points[(points < a - slack) | (points > b + slack)]
     if outside.size:
         raise SymdesignError(
-            f"{name} holds {outside[0]:.15g}, which is outside the model's interval [{as_text(problem.a)}, "
-            f"{as_text(problem.b)}]."
+            f"{name} holds {outside[0]:.15g}, which is outside the model's interval "
+            f"{interval_as_text(problem.a, problem.b)}."
         )
     return np.clip(points, a, b)
 

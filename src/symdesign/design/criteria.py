@@ -26,7 +26,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symdesign.continuous.information import information_for_values
+from symdesign.continuous.half_line.optimum import information_on_any_interval
 from symdesign.design.arguments import read_numbers
 from symdesign.design.basis import Basis
 from symdesign.design.combination import coefficients_of, read_combination
@@ -221,7 +221,7 @@ def psi_of_d_star(basis: Basis, criterion: Criterion) -> float:
     if problem.jumps:
         raise SymdesignError("there is no efficiency, because f jumps at an end, so that D* is no bound.")
     try:
-        information = information_for_values(problem)
+        information = information_on_any_interval(problem)
         D_star = _best_covariance(basis)
     except GaveUp as reason:
         raise SymdesignError(f"there is no efficiency, because D* could not be computed: {reason}.") from None
@@ -238,5 +238,5 @@ def _best_covariance(basis: Basis) -> FloatArray:
     """Return D* in the basis g, computed with enough digits to survive the change of basis."""
     with stage(basis.problem.spec.time_limit):
         return basis.covariance_for_g(
-            information_for_values(basis.problem).D_star_at({}, _DIGITS + basis.digits_lost)
+            information_on_any_interval(basis.problem).D_star_at({}, _DIGITS + basis.digits_lost)
         )

@@ -24,6 +24,7 @@ from symdesign.model.names import real_symbol
 from symdesign.model.problem import cached_per_problem
 from symdesign.model.specification import ModelSpec
 from symdesign.model.values import evaluate_at
+from symdesign.numerics.half_line import finite_end
 from symdesign.numerics.precise import precise_sign, precise_value, to_rational
 from symdesign.numerics.quadrature import Integral
 from symdesign.report.text import as_text
@@ -133,7 +134,9 @@ def _pieces_of(integral: sp.Integral, t: sp.Symbol, guesses: Guesses, spec: Mode
         ranges = [(lo, spec.a), (spec.a, hi)]
     pieces = []
     for start, stop in ranges:
-        whole = _as_finite_piece(Piece(start, stop, (integrand,)), t, scale=spec.b - spec.a)
+        whole = _as_finite_piece(
+            Piece(start, stop, (integrand,)), t, scale=finite_end(spec.a, spec.b) - spec.a
+        )
         try:
             pieces += smooth_pieces(whole.exprs, t, whole.lo, whole.hi, guesses)
         except UndefinedOnPiece:

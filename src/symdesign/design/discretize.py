@@ -111,6 +111,7 @@ def place_by_rule(model: Model, n: int, rule: str) -> Design:
     n = limits.positive_integer(n, "n", limits.POINTS)
     if not isinstance(rule, str) or rule.lower() not in RULES:
         raise SymdesignError(f"rule must be one of {', '.join(RULES)}, not {rule!r}.")
+    problem_of(model).require_finite_end("discretize")
     require_values(model)
     require_enough_points(problem_of(model), n)
     try:

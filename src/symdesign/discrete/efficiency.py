@@ -6,7 +6,7 @@ import re
 
 import sympy as sp
 
-from symdesign.continuous.formulas import derive_optimum
+from symdesign.continuous.half_line.optimum import derive_on_any_interval
 from symdesign.continuous.information import Information
 from symdesign.discrete.precision import Precision
 from symdesign.errors import ModelError
@@ -24,7 +24,7 @@ _ADVICE_FOR_DERIVE = re.compile(r"[.,] [Ss]o there is no .*")
 def trajectory_information(problem: Problem) -> Information:
     """Return the information in the whole trajectory, or raise a `ModelError` that says why there is none."""
     try:
-        return derive_optimum(problem).information
+        return derive_on_any_interval(problem).information
     except GaveUp as reason:
         raise ModelError(f"D* could not be derived: {reason}.") from None
 

@@ -19,7 +19,7 @@ from symdesign.model.names import SymbolNames, declared_conditions, symbols_of
 from symdesign.model.problem import Problem
 from symdesign.model.specification import ModelSpec
 from symdesign.numerics.precise import Point, precise_sign
-from symdesign.report.text import as_text
+from symdesign.report.text import as_text, interval_as_text
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.normal_form.sums import normal_form
@@ -34,6 +34,7 @@ def setting_for(problem: Problem, request: Request) -> Setting:
     setting = _setting_on_interval(problem, request)
     if request.points is not None:
         return _with_points(setting, request.points)
+    problem.require_finite_end("exact without listed points")
     if request.n is None:
         return setting
     if request.n.is_Symbol:
@@ -193,12 +194,14 @@ def _order_of_points(setting: Setting, points: Sequence[sp.Expr]) -> Iterator[tu
     Those between numbers are checked at once.
     """
     problem = setting.problem
-    interval = f"the model's interval [{as_text(problem.a)}, {as_text(problem.b)}]"
+    interval = f"the model's interval {interval_as_text(problem.a, problem.b)}"
     if problem.spec.positive_start and problem.a.is_positive:
         interval += f", which is taken to start at {as_text(problem.a)} > 0"
     may_repeat = all(each.structure.nugget != 0 for each in setting.problems)
     last = len(points) - 1
     for k, (earlier, later) in enumerate(itertools.pairwise([problem.a, *points, problem.b])):
+        if later is sp.oo:
+            continue
         gap = normal_form(later - earlier).expr
         is_at_end = k == 0 or k > last
         sign = precise_sign(gap) if gap.is_number else None

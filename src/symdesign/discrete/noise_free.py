@@ -102,7 +102,7 @@ def _has_noise_everywhere(setting: Setting) -> bool:
     problem = setting.problem
     variances = [sp.Add(*map(sp.Mul, process.u, process.v)) for process in problem.structure.processes]
     for variance in (problem.structure.nugget, *variances):
-        at_ends = [variance.subs(problem.t, end) for end in (problem.a, problem.b)]
+        at_ends = [variance.subs(problem.t, end) for end in (problem.a, problem.b) if end is not sp.oo]
         if all(not x.has(sp.nan, sp.zoo) and is_nonzero(x, setting.domain) for x in at_ends):
             return True
     return False

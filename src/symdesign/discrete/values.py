@@ -109,7 +109,7 @@ class ListedPoints:
         """Keep a symbolic point off an end at which the formula has only a limit, as t log(t) has at 0."""
         problem, conditions = self.setting.problem, []
         for point, end, side in ((self.points[0], problem.a, 1), (self.points[-1], problem.b, -1)):
-            if point in times.values() and (point - end).free_symbols:
+            if point in times.values() and end is not sp.oo and (point - end).free_symbols:
                 at_end = {x: end if time == point else time for x, time in times.items()}
                 if _is_undefined(_substituted(formula, at_end)):
                     conditions.append(Condition(side * (point - end)))
@@ -132,7 +132,8 @@ class ListedPoints:
         for i in indices:
             point = self.points[i]
             known.append(Condition(point - problem.a, ">=" if point == self.points[0] else ">"))
-            known.append(Condition(problem.b - point, ">=" if point == self.points[-1] else ">"))
+            if not problem.is_half_line:
+                known.append(Condition(problem.b - point, ">=" if point == self.points[-1] else ">"))
             if previous is not None:
                 known.append(Condition(point - previous))
             previous = point

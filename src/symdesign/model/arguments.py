@@ -15,7 +15,7 @@ from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.covariance.kernel import Covariance, readings_of
 from symdesign.model.covariance.reading import read_kernel
 from symdesign.model.covariance.written import FACTORS, WrittenKernel
-from symdesign.model.inputs import read_array, read_assumptions, read_formula
+from symdesign.model.inputs import read_array, read_assumptions, read_formula, sign_of_infinity
 from symdesign.model.names import real_symbol, symbols_of
 from symdesign.model.specification import ModelSpec
 from symdesign.notation.notes import add_notes, collected_notes
@@ -126,11 +126,18 @@ def read_regression_functions(f: object) -> tuple[tuple[sp.Expr, ...], bool]:
 
 
 def read_interval(interval: object) -> tuple[sp.Expr, sp.Expr]:
-    """Return the two ends of an interval. None stands for the symbols a and b."""
+    """Return the two ends of an interval. None stands for the symbols a and b. The upper end may be oo."""
     if interval is None:
         return real_symbol("a"), real_symbol("b")
     if isinstance(interval, sp.Interval):
         interval = interval.start, interval.end
     if not isinstance(interval, list | tuple | np.ndarray | sp.Tuple) or len(interval) != 2:
         raise SymdesignError(f"interval must be a pair (a, b), not {interval!r}.")
-    return read_formula(interval[0], "the interval's start"), read_formula(interval[1], "the interval's end")
+    start, end = interval
+    if sign_of_infinity(start) or sign_of_infinity(end) == -1:
+        raise ModelError(
+            f"only the upper end of the interval may be infinite, as in (0, 'oo'), not ({start}, {end}). "
+            "For a stationary kernel, (-oo, b] becomes [-b, oo) if you write -t for t in f."
+        )
+    a = read_formula(start, "the interval's start")
+    return a, sp.oo if sign_of_infinity(end) else read_formula(end, "the interval's end")

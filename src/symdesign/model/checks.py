@@ -38,7 +38,7 @@ from symdesign.model.statement import Statement
 from symdesign.numerics.compiled import CompiledFormulas
 from symdesign.numerics.precise import Point, precise_sign, precise_value
 from symdesign.numerics.tolerances import SIGN_ONLY
-from symdesign.report.text import as_text
+from symdesign.report.text import as_text, interval_as_text
 from symdesign.runtime.caches import cached_property
 from symdesign.symbolic.asymptotics.limits import growth
 from symdesign.symbolic.asymptotics.orders import Approach
@@ -99,6 +99,8 @@ class ModelChecker:
         model = self.model
         if any(formula.has(AppliedUndef, *KINKS) for formula in model.formulas):
             raise ModelError("the model's kinks take too many steps to locate. Raise time_limit.")
+        if model.is_half_line:
+            raise ModelError("the checks on the whole half-line take too many steps. Raise time_limit.")
         record_caveat(Caveat.SAMPLED)
         named_guards = []
         for index, formula in enumerate(model.formulas):
@@ -193,7 +195,7 @@ class ModelChecker:
     def _explain_ratio_fault(self, pieces: list[Piece], signs: list[int | None]) -> str:
         """Return the message for a u/v that does not increase, from the sign of its slope on each piece."""
         model, t = self.model, self.model.t
-        demand = f"u/v must increase on [{as_text(model.a)}, {as_text(model.b)}], but it"
+        demand = f"u/v must increase on {interval_as_text(model.a, model.b)}, but it"
         faulty = [k for k, sign in enumerate(signs) if sign != 1]
         piece, sign = pieces[faulty[0]], signs[faulty[0]]
         if len(faulty) < len(pieces):

@@ -72,6 +72,11 @@ def _conditions_to_be_positive(form: NormalForm, stretch: Stretch) -> Iterator[C
         deciding_ends = [stretch.lo, stretch.hi]
     else:
         deciding_ends = []
+    if sp.oo in deciding_ends:
+        line = slope_and_intercept(form, t)
+        deciding_ends = [stretch.lo] if line else []
+        if line:  # On a half-line, a line stays positive only if it does not fall.
+            yield Condition(line[0].expr, ">=")
     if deciding_ends:
         with contextlib.suppress(ZeroDivisionError):
             values = [form.at(t, end).expr for end in deciding_ends]

@@ -58,14 +58,16 @@ class JumpFinder:
         limits_at_lo, limits_at_hi = [], []
         for piece in pieces:
             limits_at_lo.append(self._limits(piece, piece.lo, _FROM_ABOVE))
-            limits_at_hi.append(self._limits(piece, piece.hi, _FROM_BELOW))
+            if piece.hi is not sp.oo:  # On a half-line, formulas may grow or oscillate for ever.
+                limits_at_hi.append(self._limits(piece, piece.hi, _FROM_BELOW))
         for k, (before, after) in enumerate(itertools.pairwise(pieces)):
             self._examine_junction(
                 before, after, left_limits=limits_at_hi[k], right_limits=limits_at_lo[k + 1]
             )
         if any(function.has(*_STEP_FUNCTIONS) for function in model.spec.f):
             self._examine_end(model.a, limits_at_lo[0])
-            self._examine_end(model.b, limits_at_hi[-1])
+            if not model.is_half_line:
+                self._examine_end(model.b, limits_at_hi[-1])
 
     def _limits(self, piece: Piece, end: sp.Expr, side: int) -> list[mpf]:
         """Return the value or the limit of each formula at an end of a piece. All must be finite."""

@@ -53,6 +53,11 @@ def check_model(spec: ModelSpec, may_exclude_kinks: bool = True) -> Problem:
     _require_ordered_ends(spec.a, spec.b)
     model = state_model(spec)
     _refuse_kinks_with_undefined_functions(model)
+    if model.is_half_line and model.has_undefined_functions:
+        raise ModelError(
+            "on a half-line the results are limits, which depend on how the undefined functions behave at "
+            "infinity. Give them formulas, or give a finite end."
+        )
     try:
         with stage(spec.time_limit), collect_caveats() as caveats:
             if model.K is not None:
@@ -90,6 +95,8 @@ def with_kinks_allowed(problem: Problem) -> Problem:
 
 def _require_ordered_ends(a: sp.Expr, b: sp.Expr) -> None:
     """Raise a `ModelError` if numeric ends are too large for floating point, or if plainly a >= b."""
+    if b is sp.oo:
+        b = a + 1  # only the start can be at fault
     if a.is_number and b.is_number:
         ends = precise_value(a), precise_value(b)
         if not all(abs(end) < HUGE for end in ends):

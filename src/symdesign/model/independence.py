@@ -17,6 +17,7 @@ from mpmath import mpf
 from symdesign.errors import ModelError
 from symdesign.model.statement import Statement
 from symdesign.model.transitions import lies_in_a_tail, near_transitions
+from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import Point, mp_context, precise_values
 from symdesign.report.text import as_text
 from symdesign.symbolic.pieces import Piece
@@ -80,7 +81,7 @@ def _trial_times(
     if model.covariates:
         count += _SPARE_TIMES_FOR_COVARIATES
     for k, piece in itertools.product(range(count), pieces):
-        yield f_on(piece), piece.lo + (piece.hi - piece.lo) * _irregular_fraction(k, count)
+        yield f_on(piece), time_at_share(piece.lo, piece.hi, _irregular_fraction(k, count))
     for piece in pieces:
         for time in near_transitions(f_on(piece), model.t, piece.lo, piece.hi, point):
             yield f_on(piece), time
@@ -125,7 +126,7 @@ def _reduce_row(row: list[mpf], echelon: dict[int, list[mpf]], digits: int) -> l
 def _explain_dependence(model: Statement, point: Point, echelon: dict[int, list[mpf]], digits: int) -> str:
     """Return the message for dependent regression functions: which they are, and what to do."""
     spec = model.spec
-    has_numeric_ends = model.a.is_number and model.b.is_number
+    has_numeric_ends = model.a.is_number and model.b.is_number and not model.is_half_line
     if has_numeric_ends and spec.guesses and lies_in_a_tail(model.f, model.t, model.a, model.b, point):
         return (
             f"the interval [{as_text(model.a)}, {as_text(model.b)}] lies so far in the curve's tail that its "

@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import math
 import numbers
+import re
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
@@ -38,6 +39,7 @@ _UNEVALUATED = (AppliedUndef, sp.Derivative, sp.Subs, sp.Integral)  # their insi
 _DOUBLE_BITS = 53  # the precision of a Python float
 _TREE_LEVELS_PER_NESTING = 3  # a bracket in text can add a function, a sum and a product to SymPy's tree
 _NOT_FINITE_NAMES = {"oo", "inf", "infinity", "nan"}
+_INFINITY = re.compile(r"(\+|(?P<minus>[-−]))?\s*(\\|[a-z]+\.)?(oo|∞|inf|infty|infinity)", re.IGNORECASE)
 
 
 @contextlib.contextmanager
@@ -94,6 +96,20 @@ def read_formula(given: object, name: str, allow_sums: bool = False) -> sp.Expr:
     if isinstance(value, sp.Rel) and not isinstance(value, sp.Eq):
         kind = f"a condition. For a step from 0 to 1, write 1*({as_text(value)})"
     raise SymdesignError(f"{name} must be one formula (text, a number or a SymPy expression), not {kind}.")
+
+
+def sign_of_infinity(given: object) -> int:
+    """Return 1 or -1 if text, a number or a SymPy expression is plus or minus infinity, and otherwise 0."""
+    if isinstance(given, str):
+        match = _INFINITY.fullmatch(given.strip("$ "))
+        if not match:
+            return 0
+        return -1 if match["minus"] else 1
+    if isinstance(given, sp.Expr) and not given.is_Number:
+        return sign_of_infinity(str(given)) if len(given.free_symbols) == 1 else 0
+    if isinstance(given, float | np.floating | Decimal | sp.Number) and given in (math.inf, -math.inf):
+        return 1 if given > 0 else -1
+    return 0
 
 
 def read_array(given: object, name: str, allow_sums: bool = False) -> sp.Expr | sp.ImmutableMatrix:

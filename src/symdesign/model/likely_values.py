@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdesign.numerics.half_line import finite_end
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.guards import Guard, guards
@@ -32,6 +33,7 @@ def likely_conditions(
     They say that the kinks of the formulas lie inside [a, b]; that their radicands and divisors, and all the
     ``positives``, are positive at both ends; and that a quadratic radicand or divisor has no real zero.
     """
+    b = finite_end(a, b)
     all_guards = _guards_of(formulas)
     switches = [guard.expr for guard in all_guards if guard.role == "switch"]
     radicands_and_divisors = [guard.expr for guard in all_guards if guard.role != "switch"]

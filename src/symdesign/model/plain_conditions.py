@@ -17,7 +17,7 @@ from sympy.core.function import AppliedUndef
 from symdesign.model.conditions import MOST_COMPARED
 from symdesign.model.statement import Statement, signed_symbols, unsigned_symbol
 from symdesign.numerics.precise import precise_sign
-from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.condition import Condition, in_order
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.linear import slope_and_intercept
 from symdesign.symbolic.normal_form.monomials import Number
@@ -103,8 +103,7 @@ def _domain_with_time(condition: Condition, domain: Domain) -> Domain:
         return domain
     t, lo, hi = condition.over
     on_same_range = [Condition(c.expr, c.op) for c in domain.conditions if c.over == condition.over]
-    bounds = [Condition(t - lo), Condition(hi - t)]
-    return Domain([*domain.symbols, t], [*domain.conditions, *on_same_range, *bounds])
+    return Domain([*domain.symbols, t], [*domain.conditions, *on_same_range, *in_order(lo, t, hi)])
 
 
 def _what_it_adds(condition: Condition, others: Domain) -> list[Condition]:
@@ -136,7 +135,7 @@ def _is_line_with_ends_alike(
 ) -> bool:
     """Say whether a condition over a range holds as its formula is linear in t, and right at both ends."""
     t, lo, hi = over
-    if slope_and_intercept(normal_form(condition.expr), t) is None:
+    if hi is sp.oo or slope_and_intercept(normal_form(condition.expr), t) is None:
         return False
     at_ends = [condition.expr.xreplace({t: end}) for end in (lo, hi)]
     for sign in (1, -1) if condition.op == "!=" else (1,):
@@ -194,6 +193,8 @@ def _deciding_values(
         at_start = form.at(t, lo)
         if at_start:
             return [at_start.expr]
+    if hi is sp.oo:
+        return []
     values = [form.at(t, lo).expr, form.at(t, hi).expr]
     slope_monomials = list(form.diff(t).coefficients_by(lambda factor: t in factor.symbols))
     is_monotone = len(slope_monomials) == 1 and domain.sign(NormalForm.term(slope_monomials[0]).expr)

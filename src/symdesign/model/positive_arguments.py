@@ -14,6 +14,7 @@ import sympy as sp
 
 from symdesign.model.covariance.kernel import EARLIER
 from symdesign.model.problem import Problem
+from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import Point, precise_sign
 from symdesign.report.blocks import with_formulas_mapped
 from symdesign.report.text import has_minus_sign
@@ -87,7 +88,7 @@ class _ArgumentTurner:
         problem = self._problem
         for point in [problem.point, *problem.domain.samples(_SAMPLES)]:
             for share in _SHARES:
-                time = (problem.a + share * (problem.b - problem.a)).xreplace(point)
+                time = time_at_share(problem.a, problem.b, share).xreplace(point)
                 yield {**point, problem.t: time, problem.s: time}
 
 

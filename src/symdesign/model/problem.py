@@ -10,11 +10,13 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdesign.errors import ModelError
 from symdesign.model.covariance.dynamics import Dynamics, Operator, State, operator_and_state_of_sum
 from symdesign.model.statement import Statement
 from symdesign.model.values import typical_time
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import Point, precise_sign, precise_value
+from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached, cached_property
 from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.integrals.definite import Stretch
@@ -25,6 +27,9 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _REMEMBERED_PROBLEMS = 32  # how many results a function under `cached_per_problem` keeps
+
+FAR_END = sp.Symbol("far end", positive=True)
+"""The b of a half-line that is cut off at b, before the limit is taken. No user's name has a space."""
 
 
 @dataclass(frozen=True)
@@ -134,19 +139,33 @@ class Problem(Statement):
         return style_for(formulas, self.t, places, self.typical_point)
 
     @cached_property
-    def span(self) -> tuple[float, float]:
-        """The ends a and b in floating point. They must be numbers."""
+    def float_ends(self) -> tuple[float, float]:
+        """The ends a and b in floating point. They must be numbers, and b may be infinite."""
         return float(precise_value(self.a)), float(precise_value(self.b))
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The `float_ends`, for work that covers the whole interval, and so refuses a half-line."""
+        self.require_finite_end("work on the whole interval in numbers")
+        return self.float_ends
 
     @cached_property
     def _inner_span(self) -> tuple[float, float]:
         """The floats that are nearest to a and b without lying outside [a, b]."""
-        lo, hi = self.span
+        lo, hi = self.float_ends
         if precise_sign(self.a - sp.Rational(lo)) == 1:
             lo = np.nextafter(lo, np.inf)
-        if precise_sign(self.b - sp.Rational(hi)) == -1:
+        if not self.is_half_line and precise_sign(self.b - sp.Rational(hi)) == -1:
             hi = np.nextafter(hi, -np.inf)
         return lo, hi
+
+    def require_finite_end(self, what: str) -> None:
+        """Refuse a half-line. ``what`` names the verb or the result that was asked for."""
+        if self.is_half_line:
+            raise ModelError(
+                f"{what} needs a finite end, but the interval is [{as_text(self.a)}, oo). Give the latest "
+                "time at which you can observe as its end."
+            )
 
     def clip_to_interval(self, times: FloatArray) -> FloatArray:
         """Return the times clipped to the interval, since rounding may put an end just outside it."""

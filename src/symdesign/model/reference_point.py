@@ -19,7 +19,7 @@ from symdesign.model.covariance.validity import NegativeNoiseError
 from symdesign.model.independence import LinearDependenceError
 from symdesign.model.likely_values import likely_conditions, narrow_domain
 from symdesign.model.names import symbols_of
-from symdesign.model.requirements import finite_information_conditions
+from symdesign.model.requirements import decay_conditions, finite_information_conditions
 from symdesign.model.statement import Statement, with_opaque_kernel
 from symdesign.model.transitions import transitions_anywhere
 from symdesign.numerics.precise import Point
@@ -98,7 +98,10 @@ def _search_domain(model: Statement) -> ReferencePoint:
     reference = _first_valid(model, _candidate_points(model, likely))
     segments = reference.checker.segments(reference.pieces, model.domain)
     finite_information = list(finite_information_conditions(model, segments))
-    if not finite_information:
+    decays = decay_conditions(model, segments)
+    if decays:  # They come before the guess that a parameter is positive.
+        likely = narrow_domain(model.domain, [*decays, *likely.conditions[len(model.domain.conditions) :]])
+    elif not finite_information:
         return reference
     better_points = narrow_domain(likely, finite_information).samples(_POINTS_WITH_FINITE_INFORMATION)
     return _first_valid(model, [*better_points, reference.checker.point])

@@ -10,6 +10,8 @@ formulas, and ``conditions.py`` turns each into inequalities. ``Condition(x)`` s
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 from collections.abc import Iterator, Sequence
 
 import sympy as sp
@@ -20,6 +22,8 @@ from symdesign.model.conditions import conditions_to_keep_sign, conditions_to_st
 from symdesign.model.problem import Segment
 from symdesign.model.statement import Statement
 from symdesign.numerics.precise import Point, precise_sign
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.asymptotics.at_infinity import conditions_to_be_integrable
 from symdesign.symbolic.asymptotics.limits import growth
 from symdesign.symbolic.asymptotics.orders import BARELY_DIVERGENT
 from symdesign.symbolic.condition import Condition
@@ -37,7 +41,7 @@ def required_conditions(checker: ModelChecker, pieces: list[Piece]) -> Iterator[
     model = checker.model
     for piece in pieces:
         stretch = _regular_stretch(checker, piece.lo, piece.hi)
-        if len(pieces) > 1 and (piece.hi - piece.lo).free_symbols:
+        if len(pieces) > 1 and piece.hi is not sp.oo and (piece.hi - piece.lo).free_symbols:
             yield Condition(piece.hi - piece.lo)  # the kinks keep their order
         yield from _guard_conditions(piece, stretch)
         for formula in checker.factors_and_wronskians(piece):
@@ -131,7 +135,26 @@ def finite_information_conditions(model: Statement, segments: Sequence[Segment])
         return
     for segment in segments:
         for end in segment.stretch.singular_ends:
-            yield from _finite_at_end(segment, end)
+            if segment.stretch.endpoint(end) is not sp.oo:
+                yield from _finite_at_end(segment, end)
+
+
+def decay_conditions(model: Statement, segments: Sequence[Segment]) -> list[Condition]:
+    """Return conditions under which the information on a half-line is finite, such as k < 0 for exp(k t).
+
+    They only steer the choice of the reference point: the limits that are taken there state their own
+    conditions. In a sum of processes, it is enough that the information under one of them is finite.
+    """
+    if not model.is_half_line or not segments:
+        return []
+    last = segments[-1]
+    conditions = []
+    for process, f in itertools.product(last.processes, last.f):
+        L = process.forward
+        with contextlib.suppress(GaveUp, ZeroDivisionError):
+            integrand = L.apply_scaled(f) ** 2 * L.weight
+            conditions += conditions_to_be_integrable(integrand, model.t, last.stretch.point)
+    return list(dict.fromkeys(conditions))
 
 
 def _finite_at_end(segment: Segment, end: End) -> Iterator[Condition]:

@@ -33,7 +33,7 @@ from symdesign.model.names import (
 from symdesign.model.specification import ModelSpec
 from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached_property
-from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.condition import Condition, in_order
 from symdesign.symbolic.domain import Domain
 
 _HIGH_DEGREE = 200  # past this degree, SymPy may take minutes over the sign of a polynomial for t > 0
@@ -157,6 +157,11 @@ class Statement:
         """Whether the model has undefined functions, such as u(t)."""
         return any(formula.has(AppliedUndef) for formula in self.spec.formulas)
 
+    @property
+    def is_half_line(self) -> bool:
+        """Whether the upper end b is infinite."""
+        return self.b is sp.oo
+
     def f_at(self, place: sp.Expr) -> list[sp.Expr]:
         """Return f at one time, by the formulas as they were given.
 
@@ -174,7 +179,7 @@ class Statement:
         if condition.over is None or condition.over == (self.t, self.a, self.b):
             return self.names.relation(condition)
         t, lo, hi = condition.over
-        alternatives = (Condition(lo - t, ">="), Condition(t - hi, ">="), condition)
+        alternatives = [*(Condition(-bound.expr, ">=") for bound in in_order(lo, t, hi)), condition]
         return sp.Or(*(self.names.relation(alternative) for alternative in alternatives))
 
 
@@ -261,7 +266,7 @@ def _all_assumptions(spec: ModelSpec, parameters: list[sp.Symbol]) -> list[Condi
     assumptions = list(spec.assumed)
     for symbol in parameters:
         assumptions += declared_conditions(symbol)
-    if (spec.b - spec.a).free_symbols:
+    if spec.b is not sp.oo and (spec.b - spec.a).free_symbols:
         assumptions.append(Condition(_length(spec)))
     user_bounds_start = any(c.expr.free_symbols == {spec.a} and c.op != "!=" for c in spec.assumed)
     if spec.positive_start and not user_bounds_start:
@@ -273,6 +278,8 @@ def _without_implied_length(
     assumed: list[Condition], needs: list[Condition], spec: ModelSpec, names: SymbolNames
 ) -> list[Condition]:
     """Leave out the assumption a < b where it follows from the kernel's needs, as for ou(k) on (0, 1/k)."""
+    if spec.b is sp.oo:
+        return assumed
     length = names.inward(_length(spec))
     if not length.is_positive or spec.a.is_Symbol or spec.b.is_Symbol:
         return assumed

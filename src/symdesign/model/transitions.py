@@ -16,6 +16,7 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 from mpmath import mpf
 
+from symdesign.numerics.half_line import finite_end
 from symdesign.numerics.precise import Point, mp_context, precise_value, precise_values, to_rational
 
 _GRID_CELLS = 8  # equal parts of an interval, in each of which a transition is looked for
@@ -40,6 +41,9 @@ def near_transitions(
 
     If f is nowhere saturated, ordinary times will do, and nothing is yielded.
     """
+    if hi is sp.oo:  # The part of a half-line that matters ends after the last transition.
+        last = max(transitions_anywhere(f, t, point), default=sp.S.Zero)
+        hi = finite_end(sp.Max(lo.xreplace(point), 2 * last), hi)
     grid = _grid(lo, hi, point)
     start, end = grid[0], grid[-1]
     if not _is_saturated_somewhere(f, t, grid, point):

@@ -15,9 +15,10 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from symdesign.errors import ModelError, SymdesignError
 from symdesign.model.covariance.alternating import is_raised_to_the_lag, negative_correlations
 from symdesign.model.covariance.kernel import two_sided_kernel
-from symdesign.model.inputs import read_formula, substitute_within_limits
+from symdesign.model.inputs import read_formula, sign_of_infinity, substitute_within_limits
 from symdesign.model.names import SymbolNames, declared_conditions, symbols_of, unify_symbols
 from symdesign.model.specification import ModelSpec
+from symdesign.numerics.half_line import time_at_share
 from symdesign.report.text import as_text
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.asymptotics.limits import limit
@@ -45,12 +46,22 @@ def read_values(
         target = parameters.find(name.strip("\\$ ")) or functions.get(name)
         if target is None:
             raise SymdesignError(f"{name} is not a parameter of the model. {spec.describe_parameters()}")
+        if sign_of_infinity(given) == 1 and _is_only_upper_end(target, spec):
+            values[target] = sp.oo
+            continue
         value = read_formula(given, f"the value of {name}")
         if name not in functions and any(symbol.name == spec.t.name for symbol in value.free_symbols):
             raise SymdesignError(f"the value of {name} must not depend on {as_text(spec.t)}.")
         values[target] = value
     images = unify_symbols([*spec.all_expressions, *values.values()])
     return {target: value.xreplace(images) for target, value in values.items()}
+
+
+def _is_only_upper_end(target: sp.Symbol | UndefinedFunction, spec: ModelSpec) -> bool:
+    """Say whether b tends to infinity with a symbol, which occurs nowhere else in the model."""
+    if not isinstance(target, sp.Symbol) or sp.Tuple(*spec.formulas, spec.a).has(target):
+        return False
+    return spec.b.xreplace({target: sp.oo}) is sp.oo
 
 
 def _name_of_key(key: object) -> str:
@@ -80,6 +91,7 @@ def with_values(spec: ModelSpec, values: Mapping[sp.Symbol | UndefinedFunction, 
         return evaluate_at(expr, of_symbols, spec)
 
     changed = replace(spec, assumed=(*spec.assumed, *declared)).mapped(put_in_values)
+    changed = replace(changed, assumed=tuple(c for c in changed.assumed if not c.expr.has(sp.oo)))
     return replace(
         changed,
         assumed=tuple(condition for condition in changed.assumed if not condition.expr.is_number),
@@ -153,4 +165,4 @@ def _typical_value(k: int) -> sp.Rational:
 
 def typical_time(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     """Return a time inside [a, b] that is unlikely to be special, as the midpoint often is."""
-    return (4 * a + 3 * b) / 7
+    return time_at_share(a, b, sp.Rational(3, 7))

@@ -18,6 +18,7 @@ import sympy as sp
 from mpmath.calculus.quadrature import GaussLegendre
 from mpmath.libmp import prec_to_dps
 
+from symdesign.numerics.half_line import distance_of_last_peak
 from symdesign.numerics.panels import smooth_panels
 from symdesign.numerics.precise import (
     MpmathArithmetic,
@@ -56,6 +57,7 @@ _TAIL_DIGITS_PER_UNIT = 3  # and so many more for each unit of y, as t comes eve
 _MOST_TAIL_DIGITS = 5000  # up to so many more.
 
 _END_PARTS = 64  # The change of variable covers one part in so many of the interval, at a singular end.
+_WINDOW_GROWTH = 4  # On a half-line, each window reaches so many times as far from the start as the last.
 _FIRST_TAIL_EDGE = 4  # The first panel of a tail ends at this y, and each further one at twice the last.
 _MOST_TAIL_EDGES = 22  # A tail that needs more edges decays too slowly.
 _USUAL_DEGREE = 3  # It is mpmath's degree of the coarser rule, with 12 nodes. One more doubles the nodes.
@@ -127,9 +129,12 @@ class Integral(sp.Integral):
 def quadrature(integrand: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr, digits: int) -> tuple[Any, Any]:
     """Return the integral over t from lo to hi and its absolute error, as raw mpmath numbers.
 
-    The integrand must be smooth between the limits, but may be singular at them. The ``digits`` are relative
-    to the integral of its absolute value. `GaveUp` is raised if the quadrature does not converge.
+    The integrand must be smooth between the limits, but may be singular at them, and hi may be infinite. The
+    ``digits`` are relative to the integral of its absolute value.
+    `GaveUp` is raised if the quadrature does not converge.
     """
+    if hi is sp.oo:
+        return _quadrature_to_infinity(integrand, t, lo, digits)
     mp = mp_context()
     working = digits + _WORKING_GUARD
     start = precise_value(lo, digits=working)
@@ -153,6 +158,24 @@ def quadrature(integrand: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr, digit
             panels += _tail_panels(integrand, t, end=hi, offset=-to_rational(margin), digits=digits)
         total, absolute_total = _integrate_adaptively(panels, digits)
         error = absolute_total * mp.mpf(10) ** -(digits + _RESULT_GUARD)
+        return total._mpf_, error._mpf_
+
+
+def _quadrature_to_infinity(integrand: sp.Expr, t: sp.Symbol, lo: sp.Expr, digits: int) -> tuple[Any, Any]:
+    """Do the work of `quadrature` on a half-line: in ever longer windows up to the last peak, then a tail."""
+    mp = mp_context()
+    last_peak = distance_of_last_peak(integrand, float(precise_value(lo)))
+    distances = [sp.S.Zero, sp.S.One]
+    while distances[-1] < 2 * last_peak:
+        distances.append(_WINDOW_GROWTH * distances[-1])
+    with mp.workdps(digits + _WORKING_GUARD):
+        tail = _tail_panels(integrand, t, end=lo, offset=distances[-1], digits=digits, direction=1)
+        total, absolute_total = _integrate_adaptively(tail, digits)
+        error = absolute_total * mp.mpf(10) ** -(digits + _RESULT_GUARD)
+        for near, far in itertools.pairwise(distances):
+            part, its_error = quadrature(integrand, t, lo + near, lo + far, digits)
+            total += mp.make_mpf(part)
+            error += mp.make_mpf(its_error)
         return total._mpf_, error._mpf_
 
 
@@ -181,16 +204,18 @@ def _make_sampler(integrand: sp.Expr, t: sp.Symbol, digits: int) -> Sampler:
 
 
 def _tail_panels(
-    integrand: sp.Expr, t: sp.Symbol, end: sp.Expr, offset: sp.Expr, digits: int
+    integrand: sp.Expr, t: sp.Symbol, end: sp.Expr, offset: sp.Expr, digits: int, direction: int = -1
 ) -> list[_Panel]:
     """Return panels for the integral between a singular end and ``end + offset``.
 
     They are in the variable y of ``t = end + offset*exp(-y)``, in which an integrable singularity is a tail
-    that decays as y grows. The panels double in length until that tail is negligible.
+    that decays as y grows. The panels double in length until that tail is negligible. With the
+    ``direction`` 1, the variable is that of ``t = end + offset*exp(y)``, which leads on to infinity.
     """
     mp = mp_context()
     y = sp.Dummy("y", positive=True)
-    tail = integrand.xreplace({t: end + offset * sp.exp(-y)}) * abs(offset) * sp.exp(-y)
+    share = sp.exp(direction * y)
+    tail = integrand.xreplace({t: end + offset * share}) * abs(offset) * share
 
     def sample(nodes: list[Any]) -> list[Any]:
         """Return the transformed integrand at values of y, and charge the work."""

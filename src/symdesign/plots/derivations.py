@@ -18,6 +18,7 @@ from symdesign.continuous.variation import NotIntegrable
 from symdesign.continuous.weights import UndefinedWeight
 from symdesign.design.arguments import require_values
 from symdesign.design.grids import dense_grid
+from symdesign.model.model import problem_of
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.numerics.precise import precise_value
 from symdesign.plots.canvas import (
@@ -48,6 +49,7 @@ _DERIVATIVE_MARKERS = "^sDv"
 
 def derivation_figure(derivation: Derivation) -> Figure:
     """Draw the optimal design of a model whose parameters all have values."""
+    problem_of(derivation.model).require_finite_end("a plot")
     require_values(derivation.model)
     optimum = optimum_of(derivation)
     problem, atoms = optimum.problem, optimum.solution.atom_indices

@@ -50,6 +50,7 @@ _COUNT_POINTS = 16  # the height that the counts of replicates take below the ti
 def design_figure(design: Design) -> Figure:
     """Draw the sampling times on the model's curves, and any weights below them."""
     problem = problem_of(design.model)
+    problem.require_finite_end("a plot")
     grid = dense_grid(problem)
     mean = _compile_mean(problem)
     heights = [_TOP_PANEL_INCHES]

@@ -253,7 +253,7 @@ def _find_noise_free_ends(problem: Problem) -> dict[float, bool]:
     for end in End:
         segment = end.pick(problem.segments)
         time = end.pick((problem.a, problem.b))
-        if not time.is_number:
+        if not time.is_number or time.is_infinite:
             continue
         if problem.structure.processes and 0 not in noise_free_orders(problem, end):
             continue  # A process has a variance there.

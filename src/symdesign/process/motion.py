@@ -51,7 +51,7 @@ class Motion(abc.ABC):
         for end in singular_ends:
             state = end.pick(problem.segments).processes[index].state
             if len(noise_free_orders(problem, end, state)) == self.order:
-                self._noise_free_times.append(end.pick(problem.span))
+                self._noise_free_times.append(end.pick(problem.float_ends))
 
     @abc.abstractmethod
     def _covariance(self, t: FloatArray, values: KernelValues) -> FloatArray:

@@ -87,7 +87,7 @@ class StateSpace(Process):
             return
         # The derivative of order 0 is the error itself.
         processes_vanish_at_ends = all(0 in noise_free_orders(problem, end) for end in End)
-        if not processes_vanish_at_ends or tuple(ends) != problem.span:
+        if not processes_vanish_at_ends or tuple(ends) != problem.float_ends:
             return
         if self._noise_free_ends or self._nugget(ends, *values)[0].any():
             return

@@ -319,7 +319,9 @@ def function_label(name: str, x: sp.Symbol, tex: str | None = None) -> Label:
 
 
 def interval_label(t: sp.Symbol, a: Value, b: Value) -> Label:
-    """Return the label "t in [a, b]"."""
+    """Return the label "t in [a, b]", or "t in [a, oo)" for a half-line."""
+    if b is sp.oo:
+        return Label("#0 in [#1, #2)", r"#0 \in [#1, #2)", (t, a, b))
     return Label("#0 in [#1, #2]", r"#0 \in [#1, #2]", (t, a, b))
 
 

@@ -235,3 +235,9 @@ def _describe_run(run: list[int]) -> str:
 def round_significant(value: Value, digits: int = 6) -> Value:
     """Round a float to so many significant digits, and return any other value as it is."""
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value
+
+
+def interval_as_text(a: sp.Expr, b: sp.Expr) -> str:
+    """Return "[a, b]" for a message, or "[a, oo)" for a half-line."""
+    closing_bracket = ")" if b is sp.oo else "]"
+    return f"[{as_text(a)}, {as_text(b)}{closing_bracket}"

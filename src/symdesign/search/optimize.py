@@ -168,6 +168,7 @@ def optimize(
     (array([ 0.,  1.,  5., 11.]), array([0.9 , 0.9 , 0.99]))
     """
     models, scenarios = read_scenarios(model_of(source), over, robust, prior)
+    problem_of(models[0]).require_finite_end("optimize")
     require_values(models[0])
     problems = [problem_of(model) for model in models]
     if (n is None) == (efficiency is None):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import Point, precise_sign
 from symdesign.runtime.caches import cached_property
 from symdesign.runtime.failures import GaveUp
@@ -41,7 +43,7 @@ class Condition:
             return [self.expr]
         t, lo, hi = self.over
         midpoints = [sp.Rational(2 * k + 1, 2 * _PROBES) for k in range(_PROBES)]
-        return [self.expr.xreplace({t: lo + (hi - lo) * share}) for share in midpoints]
+        return [self.expr.xreplace({t: time_at_share(lo, hi, share)}) for share in midpoints]
 
     def holds(self, point: Point) -> bool:
         """Return whether the condition holds at a point. Over an interval, only a grid of t is tested.
@@ -79,3 +81,8 @@ class Condition:
             return left, self.op, left - self.expr
         left = -sp.Add(*terms)
         return left, self.op.replace(">", "<"), self.expr + left
+
+
+def in_order(*times: sp.Expr) -> list[Condition]:
+    """Return the conditions that each time is less than the next. An infinite last one needs none."""
+    return [Condition(later - time) for time, later in itertools.pairwise(times) if later is not sp.oo]

@@ -157,7 +157,8 @@ class EqualityChecker:
             stretch = Stretch(stretch.t, lo, hi, stretch.singular, face.domain, point={})
         if _is_undefined(right):
             return Verdict("proved")
-        if stretch is not None and not normal_form(stretch.hi - stretch.lo):  # The stretch is empty.
+        if stretch is not None and stretch.hi is not sp.oo and not normal_form(stretch.hi - stretch.lo):
+            # The stretch is empty.
             return Verdict("proved")
         if _is_undefined(left):
             if face.x.is_integer:  # No limit leads to a whole number.

@@ -16,6 +16,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.numerics.enclosures import enclosures
+from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import Point, mp_context, program_for, to_rational
 from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
@@ -243,10 +244,10 @@ def _add_times(
         return [parameters]
     try:
         lo = substitute_exactly(stretch.lo, parameters)
-        hi = substitute_exactly(stretch.hi, parameters)
+        hi = sp.oo if stretch.hi is sp.oo else substitute_exactly(stretch.hi, parameters)
     except GaveUp:
         return []
-    times = [lo + (hi - lo) * share for share in shares]
+    times = [time_at_share(lo, hi, share) for share in shares]
     times += branches.times(parameters, claim.pointwise)
     if claim.pointwise:
         times += [stretch.endpoint(end).xreplace(parameters) for end in End if not stretch.singular[end]]

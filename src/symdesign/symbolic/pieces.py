@@ -18,6 +18,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import Point, mp_context, precise_sign, precise_value
 from symdesign.runtime import limits
 from symdesign.runtime.effort import spend_steps
@@ -42,7 +43,7 @@ class Piece:
     Attributes
     ----------
     lo, hi : sympy.Expr
-        The ends, which may contain parameters.
+        The ends, which may contain parameters. The upper one may be infinite.
     exprs : tuple of sympy.Expr
         The formulas. In a result of `smooth_pieces`, each case that depends on t has been decided.
     guards : tuple of Guard
@@ -54,14 +55,9 @@ class Piece:
     exprs: tuple[sp.Expr, ...]
     guards: tuple[Guard, ...] = ()
 
-    @property
-    def middle(self) -> sp.Expr:
-        """The midpoint of the interval."""
-        return (self.lo + self.hi) / 2
-
     def point_at_share(self, share: sp.Expr, t: sp.Symbol, point: Point) -> Point:
         """Return the point with t at the given share of the way from lo to hi."""
-        place = self.lo + (self.hi - self.lo) * share
+        place = time_at_share(self.lo, self.hi, share)
         return {**point, t: place.xreplace(point)}
 
     def sign(self, expr: sp.Expr, t: sp.Symbol, point: Point) -> int | None:
@@ -77,6 +73,8 @@ class Piece:
 
     def is_singular_at(self, place: sp.Expr, t: sp.Symbol, point: Point) -> bool:
         """Return whether a divisor or a radicand is zero or undefined at an end, which calls for limits."""
+        if place is sp.oo:
+            return True
         end = {**point, t: place.xreplace(point)}
         return any(not precise_sign(guard.expr, end) for guard in self.guards if guard.role != "switch")
 

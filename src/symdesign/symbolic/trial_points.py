@@ -20,6 +20,7 @@ from typing import TypeVar
 import sympy as sp
 
 from symdesign.errors import LimitError
+from symdesign.numerics.half_line import finite_end, time_at_share
 from symdesign.numerics.precise import Point, mp_context, precise_value, to_rational
 from symdesign.runtime.effort import allowance
 from symdesign.runtime.failures import GaveUp
@@ -34,6 +35,7 @@ from symdesign.symbolic.pieces import UndefinedOnPiece, smooth_pieces
 T = TypeVar("T")
 
 _PRIME = 211  # As a denominator, it avoids special values such as 1/2.
+_SEARCHED_LENGTH = 10**6  # of a half-line
 _GENERIC_SHARE = sp.Rational(89, _PRIME)  # of a gap; no ordinary formula has a special value there
 # The distances from an end of a parameter's range at which one window of the search ends and the next begins.
 _WINDOW_EDGES = [_GENERIC_SHARE * sp.Integer(10) ** n for n in (-8, 1, 3, 6, 12, 30, 60)]
@@ -117,7 +119,7 @@ class BranchPointSearch:
         assert self._stretch is not None
         t = self._stretch.t
         lo = substitute_exactly(self._stretch.lo, point)
-        hi = substitute_exactly(self._stretch.hi, point)
+        hi = substitute_exactly(_last_searched_time(self._stretch), point)
         cuts: list[sp.Expr] = []
         on_jumps: list[sp.Expr] = []
         for guard in self.guards:
@@ -145,7 +147,8 @@ class BranchPointSearch:
             if not guard.expr.has(stretch.t):
                 guards.append(guard)
                 continue
-            for place in (stretch.lo, stretch.hi, stretch.lo + _GENERIC_SHARE * (stretch.hi - stretch.lo)):
+            hi = finite_end(stretch.lo, stretch.hi)
+            for place in (stretch.lo, hi, time_at_share(stretch.lo, hi, _GENERIC_SHARE)):
                 expr = guard.expr.xreplace({stretch.t: place})
                 if expr.free_symbols and not expr.has(sp.nan, sp.zoo):
                     guards.append(Guard(expr, guard.role))
@@ -249,6 +252,11 @@ class _CutLocator:
 
 def _sort_distinct(places: Sequence[sp.Expr]) -> list[sp.Expr]:
     return sorted(dict.fromkeys(places), key=lambda place: precise_value(place, digits=_DIGITS))
+
+
+def _last_searched_time(stretch: Stretch) -> sp.Expr:
+    """Return the upper end of a stretch, or for a half-line the time up to which branch points are sought."""
+    return stretch.lo + _SEARCHED_LENGTH if stretch.hi is sp.oo else stretch.hi
 
 
 def _window_edges(lo: float, hi: float) -> list[list[sp.Expr]]:

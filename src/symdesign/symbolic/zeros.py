@@ -25,6 +25,7 @@ from symdesign.numerics.precise import (
 )
 from symdesign.numerics.program import ROUNDED, Tracked
 from symdesign.runtime.caches import cached
+from symdesign.symbolic.asymptotics.at_infinity import bound_on_zeros
 from symdesign.symbolic.caveats import Caveat, record_caveat
 from symdesign.symbolic.invert import invert
 from symdesign.symbolic.linear import slope_and_intercept
@@ -122,8 +123,11 @@ def zeros(expr: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> list[sp.Expr
                 slope, intercept = line
                 roots = [(-intercept / slope).expr]
             else:
-                roots = [_recognise_zero(factor, t, zero) for zero in isolate_zeros(factor, t, lo, hi)]
-            places += [x for x in roots if precise_sign(x - lo) == precise_sign(hi - x) == 1]
+                end = bound_on_zeros(factor, t, lo) if hi is sp.oo else hi
+                roots = [_recognise_zero(factor, t, zero) for zero in isolate_zeros(factor, t, lo, end)]
+            places += [
+                x for x in roots if precise_sign(x - lo) == 1 and (hi is sp.oo or precise_sign(hi - x) == 1)
+            ]
     # Two factors may share a zero. It is listed once, and in closed form if either factor gave one.
     places.sort(key=lambda x: (precise_value(x, digits=WORKING_DIGITS), isinstance(x, NumericRoot)))
     distinct = places[:1]

@@ -71,6 +71,11 @@ def plan_table(
     if n is None:
         columns = _as_tuple(given.get("columns", WEIGHTS))
         return FormulaPlan(source, kernel_list, columns, given.get("times_f", False), caption, label)
+    if source.ends[1] is sp.oo:
+        raise SymdesignError(
+            "a table of designs at n points needs a finite end. Give the latest time at which you can "
+            "observe as the interval's end, or leave out n for a table of formulas."
+        )
     request = _read_request(given)
     return plan_numbers(
         source,

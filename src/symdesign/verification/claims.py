@@ -21,6 +21,7 @@ from symdesign.continuous.formulas import Optimum
 from symdesign.continuous.time_change import qinv
 from symdesign.notation.parse import with_explicit_inverse
 from symdesign.notation.quantities import Quantity
+from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import precise_sign, precise_value
 from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
@@ -216,7 +217,7 @@ class Claim:
                 ratio = shortest_form(normal_form(part.claimed) / normal_form(part.derived))
                 stretch = part.stretch
                 if stretch is not None and ratio.has(stretch.t):
-                    time = stretch.lo + (stretch.hi - stretch.lo) * position
+                    time = time_at_share(stretch.lo, stretch.hi, position)
                     claimed = normal_form(part.claimed).at(stretch.t, time)
                     ratio = claimed / normal_form(part.derived).at(stretch.t, time)
                 scale = tidy_as_product(ratio)

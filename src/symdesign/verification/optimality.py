@@ -21,7 +21,8 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from symdesign.continuous.formulas import Optimum
+from symdesign.continuous.formulas import Optimum, derive_optimum
+from symdesign.continuous.half_line.truncation import truncate
 from symdesign.continuous.solution import NoMeasure
 from symdesign.continuous.trend import Trend, trends_of
 from symdesign.model.problem import Problem
@@ -30,6 +31,7 @@ from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.equality import EqualityChecker
 from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.monomials import Generator, Number, is_natural
@@ -45,6 +47,22 @@ def check_optimality(optimum: Optimum, checker: EqualityChecker) -> Verdict:
     """Return the verdict on the optimality condition. It is undecided unless mu is a finite measure."""
     if isinstance(optimum.measure, NoMeasure):
         return Verdict("undecided", reason=f"no formula was found for mu, because {optimum.measure.cause}")
+    verdict = _check_measure(optimum, checker)
+    if not optimum.problem.is_half_line or verdict.status in ("proved", "numerical"):
+        return verdict
+    # Weight can escape to infinity, as that which cancels a random intercept does. The limit of mu then
+    # fails the condition, although mu meets it for every b.
+    truncated = truncate(optimum.problem)
+    domain = Domain(truncated.domain.symbols, [*checker.domain.conditions, *truncated.domain.conditions])
+    verdict = _check_measure(derive_optimum(truncated), EqualityChecker(domain))
+    if verdict.status in ("proved", "numerical"):
+        reason = "it holds on [a, b] for every large b. It was not confirmed for the limit of mu itself"
+        return Verdict(verdict.status, reason=reason)
+    return Verdict("undecided", reason=verdict.reason or "it was not confirmed on [a, b] for a large b")
+
+
+def _check_measure(optimum: Optimum, checker: EqualityChecker) -> Verdict:
+    """Do the work of `check_optimality` for the measure as it stands."""
     try:
         if optimum.information.singular or not optimum.solution.has_finite_masses:
             reason = "mu is not a finite measure for this model, so the condition does not apply"

@@ -14,6 +14,7 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 
 from symdesign.numerics.enclosures import enclosures
+from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import Point, precise_sign
 from symdesign.symbolic.branching import branch_guards, jumps
 from symdesign.symbolic.domain import Domain
@@ -96,7 +97,7 @@ class RoundingPoints:
         if stretch is None:
             return [sample], []
         lo, hi = stretch.lo.xreplace(sample), stretch.hi.xreplace(sample)
-        even_times = [lo + (hi - lo) * ((cell + _POSITION_IN_CELL) / count) for cell in range(count)]
+        even_times = [time_at_share(lo, hi, (cell + _POSITION_IN_CELL) / count) for cell in range(count)]
         ordinary: list[Point] = [{**sample, stretch.t: time} for time in even_times]
         special: list[Point] = [{**sample, stretch.t: time} for time in self._branches[index].times(sample)]
         return ordinary, special

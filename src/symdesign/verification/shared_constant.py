@@ -15,6 +15,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symdesign.continuous.formulas import WEIGHTS, Optimum
+from symdesign.model.values import typical_time
 from symdesign.numerics.precise import Point, mp_context, precise_value
 from symdesign.report.text import as_text
 from symdesign.symbolic.equality import EqualityChecker
@@ -168,8 +169,7 @@ def _find_defect(scale: sp.Expr, optimum: Optimum, checker: EqualityChecker) -> 
 def _refute_for_defect(claim: Claim, defect: _ScaleDefect, optimum: Optimum) -> ClaimVerdict:
     """Refute a weight by a counterexample at the defect, where the claimed value is zero or not real."""
     problem = optimum.problem
-    # Any time inside the interval would do. This one is unlikely to be special, as the middle often is.
-    time = ((4 * problem.a + 3 * problem.b) / 7).xreplace(defect.point)
+    time = typical_time(problem.a, problem.b).xreplace(defect.point)
     point = {**defect.point, problem.t: time}
     nonzero_parts = [part for part in claim.parts if part.derived != 0]
     part = nonzero_parts[0]

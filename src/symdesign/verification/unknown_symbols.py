@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symdesign.continuous.formulas import SCALED_FORMULAS
+from symdesign.errors import SymdesignError
 from symdesign.model.names import real_symbol
 from symdesign.report.text import as_text
 from symdesign.verification import subscripts
@@ -115,12 +116,25 @@ def _fill_in_points(claim: ParsedClaim, subject: Subject) -> tuple[ParsedClaim, 
     return claim.map_entries(fill_in), [f"{t}_i was read as the points, of which the first is {t}_{origin}."]
 
 
+def _require_only_as_a_limit(claim: ParsedClaim, name: str) -> None:
+    """Refuse a claim that holds an infinite end anywhere but as a limit of an integral."""
+    for entry in claim.entries:
+        without_limits = entry.replace(sp.Integral, lambda integrand, *limits: integrand)
+        if any(symbol.name == name for symbol in without_limits.free_symbols):
+            raise SymdesignError(
+                f"the claim holds {name}, but the interval's end is infinite. Claim its limit, or give the "
+                f"interval the end {name}."
+            )
+
+
 def _fill_in_conventional_names(claim: ParsedClaim, subject: Subject) -> tuple[ParsedClaim, list[str]]:
     """Replace the unknown names that have a usual meaning, and return the claim with notes that say so."""
     problem = subject.problem
     values = {"oo": sp.oo}
     notes = []
     for name in _unknown_names(claim, subject):
+        if name == "b" and problem.is_half_line:
+            _require_only_as_a_limit(claim, name)
         if name in ("a", "b"):
             values[name] = problem.spec.a if name == "a" else problem.spec.b
             notes.append(f"{name} was read as the interval's end {as_text(values[name])}.")

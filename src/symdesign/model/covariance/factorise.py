@@ -17,13 +17,14 @@ from typing import NamedTuple
 import sympy as sp
 
 from symdesign.errors import ModelError
+from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import Point, precise_sign, precise_values
 from symdesign.runtime import limits
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.asymptotics.limits import limit
 from symdesign.symbolic.asymptotics.orders import Approach
-from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.condition import Condition, in_order
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.guards import guards, select_branch, subformulas
 from symdesign.symbolic.normal_form.monomials import Monomial
@@ -64,16 +65,14 @@ class OrderedTimes:
         self.a, self.b = a, b
         self.domain = domain
         self._samples = self._sample_pairs(_PARAMETER_SAMPLES)
-        order = [Condition(s - a), Condition(t - s), Condition(b - t)]
+        order = in_order(a, s, t, b)
         self._domain_with_times = Domain([*domain.symbols, s, t], [*domain.conditions, *order])
 
     def _sample_pairs(self, count: int) -> list[Point]:
         """Return all pairs s < t of the sample times, for each of ``count`` values of the parameters."""
         samples: list[Point] = []
         for point in self.domain.samples(count):
-            start = self.a.xreplace(point)
-            length = (self.b - self.a).xreplace(point)
-            times = [start + length * fraction for fraction in _FRACTIONS]
+            times = [time_at_share(self.a, self.b, fraction).xreplace(point) for fraction in _FRACTIONS]
             for earlier, later in itertools.combinations(times, 2):
                 samples.append({**point, self.s: earlier, self.t: later})
         return samples
@@ -148,6 +147,8 @@ class OrderedTimes:
             or slope.has(s, t)
             or not is_zero(normal_form(slope + switch.diff(s)))
         ):
+            return None
+        if self.b is sp.oo:  # If it has a zero at any lag, a half-line holds that lag.
             return None
         near = switch.xreplace({s: t}).expand()
         sign = self.domain.sign(near)

@@ -22,6 +22,7 @@ from symdesign.model.covariance.factorise import OrderedTimes, SeparableTerm, se
 from symdesign.model.covariance.spectrum import as_sum_of_waves, spectrum_of
 from symdesign.model.covariance.structure import KernelStructure, ProcessFactors, RandomEffect
 from symdesign.model.likely_values import narrow_domain
+from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import precise_sign
 from symdesign.runtime.caches import cached_property, local_cache
 from symdesign.runtime.failures import GaveUp
@@ -266,7 +267,7 @@ class _StructureSearch:
             variances.append(dynamics.w.expr)
             if not structure.effects:  # How far a pinned process reaches is a condition, left to the checks.
                 variances += [pivot.expr for pivot in dynamics.state.pivots]
-        times = [a + (b - a) * fraction for fraction in _TEST_FRACTIONS]
+        times = [time_at_share(a, b, fraction) for fraction in _TEST_FRACTIONS]
         values = [variance.xreplace({t: time}) for variance, time in itertools.product(variances, times)]
         if any(value.has(AppliedUndef) for value in values):
             return structure  # there are no numbers to test

@@ -12,6 +12,7 @@ import sympy as sp
 from symdesign.errors import ModelError
 from symdesign.model.covariance.dynamics import Dynamics
 from symdesign.numerics.compiled import CompiledFormulas
+from symdesign.numerics.half_line import finite_end
 from symdesign.numerics.precise import Point, precise_sign, precise_value
 from symdesign.report.text import as_text
 from symdesign.symbolic.asymptotics.limits import growth
@@ -121,7 +122,7 @@ def find_fault_on_grid(
 
     The times crowd towards both ends, as Chebyshev's points do.
     """
-    start, end = float(precise_value(a, point)), float(precise_value(b, point))
+    start, end = float(precise_value(a, point)), float(precise_value(finite_end(a, b), point))
     angles = np.pi * (np.arange(_GRID_SIZE) + _GRID_OFFSET) / _GRID_SIZE
     times = start + (end - start) * (1 - np.cos(angles)) / 2
     Sigma = CompiledFormulas([K.xreplace(point)], [s, t], normwise=True)(times[:, None], times)[0]

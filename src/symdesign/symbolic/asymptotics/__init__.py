@@ -7,4 +7,7 @@ there. Read ``orders.py`` and then ``limits.py``.
 * ``limits.py``: the entry points, which try the rules first and then the fit.
 * ``by_rule.py``: the leading term of a formula, exactly.
 * ``by_fit.py``: the growth fitted to values near the point, which is no proof.
+* ``at_infinity.py``: limits and growth as t tends to infinity, for a half-line.
+* ``leads_at_infinity.py``: the leading term there, exactly.
+* ``oscillation.py``: the signs of a leading coefficient that never settles.
 """

@@ -14,6 +14,7 @@ from symdesign.numerics.polylogarithm import polylog
 from symdesign.numerics.precise import precise_value, to_sympy_float
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.isolation import call_in_worker
+from symdesign.symbolic.asymptotics.at_infinity import growth_at_infinity, limit_at_infinity
 from symdesign.symbolic.asymptotics.by_fit import fitted_growth
 from symdesign.symbolic.asymptotics.by_rule import leading_term
 from symdesign.symbolic.asymptotics.orders import Approach, Growth
@@ -41,7 +42,7 @@ def leading_coefficient(form: NormalForm, approach: Approach) -> sp.Expr:
 
 
 def limit(form: NormalForm, approach: Approach) -> sp.Expr:
-    """Return the one-sided limit, which may be infinite.
+    """Return the one-sided limit, which may be infinite. At t = oo it is nan if the form oscillates.
 
     If only the fit finds a finite limit, SymPy is asked for a closed form, which must agree with it. Failing
     that, a form without parameters gets its limit as a decimal.
@@ -51,6 +52,9 @@ def limit(form: NormalForm, approach: Approach) -> sp.Expr:
     >>> limit(normal_form(sp.sin(k * t) / t), Approach(t, place=sp.S.Zero, side=1, point={k: sp.S(2)}))
     k
     """
+    if approach.place is sp.oo:
+        value = limit_at_infinity(form, approach.t, approach.point)
+        return value.expr if isinstance(value, NormalForm) else value
     form = _settle_polylogarithms(form, approach)
     coefficient, form_growth = _coefficient_and_growth(_drop_vanishing_terms(form, approach), approach)
     if form_growth.vanishes:
@@ -74,6 +78,8 @@ def limit(form: NormalForm, approach: Approach) -> sp.Expr:
 
 def _coefficient_and_growth(form: NormalForm, approach: Approach) -> tuple[sp.Expr | None, Growth]:
     """Return the exact leading coefficient and the growth, or None and the fitted growth."""
+    if approach.place is sp.oo:
+        return None, growth_at_infinity(form, approach.t, approach.point)
     try:
         return leading_term(form, approach)
     except GaveUp:

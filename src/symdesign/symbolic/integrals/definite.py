@@ -22,6 +22,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.numerics.functions import replace_synonyms
+from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import Point, precise_sign, precise_value
 from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.caches import local_cache
@@ -30,7 +31,7 @@ from symdesign.runtime.isolation import call_in_worker
 from symdesign.symbolic.asymptotics.limits import growth, limit
 from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.caveats import Caveat, record_caveat
-from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.condition import Condition, in_order
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.integrals.antiderivative import antiderivative
 from symdesign.symbolic.normal_form.monomials import Generator, Number, is_natural
@@ -72,7 +73,7 @@ class Stretch:
     t : sympy.Symbol
         The variable.
     lo, hi : sympy.Expr
-        The ends, which may contain parameters.
+        The ends, which may contain parameters. The upper one may be infinite, and is then singular.
     singular : (bool, bool)
         For the lower and the upper end, whether formulas must be taken as limits there, like t*log(t) at 0.
     domain : Domain
@@ -102,10 +103,10 @@ class Stretch:
         self.t = t
         self.lo = lo
         self.hi = hi
-        self.singular = singular
+        self.singular = (singular[0], singular[1] or hi is sp.oo)
         self.domain = domain
         self.point = point
-        self.inside = Domain([*domain.symbols, t], [*domain.conditions, Condition(t - lo), Condition(hi - t)])
+        self.inside = Domain([*domain.symbols, t], [*domain.conditions, *in_order(lo, t, hi)])
 
     def endpoint(self, end: End) -> sp.Expr:
         """Return the value of t at an end: lo or hi."""
@@ -119,7 +120,7 @@ class Stretch:
     @property
     def _middle(self) -> Point:
         """The reference point, with t at the middle of the interval."""
-        return {**self.point, self.t: ((self.lo + self.hi) / 2).xreplace(self.point)}
+        return {**self.point, self.t: time_at_share(self.lo, self.hi, sp.S.Half).xreplace(self.point)}
 
     @property
     def _has_numeric_ends(self) -> bool:
@@ -133,7 +134,9 @@ class Stretch:
     def divergent_end(self, integrand: NormalForm) -> sp.Expr | None:
         """Return the value of t at the first end where the integral diverges, or None if it converges."""
         for end in self.singular_ends:
-            if not growth(integrand, self.approach(end)).integrable:
+            # At infinity the distance is x = 1/t, and dt is t**2 dx.
+            in_distance = integrand * normal_form(self.t**2) if self.endpoint(end) is sp.oo else integrand
+            if not growth(in_distance, self.approach(end)).integrable:
                 return self.endpoint(end)
         return None
 

@@ -123,7 +123,7 @@ def _shifts_by_lengths(ends: Sequence[sp.Expr]) -> list[tuple[KeptSum, ...]]:
     shifts: list[tuple[KeptSum, ...]] = []
     if b.is_Symbol and a.free_symbols and not a.has(b):
         shifts.append((KeptSum(generator(b), normal_form(b - a)),))
-    if knots and knots[0].is_Symbol and b.is_number and b:
+    if knots and knots[0].is_Symbol and b.is_number and b and b is not sp.oo:
         shifts.append((KeptSum(generator(knots[0]), normal_form(b - knots[0])),))
     return shifts
 

@@ -49,8 +49,10 @@ _LEAD_OF_ROW_CONTEXT = "In row"
 # The lead of the equations on the lines beneath a row. They give cells, as those after "Row 3:" do.
 _LEAD_OF_FOLDED_CELLS = "Row:"
 _BREAK_IN_A_NUMBER = re.compile(r"(?<=\d)\\allowbreak (?=\d)")
-# An interval outside dollar signs, as in "on [1, 2]". Markdown may escape the brackets.
-_INTERVAL_IN_PROSE = re.compile(r"(?:∈|\bin|\bon|interval)\s*\\?(\[[^\[\]]{3,40}?)\\?\]")
+# An interval outside dollar signs, as in "on [1, 2]" or "on [0, ∞)". Markdown may escape the brackets.
+_INTERVAL_IN_PROSE = re.compile(
+    r"(?:∈|\bin|\bon|interval)\s*\\?(\[[^\[\]]{3,40}?)(?:\\?\]|(?<=oo|nf)\)|(?<=∞)\))"
+)
 # An entry of a vector or matrix, as in [M]_{1,2}.
 _ENTRY = re.compile(r"(?:\\displaystyle\s*)?\[(?P<name>.*)\]_\{(?P<i>\d{1,2})(?:,(?P<j>\d{1,2}))?\}")
 # The left side of a function's definition, as in g(t).

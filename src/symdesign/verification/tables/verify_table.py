@@ -11,7 +11,7 @@ from symdesign.model.inputs import read_array, read_assumptions
 from symdesign.model.names import real_symbol
 from symdesign.notation.documents.records import DocumentTable
 from symdesign.report.blocks import Label
-from symdesign.report.text import as_text
+from symdesign.report.text import interval_as_text
 from symdesign.runtime.entry_points import entry_point
 from symdesign.tables.source import TableSource
 from symdesign.verification.results import Verification
@@ -104,9 +104,8 @@ def verify_table(
     if interval is None:
         interval = stated_interval(table.caption)
         if interval is not None:
-            notes.append(
-                f"The interval {as_text(read_interval(interval))} was taken from the table's caption."
-            )
+            shown = interval_as_text(*read_interval(interval))
+            notes.append(f"The interval {shown} was taken from the table's caption.")
     if contents.other_headings:
         notes.append(f"These columns were not judged: {', '.join(contents.other_headings)}.")
     t = _time_variable(contents)

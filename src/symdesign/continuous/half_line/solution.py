@@ -1,0 +1,69 @@
+"""The limit of the measure mu as b tends to infinity: that of each mass, and of the density at each t.
+
+The last place is t = oo, and its mass is the limit of the mass at b. That is nan if it oscillates. Its weight
+P_b is the limit of the mass over f(b), which may be neither zero nor infinite although both vanish.
+"""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from symdesign.continuous.half_line.truncation import limit_in_b
+from symdesign.continuous.solution import NoMeasure, Solution
+from symdesign.continuous.trend import Mass, Trend
+from symdesign.model.problem import Problem
+from symdesign.runtime.caches import cached_property
+from symdesign.symbolic.caveats import Caveat, collect_caveats
+from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.normal_form.sums import NormalForm
+
+
+class _LimitTrend(Trend):
+    """A regression function on a half-line, with the limit of its measure on [a, b]."""
+
+    def __init__(self, problem: Problem, truncated: Trend, conditions: list[Condition]) -> None:
+        super().__init__(problem, truncated.f)
+        with collect_caveats() as caveats:
+            self._masses = []
+            for row in truncated.masses_by_order:
+                self._masses.append([limit_in_b(mass, problem, conditions) for mass in row])
+            self._density = []
+            for piece in truncated.density:
+                value = limit_in_b(piece, problem, conditions)
+                if not isinstance(value, NormalForm):
+                    fault = "oscillates" if value is sp.nan else "grows without bound"
+                    raise NoMeasure(f"its density on [a, b] {fault} as b grows, and has no limit")
+                self._density.append(value)
+        self._caveats = truncated.caveats | caveats
+
+    @cached_property
+    def density(self) -> list[NormalForm]:
+        """The limit of the density on each segment."""
+        return self._density
+
+    @cached_property
+    def _masses_and_caveats(self) -> tuple[list[list[Mass]], set[Caveat]]:
+        return self._masses, self._caveats
+
+
+class HalfLineSolution(Solution):
+    """The measures of a problem on a half-line.
+
+    Attributes
+    ----------
+    truncated : Solution
+        The measures on [a, b], whose limits these are.
+    is_attained : bool
+        Whether the limit gives the BLUE. It does not if the information about a parameter or a random effect
+        grows without bound: that is gained by weights which spread ever more thinly, and vanish in the limit.
+    conditions : list of Condition
+        The signs of parameters on which the limits rest.
+    """
+
+    def __init__(self, problem: Problem, truncated: Solution, is_attained: bool) -> None:
+        self.is_attained = is_attained
+        self.problem = problem
+        self.places = problem.segment_ends
+        self.truncated = truncated
+        self.conditions: list[Condition] = []
+        self.trends = [_LimitTrend(problem, trend, self.conditions) for trend in truncated.trends]

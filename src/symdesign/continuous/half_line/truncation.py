@@ -1,0 +1,63 @@
+"""A model on a half-line, cut off at a symbolic end b, and the limits of its formulas as b grows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import sympy as sp
+
+from symdesign.continuous.trend import Mass
+from symdesign.model.problem import FAR_END, Problem
+from symdesign.numerics.half_line import time_at_share
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.asymptotics.at_infinity import limit_at_infinity
+from symdesign.symbolic.asymptotics.leads_at_infinity import LeadFinder
+from symdesign.symbolic.condition import Condition, in_order
+from symdesign.symbolic.domain import Domain
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
+from symdesign.symbolic.normal_form.zero_test import reduced_form
+
+_LONGEST_REDUCED = 400  # the size of a limit above which no common denominator is tried
+_SHARE_OF_REFERENCE_END = sp.Rational(59, 101)  # It places b at the reference point. Any share would do.
+
+
+def truncate(problem: Problem) -> Problem:
+    """Return the problem on [a, b], where b is the symbol `FAR_END` and lies beyond the last knot."""
+    last_knot = problem.segments[-1].stretch.lo
+    conditions = [*problem.domain.conditions, Condition(FAR_END), *in_order(last_knot, FAR_END)]
+    domain = Domain([*problem.domain.symbols, FAR_END], conditions)
+    reference_end = time_at_share(abs(last_knot.xreplace(problem.point)), sp.oo, _SHARE_OF_REFERENCE_END)
+    point = {**problem.point, FAR_END: reference_end}
+    segments = []
+    for segment in problem.segments:
+        stretch = segment.stretch
+        hi, singular = stretch.hi, stretch.singular
+        if hi is sp.oo:
+            hi, singular = FAR_END, (singular[0], False)
+        segments.append(replace(segment, stretch=Stretch(problem.t, stretch.lo, hi, singular, domain, point)))
+    return replace(problem, b=FAR_END, domain=domain, point=point, segments=tuple(segments))
+
+
+def limit_in_b(formula: Mass, problem: Problem, conditions: list[Condition]) -> Mass:
+    """Return the limit of a formula of the truncation. It may be infinite, or nan if the formula oscillates.
+
+    The signs of parameters on which it rests are added to ``conditions``.
+    """
+    if not (isinstance(formula, NormalForm) and formula.has(FAR_END)):
+        return formula
+    value = limit_at_infinity(formula, FAR_END, problem.typical_point, conditions)
+    is_short = isinstance(value, NormalForm) and value.size <= _LONGEST_REDUCED
+    return reduced_form(value) if is_short else value
+
+
+def conditions_for_large_b(conditions: Iterable[Condition], problem: Problem) -> list[Condition]:
+    """Return conditions without b, under which the given ones hold for every large b."""
+    finder = LeadFinder(FAR_END, problem.point)
+    for condition in conditions:
+        if condition.over or not condition.expr.has(FAR_END):
+            finder.conditions.append(condition.replaced({FAR_END: sp.oo}))
+        elif finder.required_sign(finder.lead(normal_form(condition.expr)).coefficient) != 1:
+            raise GaveUp("a sign that an integral needs is lost far out on the half-line")
+    return finder.conditions
