@@ -76,6 +76,13 @@ def test_the_information_is_that_of_quadrature(f, kernel, interval, points):
         assert float(M) == pytest.approx(information_by_quadrature(formula, kernel, *interval), rel=1e-12)
 
 
+def test_a_curve_in_powers_of_ten_has_a_short_formula():
+    f = "t/(1 + 10^(5/2 - t))"
+    M = sd.derive(f, kernel=MATERN, interval=(1, 2)).M
+    assert len(str(M)) < 1500
+    assert float(M) == pytest.approx(information_by_quadrature(sp.sympify(f), MATERN, 1, 2), rel=1e-12)
+
+
 def test_a_polylogarithm_may_grow_without_bound_at_an_end():
     """With K of unknown sign the argument is -K/t, whose logarithms at 0 cancel against others."""
     derivation = sd.derive("t*log(t)/(K + t)^2", kernel="ou(1)", interval=(0, 2))

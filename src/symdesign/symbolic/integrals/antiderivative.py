@@ -84,7 +84,10 @@ def antiderivative(
         with contextlib.suppress(GaveUp, ZeroDivisionError):
             return F + _integrate_by_parts(rest, t, sign, depth), ZERO
         with contextlib.suppress(GaveUp, ZeroDivisionError):
-            return F + integrate_to_polylogarithms(rest, t, sign, integrate_fully), ZERO
+            F += integrate_to_polylogarithms(rest, t, sign, integrate_fully)
+            # A rate that is a sum, such as log(2) + log(5) for 10**t, has been divided by again and again.
+            groups = F.coefficients_by(lambda gen: t in gen.symbols)
+            return total(NormalForm.term(monomial) * c.cancelled() for monomial, c in groups.items()), ZERO
     return F, rest
 
 
