@@ -36,6 +36,7 @@ MATERN = "(1 + abs(s - t))*exp(-abs(s - t))"
 BOTH_SIGNS = [{"k": "3/2"}, {"k": "-2"}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "kernel", "interval", "points"),
     [
@@ -74,6 +75,16 @@ def test_the_information_is_that_of_quadrature(f, kernel, interval, points):
         formula = sp.sympify(f).subs({name: sp.Rational(value) for name, value in point.items()})
         assert all(call.args[1] <= 1 for call in M.atoms(sp.polylog))
         assert float(M) == pytest.approx(information_by_quadrature(formula, kernel, *interval), rel=1e-12)
+
+
+@pytest.mark.parametrize("f", [RATE_GRADIENT, "t/(1 + k*exp(t))", "t/cosh(k*t)^2"])
+def test_on_a_half_line(f):
+    derivation = sd.derive(f, kernel="ou(1)", interval=(0, "oo"))
+    assert not derivation.M.has(sp.Integral, sp.Float)
+    formula = sp.sympify(f).subs("k", 2)
+    rate = sp.lambdify(t, (formula.diff(t) + formula) ** 2 / 2, "mpmath")
+    expected = float(mpmath.quad(rate, [0, 1, 5, 40]))
+    assert derivation.lambdify("M")(k=2) == pytest.approx(expected, rel=1e-12)
 
 
 def test_a_curve_in_powers_of_ten_has_a_short_formula():
