@@ -130,7 +130,7 @@ def test_a_constant_trend_under_ou_errors_has_its_known_information():
     [
         ([1, 1.5, 1.5], "adds nothing"),
         ([1, 3], "outside"),
-        ([1], "at least m"),
+        ([1], "at least 2, one for each"),
         ([1, np.nan], "finite"),
         ([], "at least"),
     ],

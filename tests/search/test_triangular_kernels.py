@@ -124,7 +124,7 @@ def test_one_observation_fewer_misses_the_target():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"n": 2}, "at least m"),
+        ({"n": 2}, "at least 3, the number of regression functions"),
         ({}, "either n"),
         ({"n": 501}, "limit of 500"),
         ({"n": 5, "min_gap": 0.3}, "at most 4 can be placed"),

@@ -55,5 +55,6 @@ From the mathematics to the user:
 - ``formulas.py``: `Optimum`, which gathers all of the above at one scale, in inner symbols.
 - ``public_formulas.py``: the same formulas in the caller's symbols.
 - ``reporting.py``: the printed report of a derivation.
+- ``letters.py``: the names kappa and Delta, by which reports call the constants of ``finite_rank``.
 - ``compiled.py``: a formula as a NumPy function. ``array_function.py`` holds what `exact` shares of that.
 """

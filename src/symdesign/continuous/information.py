@@ -30,6 +30,7 @@ from symdesign.continuous.effects import (
 )
 from symdesign.continuous.entries import EntryIntegrator
 from symdesign.continuous.finite_rank.constants import BoundaryDeterminant
+from symdesign.continuous.finite_rank.writing import tidy_by_determinant
 from symdesign.continuous.finiteness import (
     Combinations,
     FinitePart,
@@ -136,7 +137,8 @@ class Information:
         for row in rows:
             for entry in row:
                 is_finite = isinstance(entry, NormalForm)
-                entries.append(tidy_as_sum(entry, self.problem.style) if is_finite else entry)
+                style = self.problem.style
+                entries.append(tidy_by_determinant(tidy_as_sum, entry, style) if is_finite else entry)
         return sp.ImmutableMatrix(len(rows), len(rows), entries)
 
     @cached_property

@@ -6,13 +6,13 @@ In the text of a `Label`, #0 stands for its formula, which here is a point or th
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 
 from symdesign.errors import SymdesignError
-from symdesign.report.blocks import Equation, Label, Report
+from symdesign.report.blocks import Block, Equation, Label, Report
 from symdesign.report.result import FrozenMap, Result
 from symdesign.runtime.entry_points import entry_point
 
@@ -61,6 +61,7 @@ class Measure(Result):
     density: sp.Expr | sp.ImmutableMatrix
     t: sp.Symbol
     _name: Label
+    _printed: Sequence[Block] = ()
 
     def __init__(
         self,
@@ -89,20 +90,32 @@ class Measure(Result):
         self._set(atoms=FrozenMap(atoms), density=density, t=t, _name=name)
 
     def _report(self) -> Report:
-        """List the masses and the density, as in ``mu({1}) = -1`` and ``mu(dt)/dt = -2``."""
-        text, tex = self._name.text, self._name.tex
-        equations = []
-        for point, mass in self.atoms.items():
-            equations.append(Equation(Label(f"{text}({{#0}})", rf"{tex}(\{{#0\}})", (point,)), mass))
-        equations += derivative_equations(self._name, self.derivative_atoms)
-        equations.append(Equation(Label(f"{text}(d#0)/d#0", f"{tex}(d#0)/d#0", (self.t,)), self.density))
+        """List the masses and the density."""
         data = {
             "atoms": self.atoms,
             "derivative_atoms": derivative_records(self.derivative_atoms),
             "density": self.density,
             "t": self.t,
         }
-        return Report(equations, data)
+        return Report(self._printed or measure_equations(self), data)
+
+
+def measure_equations(measure: Measure) -> list[Equation]:
+    """Return the masses and the density, as in ``mu({1}) = -1`` and ``mu(dt)/dt = -2``."""
+    text, tex = measure._name.text, measure._name.tex
+    equations = []
+    for point, mass in measure.atoms.items():
+        equations.append(Equation(Label(f"{text}({{#0}})", rf"{tex}(\{{#0\}})", (point,)), mass))
+    equations += derivative_equations(measure._name, measure.derivative_atoms)
+    equations.append(Equation(Label(f"{text}(d#0)/d#0", f"{tex}(d#0)/d#0", (measure.t,)), measure.density))
+    return equations
+
+
+def printed_as(measure: Measure, blocks: Sequence[Block]) -> Measure:
+    """Return the same measure with another report, in which its formulas are abbreviated."""
+    twin = Measure(measure.atoms, measure.density, measure.t, measure._name, measure.derivative_atoms)
+    twin._set(_printed=tuple(blocks))
+    return twin
 
 
 def measure_name(measure: Measure) -> Label:

@@ -7,13 +7,15 @@ those of `Derivation`, whose docstrings give their formulas and theorems.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
 from symdesign.continuous.blue import blue_measure
 from symdesign.continuous.formulas import Optimum
-from symdesign.continuous.measure import Measure, WeightsByPoint
+from symdesign.continuous.letters import ConstantLetters
+from symdesign.continuous.measure import Measure, WeightsByPoint, measure_equations, printed_as
 from symdesign.continuous.unevaluated import unevaluated_information
 from symdesign.report.blocks import Label
 from symdesign.report.result import Frozen
@@ -42,6 +44,28 @@ class PublicFormulas(Frozen):
 
     def __init__(self, optimum: Optimum, t: sp.Symbol) -> None:
         self._set(optimum=optimum, t=t, s=optimum.names.outward(optimum.problem.s))
+
+    @cached_property
+    def letters(self) -> ConstantLetters:
+        """The letters, such as kappa, by which reports call some constants."""
+        return ConstantLetters(self.optimum)
+
+    @property
+    def printed(self) -> PublicFormulas:
+        """The same formulas with the `letters` in them."""
+        return self._with_letters if self.letters else self
+
+    @cached_property
+    def _with_letters(self) -> PublicFormulas:
+        return PublicFormulas(self.letters.optimum, self.t)
+
+    def _print_with_letters(self, measure: Measure, with_letters: Callable[[], Measure]) -> Measure:
+        """Return a measure whose report has the `letters`, if there are any."""
+        if not self.letters:
+            return measure
+        equations = measure_equations(with_letters())
+        in_use = [*self.optimum.names.outer.values(), *self.optimum.problem.spec.formulas]
+        return printed_as(measure, self.letters.abbreviate_equations(equations, [self.t], in_use))
 
     def _translate(self, name: str) -> sp.Expr | sp.ImmutableMatrix:
         return self.optimum.to_public(self.optimum.formula(name))
@@ -103,12 +127,14 @@ class PublicFormulas(Frozen):
     @cached_property
     def mu(self) -> Measure:
         """The solution of the optimality condition, which does not depend on the scale."""
-        unscaled = self.optimum.unscaled()
+        unscaled = replace(self.optimum.unscaled(), names=self.optimum.names)
 
         def mass_at(index: int, order: int) -> sp.Expr | sp.ImmutableMatrix:
             return unscaled.to_public(unscaled.masses(index, times_f=True, order=order))
 
-        return self._build_measure(mass_at, unscaled.to_public(unscaled.formula("p", times_f=True)), MU_LABEL)
+        density = unscaled.to_public(unscaled.formula("p", times_f=True))
+        measure = self._build_measure(mass_at, density, MU_LABEL)
+        return self._print_with_letters(measure, lambda: self.printed.mu)
 
     @cached_property
     def blue(self) -> Measure:
@@ -121,7 +147,8 @@ class PublicFormulas(Frozen):
 
         pieces_by_parameter = zip(*density_columns, strict=True)
         density = optimum.to_public(optimum.join_segments(pieces_by_parameter))
-        return self._build_measure(mass_at, density, Label("mu*", r"\mu^*"))
+        measure = self._build_measure(mass_at, density, Label("mu*", r"\mu^*"))
+        return self._print_with_letters(measure, lambda: self.printed.blue)
 
     def matrix_weights(self, form: str) -> Measure:
         """Return the m by m weights in the ``"diagonal"`` or the ``"column"`` form."""
@@ -140,7 +167,8 @@ class PublicFormulas(Frozen):
             return as_matrix(optimum.masses(index, divisor, order=order))
 
         density = as_matrix(optimum.join_segments(optimum.densities(divisor)))
-        return self._build_measure(mass_at, density, Label("O", r"\mathbf{O}"))
+        measure = self._build_measure(mass_at, density, Label("O", r"\mathbf{O}"))
+        return self._print_with_letters(measure, lambda: self.printed.matrix_weights(form))
 
     def _build_measure(self, mass_at: Callable[[int, int], Any], density: Any, name: Label) -> Measure:
         """Return a measure with atoms where mu has them. ``mass_at`` takes a place's index and an order."""

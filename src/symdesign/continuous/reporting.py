@@ -31,7 +31,6 @@ from symdesign.model.reporting import model_lines
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import precise_value
 from symdesign.numerics.tolerances import HUGE, TINY
-from symdesign.report.abbreviations import abbreviate
 from symdesign.report.blocks import (
     Equation,
     Label,
@@ -61,7 +60,8 @@ _JSON_FORMULAS = ("t", "s", "q", *_COLUMN_VECTORS, "M", "D_star_integral", "mu",
 _INFINITIES = (sp.oo, -sp.oo)
 
 DERIVATIVE_MASS_NOTE = (
-    "mu_j is the mass on the j-th derivative of y in mu, the design times f. So it is not divided by f."
+    "The errors are smooth, so the estimator also uses derivatives of y: mu_j is the weight of the "
+    "j-th derivative at a point. Unlike the weights of the design, it is not divided by f."
 )
 
 
@@ -181,8 +181,9 @@ class _DerivationReportBuilder:
 
     def __init__(self, model: Model, formulas: PublicFormulas) -> None:
         self._model = model
-        self._formulas = formulas
-        self._optimum = formulas.optimum
+        self._attributes = formulas
+        self._formulas = formulas.printed
+        self._optimum = self._formulas.optimum
         self._problem = formulas.optimum.problem
         self._information = formulas.optimum.information
         self._notes = list(derivation_notes(formulas.optimum))
@@ -207,7 +208,7 @@ class _DerivationReportBuilder:
         in_use = [*Report([*blocks, *equations]).symbols(), *self._problem.spec.formulas]
         if self._problem.order > 1:
             in_use.append(real_symbol("y"))  # the notes speak of its derivatives
-        body = abbreviate(equations, (formulas.t, formulas.s), in_use)
+        body = self._attributes.letters.abbreviate_equations(equations, (formulas.t, formulas.s), in_use)
         blocks += with_positive_arguments(body, self._problem)
         definitions = [self._time_change_note()] if self._problem.triangular else []
         return Report([*blocks, *note_lines([*definitions, *self._notes])], self._json_data())
@@ -219,8 +220,8 @@ class _DerivationReportBuilder:
             {
                 "model": lambda: self._model,
                 **{name: functools.partial(self._formula_or_none, name) for name in _JSON_FORMULAS},
-                "atoms": lambda: undefined_as_none(self._optimum.knot_weights()),
-                "D_star": lambda: self._formulas.D_star if is_short else None,
+                "atoms": lambda: undefined_as_none(self._attributes.optimum.knot_weights()),
+                "D_star": lambda: self._attributes.D_star if is_short else None,
                 "D_star_value": lambda: self._D_star_value,
                 "notes": lambda: self._notes,
             }
@@ -229,7 +230,7 @@ class _DerivationReportBuilder:
     def _formula_or_none(self, name: str) -> Any:
         """Return an attribute for JSON: a column as a list, and None for what the model does not have."""
         try:
-            formula = self._formulas.by_name(name)
+            formula = self._attributes.by_name(name)
         except SymdesignError:
             return None
         if name in ("q", *_COLUMN_VECTORS, "M"):  # `latex(only=name)` prints these
@@ -258,7 +259,8 @@ class _DerivationReportBuilder:
         """Put letters for the constants c if one of them is long, and return the letters' definitions too."""
         optimum = self._optimum
         constants = {inner: optimum.names.outward(inner) for inner in optimum.scale}
-        if all(len(as_text(constant)) < _LONG_SCALE for constant in constants.values()):
+        in_full = map(self._attributes.optimum.names.outward, optimum.scale)  # as the note would give them
+        if all(len(as_text(constant)) < _LONG_SCALE for constant in in_full):
             return optimum, []
         is_c_in_use = any(symbol.name.partition("_")[0] == "c" for symbol in optimum.names.outer)
         stem = "c'" if is_c_in_use else "c"

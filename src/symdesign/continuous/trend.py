@@ -24,6 +24,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
+from symdesign.continuous.finite_rank.writing import tidy_by_determinant
 from symdesign.model.covariance.dynamics import State, derivatives
 from symdesign.model.problem import Problem, Segment
 from symdesign.numerics.precise import precise_sign
@@ -294,7 +295,7 @@ def exactly_observed_orders(problem: Problem, end: End) -> list[int]:
 def tidy(formula: Mass, problem: Problem) -> sp.Expr:
     """Write a formula as a short SymPy product in the style of the model. An infinity stays as it is."""
     if isinstance(formula, NormalForm):
-        return tidy_as_product(formula, problem.style)
+        return tidy_by_determinant(tidy_as_product, formula, problem.style)
     return formula
 
 

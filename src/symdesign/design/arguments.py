@@ -142,7 +142,8 @@ def require_enough_points(problem: Problem, n: int) -> None:
     """Refuse a number of observations that is below the number of parameters."""
     if n < problem.m:
         raise SymdesignError(
-            f"n = {n} observations cannot determine {problem.m} parameters: n must be at least m."
+            f"n = {n} observations cannot determine {problem.m} parameters. "
+            f"n must be at least {problem.m}, the number of regression functions."
         )
 
 

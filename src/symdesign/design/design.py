@@ -181,7 +181,8 @@ class Design(Result):
         require_whole_times(problem, points, "the design")
         if points.size < problem.m:
             raise SingularDesign(
-                f"{points.size} point(s) cannot determine {problem.m} parameters: n must be at least m."
+                f"{points.size} point(s) cannot determine {problem.m} parameters. "
+                f"Give at least {problem.m}, one for each regression function."
             )
         # Reading this factorises the model, so that points which determine nothing are refused at once.
         self._sample  # noqa: B018

@@ -6,18 +6,16 @@ They are d for the gap, rho for the correlation exp(-k d) across it, and tau for
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from symdesign.discrete.correlations import correlations_among, half_tangent, is_correlation
 from symdesign.discrete.formulas import ExactFormulas
 from symdesign.discrete.precision import translated, with_values_in
-from symdesign.model.names import real_symbol
-from symdesign.notation.tokens import ascii_name
-from symdesign.report.abbreviations import formula_size
+from symdesign.model.names import real_symbol, taken_stems
+from symdesign.report.abbreviations import formula_size, free_letter, numbered_names
 from symdesign.report.blocks import Equation, Value, formula_label, indexed_entries, is_array
 from symdesign.runtime.caches import cached_property
 from symdesign.symbolic.summation.grid import GAP
@@ -41,17 +39,14 @@ class Letters:
     def __init__(self, formulas: ExactFormulas) -> None:
         self._setting = formulas.setting
         self._values = formulas.precision.abbreviations
-        named: set[sp.Basic] = set(self._setting.names.outer)
-        for formula in self._setting.problem.spec.formulas:
-            named |= formula.atoms(AppliedUndef)
-        taken = {ascii_name(part.name).partition("_")[0].rstrip("0123456789") for part in named}
+        taken = taken_stems(self._setting.names, self._setting.problem.spec.formulas)
         self._taken = taken
 
         self.by_abbreviation: dict[sp.Symbol, sp.Symbol] = {}
         if GAP in self._values and self._values[GAP].free_symbols:
-            self.by_abbreviation[GAP] = real_symbol(_free_letter(_GAP_LETTERS, taken))
+            self.by_abbreviation[GAP] = real_symbol(free_letter(_GAP_LETTERS, taken))
         correlations = self._correlations = list(filter(is_correlation, self._values))
-        letter = _free_letter(_CORRELATION_LETTERS, taken)
+        letter = free_letter(_CORRELATION_LETTERS, taken)
         self.by_abbreviation.update(zip(correlations, _numbered(letter, len(correlations)), strict=True))
 
     def is_free(self, letter: str) -> bool:
@@ -131,7 +126,7 @@ class Letters:
                     tangents.append(by_argument.pop(argument))
         if all(counts[tangent] == 1 for tangent in tangents):
             return equations, []
-        letters = _numbered(_free_letter(_TANGENT_LETTERS, self._taken), len(tangents))
+        letters = _numbered(free_letter(_TANGENT_LETTERS, self._taken), len(tangents))
         names = dict(zip(tangents, letters, strict=True))
         renamed = []
         for equation in equations:
@@ -169,17 +164,7 @@ def _squared_argument(tangent: sp.Expr) -> sp.Expr:
 
 
 def _numbered(letter: str, count: int) -> list[sp.Symbol]:
-    """Return the letter itself for one thing, and with the subscripts 1, 2, ... for several."""
-    if count == 1:
-        return [real_symbol(letter)]
-    return [real_symbol(f"{letter}_{i}") for i in range(1, count + 1)]
-
-
-def _free_letter(letters: Sequence[str], taken: Iterable[str]) -> str:
-    """Return the first letter that is not taken. If all are, the first is repeated until it is free."""
-    names = set(taken)
-    candidates = [*letters, *(letters[0] * count for count in range(2, len(names) + 3))]
-    return next(name for name in candidates if name not in names)
+    return [real_symbol(name) for name in numbered_names(letter, count)]
 
 
 def report_letters(formulas: ExactFormulas) -> dict[str, sp.Expr]:

@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symdesign.notation.tokens import ascii_name
 from symdesign.numerics.program import UnexpandedConstant
@@ -168,6 +169,14 @@ class SymbolNames:
         """Return a condition as a SymPy inequality in the user's symbols, without its range of t."""
         left, op, right = condition.sides()
         return sp.Rel(self.outward(left), self.outward(right), op, evaluate=False)
+
+
+def taken_stems(names: SymbolNames, formulas: Iterable[sp.Basic]) -> set[str]:
+    """Return the names of the symbols, and of the functions in some formulas, without their subscripts."""
+    named: set[sp.Basic] = set(names.outer)
+    for formula in formulas:
+        named |= formula.atoms(AppliedUndef)
+    return {ascii_name(part.name).partition("_")[0].rstrip("0123456789") for part in named}
 
 
 def _bare_name(name: str) -> str:

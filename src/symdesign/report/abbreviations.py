@@ -21,8 +21,9 @@ from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached
 
 # The letters, in the order of their use. The first is kept for a difference of two symbols, such as b - a.
-_LETTERS = "dwzygEGHRSUVWZ"
+_LETTERS = "dwzygEGHRSUVWZC"
 _DIFFERENCE_LETTER = "d"
+_INITIALS = {sp.cosh: "C", sp.sinh: "S"}  # A call of one of these gets its initial, if that is free.
 # A reader can keep about so many letters in mind.
 _MOST_LETTERS = 5
 # A value is abbreviated only above this size, which is about a line and a half.
@@ -69,12 +70,19 @@ class Abbreviations:
         A part that holds one of these is named as a function of it, such as w(t).
     taken : collection of formulas
         Other formulas that the reader sees. No letter is the name of a symbol or a function in them.
+    meanings : sequence of formulas
+        What the letters stand for that the values hold already. These are searched however short they are.
     """
 
     def __init__(
-        self, values: Sequence[Value], variables: Collection[sp.Symbol], taken: Collection[sp.Basic]
+        self,
+        values: Sequence[Value],
+        variables: Collection[sp.Symbol],
+        taken: Collection[sp.Basic],
+        meanings: Sequence[sp.Expr] = (),
     ) -> None:
-        formulas = []
+        self._given_meanings = meanings
+        formulas = list(meanings)
         for value in values:
             if _is_long(value):
                 formulas += _printed_formulas(value)
@@ -82,7 +90,9 @@ class Abbreviations:
         # The part that each name stands for. A name is a letter, or a call such as w(t).
         self._parts: dict[sp.Expr, sp.Expr] = {}
         while letters and len(self._parts) < _MOST_LETTERS:
-            part = _most_saving_part(formulas)
+            part = _missing_partner(self._parts.values(), formulas)
+            if part is None:
+                part = _most_saving_part(formulas)
             if part is None:
                 break
             letter = _choose_letter(letters, part)
@@ -98,15 +108,16 @@ class Abbreviations:
 
     def apply(self, value: Value) -> Value:
         """Return a value with the letters put in if it is long, and otherwise as it is."""
-        return self._substitute(value) if _is_long(value) else value
+        return self.substitute(value) if _is_long(value) else value
 
     def definitions(self, values: Sequence[Value]) -> list[Equation]:
         """Return the definitions of the letters that these values need, directly or through other letters."""
-        meanings = {name: self._substitute(part, skip=name) for name, part in self._parts.items()}
-        unread = []  # the printed formulas that have yet to be searched for letters
+        meanings = {name: self.substitute(part, skip=name) for name, part in self._parts.items()}
+        # The printed formulas that have yet to be searched for letters.
+        unread = [self.substitute(meaning) for meaning in self._given_meanings]
         for value in values:
             if _is_long(value):
-                unread += _printed_formulas(self._substitute(value))
+                unread += _printed_formulas(self.substitute(value))
         needed = set()
         while unread:
             formula = unread.pop()
@@ -116,7 +127,7 @@ class Abbreviations:
                     unread.append(meaning)
         return [Equation(formula_label(name), meanings[name]) for name in meanings if name in needed]
 
-    def _substitute(self, value: Value, skip: sp.Expr | None = None) -> Value:
+    def substitute(self, value: Value, skip: sp.Expr | None = None) -> Value:
         """Replace each part by its name, in the order in which they were chosen, except the name ``skip``."""
         for name, part in self._parts.items():
             if name != skip:
@@ -148,6 +159,20 @@ def taken_letters(formulas: Iterable[sp.Basic]) -> list[sp.Symbol]:
     return [sp.Symbol(letter) for letter in _LETTERS if letter not in free]
 
 
+def free_letter(letters: Sequence[str], taken: Iterable[str]) -> str:
+    """Return the first letter that is not taken. If all are, the first is repeated until it is free."""
+    names = set(taken)
+    candidates = [*letters, *(letters[0] * count for count in range(2, len(names) + 3))]
+    return next(name for name in candidates if name not in names)
+
+
+def numbered_names(letter: str, count: int) -> list[str]:
+    """Return the letter itself for one thing, and with the subscripts 1, 2, ... for several."""
+    if count == 1:
+        return [letter]
+    return [f"{letter}_{i}" for i in range(1, count + 1)]
+
+
 def _free_letters(formulas: Iterable[sp.Basic]) -> list[str]:
     """Return the letters with which no name of a symbol or a function in these formulas begins."""
     initials = set()
@@ -159,6 +184,8 @@ def _free_letters(formulas: Iterable[sp.Basic]) -> list[str]:
 
 def _choose_letter(letters: Sequence[str], part: sp.Expr) -> str | None:
     """Return the first of the letters that suits a part, or None."""
+    if _INITIALS.get(part.func) in letters:
+        return _INITIALS[part.func]
     for letter in letters:
         if letter != _DIFFERENCE_LETTER or _is_difference_of_symbols(part):
             return letter
@@ -181,6 +208,16 @@ def _parts_of(expr: sp.Basic) -> Iterator[sp.Expr]:
         if is_compound and not isinstance(argument, AppliedUndef | sp.Piecewise):
             yield argument
         yield from _parts_of(argument)
+
+
+def _missing_partner(named: Iterable[sp.Expr], formulas: Sequence[sp.Basic]) -> sp.Expr | None:
+    """Return a sinh(x) in the formulas whose cosh(x) has a letter, or the other way round, or else None."""
+    for part in named:
+        if part.func in _INITIALS:
+            partner = (sp.sinh if part.func is sp.cosh else sp.cosh)(*part.args, evaluate=False)
+            if any(formula.has(partner) for formula in formulas):
+                return partner
+    return None
 
 
 def _most_saving_part(formulas: Sequence[sp.Basic]) -> sp.Expr | None:

@@ -261,10 +261,15 @@ class Report:
 
     def symbols(self) -> set[sp.Symbol]:
         """Return all the symbols that occur in the blocks."""
-        symbols: set[sp.Symbol] = set()
-        for formula in _formulas_in(self.blocks):
-            symbols |= formula.atoms(sp.Symbol)
-        return symbols
+        return symbols_in(self.blocks)
+
+
+def symbols_in(contents: Iterable[Block | Value]) -> set[sp.Symbol]:
+    """Return all the symbols that occur in some blocks or values."""
+    symbols: set[sp.Symbol] = set()
+    for formula in _formulas_in(contents):
+        symbols |= formula.atoms(sp.Symbol)
+    return symbols
 
 
 def _omit_huge_formula(block: Block) -> Block:

@@ -12,6 +12,7 @@ from decimal import Decimal
 
 import numpy as np
 import sympy as sp
+from mpmath.libmp import prec_to_dps
 from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
@@ -131,7 +132,7 @@ class _TextPrinter(StrPrinter):
         return f"{integer_text(expr.p)}/{integer_text(expr.q)}"
 
     def _print_Float(self, expr: sp.Float) -> str:
-        if self._print_level > 1:
+        if self._print_level > 1 and prec_to_dps(expr._prec) > _DIGITS_INSIDE_FORMULA:
             expr = sp.Float(expr, _DIGITS_INSIDE_FORMULA)
         return super()._print_Float(expr)
 

@@ -25,5 +25,6 @@ Start with ``equation.py``.
 - ``linear_system.py``: row reduction, and the inverse that gives the coefficients of the modes.
 - ``exponentials.py``: exponential polynomials, in complex arithmetic with real formulas.
 - ``constants.py``: the constants that stand in the formulas as single factors, and how they are simplified.
+- ``writing.py``: the tidying of formulas that hold a determinant.
 - ``reach.py``: the error for a model that the construction does not cover.
 """

@@ -13,6 +13,7 @@ from decimal import Decimal
 
 import numpy as np
 import sympy as sp
+from mpmath.libmp import prec_to_dps
 from sympy.printing.latex import LatexPrinter
 
 from symdesign.report.blocks import Array, Equation, Label, Value, rows_of
@@ -143,7 +144,7 @@ class MathPrinter(LatexPrinter):
 
     def _print_Float(self, expr: sp.Float) -> str:
         if self._print_level > 1 or expr._prec > _MOST_BITS_IN_FULL:
-            expr = sp.Float(expr, _SHORTENED_FLOAT_DIGITS)
+            expr = sp.Float(expr, min(_SHORTENED_FLOAT_DIGITS, prec_to_dps(expr._prec)))
         return super()._print_Float(expr)
 
     def _print_Exp1(self, expr: sp.Expr, exp: str | None = None) -> str:

@@ -24,7 +24,7 @@ from symdesign.model.model import Model, problem_of
 from symdesign.model.names import real_symbol
 from symdesign.model.positive_arguments import with_positive_arguments
 from symdesign.model.reporting import factor_equations
-from symdesign.report.abbreviations import Abbreviations, taken_letters
+from symdesign.report.abbreviations import taken_letters
 from symdesign.report.blocks import (
     Equation,
     Label,
@@ -232,12 +232,12 @@ def _abbreviate_in_place(
     for k, row in rows.items():
         formulas = cells[k][kernel_width:]
         in_model = row.optimum.problem.spec.formulas
-        letters = Abbreviations(formulas, (row.derivation.t, row.derivation.s), [*taken, *in_model])
-        cells[k][kernel_width:] = [letters.apply(formula) for formula in formulas]
-        # This comes last, since putting in the letters would undo it.
-        cells[k], definitions = with_positive_arguments(
-            (cells[k], letters.definitions(formulas)), row.optimum.problem
+        variables = (row.derivation.t, row.derivation.s)
+        cells[k][kernel_width:], definitions = row.letters.abbreviate(
+            formulas, variables, [*taken, *in_model]
         )
+        # This comes last, since putting in the letters would undo it.
+        cells[k], definitions = with_positive_arguments((cells[k], definitions), row.optimum.problem)
         if definitions:
             notes.append(Note({k}, Line(f"In row {k + 1}", definitions)))
     return notes

@@ -19,6 +19,7 @@ from symdesign.continuous.derivation import Derivation, optimum_of, public_formu
 from symdesign.continuous.formulas import DERIVATIVE_MASSES, WEIGHTS
 from symdesign.continuous.information import NUGGET_NOTE
 from symdesign.continuous.measure import derivative_records, undefined_as_none
+from symdesign.continuous.public_formulas import PublicFormulas
 from symdesign.continuous.solution import NoMeasure
 from symdesign.continuous.trend import derivative_name
 from symdesign.continuous.weights import UndefinedWeight
@@ -43,30 +44,37 @@ class DerivedRow:
         The derivation for the row's kernel.
     optimum : Optimum
         The same formulas as the package computes with them, before they are put in the user's symbols.
+    letters : ConstantLetters
+        The letters, such as kappa, that the row's cells hold. Its data for JSON hold none.
     """
 
     def __init__(self, derivation: Derivation, plan: FormulaPlan) -> None:
         self.derivation = derivation
         self.optimum = optimum_of(derivation)
+        self._attributes = public_formulas_of(derivation)
+        self._printed = self._attributes.printed
+        self.letters = self._attributes.letters
         self._plan = plan
         self._shows_information = "M" in plan.columns or "D_star" in plan.columns
         self._requested_values = self._values(plan.times_f)
 
-    def _formula(self, name: str, times_f: bool) -> sp.Expr | sp.ImmutableMatrix | None:
+    def _formula(
+        self, source: PublicFormulas, name: str, times_f: bool
+    ) -> sp.Expr | sp.ImmutableMatrix | None:
         """Return the formula for a column, or None if the kernel lacks it or it divides by a zero of f."""
         if not self.optimum.has(name):
             return None
         try:
             if (times_f and name in WEIGHTS) or name in DERIVATIVE_MASSES:
-                return self.optimum.to_public(self.optimum.formula(name, times_f=True))
-            return public_formulas_of(self.derivation).by_name(name)
+                return source.optimum.to_public(source.optimum.formula(name, times_f=True))
+            return source.by_name(name)
         except UndefinedWeight:
             return None
 
     def _values(self, times_f: bool) -> dict[str, Any]:
         """Return u, v, the formulas of the requested columns and the atoms, by name."""
         model = self.derivation.model
-        formulas = {name: self._formula(name, times_f) for name in self._plan.columns}
+        formulas = {name: self._formula(self._attributes, name, times_f) for name in self._plan.columns}
         atoms = undefined_as_none(self.optimum.knot_weights(times_f))
         return {"u": model.u, "v": model.v, **formulas, "atoms": atoms}
 
@@ -86,18 +94,21 @@ class DerivedRow:
     def _inner_derivative_masses(self) -> dict[tuple[sp.Expr, int], Any]:
         """Return the masses on derivatives of y inside the interval, by point and order."""
         ends = self.derivation.model.interval
-        masses = self.optimum.derivative_masses()
+        masses = self._printed.optimum.derivative_masses()
         return {(point, order): mass for (point, order), mass in masses.items() if point not in ends}
 
     def formula_cells(self, columns: Sequence[str], times_f: bool) -> list[Any]:
         """Return a cell for each column: its formula, or a dash if the kernel has none of that name."""
-        return [self._formula(name, times_f) if self.optimum.has(name) else _ABSENT for name in columns]
+        printed = self._printed
+        return [
+            self._formula(printed, name, times_f) if self.optimum.has(name) else _ABSENT for name in columns
+        ]
 
     def inner_masses_cell(self, times_f: bool) -> Label | str:
         """Return the one cell that lists all masses inside the interval."""
         if not self.optimum.has_measure:
             return _ABSENT
-        weights = undefined_as_none(self.optimum.knot_weights(times_f))
+        weights = undefined_as_none(self._printed.optimum.knot_weights(times_f))
         on_y = {(point, 0): weight for point, weight in weights.items()}
         return _describe_masses(on_y | self._inner_derivative_masses())
 
