@@ -89,9 +89,9 @@ class Abbreviations:
         letters = _free_letters([*formulas, *taken])
         # The part that each name stands for. A name is a letter, or a call such as w(t).
         self._parts: dict[sp.Expr, sp.Expr] = {}
-        while letters and len(self._parts) < _MOST_LETTERS:
+        while letters:
             part = _missing_partner(self._parts.values(), formulas)
-            if part is None:
+            if part is None and len(self._parts) < _MOST_LETTERS:
                 part = _most_saving_part(formulas)
             if part is None:
                 break
