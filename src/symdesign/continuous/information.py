@@ -50,6 +50,7 @@ from symdesign.errors import ModelError
 from symdesign.model import conditions
 from symdesign.model.problem import FAR_END, Problem, cached_per_problem
 from symdesign.numerics.precise import Point, mp_context, precise_value, to_rational, to_sympy_float
+from symdesign.numerics.program import UnexpandedConstant
 from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached_property, local_cache
 from symdesign.runtime.deadline import seconds_left, time_budget
@@ -61,10 +62,12 @@ from symdesign.symbolic.domain import nonzero_conditions
 from symdesign.symbolic.matrices import has_short_inverse, inverse, numeric_inverse
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 from symdesign.symbolic.tidy.forms import tidy_as_reciprocal, tidy_as_sum
+from symdesign.symbolic.tidy.style import Style
 
 _SHARE_OF_INTEGRALS = 0.8  # of the time limit; the rest is for the inverse of q and for limits
 _SUPERPOSED_DIGITS = 10  # significant digits shown of M and D* under a sum of processes
 _DECIMAL_INVERSE_DIGITS = 30  # significant digits of a D* whose exact form is too much work
+_MOST_ROWS_OF_WHOLE_ENTRIES = 3  # With 4 rows, the entries of M would stand in D* some 1800 times.
 _GUARD_DIGITS_OF_BASIS = 5  # further digits to which N is evaluated for N inv(N'MN) N'
 _GUARD_DIGITS_OF_PRODUCT = 20  # further digits with which that product is formed
 
@@ -186,8 +189,13 @@ class Information:
     @property
     def inverse_is_short(self) -> bool:
         """Whether D* is quick to work out and short enough to print."""
-        is_nested = bool(self.marginal.unexpanded) and len(self.finite_rows) > 1
+        is_nested = (bool(self.marginal.unexpanded) or self._has_determinants) and len(self.finite_rows) > 1
         return self.numerical or (has_short_inverse(self.finite_rows) and not is_nested)
+
+    @cached_property
+    def _has_determinants(self) -> bool:
+        """Whether M holds a `BoundaryDeterminant`. Products of such entries are long, and little cancels."""
+        return any(entry.expr.has(BoundaryDeterminant) for row in self.finite_rows for entry in row)
 
     @cached_property
     def D_star(self) -> sp.MatrixExpr:
@@ -222,6 +230,8 @@ class Information:
     def _exact_inverse(self) -> sp.ImmutableMatrix:
         """Return inv(N'MN). Raises `GaveUp` if that is long and takes more than the time limit."""
         problem = self.problem
+        if self._has_determinants:
+            return _inverse_of_whole_entries(self._tidy_matrix(self.finite_rows))
         with stage(math.inf if self.inverse_is_short else problem.spec.time_limit):
             matrix = inverse(self.finite_rows, problem.style)
             if problem.z:
@@ -246,6 +256,16 @@ class Information:
                 rows.append([precise_value(entry, point, digits + _GUARD_DIGITS_OF_BASIS) for entry in row])
             basis = mp.matrix(rows)
             return basis * finite_inverse * basis.T
+
+
+def _inverse_of_whole_entries(matrix: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
+    """Invert by Cramer's rule, with no entry multiplied out. Raises `GaveUp` if that would be too long."""
+    if matrix.rows > _MOST_ROWS_OF_WHOLE_ENTRIES:
+        raise GaveUp("its formulas would be too long")
+    rows = []
+    for row in matrix.tolist():
+        rows.append([normal_form(x if x.is_Rational else UnexpandedConstant(x)) for x in row])
+    return inverse(rows, Style())
 
 
 def _in_decimals(exact: sp.ImmutableMatrix) -> sp.ImmutableMatrix:

@@ -85,6 +85,12 @@ def as_decimal(form: NormalForm) -> NormalForm:
     return normal_form(NumericConstant(form.expr, to_sympy_float(value, _NEAR_DIGITS)))
 
 
+@cached(free=True)
+def written_length(expr: sp.Basic) -> int:
+    """Count the symbols, numbers and operations in a formula, with each constant written out in full."""
+    return 1 + sum(map(written_length, expr.args))
+
+
 def has_decimals(form: NormalForm) -> bool:
     """Return whether a `NumericConstant` occurs in the form, at any depth."""
     return any(_holds_decimal(gen) for gen in form.generators)

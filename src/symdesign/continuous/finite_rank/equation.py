@@ -20,6 +20,7 @@ from symdesign.continuous.finite_rank.constants import (
     factor_constant,
     has_decimals,
     merge_decimals,
+    written_length,
 )
 from symdesign.continuous.finite_rank.linear_system import LinearSystem
 from symdesign.continuous.finite_rank.operators import (
@@ -44,6 +45,8 @@ Pieces = Sequence[NormalForm]
 """A function of t, as its formula on each segment."""
 
 _ZERO_SAMPLES = 3  # further values of the parameters at which a constant must vanish to count as zero
+# With several roots, a result may have at most this `written_length`. SymPy takes seconds to print so much.
+_LONGEST_RESULT = 50_000
 
 
 class SolvedMeasure(NamedTuple):
@@ -144,7 +147,7 @@ class IntegralEquation:
         terms = [factor_coefficients(from_particular, self._problem.t)]
         for multiple, mode in multiples_of_modes:
             terms.append(multiple * factor_constant(dot(row, mode.end_values)))
-        return merge_decimals(total(terms))
+        return self._finish(total(terms))
 
     def _make_subsystems(self) -> list[_Subsystem]:
         """Set up the system for the modes, as two of half the size if the kernel is symmetric."""
@@ -250,9 +253,16 @@ class IntegralEquation:
                 for index in (0, -1):
                     masses[index] += multiple * factor_constant(mode_masses[index])
         return SolvedMeasure(
-            density=[merge_decimals(term, keep_exponentials=True) for term in density],
-            masses_by_order=[[merge_decimals(mass) for mass in masses] for masses in masses_by_order],
+            density=[self._finish(term) for term in density],
+            masses_by_order=[[self._finish(mass) for mass in masses] for masses in masses_by_order],
         )
+
+    def _finish(self, result: NormalForm) -> NormalForm:
+        """Merge the decimals of a result. Refuse one that nested square roots have made too long to use."""
+        result = merge_decimals(result, keep_exponentials=result.has(self._problem.t))
+        if self._mode_count > 2 and written_length(result.expr) > _LONGEST_RESULT:
+            raise OutOfReach("with free parameters its formulas would be too long")
+        return result
 
     def _integral_against_modes(self, f: Pieces) -> Row:
         """Return the row that gives the integral of f against the measure of a mode, from its end values.
