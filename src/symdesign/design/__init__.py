@@ -23,6 +23,7 @@ Estimators at given times:
 * ``basis.py``: a well-conditioned basis of the regression functions, in which all the algebra is done.
 * ``least_squares.py``: the BLUE from whitened rows.
 * ``estimators.py``: the coefficients and covariance of any linear unbiased estimator, and the information.
+* ``precise_sample.py``: the same in high precision, where a very smooth kernel needs it.
 * ``weights.py``: the signed weights of a design, and the estimators that use them.
 
 Criteria:

@@ -33,6 +33,7 @@ from symdesign.design.basis import SingularDesign
 from symdesign.design.combination import coefficients_of
 from symdesign.design.criteria import CriterionChoice, criterion_for, psi_of_d_star
 from symdesign.design.estimators import EstimatorLike, Sample
+from symdesign.design.precise_sample import accurate_sample
 from symdesign.design.reporting import (
     DesignFacts,
     EstimatorScores,
@@ -193,7 +194,7 @@ class Design(Result):
 
     @cached_property
     def _sample(self) -> Sample:
-        return Sample(problem_of(self.model), self.points)
+        return accurate_sample(problem_of(self.model), self.points)
 
     @cached_property
     def _weighting(self) -> Weighting:
@@ -328,7 +329,8 @@ class Design(Result):
         ("The model's interval was taken from the span of the points.",)
         """
         warnings = [self._warning] if self._warning else []
-        return (*warnings, *problem_of(self.model).notes, *self._notes, *self._weighting.notes)
+        of_estimators = (*self._sample.notes, *self._weighting.notes)
+        return (*warnings, *problem_of(self.model).notes, *self._notes, *of_estimators)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -667,7 +669,7 @@ class Design(Result):
         array([[ 2., -1.],
                [-1.,  1.]])
         """
-        return self._sample.errors.precision()
+        return self._sample.precision()
 
     def details(self) -> Design:
         """Return the same design, with a report and a plot that leave nothing out.
@@ -815,7 +817,7 @@ class Design(Result):
             certificate=self.certificate,
             candidates=self.candidates,
             subjects=self.subjects,
-            notes=self._notes,
+            notes=(*self._notes, *self._sample.notes),
         )
         rest = detail_blocks(plan, self._facts()) if self._shows_details else plan_footnotes(plan)
         return Report([*plan_blocks(plan), *rest], self._data())

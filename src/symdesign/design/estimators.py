@@ -14,7 +14,7 @@ and covariances here are for the parameters of g. `Design` converts them for the
 
 from __future__ import annotations
 
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,9 +26,12 @@ from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import FULL_ACCURACY
-from symdesign.process.arrays import KernelValues
+from symdesign.process.arrays import KernelValues, Mask
 from symdesign.process.choice import process_of
 from symdesign.runtime.caches import cached_property
+
+if TYPE_CHECKING:  # Importing symdesign must not load SciPy.
+    from scipy.sparse import csr_array
 
 ESTIMATOR_TITLES = {"blue": "BLUE", "ols": "OLSE", "signed": "SLSE", "weighted": "weighted"}
 """The name that users give for each estimator, and what reports and plots call it."""
@@ -100,16 +103,36 @@ class Sample:
         self.points = points
         self.basis = basis_for(problem, points)
         self._kernel_values = values
-        process = process_of(problem)
-        self.errors = process.at(points, values)
         # The positions of the observations without noise: those where f is not zero, and those where it is.
-        self._exact, self._blank = process.noise_free(points)
+        self._exact, self._blank = process_of(problem).noise_free(points)
         self.G = self.basis(points)
         self.G[self._blank] = 0
+        self._known_covariances: list[tuple[FloatArray, FloatArray]] = []
+        self._solve()
+
+    def _solve(self) -> None:
+        """Factorise Sigma, and find the BLUE."""
+        self.errors = process_of(self.problem).at(self.points, self._kernel_values)
+        self.blue = self._least_squares(self.errors.whiten_trend(self.G, self.basis.slopes))
+
+    def _least_squares(self, whitened: FloatArray) -> LeastSquares:
         try:
-            self.blue = LeastSquares(self.errors.whiten_trend(self.G, self.basis.slopes), self.G[self._exact])
+            return LeastSquares(whitened, self.G[self._exact])
         except SingularDesign as fault:
-            raise SingularDesign(f"{fault}{describe_confounding(problem, points)}") from None
+            raise SingularDesign(f"{fault}{describe_confounding(self.problem, self.points)}") from None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Remarks for the user on how the estimators were computed. In floats there are none."""
+        return ()
+
+    def precision(self) -> csr_array:
+        """Return inv(Sigma) as a sparse array, under a triangular kernel."""
+        return self.errors.precision()
+
+    def without(self, is_left_out: Mask) -> Sample:
+        """Return the sample at the other times."""
+        return Sample(self.problem, self.points[~is_left_out], self._kernel_values)
 
     @cached_property
     def X(self) -> FloatArray:
@@ -142,9 +165,20 @@ class Sample:
         """
         if self._exact.size:
             return self.blue_coefficients.T @ self.basis.T
+        return self._noisy_loadings()
+
+    def _noisy_loadings(self) -> FloatArray:
         whitened = self.errors.whiten_trend(self.X, plain_basis(self.problem).slopes)
         loadings = self.errors.whiten_transposed(whitened)
         return np.where(np.abs(loadings) <= self.errors.rounding_level(self.X), 0.0, loadings)
+
+    def coefficients_of_part(self, part: Sample, is_left_out: Mask) -> FloatArray:
+        """Return the coefficients L of the BLUE in ``part``, which is this sample `without` some times."""
+        to_own_basis = np.linalg.solve(self.basis.T.T, part.basis.T.T)
+        L = np.zeros_like(self.G.T)
+        L[:, ~is_left_out] = to_own_basis @ part.blue_coefficients
+        self._known_covariances.append((L, to_own_basis @ part.blue.covariance @ to_own_basis.T))
+        return L
 
     def coefficients_for_weights(self, weights: WeightArray | str) -> FloatArray:
         """Return the coefficients L for n weights, an n by n weight matrix, or n matrix weights of m by m."""
@@ -177,6 +211,12 @@ class Sample:
         # BLUE's coefficients if they are cached, and does not compute them if they are not.
         if L is self.__dict__.get("blue_coefficients"):
             return self.blue.covariance
+        for known, covariance in self._known_covariances:
+            if L is known:
+                return covariance
+        return self._propagate(L)
+
+    def _propagate(self, L: FloatArray) -> FloatArray:
         root = self.errors.colour(L.T)
         return root.T @ root
 
@@ -187,21 +227,23 @@ class Sample:
         basis g, would lose the digits of the smaller entries.
         """
         is_noisy = ~np.isin(self.points, self.points[self._exact])
-        slopes = plain_basis(self.problem).slopes
-        if is_noisy.all():
-            return _gram_matrix(self.errors.whiten_trend(self.X, slopes))
-
         # An error of variance zero is uncorrelated with the others, so they are treated separately.
-        M = np.zeros((self.problem.m, self.problem.m))
-        if is_noisy.any():
-            errors = process_of(self.problem).at(self.points[is_noisy], self._kernel_values)
-            M = _gram_matrix(errors.whiten_trend(self.X[is_noisy], slopes))
+        M = self._noisy_information(is_noisy)
         # An exact observation adds f f' / variance. Infinities of opposite signs add up to nan: no limit.
         for signs in np.sign(self.X[self._exact]):
             products = np.outer(signs, signs)
             with np.errstate(invalid="ignore"):
                 M[products != 0] += products[products != 0] * np.inf
         return M
+
+    def _noisy_information(self, is_noisy: Mask) -> FloatArray:
+        """Return the information in the observations that are not exact."""
+        if not is_noisy.any():
+            return np.zeros((self.problem.m, self.problem.m))
+        errors = self.errors
+        if not is_noisy.all():
+            errors = process_of(self.problem).at(self.points[is_noisy], self._kernel_values)
+        return _gram_matrix(errors.whiten_trend(self.X[is_noisy], plain_basis(self.problem).slopes))
 
 
 def _gram_matrix(Z: FloatArray) -> FloatArray:

@@ -57,6 +57,7 @@ class Weighting:
     def __init__(self, sample: Sample, loadings: Loadings | None = None) -> None:
         self._sample = sample
         self._emulates_blue = loadings is None
+        self._coefficients: FloatArray | None = None  # of the BLUE on the points that have a weight
         self._loadings = sample.blue_loadings() if loadings is None else loadings.values
         self.notes: list[str] = []
 
@@ -83,14 +84,17 @@ class Weighting:
         sample = self._sample
         self._loadings = np.where(is_left_out[:, None], 0.0, self._loadings)
         if self._emulates_blue:
-            is_used = sample.X[:, 0] != 0
-            self._loadings[is_used] = Sample(sample.problem, sample.points[is_used]).blue_loadings()
-            self._emulates_blue = False
+            is_unused = sample.X[:, 0] == 0
+            others = sample.without(is_unused)
+            self._loadings[~is_unused] = others.blue_loadings()
+            self._coefficients = sample.coefficients_of_part(others, is_unused)
         place = f"{as_text(sample.problem.t)} = {sample.points[is_left_out][0]:.10g}"
         self.notes.append(f"f is zero at {place}, so that point has weight 0. Only the BLUE can use it.")
 
     def weighted_coefficients(self) -> FloatArray:
         """Return the coefficients L of the estimator that uses these weights."""
+        if self._coefficients is not None:
+            return self._coefficients
         if self._emulates_blue:
             return self._sample.blue_coefficients
         return coefficients_for_loadings(self._loadings, self._sample.G)

@@ -41,6 +41,7 @@ _SAFETY_FACTOR = 1000  # The error that a quadrature or a series estimates for i
 _HIGHEST_ORDER = 10_000  # Arb may take minutes for a special function of a higher order.
 _MOST_SLOW_DIGITS = 70  # besselk and the functions that Arb lacks get no more: 400 may take half a minute.
 _MOST_BALL_TERMS = 2500  # A sum with more terms, those of its inner sums included, is left to mpmath.
+_DIGITS_NEAR_SINGULARITY = 5  # Next to a removable singularity, so many times the digits are used.
 _LARGEST_EXPONENT = 2**200  # A number with a larger binary exponent is not handed to mpmath.
 
 # Arb's names for the functions that it does not call as mpmath does.
@@ -81,9 +82,16 @@ class Enclosure(NamedTuple):
         return bool(mp_context().isnan(self.centre))
 
 
+@contextlib.contextmanager
+def ball_precision(digits: int) -> Iterator[None]:
+    """Let Arb and mpmath work with so many digits."""
+    with _PRECISION_LOCK, flint.ctx.workdps(digits), mp_context().workdps(digits):
+        yield
+
+
 def enclosures(exprs: Sequence[sp.Basic], point: Point, digits: int) -> list[Enclosure]:
     """Enclose each formula's value at a point of SymPy numbers, working with that many digits."""
-    with _PRECISION_LOCK, flint.ctx.workdps(digits), mp_context().workdps(digits):
+    with ball_precision(digits):
         return [_to_enclosure(ball) for ball in _run_in_balls(exprs, point, digits)]
 
 
@@ -115,8 +123,23 @@ def enclose_terms(
 @contextlib.contextmanager
 def balls_at(exprs: Sequence[sp.Basic], point: Point, digits: int) -> Iterator[list[Any]]:
     """Give each formula's ball at a point, or nan, for more work with that many digits."""
-    with _PRECISION_LOCK, flint.ctx.workdps(digits), mp_context().workdps(digits):
+    with ball_precision(digits):
         yield [acb(arb.nan()) if ball is _NO_VALUE else ball for ball in _run_in_balls(exprs, point, digits)]
+
+
+def real_balls(exprs: Sequence[sp.Basic], point: Point, digits: int) -> list[Any]:
+    """Return a real ball, or nan, for each formula at a point. Call this under ``ball_precision(digits)``.
+
+    At a removable singularity, as of sin(x)/x at 0, the ball is that of a value very near the point.
+    """
+    balls = _run_in_balls(exprs, point, digits)
+    for k, ball in enumerate(balls):
+        if ball is _NO_VALUE or not ball.is_finite():
+            step = sp.Rational(1, 10**digits)
+            nearby = {symbol: point[symbol] + (j + 1) * step for j, symbol in enumerate(point)}
+            with ball_precision(_DIGITS_NEAR_SINGULARITY * digits):
+                (balls[k],) = _run_in_balls([exprs[k]], nearby, _DIGITS_NEAR_SINGULARITY * digits)
+    return [arb.nan() if ball is _NO_VALUE else ball.real for ball in balls]
 
 
 def _run_in_balls(exprs: Sequence[sp.Basic], point: Point, digits: int) -> list[Any]:

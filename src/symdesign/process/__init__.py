@@ -25,8 +25,9 @@ All but the last need to know how a Gauss-Markov process moves from one time to 
 * ``hidden_state.py`` computes it for a damped cosine or a product of stationary kernels.
 * ``series.py`` has the power series that the last two use.
 
-Two files give other views of the kernel:
+Three files give other views of the kernel:
 
+* ``precise_dense.py`` factorises a small Sigma that is singular in floats, with as many digits as it takes.
 * ``covariances.py`` gives its plain values.
 * ``unfolding.py`` writes the information as a sum of squares over hidden states, for the search's bounds.
 """

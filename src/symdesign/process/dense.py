@@ -19,6 +19,10 @@ from symdesign.runtime import limits
 _ROWS_AT_ONCE = 128  # Working on only this many rows at a time keeps the intermediate arrays small.
 
 
+class NearlySingular(ModelError):
+    """Sigma is not positive definite, as far as the digits that were used can tell."""
+
+
 class Dense(Process):
     """The process of a kernel that has no known state, such as the Gaussian kernel."""
 
@@ -47,7 +51,7 @@ class Dense(Process):
         silent = np.concatenate(self.noise_free(times, layout))
         Sigma[silent] = Sigma[:, silent] = 0
         Sigma[silent, silent] = 1
-        return _CholeskyErrors(_cholesky_factor(Sigma), silent)
+        return _CholeskyErrors(*_cholesky_factor(Sigma), silent)
 
     def whiten_in_chunks(
         self,
@@ -67,10 +71,10 @@ class Dense(Process):
             yield Whitened(errors.whiten(np.column_stack(columns(part))), errors.variance)
 
 
-def _cholesky_factor(Sigma: FloatArray) -> FloatArray:
-    """Return the lower triangular F with F F' = Sigma, and overwrite Sigma.
+def _cholesky_factor(Sigma: FloatArray) -> tuple[FloatArray, float]:
+    """Return the lower triangular F with F F' = Sigma, and the condition number of the correlation matrix.
 
-    Raise `ModelError` if the correlation matrix is so nearly singular that its entries' errors could matter.
+    Sigma is overwritten. Raise `NearlySingular` if the errors of its entries could matter.
     """
     from scipy.linalg.lapack import dpocon, dpotrf
 
@@ -82,17 +86,18 @@ def _cholesky_factor(Sigma: FloatArray) -> FloatArray:
             norm = np.abs(correlation).sum(axis=0).max()
             reciprocal_condition, _ = dpocon(factor, norm, uplo="L")
             if reciprocal_condition >= FULL_ACCURACY:
-                return factor * deviations[:, None]
-    raise ModelError(
+                return factor * deviations[:, None], 1 / reciprocal_condition
+    raise NearlySingular(
         "the kernel is not positive definite at these points, to working precision. Check its formula; "
-        "if it is very smooth, use points that are further apart."
+        "if it is very smooth, use points that are further apart, or add a nugget."
     )
 
 
 class _CholeskyErrors(Errors):
     """Errors whose factor F is stored as a full matrix, with a 1 in place of the 0 of each ``silent`` row."""
 
-    def __init__(self, factor: FloatArray, silent: Indices) -> None:
+    def __init__(self, factor: FloatArray, condition_number: float, silent: Indices) -> None:
+        self.condition_number = condition_number
         self._factor = factor
         self._silent = silent
 

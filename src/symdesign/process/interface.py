@@ -52,6 +52,9 @@ _NO_INDICES: Indices = np.zeros(0, dtype=np.intp)
 class Errors(abc.ABC):
     """The errors at n given times, as operations with the factor F. Each maps a shape (n, m) to (n, m)."""
 
+    condition_number = 1.0
+    """By how much the factorisation magnifies rounding. It is 1 for those that never form Sigma."""
+
     @property
     @abc.abstractmethod
     def variance(self) -> FloatArray:
@@ -82,7 +85,7 @@ class Errors(abc.ABC):
 
     def precision(self) -> csr_array:
         """Return inv(Sigma) as a sparse array. Only a triangular kernel has one, and the others raise."""
-        raise SymdesignError("the kernel is not triangular, so the inverse of Sigma is not tridiagonal.")
+        raise not_triangular_error()
 
 
 class Whitened(NamedTuple):
@@ -237,6 +240,11 @@ def no_noise_error(problem: Problem, time: float) -> SymdesignError:
         f"the observation at {as_text(problem.t)} = {time:.15g} has no noise of its own, or a variance "
         "outside the range of floating point. Leave it out, rescale the kernel, or add a nugget."
     )
+
+
+def not_triangular_error() -> SymdesignError:
+    """Return the error to raise if inv(Sigma) is asked for, but is not sparse."""
+    return SymdesignError("the kernel is not triangular, so the inverse of Sigma is not tridiagonal.")
 
 
 def overlapping_chunks(count: int) -> Iterator[slice]:

@@ -22,6 +22,7 @@ PIECES = 500  # smooth pieces of a model, or windows of allowed times in a searc
 # Designs
 POINTS = 10_000_000  # under a kernel with a state
 DENSE_POINTS = 5_000  # under any other kernel, whose whole matrix is stored
+PRECISE_POINTS = 200  # at which such a matrix gets more digits, if it is singular in floats
 SUBJECTS = 1_000_000_000
 LISTED_POINTS = 2_000  # in exact formulas
 

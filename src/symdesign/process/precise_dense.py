@@ -1,0 +1,127 @@
+"""The covariance matrix of any kernel at a few times, factorised with as many digits as that takes.
+
+Under a very smooth kernel each error is almost determined by its neighbours. Ten points under the Gaussian
+kernel can make Sigma singular in floats, and a hundred points can take 300 digits. The factor is computed
+from the centres of Arb's balls, and then checked in ball arithmetic, which proves Sigma positive definite.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import sympy as sp
+from flint import arb, arb_mat
+
+from symdesign.model.covariance.kernel import EARLIER
+from symdesign.model.problem import Problem
+from symdesign.numerics.enclosures import ball_precision, real_balls
+from symdesign.process.dense import NearlySingular
+
+_FIRST_DIGITS = 60
+_MOST_DIGITS = 2500
+_MOST_DIGITS_PER_TIME = 100  # Times that differ in their last bit cost about half as many.
+_FIRST_SIZE = 12  # The digits are found on the first so many times, then on twice as many, and so on.
+_ACCURACY = 1e-20  # of inv(Sigma) x for a column with inv(F) x of length 1, if the variances are near 1
+
+
+class PreciseFactor(NamedTuple):
+    """Sigma = F F' in balls. Work with them under ``ball_precision(digits)``.
+
+    Attributes
+    ----------
+    Sigma : arb_mat
+        The covariance matrix.
+    whitening : arb_mat
+        The lower triangular W, which stands for inv(F).
+    error : arb
+        A bound on the error of each entry of W' W x as inv(Sigma) x, for a column with W x of length 1.
+    digits : int
+        The working precision.
+    """
+
+    Sigma: arb_mat
+    whitening: arb_mat
+    error: arb
+    digits: int
+
+
+def precise_factor(problem: Problem, times: Sequence[sp.Expr], least_digits: int = 0) -> PreciseFactor:
+    """Factorise Sigma at exact times, none of them noise-free. Raise `NearlySingular` if no precision does.
+
+    A singular matrix usually shows in its first rows, so it is refused before much work is done.
+    """
+    digits = _FIRST_DIGITS + least_digits
+    size = min(_FIRST_SIZE, len(times))
+    while digits <= min(_MOST_DIGITS, least_digits + _MOST_DIGITS_PER_TIME * (size + 1)):
+        factor = _factorise(problem, times[:size], digits)
+        if factor is None:
+            digits = 3 * digits // 2
+        elif size == len(times):
+            return factor
+        else:
+            # The digits that are lost grow a little faster than the number of times.
+            larger_size = min(2 * size, len(times))
+            lost_digits = digits + float(factor.error.log()) / float(arb(10).log()) if factor.error else 0
+            digits = max(digits, _FIRST_DIGITS + int(lost_digits * larger_size / size))
+            size = larger_size
+    raise NearlySingular(
+        "the kernel is not positive definite at these points, even with hundreds of digits. Check its "
+        "formula. If some errors determine others exactly, leave those points out or add a nugget."
+    )
+
+
+def _factorise(problem: Problem, times: Sequence[sp.Expr], digits: int) -> PreciseFactor | None:
+    """Return the factor with so many digits, or None if they are too few to show that it is accurate."""
+    with ball_precision(digits):
+        rows = _covariance_rows(problem, times, digits)
+        W = _inverse_factor([[entry.mid() for entry in row] for row in rows])
+        if W is None:
+            return None
+        Sigma = arb_mat(rows)
+        residuals = (W * Sigma * W.transpose()).tolist()
+        for k, row in enumerate(residuals):
+            row[k] -= 1
+        residual = sum(entry.abs_upper() for row in residuals for entry in row)
+        error = (residual * sum(entry.abs_upper() for entry in W.entries())).abs_upper()
+        deviation = sum(Sigma[k, k] for k in range(len(times))).sqrt()
+        return PreciseFactor(Sigma, W, error, digits) if error * deviation < _ACCURACY else None
+
+
+def _covariance_rows(problem: Problem, times: Sequence[sp.Expr], digits: int) -> list[list[Any]]:
+    """Return Sigma as rows of balls."""
+    s, t = problem.names.inward(EARLIER), problem.t
+    nugget = problem.structure.nugget
+    # Two observations at one time do not share their nugget.
+    shared = problem.K - sp.Piecewise((nugget, sp.Eq(s, t)), (0, True))
+    rows: list[list[Any]] = [[None] * len(times) for _ in times]
+    for j, later in enumerate(times):
+        for i, earlier in enumerate(times[: j + 1]):
+            (entry,) = real_balls([shared], {s: earlier, t: later}, digits)
+            if i == j:
+                entry += real_balls([nugget], {t: later}, digits)[0]
+            rows[i][j] = rows[j][i] = entry
+    return rows
+
+
+def _inverse_factor(rows: list[list[Any]]) -> arb_mat | None:
+    """Return a lower triangular W for which W A W' is nearly I, or None if a pivot of A is not positive.
+
+    A is cut into four blocks, so that nearly all the work is in Arb's products of matrices.
+    """
+    if len(rows) == 1:
+        pivot = rows[0][0]
+        return arb_mat([[pivot.rsqrt().mid()]]) if pivot > 0 else None
+    half = len(rows) // 2
+    upper = _inverse_factor([row[:half] for row in rows[:half]])
+    if upper is None:
+        return None
+    coupling = (arb_mat([row[:half] for row in rows[half:]]) * upper.transpose()).mid()
+    remainder = arb_mat([row[half:] for row in rows[half:]]) - coupling * coupling.transpose()
+    lower = _inverse_factor(remainder.mid().tolist())
+    if lower is None:
+        return None
+    corner = -(lower * (coupling * upper).mid()).mid()
+    top = [row + [0] * (len(rows) - half) for row in upper.tolist()]
+    bottom = [left + right for left, right in zip(corner.tolist(), lower.tolist(), strict=True)]
+    return arb_mat(top + bottom)
