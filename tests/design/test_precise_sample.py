@@ -85,7 +85,7 @@ def test_all_estimators_agree_with_mpmath(case):
     np.testing.assert_allclose(design.covariance().diagonal(), oracle.D.diagonal(), rtol=1e-10)
     np.testing.assert_allclose(design.covariance("weighted").diagonal(), oracle.D.diagonal(), rtol=1e-10)
     np.testing.assert_allclose(design.covariance("ols").diagonal(), oracle.ols.diagonal(), rtol=1e-9)
-    np.testing.assert_allclose(design.information, oracle.M, rtol=1e-10)
+    np.testing.assert_allclose(design.M, oracle.M, rtol=1e-10)
     for row, expected in zip(design.coefficients(), oracle.L, strict=True):
         np.testing.assert_allclose(row, expected, atol=1e-10 * np.abs(expected).max())
     assert any("sensitive to any noise" in note for note in design.notes)

@@ -339,7 +339,7 @@ class Derivation(Result):
     def f_tilde(self) -> sp.Expr | sp.ImmutableMatrix:
         """The regression function of the equivalent model under Brownian motion, as a formula in s = q(t).
 
-        It is a scalar, or a column if f is a list. If q has no closed inverse, the undefined function
+        It is a scalar, or a column if f is a list. If no inverse of q is found, the undefined function
         ``qinv`` stands for it. Asking for it raises `ModelError` if the kernel is not triangular.
         As in Theorem 2.3 of the paper::
 
@@ -357,7 +357,7 @@ class Derivation(Result):
     def M(self) -> sp.Expr | sp.ImmutableMatrix:
         """The information about theta in the whole trajectory: a scalar, or an m by m matrix if f is a list.
 
-        An entry may be infinite, or hold an integral that has no closed form; `notes` then says so.
+        An entry may be infinite, or hold an integral that is left unevaluated; `notes` then says so.
         By Theorems 2.3 and 3.1 of the paper, with h = f/v::
 
             M_ij = h_i(a) h_j(a) / q(a) + ∫ h_i'(t) h_j'(t) / q'(t) dt
@@ -408,7 +408,7 @@ class Derivation(Result):
 
             D* = 1 / (f_tilde(q(a))^2 / q(a) + ∫ f_tilde'(s)^2 ds)
 
-        If the kernel is not triangular or q has no closed inverse, the integral is over t instead. Asking
+        If the kernel is not triangular or no inverse of q is found, the integral is over t instead. Asking
         for it raises `SymdesignError` if M has no such form, as under a sum of processes.
 
         Examples

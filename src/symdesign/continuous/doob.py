@@ -60,7 +60,7 @@ def doob(source: Model | Derivation, kernel: KernelLike) -> Transformation:
         If a kernel is not triangular, or if the new u/v does not take all the values that the old one takes
         on [a, b].
     SymdesignError
-        If the old or the new u/v has no closed inverse.
+        If no closed inverse of the old or the new u/v is found.
 
     See Also
     --------

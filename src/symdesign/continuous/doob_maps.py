@@ -95,7 +95,7 @@ class _DoobSolver:
         if isinstance(failure, WorkerFailed | OutOfTime):
             raise failure
         if failure is not None:
-            raise GaveUp("q = u/v has no closed inverse")
+            raise GaveUp("no closed inverse of q = u/v was found")
         q_range = f"[{as_text(self._old.ends[0])}, {as_text(self._old.ends[-1])}]"
         for inverse, values in self._inverse_branches():
             with contextlib.suppress(ModelError, ZeroDivisionError):
@@ -126,7 +126,7 @@ class _DoobSolver:
                 if precise_sign(u * v, point) == precise_sign(W, point) == 1:
                     inverse = invert(q, x, s, {**point, s: precise_value(q, point, Q_DIGITS)})
                     if inverse is None:
-                        raise GaveUp("the new q = u/v has no closed inverse")
+                        raise GaveUp("no closed inverse of the new q = u/v was found")
                     if inverse not in seen:
                         seen.add(inverse)
                         yield inverse, values

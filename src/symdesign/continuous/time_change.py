@@ -5,7 +5,7 @@ s = q(t), with the regression function
 
     f_tilde(s) = h(q^-1(s))                                                  (Theorem 2.3 and Appendix B).
 
-Where q has no closed inverse, the undefined function `qinv` stands for it.
+Where no closed inverse of q is found, the undefined function `qinv` stands for it.
 """
 
 from __future__ import annotations

@@ -217,14 +217,16 @@ def psi_of_d_star(basis: Basis, criterion: Criterion) -> float:
     """Return Psi(D*), the numerator of every efficiency, or raise an error that says why there is none."""
     problem = basis.problem
     if problem.obstacle:
-        raise SymdesignError(f"there is no efficiency, because {problem.obstacle}")
+        raise SymdesignError(f"there is no efficiency to report, because {problem.obstacle}")
     if problem.jumps:
         raise SymdesignError("there is no efficiency, because f jumps at an end, so that D* is no bound.")
     try:
         information = information_on_any_interval(problem)
         D_star = _best_covariance(basis)
     except GaveUp as reason:
-        raise SymdesignError(f"there is no efficiency, because D* could not be computed: {reason}.") from None
+        raise SymdesignError(
+            f"there is no efficiency to report, as D* could not be computed: {reason}."
+        ) from None
     if information.singular and criterion.function.is_zero_at_singular(D_star):
         raise SymdesignError(
             f"there is no efficiency, because Psi(D*) = 0 for the criterion {criterion.name}. "

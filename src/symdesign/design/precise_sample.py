@@ -73,13 +73,10 @@ class PreciseSample(Sample):
             self._whitened = W * arb_mat([X[k] for k in self._noisy])
             Z = self._whitened * T.transpose()
             E = [(arb_mat([X[k]]) * T.transpose()).entries() for k in self._exact]
-            inverse = _bordered(Z.transpose() * Z, E).inv(nonstop=True).tolist()
+            M = Z.transpose() * Z
+            inverse = _bordered(M, E).inv(nonstop=True).tolist()
             D = arb_mat([row[:m] for row in inverse[:m]])
-            if not all(D[k, k].rad() <= FULL_ACCURACY * abs(D[k, k].mid()) + TINY for k in range(m)):
-                raise ModelError(
-                    "the kernel's matrix is nearly singular at these points, and f could not be computed to "
-                    "the digits that this takes. Use points that are further apart, or add a nugget."
-                )
+            _require_accuracy(D, M, has_constraints=bool(E))
             self.blue = _RoundedBlue(_to_floats(D))  # type: ignore[assignment]
             L = np.zeros((m, self.points.size))
             L[:, self._noisy] = _to_floats(D * Z.transpose() * W)
@@ -157,6 +154,19 @@ def _bordered(M: arb_mat, E: list[list[Any]]) -> arb_mat:
     """Return the matrix with the blocks M and E' above E and 0."""
     top = [row + [exact_row[k] for exact_row in E] for k, row in enumerate(M.tolist())]
     return arb_mat(top + [exact_row + [0] * len(E) for exact_row in E])
+
+
+def _require_accuracy(D: arb_mat, M: arb_mat, has_constraints: bool) -> None:
+    """Raise `ModelError` if the ball of a variance is wide. A constraint may make that variance zero."""
+    for k in range(D.nrows()):
+        size = abs(D[k, k].mid())
+        if has_constraints:
+            size += 1 / (1 + M[k, k])
+        if not D[k, k].rad() <= FULL_ACCURACY * size:
+            raise ModelError(
+                "the kernel's matrix is nearly singular at these points, and f could not be computed to "
+                "the digits that this takes. Use points that are further apart, or add a nugget."
+            )
 
 
 def _to_floats(balls: arb_mat) -> FloatArray:

@@ -17,7 +17,7 @@ from symdesign.symbolic.normal_form.sums import NormalForm
 
 _DIGITS = 10  # significant digits of det D* where it was computed in floats
 # This end of a refusal by derive lists the calls that work, and so would send the user back to exact.
-_ADVICE_FOR_DERIVE = re.compile(r"[.,] [Ss]o there is no .*")
+_ADVICE_FOR_DERIVE = re.compile(r"[.,] [Ss]o (there is no|no continuous design|the continuous design) .*")
 
 
 @cached_per_problem
@@ -39,7 +39,7 @@ def yardstick(problem: Problem) -> Information:
         limit = trajectory_information(problem)
     except ModelError as reason:
         cause = _ADVICE_FOR_DERIVE.sub(".", str(reason))
-        raise ModelError(f"there is no efficiency, since it needs D*: {cause} {remedy}") from None
+        raise ModelError(f"there is no efficiency to report, since it needs D*: {cause} {remedy}") from None
     if problem.jumps:
         raise ModelError(f"there is no efficiency, because f jumps at an end, so D* is no bound. {remedy}")
     if limit.singular:

@@ -190,7 +190,7 @@ class Exact(Result):
     def efficiency(self) -> sp.Expr:
         """The D-efficiency (det D*/det covariance)^(1/m), against the BLUE from the whole trajectory.
 
-        Asking for it raises `ModelError` if the model has no D*, as when f jumps.
+        Asking for it raises `ModelError` if D* is not derived, as when f jumps.
 
         Examples
         --------

@@ -41,7 +41,7 @@ _JUMP_OBSTACLE = (
 )
 _END_JUMP_NOTE = "{}. An observation has the value there; the continuous design and D* have the limit."
 _DECIMAL_KINK_NOTE = (
-    "The place of a kink has no closed form, so it and what depends on it are given in decimals."
+    "No closed form was found for the place of a kink, so it and what depends on it are given in decimals."
 )
 
 

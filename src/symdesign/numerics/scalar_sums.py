@@ -96,4 +96,4 @@ class ScalarSums:
 
     def _require_room(self, steps: float) -> None:
         if self._steps + steps > _MOST_SCALAR_STEPS:
-            raise GaveUp("a sum that has no closed form has too many terms to add up")
+            raise GaveUp("a sum that was left unevaluated has too many terms to add up")

@@ -35,7 +35,7 @@ class Dense(Process):
     def at(self, times: FloatArray, values: KernelValues = (), layout: SeriesLayout = ONE_SERIES) -> Errors:
         """Build Sigma at the times, and factorise it."""
         limits.require_within(
-            times.size, limits.DENSE_POINTS, "the number of points for a kernel that has no state"
+            times.size, limits.DENSE_POINTS, "the number of points for a kernel with no known state"
         )
         blocks = (times[k : k + _ROWS_AT_ONCE, None] for k in range(0, times.size, _ROWS_AT_ONCE))
         Sigma = np.vstack([self._kernel(block, times, *values)[0] for block in blocks])

@@ -21,7 +21,8 @@ from symdesign.process.dense import NearlySingular
 _FIRST_DIGITS = 60
 _MOST_DIGITS = 2500
 _MOST_DIGITS_PER_TIME = 100  # Times that differ in their last bit cost about half as many.
-_FIRST_SIZE = 12  # The digits are found on the first so many times, then on twice as many, and so on.
+_FIRST_SIZE = 12  # For more times than this, the digits are guessed from those that the first half lost,
+_DIGITS_GROWTH = 2.1  # by this factor.
 _ACCURACY = 1e-20  # of inv(Sigma) x for a column with inv(F) x of length 1, if the variances are near 1
 
 
@@ -52,19 +53,16 @@ def precise_factor(problem: Problem, times: Sequence[sp.Expr], least_digits: int
     A singular matrix usually shows in its first rows, so it is refused before much work is done.
     """
     digits = _FIRST_DIGITS + least_digits
-    size = min(_FIRST_SIZE, len(times))
-    while digits <= min(_MOST_DIGITS, least_digits + _MOST_DIGITS_PER_TIME * (size + 1)):
-        factor = _factorise(problem, times[:size], digits)
-        if factor is None:
-            digits = 3 * digits // 2
-        elif size == len(times):
+    if len(times) > _FIRST_SIZE:
+        half = precise_factor(problem, times[: (len(times) + 1) // 2], least_digits)
+        spare_digits = -float(half.error.log_base(10)) if half.error > 0 else half.digits
+        digits += int(_DIGITS_GROWTH * max(half.digits - spare_digits, 0))
+    most_digits = min(_MOST_DIGITS, least_digits + _MOST_DIGITS_PER_TIME * (len(times) + 1))
+    while digits <= most_digits:
+        factor = _factorise(problem, times, digits)
+        if factor is not None:
             return factor
-        else:
-            # The digits that are lost grow a little faster than the number of times.
-            larger_size = min(2 * size, len(times))
-            lost_digits = digits + float(factor.error.log()) / float(arb(10).log()) if factor.error else 0
-            digits = max(digits, _FIRST_DIGITS + int(lost_digits * larger_size / size))
-            size = larger_size
+        digits = 3 * digits // 2
     raise NearlySingular(
         "the kernel is not positive definite at these points, even with hundreds of digits. Check its "
         "formula. If some errors determine others exactly, leave those points out or add a nugget."

@@ -209,7 +209,7 @@ def no_regular_design(n: int) -> SingularDesign:
     """Return the error for a search in which every design that was tried is singular."""
     return SingularDesign(
         f"no design of {n} points within the constraints was found that determines every parameter. "
-        "Use a larger n."
+        "Use a larger n. Or, if the errors are so smooth that near times are singular, add a nugget."
     )
 
 

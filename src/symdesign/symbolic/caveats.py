@@ -27,7 +27,7 @@ class Caveat(enum.Enum):
     SEARCHED = "an integral is SymPy's, and was confirmed against quadrature"
     SUPERPOSED = "the information under a sum of processes was computed to 8 digits"
     NUMERIC_ROOTS = (
-        "the rates in the design, or their coefficients, have no short form and are given as decimals"
+        "no short form was found for the rates in the design, or their coefficients, so they are in decimals"
     )
 
 

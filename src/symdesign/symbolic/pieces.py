@@ -255,7 +255,7 @@ def _zero_in_parameters(expr: sp.Expr, t: sp.Symbol, place: sp.Expr, point: Poin
             solution = invert(factor, t, sp.S.Zero, at_zero) if has_parameters else place
             if solution is not None and precise_sign(solution - place, point) == 0:
                 return solution
-    raise UnlocatedKink("there is no formula for the place of a kink or pole")
+    raise UnlocatedKink("no formula was found for the place of a kink or pole")
 
 
 def join_pieces(parts: Sequence[sp.Expr], x: sp.Symbol, ends: Sequence[sp.Expr]) -> sp.Expr:

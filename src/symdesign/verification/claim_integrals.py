@@ -42,7 +42,7 @@ def prepare_claim(claim: ParsedClaim, subject: Subject, domain: Domain) -> Parse
             if len(ends) != 2:
                 raise GaveUp("an integral lacks its limits")
             if integrand.has(sp.Integral):
-                raise GaveUp("an integral holds another one that has no closed form")
+                raise GaveUp("an integral holds another one for which no closed form was found")
             # A fresh variable has none of the assumptions of a parameter that shares its name.
             x = real_symbol(f"{variable.name} of an integral")
             integral = Integral(integrand.xreplace({variable: x}), (x, *ends))

@@ -86,7 +86,7 @@ def verify(
         If a claim is not a formula, or its left side names another quantity.
     SymdesignError
         If a claim has the wrong shape or does not go with `source`, `scale` is zero or depends on t, or the
-        model has no closed form for a claimed quantity. A claim that is merely wrong raises nothing.
+        model gives no closed form for a claimed quantity. A claim that is merely wrong raises nothing.
 
     See Also
     --------

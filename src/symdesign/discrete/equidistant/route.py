@@ -27,12 +27,13 @@ from symdesign.symbolic.normal_form.sums import ZERO, normal_form, total
 from symdesign.symbolic.summation.grid import EvenGrid
 
 _NO_FORMULA = (
-    "the BLUE has no formula in n here, because {}. It has one for a triangular kernel or a nugget alone, "
-    "each with any random effects. Give a small number for n, list the points, or use evaluate."
+    "no formula in n was found for the BLUE, because {}. One is derived for a triangular kernel or a nugget "
+    "alone, each with any random effects. Give a small number for n, list the points, or use evaluate."
 )
 _NEEDS_WHOLE_TIMES = (
-    "the BLUE has no formula in n under a negative correlation, which is defined at whole times only. List "
-    f"such points, give a number n up to {limits.LISTED_POINTS:,} that puts them there, or use evaluate."
+    "no formula in n is derived for the BLUE under a negative correlation, which is defined at whole times "
+    f"only. List such points, give a number n up to {limits.LISTED_POINTS:,} that puts them there, or use "
+    "evaluate."
 )
 
 

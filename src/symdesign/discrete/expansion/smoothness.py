@@ -79,7 +79,7 @@ def require_segments(problem: Problem) -> None:
     if problem.jumps:
         raise no_expansion(f"f jumps at {as_text(problem.t)} = {as_text(problem.jumps[0])}")
     if not problem.segments:
-        raise no_expansion("f or a kernel has a kink whose place has no formula")
+        raise no_expansion("no formula was found for the place of a kink in f or a kernel")
     for end in End:
         segment = end.pick(problem.segments)
         stretch = segment.stretch

@@ -157,7 +157,7 @@ def grid_equations(setting: Setting, grid: EvenGrid) -> Equations:
     functions = [(*own.f, *own.z)[index] for index in regressors.indices]
     if _irregular_ends(problem) or _irregular_ends(working):
         raise ModelError(
-            "for all n, the BLUE of a working kernel has no formula if f or a kernel jumps at an end of the "
+            "for all n, the BLUE of a working kernel is not derived if f or a kernel jumps at an end of the "
             f"interval, or has only a limit there. {_USE_POINTS}"
         )
     if is_triangular:

@@ -185,8 +185,8 @@ def _products_of_opaque_kernel(problem: Problem, is_integrated: bool) -> list[Pr
     ordered = times.resolve_order(problem.K)
     if is_integrated and any(kink.has(s, t) for kink in ordered.atoms(*KINKS)):
         raise ModelError(
-            "the kernel has no state, and a kink away from s = t, so its double integral is not worked out. "
-            "Give points or n."
+            "the kernel has no known state, and a kink away from s = t, so its double integral is not worked "
+            "out. Give points or n."
         )
     for form in times.separable_forms(ordered):
         terms = separable_terms(form, s, t, symmetric=False)

@@ -104,7 +104,9 @@ def trajectory_equations(setting: Setting) -> Equations:
     """Return the estimating equations of a setting in which the whole trajectory is observed."""
     problem, working = setting.problem, setting.working
     if not problem.segments or (working is not None and not working.segments):
-        raise ModelError(f"the place of a kink has no formula, so no integral has one. {_USE_POINTS}")
+        raise ModelError(
+            f"no formula was found for the place of a kink, which the integrals need. {_USE_POINTS}"
+        )
     conditions: list[Condition] = []
     if working is None:
         cells = _common_cells(setting, problem, conditions)

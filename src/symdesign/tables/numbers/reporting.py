@@ -31,7 +31,7 @@ def number_table_report(plan: NumberPlan, outcomes: Sequence[NumberOutcome]) -> 
     """Return the report of a table, given an outcome for each row."""
     description = TableDescription(plan)
     computed = [outcome for outcome in outcomes if isinstance(outcome, NumberRow)]
-    # A column that would hold only dashes is left out, as under a kernel that has no D*.
+    # A column that would hold only dashes is left out, as under a kernel whose D* is unknown.
     shows_efficiency = any(row.efficiency is not None for row in computed)
     decimals = cells.decimals_of_times((row.design for row in computed), plan.digits)
 

@@ -82,7 +82,7 @@ class RowChecker:
             model = derivation.model
             claims = self._read_claims(derivation)
             if not claims:
-                return Verification(model, {}, None, ["It has no formula, and rightly gives none."])
+                return Verification(model, {}, None, ["The row gives no formula, and none was derived."])
             with time_budget(self._source.time_limit):
                 result = _check_with_fallback_scale(derivation, claims, rounded)
             return Verification(result.model, result.checks, result.scale, [*notes, *result.notes])
