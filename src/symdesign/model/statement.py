@@ -39,9 +39,9 @@ from symdesign.symbolic.domain import Domain
 _HIGH_DEGREE = 200  # past this degree, SymPy may take minutes over the sign of a polynomial for t > 0
 
 _NO_STRUCTURE = (
-    "the kernel was not recognised as triangular, or as a sum of Gauss-Markov processes, random effects and "
-    "a nugget{}. So the continuous design and D* cannot be derived. Only evaluate, optimize and estimate "
-    "work with it, and exact at given points."
+    "as far as could be recognised, the kernel is not triangular, nor a sum of Gauss-Markov processes, "
+    "random effects and a nugget{}. So the continuous design and D* cannot be derived. Only evaluate, "
+    "optimize and estimate work with it, and exact at given points."
 )
 _NO_PROCESS = (
     "the kernel has no correlated process, only {}. So no continuous design and no D* are derived. "
