@@ -49,6 +49,11 @@ class ConstantLetters:
     def __bool__(self) -> bool:
         return bool(self._letters)
 
+    def written_out(self) -> dict[str, sp.Expr]:
+        """Return, by name, what each letter stands for in the user's symbols alone."""
+        in_full = SymbolNames(self._names.outer)
+        return {letter.name: in_full.outward(constant) for constant, letter in self._letters.items()}
+
     def abbreviate(
         self, values: Sequence[Value], variables: Collection[sp.Symbol], taken: Collection[sp.Basic]
     ) -> tuple[list[Value], list[Equation]]:

@@ -13,7 +13,7 @@ import sympy as sp
 
 from symdesign.errors import SymdesignError
 from symdesign.report.blocks import Block, Equation, Label, Report
-from symdesign.report.result import FrozenMap, Result
+from symdesign.report.result import FrozenMap, Result, copy_with
 from symdesign.runtime.entry_points import entry_point
 
 
@@ -113,9 +113,7 @@ def measure_equations(measure: Measure) -> list[Equation]:
 
 def printed_as(measure: Measure, blocks: Sequence[Block]) -> Measure:
     """Return the same measure with another report, in which its formulas are abbreviated."""
-    twin = Measure(measure.atoms, measure.density, measure.t, measure._name, measure.derivative_atoms)
-    twin._set(_printed=tuple(blocks))
-    return twin
+    return copy_with(measure, _printed=tuple(blocks))
 
 
 def measure_name(measure: Measure) -> Label:

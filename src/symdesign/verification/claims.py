@@ -17,6 +17,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdesign.continuous.finite_rank.writing import with_constants_written_out
 from symdesign.continuous.formulas import Optimum
 from symdesign.continuous.time_change import qinv
 from symdesign.notation.parse import with_explicit_inverse
@@ -280,6 +281,7 @@ def pair_claim(parsed: ParsedClaim, subject: Subject, checker: EqualityChecker) 
     else:
         derived = subject.formula(quantity)
     parts = _split_into_parts(subject, quantity, inner.formula, derived)
+    parts = [_with_constants_written_out(part) for part in parts]
     template_parts = parts
     if inner.decimals:
         template_parts = _split_into_parts(subject, quantity, inner.template, derived)
@@ -292,6 +294,12 @@ def pair_claim(parsed: ParsedClaim, subject: Subject, checker: EqualityChecker) 
         checker=checker,
         derived_is_numerical=subject.is_numerical,
     )
+
+
+def _with_constants_written_out(part: ClaimPart) -> ClaimPart:
+    """Write out the named constants, which the claimed side holds too if it was multiplied by M."""
+    claimed, derived = map(with_constants_written_out, (part.claimed, part.derived))
+    return part._replace(claimed=claimed, derived=derived)
 
 
 def _split_into_parts(

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 import sympy as sp
 
-from symdesign.continuous.derivation import Derivation, optimum_of
+from symdesign.continuous.derivation import Derivation, optimum_of, public_formulas_of
 from symdesign.continuous.formulas import Optimum
 from symdesign.continuous.information import NUGGET_NOTE
 from symdesign.continuous.reporting import attribute_label
@@ -143,6 +143,10 @@ class DerivationSubject(Subject):
 
     def heading(self) -> list[Block]:
         return model_lines(self.problem)
+
+    def abbreviations(self) -> dict[str, sp.Expr]:
+        """Return kappa and Delta, as the report defines them."""
+        return public_formulas_of(self._derivation).letters.written_out()
 
     def notes(self) -> Iterator[str]:
         information = self.optimum.information

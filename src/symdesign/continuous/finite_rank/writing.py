@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from symdesign.continuous.finite_rank.constants import BoundaryDeterminant
+from symdesign.continuous.finite_rank.constants import BoundaryDeterminant, Root
 from symdesign.symbolic.normal_form.sums import NormalForm
 from symdesign.symbolic.tidy.forms import tidy_as_product
 from symdesign.symbolic.tidy.style import Style
@@ -30,3 +30,8 @@ def tidy_by_determinant(
         else:
             terms.append(write(coefficient, style))
     return sp.Add(*terms)
+
+
+def with_constants_written_out(expr: sp.Expr) -> sp.Expr:
+    """Put its definition for each root and each determinant, so that a proof can look inside them."""
+    return expr.replace(lambda node: isinstance(node, Root | BoundaryDeterminant), lambda node: node.args[0])
