@@ -1,10 +1,16 @@
 """Continuous designs under sums of processes and damped cosines, together with the other abilities."""
 
+import itertools
+
+import mpmath
 import numpy as np
 import pytest
+import sympy as sp
 
 import symdesign as sd
+from symdesign.continuous.information import information_by_quadrature
 from tests import kernel_oracles as known
+from tests import oracles
 
 TWO_SCALES = known.ou(1) + known.ou(3).times("(1/2)")
 DAMPED = known.Known("ou(1)*cos(2*(s - t))", "exp(s - t)*cos(2*(t - s))", order=1)
@@ -29,4 +35,93 @@ def test_mu_is_optimal_and_the_blue_is_unbiased(f, kernel, cuts):
     d = sd.derive(f, kernel=kernel.name, interval=(cuts[0], cuts[-1]))
     known.assert_optimal(d, f, kernel, cuts)
     np.testing.assert_allclose(known.paired(f, d.blue, cuts), np.eye(len(f)), atol=1e-9)
-    assert sd.verify(d).checks["optimality"].status in ("proved", "numerical")
+    assert sd.verify(d).checks["optimality"].status == ("numerical" if d.M.has(sp.Float) else "proved")
+
+
+@pytest.mark.parametrize("kernel", ["ou(k) + g*ou(c)", "ou(k)*cos(w*(s - t))"])
+def test_the_optimality_check_proves_a_free_design_and_refutes_a_wrong_one(kernel):
+    d = sd.derive("t", kernel=kernel, interval=(0, "T"))
+    assert sd.verify(d).checks["optimality"].status == "proved"
+    d._optimum.solution.trends[0].masses_by_order[0][1] *= 2
+    assert sd.verify(d).checks["optimality"].status == "refuted"
+
+
+def test_an_end_without_noise_gives_the_limit_of_ends_with_little():
+    f = ["1", "t", "t^2"]
+    d = sd.derive(f, kernel=LOCAL_TREND.name, interval=(0, 1))
+    near = sd.derive(f, kernel=LOCAL_TREND.name, interval=("10^-9", 1))
+    assert d.M[0, 0] == d.mu.atoms[0][0] == sp.oo
+    np.testing.assert_allclose(oracles.floats(d.M[1:, :]), oracles.floats(near.M[1:, :]), atol=1e-7)
+    np.testing.assert_allclose(d.D_star_value, near.D_star_value, atol=1e-7)
+    np.testing.assert_allclose(known.paired(f, d.blue, [0, 1]), np.eye(3), atol=1e-9)
+
+
+def test_a_kink_under_a_smooth_sum_has_infinite_information():
+    d = sd.derive([1, "abs(t - 1/2)"], kernel=TWO_SMOOTH.name, interval=(0, 1))
+    constant = sd.derive([1], kernel=TWO_SMOOTH.name, interval=(0, 1))
+    kink_against_mu = known.paired(["abs(t - 1/2)"], constant.mu, [0, "1/2", 1])
+    assert d.M[1, 1] == sp.oo and float(d.M[0, 1]) == pytest.approx(kink_against_mu[0, 0])
+    np.testing.assert_allclose(d.D_star_value, [[constant.D_star_value[0, 0], 0], [0, 0]], atol=1e-12)
+    with pytest.raises(sd.SymdesignError, match="jumps at t = 1/2"):
+        d.mu  # noqa: B018
+
+
+def test_a_damped_cosine_says_what_it_cannot_find():
+    assert sd.derive("sqrt(t)", kernel=DAMPED.name, interval=(0, 1)).D_star == 0
+    with pytest.raises(sd.ModelError, match=r"no formula was found .* infinite at an end"):
+        sd.derive("t^(3/4)", kernel=DAMPED.name, interval=(0, 1))
+
+
+def test_a_rate_of_f_that_meets_a_root_is_a_condition_and_has_a_formula_of_its_own():
+    d = sd.derive("exp(r*t)", kernel="ou(1) + ou(4)", interval=(0, 1))
+    ((M,),) = known.limit_of_dense(["exp(2*t)"], known.ou(1) + known.ou(4), 0, 1)
+    assert not all(condition.subs(d.symbols["r"], 2) for condition in d.conditions)
+    assert [float(d.subs({"r": 2}).M), d.lambdify("M")(2)] == pytest.approx([M, M], rel=1e-9)
+
+
+def test_a_normalised_design_has_the_total_variation_one():
+    d = sd.derive("1 + t", kernel=DAMPED.name, interval=(0, 1)).normalized()
+    spread = np.abs(d.lambdify("p")((np.arange(2000) + 0.5) / 2000)).mean()
+    assert abs(float(d.P_a)) + abs(float(d.P_b)) + spread == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize(("rule", "power"), [("quantile", 1), ("sacks-ylvisaker", 2 / 3)])
+@pytest.mark.parametrize(("kernel", "length"), [(TWO_SCALES, 1), (DAMPED, 1), (DAMPED, 3000)])
+def test_the_points_of_a_rule_are_the_quantiles_of_the_density(kernel, length, rule, power):
+    d = sd.derive(1, kernel=kernel.name, interval=(0, length))
+    # Further than 20 from both ends, the density is constant to rounding.
+    edges = np.linspace(0, min(length / 2, 20), 101)
+    edges = np.union1d(edges, [length / 2])
+    p = sp.lambdify(d.t, known._with_decimals(d.p), "mpmath")
+    masses = [mpmath.quad(lambda x: abs(p(x)) ** power, pair, maxdegree=2) for pair in itertools.pairwise(edges)]
+    levels = np.cumsum([0, *map(float, masses)]) / float(2 * sum(masses))
+    points = sd.discretize(d, 7, rule=rule).points
+    np.testing.assert_allclose(points[:4], np.interp(np.arange(4) / 6, levels, edges), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "interval"),
+    [
+        ("ou(1) + ou(1 + 10^-9)", (0, 1)),
+        ("ou(10^-6) + ou(10^6)", (0, 1)),
+        ("ou(10^-3) + ou(2*10^-3)", (2000, 2001)),
+        ("ou(1) + brownian", (0, 5000)),
+        ("ou(1) + matern32(2)", (0, 1)),
+    ],
+)
+def test_the_formula_and_the_riccati_equation_agree_at_extreme_values(kernel, interval):
+    d = sd.derive([1, "t", "t^2"], kernel=kernel, interval=interval)
+    in_numbers = information_by_quadrature(d._optimum.problem)
+    assert in_numbers.numerical and not d._optimum.information.numerical
+    D_star = np.array(in_numbers.D_star_at({}).tolist(), dtype=float)
+    oracles.assert_covariance(d.D_star_value, D_star, 1e-8)
+
+
+def test_efficiencies_under_a_damped_cosine_are_taken_against_its_d_star():
+    model = sd.Model([1, "t"], kernel=DAMPED.name, interval=(0, 1))
+    M = known.limit_of_dense(["1", "t"], DAMPED, 0, 1)
+    covariance = known.Dense(["1", "t"], DAMPED, [0, 0.5, 1]).covariance()
+    expected = np.linalg.det(M @ covariance) ** -0.5
+    found = [sd.evaluate(model, [0, 0.5, 1]).efficiency(), float(sd.exact(model, n=3).efficiency)]
+    assert found == pytest.approx([expected, expected], rel=1e-8)
+    assert sd.optimize(model, efficiency=0.98).efficiency() >= 0.98

@@ -108,13 +108,16 @@ class HiddenStateEntries:
 
     def entry(self, left: Trend, right: Trend) -> NormalForm | sp.Expr:
         """Return the information between two trends, or SymPy's plus or minus infinity."""
+        infinity = infinite_entry(left, right)
+        if infinity is not None:
+            return infinity
         left_regular, left_spikes = _decompose(left)
         right_regular, right_spikes = _decompose(right)
-        if left_spikes and right_spikes:
-            infinity = infinite_entry(left, right)
-            if infinity is not None:
-                return infinity
-        terms = [_equation_with_caveats(self._problem).information(left_regular.f, right_regular.f)]
+        equation = _equation_with_caveats(self._problem)
+        try:
+            terms = [equation.information(left_regular.f, right_regular.f)]
+        except OutOfReach:  # Only the second function needs a measure, and M is symmetric.
+            terms = [equation.information(right_regular.f, left_regular.f)]
         terms += [_spike_against(spike, right) for spike in left_spikes]
         terms += [_spike_against(spike, left_regular) for spike in right_spikes]
         return total(terms)

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
+from symdesign.continuous.finite_rank.constants import as_decimal
 from symdesign.continuous.information import information_for_values
 from symdesign.continuous.solution import Solution, solution_of
 from symdesign.continuous.trend import tidy
@@ -25,11 +26,13 @@ from symdesign.design.quantiles import DensityPiece, Distribution
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem, cached_per_problem
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
-from symdesign.numerics.precise import mp_context, precise_value, to_rational
+from symdesign.numerics.precise import mp_context, precise_sign, precise_value, to_rational
 from symdesign.numerics.tolerances import SQUARABLE, TINY, WELL_SCALED
 from symdesign.report.text import as_text
 from symdesign.runtime.failures import GaveUp
-from symdesign.symbolic.normal_form.sums import NormalForm, normal_form, total
+from symdesign.symbolic.integrals.definite import Stretch
+from symdesign.symbolic.normal_form.monomials import Generator, Number
+from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, normal_form, total
 from symdesign.symbolic.normal_form.zero_test import reduced_form
 from symdesign.symbolic.pieces import join_pieces
 from symdesign.symbolic.tidy.forms import tidy_as_product
@@ -65,6 +68,34 @@ def _rescaling_factor(problem: Problem, density: list[sp.Expr], masses: Sequence
     return sp.exp(-int(mp_context().log(largest)))
 
 
+def _with_bounded_exponentials(density: NormalForm, stretch: Stretch) -> sp.Expr:
+    """Write each term c exp(k t) of a density as C exp(k (t - end)), for the end at which it is largest.
+
+    Under a hidden state the density has such terms, or cosh and sinh. On a long interval c and exp(k t)
+    would leave the range of floats, and each value would have to be computed in high precision.
+    """
+    t = stretch.t
+
+    def as_exponentials(factor: Generator, exponent: Number) -> NormalForm | None:
+        is_hyperbolic = factor.is_simple and isinstance(factor.base, sp.cosh | sp.sinh)
+        if is_hyperbolic and exponent == 1 and t in factor.symbols:
+            return normal_form(factor.base.rewrite(sp.exp, deep=False))
+        return None
+
+    density = density.replace_powers(as_exponentials)
+    terms = []
+    for monomial, coefficient in density.coefficients_by(lambda factor: t in factor.symbols).items():
+        exponentials = NormalForm.term(pair for pair in monomial if pair[0].base is sp.E)
+        rate = (exponentials.diff(t) / exponentials).expr
+        if rate.has(t):
+            exponentials, rate = UNIT, sp.S.Zero
+        end = stretch.hi if precise_sign(rate) == 1 else stretch.lo
+        constant = as_decimal(coefficient * exponentials.at(t, end)).expr
+        others = NormalForm.term(monomial) / exponentials
+        terms.append(constant * sp.exp(as_decimal(normal_form(rate)).expr * (t - end)) * others.expr)
+    return sp.Add(*terms)
+
+
 def absolute_distribution(
     density: Sequence[NormalForm], problem: Problem, factor: sp.Expr = sp.S.One
 ) -> Distribution | None:
@@ -75,8 +106,12 @@ def absolute_distribution(
     pieces = []
     for formula, segment in zip(density, problem.segments, strict=True):
         if formula:
+            if problem.structure.has_hidden_state:
+                written = _with_bounded_exponentials(formula, segment.stretch)
+            else:
+                written = tidy_as_product(formula)
             for stretch, sign in signed_stretches(formula, segment.stretch):
-                pieces.append(DensityPiece(stretch, factor * tidy_as_product(formula), sign))
+                pieces.append(DensityPiece(stretch, factor * written, sign))
     return Distribution(pieces) if pieces else None
 
 
@@ -213,7 +248,10 @@ def sacks_ylvisaker_density(problem: Problem) -> list[sp.Expr]:
             pairs = zip(row, trends, strict=True)
             R_psi.append(total(normal_form(factor) * trend.density[index] for factor, trend in pairs))
         is_single_term = problem.m == 1 and len(R_psi[0]) == 1
-        if is_single_term:
+        if problem.structure.has_hidden_state:
+            entries = [_with_bounded_exponentials(entry, segment.stretch) for entry in R_psi]
+            quadratic_form = w.expr * sp.Add(*(entry**2 for entry in entries))
+        elif is_single_term:
             quadratic_form = tidy_as_product(w * R_psi[0] * R_psi[0])
         else:
             # Drawing an exponential peak out of a sum as a factor would leave terms that overflow.

@@ -21,6 +21,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from symdesign.continuous.finite_rank.constants import has_decimals
 from symdesign.continuous.formulas import Optimum, derive_optimum
 from symdesign.continuous.half_line.truncation import truncate
 from symdesign.continuous.solution import NoMeasure
@@ -96,6 +97,8 @@ def _compare_sides(optimum: Optimum, checker: EqualityChecker) -> Verdict:
 
 def _is_proved_zero(difference: NormalForm, t: sp.Symbol) -> bool:
     """Try to prove that a function of t is zero, with the definitions of its named constants if need be."""
+    if has_decimals(difference):
+        return False
     if not any(factor.base.has(UnexpandedConstant) for factor in difference.generators):
         return is_zero(difference)
     coefficients = linearise_waves(difference, t).coefficients_by(lambda factor: t in factor.symbols)
