@@ -19,6 +19,7 @@ LOCAL_TREND = known.brownian() + known.integrated_brownian()
 TWO_SMOOTH = known.matern32(1) + known.matern32(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "kernel", "cuts"),
     [
@@ -93,7 +94,9 @@ def test_the_points_of_a_rule_are_the_quantiles_of_the_density(kernel, length, r
     edges = np.linspace(0, min(length / 2, 20), 101)
     edges = np.union1d(edges, [length / 2])
     p = sp.lambdify(d.t, known._with_decimals(d.p), "mpmath")
-    masses = [mpmath.quad(lambda x: abs(p(x)) ** power, pair, maxdegree=2) for pair in itertools.pairwise(edges)]
+    masses = [
+        mpmath.quad(lambda x: abs(p(x)) ** power, pair, maxdegree=2) for pair in itertools.pairwise(edges)
+    ]
     levels = np.cumsum([0, *map(float, masses)]) / float(2 * sum(masses))
     points = sd.discretize(d, 7, rule=rule).points
     np.testing.assert_allclose(points[:4], np.interp(np.arange(4) / 6, levels, edges), rtol=1e-4)
