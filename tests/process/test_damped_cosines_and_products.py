@@ -49,6 +49,7 @@ KERNELS = [
         [(2, 4), (3, 3)],
     ),
     (TENT, [(1, 1)]),
+    (product(TENT, known.ou(2)), [(1, 2)]),
     (stationary("exp(-d) + exp(d - 3)"), [(1, 1)]),  # It is periodic OU, which y(a) pins as it does the tent.
     (stationary("1 - d/2 + exp(-d)"), [(1, 1), (1, 1)]),
     (TENT + DAMPED + known.random_effect("t", 1) + known.nugget("1/9"), [(1, 1), (1, 2)]),
@@ -124,12 +125,17 @@ def test_each_subject_starts_a_state_of_its_own():
         ("exp(-k*abs(s-t))*cos(w*(s-t))", [{"k": 1, "w": -50}], [{"k": -1, "w": 1}]),
         ("matern32(k)*cos(w*(s-t))", [{"k": 1, "w": 50}, {"k": 50, "w": 1}], []),
         ("exp(-abs(s-t))*(cos(2*(s-t)) + c*sin(2*abs(s-t)))", [{"c": 0.49}, {"c": -0.5}], [{"c": 0.51}]),
+        ("car2(k, r)*matern32(1)", [{"k": 1, "r": 9}, {"k": 9, "r": 1}], []),
+        ("car2(k, r)*ou(1)", [{"k": 1, "r": 9}, {"k": 9, "r": 1}], []),
+        ("ou(k)*(1 + c*cos(w*(s-t)))", [{"k": 1, "c": 0.1, "w": 50}], []),
+        ("oscillator(k, w)*oscillator(1, 2)", [{"k": 1, "w": 50}, {"k": 50, "w": 1}], []),
         ("max(0, 1 - k*abs(s-t))", [{"k": 0.5}], [{"k": 0.51}, {"k": -1}]),
         ("1 - k*abs(s-t) + ou(1)", [{"k": 0.99}], [{"k": 1.01}]),
     ],
 )
 def test_the_conditions_are_those_of_the_structure(kernel, inside, outside):
     model = sd.Model("t", kernel=kernel, interval=(1, 3))
+    assert not problem_of(model).structure.opaque
     for values in inside + outside:
         point = {model.symbols[name]: value for name, value in values.items()}
         assert bool(sp.And(*model.conditions).subs(point)) == (values in inside)
@@ -193,6 +199,7 @@ def test_a_fitted_product_is_that_of_the_dense_likelihood():
     [DAMPED + known.nugget("1/4"), product(known.ou(1), known.matern32(2)), TENT + known.ou(1), TENT],
     ids=kernel_name,
 )
+@pytest.mark.slow
 def test_exact_formulas_agree_with_dense_matrices(kernel):
     f = ["t"]
     model = sd.Model(f, kernel=kernel.name, interval=(1, 2))

@@ -133,23 +133,13 @@ def conditions_to_stay_below(
     return conditions
 
 
-def _follows_from(condition: Condition, domain: Domain) -> bool:
-    """Say whether a domain implies a condition, which may just be one of its own with more room."""
-    for known in domain.conditions:
-        if known.op != "!=" and not known.over:
-            room = (normal_form(condition.expr) - normal_form(known.expr)).expr
-            if room.is_Rational and room > 0:
-                return True
-    return domain.implies(condition)
-
-
 def without_implied(conditions: Iterable[Condition], domain: Domain) -> list[Condition]:
     """Return the conditions that follow neither from the domain nor, if they are few, from each other.
 
     A condition over an interval is always kept.
     """
     distinct = dict.fromkeys(conditions)
-    kept = [condition for condition in distinct if condition.over or not _follows_from(condition, domain)]
+    kept = [condition for condition in distinct if condition.over or not domain.implies(condition)]
     if not 1 < len(kept) <= MOST_COMPARED:
         return kept
     for candidate in list(kept):

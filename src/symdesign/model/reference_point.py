@@ -82,7 +82,8 @@ def find_reference_point(model: Statement) -> ReferencePoint:
         except LinearDependenceError:
             raise fault from None
     except ModelError as fault:
-        if model.triangular or model.structure.opaque or isinstance(fault, NegativeNoiseError):
+        is_final = isinstance(fault, NegativeNoiseError) and len(model.structure.processes) == 1
+        if model.triangular or model.structure.opaque or is_final:
             raise
         reference = _search_domain(with_opaque_kernel(model, cause=str(fault)))
         if reference.checker.kernel_fault_on_grid():

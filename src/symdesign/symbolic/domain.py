@@ -103,11 +103,21 @@ class Domain:
         It is proved for the inside. A condition with >= extends to the faces by continuity. One with > or !=
         could fail there, so its sign is proved on the faces too, and is tested at a point of each corner.
         """
-        if condition in self.conditions:
+        if condition in self.conditions or self._has_tighter_condition(condition):
             return True
         if not self._implies_apart_from_corners(condition):
             return False
         return condition.op == ">=" or all(condition.holds(point) for point in self.boundary_points)
+
+    def _has_tighter_condition(self, condition: Condition) -> bool:
+        """Return whether a condition is one of the domain's with more room, as x + 1 > 0 is for x >= 0."""
+        signs = (1, -1) if condition.op == "!=" else (1,)
+        for known in self._compared_with_zero(">", ">="):
+            if known.is_Add and known.free_symbols == condition.expr.free_symbols:
+                rooms = [(normal_form(condition.expr) * sign - normal_form(known)).expr for sign in signs]
+                if any(room.is_Rational and room > 0 for room in rooms):
+                    return True
+        return False
 
     def _implies_apart_from_corners(self, condition: Condition) -> bool:
         """Return whether a condition is proved for the inside and for each face."""

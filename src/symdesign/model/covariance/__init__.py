@@ -16,6 +16,7 @@ From those formulas to processes:
 * ``factorise.py``: splits a formula into products u(s) v(t).
 * ``structure.py``: the record of a kernel's processes, random effects and nugget.
 * ``recognition.py``: groups the products into those.
+* ``sampled_validity.py``: tells that search which groups can be a covariance.
 * ``dynamics.py``: the differential operator and the state of one such process.
 * ``spectrum.py``: the spectral density of a process with a hidden state, such as a damped cosine.
 * ``validity.py``: checks that a kernel is a covariance.

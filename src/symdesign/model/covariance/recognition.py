@@ -14,29 +14,36 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symdesign.model.covariance.factorise import OrderedTimes, SeparableTerm, separable_terms
+from symdesign.model.covariance.sampled_validity import SampledValidity
 from symdesign.model.covariance.spectrum import as_sum_of_waves, spectrum_of
 from symdesign.model.covariance.structure import KernelStructure, ProcessFactors, RandomEffect
-from symdesign.model.likely_values import narrow_domain
-from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import precise_sign
-from symdesign.runtime.caches import cached_property, local_cache
+from symdesign.runtime.caches import local_cache
 from symdesign.runtime.failures import GaveUp
-from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.guards import KINKS
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.tidy.forms import tidy_as_product
 
 _MOST_REGROUPED = 8  # up to this many summands, all their subsets are tried as groups
-_PARAMETER_SAMPLES = 8  # values of the parameters, at one of which a group must be a covariance
-# Where its variances are tested, as fractions of the interval: near each end, and inside.
-_TEST_FRACTIONS = [sp.Rational(k, 1009) for k in (1, 433, 1008)]
 _DISTANCE = sp.Dummy("d", positive=True)
+
+
+class _Attempt(NamedTuple):
+    """What one search for groups may do."""
+
+    allows_hidden_states: bool = False
+    # It may split (1 - t + s) exp(s - t) into (1 - t) exp(s - t) and s exp(s - t), which hold on [0, 1] only.
+    breaks_stationary_products: bool = False
+
+
+_ATTEMPTS = (_Attempt(), _Attempt(allows_hidden_states=True), _Attempt(breaks_stationary_products=True))
 
 
 def recognise_structure(terms: Sequence[sp.Expr], times: OrderedTimes) -> KernelStructure:
@@ -63,7 +70,8 @@ class _StructureSearch:
         self._as_effects = local_cache(self._read_as_effects)
         self._as_pinned = local_cache(self._read_as_pinned)
         self._as_stationary = local_cache(self._read_as_stationary)
-        self._allows_hidden_states = False
+        self._attempt = _ATTEMPTS[0]
+        self._validity = SampledValidity(times)
 
     def find(self, terms: list[sp.Expr]) -> KernelStructure | None:
         """Read the sum of the terms as one component if that can be done, and otherwise group them."""
@@ -73,12 +81,15 @@ class _StructureSearch:
         single = self._as_effects(K) or self._as_process(K) or self._as_pinned(K)
         if single:
             return single
-        structure = self._find_groups(terms)
-        if structure is None:
-            self._allows_hidden_states = True
+        doubtful = None  # groups that are each a covariance, but were not seen to be so at the same values
+        for attempt in _ATTEMPTS:
+            self._attempt = attempt
             structure = self._find_groups(terms)
-        # The checks say what is wrong with a stationary kernel that is no covariance.
-        return structure or self._as_stationary(K)
+            if structure and self._validity.is_possible(structure):
+                return structure
+            doubtful = doubtful or structure
+        # The checks say what is wrong with a kernel that is no covariance.
+        return doubtful or self._as_stationary(K)
 
     def _find_groups(self, terms: list[sp.Expr]) -> KernelStructure | None:
         """Split the terms into summands and group those, with a tent in one piece if there is one."""
@@ -87,9 +98,9 @@ class _StructureSearch:
             summands += self._split_term(term)
         if not all(any(self._times.separable_forms(summand)) for summand in summands):
             return None
-        linear = [summand for summand in summands if self._is_linear(summand)]
+        linear = [summand for summand in summands if self._may_be_part_of_tent(summand)]
         # For s < t a tent is 1 + k s - k t. Brownian motion is linear too, but has no multiple of t alone.
-        if any(summand.has(self._times.t) and not summand.has(self._times.s) for summand in linear):
+        if any(summand.has(self._times.t) and not self._as_pinned(summand) for summand in linear):
             tent = self._as_covariance(sp.Add(*linear))
             rest = tent and self._group_with_effects([term for term in summands if term not in linear])
             if tent and rest:
@@ -115,12 +126,27 @@ class _StructureSearch:
         if not sums or self._is_symmetric(term) or self._as_covariance(term):
             yield term
             return
-        if not term.is_Add and self._as_hidden_covariance(term):
-            yield term
-            return
         longest = max(sums, key=sp.count_ops)
+        parts: list[sp.Expr] = []
         for summand in longest.args:
-            yield from self._split_term(summand * (term / longest))
+            parts += self._split_term(summand * (term / longest))
+        yield from [term] if self._stays_whole(term, parts) else parts
+
+    def _stays_whole(self, term: sp.Expr, parts: list[sp.Expr]) -> bool:
+        """Say whether a term is a stationary product that would be the worse for being split into parts."""
+        if term.is_Add or self._attempt.breaks_stationary_products or not self._is_stationary(term):
+            return False
+        if not all(self._is_stationary(part) for part in parts):
+            return True
+        if not self._as_hidden_covariance(term):
+            return False
+        separate = KernelStructure()
+        for part in parts:
+            component = self._as_covariance(part) or self._as_hidden_covariance(part)
+            if component is None:
+                return True
+            separate += component
+        return not self._validity.is_possible(separate)
 
     def _group(self, summands: list[sp.Expr]) -> KernelStructure | None:
         """Partition the summands into groups, each of which adds up to a covariance.
@@ -143,6 +169,10 @@ class _StructureSearch:
                 if rest:
                     return group + rest
         return self._as_hidden_covariance(sp.Add(*summands))
+
+    def _may_be_part_of_tent(self, term: sp.Expr) -> bool:
+        """Say whether a term is constant, or linear and unlike the c (s + t) of correlated random effects."""
+        return self._is_linear(term) and not (term.has(self._times.t) and self._is_symmetric(term))
 
     def _is_linear(self, term: sp.Expr) -> bool:
         """Say whether a term is a constant plus multiples of s and t."""
@@ -217,7 +247,7 @@ class _StructureSearch:
             return None
         with_start = term.xreplace({s: a})
         variance = with_start.xreplace({t: a})
-        if not any(precise_sign(variance, point) == 1 for point in self._likely_points):
+        if not any(precise_sign(variance, point) == 1 for point in self._validity.likely_points):
             return None
         correlation = with_start / variance
         pair = self._times.triangular_factors(term - with_start.xreplace({t: s}) * correlation)
@@ -242,43 +272,12 @@ class _StructureSearch:
 
     def _as_hidden_covariance(self, term: sp.Expr) -> KernelStructure | None:
         """Read a term as a process with a hidden state, if those are allowed and it can be a covariance."""
-        structure = self._as_stationary(term) if self._allows_hidden_states else None
-        spectrum = structure.processes[0].spectrum if structure else None
-        if spectrum is None:
-            return None
-        domain = self._times.domain
-        positives = [Condition(x) for x in spectrum.likely_positives if x.free_symbols]
-        is_valid = any(spectrum.fault_at(point) is None for point in self._likely_points)
-        if not is_valid and positives:  # The samples may have missed the values at which it is one.
-            is_valid = any(spectrum.fault_at(x) is None for x in domain.with_conditions(positives).samples(1))
-        return structure if is_valid else None
+        structure = self._as_stationary(term) if self._attempt.allows_hidden_states else None
+        return structure if structure and self._validity.is_possible(structure) else None
 
     def _as_covariance(self, term: sp.Expr) -> KernelStructure | None:
         """Read a term as random effects or as one process, if its variances are positive at a few times."""
         if term == 0:
             return KernelStructure()
         structure = self._as_effects(term) or self._as_process(term) or self._as_pinned(term)
-        if structure is None:
-            return None
-        t, a, b = self._times.t, self._times.a, self._times.b
-        variances = [effect.variance for effect in structure.effects]
-        for process in structure.processes:
-            dynamics = process.dynamics(t)
-            variances.append(dynamics.w.expr)
-            if not structure.effects:  # How far a pinned process reaches is a condition, left to the checks.
-                variances += [pivot.expr for pivot in dynamics.state.pivots]
-        times = [time_at_share(a, b, fraction) for fraction in _TEST_FRACTIONS]
-        values = [variance.xreplace({t: time}) for variance, time in itertools.product(variances, times)]
-        if any(value.has(AppliedUndef) for value in values):
-            return structure  # there are no numbers to test
-        for point in self._likely_points:
-            if all(precise_sign(value, point) == 1 for value in values):
-                return structure
-        return None
-
-    @cached_property
-    def _likely_points(self) -> list[dict[sp.Symbol, sp.Expr]]:
-        """Admissible values of the parameters, which are positive where they can be."""
-        domain = self._times.domain
-        all_positive = [Condition(symbol) for symbol in domain.symbols]
-        return narrow_domain(domain, all_positive).samples(_PARAMETER_SAMPLES)
+        return structure if structure and self._validity.is_possible(structure) else None

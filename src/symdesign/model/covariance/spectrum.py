@@ -128,6 +128,9 @@ class Spectrum:
 
     def fault_at(self, point: Point) -> str | None:
         """Return in words why the kernel is no covariance on the whole line at a point, or None if it is."""
+        sign_of_variance = precise_sign(self.covariance, {**point, self.d: sp.S.Zero})
+        if sign_of_variance != 1:
+            return f"its variance is {'negative' if sign_of_variance else 'zero'}"
         if any(precise_sign(mode.rate.expr, point) != -1 for mode in self.modes):
             return "it does not decay with the distance"
         if precise_sign(self.B[-1].expr, point) != 1:
@@ -150,18 +153,28 @@ class Spectrum:
     def conditions_around(self, point: Point) -> list[Condition]:
         """Return conditions that hold at a valid point, and under which the kernel stays a covariance.
 
-        It is enough that no coefficient of B is negative. If one is, B keeps clear of zero as long as its
-        first and last coefficients are positive and no two of its roots meet.
+        They are exact up to a quadratic B. For any other it is enough that no coefficient is negative. If one
+        is, B keeps clear of zero while its first and last coefficients are positive and no two roots meet.
         """
         envelope = self if self._envelope.fault_at(point) else self._envelope
         *lower, leading = [tidy_as_product(coefficient) for coefficient in envelope.B]
         conditions = [Condition((-mode.rate).expr) for mode in self.modes]
         conditions.append(Condition(leading))
-        if all(precise_sign(coefficient, point) != -1 for coefficient in lower):
+        if len(lower) == 2 and not lower[1].is_nonnegative:
+            constant, linear = lower
+            conditions += [
+                Condition(constant, ">="),
+                Condition(linear + 2 * sp.sqrt(constant * leading), ">="),
+            ]
+        elif all(precise_sign(coefficient, point) != -1 for coefficient in lower):
             conditions += [Condition(coefficient, ">=") for coefficient in lower]
         else:
             conditions += _conditions_to_keep_roots_apart([*lower, leading], point)
-        return [condition for condition in conditions if condition.expr.free_symbols]
+        return [
+            condition
+            for condition in conditions
+            if not condition.expr.is_positive and condition.expr.free_symbols
+        ]
 
 
 def _conditions_to_keep_roots_apart(coefficients: list[sp.Expr], point: Point) -> list[Condition]:
