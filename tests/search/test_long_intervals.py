@@ -84,10 +84,16 @@ def test_a_longer_interval_loses_nothing(f, kernel, short, n):
 
 
 @pytest.mark.usefixtures("_short_proofs")
-@pytest.mark.parametrize(("f", "is_attained"), [("exp(-5*t)", False), ("t*exp(-5*t)", True)])
+@pytest.mark.parametrize(("f", "is_attained"), [("t^(1/4)*exp(-5*t)", False), ("t*exp(-5*t)", True)])
 def test_fractional_brownian_motion_from_zero_may_have_no_best_design(f, is_attained):
     design = sd.optimize(sd.Model(f, kernel="(s^0.6 + t^0.6 - abs(s-t)^0.6)/2", interval=(0, 100)), 3)
     assert design.points[0] < 0.2 and ("not attained" not in str(design)) == is_attained
+
+
+@pytest.mark.usefixtures("_short_proofs")
+def test_fractional_brownian_motion_shows_f_at_zero_without_error():
+    design = sd.optimize(sd.Model("exp(-5*t)", kernel="fbm(3/10)", interval=(0, 100)), 3)
+    assert design.points[0] == 0 and design.covariance()[0, 0] == 0
 
 
 @pytest.mark.slow

@@ -129,9 +129,10 @@ def _attracts_points(problem: Problem, end: End) -> bool:
 
 
 def _is_unusable(problem: Problem, time: FloatArray) -> bool:
-    """Decide whether a time has no noise and cannot be used: f is zero there, or the kernel has no state."""
-    if not problem.structure.opaque:
-        return bool(process_of(problem).noise_free(time).blank.size)
+    """Decide whether a time has no noise, and yet is no exact observation of the parameters."""
+    noise_free = process_of(problem).noise_free(time)
+    if noise_free.exact.size or not problem.structure.opaque:
+        return bool(noise_free.blank.size)
     kernel = covariances_of(problem)
     return not (kernel.between(time, time) + kernel.nugget(time)).any()
 
