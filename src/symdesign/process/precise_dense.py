@@ -80,9 +80,9 @@ def _factorise(problem: Problem, times: Sequence[sp.Expr], digits: int) -> Preci
         residuals = (W * Sigma * W.transpose()).tolist()
         for k, row in enumerate(residuals):
             row[k] -= 1
-        residual = sum(entry.abs_upper() for row in residuals for entry in row)
+        residual = arb(sum(entry.abs_upper() for row in residuals for entry in row))
         error = (residual * sum(entry.abs_upper() for entry in W.entries())).abs_upper()
-        deviation = sum(Sigma[k, k] for k in range(len(times))).sqrt()
+        deviation = arb(sum(Sigma[k, k] for k in range(len(times)))).sqrt()
         return PreciseFactor(Sigma, W, error, digits) if error * deviation < _ACCURACY else None
 
 
