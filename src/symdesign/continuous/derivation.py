@@ -424,7 +424,7 @@ class Derivation(Result):
         """The signed measure that solves the optimality condition ``∫ K(s, t) mu(ds) = f(t)``.
 
         It is the design at c = 1 times f. It needs no division, so it exists where f has a zero. Asking for
-        it raises `SymdesignError` if it has no formula, as under a sum of processes.
+        it raises `SymdesignError` if no formula is found, as when f has a kink under smooth errors.
 
         Examples
         --------

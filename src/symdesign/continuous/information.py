@@ -376,10 +376,10 @@ def _numerical_information(problem: Problem, cause: str) -> Information:
     no_formula = f"no formula was found for the design or for D*, because {cause}."
     if problem.b == FAR_END:
         raise ModelError(f"{no_formula} A half-line needs one, to take its limit. Give a finite end.")
-    if not all(process.is_single_process for process in problem.structure.processes):
-        raise ModelError(f"{no_formula} At given points, evaluate, optimize and exact work with this model.")
-    names = ", ".join(as_text(symbol) for symbol in problem.domain.symbols) or "the undefined functions"
-    raise ModelError(f"{no_formula} M and D* can be computed numerically. Give {names} values first.")
+    if problem.domain.symbols or problem.has_undefined_functions:
+        names = ", ".join(as_text(symbol) for symbol in problem.domain.symbols) or "the undefined functions"
+        raise ModelError(f"{no_formula} Give {names} values first.")
+    raise ModelError(f"{no_formula} At given points, evaluate, optimize and exact work with this model.")
 
 
 def _unknown_limit_error(problem: Problem, finite_part: FinitePart) -> ModelError:

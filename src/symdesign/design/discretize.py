@@ -83,8 +83,8 @@ def discretize(source: Model | Derivation, n: int, *, rule: RuleName = "quantile
     the points are equidistant, and each parameter gives weight to a subset of them (Section 3.5).
 
     The other rules have the weights of `evaluate`, with which the weighted estimator is the BLUE. So has
-    every rule under a nugget, smooth errors or a sum of processes. Under smooth errors, the first two rules
-    put points very near the ends, to stand in for the derivatives of y there.
+    every rule under a nugget, smooth errors, a sum of processes or a damped cosine. Under smooth errors, the
+    first two rules put points very near the ends, to stand in for the derivatives of y there.
 
     Up to n = 500, the first note is a warning if another rule's points are at least twice as efficient.
 
