@@ -37,6 +37,15 @@ class Known(NamedTuple):
             self.order,
         )
 
+    def __mul__(self, other):
+        """Multiply two stationary kernels. The product is as rough as the rougher of them."""
+        return self.times(f"({other.name})", f"({other.ordered})")._replace(
+            order=min(self.order, other.order)
+        )
+
+    def modulated(self, frequency):
+        return self.times(f"cos(({frequency})*(s-t))")
+
     def as_formula(self):
         both = exact(self.ordered).xreplace({s: sp.Min(s, t), t: sp.Max(s, t)})
         return self._replace(name=str(both.subs(sp.Max(s, t), sp.Min(s, t) + abs(s - t))))
@@ -196,6 +205,9 @@ def integral(derivative, measure, k, cuts):
 
     with mpmath.workdps(17):
         atoms = {(x, 0): mass for x, mass in measure.atoms.items()} | dict(measure.derivative_atoms)
+        if sp.oo in measure.atoms:
+            assert not any(number(mass) for (x, _), mass in atoms.items() if x == sp.oo)
+            atoms = {(x, j): mass for (x, j), mass in atoms.items() if x != sp.oo}
         density = measure.density[k] if measure.density.is_Matrix else measure.density
         density = _density(density)
         cuts = sorted({mpmath.mpf(sp.N(exact(x), 25)) for x in cuts})
@@ -226,8 +238,14 @@ def paired(f, measure, cuts):
 
 
 def assert_optimal(derivation, f, kernel, cuts):
-    """mu meets the optimality condition, and M is the integral of f against it."""
+    """mu meets the optimality condition, and M is the integral of f against it.
+
+    On a half-line f must decay exponentially, as the quadrature stops at a distance of 256.
+    """
     a, b = float(exact(cuts[0])), float(exact(cuts[-1]))
+    if b == np.inf:
+        b = a + 4
+        cuts = [*cuts[:-1], *(exact(cuts[0]) + distance for distance in (4, 16, 64, 256))]
     for k, g in enumerate(f):
         heights = [float(exact(g).subs(t, x)) for x in (a + (b - a) * 0.23, a + (b - a) * 0.71)]
         images = [image(kernel, derivation.mu, k, a + (b - a) * x, cuts) for x in (0.23, 0.71)]

@@ -3,18 +3,19 @@
 import random
 from dataclasses import dataclass, field, replace
 
-import mpmath
 import numpy as np
 import sympy as sp
 
-import symdesign as sd
 from tests import kernel_oracles as known
 from tests import oracles
 
 
 @dataclass(frozen=True)
 class Case:
-    """``kinks`` are where the formulas are not smooth. An invalid model has the ``fault`` to be named."""
+    """``kinks`` are where the formulas are not smooth. An invalid model has the ``fault`` to be named.
+
+    ``needs_design`` says that M in decimals, with no formula for the design, is a wrong answer.
+    """
 
     kind: str
     f: list
@@ -26,6 +27,7 @@ class Case:
     values: dict = field(default_factory=dict)
     fault: str = ""
     kernel: known.Known | None = None
+    needs_design: bool = False
 
     def valued(self):
         f, (u, v) = (
@@ -239,6 +241,116 @@ class Draw(random.Random):
         f = self.choice([["1", "t"], ["exp(-t)"], ["1", "sin(2*t)"], ["t/(1+t)"], ["1", "t", "t^2"]])
         return replace(self.smooth(), kind="sums of processes", f=f, kernel=kernel)
 
+    def plain_curves(self, *more):
+        """Return one to three functions that solve a differential equation with constant coefficients."""
+        r, w = self.ratio(), self.randint(1, 5)
+        lone = ["1", "t", f"t^2 + {r}", f"exp(-{r}*t)", f"t*exp(-{r}*t)", f"2 + sin({w}*t)", f"cosh({r}*t)"]
+        lone += [f"exp(-t)*cos({w}*t)", f"1 - exp(-{r}*t)"]
+        several = [["1", "t"], ["1", f"exp(-{r}*t)"], [f"cos({w}*t)", f"sin({w}*t)"], ["1", "t", "t^2"]]
+        return self.choice([*([x] for x in lone), *several, *more])
+
+    def solvable(self, kind, kernel, case=None):
+        """Return a model whose design has a formula, at times with a knot, a random effect or a nugget."""
+        case = replace(case or self.smooth(), kind=kind, f=self.plain_curves(), needs_design=True)
+        extra = self.random()
+        if extra < 0.2:
+            c = self.inside(case)
+            bent = f"max(t-{c}, 0)^{kernel.order + self.randint(0, 1)}"
+            case = replace(case, f=self.choice([[f"{case.f[0]} + {bent}"], ["1", bent]]), kinks=[c])
+        if 0.13 < extra < 0.35:
+            kernel += self.effect()
+        if extra > 0.92:
+            kernel += known.nugget(self.ratio())
+        return replace(case, kernel=kernel)
+
+    def two_scales(self, k):
+        """Return a sum of two rough processes, of which the first has the rate k."""
+        other = self.choice([known.ou(self.ratio(10, 19)), known.ou(self.ratio()), known.brownian()])
+        return known.ou(k) + other.times(self.ratio())
+
+    def rough_sums(self):
+        return self.solvable("sums of two rough processes", self.two_scales(self.ratio()))
+
+    def other_sums(self):
+        k, r = self.ratio(), self.ratio()
+        rough = self.choice([known.ou(r), known.brownian()])
+        smooth = self.choice([known.matern32(k), known.matern32(k), known.integrated_brownian()])
+        kernels = [
+            rough + smooth,
+            rough + smooth.times(self.ratio()),
+            smooth + known.matern32(f"1+{r}"),
+            self.choice([rough, smooth]) + known.matern52(k),
+            self.two_scales(k) + known.ou(f"5+{r}"),
+        ]
+        return self.solvable("sums of smooth or of three processes", self.choice(kernels))
+
+    def cycles(self):
+        k, r, w = self.ratio(), self.ratio(), self.ratio(2, 14)
+        kernels = [known.ou(k).modulated(w)] * 5
+        kernels += [
+            known.ou(k).modulated(w) + self.choice([known.ou(r), known.brownian()]),
+            known.ou(k) * known.matern32(r),
+            known.ou(k) * known.oscillator(r, w),
+            self.choice([known.matern32(k).modulated(w), known.matern32(k) * known.matern32(r)]),
+        ]
+        return self.solvable("damped cosines and products", self.choice(kernels))
+
+    def tents(self):
+        case = self.smooth()
+        share = sp.Rational(self.randint(1, 6), 6)
+        rate = f"({share / (sp.Rational(case.b) - sp.Rational(case.a))})"
+        kernel = known.tent(rate)
+        if self.random() < 0.3:
+            kernel += self.choice([known.ou(self.ratio()), known.brownian()])
+        elif self.random() < 0.3:
+            kernel, case = known.tent("k"), replace(case, values={"k": rate})
+        return self.solvable("the tent", kernel, case)
+
+    def resonant(self):
+        """Return a model whose symbol k has a value at which rates meet each other or a root of B."""
+        # Each kernel comes with the positive root of its B, and with one of its own rates.
+        kernel, root, rate = self.choice(
+            [
+                (known.ou(1) + known.ou(4).times("(1/2)"), "sqrt(6)", "4"),
+                (known.ou(5) + known.brownian().times("(45/8)"), "3", "5"),
+                (known.ou(3).modulated(4), "5", "3"),
+            ]
+        )
+        k = self.choice([root, root, f"-{root}", rate, "0", self.ratio()])
+        f = self.choice([["exp(-k*t)"], ["t*exp(-k*t)"], ["cosh(k*t)"], ["t", "exp(k*t)"]])
+        case = replace(self.smooth(), kind="resonance", kernel=kernel, needs_design=True)
+        if self.random() < 0.5:
+            return replace(case, f=f, values={"k": k})
+        return replace(case, f=[x.replace("k", f"({k})") for x in f])
+
+    def free_rates(self):
+        kernels = [self.two_scales("k"), known.ou(1) + known.ou(3).times("k"), known.ou(2) + known.ou("k")]
+        kernels += [known.ou("k").modulated(2), known.ou(1).modulated("k")]
+        case = replace(self.smooth(), values={"k": self.choice([self.ratio(), self.ratio(), "2"])})
+        return self.solvable("sums and cycles with a symbol", self.choice(kernels), case)
+
+    def half_line(self):
+        k, r, w = self.ratio(2), self.ratio(), self.randint(1, 3)
+        kernels = [known.ou(r), known.ou(r), known.brownian(), known.matern32(r), self.two_scales(r)]
+        kernels += [known.ou(r).modulated(w), known.ou(r) + known.random_effect("exp(-t)", self.ratio())]
+        case = replace(self.smooth(), kind="half-lines", kernel=self.choice(kernels), needs_design=True)
+        c = self.inside(case)
+        bent = [f"max(t-{c}, 0)^{case.kernel.order}*exp(-k*t)"]
+        shapes = [["exp(-k*t)"], ["t*exp(-k*t)"], [f"exp(-k*t)*sin({w}*t)"], ["exp(-k*t)", "t*exp(-k*t)"]]
+        f = self.choice([*shapes, bent])
+        case = replace(case, b="oo", kinks=[c] if f is bent else [])
+        if self.random() < 0.3:
+            return replace(case, f=f, values={"k": k})
+        return replace(case, f=[x.replace("k", k) for x in f])
+
+    def logistic(self):
+        """Return the derivative of a logistic curve in its rate, or a curve like it."""
+        c = self.ratio()
+        growth = f"exp(-k*(t-{c}))"
+        in_rate = f"(t-{c})*{growth}/(1+{growth})^2"
+        shapes = [in_rate, in_rate, f"t*exp(-k*t)/(1+{c}*exp(-k*t))^2", "t/cosh(k*t)^2", "t/(1+exp(k*t))"]
+        return self.usual("logistic gradients", shapes)
+
     def invalid(self):
         case = replace(self.smooth(), kind="invalid")
         c, f = self.inside(case), case.f[0]
@@ -280,62 +392,16 @@ KINDS = (
     "effects",
     "formulas",
     "sums",
+    "rough_sums",
+    "other_sums",
+    "cycles",
+    "tents",
+    "resonant",
+    "free_rates",
+    "half_line",
+    "logistic",
 )
 
 
 def draw(seed):
     return getattr(Draw(seed), KINDS[seed % len(KINDS)])()
-
-
-def outcome(case, time_limit):
-    """How a model ends: "closed", "numeric" or "refused". A wrong answer is an AssertionError."""
-    try:
-        kernel = case.kernel.name if case.kernel else (case.u, case.v)
-        derivation = sd.derive(case.f, kernel=kernel, interval=(case.a, case.b), time_limit=time_limit)
-    except sd.SymdesignError as error:
-        assert case.fault and case.fault in str(error), error
-        return "refused"
-    assert not case.fault, "an invalid model was accepted"
-    if case.kernel:
-        return _outcome_under_a_kernel(case, derivation)
-    f, u, v, cuts = case.valued()
-    M, D = oracles.quadrature_information(f, u, v, cuts)
-    if case.values:
-        oracles.assert_covariance(derivation.lambdify("M")(k=float(oracles.exact(case.values["k"]))), M)
-        derivation = derivation.subs(case.values)
-    oracles.assert_covariance(oracles.floats(derivation.M), M)
-    oracles.assert_covariance(oracles.floats(derivation.D_star), D)
-
-    a, b = float(oracles.exact(case.a)), float(oracles.exact(case.b))
-    for k, x in enumerate(f):
-        atoms = {point: mass[k] for point, mass in derivation.mu.atoms.items()}
-        heights = oracles.function(x)(points := a + (b - a) * np.array([0.23, 0.71]))
-        images = [oracles.kernel_image(u, v, atoms, derivation.mu.density[k], y) for y in points]
-        np.testing.assert_allclose(images, heights, atol=1e-7 * (1 + np.abs(heights).max()))
-    return "numeric" if derivation.M.has(sp.Integral) else "closed"
-
-
-def _outcome_under_a_kernel(case, derivation):
-    """Against the optimality condition, and at a few points against a dense matrix in high precision."""
-    f, _, _, cuts = case.valued()
-    kernel = case.kernel._replace(ordered=str(oracles.at(oracles.exact(case.kernel.ordered), case.values)))
-    if case.values:
-        general = derivation.lambdify("M")(k=float(oracles.exact(case.values["k"])))
-        derivation = derivation.subs(case.values)
-        oracles.assert_covariance(general, known.floats(known.precise(derivation.M)))
-    if is_numeric := derivation.M.has(sp.Float):
-        oracles.assert_covariance(
-            known.floats(known.precise(derivation.M)), known.limit_of_dense(f, kernel, case.a, case.b), 1e-8
-        )
-    else:
-        known.assert_optimal(derivation, f, kernel, cuts)
-    with mpmath.workdps(50):
-        D = known.precise(derivation.M) ** -1
-    if not is_numeric:
-        oracles.assert_covariance(known.floats(known.precise(derivation.D_star)), known.floats(D))
-    a, b = float(oracles.exact(case.a)), float(oracles.exact(case.b))
-    points = np.sort([*np.linspace(a, b, 12)[1:-1] + (b - a) / 37, b - (b - a) * 1e-8, b])
-    design = sd.evaluate(derivation, points)
-    oracles.assert_covariance(design.covariance(), known.Dense(f, kernel, points).covariance(), 1e-6)
-    assert 0 < design.efficiency() <= 1
-    return "numeric" if is_numeric or derivation.M.has(sp.Integral) else "closed"

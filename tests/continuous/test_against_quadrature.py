@@ -8,7 +8,7 @@ import sympy as sp
 
 import symdesign as sd
 from symdesign.paper.printed import TABLES
-from tests import oracles, random_models
+from tests import model_comparison, oracles, random_models
 
 VALUES = {
     "a": "6/5",
@@ -79,7 +79,7 @@ def test_catalogue_entry_is_its_formula(name):
 @pytest.mark.parametrize("seed", range(1000, 1080))
 def test_a_random_model_is_right_and_is_refused_only_if_it_is_faulty(seed):
     case = random_models.draw(seed)
-    assert (random_models.outcome(case, time_limit=0.5) == "refused") == bool(case.fault)
+    assert (model_comparison.outcome(case, time_limit=0.5) == "refused") == bool(case.fault)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -78,7 +78,7 @@ def test_a_result_compiles_and_fits(name, pdflatex):
 
 @pytest.mark.slow
 def test_random_derivations_compile_and_fit(pdflatex):
-    cases = [case for case in map(random_models.draw, range(44)) if not case.fault]
+    cases = [case for case in map(random_models.draw, range(44)) if not case.fault and case.b != "oo"]
     fragments = [sd.derive(x.f, x.u, x.v, (x.a, x.b), time_limit=0).latex() for x in cases]
     assert "Output written" in pdflatex(document("\n".join(fragments)))
 
