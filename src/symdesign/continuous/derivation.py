@@ -69,7 +69,8 @@ def derive(
     u, v : Formula, optional
         The factors of a triangular kernel, K(s, t) = u(s) v(t) for s <= t. Give these or `kernel`.
     interval : Interval, optional
-        The ends (a, b), as numbers or formulas. By default they are the symbols a and b.
+        The ends (a, b), as numbers or formulas. By default they are the symbols a and b. If b is ``"oo"``
+        or ``math.inf``, every result is the limit as b grows.
     kernel : KernelLike, optional
         The covariance of the errors: a `Kernel`, text such as ``"brownian"`` or ``"ou(lambda)"``, a formula
         in s and t, or a pair (u, v). `symdesign.kernels` lists the named ones.

@@ -15,7 +15,7 @@ import contextlib
 import sympy as sp
 
 from symdesign.continuous.half_line.solution import HalfLineSolution
-from symdesign.continuous.half_line.truncation import limit_in_b
+from symdesign.continuous.half_line.weight import WeightAtInfinity
 from symdesign.continuous.solution import Solution
 from symdesign.continuous.trend import Mass, tidy
 from symdesign.continuous.variation import NotIntegrable, absolute_value, integrate_density, signed_stretches
@@ -55,7 +55,7 @@ def point_weight(solution: Solution, k: int, index: int, divisor: int, order: in
     """
     problem = solution.problem
     if isinstance(solution, HalfLineSolution) and solution.places[index] is sp.oo:
-        return _weight_at_infinity(solution, point_weight(solution.truncated, k, index, divisor, order), [])
+        return _weight_at_infinity(solution, point_weight(solution.truncated, k, index, divisor, order)).value
     mass = solution.trends[k].masses_by_order[order][index]
     if not mass:
         return ZERO
@@ -71,13 +71,14 @@ def point_weight(solution: Solution, k: int, index: int, divisor: int, order: in
     return mass * (precise_sign(f_value.expr, problem.point) or 1)
 
 
-def _weight_at_infinity(solution: HalfLineSolution, at_b: Mass, conditions: list[Condition]) -> Mass:
-    """Return the limit of the weight at b, and add the conditions of that limit to a list."""
+def _weight_at_infinity(solution: HalfLineSolution, at_b: Mass) -> WeightAtInfinity:
+    """Return the limit of the weight at b. Raises `UndefinedWeight` if there is none, or none is found."""
     try:
-        weight = limit_in_b(at_b, solution.problem, conditions)
+        with stage(solution.problem.spec.time_limit):
+            weight = solution.weight_at_infinity(at_b)
     except GaveUp:
         raise UndefinedWeight("the limit of the weight at b, as b grows, was not found") from None
-    if weight is sp.nan:
+    if weight.value is sp.nan:
         raise UndefinedWeight("the weight at b oscillates as b grows, so it has no limit")
     return weight
 
@@ -133,6 +134,8 @@ def normalising_constant(solution: Solution, k: int) -> sp.Expr:
             "the design cannot be normalised: with masses on derivatives of y, it has no total variation."
         )
     masses = [point_weight(solution, k, index, k) for index in solution.atom_indices]
+    if isinstance(masses[-1], sp.Piecewise):
+        raise SymdesignError("the design cannot be normalised while P_b has cases. Choose one with assume.")
     if not all(isinstance(mass, NormalForm) for mass in masses):
         raise SymdesignError("the design cannot be normalised, because one of its masses is infinite.")
     integrals = []
@@ -182,17 +185,14 @@ def weight_conditions(solution: Solution, times_f: bool = False) -> list[Conditi
 
 
 def conditions_of_limits(solution: Solution, times_f: bool = False) -> list[Condition]:
-    """Return the signs on which mu rests on a half-line, and without ``times_f`` those of P_b too.
-
-    For f = exp(-c t) + exp(-k t), for example, the limit of P_b depends on which rate is the smaller.
-    """
+    """Return the signs on which mu rests on a half-line, and without ``times_f`` those of P_b too."""
     if not isinstance(solution, HalfLineSolution):
         return []
     needed = list(solution.conditions)
     for k in range(0 if times_f else solution.problem.m):
         with contextlib.suppress(UndefinedWeight):
             at_b = point_weight(solution.truncated, k, solution.atom_indices[-1], k)
-            _weight_at_infinity(solution, at_b, needed)
+            needed += _weight_at_infinity(solution, at_b).conditions
     return without_implied(needed, solution.problem.domain)
 
 

@@ -52,6 +52,7 @@ class Model(Result):
         product must be positive, and u/v must increase.
     interval : Interval, optional
         The ends (a, b), as numbers or formulas. By default they are the symbols a and b, with 0 < a < b.
+        For a half-line, b is ``"oo"`` or ``math.inf``.
     kernel : KernelLike, optional
         K, in place of u and v: a `Kernel` such as ``sd.kernels.ou(2)``, text such as
         ``"2*ou(k) + nugget(1/4)"``, a formula in s and t such as ``"min(s, t)"``, or a pair (u, v).

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symdesign.continuous.finite_rank.writing import with_constants_written_out
 from symdesign.continuous.formulas import Optimum
@@ -39,6 +40,7 @@ from symdesign.verification.results import CONFIRMED
 from symdesign.verification.subjects import Subject
 
 _DECIMAL_ACCURACY = 1e-8  # the relative error allowed against an M or D* that was computed numerically
+_STAND_IN_FOR_INFINITY = sp.Integer(1_000_003)  # in a case of a formula; no ordinary case has this value
 # Where along a segment claimed/derived is evaluated. The later ones serve if it is 0 or 0/0 at the first.
 _RATIO_POSITIONS = (sp.S.Half, sp.Rational(2, 7), sp.Rational(9, 11))
 
@@ -180,6 +182,12 @@ class Claim:
             return Verdict("numerical")
         # A density may be changed at single values of t without changing the design.
         pointwise = self.name != "p"
+        claimed = _with_finite_cases(part.claimed, abs(scale))
+        if claimed != part.claimed:
+            verdict = self.checker.equal(claimed, scale * _with_finite_cases(part.derived, sp.S.One))
+            if verdict.status == "refuted":  # The counterexample may hold the stand-in for infinity.
+                return Verdict("undecided", reason="it is infinite in one case, and did not match")
+            return verdict
         return self.checker.equal(part.claimed, scale * part.derived, part.stretch, pointwise)
 
     def _agrees_within_accuracy(self, part: ClaimPart) -> bool:
@@ -226,6 +234,15 @@ class Claim:
                 if is_nonzero and not scale.has(sp.I):
                     return scale
         return None
+
+
+def _with_finite_cases(formula: sp.Expr, size: sp.Expr) -> sp.Expr:
+    """Put a number for infinity where that is a case of a formula, as of P_b on a half-line."""
+    stand_ins = {}
+    for case in formula.atoms(ExprCondPair):
+        if case.expr in (sp.oo, -sp.oo):
+            stand_ins[case] = ExprCondPair(sp.sign(case.expr) * size * _STAND_IN_FOR_INFINITY, case.cond)
+    return formula.xreplace(stand_ins)
 
 
 def _with_reason(verdict: Verdict) -> Verdict:

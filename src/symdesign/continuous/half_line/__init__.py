@@ -7,4 +7,5 @@ The model is derived as usual on [a, b], with a symbol for b that lies beyond th
 - ``truncation.py``: the model on [a, b], and the limit of one of its formulas.
 - ``information.py``: the limit of M, and the combinations of f whose information stays finite.
 - ``solution.py``: the limit of the measure mu.
+- ``weight.py``: the limit of the weight at b.
 """

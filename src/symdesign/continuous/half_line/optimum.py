@@ -35,7 +35,7 @@ def derive_on_any_interval(problem: Problem) -> Optimum:
             with stage(problem.spec.time_limit):
                 is_bounded = len(information.finite_rows) == len(truncated.information.finite_rows)
                 is_attained = is_bounded and not _reveals_a_random_effect(truncated.information)
-                measure = HalfLineSolution(problem, truncated.solution, is_attained)
+                measure = HalfLineSolution(information, truncated.solution, is_attained)
         except NoMeasure as reason:
             measure = reason.with_traceback(None)
         except GaveUp as reason:

@@ -9,6 +9,8 @@ from __future__ import annotations
 import sympy as sp
 
 from symdesign.continuous.half_line.truncation import limit_in_b
+from symdesign.continuous.half_line.weight import WeightAtInfinity, limit_of_weight
+from symdesign.continuous.information import Information
 from symdesign.continuous.solution import NoMeasure, Solution
 from symdesign.continuous.trend import Mass, Trend
 from symdesign.model.problem import Problem
@@ -60,10 +62,19 @@ class HalfLineSolution(Solution):
         The signs of parameters on which the limits rest.
     """
 
-    def __init__(self, problem: Problem, truncated: Solution, is_attained: bool) -> None:
+    def __init__(self, information: Information, truncated: Solution, is_attained: bool) -> None:
+        problem = information.problem
         self.is_attained = is_attained
         self.problem = problem
         self.places = problem.segment_ends
         self.truncated = truncated
         self.conditions: list[Condition] = []
         self.trends = [_LimitTrend(problem, trend, self.conditions) for trend in truncated.trends]
+        self._domain = problem.domain.with_conditions([*information.assumed_signs, *self.conditions])
+        self._weights: dict[Mass, WeightAtInfinity] = {}
+
+    def weight_at_infinity(self, at_b: Mass) -> WeightAtInfinity:
+        """Return the limit of a weight of the truncation at b, wherever M and mu are right."""
+        if at_b not in self._weights:
+            self._weights[at_b] = limit_of_weight(at_b, self.problem, self._domain)
+        return self._weights[at_b]

@@ -16,8 +16,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from symdesign.numerics.functions import FUNCTIONS, replace_synonyms
-from symdesign.numerics.precise import Point, precise_sign
+from symdesign.numerics.precise import Point, precise_sign, program_for
 from symdesign.numerics.program import UnexpandedConstant
+from symdesign.runtime.effort import at_most_terms, spend_steps
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.asymptotics.oscillation import GENERIC_TIME, steady_sign
 from symdesign.symbolic.caveats import Caveat, record_caveat
@@ -29,6 +30,7 @@ from symdesign.symbolic.normal_form.waves import linearise_waves
 from symdesign.symbolic.normal_form.zero_test import is_zero
 
 _MOST_DERIVATIVES = 8  # nested uses of L'Hôpital's rule
+_MOST_TERMS = 100_000  # that are formed in search of what is left where the largest terms cancel
 NO_RULE = "no rule gives the behaviour of a formula at infinity"
 
 
@@ -81,9 +83,13 @@ class LeadFinder:
         self.conditions: list[Condition] = []
         self.has_poles = False
         self._nested_derivatives = 0
+        self._known: dict[NormalForm, tuple[Lead, list[Condition]]] = {}
 
     def sign(self, form: NormalForm) -> int:
         """Return the sign of a coefficient or an exponent, at the reference point and a generic time."""
+        if form.rational is not None:
+            return int(sp.sign(form.rational))
+        spend_steps(len(program_for(form.expr).steps))
         sign = precise_sign(form.expr, self.point)
         if sign is None:
             raise GaveUp(NO_RULE)
@@ -152,14 +158,28 @@ class LeadFinder:
         return logarithm(lead.coefficient) + of_scale + normal_form(_LogNearOne(ratio.expr))
 
     def lead(self, form: NormalForm) -> Lead:
-        """Return the lead of any form."""
+        """Return the lead of any form. It is remembered, with the conditions that it rests on."""
+        if form in self._known:
+            lead, conditions = self._known[form]
+            self.conditions += conditions
+            return lead
+        recorded = len(self.conditions)
+        lead = self._find_lead(form)
+        self._known[form] = lead, list(dict.fromkeys(self.conditions[recorded:]))
+        return lead
+
+    def _find_lead(self, form: NormalForm) -> Lead:
         if not form.has(self.t):
             return Lead(form if self.sign(form) else ZERO)
         form = self.prepare(form)
         lead = self._add_largest_leads(form)
         if self.sign(lead.coefficient):
             return lead
-        # The largest terms cancel. Over a common denominator they may do so exactly.
+        with at_most_terms(_MOST_TERMS):
+            return self._lead_after_cancellation(form)
+
+    def _lead_after_cancellation(self, form: NormalForm) -> Lead:
+        """Return the lead of a sum whose largest terms cancel, as they may do exactly in one fraction."""
         content, rest = form.content_and_rest
         inner_content, rest = self.prepare(rest, unwrap=True).content_and_rest
         content, rest = content * inner_content, self.prepare(rest)
