@@ -20,7 +20,8 @@ Start with ``equation.py``.
 - ``equation.py``: `IntegralEquation`, which gives mu and M.
 - ``operators.py``: A and B, and arithmetic with such operators.
 - ``boundary.py``: the boundary conditions on phi, and the masses at the ends.
-- ``roots.py``: the roots of B, and the modes.
+- ``roots.py``: the roots of B.
+- ``modes.py``: the modes, in families that keep the linear system small.
 - ``particular.py``: a particular solution on each segment, and the terms that join them at knots.
 - ``linear_system.py``: row reduction, and the inverse that gives the coefficients of the modes.
 - ``exponentials.py``: exponential polynomials, in complex arithmetic with real formulas.

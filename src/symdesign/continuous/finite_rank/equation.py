@@ -11,7 +11,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 from symdesign.continuous.finite_rank.boundary import Row, arrange, boundary_equations, values_at
@@ -23,6 +22,7 @@ from symdesign.continuous.finite_rank.constants import (
     written_length,
 )
 from symdesign.continuous.finite_rank.linear_system import LinearSystem
+from symdesign.continuous.finite_rank.modes import ModeFamily, mode_families
 from symdesign.continuous.finite_rank.operators import (
     apply_operator,
     divide_operators,
@@ -33,13 +33,13 @@ from symdesign.continuous.finite_rank.operators import (
 )
 from symdesign.continuous.finite_rank.particular import ParticularSolver, end_values
 from symdesign.continuous.finite_rank.reach import OutOfReach
-from symdesign.continuous.finite_rank.roots import RootFinder, modes_about_midpoint, modes_from_ends
+from symdesign.continuous.finite_rank.roots import RootFinder
 from symdesign.model.problem import Problem
 from symdesign.numerics.precise import precise_sign
 from symdesign.runtime.caches import local_cache
 from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.integrals.definite import End
-from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot, normal_form, total
+from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot, total
 
 Pieces = Sequence[NormalForm]
 """A function of t, as its formula on each segment."""
@@ -117,11 +117,11 @@ class IntegralEquation:
         self._mode_count = len(self._B) - 1
 
         roots = RootFinder(self._B, problem)
-        self._groups = roots.groups
         self.conditions = roots.conditions
         self._solver = ParticularSolver(self._B, roots.groups, problem.s, problem.t)
         self._boundary = boundary_equations(operators, problem.a, problem.b)
-        self._subsystems = self._make_subsystems()
+        families = mode_families(roots.groups, self._boundary, problem)
+        self._subsystems = [self._make_subsystem(family) for family in families]
 
         has_decimal_roots = any(has_decimals(rate.real + rate.imaginary) for rate, _ in roots.groups)
         is_numeric = has_decimal_roots or any(subsystem.system.is_numeric for subsystem in self._subsystems)
@@ -149,27 +149,13 @@ class IntegralEquation:
             terms.append(multiple * factor_constant(dot(row, mode.end_values)))
         return self._finish(total(terms))
 
-    def _make_subsystems(self) -> list[_Subsystem]:
-        """Set up the system for the modes, as two of half the size if the kernel is symmetric."""
-        problem = self._problem
-        if not self._mode_count:
-            return []
-        since_a = normal_form(problem.t - problem.a)
-        until_b = normal_form(problem.b - problem.t)
-        by_parity = self._boundary.conditions_by_parity()
-        if by_parity is None:
-            pairs = [(self._boundary.conditions, modes_from_ends(self._groups, since_a, until_b))]
-        else:
-            by_modes = modes_about_midpoint(self._groups, (since_a - until_b) * Fraction(1, 2))
-            pairs = [(by_parity[parity], by_modes[parity]) for parity in (1, -1)]
-
+    def _make_subsystem(self, family: ModeFamily) -> _Subsystem:
         zeros = [ZERO] * len(self._stretches)
-        subsystems = []
-        for conditions, modes in pairs:
-            parts = [self._make_part(zeros, zeros, [mode] * len(zeros)) for mode in modes]
-            rows = [[dot(condition, part.end_values) for part in parts] for condition in conditions]
-            subsystems.append(_Subsystem(conditions, parts, LinearSystem(rows, problem)))
-        return subsystems
+        parts = []
+        for mode in family.modes:
+            parts.append(self._make_part(zeros, zeros, [mode] * len(zeros), family.distant_end))
+        rows = [[dot(condition, part.end_values) for part in parts] for condition in family.conditions]
+        return _Subsystem(family.conditions, parts, LinearSystem(rows, self._problem))
 
     def _find_potentials(self, f: Pieces) -> list[NormalForm]:
         """Return a particular solution on each segment. They need not join at the knots."""
@@ -194,7 +180,9 @@ class IntegralEquation:
             multiples_of_modes += [pair for pair in zip(multiples, modes, strict=True) if pair[0]]
         return particular, multiples_of_modes
 
-    def _make_part(self, f: Pieces, potentials: Pieces, modes: Pieces) -> _Part:
+    def _make_part(
+        self, f: Pieces, potentials: Pieces, modes: Pieces, distant_end: End | None = None
+    ) -> _Part:
         """Return the measure of f and of the potential that is the sum of ``potentials`` and ``modes``."""
         t, p = self._problem.t, self.order
         forced = []
@@ -205,6 +193,8 @@ class IntegralEquation:
 
         phi = [potential + mode for potential, mode in zip(potentials, modes, strict=True)]
         values = [*self._values_at_ends(phi, self._mode_count), *self._values_at_ends(f, 2 * p)]
+        if distant_end is not None:
+            values[distant_end::2] = [ZERO] * (len(values) // 2)
         at_knots = [self._masses_at_knot(f, k) for k in range(len(f) - 1)]
         masses_by_order = []
         for order in range(p):

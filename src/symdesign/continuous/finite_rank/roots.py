@@ -1,4 +1,4 @@
-"""The roots of B, and the modes: the functions that B(D) annihilates.
+"""The roots of the operator B.
 
 B is a polynomial in z = D^2, so its roots come as ±α ± iω. It is factored over the parameters first. A factor
 of degree 1 in z gives a square root. One of degree 2 gives nested square roots if it has free parameters. Any
@@ -22,7 +22,7 @@ from symdesign.numerics.precise import Point, mp_context, precise_sign, precise_
 from symdesign.numerics.program import ROUNDED, Tracked
 from symdesign.runtime.caches import cached
 from symdesign.symbolic.condition import Condition
-from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, normal_form, product, total
+from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, normal_form, total
 
 _Z = sp.Symbol("squared rate", real=True)
 
@@ -200,37 +200,3 @@ def _raw_rates(coefficients: sp.Tuple, digits: int) -> list[tuple[Any, Any]]:
             elif mp.im(z) > 0:
                 rates.append(mp.sqrt(z))
         return [(mp.re(rate)._mpf_, mp.im(rate)._mpf_) for rate in sorted(rates, key=mp.re)]
-
-
-def _waves(frequency: NormalForm, x: NormalForm) -> dict[int, NormalForm]:
-    """Return the cosine and the sine under their parities 1 and -1, or the constant for the frequency 0."""
-    if not frequency:
-        return {1: UNIT}
-    angle = (frequency * x).expr
-    return {1: normal_form(sp.cos(angle)), -1: normal_form(sp.sin(angle))}
-
-
-def modes_about_midpoint(groups: list[RootGroup], x: NormalForm) -> dict[int, list[NormalForm]]:
-    """Return the even (1) and the odd (-1) modes, as functions of the time x from the midpoint."""
-    modes: dict[int, list[NormalForm]] = {1: [], -1: []}
-    for rate, multiplicity in groups:
-        envelopes = {1: UNIT}
-        if rate.real:
-            exponent = (rate.real * x).expr
-            envelopes = {1: normal_form(sp.cosh(exponent)), -1: normal_form(sp.sinh(exponent))}
-        waves = _waves(rate.imaginary, x)
-        for degree, envelope_parity, wave_parity in itertools.product(range(multiplicity), envelopes, waves):
-            mode = product([x**degree, envelopes[envelope_parity], waves[wave_parity]])
-            modes[(-1) ** degree * envelope_parity * wave_parity].append(mode)
-    return modes
-
-
-def modes_from_ends(groups: list[RootGroup], since_a: NormalForm, until_b: NormalForm) -> list[NormalForm]:
-    """Return modes that decay from an end into the interval, so that none is large at a high rate."""
-    modes = []
-    for rate, multiplicity in groups:
-        for x in (since_a, until_b) if rate.real else (since_a,):
-            envelope = normal_form(sp.exp(-(rate.real * x).expr))
-            for degree, wave in itertools.product(range(multiplicity), _waves(rate.imaginary, x).values()):
-                modes.append(x**degree * envelope * wave)
-    return modes
