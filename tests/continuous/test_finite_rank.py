@@ -136,6 +136,16 @@ def test_extreme_rates_come_close_to_their_limits(kernel, limit):
 
 
 @pytest.mark.parametrize(
+    ("f", "kernel"),
+    [("exp(-t)", COMPLEX_ROOTS), ("1 - exp(-t)", ROOT_TWO + known.brownian()), ("max(1 - t, 0)", ROOT_TWO)],
+)
+def test_a_half_line_agrees_with_a_long_interval(f, kernel):
+    found, expected = (sd.derive(f, kernel=kernel.name, interval=(0, b)) for b in ("oo", 100))
+    assert float(found.M) == pytest.approx(float(expected.M), rel=1e-13)
+    assert float(found.mu.atoms[0]) == pytest.approx(float(expected.mu.atoms[0]), rel=1e-13)
+
+
+@pytest.mark.parametrize(
     ("products", "cause"),
     [
         ([("t^2", "1"), ("t", "1")], "changes with t"),

@@ -87,7 +87,7 @@ class Trend:
         end = End.LOWER if index == 0 else End.UPPER
         stretch = self.problem.segments[segment_index].stretch
         value = stretch.at(self.state(segment_index)[order], end)
-        return _zero_if_vanishing(reduced_form(value), self.problem)
+        return zero_if_vanishing(reduced_form(value), self.problem)
 
     def jump(self, segment_index: int, order: int) -> Mass:
         """Return f^(order)(τ+) - f^(order)(τ-) at the knot τ that ends a segment."""
@@ -197,7 +197,7 @@ class Trend:
             return left
         if not isinstance(right, NormalForm):
             return -right
-        return _zero_if_vanishing(reduced_form(left - right), problem)
+        return zero_if_vanishing(reduced_form(left - right), problem)
 
     def integrate(self, other: Trend) -> NormalForm | None:
         """Return ∫ g dmu for the function g of another trend, or None if that is not finite."""
@@ -239,7 +239,7 @@ def finite_integral(integrand: NormalForm, segment: Segment) -> NormalForm | Non
     return closed_form
 
 
-def _zero_if_vanishing(constant: NormalForm, problem: Problem) -> NormalForm:
+def zero_if_vanishing(constant: NormalForm, problem: Problem) -> NormalForm:
     """Replace a constant by zero if it vanishes in high precision, and record that as a caveat.
 
     A value at a numerically located knot can be zero without its normal form showing it.

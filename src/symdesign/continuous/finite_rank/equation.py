@@ -9,7 +9,6 @@ multiple of the part of each mode. The multiples are long, and are never multipl
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,7 +20,7 @@ from symdesign.continuous.finite_rank.constants import (
     merge_decimals,
     written_length,
 )
-from symdesign.continuous.finite_rank.linear_system import LinearSystem
+from symdesign.continuous.finite_rank.linear_system import ModeSystem
 from symdesign.continuous.finite_rank.modes import ModeFamily, mode_families
 from symdesign.continuous.finite_rank.operators import (
     apply_operator,
@@ -34,8 +33,8 @@ from symdesign.continuous.finite_rank.operators import (
 from symdesign.continuous.finite_rank.particular import ParticularSolver, end_values
 from symdesign.continuous.finite_rank.reach import OutOfReach
 from symdesign.continuous.finite_rank.roots import RootFinder
+from symdesign.continuous.trend import zero_if_vanishing
 from symdesign.model.problem import Problem
-from symdesign.numerics.precise import precise_sign
 from symdesign.runtime.caches import local_cache
 from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.integrals.definite import End
@@ -44,7 +43,6 @@ from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot, tot
 Pieces = Sequence[NormalForm]
 """A function of t, as its formula on each segment."""
 
-_ZERO_SAMPLES = 3  # further values of the parameters at which a constant must vanish to count as zero
 # With several roots, a result may have at most this `written_length`. SymPy takes seconds to print so much.
 _LONGEST_RESULT = 50_000
 
@@ -82,7 +80,7 @@ class _Subsystem(NamedTuple):
 
     conditions: list[Row]
     modes: list[_Part]
-    system: LinearSystem
+    system: ModeSystem
 
 
 class IntegralEquation:
@@ -155,7 +153,7 @@ class IntegralEquation:
         for mode in family.modes:
             parts.append(self._make_part(zeros, zeros, [mode] * len(zeros), family.distant_end))
         rows = [[dot(condition, part.end_values) for part in parts] for condition in family.conditions]
-        return _Subsystem(family.conditions, parts, LinearSystem(rows, self._problem))
+        return _Subsystem(family.conditions, parts, ModeSystem(rows, self._problem))
 
     def _find_potentials(self, f: Pieces) -> list[NormalForm]:
         """Return a particular solution on each segment. They need not join at the knots."""
@@ -171,8 +169,9 @@ class IntegralEquation:
                 before, after = self._solver.knot_terms(jumps, self._stretches[k].hi)
                 corrections = [term + (before if n <= k else after) for n, term in enumerate(corrections)]
         particular = self._make_part(f, potentials, corrections)
-        if not all(self._vanishes(dot(row, particular.end_values)) for row in self._boundary.constraints):
-            raise OutOfReach("f is not zero where the errors are")
+        for constraint in self._boundary.constraints:
+            if zero_if_vanishing(factor_constant(dot(constraint, particular.end_values)), self._problem):
+                raise OutOfReach("f is not zero at an end without noise")
 
         multiples_of_modes = []
         for conditions, modes, system in self._subsystems:
@@ -213,7 +212,7 @@ class IntegralEquation:
         before = end_values(function[k], count, self._stretches[k], End.UPPER)
         after = end_values(function[k + 1], count, self._stretches[k + 1], End.LOWER)
         jumps = [factor_constant(right - left) for left, right in zip(before, after, strict=True)]
-        return [ZERO if self._vanishes(jump) else jump for jump in jumps]
+        return [zero_if_vanishing(jump, self._problem) for jump in jumps]
 
     def _masses_at_knot(self, f: Pieces, k: int) -> list[NormalForm]:
         """Return the masses on y, y', ... at a knot. A spike δ^(j) is the mass (-1)^j on y^(j)."""
@@ -221,17 +220,6 @@ class IntegralEquation:
         if any(jumps[: self.order]):
             raise OutOfReach("f is rougher at a knot than the errors are")
         return [spike * (-1) ** j for j, spike in enumerate(spikes(self._Q, jumps))]
-
-    def _vanishes(self, constant: NormalForm) -> bool:
-        """Say whether a constant is zero. At a numerically located knot, only its value shows that."""
-        constant = factor_constant(constant)
-        if not constant:
-            return True
-        problem = self._problem
-        if problem.has_undefined_functions:
-            return False
-        points = itertools.chain([problem.point], problem.domain.samples(_ZERO_SAMPLES))
-        return all(precise_sign(constant.expr, point) == 0 for point in points)
 
     def _add_up_parts(self, f: Pieces) -> SolvedMeasure:
         particular, multiples_of_modes = self._parts(f)

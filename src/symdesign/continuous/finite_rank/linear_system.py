@@ -50,7 +50,7 @@ def row_reduce(rows: Rows) -> dict[int, list[NormalForm]]:
     return reduced
 
 
-class LinearSystem:
+class ModeSystem:
     """A square system of equations, which is solved for several right sides.
 
     A system in formulas is solved by Cramer's rule, so that it has one denominator.
