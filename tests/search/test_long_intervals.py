@@ -57,7 +57,7 @@ def test_the_time_scale_is_a_half_life(f, kernel, scale, end):
 
 
 @pytest.mark.usefixtures("_short_proofs")
-def test_rough_errors_with_no_state_keep_no_gap():
+def test_rough_errors_keep_no_gap():
     kernel = known.Known("ou(1)*cos(s-t)", "exp(s-t)*cos(s-t)")
     design = sd.optimize(sd.Model("exp(-5*t)", kernel=kernel.name, interval=(0, 100)), 4)
     assert design.points == pytest.approx([0, 0.07211, 0.16928, 0.32120], abs=1e-4)

@@ -11,9 +11,10 @@ converge quickly, and then doubled again.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symdesign.numerics.compiled import FloatArray
 from symdesign.process.arrays import matrix_products
@@ -40,7 +41,7 @@ class LinearSystem(NamedTuple):
 
     F: FloatArray
     W: FloatArray
-    rates: FloatArray
+    rates: NDArray[np.inexact[Any]]
     order: int
 
 
