@@ -13,6 +13,7 @@ from tests import oracles
 from tests.oracles import exact, function, s, t
 
 DIGITS = 120
+ELEMENTARY = (sp.exp, sp.log, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan)
 
 
 class Known(NamedTuple):
@@ -115,14 +116,15 @@ def formula(ordered, order):
 
 @functools.lru_cache(maxsize=64)
 def _compiled(ordered, in_s=0, in_t=0):
-    return sp.lambdify((s, t), exact(ordered).diff(s, in_s, t, in_t), "mpmath")
+    return sp.lambdify((s, t), exact(ordered).diff(s, in_s, t, in_t), "mpmath", docstring_limit=0)
 
 
 @functools.lru_cache(maxsize=64)
 def _in_arb(ordered):
     fractions = {x: sp.Dummy() for x in exact(ordered).atoms(sp.Rational) if x.q > 1}
     methods = {name: getattr(flint.arb, name) for name in ("exp", "log", "sin", "cos")}
-    compiled = sp.lambdify((*fractions.values(), s, t), exact(ordered).xreplace(fractions), [methods])
+    symbols = (*fractions.values(), s, t)
+    compiled = sp.lambdify(symbols, exact(ordered).xreplace(fractions), [methods], docstring_limit=0)
     return functools.partial(compiled, *(flint.arb(x.p) / x.q for x in fractions))
 
 
@@ -162,22 +164,37 @@ def floats(exact_matrix):
 
 def precise(formula):
     """A constant or a matrix of them in mpmath. SymPy's own evalf takes minutes on deeply nested ones."""
-    entries = sp.Matrix([formula])
-    entries = entries.xreplace({x: sp.N(x, 30) for x in entries.atoms(sp.Integral)})
-    with mpmath.workdps(80):
-        return mpmath.matrix(sp.lambdify([], entries.tolist(), "mpmath", cse=True)())
+    return mpmath.matrix([[_number(x) for x in row] for row in sp.Matrix([formula]).tolist()])
 
 
-def _with_decimals(expr):
-    """With each long constant worked out once."""
-    if isinstance(expr, sp.Expr) and not expr.free_symbols and sp.count_ops(expr) > 3:
-        return sp.Float(precise(expr)[0], 40)
-    return expr.func(*map(_with_decimals, expr.args)) if expr.args else expr
-
-
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=20_000)
 def _number(constant):
-    return precise(constant)[0]
+    """Return a constant to 80 digits. A part that occurs many times is worked out once."""
+    with mpmath.workdps(80):
+        if isinstance(constant, sp.Integral):
+            return mpmath.mpmathify(sp.N(constant, 30))
+        if constant.is_Rational:
+            return mpmath.mpf(constant.p) / constant.q
+        if constant.is_Add:
+            return mpmath.fsum(map(_number, constant.args))
+        if constant.is_Mul:
+            return mpmath.fprod(map(_number, constant.args))
+        if constant.is_Pow:
+            return _number(constant.base) ** _number(constant.exp)
+        if constant.func in ELEMENTARY:
+            return getattr(mpmath, constant.func.__name__)(_number(constant.args[0]))
+        if constant.is_Atom:
+            return mpmath.mpmathify(constant.evalf(80))
+        return mpmath.mpmathify(sp.lambdify([], constant, "mpmath", cse=True, docstring_limit=0)())
+
+
+@functools.lru_cache(maxsize=2000)
+def _with_decimals(expr):
+    """With each constant that is no plain number worked out once."""
+    if isinstance(expr, sp.Expr) and not expr.free_symbols:
+        with mpmath.workdps(40):
+            return expr if expr.is_Atom else sp.sympify(_number(expr))
+    return expr.func(*map(_with_decimals, expr.args)) if expr.args else expr
 
 
 @functools.lru_cache(maxsize=16)

@@ -25,8 +25,10 @@ def outcome(case, time_limit):
     if case.values:
         oracles.assert_covariance(derivation.lambdify("M")(k=float(oracles.exact(case.values["k"]))), M)
         derivation = derivation.subs(case.values)
-    oracles.assert_covariance(oracles.floats(derivation.M), M)
-    oracles.assert_covariance(oracles.floats(derivation.D_star), D)
+    # D* repeats the integrals of M many times, and SymPy would work out each occurrence anew.
+    integrals = {x: sp.N(x, 25) for x in derivation.M.atoms(sp.Integral)}
+    oracles.assert_covariance(oracles.floats(derivation.M.xreplace(integrals)), M)
+    oracles.assert_covariance(oracles.floats(derivation.D_star.xreplace(integrals)), D)
 
     a, b = float(oracles.exact(case.a)), float(oracles.exact(case.b))
     for k, x in enumerate(f):

@@ -1,5 +1,7 @@
 """Answers that owe nothing to the package: dense matrices, quadrature and SymPy's own differentiation."""
 
+import copy
+import functools
 import itertools
 
 import mpmath
@@ -8,13 +10,19 @@ import sympy as sp
 from scipy.integrate import quad
 
 t, s = sp.symbols("t s", real=True)
+NAMES = {name: sp.Symbol(name, real=True) for name in (*"tskabcNI", "nu", "gamma", "omega", "beta")}
+NAMES |= {"lam": sp.Symbol("lambda", real=True), "max": sp.Max, "min": sp.Min}
 
 
 def exact(formula):
     """A test's own text as SymPy, in which every name but t, pi and the functions is a real symbol."""
-    names = {name: sp.Symbol(name, real=True) for name in (*"tskabcNI", "nu", "gamma", "omega", "beta")}
-    names |= {"lam": sp.Symbol("lambda", real=True), "max": sp.Max, "min": sp.Min}
-    return sp.sympify(str(formula).replace("lambda", "lam"), locals=names, rational=True)
+    found = _read(str(formula))
+    return found if isinstance(found, sp.Basic) else copy.deepcopy(found)
+
+
+@functools.lru_cache(maxsize=1000)
+def _read(text):
+    return sp.sympify(text.replace("lambda", "lam"), locals=dict(NAMES), rational=True)
 
 
 def at(expr, values):
@@ -29,7 +37,7 @@ def floats(expr, values=()):
 
 def function(expr, modules="scipy"):
     """Of one real argument, for a formula in at most one symbol."""
-    compiled = sp.lambdify(list(expr.free_symbols) or [t], expr, modules)
+    compiled = sp.lambdify(list(expr.free_symbols) or [t], expr, modules, docstring_limit=0)
     return (lambda x: compiled(x) + 0 * x) if modules == "scipy" else compiled
 
 
@@ -57,7 +65,7 @@ def quadrature_information(f, u, v, cuts):
     """h(a)h(a)'/q(a) + the integral of h'h''/q', for formulas that are smooth between the ``cuts``."""
     with mpmath.workdps(30):
         h, q = [exact(x) / exact(v) for x in f], exact(u) / exact(v)
-        *slopes, rate = (function(sp.diff(x, t), "mpmath") for x in (*h, q))
+        *slopes, rate = (functools.cache(function(sp.diff(x, t), "mpmath")) for x in (*h, q))
         cuts = [mpmath.mpf(sp.N(exact(x), 30)) for x in cuts]
         nodes = [x for lo, hi in itertools.pairwise(cuts) for x in mpmath.linspace(lo, hi, 5)[:-1]] + cuts[
             -1:
@@ -65,10 +73,16 @@ def quadrature_information(f, u, v, cuts):
         start = [function(x, "mpmath")(cuts[0]) for x in (*h, q)]
         M = mpmath.zeros(len(h))
         for i, j in itertools.combinations_with_replacement(range(len(h)), 2):
-            M[i, j] = M[j, i] = (start[i] * start[j] / start[-1] if start[-1] else 0) + mpmath.quad(
+            M[i, j] = M[j, i] = (start[i] * start[j] / start[-1] if start[-1] else 0) + _quadrature(
                 lambda x, i=i, j=j: slopes[i](x) * slopes[j](x) / rate(x), nodes
             )
         return np.array(M.tolist(), dtype=float), np.array((M**-1).tolist(), dtype=float)
+
+
+def _quadrature(integrand, nodes):
+    """Integrate by the Gauss rule where that reaches 25 digits, and else by the slower tanh-sinh rule."""
+    value, error = mpmath.quad(integrand, nodes, method="gauss-legendre", maxdegree=4, error=True)
+    return value if error <= 1e-25 * abs(value) else mpmath.quad(integrand, nodes)
 
 
 def kernel_image(u, v, atoms, density, x):
