@@ -134,6 +134,16 @@ class Information:
         """Whether D* is singular, because some information is infinite."""
         return len(self.finite_rows) < self.problem.m
 
+    @property
+    def has_double_integral(self) -> bool:
+        """Whether M holds one unevaluated integral inside another, whose value is very slow to find."""
+        for row in self.finite_rows:
+            for entry in row:
+                integrals = entry.expr.atoms(sp.Integral)
+                if any(integral.function.has(sp.Integral) for integral in integrals):
+                    return True
+        return False
+
     def _tidy_matrix(self, rows: InformationRows) -> sp.ImmutableMatrix:
         """Return the rows as a SymPy matrix of tidy sums."""
         entries = []

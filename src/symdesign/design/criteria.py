@@ -39,11 +39,12 @@ from symdesign.model.specification import ModelSpec
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.precise import mp_context, precise_value, to_rational
 from symdesign.report.blocks import Label
-from symdesign.runtime.effort import stage
+from symdesign.runtime.effort import allowance, stage, stage_steps
 from symdesign.runtime.failures import GaveUp
 
 # D* is computed so that this many digits are left after the change to the basis g.
 _DIGITS = 14
+_SHARE_OF_DOUBLE_INTEGRAL = 0.3  # of the steps that the time limit allows
 
 
 @dataclass(frozen=True)
@@ -239,6 +240,8 @@ def psi_of_d_star(basis: Basis, criterion: Criterion) -> float:
 def _best_covariance(basis: Basis) -> FloatArray:
     """Return D* in the basis g, computed with enough digits to survive the change of basis."""
     with stage(basis.problem.spec.time_limit):
-        return basis.covariance_for_g(
-            information_on_any_interval(basis.problem).D_star_at({}, _DIGITS + basis.digits_lost)
-        )
+        information = information_on_any_interval(basis.problem)
+        # Every report of a design asks for this, and should not wait long for a quadrature that may fail.
+        share = _SHARE_OF_DOUBLE_INTEGRAL if information.has_double_integral else 1
+        with allowance(share * stage_steps()):
+            return basis.covariance_for_g(information.D_star_at({}, _DIGITS + basis.digits_lost))
