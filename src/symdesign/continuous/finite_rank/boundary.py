@@ -69,7 +69,7 @@ class BoundaryEquations(NamedTuple):
 
 def arrange(at_a: Sequence[NormalForm], at_b: Sequence[NormalForm]) -> Row:
     """Put the values of a function and its derivatives at both ends in a row's order."""
-    row = []
+    row: Row = []
     for pair in reversed(list(zip(at_a, at_b, strict=True))):
         row += pair
     return row
