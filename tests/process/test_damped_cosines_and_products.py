@@ -37,6 +37,8 @@ KERNELS = [
     (stationary("exp(-d)*(cos(2*d) - sin(2*d)/2)"), [(1, 2)]),  # Its density is zero at the frequency 0.
     (stationary("exp(-d)*(cos(2*d) + 499999/10^6*sin(2*d))"), [(1, 2)]),  # It is nearly the oscillator.
     (stationary("exp(-d) - exp(-2*d)/4"), [(1, 2)]),
+    (stationary("(43 + 35*d + 25*d^2)*exp(-d)"), [(1, 3)]),  # Its density touches zero at the frequency 2.
+    (stationary("(43 + 5*d + 25*d^2/49)*exp(-d/7)/3"), [(1, 3)]),
     (stationary("2^(-d)*cos(d)^2"), [(1, 3)]),
     (product(known.ou(1), known.matern32(2)), [(1, 2)]),
     (product(known.matern32(1), known.matern52(2)), [(2, 4)]),
@@ -176,7 +178,9 @@ def test_a_tent_is_evaluated_and_fitted_beyond_its_kink():
     design = sd.evaluate(model.subs({"k": 0.5}), t)
     assert design.covariance()[0, 0] == pytest.approx(1 / np.linalg.inv(Sigma).sum())
     y = np.linalg.cholesky(Sigma) @ np.random.default_rng(1).normal(size=t.size)
-    assert sd.estimate(model, t, y).kernel_parameters["k"] == pytest.approx(0.5, rel=0.1)
+    fit = sd.estimate(model.subs({"a": 1, "b": 21}), t, y)
+    assert fit.kernel_parameters["k"] == pytest.approx(0.5, rel=0.1)
+    assert "1/20" not in str(fit)
 
 
 def test_a_fitted_product_is_that_of_the_dense_likelihood():

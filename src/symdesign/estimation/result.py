@@ -23,6 +23,7 @@ from symdesign.estimation.profile import profile_intervals
 from symdesign.estimation.reml import KernelFit
 from symdesign.estimation.rounding import coefficient_cells, round_time_span, round_with_interval
 from symdesign.estimation.variogram import Variogram, variogram
+from symdesign.model.examination import with_kinks_allowed
 from symdesign.model.model import Model, problem_of
 from symdesign.model.names import real_symbol
 from symdesign.model.reporting import model_lines
@@ -320,7 +321,9 @@ class Estimate(Result):
         covariates = self._fitted_model.data.covariates
         warnings = [note for note in self.notes if note.startswith("Warning")]
         blocks: list[Block] = [Heading(warning) for warning in warnings]
-        blocks += model_lines(problem_of(self.model), span=span, exact=False, observed=covariates)
+        blocks += model_lines(
+            with_kinks_allowed(problem_of(self.model)), span=span, exact=False, observed=covariates
+        )
         blocks += [self._theta_table(), self._fit_line()]
         if self.kernel_parameters:
             blocks.append(self._kernel_table())

@@ -82,9 +82,10 @@ def find_reference_point(model: Statement) -> ReferencePoint:
         except LinearDependenceError:
             raise fault from None
     except ModelError as fault:
-        is_final = isinstance(fault, NegativeNoiseError) and len(model.structure.processes) == 1
-        if model.triangular or model.structure.opaque or is_final:
+        if model.triangular or model.structure.opaque:
             raise
+        if isinstance(fault, NegativeNoiseError) and len(model.structure.processes) == 1:
+            raise ModelError(str(fault)) from None
         reference = _search_domain(with_opaque_kernel(model, cause=str(fault)))
         if reference.checker.kernel_fault_on_grid():
             raise

@@ -30,7 +30,7 @@ from symdesign.numerics.precise import mp_context, precise_values
 from symdesign.process.arrays import KernelValues
 from symdesign.process.higher_order import NODES
 from symdesign.process.motion import Motion
-from symdesign.process.series import SERIES_TERMS, LinearSystem, steps_by_series
+from symdesign.process.series import SERIES_TERMS, StateEquation, steps_by_series
 from symdesign.runtime.caches import cached
 
 PreciseMatrix = Any
@@ -45,7 +45,7 @@ _ROUNDING = (
 class _StationaryState(NamedTuple):
     """The equation of the state, and its covariance P, which is the same at all times."""
 
-    system: LinearSystem
+    system: StateEquation
     P: FloatArray
 
 
@@ -127,7 +127,7 @@ class HiddenState(Motion):
         eigenvalues = np.linalg.eigvalsh(W)
         if eigenvalues[0] < -_ROUNDING * eigenvalues[-1]:
             return None
-        return _StationaryState(LinearSystem(F, W, rates, self.order), P)
+        return _StationaryState(StateEquation(F, W, rates, self.order), P)
 
 
 def _noise_covariance(B: list[Any]) -> PreciseMatrix:
@@ -144,7 +144,11 @@ def _noise_covariance(B: list[Any]) -> PreciseMatrix:
     degree = len(B) - 1
     scale = max(abs(B[j] / B[-1]) ** (mp.mpf(1) / (degree - j)) for j in range(degree))
     roots = np.roots([float(B[j] / B[-1] / scale ** (degree - j)) for j in reversed(range(degree + 1))])
-    monic = np.poly(-np.sqrt(-roots.astype(complex))).real[::-1]
+    roots = np.sort_complex(roots)
+    roots_of_b = -np.sqrt(-roots)
+    # Where B touches zero, its double root may come as two real ones. They give b a conjugate pair.
+    roots_of_b[np.flatnonzero((roots.imag == 0) & (roots.real > 0))[::2]] *= -1
+    monic = np.poly(roots_of_b).real[::-1]
     b = [mp.sqrt(B[-1] * scale ** (degree - j)) * float(monic[j]) for j in range(degree + 1)]
     # The diagonal makes up the rest of each coefficient, so that the rounding of b does not change B.
     for j, k in itertools.permutations(range(degree + 1), 2):

@@ -33,7 +33,7 @@ from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.numerics.polynomials import legendre_integrals
 from symdesign.process.arrays import KernelValues, Mask
 from symdesign.process.motion import STEP_ACCURACY, Motion
-from symdesign.process.series import LinearSystem, steps_by_series
+from symdesign.process.series import StateEquation, steps_by_series
 from symdesign.runtime.caches import cached, cached_property
 from symdesign.symbolic.increments import BEFORE
 from symdesign.symbolic.matrices import determinant
@@ -98,7 +98,7 @@ class HigherOrder(Motion):
         F, W = np.eye(p, k=1), np.zeros((p, p))
         F[-1] = -c
         W[-1, -1] = w
-        steps = steps_by_series(LinearSystem(F, W, rates=np.roots([1, *c[::-1]]), order=p), t - s)
+        steps = steps_by_series(StateEquation(F, W, rates=np.roots([1, *c[::-1]]), order=p), t - s)
         if steps is None:
             raise self._out_of_range_error(t[np.argmax(t - s)])
         return steps

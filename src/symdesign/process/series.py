@@ -25,7 +25,7 @@ _MOST_DOUBLINGS = 50  # Each doubling of a step may lose a bit of an oscillation
 _LONGEST_STEP = 2.0**1000  # A step times the largest rate is cut off here, to keep its logarithm finite.
 
 
-class LinearSystem(NamedTuple):
+class StateEquation(NamedTuple):
     """The equation x' = F x + noise, for a state with r entries.
 
     Attributes
@@ -45,7 +45,7 @@ class LinearSystem(NamedTuple):
     order: int
 
 
-def steps_by_series(system: LinearSystem, gaps: FloatArray) -> tuple[FloatArray, FloatArray] | None:
+def steps_by_series(system: StateEquation, gaps: FloatArray) -> tuple[FloatArray, FloatArray] | None:
     """Return A - I and Q for n steps, in the shape (r, r, n), or None if the longest is out of range.
 
     Each doubling takes A to A A, and Q to Q + A Q A'.
@@ -70,7 +70,7 @@ def steps_by_series(system: LinearSystem, gaps: FloatArray) -> tuple[FloatArray,
     return change, noise
 
 
-def _series_coefficients(system: LinearSystem, unit: float) -> FloatArray:
+def _series_coefficients(system: StateEquation, unit: float) -> FloatArray:
     """Return the coefficients of (h/unit)^k, for k = 1, 2, ..., in A - I and Q. The shape is (k, 2, r, r).
 
     They are worked out with ``unit`` as the unit of time, in which no power of F is large.

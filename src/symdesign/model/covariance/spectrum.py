@@ -145,10 +145,13 @@ class Spectrum:
         signs = [precise_sign(formula, point) for formula in formulas]
         if -1 not in signs:
             return True
-        values = precise_values(formulas, point, _DIGITS)
-        rationals = [sp.Rational(str(x)) if sign else 0 for x, sign in zip(values, signs, strict=True)]
+        # The roots are counted for rational coefficients. B may touch zero, at a root of even multiplicity.
+        rationals = [(formula / formulas[-1]).xreplace(point) for formula in formulas]
+        if not all(ratio.is_Rational for ratio in rationals):
+            rationals = [sp.Rational(str(value)) for value in precise_values(rationals, digits=_DIGITS)]
         _, without_root_at_zero = sp.Poly(rationals[::-1], self.d).terms_gcd()
-        return bool(without_root_at_zero.count_roots(0) == 0)
+        _, factors = without_root_at_zero.sqf_list()
+        return not any(factor.count_roots(0) for factor, multiplicity in factors if multiplicity % 2)
 
     def conditions_around(self, point: Point) -> list[Condition]:
         """Return conditions that hold at a valid point, and under which the kernel stays a covariance.
