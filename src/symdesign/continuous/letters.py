@@ -12,18 +12,20 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symdesign.continuous.finite_rank.constants import BoundaryDeterminant, NumericConstant, Root
+from symdesign.continuous.finite_rank.constants import BoundaryDeterminant, NumericConstant, Root, as_decimal
 from symdesign.continuous.formulas import Optimum
 from symdesign.model.names import SymbolNames, real_symbol, taken_stems
 from symdesign.numerics.precise import precise_value, to_sympy_float
-from symdesign.report.abbreviations import Abbreviations, free_letter, numbered_names
+from symdesign.report.abbreviations import Abbreviations, formula_size, free_letter, numbered_names
 from symdesign.report.blocks import FLOAT_DIGITS, Block, Equation, Line, Value, formula_label, symbols_in
+from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 from symdesign.symbolic.tidy.forms import tidy_as_product
 
 # The first letter that the user has not taken is chosen.
 _ROOT_LETTERS = ("kappa", "nu", "eta", "zeta")
 _DETERMINANT_LETTERS = ("Delta", "Omega", "Lambda")
+_SPARE_DIGITS = 20  # to which a number is computed before it is rounded
 
 
 class ConstantLetters:
@@ -33,6 +35,8 @@ class ConstantLetters:
     ----------
     optimum : Optimum
         The same derivation, whose formulas come out with the letters in them, and with rounded decimals.
+    changes_formulas : bool
+        Whether that makes any difference.
     """
 
     def __init__(self, optimum: Optimum) -> None:
@@ -44,10 +48,16 @@ class ConstantLetters:
             names = numbered_names(free_letter(choices, taken), len(constants))
             self._letters.update(zip(constants, map(real_symbol, names), strict=True))
         self._names = _NamesWithLetters(optimum.names, self._letters)
-        self.optimum = replace(optimum, names=self._names) if self._letters else optimum
-
-    def __bool__(self) -> bool:
-        return bool(self._letters)
+        has_letters_already = isinstance(optimum.names, _NamesWithLetters)
+        has_hidden_state = optimum.problem.structure.has_hidden_state
+        has_decimals = has_hidden_state and Caveat.NUMERIC_ROOTS in optimum.caveats("M") | optimum.caveats(
+            "p"
+        )
+        self.changes_formulas = (bool(self._letters) or has_decimals) and not has_letters_already
+        self.optimum = optimum
+        if self.changes_formulas:
+            scale = [as_decimal(normal_form(c)).expr if _is_decimal_number(c) else c for c in optimum.scale]
+            self.optimum = replace(optimum, names=self._names, scale=tuple(scale))
 
     def written_out(self) -> dict[str, sp.Expr]:
         """Return, by name, what each letter stands for in the user's symbols alone."""
@@ -99,13 +109,14 @@ class ConstantLetters:
         return dict(reversed(meanings.items()))
 
     def _meaning(self, constant: sp.Expr) -> sp.Expr:
-        """Return the definition of a constant. A root is one radical: sqrt(21/5), and not sqrt(105)/5."""
+        """Return the definition of a constant. A root is one radical if that is shorter, as sqrt(21/5) is."""
         if isinstance(constant, NumericConstant):
-            return _rounded(constant)
+            return printed_without_letters(constant, self._names)
         if isinstance(constant, BoundaryDeterminant):
             return self._names.outward(constant.args[0])
         square = tidy_as_product(normal_form(constant.args[0] ** 2), self._problem.style)
-        return sp.sqrt(self._names.outward(square), evaluate=False)
+        as_one_radical = sp.sqrt(self._names.outward(square), evaluate=False)
+        return min(as_one_radical, self._names.outward(constant.args[0]), key=formula_size)
 
 
 class _NamesWithLetters(SymbolNames):
@@ -117,21 +128,37 @@ class _NamesWithLetters(SymbolNames):
 
     def outward(self, expr: sp.Basic) -> sp.Basic:
         """Write a formula in the user's symbols and the letters."""
-        named = expr.xreplace(self._letters)
-        decimals = {constant: _rounded(constant) for constant in named.atoms(NumericConstant)}
-        return super().outward(named.xreplace(decimals))
+        if isinstance(expr, sp.MatrixBase):
+            return expr.applyfunc(self.outward)
+        if _is_decimal_number(expr):
+            return _with_decimals_rounded(
+                to_sympy_float(precise_value(expr, digits=_SPARE_DIGITS), _SPARE_DIGITS)
+            )
+        return _with_decimals_rounded(super().outward(expr.xreplace(self._letters)))
 
 
-def _rounded(constant: NumericConstant) -> sp.Float:
-    return to_sympy_float(precise_value(constant, digits=FLOAT_DIGITS), FLOAT_DIGITS)
+def printed_without_letters(expr: sp.Basic, names: SymbolNames) -> sp.Basic:
+    """Write an inner formula in the user's symbols alone, with its decimals as reports round them."""
+    return _NamesWithLetters(names, {}).outward(expr)
+
+
+def _with_decimals_rounded(expr: sp.Basic) -> sp.Basic:
+    """Round each decimal in a formula to the digits that reports give."""
+    rounded = {}
+    for decimal in expr.atoms(sp.Float):
+        # The rounding is done in text, since a binary one could change the last digit.
+        rounded[decimal] = sp.Float(f"{decimal:.{FLOAT_DIGITS - 1}e}", FLOAT_DIGITS)
+    return expr.xreplace(rounded)
+
+
+def _is_decimal_number(expr: sp.Basic) -> bool:
+    """Say whether a formula is a number that holds a decimal, and so is best shown as one decimal."""
+    return expr.has(NumericConstant) and not expr.free_symbols
 
 
 def _find_constants(optimum: Optimum) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """Return the roots and the determinants in mu and M. Each comes after those that its definition holds.
-
-    There are none if they have their letters already.
-    """
-    if not optimum.problem.structure.has_hidden_state or isinstance(optimum.names, _NamesWithLetters):
+    """Return the roots and the determinants in mu and M. Each comes after those that its definition holds."""
+    if not optimum.problem.structure.has_hidden_state:
         return [], []
     forms: list[NormalForm] = []
     for row in optimum.information.finite_rows:

@@ -53,7 +53,7 @@ class PublicFormulas(Frozen):
     @property
     def printed(self) -> PublicFormulas:
         """The same formulas with the `letters` in them."""
-        return self._with_letters if self.letters else self
+        return self._with_letters if self.letters.changes_formulas else self
 
     @cached_property
     def _with_letters(self) -> PublicFormulas:
@@ -61,7 +61,7 @@ class PublicFormulas(Frozen):
 
     def _print_with_letters(self, measure: Measure, with_letters: Callable[[], Measure]) -> Measure:
         """Return a measure whose report has the `letters`, if there are any."""
-        if not self.letters:
+        if not self.letters.changes_formulas:
             return measure
         equations = measure_equations(with_letters())
         in_use = [*self.optimum.names.outer.values(), *self.optimum.problem.spec.formulas]

@@ -17,6 +17,7 @@ import sympy as sp
 
 from symdesign.continuous.formulas import DERIVATIVE_MASSES, WEIGHTS, Optimum
 from symdesign.continuous.half_line.solution import HalfLineSolution
+from symdesign.continuous.letters import printed_without_letters
 from symdesign.continuous.measure import WeightsByPoint, derivative_equations, undefined_as_none
 from symdesign.continuous.public_formulas import MU_LABEL, PublicFormulas
 from symdesign.continuous.solution import NoMeasure
@@ -109,7 +110,7 @@ def derivation_notes(optimum: Optimum) -> tuple[str, ...]:
         notes.append(f"{no_inverse} So f_tilde is written with qinv, which stands for it.")
     scale = optimum.scale[0] if len(set(optimum.scale)) == 1 else sp.ImmutableMatrix(optimum.scale)
     if scale != 1:
-        scale_text = as_text(optimum.names.outward(scale))
+        scale_text = as_text(printed_without_letters(scale, optimum.names))
         if len(scale_text) < _LONG_SCALE:
             notes.append(f"The weights carry the constant c = {scale_text}.")
     return tuple(dict.fromkeys(notes))
@@ -259,7 +260,8 @@ class _DerivationReportBuilder:
         """Put letters for the constants c if one of them is long, and return the letters' definitions too."""
         optimum = self._optimum
         constants = {inner: optimum.names.outward(inner) for inner in optimum.scale}
-        in_full = map(self._attributes.optimum.names.outward, optimum.scale)  # as the note would give them
+        whole = self._attributes.optimum
+        in_full = [printed_without_letters(inner, whole.names) for inner in whole.scale]  # as in the note
         if all(len(as_text(constant)) < _LONG_SCALE for constant in in_full):
             return optimum, []
         is_c_in_use = any(symbol.name.partition("_")[0] == "c" for symbol in optimum.names.outer)
