@@ -169,3 +169,11 @@ def test_a_rate_that_meets_the_exponent_is_derived_again(n):
 def test_what_has_no_formula_is_refused(f, kernel, interval, working, n, message):
     with pytest.raises(sd.ModelError, match=message):
         derived(f, kernel, interval, working, n)
+
+
+@pytest.mark.parametrize("curve", ["1/(1 + exp(-t))", "1/(2 + exp(-t) + exp(t))"])
+def test_a_covariance_with_long_constants_has_an_inverse_of_like_length(curve):
+    result = sd.exact(sd.Model(["1", curve], kernel="ou(1)", interval=(2, "7/2")), estimator="ols")
+    assert len(list(sp.preorder_traversal(sp.Tuple(*result.M)))) < 50_000
+    M = np.array([float(precise_value(entry)) for entry in result.M]).reshape(2, 2)
+    np.testing.assert_allclose(M @ covariance_at(result), np.eye(2), atol=1e-9)

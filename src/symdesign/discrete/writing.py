@@ -19,6 +19,7 @@ from symdesign.discrete.factors import with_factors_rewritten
 from symdesign.discrete.precision import Precision, is_long, with_values_in
 from symdesign.discrete.setting import Setting
 from symdesign.numerics.precise import precise_value, to_rational
+from symdesign.numerics.program import UnexpandedConstant
 from symdesign.report.abbreviations import formula_size
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.matrices import Rows, inverse
@@ -148,7 +149,7 @@ class FormulaWriter:
         A single rho is kept in a matrix, since it would take the place of one tanh many times.
         """
         rows = self._renamed(rows)
-        is_large = any(entry.size > _LARGEST_MULTIPLIED_ENTRY for entry in itertools.chain(*rows))
+        is_large = any(_is_too_large_to_multiply(entry) for entry in itertools.chain(*rows))
         is_one_product = len(rows) == len(rows[0][0]) == 1
         if is_large and not is_one_product and self._precision.information is None:
             return [[self._as_letter(entry) for entry in row] for row in rows]
@@ -190,6 +191,16 @@ class FormulaWriter:
         """Return a renamed entry in terms of tanh, or None if it has no such form or holds an open sum."""
         is_open = any(gen.base.has(sp.Sum) for gen in entry.generators)  # Its terms keep their exponentials.
         return None if is_open else in_tanh(entry, self._correlations)
+
+
+def _is_too_large_to_multiply(entry: NormalForm) -> bool:
+    """Say whether an entry is large, or is long once the constants that it holds whole are written out.
+
+    Such a constant counts as one factor in `NormalForm.size`, but every term of a product would repeat it.
+    """
+    if entry.size > _LARGEST_MULTIPLIED_ENTRY:
+        return True
+    return entry.expr.has(UnexpandedConstant, sp.Integral) and is_long(entry.expr)
 
 
 def _style_of(setting: Setting, precision: Precision) -> Style:
