@@ -145,6 +145,14 @@ def test_a_half_line_agrees_with_a_long_interval(f, kernel):
     assert float(found.mu.atoms[0]) == pytest.approx(float(expected.mu.atoms[0]), rel=1e-13)
 
 
+@pytest.mark.slow
+def test_the_information_on_a_mean_grows_linearly_on_very_long_intervals():
+    kernel = "ou(1)*cos(2*(s - t)) + ou(3) + matern32(1)"
+    short, long = (sd.derive(["1", "t"], kernel=kernel, interval=(0, b)).M[0, 0] for b in (100, 10**4))
+    integral_of_kernel = 2 / 5 + 2 / 3 + 4
+    assert float(long - short) == pytest.approx(9900 / integral_of_kernel, rel=1e-13)
+
+
 @pytest.mark.parametrize(
     ("products", "cause"),
     [

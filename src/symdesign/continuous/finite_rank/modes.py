@@ -23,6 +23,8 @@ from symdesign.numerics.precise import precise_sign
 from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, normal_form, product
 
+_STEEP_GROWTH = 40  # a rate times the length of the interval; exp(-40) is below the rounding of floats
+
 
 class ModeFamily(NamedTuple):
     """Some modes and the boundary conditions that determine them. They count as 0 at the ``distant_end``."""
@@ -50,8 +52,19 @@ def mode_families(groups: list[RootGroup], boundary: BoundaryEquations, problem:
     conditions = boundary.conditions_by_parity()
     if conditions is None:
         return [ModeFamily(boundary.conditions, from_a + from_b)]
-    modes = _modes_by_parity(groups, (since_a - until_b) * Fraction(1, 2))
+    steep = [group for group in groups if len(from_a) > 1 and _is_steep(group, since_a + until_b)]
+    gentle = [group for group in groups if group not in steep]
+    modes = _modes_by_parity(gentle, (since_a - until_b) * Fraction(1, 2))
+    for left, right in zip(_decaying_modes(steep, since_a), _decaying_modes(steep, until_b), strict=True):
+        modes[1].append(left + right)
+        modes[-1].append(left - right)
     return [ModeFamily(conditions[parity], modes[parity]) for parity in (1, -1)]
+
+
+def _is_steep(group: RootGroup, length: NormalForm) -> bool:
+    """Say whether cosh would be so large at the ends that a system in decimals would need many digits."""
+    growth = (group.rate.real * length).expr
+    return not growth.free_symbols and precise_sign(growth - _STEEP_GROWTH) == 1
 
 
 def _may_grow_exponentially(problem: Problem) -> bool:
