@@ -113,6 +113,15 @@ def test_only_some_combinations_are_known_exactly(f, kernel):
     assert np.abs(long).max() > 0.1
 
 
+@pytest.mark.slow
+def test_a_sum_of_processes_without_a_formula_gets_its_limit_in_numbers():
+    arguments = {"f": "1/(1 + exp(t))", "kernel": "ou(1) + ou(3)"}
+    d = sd.derive(**arguments, interval=(1, "oo"))
+    dense = sd.evaluate(sd.Model(**arguments, interval=(1, 30)), np.linspace(1, 30, 20_000))
+    assert float(d.M) == pytest.approx(dense.M, rel=1e-6)
+    assert any("stopped changing" in note for note in d.notes)
+
+
 def test_what_oscillates_is_said_to_have_no_limit():
     damped = sd.derive("exp(-t)*cos(t)", kernel="ou(2)", interval=HALF_LINE)
     with pytest.raises(sd.SymdesignError, match="oscillates as b grows, so it has no limit"):

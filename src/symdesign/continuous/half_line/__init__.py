@@ -8,4 +8,5 @@ The model is derived as usual on [a, b], with a symbol for b that lies beyond th
 - ``information.py``: the limit of M, and the combinations of f whose information stays finite.
 - ``solution.py``: the limit of the measure mu.
 - ``weight.py``: the limit of the weight at b.
+- ``numerical.py``: the limit of M in numbers, where a sum of processes gives no formula for it.
 """

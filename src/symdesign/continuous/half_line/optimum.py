@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
+
+import sympy as sp
+
 from symdesign.continuous.formulas import Optimum, derive_optimum
 from symdesign.continuous.half_line.information import limit_of_information
+from symdesign.continuous.half_line.numerical import numerical_limit
 from symdesign.continuous.half_line.solution import HalfLineSolution
 from symdesign.continuous.half_line.truncation import truncate
 from symdesign.continuous.information import (
@@ -21,12 +26,33 @@ from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.asymptotics.leads_at_infinity import LeadFinder
 
+_NO_LIMIT_FOUND = "its limit as b grows was not found"
+
 
 def derive_on_any_interval(problem: Problem) -> Optimum:
     """Derive the optimal design and the information of a problem whose upper end may be infinite."""
     if not problem.is_half_line:
         return derive_optimum(problem)
     require_derivable(problem)
+    try:
+        return _limit_of_optimum(problem)
+    except ModelError as fault:
+        information = _numerical_information(problem, fault)
+    scale = (sp.S.One,) * problem.m
+    return Optimum(NoMeasure(_NO_LIMIT_FOUND), information, TimeChange(problem), problem.names, scale)
+
+
+def _numerical_information(problem: Problem, fault: ModelError) -> Information:
+    """Return the limit of M in numbers, or else raise the error that says why it has no formula."""
+    is_sum_of_processes = all(process.is_single_process for process in problem.structure.processes)
+    if problem.structure.has_hidden_state and is_sum_of_processes and not problem.domain.symbols:
+        with contextlib.suppress(GaveUp, ModelError), stage(problem.spec.time_limit):
+            return numerical_limit(problem, _NO_LIMIT_FOUND)
+    raise fault
+
+
+def _limit_of_optimum(problem: Problem) -> Optimum:
+    """Derive the truncation of a problem on a half-line, and take the limits of its formulas."""
     truncated = derive_optimum(truncate(problem))
     information = _information(problem, truncated.information)
     measure: Solution | NoMeasure = truncated.measure
@@ -39,7 +65,7 @@ def derive_on_any_interval(problem: Problem) -> Optimum:
         except NoMeasure as reason:
             measure = reason.with_traceback(None)
         except GaveUp as reason:
-            measure = NoMeasure(f"its limit as b grows was not found ({reason})")
+            measure = NoMeasure(f"{_NO_LIMIT_FOUND} ({reason})")
     return Optimum(measure, information, TimeChange(problem), problem.names, truncated.scale)
 
 
@@ -71,7 +97,10 @@ def information_on_any_interval(problem: Problem) -> Information:
     if not problem.is_half_line:
         return information_for_values(problem)
     require_derivable(problem)
-    return _information(problem, information_by_rule(truncate(problem)))
+    try:
+        return _information(problem, information_by_rule(truncate(problem)))
+    except ModelError as fault:
+        return _numerical_information(problem, fault)
 
 
 def quadrature_on_any_interval(problem: Problem) -> Information:

@@ -23,21 +23,23 @@ _LONGEST_REDUCED = 400  # the size of a limit above which no common denominator 
 _SHARE_OF_REFERENCE_END = sp.Rational(59, 101)  # It places b at the reference point. Any share would do.
 
 
-def truncate(problem: Problem) -> Problem:
-    """Return the problem on [a, b], where b is the symbol `FAR_END` and lies beyond the last knot."""
+def truncate(problem: Problem, b: sp.Expr = FAR_END) -> Problem:
+    """Return the problem on [a, b], for a b beyond the last knot: the symbol `FAR_END`, or a number."""
     last_knot = problem.segments[-1].stretch.lo
     conditions = [*problem.domain.conditions, Condition(FAR_END), *in_order(last_knot, FAR_END)]
     domain = Domain([*problem.domain.symbols, FAR_END], conditions)
     reference_end = time_at_share(abs(last_knot.xreplace(problem.point)), sp.oo, _SHARE_OF_REFERENCE_END)
     point = {**problem.point, FAR_END: reference_end}
+    if b.is_number:
+        domain, point = problem.domain, dict(problem.point)
     segments = []
     for segment in problem.segments:
         stretch = segment.stretch
         hi, singular = stretch.hi, stretch.singular
         if hi is sp.oo:
-            hi, singular = FAR_END, (singular[0], False)
+            hi, singular = b, (singular[0], False)
         segments.append(replace(segment, stretch=Stretch(problem.t, stretch.lo, hi, singular, domain, point)))
-    return replace(problem, b=FAR_END, domain=domain, point=point, segments=tuple(segments))
+    return replace(problem, b=b, domain=domain, point=point, segments=tuple(segments))
 
 
 def limit_in_b(formula: Mass, problem: Problem, conditions: list[Condition]) -> Mass:
