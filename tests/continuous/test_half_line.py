@@ -147,6 +147,7 @@ def test_a_weight_that_is_infinite_in_one_case_can_be_claimed():
     d = sd.derive("exp(-c*t)", kernel="ou(2) + ou(3)", interval=HALF_LINE)
     long = sd.derive("exp(-t)", kernel="ou(2) + ou(3)", interval=(0, 40))
     assert d.lambdify("P_b")(c=np.array([1, 3])) == pytest.approx([float(long.P_b), -np.inf])
+    assert d.subs({"c": 4}).P_b is -sp.oo
     assert sd.verify(d, P_a=d.P_a, P_b=d.P_b).ok
     assert not sd.verify(d, P_a=d.P_a, P_b=d.P_b.xreplace({-sp.oo: sp.oo})).ok
 

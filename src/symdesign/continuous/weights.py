@@ -55,7 +55,7 @@ def point_weight(solution: Solution, k: int, index: int, divisor: int, order: in
     """
     problem = solution.problem
     if isinstance(solution, HalfLineSolution) and solution.places[index] is sp.oo:
-        return _weight_at_infinity(solution, point_weight(solution.truncated, k, index, divisor, order)).value
+        return _weight_at_infinity(solution, k, divisor, order).value
     mass = solution.trends[k].masses_by_order[order][index]
     if not mass:
         return ZERO
@@ -71,10 +71,12 @@ def point_weight(solution: Solution, k: int, index: int, divisor: int, order: in
     return mass * (precise_sign(f_value.expr, problem.point) or 1)
 
 
-def _weight_at_infinity(solution: HalfLineSolution, at_b: Mass) -> WeightAtInfinity:
+def _weight_at_infinity(solution: HalfLineSolution, k: int, divisor: int, order: int = 0) -> WeightAtInfinity:
     """Return the limit of the weight at b. Raises `UndefinedWeight` if there is none, or none is found."""
     try:
         with stage(solution.problem.spec.time_limit):
+            truncated = solution.truncation_for_weight(k, divisor)
+            at_b = point_weight(truncated, k, len(solution.places) - 1, divisor, order)
             weight = solution.weight_at_infinity(at_b)
     except GaveUp:
         raise UndefinedWeight("the limit of the weight at b, as b grows, was not found") from None
@@ -191,8 +193,7 @@ def conditions_of_limits(solution: Solution, times_f: bool = False) -> list[Cond
     needed = list(solution.conditions)
     for k in range(0 if times_f else solution.problem.m):
         with contextlib.suppress(UndefinedWeight):
-            at_b = point_weight(solution.truncated, k, solution.atom_indices[-1], k)
-            needed += _weight_at_infinity(solution, at_b).conditions
+            needed += _weight_at_infinity(solution, k, k).conditions
     return without_implied(needed, solution.problem.domain)
 
 

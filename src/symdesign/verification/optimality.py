@@ -23,7 +23,7 @@ import sympy as sp
 
 from symdesign.continuous.finite_rank.constants import has_decimals
 from symdesign.continuous.formulas import Optimum, derive_optimum
-from symdesign.continuous.half_line.truncation import truncate
+from symdesign.continuous.half_line.truncation import LARGE_END, truncate
 from symdesign.continuous.solution import NoMeasure
 from symdesign.continuous.trend import Trend, trends_of
 from symdesign.model.problem import Problem
@@ -53,7 +53,7 @@ def check_optimality(optimum: Optimum, checker: EqualityChecker) -> Verdict:
         return verdict
     # Weight can escape to infinity, as that which cancels a random intercept does. The limit of mu then
     # fails the condition, although mu meets it for every b.
-    truncated = truncate(optimum.problem)
+    truncated = truncate(optimum.problem, LARGE_END)
     domain = Domain(truncated.domain.symbols, [*checker.domain.conditions, *truncated.domain.conditions])
     verdict = _check_measure(derive_optimum(truncated), EqualityChecker(domain))
     if verdict.status in ("proved", "numerical"):

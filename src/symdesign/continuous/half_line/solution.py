@@ -8,15 +8,19 @@ from __future__ import annotations
 
 import sympy as sp
 
-from symdesign.continuous.half_line.truncation import limit_in_b
+from symdesign.continuous.half_line.truncation import LARGE_END, limit_in_b, truncate
 from symdesign.continuous.half_line.weight import WeightAtInfinity, limit_of_weight
 from symdesign.continuous.information import Information
-from symdesign.continuous.solution import NoMeasure, Solution
+from symdesign.continuous.solution import NoMeasure, Solution, solution_of
 from symdesign.continuous.trend import Mass, Trend
-from symdesign.model.problem import Problem
+from symdesign.errors import SymdesignError
+from symdesign.model.problem import FAR_END, Problem
 from symdesign.runtime.caches import cached_property
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.asymptotics.limits import growth
 from symdesign.symbolic.caveats import Caveat, collect_caveats
 from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import NormalForm
 
 
@@ -73,8 +77,33 @@ class HalfLineSolution(Solution):
         self._domain = problem.domain.with_conditions([*information.assumed_signs, *self.conditions])
         self._weights: dict[Mass, WeightAtInfinity] = {}
 
+    def truncation_for_weight(self, k: int, divisor: int) -> Solution:
+        """Return the measures on [a, b] from which the limit of mu_k({b})/f_divisor(b) can be taken.
+
+        Under a hidden state, `truncated` omits what the modes from a add at b. That vanishes, but counts
+        here if f vanishes faster still. Those modes are in the density, so it tells when they do not.
+        """
+        problem = self.problem
+        if not problem.structure.has_hidden_state:
+            return self.truncated
+        trend = self.trends[k]
+        if k == divisor and trend.f[-1] and not problem.domain.symbols:
+            approach = problem.segments[-1].stretch.approach(End.UPPER)
+            if not growth(trend.density[-1] / trend.f[-1], approach).diverges:
+                return self.truncated
+        return self._exact_truncation
+
+    @cached_property
+    def _exact_truncation(self) -> Solution:
+        """The measures on [a, `LARGE_END`], with nothing omitted."""
+        try:
+            return solution_of(truncate(self.problem, LARGE_END))
+        except SymdesignError as error:
+            raise GaveUp(str(error)) from None
+
     def weight_at_infinity(self, at_b: Mass) -> WeightAtInfinity:
         """Return the limit of a weight of the truncation at b, wherever M and mu are right."""
         if at_b not in self._weights:
-            self._weights[at_b] = limit_of_weight(at_b, self.problem, self._domain)
+            in_b = at_b.at(LARGE_END, FAR_END) if isinstance(at_b, NormalForm) else at_b
+            self._weights[at_b] = limit_of_weight(in_b, self.problem, self._domain)
         return self._weights[at_b]

@@ -19,19 +19,20 @@ from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 from symdesign.symbolic.normal_form.zero_test import reduced_form
 
+LARGE_END = sp.Symbol("large end", positive=True)
+"""An end at which all formulas are exact. With `FAR_END`, a hidden state omits terms that tend to 0."""
+
 _LONGEST_REDUCED = 400  # the size of a limit above which no common denominator is tried
 _SHARE_OF_REFERENCE_END = sp.Rational(59, 101)  # It places b at the reference point. Any share would do.
 
 
 def truncate(problem: Problem, b: sp.Expr = FAR_END) -> Problem:
-    """Return the problem on [a, b], for a b beyond the last knot: the symbol `FAR_END`, or a number."""
+    """Return the problem on [a, b], for a b beyond the last knot: `FAR_END`, `LARGE_END` or a number."""
     last_knot = problem.segments[-1].stretch.lo
-    conditions = [*problem.domain.conditions, Condition(FAR_END), *in_order(last_knot, FAR_END)]
-    domain = Domain([*problem.domain.symbols, FAR_END], conditions)
-    reference_end = time_at_share(abs(last_knot.xreplace(problem.point)), sp.oo, _SHARE_OF_REFERENCE_END)
-    point = {**problem.point, FAR_END: reference_end}
-    if b.is_number:
-        domain, point = problem.domain, dict(problem.point)
+    domain, point = problem.domain, dict(problem.point)
+    if b.is_Symbol:
+        domain = Domain([*domain.symbols, b], [*domain.conditions, Condition(b), *in_order(last_knot, b)])
+        point[b] = time_at_share(abs(last_knot.xreplace(point)), sp.oo, _SHARE_OF_REFERENCE_END)
     segments = []
     for segment in problem.segments:
         stretch = segment.stretch
