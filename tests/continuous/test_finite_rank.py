@@ -153,6 +153,13 @@ def test_the_information_on_a_mean_grows_linearly_on_very_long_intervals():
     assert float(long - short) == pytest.approx(9900 / integral_of_kernel, rel=1e-13)
 
 
+@pytest.mark.slow
+def test_a_very_long_interval_without_symmetry_agrees_with_a_shorter_one():
+    kernel = "ou(1)*cos(2*(s - t)) + ou(3) + brownian"
+    short, long = (sd.derive("1", kernel=kernel, interval=(0, b)).M for b in (100, 10**4))
+    assert float(long) == pytest.approx(float(short), rel=1e-13)
+
+
 @pytest.mark.parametrize(
     ("products", "cause"),
     [

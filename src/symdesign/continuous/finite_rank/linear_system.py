@@ -13,7 +13,7 @@ from symdesign.continuous.finite_rank.constants import (
 )
 from symdesign.continuous.finite_rank.reach import OutOfReach
 from symdesign.model.problem import Problem
-from symdesign.numerics.precise import precise_sign
+from symdesign.numerics.precise import log10_magnitude, precise_sign
 from symdesign.numerics.program import UnexpandedConstant
 from symdesign.runtime.effort import spend_steps
 from symdesign.symbolic.matrices import Rows
@@ -36,7 +36,7 @@ def row_reduce(rows: Rows) -> dict[int, list[NormalForm]]:
         candidates = [k for k, row in enumerate(waiting) if row[column]]
         if not candidates:
             continue
-        chosen = waiting.pop(min(candidates, key=lambda k: waiting[k][column].size))
+        chosen = waiting.pop(candidates[_choose_pivot([waiting[k][column] for k in candidates])])
         reciprocal = chosen[column] ** -1
         pivot_row = [factor_constant(entry * reciprocal) for entry in chosen]
         pivot_row[column] = UNIT
@@ -48,6 +48,14 @@ def row_reduce(rows: Rows) -> dict[int, list[NormalForm]]:
                     row[k] = factor_constant(row[k] - multiple * entry)
         reduced[column] = pivot_row
     return reduced
+
+
+def _choose_pivot(entries: Sequence[NormalForm]) -> int:
+    """Return the index of the shortest formula, or among decimals of the largest, so that little cancels."""
+    indices = range(len(entries))
+    if any(map(has_decimals, entries)) and not any(entry.expr.free_symbols for entry in entries):
+        return max(indices, key=lambda k: log10_magnitude(entries[k].expr))
+    return min(indices, key=lambda k: entries[k].size)
 
 
 class ModeSystem:
