@@ -334,10 +334,10 @@ def _assemble(problem: Problem, trends: list[Trend], entries: EntrySource | None
             raise _unknown_limit_error(problem, finite_part)
 
     notes = notes_on_infinity(problem, finite_part)
-    assumed = []
+    assumed: list[Condition] = []
     if entries is not None:
         notes += _notes_on_unevaluated(problem, finite.rows, entries.failures)
-        assumed = conditions.conditions_on_factors(entries.assumed_signs, problem.domain, problem.point)
+        assumed += conditions.conditions_on_factors(entries.assumed_signs, problem.domain, problem.point)
     if Caveat.SEARCHED in caveats:
         notes.append("An integral in D* is SymPy's, and was confirmed numerically against quadrature.")
     if problem.structure.nugget != 0:
