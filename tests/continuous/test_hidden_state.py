@@ -67,6 +67,15 @@ def test_a_kink_under_a_smooth_sum_has_infinite_information():
         d.mu  # noqa: B018
 
 
+@pytest.mark.slow
+def test_mu_keeps_its_formula_where_an_integral_in_m_is_too_slow():
+    d = sd.derive("exp(-(t - 100)^2/2)", kernel="ou(1) + ou(2)", interval=(0, 365))
+    assert d.M.is_Float and not d.mu.density.has(sp.Float, sp.Integral)
+    # So far from the ends, M is the integral of the squared Fourier transform of f over the spectral density.
+    M = mpmath.quad(lambda w: mpmath.exp(-(w**2)) / (2 / (1 + w**2) + 4 / (4 + w**2)), [-10, 0, 10])
+    assert float(d.M) == pytest.approx(float(M), rel=1e-8)
+
+
 def test_a_damped_cosine_says_what_it_cannot_find():
     assert sd.derive("sqrt(t)", kernel=DAMPED.name, interval=(0, 1)).D_star == 0
     with pytest.raises(sd.ModelError, match=r"no formula was found .* infinite at an end"):

@@ -54,7 +54,7 @@ from symdesign.numerics.program import UnexpandedConstant
 from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached_property, local_cache
 from symdesign.runtime.deadline import seconds_left, time_budget
-from symdesign.runtime.effort import stage
+from symdesign.runtime.effort import allowance, stage
 from symdesign.runtime.failures import GaveUp, no_closed_form
 from symdesign.symbolic.caveats import Caveat, collect_caveats, record_caveat
 from symdesign.symbolic.condition import Condition
@@ -65,6 +65,7 @@ from symdesign.symbolic.tidy.forms import tidy_as_reciprocal, tidy_as_sum
 from symdesign.symbolic.tidy.style import Style
 
 _SHARE_OF_INTEGRALS = 0.8  # of the time limit; the rest is for the inverse of q and for limits
+_STEPS_OF_QUICK_QUADRATURE = 30_000  # about a third of a second
 _SUPERPOSED_DIGITS = 10  # significant digits shown of M and D* under a sum of processes
 _DECIMAL_INVERSE_DIGITS = 30  # significant digits of a D* whose exact form is too much work
 _MOST_ROWS_OF_WHOLE_ENTRIES = 3  # With 4 rows, the entries of M would stand in D* some 1800 times.
@@ -134,15 +135,20 @@ class Information:
         """Whether D* is singular, because some information is infinite."""
         return len(self.finite_rows) < self.problem.m
 
+    @cached_property
+    def integrals(self) -> set[sp.Integral]:
+        """The unevaluated integrals in the finite part of M."""
+        integrals = set()
+        for row in self.finite_rows:
+            for entry in row:
+                for factor in entry.generators:
+                    integrals |= factor.base.atoms(sp.Integral)
+        return integrals
+
     @property
     def has_double_integral(self) -> bool:
         """Whether M holds one unevaluated integral inside another, whose value is very slow to find."""
-        for row in self.finite_rows:
-            for entry in row:
-                integrals = entry.expr.atoms(sp.Integral)
-                if any(integral.function.has(sp.Integral) for integral in integrals):
-                    return True
-        return False
+        return any(integral.function.has(sp.Integral) for integral in self.integrals)
 
     def _tidy_matrix(self, rows: InformationRows) -> sp.ImmutableMatrix:
         """Return the rows as a SymPy matrix of tidy sums."""
@@ -303,13 +309,27 @@ def compute_information(
     if not problem.structure.has_hidden_state:
         return _assemble(problem, trends, EntryIntegrator(problem, use_rules=use_rules, use_sympy=use_sympy))
     try:
-        # A density that is itself an integral makes M a double one, which is far slower than the numbers.
-        if not (has_numerical_route(problem) and any(map(has_integral_as_density, trends))):
+        if not has_numerical_route(problem):
             return _assemble(problem, trends, HiddenStateEntries(problem))
-        cause = "its density is an integral for which no closed form was found"
+        # A formula whose integrals are nested, or slow to evaluate, is of less use than the numbers.
+        if not any(map(has_integral_as_density, trends)):
+            information = _assemble(problem, trends, HiddenStateEntries(problem))
+            if not information.integrals or _is_quick_to_evaluate(information):
+                return information
+        cause = "it needs an integral for which no closed form was found"
     except GaveUp as reason:
         cause = str(reason)
     return _numerical_information(problem, cause)
+
+
+def _is_quick_to_evaluate(information: Information) -> bool:
+    """Say whether the quadrature of the integrals in M settles within `_STEPS_OF_QUICK_QUADRATURE`."""
+    try:
+        with allowance(_STEPS_OF_QUICK_QUADRATURE):
+            information.D_star_at({})
+    except GaveUp:
+        return False
+    return True
 
 
 def _assemble(problem: Problem, trends: list[Trend], entries: EntrySource | None) -> Information:

@@ -10,7 +10,7 @@ import itertools
 
 from symdesign.continuous.effects import MarginalTrend, noise_free_observations
 from symdesign.continuous.finiteness import finite_jump
-from symdesign.continuous.hidden_state import trends_with_measures
+from symdesign.continuous.hidden_state import has_integral_as_density, trends_with_measures
 from symdesign.continuous.information import Information, information_by_rule, require_derivable
 from symdesign.continuous.trend import Trend, derivative_name
 from symdesign.errors import SymdesignError
@@ -56,11 +56,13 @@ class Solution:
     def __init__(self, problem: Problem, trends: list[Trend], information: Information | None = None) -> None:
         if information is None and problem.z:
             information = information_by_rule(problem)
-        if information is not None and information.numerical:
-            raise NoMeasure(information.why_numerical)
         _require_no_jumps(problem, trends)
         if problem.structure.has_hidden_state:
             _require_solutions(trends)
+        why_numerical = information.why_numerical if information is not None else ""
+        # Under random effects, mu would need the formula for M.
+        if why_numerical and (problem.z or any(map(has_integral_as_density, trends))):
+            raise NoMeasure(why_numerical)
         self.problem = problem
         self.places = problem.segment_ends
         self.trends = trends
