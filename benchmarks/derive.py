@@ -1,6 +1,7 @@
 """The rows of Tables 1-4 beside plain SymPy: python -m benchmarks.derive
 
 Both sides run in a warm process with every cache cleared before each row, and deliver P_a, P_b, p and D*.
+A sum of two OU terms follows, for which plain SymPy has no formula to work from.
 """
 
 import functools
@@ -69,6 +70,18 @@ def problems():
             yield f"{table.number}.{number}", (f, u, v, tuple(interval)), t
 
 
+def time_two_ou_terms():
+    """Print the CPU seconds for a sum with free rates, weight and ends, from its text to its whole report."""
+    header("f under ou(k) + g*ou(c)", "Interval", "CPU s")
+    for f, interval in (("1", (0, "T")), ("t", ("a", "b")), (["1", "t"], ("a", "b"))):
+        report = functools.partial(report_under_two_ou_terms, f, interval)
+        row(f, interval, timed(report, 3, clear_caches, time.process_time)[0])
+
+
+def report_under_two_ou_terms(f, interval):
+    return str(sd.derive(f, kernel="ou(k) + g*ou(c)", interval=interval))
+
+
 def main():
     listed = list(problems())
     _, arguments, t = listed[-1]
@@ -88,6 +101,7 @@ def main():
             f"\nThe {len(rows)} rows {name}: {own:.2f} s beside {peer:.1f} s, {peer / own:.0f} times as fast."
         )
     print(f"All {len(times)} rows: {sum(x for x, _ in times):.2f} s; the slowest, {max(times)[0]:.3f} s.")
+    time_two_ou_terms()
 
 
 if __name__ == "__main__":

@@ -25,10 +25,8 @@ def outcome(case, time_limit):
     if case.values:
         oracles.assert_covariance(derivation.lambdify("M")(k=float(oracles.exact(case.values["k"]))), M)
         derivation = derivation.subs(case.values)
-    # D* repeats the integrals of M many times, and SymPy would work out each occurrence anew.
-    integrals = {x: sp.N(x, 25) for x in derivation.M.atoms(sp.Integral)}
-    oracles.assert_covariance(oracles.floats(derivation.M.xreplace(integrals)), M)
-    oracles.assert_covariance(oracles.floats(derivation.D_star.xreplace(integrals)), D)
+    oracles.assert_covariance(_floats(derivation.M), M)
+    oracles.assert_covariance(_floats(derivation.D_star), D)
 
     a, b = float(oracles.exact(case.a)), float(oracles.exact(case.b))
     for k, x in enumerate(f):
@@ -37,6 +35,14 @@ def outcome(case, time_limit):
         images = [oracles.kernel_image(u, v, atoms, derivation.mu.density[k], y) for y in points]
         np.testing.assert_allclose(images, heights, atol=1e-7 * (1 + np.abs(heights).max()))
     return "numeric" if derivation.M.has(sp.Integral) else "closed"
+
+
+def _floats(formula):
+    """Return a constant or a matrix in numbers. A large inverse repeats its parts too often for evalf."""
+    if formula.is_Matrix and formula.rows > 2:
+        return known.floats(known.precise(formula))
+    integrals = {x: sp.N(x, 25) for x in formula.atoms(sp.Integral)}
+    return oracles.floats(formula.xreplace(integrals))
 
 
 def _outcome_under_a_kernel(case, derivation):
