@@ -257,7 +257,7 @@ class Draw(random.Random):
             c = self.inside(case)
             bent = f"max(t-{c}, 0)^{kernel.order + self.randint(0, 1)}"
             case = replace(case, f=self.choice([[f"{case.f[0]} + {bent}"], ["1", bent]]), kinks=[c])
-        if 0.13 < extra < 0.35:
+        if 0.16 < extra < 0.28:
             kernel += self.effect()
         if extra > 0.92:
             kernel += known.nugget(self.ratio())
