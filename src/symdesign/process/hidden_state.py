@@ -37,9 +37,8 @@ PreciseMatrix = Any
 """A matrix of mpmath, whose type belongs to the context of its thread."""
 
 _LEAST_DIGITS = 30  # More are taken as the rates lie further apart.
-_ROUNDING = (
-    1e-9  # A negative eigenvalue of the noise rate, as a share of the largest, is let pass up to this.
-)
+# A negative eigenvalue of the noise rate is taken for rounding error up to this share of the largest.
+_ROUNDING = 1e-9
 
 
 class _StationaryState(NamedTuple):
@@ -60,8 +59,9 @@ class HiddenState(Motion):
         self._parameters = parameters
         at_zero = spectrum.derivatives_at_zero(spectrum.rank)
         self._formulas = [form.expr for form in (*spectrum.A, *at_zero, *spectrum.B)]
-        modes = [mode.rate.expr for mode in spectrum.modes] + [mode.frequency.expr for mode in spectrum.modes]
-        self._modes = CompiledFormulas(modes, parameters)
+        rates = [pole.rate.expr for pole in spectrum.poles]
+        frequencies = [pole.frequency.expr for pole in spectrum.poles]
+        self._rates_and_frequencies = CompiledFormulas(rates + frequencies, parameters)
         self._remembered_state = cached(self._find_state, size=2, free=True)
 
     def _covariance(self, t: FloatArray, values: KernelValues) -> FloatArray:
@@ -104,7 +104,7 @@ class HiddenState(Motion):
 
     def _find_state(self, values: tuple[float, ...]) -> _StationaryState | None:
         """Work out the state, or return None if the kernel is no covariance or is beyond floating point."""
-        real_parts, frequencies = np.reshape(self._modes(*values), (2, -1))
+        real_parts, frequencies = np.reshape(self._rates_and_frequencies(*values), (2, -1))
         rates = real_parts + 1j * frequencies
         if not (np.isfinite([*rates, *values]).all() and real_parts.max() < 0):
             return None

@@ -18,7 +18,7 @@ of B, and whose coefficients follow from the boundary conditions.
 Start with ``equation.py``.
 
 - ``equation.py``: `IntegralEquation`, which gives mu and M.
-- ``operators.py``: A and B, and arithmetic with such operators.
+- ``operators.py``: A and B, division by an operator, and Green's identity.
 - ``boundary.py``: the boundary conditions on phi, and the masses at the ends.
 - ``roots.py``: the roots of B.
 - ``modes.py``: the modes, in families that keep the linear system small.

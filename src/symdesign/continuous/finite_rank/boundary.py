@@ -25,11 +25,12 @@ import sympy as sp
 
 from symdesign.continuous.finite_rank.exponentials import Complex, split_exponentials
 from symdesign.continuous.finite_rank.linear_system import row_reduce
-from symdesign.continuous.finite_rank.operators import KernelOperators, divide_operators
-from symdesign.continuous.finite_rank.reach import OutOfReach
+from symdesign.continuous.finite_rank.operators import KernelOperators, alternate_signs, divide_operators
+from symdesign.continuous.finite_rank.reach import UNDETERMINED, OutOfReach
+from symdesign.model.covariance.constant_operators import delta_coefficients
 from symdesign.model.covariance.dynamics import derivatives
 from symdesign.symbolic.integrals.definite import End
-from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, total
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm
 
 Row = list[NormalForm]
 """The coefficients of the end values of phi and f, without those of the masses."""
@@ -94,8 +95,8 @@ def boundary_equations(operators: KernelOperators, a: sp.Expr, b: sp.Expr) -> Bo
     p = operators.order
     rows = []
     for at_a, at_b in _coefficients_in_t(operators, a, b):
-        f_at_a, phi_at_a = _green_coefficients(operators, at_a, End.LOWER)
-        f_at_b, phi_at_b = _green_coefficients(operators, at_b, End.UPPER)
+        f_at_a, phi_at_a = _terms_from_end(operators, at_a, End.LOWER)
+        f_at_b, phi_at_b = _terms_from_end(operators, at_b, End.UPPER)
         rows.append([*at_a[:p], *at_b[:p], *arrange(phi_at_a, phi_at_b), *arrange(f_at_a, f_at_b)])
 
     mode_count = len(operators.B) - 1
@@ -108,19 +109,19 @@ def boundary_equations(operators: KernelOperators, a: sp.Expr, b: sp.Expr) -> Bo
         else:
             equations.constraints.append(row[2 * p :])
     if len(equations.conditions) != mode_count:
-        raise OutOfReach("the boundary conditions do not determine it")
+        raise OutOfReach(UNDETERMINED)
     return equations
 
 
-def _green_coefficients(
+def _terms_from_end(
     operators: KernelOperators, kernel_derivatives: Row, end: End
 ) -> tuple[list[NormalForm], list[NormalForm]]:
-    """Return the coefficients of f, f', ... and of phi, phi', ... in Green's identity at an end."""
-    A = operators.A
-    signed = [value * (-1) ** order * end.pick((-1, 1)) for order, value in enumerate(kernel_derivatives)]
-    on_phi = []
-    for order in range(len(A) - 1):
-        on_phi.append(total(x * y for x, y in zip(A[order + 1 :], signed, strict=False)))
+    """Return the coefficients of f, f', ... and of phi, phi', ... in Green's identity at an end.
+
+    It holds derivatives of phi alone. Dividing by B turns the higher ones into those of f = B(D) phi.
+    """
+    signed = [value * end.pick((-1, 1)) for value in alternate_signs(kernel_derivatives)]
+    on_phi = delta_coefficients(operators.A, signed)
     return divide_operators(on_phi, operators.B)
 
 

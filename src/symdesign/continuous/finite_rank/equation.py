@@ -23,17 +23,18 @@ from symdesign.continuous.finite_rank.constants import (
 from symdesign.continuous.finite_rank.linear_system import ModeSystem
 from symdesign.continuous.finite_rank.modes import ModeFamily, mode_families
 from symdesign.continuous.finite_rank.operators import (
+    alternate_signs,
     apply_operator,
     divide_operators,
     green_boundary_term,
+    green_coefficients,
     kernel_operators,
-    multiply_operators,
-    spikes,
 )
 from symdesign.continuous.finite_rank.particular import ParticularSolver, end_values
-from symdesign.continuous.finite_rank.reach import OutOfReach
+from symdesign.continuous.finite_rank.reach import TOO_LONG, OutOfReach
 from symdesign.continuous.finite_rank.roots import RootFinder
 from symdesign.continuous.trend import zero_if_vanishing
+from symdesign.model.covariance.constant_operators import delta_coefficients, multiply_operators
 from symdesign.model.problem import Problem
 from symdesign.runtime.caches import local_cache
 from symdesign.symbolic.caveats import Caveat
@@ -215,11 +216,11 @@ class IntegralEquation:
         return [zero_if_vanishing(jump, self._problem) for jump in jumps]
 
     def _masses_at_knot(self, f: Pieces, k: int) -> list[NormalForm]:
-        """Return the masses on y, y', ... at a knot. A spike δ^(j) is the mass (-1)^j on y^(j)."""
+        """Return the masses on y, y', ... at a knot. The term δ^(j) is the mass (-1)^j on y^(j)."""
         jumps = self._jumps(f, k, 2 * self.order)
         if any(jumps[: self.order]):
             raise OutOfReach("f is rougher at a knot than the errors are")
-        return [spike * (-1) ** j for j, spike in enumerate(spikes(self._Q, jumps))]
+        return alternate_signs(delta_coefficients(self._Q, jumps))
 
     def _add_up_parts(self, f: Pieces) -> SolvedMeasure:
         particular, multiples_of_modes = self._parts(f)
@@ -239,7 +240,7 @@ class IntegralEquation:
         """Merge the decimals of a result. Refuse one that nested square roots have made too long to use."""
         result = merge_decimals(result, keep_exponentials=result.has(self._problem.t))
         if self._mode_count > 2 and written_length(result.expr) > _LONGEST_RESULT:
-            raise OutOfReach("with free parameters its formulas would be too long")
+            raise OutOfReach(TOO_LONG)
         return result
 
     def _integral_against_modes(self, f: Pieces) -> Row:
@@ -252,8 +253,10 @@ class IntegralEquation:
         rows = []
         for end in End:
             phi = values_at(values[: 2 * count], end)
-            green = [spike * (-1) ** j * end.pick((-1, 1)) for j, spike in enumerate(spikes(self._B, phi))]
-            rows.append(divide_operators(multiply_operators(green, self._R), self._B)[1])
+            green = [coefficient * end.pick((-1, 1)) for coefficient in green_coefficients(self._B, phi)]
+            # B(D) annihilates a mode, so only the remainder of the operator green(D) R(D) acts on it.
+            _, remainder = divide_operators(multiply_operators(green, self._R), self._B)
+            rows.append(remainder)
         row = arrange(*rows)
         for (end, order), masses in self._boundary.masses.items():
             value = values_at(values[2 * count :], end)[order]

@@ -11,7 +11,7 @@ from symdesign.continuous.finite_rank.constants import (
     has_decimals,
     is_algebraic,
 )
-from symdesign.continuous.finite_rank.reach import OutOfReach
+from symdesign.continuous.finite_rank.reach import TOO_LONG, UNDETERMINED, OutOfReach
 from symdesign.model.problem import Problem
 from symdesign.numerics.precise import log10_magnitude, precise_sign
 from symdesign.numerics.program import UnexpandedConstant
@@ -24,8 +24,6 @@ from symdesign.symbolic.tidy.forms import tidy_as_sum
 _LARGEST_SHORT_SYSTEM = 2  # A larger system is solved in decimals, unless it has free parameters.
 _LARGEST_SYMBOLIC_SYSTEM = 4
 _LONGEST_EXPANDED = 60  # the `NormalForm.size` of an entry that is multiplied out in a determinant
-
-_SINGULAR = "the boundary conditions do not determine it"
 
 
 def row_reduce(rows: Rows) -> dict[int, list[NormalForm]]:
@@ -76,7 +74,7 @@ class ModeSystem:
             self._reciprocal = UNIT
             return
         if len(rows) > _LARGEST_SYMBOLIC_SYSTEM:
-            raise OutOfReach("with free parameters its formulas would be too long")
+            raise OutOfReach(TOO_LONG)
         self._holds_entries = is_long
         minors = Minors(
             [[self._shorten(entry) for entry in row] for row in rows],
@@ -104,7 +102,7 @@ class ModeSystem:
     def _name_determinant(self, determinant: NormalForm) -> NormalForm:
         """Make one `BoundaryDeterminant` of the factors of a determinant that hold exponentials or waves."""
         if not determinant:
-            raise OutOfReach(_SINGULAR)
+            raise OutOfReach(UNDETERMINED)
         groups = determinant.coefficients_by(lambda gen: not is_algebraic(gen))
         ((monomial, other_factors),) = groups.items() if len(groups) == 1 else [(None, UNIT)]
         named = determinant if monomial is None else NormalForm.term(monomial)
@@ -122,5 +120,5 @@ def _inverse_in_decimals(rows: Rows) -> list[list[NormalForm]]:
         augmented.append([*map(as_decimal, row), *(UNIT if k == i else ZERO for k in range(size))])
     reduced = row_reduce(augmented)
     if any(column not in reduced for column in range(size)):
-        raise OutOfReach(_SINGULAR)
+        raise OutOfReach(UNDETERMINED)
     return [reduced[column][size:] for column in range(size)]

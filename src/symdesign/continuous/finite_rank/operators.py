@@ -1,28 +1,31 @@
-"""The operators A(D) and B(D) of a kernel, and arithmetic with operators that have constant coefficients.
+"""The operators A(D) and B(D) of a kernel, and the division and application of such operators.
 
-An operator is the list of the coefficients of D^0, D^1, and so on.
+An operator is the list of the coefficients of D^0, D^1, ... (``model/covariance/constant_operators.py``).
 
 Let K(s, t) be the kernel's formula for s <= t. Then K(s, t) - K(t, s) is what changes as s passes t. If that
 is a function h(t - s) of the lag alone, B has constant coefficients, and B/A is the Laplace transform of h.
 Since h is odd, A and B have only even powers of D.
+
+A `Spectrum` has polynomials of the same names, for one stationary process and for positive lags only. The A
+here is that A(D) times A(-D), and the B here is that B(-D^2), both up to their sign. They are found anew
+because a whole kernel may have terms that are not stationary, such as Brownian motion.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import sympy as sp
 
 from symdesign.continuous.finite_rank.constants import factor_coefficients, factor_constant
 from symdesign.continuous.finite_rank.exponentials import Complex, split_exponentials
 from symdesign.continuous.finite_rank.reach import OutOfReach
+from symdesign.model.covariance.constant_operators import Coefficients, Pole, annihilator, delta_coefficients
 from symdesign.model.covariance.dynamics import derivatives
-from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot, total
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, total
 from symdesign.symbolic.normal_form.waves import linearise_waves
 from symdesign.symbolic.normal_form.zero_test import is_zero
-
-Coefficients: TypeAlias = Sequence[NormalForm]
 
 
 def apply_operator(operator: Coefficients, function: NormalForm, t: sp.Symbol) -> NormalForm:
@@ -30,15 +33,6 @@ def apply_operator(operator: Coefficients, function: NormalForm, t: sp.Symbol) -
     if not operator:
         return ZERO
     return dot(operator, derivatives(function, t, len(operator)))
-
-
-def multiply_operators(left: Coefficients, right: Coefficients) -> list[NormalForm]:
-    """Return the product of two operators."""
-    product = [ZERO] * (len(left) + len(right) - 1)
-    for i, x in enumerate(left):
-        for j, y in enumerate(right):
-            product[i + j] += x * y
-    return product
 
 
 def divide_operators(
@@ -55,9 +49,14 @@ def divide_operators(
     return quotient, [factor_constant(coefficient) for coefficient in remainder]
 
 
-def spikes(operator: Coefficients, jumps: Coefficients) -> list[NormalForm]:
-    """Return the coefficients of δ, δ', ... in operator(D) g, where g, g', ... have these jumps."""
-    return [dot(operator[j + 1 :], jumps) for j in range(len(operator) - 1)]
+def green_coefficients(operator: Coefficients, right: Coefficients) -> list[NormalForm]:
+    """Return the coefficients of g, g', ... in `green_boundary_term`, where ``right`` holds h, h', ..."""
+    return alternate_signs(delta_coefficients(operator, right))
+
+
+def alternate_signs(values: Coefficients) -> list[NormalForm]:
+    """Return the values times 1, -1, 1, ..., which are the signs from integrating by parts so many times."""
+    return [value * (-1) ** order for order, value in enumerate(values)]
 
 
 def green_boundary_term(operator: Coefficients, left: Coefficients, right: Coefficients) -> NormalForm:
@@ -65,7 +64,7 @@ def green_boundary_term(operator: Coefficients, left: Coefficients, right: Coeff
 
     ``left`` holds g, g', ... and ``right`` holds h, h', ..., as functions or as their values at a point.
     """
-    return total(spike * left[j] * (-1) ** j for j, spike in enumerate(spikes(operator, right)))
+    return dot(green_coefficients(operator, right), left)
 
 
 class KernelOperators(NamedTuple):
@@ -98,12 +97,12 @@ def kernel_operators(products: Sequence[tuple[NormalForm, NormalForm]], t: sp.Sy
     if not is_zero(change.diff(s) + change.diff(t)):
         raise OutOfReach("the kink of the kernel at s = t changes with t")
     h = change.at(s, sp.S.Zero)
-    A = _annihilator(h, t)
+    A = _least_annihilator(h, t)
     for time in (s, t):
         if len(A) == 1 or not is_zero(factor_coefficients(apply_operator(A, K, time), t)):
             raise OutOfReach("the kernel has a smooth part that is not a random effect")
     initial_values = [derivative.at(t, sp.S.Zero) for derivative in derivatives(h, t, len(A) - 1)]
-    B = [factor_constant(coefficient) for coefficient in spikes(A, initial_values)]
+    B = [factor_constant(coefficient) for coefficient in delta_coefficients(A, initial_values)]
     while not B[-1]:
         B.pop()
     return KernelOperators(s, t, K, A, B)
@@ -114,7 +113,7 @@ def _swap(form: NormalForm, s: sp.Symbol, t: sp.Symbol) -> NormalForm:
     return form.at(s, spare).at(t, s).at(spare, t)
 
 
-def _annihilator(h: NormalForm, t: sp.Symbol) -> list[NormalForm]:
+def _least_annihilator(h: NormalForm, t: sp.Symbol) -> list[NormalForm]:
     """Return the least operator with the leading coefficient 1 that annihilates an exponential polynomial."""
     coefficients: dict[tuple[Complex, int], Complex] = {}
     for term in split_exponentials(h, t)[0]:
@@ -126,11 +125,5 @@ def _annihilator(h: NormalForm, t: sp.Symbol) -> list[NormalForm]:
         if coefficient.factored():
             multiplicities[rate] = max(multiplicities.get(rate, 0), degree + 1)
 
-    A = [UNIT]
-    for rate, multiplicity in multiplicities.items():
-        factor = [-rate.real, UNIT]
-        if rate.imaginary:
-            factor = [rate.real**2 + rate.imaginary**2, rate.real * -2, UNIT]
-        for _ in range(multiplicity):
-            A = multiply_operators(A, factor)
-    return [factor_constant(coefficient) for coefficient in A]
+    poles = [Pole(rate.real, rate.imaginary, multiplicity) for rate, multiplicity in multiplicities.items()]
+    return [factor_constant(coefficient) for coefficient in annihilator(poles)]

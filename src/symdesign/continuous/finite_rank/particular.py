@@ -22,9 +22,9 @@ from symdesign.continuous.finite_rank.exponentials import (
     shifted,
     split_exponentials,
 )
-from symdesign.continuous.finite_rank.operators import Coefficients, spikes
 from symdesign.continuous.finite_rank.reach import OutOfReach
 from symdesign.continuous.finite_rank.roots import RootGroup
+from symdesign.model.covariance.constant_operators import Coefficients, delta_coefficients
 from symdesign.model.covariance.dynamics import derivatives
 from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.caches import cached_property
@@ -55,7 +55,7 @@ class ParticularSolver:
     def knot_terms(self, jumps: Sequence[NormalForm], knot: sp.Expr) -> tuple[NormalForm, NormalForm]:
         """Return the modes to add before and after a knot, which cancel these jumps of phi, phi', ..."""
         t = self._t
-        strengths = [factor_constant(-spike) for spike in spikes(self._B, jumps)]
+        strengths = [factor_constant(-delta) for delta in delta_coefficients(self._B, jumps)]
         sides = []
         for side in End:
             E = total(term.formula for term in self._fundamental_solution[side])
@@ -76,7 +76,7 @@ class ParticularSolver:
 
     @cached_property
     def _fundamental_solution(self) -> dict[End, list[ExponentialTerm]]:
-        """The terms of E before its spike (`End.LOWER`), and after it (`End.UPPER`)."""
+        """The terms of E for x < 0 (`End.LOWER`), and for x > 0 (`End.UPPER`)."""
         x = normal_form(self._t)
         terms: dict[End, list[ExponentialTerm]] = {End.LOWER: [], End.UPPER: []}
         for rate, multiplicity in self._groups:

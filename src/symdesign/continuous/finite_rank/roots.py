@@ -15,8 +15,9 @@ import sympy as sp
 
 from symdesign.continuous.finite_rank.constants import NumericConstant, Root, factor_constant
 from symdesign.continuous.finite_rank.exponentials import Complex
-from symdesign.continuous.finite_rank.operators import Coefficients, divide_operators
+from symdesign.continuous.finite_rank.operators import divide_operators
 from symdesign.continuous.finite_rank.reach import OutOfReach
+from symdesign.model.covariance.constant_operators import Coefficients
 from symdesign.model.problem import Problem
 from symdesign.numerics.precise import Point, mp_context, precise_sign, precise_values, to_sympy_float
 from symdesign.numerics.program import ROUNDED, Tracked

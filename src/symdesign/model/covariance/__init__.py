@@ -18,6 +18,7 @@ From those formulas to processes:
 * ``recognition.py``: groups the products into those.
 * ``sampled_validity.py``: tells that search which groups can be a covariance.
 * ``dynamics.py``: the differential operator and the state of one such process.
+* ``constant_operators.py``: arithmetic with differential operators that have constant coefficients.
 * ``spectrum.py``: the spectral density of a process with a hidden state, such as a damped cosine.
 * ``validity.py``: checks that a kernel is a covariance.
 """

@@ -16,39 +16,25 @@ A less that of B. A constant B gives one of the single processes of ``dynamics.p
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import sympy as sp
 
+from symdesign.model.covariance.constant_operators import (
+    Pole,
+    annihilator,
+    delta_coefficients,
+    multiply_operators,
+)
 from symdesign.numerics.precise import Point, precise_sign, precise_values
 from symdesign.runtime import limits
 from symdesign.runtime.caches import cached_property
 from symdesign.symbolic.condition import Condition
-from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, dot, normal_form, total
+from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form
 from symdesign.symbolic.normal_form.waves import linearise_waves
 from symdesign.symbolic.normal_form.zero_test import is_zero, reduced_form
 from symdesign.symbolic.tidy.forms import tidy_as_product
 
 _DIGITS = 40  # to which the coefficients of B are evaluated before its roots are counted
-
-
-class Mode(NamedTuple):
-    """The functions d^j exp(rate d) cos(frequency d), and those with a sine, for j < ``multiplicity``."""
-
-    rate: NormalForm
-    frequency: NormalForm
-    multiplicity: int
-
-    @property
-    def polynomial(self) -> list[NormalForm]:
-        """The coefficients, from the constant up, of the least polynomial in D that takes them to zero."""
-        factor = [-self.rate, UNIT]
-        if self.frequency:
-            factor = [self.rate**2 + self.frequency**2, self.rate * -2, UNIT]
-        polynomial = [UNIT]
-        for _ in range(self.multiplicity):
-            polynomial = _multiply(polynomial, factor)
-        return polynomial
 
 
 @dataclass(frozen=True)
@@ -61,21 +47,18 @@ class Spectrum:
         The kernel as a formula in the distance.
     d : sympy.Symbol
         The symbol for the distance.
-    modes : tuple of Mode
-        The kinds of terms in the formula.
+    poles : tuple of Pole
+        The poles of its Laplace transform, which are the roots of A.
     """
 
     covariance: sp.Expr
     d: sp.Symbol
-    modes: tuple[Mode, ...]
+    poles: tuple[Pole, ...]
 
     @cached_property
     def A(self) -> list[NormalForm]:
         """The coefficients of A, from the constant up. The last is 1."""
-        polynomial = [UNIT]
-        for mode in self.modes:
-            polynomial = _multiply(polynomial, mode.polynomial)
-        return polynomial
+        return annihilator(self.poles)
 
     @property
     def rank(self) -> int:
@@ -98,11 +81,9 @@ class Spectrum:
         The kernel has the Laplace transform N(z)/A(z), and the density is twice its real part at z = i omega.
         So B is twice the even part of N(z) A(-z), with -omega^2 for z^2.
         """
-        n = self.rank
-        at_zero = self.derivatives_at_zero(n)
-        N = [dot(self.A[i + 1 :], at_zero[: n - i]) for i in range(n)]
+        N = delta_coefficients(self.A, self.derivatives_at_zero(self.rank))
         reflected_A = [coefficient * (-1) ** j for j, coefficient in enumerate(self.A)]
-        even_part = _multiply(N, reflected_A)[::2]
+        even_part = multiply_operators(N, reflected_A)[::2]
         B = [reduced_form(coefficient * (2 * (-1) ** m)) for m, coefficient in enumerate(even_part)]
         while B and is_zero(B[-1]):
             B.pop()
@@ -123,7 +104,7 @@ class Spectrum:
     @property
     def likely_positives(self) -> list[sp.Expr]:
         """Formulas in the parameters such that the kernel is a covariance if all of them are positive."""
-        decays = [(-mode.rate).expr for mode in self.modes]
+        decays = [(-pole.rate).expr for pole in self.poles]
         return [*decays, *(coefficient.expr for coefficient in self._envelope.B)]
 
     def fault_at(self, point: Point) -> str | None:
@@ -131,7 +112,7 @@ class Spectrum:
         sign_of_variance = precise_sign(self.covariance, {**point, self.d: sp.S.Zero})
         if sign_of_variance != 1:
             return f"its variance is {'negative' if sign_of_variance else 'zero'}"
-        if any(precise_sign(mode.rate.expr, point) != -1 for mode in self.modes):
+        if any(precise_sign(pole.rate.expr, point) != -1 for pole in self.poles):
             return "it does not decay with the distance"
         if precise_sign(self.B[-1].expr, point) != 1:
             return "its spectral density is negative at high frequencies"
@@ -161,7 +142,7 @@ class Spectrum:
         """
         envelope = self if self._envelope.fault_at(point) else self._envelope
         *lower, leading = [tidy_as_product(coefficient) for coefficient in envelope.B]
-        conditions = [Condition((-mode.rate).expr) for mode in self.modes]
+        conditions = [Condition((-pole.rate).expr) for pole in self.poles]
         conditions.append(Condition(leading))
         if len(lower) == 2 and not lower[1].is_nonnegative:
             constant, linear = lower
@@ -200,18 +181,18 @@ def _conditions_to_keep_roots_apart(coefficients: list[sp.Expr], point: Point) -
 
 def spectrum_of(covariance: sp.Expr, d: sp.Symbol) -> Spectrum | None:
     """Return the spectrum of a formula in the distance d, or None if it has no terms of the right kind."""
-    modes: dict[tuple[NormalForm, NormalForm], Mode] = {}
+    poles: dict[tuple[NormalForm, NormalForm], Pole] = {}
     for term in sp.Add.make_args(as_sum_of_waves(covariance)):
-        mode = _mode_of(term, d)
-        if mode is None:
+        pole = _pole_of(term, d)
+        if pole is None:
             return None
-        key = (mode.rate, mode.frequency**2)
-        if key not in modes or modes[key].multiplicity < mode.multiplicity:
-            modes[key] = mode
-    rank = sum(mode.multiplicity * (2 if mode.frequency else 1) for mode in modes.values())
-    if rank > limits.ORDER or not all(mode.rate for mode in modes.values()):
+        key = (pole.rate, pole.frequency**2)
+        if key not in poles or poles[key].multiplicity < pole.multiplicity:
+            poles[key] = pole
+    rank = sum(pole.multiplicity * (2 if pole.frequency else 1) for pole in poles.values())
+    if rank > limits.ORDER or not all(pole.rate for pole in poles.values()):
         return None
-    spectrum = Spectrum(covariance, d, tuple(modes.values()))
+    spectrum = Spectrum(covariance, d, tuple(poles.values()))
     return spectrum if spectrum.B else None
 
 
@@ -221,7 +202,7 @@ def as_sum_of_waves(covariance: sp.Expr) -> sp.Expr:
     return linearise_waves(normal_form(exponential).multiply_out()).multiply_out().expr
 
 
-def _mode_of(term: sp.Expr, d: sp.Symbol) -> Mode | None:
+def _pole_of(term: sp.Expr, d: sp.Symbol) -> Pole | None:
     """Read a product as a multiple of d^j exp(r d), with a sine or cosine or without; or return None."""
     rate, frequency, power = ZERO, ZERO, 0
     for factor in sp.Mul.make_args(term):
@@ -238,19 +219,10 @@ def _mode_of(term: sp.Expr, d: sp.Symbol) -> Mode | None:
             return None
     if rate.has(d) or frequency.has(d):
         return None
-    return Mode(rate, frequency, power + 1)
+    return Pole(rate, frequency, power + 1)
 
 
 def _is_power_of_cosine(factor: sp.Expr, d: sp.Symbol) -> bool:
     """Say whether a factor is a power of cos(w d), with no phase."""
     base, _ = factor.as_base_exp()
     return isinstance(base, sp.cos) and base.has(d) and base.args[0].subs(d, 0) == 0
-
-
-def _multiply(left: list[NormalForm], right: list[NormalForm]) -> list[NormalForm]:
-    """Multiply two polynomials, which are given by their coefficients from the constant up."""
-    terms: list[list[NormalForm]] = [[] for _ in range(len(left) + len(right) - 1)]
-    for i, x in enumerate(left):
-        for j, y in enumerate(right):
-            terms[i + j].append(x * y)
-    return [total(same_degree) for same_degree in terms]
