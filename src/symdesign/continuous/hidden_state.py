@@ -159,7 +159,10 @@ def _equation_with_caveats(problem: Problem) -> IntegralEquation:
 
 @cached(size=_REMEMBERED_TRENDS)
 def _decompose(trend: Trend) -> tuple[Trend, list[Spike]]:
-    """Return the regular part of a function and its spikes. A spike changes no lower derivative's jump."""
+    """Return the regular part of a function, and the spikes that make up the rest of it.
+
+    The jumps are taken away from the lowest derivative up, since a spike changes no lower derivative's jump.
+    """
     problem = trend.problem
     regular = Trend(problem, trend.f)
     spikes = []

@@ -49,11 +49,9 @@ class ConstantLetters:
             self._letters.update(zip(constants, map(real_symbol, names), strict=True))
         self._names = _NamesWithLetters(optimum.names, self._letters)
         has_letters_already = isinstance(optimum.names, _NamesWithLetters)
-        has_hidden_state = optimum.problem.structure.has_hidden_state
-        has_decimals = has_hidden_state and Caveat.NUMERIC_ROOTS in optimum.caveats("M") | optimum.caveats(
-            "p"
-        )
-        self.changes_formulas = (bool(self._letters) or has_decimals) and not has_letters_already
+        self.changes_formulas = (
+            bool(self._letters) or _has_decimal_roots(optimum)
+        ) and not has_letters_already
         self.optimum = optimum
         if self.changes_formulas:
             scale = [as_decimal(normal_form(c)).expr if _is_decimal_number(c) else c for c in optimum.scale]
@@ -131,9 +129,8 @@ class _NamesWithLetters(SymbolNames):
         if isinstance(expr, sp.MatrixBase):
             return expr.applyfunc(self.outward)
         if _is_decimal_number(expr):
-            return _with_decimals_rounded(
-                to_sympy_float(precise_value(expr, digits=_SPARE_DIGITS), _SPARE_DIGITS)
-            )
+            value = precise_value(expr, digits=_SPARE_DIGITS)
+            return _with_decimals_rounded(to_sympy_float(value, _SPARE_DIGITS))
         return _with_decimals_rounded(super().outward(expr.xreplace(self._letters)))
 
 
@@ -154,6 +151,13 @@ def _with_decimals_rounded(expr: sp.Basic) -> sp.Basic:
 def _is_decimal_number(expr: sp.Basic) -> bool:
     """Say whether a formula is a number that holds a decimal, and so is best shown as one decimal."""
     return expr.has(NumericConstant) and not expr.free_symbols
+
+
+def _has_decimal_roots(optimum: Optimum) -> bool:
+    """Say whether M or the density holds a root of B, or a coefficient of a mode, as a decimal."""
+    if not optimum.problem.structure.has_hidden_state:
+        return False
+    return Caveat.NUMERIC_ROOTS in optimum.caveats("M") | optimum.caveats("p")
 
 
 def _find_constants(optimum: Optimum) -> tuple[list[sp.Expr], list[sp.Expr]]:

@@ -60,7 +60,11 @@ class PreciseSample(Sample):
     """A `Sample` that is solved in high precision. It has no ``errors``."""
 
     def _solve(self) -> None:
-        """Find the BLUE. An exact observation is a constraint, which borders the information matrix."""
+        """Find the BLUE, from Z = inv(F) X in the well-conditioned basis and the information M = Z'Z.
+
+        Observations without noise are constraints, with the rows E. The inverse of [[M, E'], [E, 0]] holds
+        the covariance D, and beside it the coefficients of those observations. The others have D Z' inv(F).
+        """
         problem, m = self.problem, self.problem.m
         self._least_squares(self.G)  # It raises if the times do not determine the parameters.
         self._noisy = np.setdiff1d(np.arange(self.points.size), [*self._exact, *self._blank])

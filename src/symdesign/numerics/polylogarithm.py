@@ -127,16 +127,19 @@ def polylog_in_floats(order: Any, x: Any) -> Any:
 
 
 def _near_zero(n: int, x: Any) -> Any:
+    """Return Li_n(x) for -1 <= x <= 1/2, from its series in -log(1 - x)."""
     return polyval(-np.log1p(-x), _in_floats(_series_near_zero, n, x.dtype))
 
 
 def _by_inversion(n: int, x: Any) -> Any:
+    """Return Li_n(x) = P(log(-x)) - (-1)^n Li_n(1/x) for x < -1. See `inversion_coefficients` for P."""
     coefficients = _in_floats(inversion_coefficients, n, x.dtype)
     with np.errstate(invalid="ignore"):  # at -inf
         return polyval(np.log(-x), coefficients) - (-1) ** n * _near_zero(n, 1 / x)
 
 
 def _near_one(n: int, x: Any) -> Any:
+    """Return Li_n(x) for 1/2 < x <= 1, as a series in u = log(x) less u^(n-1) log(-u)/(n-1)!."""
     u = np.log(x)
     log_of_u = np.log(np.where(u < 0, -u, 1))  # At u = 0 its term vanishes.
     series = polyval(u, _in_floats(_series_near_one, n, x.dtype))

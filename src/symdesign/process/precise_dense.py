@@ -70,7 +70,10 @@ def precise_factor(problem: Problem, times: Sequence[sp.Expr], least_digits: int
 
 
 def _factorise(problem: Problem, times: Sequence[sp.Expr], digits: int) -> PreciseFactor | None:
-    """Return the factor with so many digits, or None if they are too few to show that it is accurate."""
+    """Return the factor with so many digits, or None if they are too few to show that it is accurate.
+
+    The error is bounded by the sum of the sizes of the entries of W Sigma W' - I, times that of W.
+    """
     with ball_precision(digits):
         rows = _covariance_rows(problem, times, digits)
         W = _inverse_factor([[entry.mid() for entry in row] for row in rows])

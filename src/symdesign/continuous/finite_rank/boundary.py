@@ -68,7 +68,7 @@ class BoundaryEquations(NamedTuple):
         return split if is_symmetric else None
 
 
-def arrange(at_a: Sequence[NormalForm], at_b: Sequence[NormalForm]) -> Row:
+def interleave_ends(at_a: Sequence[NormalForm], at_b: Sequence[NormalForm]) -> Row:
     """Put the values of a function and its derivatives at both ends in a row's order."""
     row: Row = []
     for pair in reversed(list(zip(at_a, at_b, strict=True))):
@@ -77,15 +77,19 @@ def arrange(at_a: Sequence[NormalForm], at_b: Sequence[NormalForm]) -> Row:
 
 
 def values_at(row: Row, end: End) -> list[NormalForm]:
-    """Undo `arrange`: return the values of a function and its derivatives at one end."""
+    """Undo `interleave_ends`: return the values of a function and its derivatives at one end."""
     return row[end::2][::-1]
 
 
 def _reflect(row: Row) -> Row:
-    """Return the row that does the same to the functions reflected about the midpoint."""
+    """Return the row that does the same to the functions reflected about the midpoint.
+
+    Reflection swaps the two ends, and changes the sign of each derivative of an odd order.
+    """
     reflected = []
     for k in range(0, len(row), 2):
-        sign = 1 if k % 4 else -1  # The orders are odd and even by turns.
+        has_odd_order = k % 4 == 0  # Both phi and f begin with an odd order, and each order has two entries.
+        sign = -1 if has_odd_order else 1
         reflected += [row[k + 1] * sign, row[k] * sign]
     return reflected
 
@@ -97,13 +101,16 @@ def boundary_equations(operators: KernelOperators, a: sp.Expr, b: sp.Expr) -> Bo
     for at_a, at_b in _coefficients_in_t(operators, a, b):
         f_at_a, phi_at_a = _terms_from_end(operators, at_a, End.LOWER)
         f_at_b, phi_at_b = _terms_from_end(operators, at_b, End.UPPER)
-        rows.append([*at_a[:p], *at_b[:p], *arrange(phi_at_a, phi_at_b), *arrange(f_at_a, f_at_b)])
+        rows.append(
+            [*at_a[:p], *at_b[:p], *interleave_ends(phi_at_a, phi_at_b), *interleave_ends(f_at_a, f_at_b)]
+        )
 
     mode_count = len(operators.B) - 1
     equations = BoundaryEquations(masses={}, conditions=[], constraints=[])
     for column, row in row_reduce(rows).items():
         if column < 2 * p:
-            equations.masses[End(column // p), column % p] = [-entry for entry in row[2 * p :]]
+            end, order = End(column // p), column % p
+            equations.masses[end, order] = [-entry for entry in row[2 * p :]]
         elif column < 2 * p + 2 * mode_count:
             equations.conditions.append(row[2 * p :])
         else:
@@ -139,7 +146,8 @@ def _coefficients_in_t(operators: KernelOperators, a: sp.Expr, b: sp.Expr) -> li
         for order, derivative in enumerate(derivatives(K, s, count)):
             for term in split_exponentials(derivative.at(s, place), t)[0]:
                 rate = term.rate
-                for degree, coefficient in enumerate(term.expanded_about(origins.setdefault(rate, place))):
+                origin = origins.setdefault(rate, place)
+                for degree, coefficient in enumerate(term.expanded_about(origin)):
                     for part, value in enumerate((coefficient.real, coefficient.imaginary)):
                         rows = table.setdefault((rate, degree, part), ([ZERO] * count, [ZERO] * count))
                         rows[end][order] += value

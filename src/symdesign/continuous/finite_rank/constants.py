@@ -128,7 +128,10 @@ def is_algebraic(gen: Generator) -> bool:
 
 
 def _lower_power_of_root(gen: Generator, exponent: Number) -> NormalForm | None:
-    """Replace the square of a root by its definition, unless that holds a square root of the parameters."""
+    """Write a power of a `Root` with the definition of its square, so that at most the first power is left.
+
+    Return None for any other power, and for a root whose square holds another root.
+    """
     if not (gen.is_simple and isinstance(gen.base, Root)) or exponent < 2 or gen.base.args[0].has(Root):
         return None
     square = normal_form(gen.base.args[0] ** 2).factored()

@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from symdesign.continuous.finite_rank.boundary import Row, arrange, boundary_equations, values_at
+from symdesign.continuous.finite_rank.boundary import Row, boundary_equations, interleave_ends, values_at
 from symdesign.continuous.finite_rank.constants import (
     factor_coefficients,
     factor_constant,
@@ -63,7 +63,7 @@ class SolvedMeasure(NamedTuple):
     masses_by_order: list[list[NormalForm]]
 
 
-class _Part(NamedTuple):
+class _MeasurePart(NamedTuple):
     """The measure that belongs to a function and a potential, whether or not they meet the conditions.
 
     Its density is the sum of ``forced`` and ``free``, of which B(D) annihilates the second. The rows of the
@@ -80,7 +80,7 @@ class _Subsystem(NamedTuple):
     """Some of the boundary conditions, the modes that they determine, and the system between the two."""
 
     conditions: list[Row]
-    modes: list[_Part]
+    modes: list[_MeasurePart]
     system: ModeSystem
 
 
@@ -134,13 +134,18 @@ class IntegralEquation:
         return self._measures(tuple(f))
 
     def information(self, f: Pieces, g: Pieces) -> NormalForm:
-        """Return ∫ f dmu for the measure mu of g. That is the entry of M between f and g."""
+        """Return ∫ f dmu for the measure mu of g. That is the entry of M between f and g.
+
+        It is the integral against the particular solution's part of mu, plus a multiple of that against the
+        part of each mode. The second kind needs only end values, by Green's identity.
+        """
         particular, multiples_of_modes = self._parts(tuple(g))
         from_particular = self._integrate(tuple(f), particular)
         # The whole potential meets the conditions, so they can remove half of the end values of the modes.
         row = self._integral_against_modes(tuple(f))
         for condition in self._boundary.conditions:
-            weight = factor_coefficients(row[condition.index(UNIT)], self._problem.t)
+            leading_column = condition.index(UNIT)
+            weight = factor_coefficients(row[leading_column], self._problem.t)
             row = [entry - weight * coefficient for entry, coefficient in zip(row, condition, strict=False)]
             from_particular -= weight * dot(condition, particular.end_values)
         terms = [factor_coefficients(from_particular, self._problem.t)]
@@ -149,6 +154,7 @@ class IntegralEquation:
         return self._finish(total(terms))
 
     def _make_subsystem(self, family: ModeFamily) -> _Subsystem:
+        """Return the linear system of a family. Its entry (i, j) is condition i, applied to mode j."""
         zeros = [ZERO] * len(self._stretches)
         parts = []
         for mode in family.modes:
@@ -160,8 +166,12 @@ class IntegralEquation:
         """Return a particular solution on each segment. They need not join at the knots."""
         return [self._solver.solve(piece, stretch) for piece, stretch in zip(f, self._stretches, strict=True)]
 
-    def _find_parts(self, f: Pieces) -> tuple[_Part, list[tuple[NormalForm, _Part]]]:
-        """Return the particular solution's part of mu, and the part of each mode with its multiple."""
+    def _find_parts(self, f: Pieces) -> tuple[_MeasurePart, list[tuple[NormalForm, _MeasurePart]]]:
+        """Return the particular solution's part of mu, and the part of each mode with its multiple.
+
+        Modes are first added on both sides of each knot, so that phi has no jumps there. The multiples then
+        cancel what that phi leaves in the boundary conditions.
+        """
         potentials = self._potentials(f)
         corrections = [ZERO] * len(f)
         for k in range(len(f) - 1):
@@ -182,8 +192,11 @@ class IntegralEquation:
 
     def _make_part(
         self, f: Pieces, potentials: Pieces, modes: Pieces, distant_end: End | None = None
-    ) -> _Part:
-        """Return the measure of f and of the potential that is the sum of ``potentials`` and ``modes``."""
+    ) -> _MeasurePart:
+        """Return the measure of f and of the potential that is the sum of ``potentials`` and ``modes``.
+
+        Its density is Q(D) f + R(D) phi. All values at a ``distant_end`` count as zero (see ``modes.py``).
+        """
         t, p = self._problem.t, self.order
         forced = []
         for piece, potential in zip(f, potentials, strict=True):
@@ -199,14 +212,15 @@ class IntegralEquation:
         masses_by_order = []
         for order in range(p):
             at_a, at_b = (dot(self._boundary.masses.get((end, order), []), values) for end in End)
-            masses = [at_a, *(masses[order] for masses in at_knots), at_b]
+            masses = [at_a, *(at_knot[order] for at_knot in at_knots), at_b]
             masses_by_order.append([factor_coefficients(mass, t) for mass in masses])
-        return _Part(forced, free, masses_by_order, values)
+        return _MeasurePart(forced, free, masses_by_order, values)
 
     def _values_at_ends(self, function: Pieces, count: int) -> Row:
+        """Return a function and its first ``count - 1`` derivatives at a and b, in the order of a row."""
         at_a = end_values(function[0], count, self._stretches[0], End.LOWER)
         at_b = end_values(function[-1], count, self._stretches[-1], End.UPPER)
-        return [factor_coefficients(value, self._problem.t) for value in arrange(at_a, at_b)]
+        return [factor_coefficients(value, self._problem.t) for value in interleave_ends(at_a, at_b)]
 
     def _jumps(self, function: Pieces, k: int, count: int) -> list[NormalForm]:
         """Return the jumps of a function and of its first derivatives at the knot that ends segment k."""
@@ -223,13 +237,14 @@ class IntegralEquation:
         return alternate_signs(delta_coefficients(self._Q, jumps))
 
     def _add_up_parts(self, f: Pieces) -> SolvedMeasure:
+        """Return mu as the particular solution's part plus the multiple of the part of each mode."""
         particular, multiples_of_modes = self._parts(f)
         density = [forced + free for forced, free in zip(particular.forced, particular.free, strict=True)]
         masses_by_order = [list(masses) for masses in particular.masses_by_order]
         for multiple, mode in multiples_of_modes:
             density = [term + multiple * free for term, free in zip(density, mode.free, strict=True)]
             for masses, mode_masses in zip(masses_by_order, mode.masses_by_order, strict=True):
-                for index in (0, -1):
+                for index in (0, -1):  # A mode is smooth, so it has masses at the ends only.
                     masses[index] += multiple * factor_constant(mode_masses[index])
         return SolvedMeasure(
             density=[self._finish(term) for term in density],
@@ -249,21 +264,22 @@ class IntegralEquation:
         The integral against the density R(D) w of a mode w is Green's boundary term of that and of phi.
         """
         count = self._mode_count
-        values = self._parts(f)[0].end_values
+        particular, _ = self._parts(f)
+        values_of_phi, values_of_f = particular.end_values[: 2 * count], particular.end_values[2 * count :]
         rows = []
         for end in End:
-            phi = values_at(values[: 2 * count], end)
+            phi = values_at(values_of_phi, end)
             green = [coefficient * end.pick((-1, 1)) for coefficient in green_coefficients(self._B, phi)]
             # B(D) annihilates a mode, so only the remainder of the operator green(D) R(D) acts on it.
             _, remainder = divide_operators(multiply_operators(green, self._R), self._B)
             rows.append(remainder)
-        row = arrange(*rows)
+        row = interleave_ends(*rows)
         for (end, order), masses in self._boundary.masses.items():
-            value = values_at(values[2 * count :], end)[order]
+            value = values_at(values_of_f, end)[order]
             row = [entry + value * mass for entry, mass in zip(row, masses, strict=False)]
         return row
 
-    def _integrate(self, f: Pieces, part: _Part) -> NormalForm:
+    def _integrate(self, f: Pieces, part: _MeasurePart) -> NormalForm:
         """Return the integral of f against one part of a measure.
 
         B(D) annihilates the free part of the density, and f = B(D) phi. So by Green's identity their product
@@ -273,13 +289,16 @@ class IntegralEquation:
         for k, stretch in enumerate(self._stretches):
             # The derivatives of f that carry masses are continuous, so each knot is counted on its left.
             for end in End if k == 0 else [End.UPPER]:
-                masses = [row[k + end] for row in part.masses_by_order]
+                place = end.pick((k, k + 1))
+                masses = [row[place] for row in part.masses_by_order]
                 terms.append(dot(masses, end_values(f[k], self.order, stretch, end)))
             if part.forced[k] and f[k]:
                 integrand = f[k] * part.forced[k]
                 closed_form = stretch.integrate_by_rule(integrand)
                 terms.append(stretch.unevaluated_integral(integrand) if closed_form is None else closed_form)
-            for end in End if part.free[k] else []:
+            if not part.free[k]:
+                continue
+            for end in End:
                 free = end_values(part.free[k], self._mode_count, stretch, end)
                 phi = end_values(self._potentials(f)[k], self._mode_count, stretch, end)
                 terms.append(green_boundary_term(self._B, free, phi) * end.pick((-1, 1)))

@@ -58,7 +58,7 @@ def phase_factor(angle: NormalForm) -> Complex:
     return Complex(normal_form(sp.cos(angle.expr)), normal_form(sp.sin(angle.expr)))
 
 
-def shifted(polynomial: Sequence[Complex], origin: Complex) -> list[Complex]:
+def shift_polynomial(polynomial: Sequence[Complex], origin: Complex) -> list[Complex]:
     """Return the coefficients of P(origin + x) as a polynomial in x, by Horner's rule."""
     coefficients = list(polynomial)
     for lowest in range(len(coefficients) - 1):
@@ -67,7 +67,7 @@ def shifted(polynomial: Sequence[Complex], origin: Complex) -> list[Complex]:
     return coefficients
 
 
-def divided(source: Sequence[Complex], operator: Sequence[Complex]) -> list[Complex]:
+def solve_for_polynomial(source: Sequence[Complex], operator: Sequence[Complex]) -> list[Complex]:
     """Return the polynomial y with operator(D) y = source. The operator's constant term must not be zero.
 
     The coefficients of y are undetermined at first, and are found from the highest down.
@@ -82,7 +82,7 @@ def divided(source: Sequence[Complex], operator: Sequence[Complex]) -> list[Comp
     return y
 
 
-def integrated(polynomial: Sequence[Complex], times: int) -> list[Complex]:
+def integrate_polynomial(polynomial: Sequence[Complex], times: int) -> list[Complex]:
     """Integrate a polynomial from 0, so many times."""
     raised = [c * Fraction(1, math.perm(k + times, times)) for k, c in enumerate(polynomial)]
     return [Complex()] * times + raised
@@ -115,7 +115,7 @@ class ExponentialTerm(NamedTuple):
     def expanded_about(self, origin: sp.Expr) -> list[Complex]:
         """Return the polynomial P for which the term is the real part of P(x) e^(λx), with x = t - origin."""
         at_origin = phase_factor(self.angle.at(self.t, origin)) * self.envelope.at(self.t, origin)
-        return [c * at_origin for c in shifted(self.polynomial, Complex(normal_form(origin)))]
+        return [c * at_origin for c in shift_polynomial(self.polynomial, Complex(normal_form(origin)))]
 
 
 def split_exponentials(form: NormalForm, t: sp.Symbol) -> tuple[list[ExponentialTerm], NormalForm]:

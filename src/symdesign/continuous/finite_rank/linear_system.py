@@ -75,7 +75,7 @@ class ModeSystem:
             return
         if len(rows) > _LARGEST_SYMBOLIC_SYSTEM:
             raise OutOfReach(TOO_LONG)
-        self._holds_entries = is_long
+        self._keeps_entries_whole = is_long
         minors = Minors(
             [[self._shorten(entry) for entry in row] for row in rows],
             one=UNIT,
@@ -95,17 +95,23 @@ class ModeSystem:
     def _shorten(self, entry: NormalForm) -> NormalForm:
         """Factor an entry, and keep it from being multiplied out if the products would be long."""
         entry = factor_constant(entry)
-        if entry.rational is None and (self._holds_entries or entry.size > _LONGEST_EXPANDED):
+        if entry.rational is None and (self._keeps_entries_whole or entry.size > _LONGEST_EXPANDED):
             return normal_form(UnexpandedConstant(entry.expr))
         return entry
 
     def _name_determinant(self, determinant: NormalForm) -> NormalForm:
-        """Make one `BoundaryDeterminant` of the factors of a determinant that hold exponentials or waves."""
+        """Return a determinant with its factors that hold exponentials or waves as a `BoundaryDeterminant`.
+
+        The algebraic factors stay outside, where they can cancel. The named part is given the sign that makes
+        it positive at the reference point.
+        """
         if not determinant:
             raise OutOfReach(UNDETERMINED)
         groups = determinant.coefficients_by(lambda gen: not is_algebraic(gen))
-        ((monomial, other_factors),) = groups.items() if len(groups) == 1 else [(None, UNIT)]
-        named = determinant if monomial is None else NormalForm.term(monomial)
+        named, other_factors = determinant, UNIT
+        if len(groups) == 1:  # It is a product.
+            ((monomial, other_factors),) = groups.items()
+            named = NormalForm.term(monomial)
         if named == UNIT:
             return determinant
         sign = precise_sign(named.expr, self._problem.point) or 1
@@ -114,6 +120,7 @@ class ModeSystem:
 
 
 def _inverse_in_decimals(rows: Rows) -> list[list[NormalForm]]:
+    """Invert a matrix of numbers by Gauss-Jordan elimination, with a decimal for each entry."""
     size = len(rows)
     augmented = []
     for i, row in enumerate(rows):

@@ -35,7 +35,11 @@ class ModeFamily(NamedTuple):
 
 
 def mode_families(groups: list[RootGroup], boundary: BoundaryEquations, problem: Problem) -> list[ModeFamily]:
-    """Return all the modes and boundary conditions, in families that can be solved for separately."""
+    """Return all the modes and boundary conditions, in families that can be solved for separately.
+
+    The families are those of the two ends on a half-line, or the even and the odd modes, or else just one.
+    With several roots, the sum and difference of two decaying modes replace cosh and sinh at a steep rate.
+    """
     if not groups:
         return []
     since_a = normal_form(problem.t - problem.a)

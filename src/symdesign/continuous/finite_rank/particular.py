@@ -16,10 +16,10 @@ from symdesign.continuous.finite_rank.constants import factor_coefficients, fact
 from symdesign.continuous.finite_rank.exponentials import (
     Complex,
     ExponentialTerm,
-    divided,
-    integrated,
+    integrate_polynomial,
     phase_factor,
-    shifted,
+    shift_polynomial,
+    solve_for_polynomial,
     split_exponentials,
 )
 from symdesign.continuous.finite_rank.reach import OutOfReach
@@ -34,7 +34,10 @@ from symdesign.symbolic.tidy.forms import tidy_as_product
 
 
 class ParticularSolver:
-    """Solves B(D) phi = f without regard to the boundary conditions."""
+    """Solves B(D) phi = f without regard to the boundary conditions.
+
+    ``groups`` holds the roots of B. The solution is a formula in ``t``, and any integral in it is over ``s``.
+    """
 
     def __init__(self, B: Coefficients, groups: Sequence[RootGroup], s: sp.Symbol, t: sp.Symbol) -> None:
         self._B = B
@@ -65,18 +68,25 @@ class ParticularSolver:
 
     def _taylor_coefficients(self, rate: Complex) -> list[Complex]:
         """Return the operator B(rate + D), which acts on P(t) as B(D) acts on P(t) e^(rate t)."""
-        return [c.factored() for c in shifted([Complex(coefficient) for coefficient in self._B], rate)]
+        return [
+            c.factored() for c in shift_polynomial([Complex(coefficient) for coefficient in self._B], rate)
+        ]
 
     def _by_undetermined_coefficients(self, term: ExponentialTerm) -> NormalForm:
         """Solve for one term. If its rate is a root of B, the degree rises by that root's multiplicity."""
         operator = self._taylor_coefficients(term.rate)
         multiplicity = next(k for k, coefficient in enumerate(operator) if coefficient)
-        polynomial = integrated(divided(term.polynomial, operator[multiplicity:]), multiplicity)
+        derivative = solve_for_polynomial(term.polynomial, operator[multiplicity:])
+        polynomial = integrate_polynomial(derivative, multiplicity)
         return term._replace(polynomial=polynomial).formula
 
     @cached_property
     def _fundamental_solution(self) -> dict[End, list[ExponentialTerm]]:
-        """The terms of E for x < 0 (`End.LOWER`), and for x > 0 (`End.UPPER`)."""
+        """The terms of E for x < 0 (`End.LOWER`), and for x > 0 (`End.UPPER`).
+
+        At a root λ of the multiplicity m, write B(λ + D) = D^m C(D). The residue of e^(px)/B(p) there is
+        P(x) e^(λx), where P is the polynomial with C(D) P = x^(m-1)/(m-1)!.
+        """
         x = normal_form(self._t)
         terms: dict[End, list[ExponentialTerm]] = {End.LOWER: [], End.UPPER: []}
         for rate, multiplicity in self._groups:
@@ -86,8 +96,8 @@ class ParticularSolver:
             for side, root in roots.items():
                 # A complex root stands for its conjugate too.
                 weight = side.pick((-1, 1)) * (2 if root.imaginary else 1)
-                source = integrated([Complex(UNIT * weight)], multiplicity - 1)
-                residue = divided(source, self._taylor_coefficients(root)[multiplicity:])
+                source = integrate_polynomial([Complex(UNIT * weight)], multiplicity - 1)
+                residue = solve_for_polynomial(source, self._taylor_coefficients(root)[multiplicity:])
                 envelope = normal_form(sp.exp((root.real * x).expr))
                 terms[side].append(ExponentialTerm(self._t, residue, envelope, root.imaginary * x))
         return terms
@@ -103,7 +113,7 @@ class ParticularSolver:
             for term in terms:
                 carrier = phase_factor(term.angle) * term.envelope
                 source = phase_factor(-term.angle) * (term.envelope**-1 * f)
-                for j, coefficient in enumerate(shifted(term.polynomial, Complex(x))):
+                for j, coefficient in enumerate(shift_polynomial(term.polynomial, Complex(x))):
                     integrand = source * (-x) ** j
                     real = _integral_up_to_t(integrand.real, stretch, side, self._s)
                     imaginary = _integral_up_to_t(integrand.imaginary, stretch, side, self._s)
@@ -112,7 +122,10 @@ class ParticularSolver:
 
 
 def _integral_up_to_t(integrand: NormalForm, stretch: Stretch, side: End, s: sp.Symbol) -> NormalForm:
-    """Return the integral over the times s for which t lies on this side of s, up to a constant."""
+    """Return the integral over the times s for which t lies on this side of s, up to a constant.
+
+    So it runs from t to the segment's end for `End.LOWER`, and from its start to t for `End.UPPER`.
+    """
     if not integrand:
         return ZERO
     antiderivative = stretch.antiderivative_by_rule(integrand)
@@ -126,8 +139,10 @@ def _integral_up_to_t(integrand: NormalForm, stretch: Stretch, side: End, s: sp.
 
 def end_values(function: NormalForm, count: int, stretch: Stretch, end: End) -> list[NormalForm]:
     """Return the values of a function and its first derivatives at an end of a segment, ``count`` in all."""
+    if not count:
+        return []
     values = []
-    for derivative in derivatives(function, stretch.t, count) if count else ():
+    for derivative in derivatives(function, stretch.t, count):
         try:
             value = stretch.at(derivative, end)
         except ZeroDivisionError:

@@ -66,7 +66,11 @@ class RootFinder:
             self._require(_resultant(first, second), "!=")
 
     def _rates(self, factor: Coefficients) -> list[Complex]:
-        """Return α + iω for each group of roots of an irreducible factor with the leading coefficient 1."""
+        """Return α + iω for each group of roots of an irreducible factor with the leading coefficient 1.
+
+        A quadratic has the solutions z = mean ± half_gap. If these are complex, with the absolute value |z|,
+        then α² = (|z| + mean)/2 and ω² = (|z| - mean)/2.
+        """
         if len(factor) == 2:
             return [self._square_root(-factor[0])]
         if not any(gen.symbols for coefficient in factor for gen in coefficient.generators):
@@ -95,9 +99,10 @@ class RootFinder:
         return Complex(root) if sign > 0 else Complex(ZERO, root)
 
     def _square_root_of_sum(self, z: NormalForm, root_product: NormalForm) -> Complex:
-        """Return the root of one of two real solutions z of a quadratic equation.
+        """Return the square root of z, which is one of the two real solutions of a quadratic equation.
 
-        It keeps its sign while their product does, unless both change sign by way of complex values.
+        The conditions on its sign should hold no radical. So the product of the solutions must keep its sign.
+        If that is positive they have the same sign, and their mean (the rational part of z) must keep it.
         """
         sign = self._sign(z)
         self._require(root_product * self._sign(root_product), ">")
@@ -108,12 +113,14 @@ class RootFinder:
         return Complex(root) if sign > 0 else Complex(ZERO, root)
 
     def _sign(self, form: NormalForm) -> int:
+        """Return the sign of a constant at the reference point, or raise `OutOfReach` if it has none."""
         sign = precise_sign(form.expr, self._problem.point)
         if not sign:
             raise OutOfReach("the kind of the roots of B could not be decided")
         return sign
 
     def _require(self, form: NormalForm, comparison: str) -> None:
+        """Record the condition that a constant compares so with 0, unless the domain implies it."""
         condition = Condition(factor_constant(form).expr, comparison)
         if condition.expr.free_symbols and not self._problem.domain.implies(condition):
             self.conditions.append(condition)
@@ -171,6 +178,7 @@ class _RootPart(NumericConstant):
 
 
 def _rates_in_decimals(factor: Coefficients) -> list[Complex]:
+    """Return α + iω for each group of roots of a polynomial in z whose coefficients are numbers."""
     coefficients = sp.Tuple(*(coefficient.expr for coefficient in factor))
     rates = []
     for index, raw_parts in enumerate(_raw_rates(coefficients, _START_DIGITS)):

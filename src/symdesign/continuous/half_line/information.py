@@ -36,7 +36,11 @@ _LIMIT_NOTE = "On the half-line, each formula is the limit of that on [a, b] as 
 
 
 def limit_of_information(truncated: Information, problem: Problem) -> Information:
-    """Return the information of a problem on a half-line, given that of its truncation."""
+    """Return the information of a problem on a half-line, given that of its truncation.
+
+    The combinations of f whose information stays bounded become its finite part. The signs of parameters on
+    which any limit rests become its conditions. Raises `GaveUp` if the limit of that part is not found.
+    """
     needed = conditions_for_large_b(truncated.assumed_signs, problem)
     notes = [_LIMIT_NOTE, *truncated.notes]
     with collect_caveats() as caveats:
@@ -55,9 +59,11 @@ def limit_of_information(truncated: Information, problem: Problem) -> Informatio
     entries = sp.Tuple(*(entry.expr for row in finite_rows for entry in row))
     wrappers = sorted(entries.atoms(UnexpandedConstant), key=str) if truncated.marginal.unexpanded else []
     unexpanded = [normal_form(wrapper.args[0]) for wrapper in wrappers]
-    old = truncated.finite_part.combinations
-    coefficients = [[dot(row, column) for column in zip(*old.coefficients, strict=True)] for row in basis]
-    trends = [combine_trends(row, old.trends) for row in basis]
+    # The basis combines those combinations of f whose information is finite on [a, b].
+    finite_on_truncation = truncated.finite_part.combinations
+    columns = list(zip(*finite_on_truncation.coefficients, strict=True))
+    coefficients = [[dot(row, column) for column in columns] for row in basis]
+    trends = [combine_trends(row, finite_on_truncation.trends) for row in basis]
     # With random effects, M is no formula in separate integrals, since those may diverge.
     B = [] if problem.z else truncated.marginal.B
     return replace(

@@ -24,9 +24,14 @@ _AGREEMENT = 2e-9  # between two lengths, relative to sqrt(M_ii M_jj); M itself 
 
 
 def numerical_limit(problem: Problem, cause: str) -> Information:
-    """Return M in decimals for a model without parameters, or raise `GaveUp`. ``cause`` says why it must."""
+    """Return M in decimals for a model without parameters.
+
+    ``cause`` says why no formula is given. It is also the message of the `GaveUp` that is raised if M may be
+    infinite, or does not settle.
+    """
     last = problem.segments[-1]
     for f in last.f:
+        # Under one process, the information grows at the rate (Lf)^2/w.
         rates = (process.forward.apply_scaled(f) ** 2 * process.forward.weight for process in last.processes)
         if all(last.stretch.divergent_end(rate) is not None for rate in rates):
             raise GaveUp(cause)

@@ -54,7 +54,7 @@ def _numerical_information(problem: Problem, fault: ModelError) -> Information:
 def _limit_of_optimum(problem: Problem) -> Optimum:
     """Derive the truncation of a problem on a half-line, and take the limits of its formulas."""
     truncated = derive_optimum(truncate(problem))
-    information = _information(problem, truncated.information)
+    information = _limit_by_formula_or_quadrature(problem, truncated.information)
     measure: Solution | NoMeasure = truncated.measure
     if truncated.has_measure:
         try:
@@ -75,7 +75,7 @@ def _reveals_a_random_effect(truncated: Information) -> bool:
     return finder.compare(finder.lead(truncated.marginal.determinant)) == 1
 
 
-def _information(problem: Problem, truncated: Information) -> Information:
+def _limit_by_formula_or_quadrature(problem: Problem, truncated: Information) -> Information:
     """Return the limit of M. If that of its closed form is not found, its integrals may still converge."""
     try:
         with stage(problem.spec.time_limit):
@@ -98,7 +98,7 @@ def information_on_any_interval(problem: Problem) -> Information:
         return information_for_values(problem)
     require_derivable(problem)
     try:
-        return _information(problem, information_by_rule(truncate(problem)))
+        return _limit_by_formula_or_quadrature(problem, information_by_rule(truncate(problem)))
     except ModelError as fault:
         return _numerical_information(problem, fault)
 

@@ -80,8 +80,9 @@ class HalfLineSolution(Solution):
     def truncation_for_weight(self, k: int, divisor: int) -> Solution:
         """Return the measures on [a, b] from which the limit of mu_k({b})/f_divisor(b) can be taken.
 
-        Under a hidden state, `truncated` omits what the modes from a add at b. That vanishes, but counts
-        here if f vanishes faster still. Those modes are in the density, so it tells when they do not.
+        Under a hidden state, `truncated` omits what the modes that decay from a add to the mass at b. That
+        tends to zero, but counts in the ratio if f decays faster still. The limiting density holds the same
+        modes, so `truncated` will do if that density over f is bounded. Otherwise nothing may be omitted.
         """
         problem = self.problem
         if not problem.structure.has_hidden_state:

@@ -56,7 +56,11 @@ def limit_in_b(formula: Mass, problem: Problem, conditions: list[Condition]) -> 
 
 
 def conditions_for_large_b(conditions: Iterable[Condition], problem: Problem) -> list[Condition]:
-    """Return conditions without b, under which the given ones hold for every large b."""
+    """Return conditions without b, under which the given ones hold for every large b.
+
+    A condition on all times up to b is extended to the half-line. Any other that holds b needs a positive
+    coefficient in its leading term as b grows.
+    """
     finder = LeadFinder(FAR_END, problem.point)
     for condition in conditions:
         if condition.over or not condition.expr.has(FAR_END):

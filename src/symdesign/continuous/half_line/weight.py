@@ -34,6 +34,7 @@ def limit_of_weight(at_b: Mass, problem: Problem, domain: Domain) -> WeightAtInf
     """Return the limit of a weight at b for the parameters in a domain, as a `Piecewise` if it has cases."""
 
     def case_at(model: Problem) -> WeightAtInfinity:
+        """Return the limit at the model's reference point, and the conditions under which it is the same."""
         needed: list[Condition] = []
         value = limit_in_b(at_b, model, needed)
         on_factors = conditions_on_factors(without_implied(needed, domain), domain, model.point)

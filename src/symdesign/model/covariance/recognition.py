@@ -35,15 +35,27 @@ _MOST_REGROUPED = 8  # up to this many summands, all their subsets are tried as 
 _DISTANCE = sp.Dummy("d", positive=True)
 
 
-class _Attempt(NamedTuple):
-    """What one search for groups may do."""
+class _GroupingRules(NamedTuple):
+    """What one attempt at grouping the summands may do.
+
+    Attributes
+    ----------
+    allows_hidden_states : bool
+        Whether a group may be a process with a hidden state.
+    breaks_stationary_products : bool
+        Whether a stationary product may be split into terms that are not stationary. That takes
+        (1 - t + s) exp(s - t) to (1 - t) exp(s - t) and s exp(s - t), which are covariances on [0, 1] only.
+    """
 
     allows_hidden_states: bool = False
-    # It may split (1 - t + s) exp(s - t) into (1 - t) exp(s - t) and s exp(s - t), which hold on [0, 1] only.
     breaks_stationary_products: bool = False
 
 
-_ATTEMPTS = (_Attempt(), _Attempt(allows_hidden_states=True), _Attempt(breaks_stationary_products=True))
+_ATTEMPTS = (
+    _GroupingRules(),
+    _GroupingRules(allows_hidden_states=True),
+    _GroupingRules(breaks_stationary_products=True),
+)
 
 
 def recognise_structure(terms: Sequence[sp.Expr], times: OrderedTimes) -> KernelStructure:
@@ -66,6 +78,7 @@ class _StructureSearch:
 
     def __init__(self, times: OrderedTimes) -> None:
         self._times = times
+        # The search meets the same groups again and again, so each reading is remembered.
         self._as_process = local_cache(self._read_as_process)
         self._as_effects = local_cache(self._read_as_effects)
         self._as_pinned = local_cache(self._read_as_pinned)
@@ -130,10 +143,16 @@ class _StructureSearch:
         parts: list[sp.Expr] = []
         for summand in longest.args:
             parts += self._split_term(summand * (term / longest))
-        yield from [term] if self._stays_whole(term, parts) else parts
+        if self._stays_whole(term, parts):
+            yield term
+        else:
+            yield from parts
 
     def _stays_whole(self, term: sp.Expr, parts: list[sp.Expr]) -> bool:
-        """Say whether a term is a stationary product that would be the worse for being split into parts."""
+        """Say whether a term is a stationary product that should not be split into these parts.
+
+        It stays whole if a part is not stationary, or if it is a covariance while the parts are not all so.
+        """
         if term.is_Add or self._attempt.breaks_stationary_products or not self._is_stationary(term):
             return False
         if not all(self._is_stationary(part) for part in parts):
@@ -240,6 +259,7 @@ class _StructureSearch:
     def _read_as_pinned(self, term: sp.Expr) -> KernelStructure | None:
         """Read a term as the random effect of y(a), plus a triangular kernel for what y(a) does not predict.
 
+        With z(t) = K(a, t)/K(a, a), the effect is y(a) z(t), and the rest is K(s, t) - K(a, s) z(t).
         Only a stationary or a linear term is tried. Others of this kind are sums that the user wrote.
         """
         s, t, a = self._times.s, self._times.t, self._times.a

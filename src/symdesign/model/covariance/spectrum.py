@@ -95,8 +95,8 @@ class Spectrum:
         return self.rank - (len(self.B) - 1)
 
     @cached_property
-    def _envelope(self) -> Spectrum:
-        """The kernel without its factors cos(w d). They turn any covariance into another, whatever w is."""
+    def _without_cosines(self) -> Spectrum:
+        """The kernel without its factors cos(w d). If that is a covariance, so is the kernel, for any w."""
         factors = sp.Mul.make_args(sp.factor_terms(self.covariance))
         others = [factor for factor in factors if not _is_power_of_cosine(factor, self.d)]
         return spectrum_of(sp.Mul(*others), self.d) or self
@@ -105,7 +105,7 @@ class Spectrum:
     def likely_positives(self) -> list[sp.Expr]:
         """Formulas in the parameters such that the kernel is a covariance if all of them are positive."""
         decays = [(-pole.rate).expr for pole in self.poles]
-        return [*decays, *(coefficient.expr for coefficient in self._envelope.B)]
+        return [*decays, *(coefficient.expr for coefficient in self._without_cosines.B)]
 
     def fault_at(self, point: Point) -> str | None:
         """Return in words why the kernel is no covariance on the whole line at a point, or None if it is."""
@@ -137,10 +137,11 @@ class Spectrum:
     def conditions_around(self, point: Point) -> list[Condition]:
         """Return conditions that hold at a valid point, and under which the kernel stays a covariance.
 
-        They are exact up to a quadratic B. For any other it is enough that no coefficient is negative. If one
-        is, B keeps clear of zero while its first and last coefficients are positive and no two roots meet.
+        Each term must decay, and B(x) must not be negative for x > 0. For B = c0 + c1 x + c2 x^2 that means
+        c2 > 0, c0 >= 0 and c1 >= -2 sqrt(c0 c2). At a higher degree they are only sufficient: either
+        no coefficient is negative, or the first and the last stay positive and no two roots meet.
         """
-        envelope = self if self._envelope.fault_at(point) else self._envelope
+        envelope = self if self._without_cosines.fault_at(point) else self._without_cosines
         *lower, leading = [tidy_as_product(coefficient) for coefficient in envelope.B]
         conditions = [Condition((-pole.rate).expr) for pole in self.poles]
         conditions.append(Condition(leading))
@@ -162,7 +163,11 @@ class Spectrum:
 
 
 def _conditions_to_keep_roots_apart(coefficients: list[sp.Expr], point: Point) -> list[Condition]:
-    """Return the conditions under which a polynomial gains no positive root that it lacks at a point."""
+    """Return the conditions under which a polynomial gains no positive root that it lacks at a point.
+
+    A new one must pass through 0, where the constant term vanishes, or come from two complex roots that meet,
+    where the discriminant does.
+    """
     while coefficients[0] == 0:
         coefficients = coefficients[1:]
     if not any((coefficient / coefficients[-1]).free_symbols for coefficient in coefficients):
@@ -180,7 +185,10 @@ def _conditions_to_keep_roots_apart(coefficients: list[sp.Expr], point: Point) -
 
 
 def spectrum_of(covariance: sp.Expr, d: sp.Symbol) -> Spectrum | None:
-    """Return the spectrum of a formula in the distance d, or None if it has no terms of the right kind."""
+    """Return the spectrum of a formula in the distance d.
+
+    Return None if a term is not d^j exp(r d) with r != 0 and at most one wave, or if the rank is too large.
+    """
     poles: dict[tuple[NormalForm, NormalForm], Pole] = {}
     for term in sp.Add.make_args(as_sum_of_waves(covariance)):
         pole = _pole_of(term, d)

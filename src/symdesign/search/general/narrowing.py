@@ -25,7 +25,11 @@ _SOFTNESS = 0.01  # of the soft maximum, in the logarithm of the criterion, befo
 def narrow_lattice(
     lattice: Lattice, table: CovarianceTable, rules: DesignRules, start: Indices, margin: float
 ) -> Lattice:
-    """Return a part of the lattice that has every design within the margin of the best, in the logarithm."""
+    """Return a part of the lattice that has every design within the margin of the best, in the logarithm.
+
+    ``start`` holds the indices of the known design's times among the candidates. Exchanges improve it first.
+    Then each edge is dropped whose bound is below its value, and the bound is tightened on what is left.
+    """
     if lattice.count_paths() <= _FEW_DESIGNS or not rules.allows(start):
         return lattice
     improved, _ = Exchange(table, rules).improve(start[None])

@@ -139,14 +139,14 @@ class LeadFinder:
                 return power(self.prepare(normal_form(gen.base.args[0]), unwrap), UNIT * exponent)
             if isinstance(gen.base, sp.log) and gen.base.args[0] != self.t:
                 return power(self._split_logarithm(normal_form(gen.base.args[0])), UNIT * exponent)
-            if (
-                isinstance(gen.base, sp.polylog)
-                and self.compare(self.lead(normal_form(gen.base.args[1]))) == 1
-            ):
+            if isinstance(gen.base, sp.polylog) and self._is_unbounded(gen.base.args[1]):
                 return power(self.prepare(invert_polylogarithm(gen.base)), UNIT * exponent)
             return None
 
         return linearise_waves(form, self.t).replace_powers(open_up)
+
+    def _is_unbounded(self, expr: sp.Expr) -> bool:
+        return self.compare(self.lead(normal_form(expr))) == 1
 
     def _split_logarithm(self, argument: NormalForm) -> NormalForm:
         """Write log(F) as the logarithm of the lead of F, plus a part that tends to zero."""
@@ -169,6 +169,7 @@ class LeadFinder:
         return lead
 
     def _find_lead(self, form: NormalForm) -> Lead:
+        """Return the sum of the leads of the largest terms, or look further if those cancel."""
         if not form.has(self.t):
             return Lead(form if self.sign(form) else ZERO)
         form = self.prepare(form)
@@ -179,7 +180,11 @@ class LeadFinder:
             return self._lead_after_cancellation(form)
 
     def _lead_after_cancellation(self, form: NormalForm) -> Lead:
-        """Return the lead of a sum whose largest terms cancel, as they may do exactly in one fraction."""
+        """Return the lead of a sum whose largest terms cancel.
+
+        The sum is put over a common denominator, where they may cancel exactly. If they still do not, the
+        numerator over their size tends to zero, and L'Hôpital's rule gives its lead.
+        """
         content, rest = form.content_and_rest
         inner_content, rest = self.prepare(rest, unwrap=True).content_and_rest
         content, rest = content * inner_content, self.prepare(rest)
@@ -188,7 +193,8 @@ class LeadFinder:
         lead = self._add_largest_leads(rest)
         if not self.sign(lead.coefficient):
             vanishing_ratio = rest * lead.scale(self.t) ** -1
-            lead = lead._replace(coefficient=UNIT).times(self._lead_from_derivative(vanishing_ratio, True))
+            lead_of_ratio = self._lead_from_derivative(vanishing_ratio, vanishes=True)
+            lead = lead._replace(coefficient=UNIT).times(lead_of_ratio)
         return self._add_largest_leads(content).times(lead)
 
     def _add_largest_leads(self, form: NormalForm) -> Lead:
@@ -310,7 +316,11 @@ class LeadFinder:
         return self._integrate_lead(slope)
 
     def _integrate_lead(self, slope: Lead) -> Lead:
-        """Return the lead of the antiderivative that tends to zero or to infinity."""
+        """Return the lead of the antiderivative that tends to zero or to infinity.
+
+        A lead with exp(G) is divided by G'. Otherwise the power of t rises by 1, unless it is -1.
+        Then that of log(t) does.
+        """
         if slope.coefficient.has(self.t):
             # Against a power of t, waves average out and leave the constant term.
             terms = linearise_waves(slope.coefficient).coefficients_by(lambda gen: self.t in gen.symbols)

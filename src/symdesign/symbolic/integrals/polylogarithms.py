@@ -39,12 +39,14 @@ def integrate_to_polylogarithms(
 ) -> NormalForm:
     """Return an antiderivative of a polynomial in L, or raise `GaveUp`.
 
-    ``integrate`` has the other rules, and is called on the rational functions.
+    The powers of L are taken from the highest down. Each is integrated by parts, which carries a term to the
+    coefficient of the next. ``sign`` gives the sign of a formula on the interval. ``integrate`` has the other
+    rules, and is called on the rational functions.
     """
     has_logarithm = generator(sp.log(t)) in integrand.generators
     variable = generator(sp.log(t) if has_logarithm else t)
     L = NormalForm.term([(variable, 1)])
-    rule = _Rule(t, L, sign)
+    steps = _PolylogarithmSteps(t, L, sign)
     groups = integrand.replace_powers(_open_hyperbolic_sum).coefficients_by(lambda gen: gen is variable)
     coefficients = {exponent_of(variable, monomial): group for monomial, group in groups.items()}
     if any(n not in range(HIGHEST_ORDER) for n in coefficients):
@@ -53,12 +55,12 @@ def integrate_to_polylogarithms(
     parts = []
     carried = ZERO
     for n in range(int(max(coefficients)), -1, -1):
-        raised, rest = rule.raise_orders(coefficients.get(n, ZERO) + carried)
+        raised, rest = steps.raise_orders(coefficients.get(n, ZERO) + carried)
         if rest == integrand:
             raise GaveUp("no rule")
         # Of the antiderivative of the coefficient of L^n, a term c L^p gives c p/(n + p) L^(n + p).
         G = ZERO
-        for monomial, c in rule.collect(raised + integrate(rest)).items():
+        for monomial, c in steps.collect(raised + integrate(rest)).items():
             p = exponent_of(variable, monomial)
             if len(monomial) == 1 and p > 0:
                 parts.append(c * NormalForm.term(monomial) * L**n * Fraction(p, n + p))
@@ -77,7 +79,7 @@ def _open_hyperbolic_sum(gen: Generator, exponent: Number) -> NormalForm | None:
     return None
 
 
-class _Rule(NamedTuple):
+class _PolylogarithmSteps(NamedTuple):
     """The steps of the rule, for the variable L, which is t or log(t)."""
 
     t: sp.Symbol
@@ -144,7 +146,10 @@ class _Rule(NamedTuple):
         return sorted(terms, key=lambda term: term.expr.sort_key())
 
     def _linear_factors(self, form: NormalForm) -> list[NormalForm]:
-        """Return sums of two terms whose product is the form, which is linear or quadratic in exp(r L)."""
+        """Return sums of two terms whose product is the form, which is linear or quadratic in exp(r L).
+
+        If 1 - 4ac/b² is a positive constant ρ², then  a + b + c = (a + b (1 + ρ)/2) (1 + (b/a) (1 - ρ)/2).
+        """
         terms = self._terms(form)
         if len(terms) == 2:
             return [form]
@@ -165,8 +170,9 @@ class _Rule(NamedTuple):
         that vanishes where intervals are apt to end: exp(-k*t) as t grows, and t**k at 0.
         """
         first, second = self._terms(factor)
-        is_falling = self._rate(second / first).expr.could_extract_minus_sign()
-        if is_falling != (normal_form(self.t) == self.L):
+        has_negative_rate = self._rate(second / first).expr.could_extract_minus_sign()
+        prefers_negative_rate = normal_form(self.t) == self.L
+        if has_negative_rate != prefers_negative_rate:
             first, second = second, first
         if _has_plain_sign(second) and not _has_plain_sign(first):
             first, second = second, first
