@@ -25,7 +25,8 @@ Start with ``equation.py``.
 - ``particular.py``: a particular solution on each segment, and the terms that join them at knots.
 - ``linear_system.py``: row reduction, and the inverse that gives the coefficients of the modes.
 - ``exponentials.py``: exponential polynomials, in complex arithmetic with real formulas.
-- ``constants.py``: the constants that stand in the formulas as single factors, and how they are simplified.
+- ``constants.py``: the constants that stand in the formulas as single factors.
+- ``coefficients.py``: the factoring of constant coefficients, which keeps the formulas short.
 - ``writing.py``: the tidying of formulas that hold a determinant.
 - ``reach.py``: the error for a model that the construction does not cover.
 """

@@ -13,13 +13,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from symdesign.continuous.finite_rank.boundary import Row, boundary_equations, interleave_ends, values_at
-from symdesign.continuous.finite_rank.constants import (
-    factor_coefficients,
-    factor_constant,
-    has_decimals,
-    merge_decimals,
-    written_length,
-)
+from symdesign.continuous.finite_rank.coefficients import factor_coefficients, factor_constant
+from symdesign.continuous.finite_rank.constants import has_decimals, merge_decimals, written_length
 from symdesign.continuous.finite_rank.linear_system import ModeSystem
 from symdesign.continuous.finite_rank.modes import ModeFamily, mode_families
 from symdesign.continuous.finite_rank.operators import (

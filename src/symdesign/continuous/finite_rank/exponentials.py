@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symdesign.continuous.finite_rank.constants import factor_constant
+from symdesign.continuous.finite_rank.coefficients import factor_constant
 from symdesign.symbolic.normal_form.factoring import leading_sign
 from symdesign.symbolic.normal_form.monomials import Monomial, Number, is_natural
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, normal_form, total

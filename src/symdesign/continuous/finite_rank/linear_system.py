@@ -4,13 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from symdesign.continuous.finite_rank.constants import (
-    BoundaryDeterminant,
-    as_decimal,
-    factor_constant,
-    has_decimals,
-    is_algebraic,
-)
+from symdesign.continuous.finite_rank.coefficients import factor_constant, is_algebraic
+from symdesign.continuous.finite_rank.constants import BoundaryDeterminant, as_decimal, has_decimals
 from symdesign.continuous.finite_rank.reach import TOO_LONG, UNDETERMINED, OutOfReach
 from symdesign.model.problem import Problem
 from symdesign.numerics.precise import log10_magnitude, precise_sign

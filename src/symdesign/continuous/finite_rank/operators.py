@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symdesign.continuous.finite_rank.constants import factor_coefficients, factor_constant
+from symdesign.continuous.finite_rank.coefficients import factor_coefficients, factor_constant
 from symdesign.continuous.finite_rank.exponentials import Complex, split_exponentials
 from symdesign.continuous.finite_rank.reach import OutOfReach
 from symdesign.model.covariance.constant_operators import Coefficients, Pole, annihilator, delta_coefficients

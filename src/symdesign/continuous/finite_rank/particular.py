@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symdesign.continuous.finite_rank.constants import factor_coefficients, factor_constant
+from symdesign.continuous.finite_rank.coefficients import factor_coefficients, factor_constant
 from symdesign.continuous.finite_rank.exponentials import (
     Complex,
     ExponentialTerm,

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symdesign.continuous.finite_rank.constants import NumericConstant, Root, factor_constant
+from symdesign.continuous.finite_rank.coefficients import factor_constant
+from symdesign.continuous.finite_rank.constants import NumericConstant, Root
 from symdesign.continuous.finite_rank.exponentials import Complex
 from symdesign.continuous.finite_rank.operators import divide_operators
 from symdesign.continuous.finite_rank.reach import OutOfReach
