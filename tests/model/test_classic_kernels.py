@@ -45,3 +45,24 @@ def test_a_parameter_may_have_the_name_of_one_of_them(name):
 def test_a_name_alone_asks_for_its_arguments():
     with pytest.raises(sd.SymdesignError, match=r"write gaussian\(rate\)"):
         sd.Model(1, kernel="gaussian", interval=(0, 1))
+
+
+@pytest.mark.parametrize(
+    ("kernel", "level", "slope"),
+    [
+        ("tent(k) + g", "1 + g", "k"),
+        ("h*tent(k) + g", "h + g", "h*k"),
+        ("tent(k) + g*tent(h)", "1 + g", "k + g*h"),
+    ],
+)
+def test_a_tent_may_have_a_free_level(kernel, level, slope):
+    """Under level - slope*d, the best estimate of a mean is the average of the two ends."""
+    found = sd.derive(1, kernel=kernel, interval=(0, 2))
+    level, slope = (sp.sympify(text, locals=dict(found.symbols)) for text in (level, slope))
+    assert sp.cancel(found.D_star - (level - slope)) == 0
+
+
+@pytest.mark.parametrize(("kernel", "end"), [("tent(1)", 2), ("tent(1) + ou(1)", 2), ("tent(k)", "oo")])
+def test_the_kink_of_a_tent_is_named_as_the_obstacle(kernel, end):
+    with pytest.raises(sd.ModelError, match=r"where k\*\(b - a\) > 1"):
+        sd.derive(1, kernel=kernel, interval=(0, end))

@@ -43,6 +43,11 @@ _NO_STRUCTURE = (
     "random effects and a nugget{}. So the continuous design and D* cannot be derived. Only evaluate, "
     "optimize and estimate work with it, and exact at given points."
 )
+_DISTANT_KINK = (
+    "the kernel changes its formula at a distance that may lie within the interval, as tent(k) does where "
+    "k*(b - a) > 1. So the continuous design and D* cannot be derived, though they may be on a shorter "
+    "interval. Only evaluate, optimize and estimate work with it, and exact at given points."
+)
 _NO_PROCESS = (
     "the kernel has no correlated process, only {}. So no continuous design and no D* are derived. "
     "Add a term such as ou(1), or use optimize or evaluate for n points."
@@ -402,7 +407,10 @@ def _retry_with_conditions(model: Statement, may_exclude_kinks: bool) -> Stateme
         if not structure.opaque:
             model = replace(model, domain=domain, conditions=(*model.conditions, *added))
             return _with_structure(replace(model, excludes_kinks=added != positive), structure)
-    return with_opaque_kernel(model)
+    opaque = with_opaque_kernel(model)
+    if _ordered_times(model, domain).distant_switches(model.K):
+        return replace(opaque, obstacle=_DISTANT_KINK)
+    return opaque
 
 
 def _with_structure(model: Statement, structure: KernelStructure) -> Statement:

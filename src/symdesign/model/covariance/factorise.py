@@ -154,13 +154,18 @@ class OrderedTimes:
         sign = self.domain.sign(near)
         return Condition(sign * (near + slope * (self.b - self.a)), ">=") if sign else None
 
-    def conditions_without_kinks(self, K: sp.Expr) -> list[Condition]:
-        """Return the conditions under which kinks such as that of max(0, 1 - k|s - t|) lie out of reach."""
-        conditions = []
+    def distant_switches(self, K: sp.Expr) -> list[sp.Expr]:
+        """Return the formulas in both times, such as 1 - k(t - s), whose signs choose a branch for s < t."""
+        switches = []
         for node in subformulas(self.resolve_order(K), set()):
             for guard in guards(node):
                 if guard.role == "switch" and guard.expr.has(self.s) and guard.expr.has(self.t):
-                    conditions.append(self._condition_to_keep_sign(guard.expr))
+                    switches.append(guard.expr)
+        return switches
+
+    def conditions_without_kinks(self, K: sp.Expr) -> list[Condition]:
+        """Return the conditions under which kinks such as that of max(0, 1 - k|s - t|) lie out of reach."""
+        conditions = [self._condition_to_keep_sign(switch) for switch in self.distant_switches(K)]
         return [
             condition for condition in dict.fromkeys(conditions) if condition and condition.expr.free_symbols
         ]
@@ -303,8 +308,10 @@ def _rank_one_factors(form: NormalForm, s: sp.Symbol, t: sp.Symbol) -> tuple[Nor
     """
     # Choose a row that is not zero, in the same way in every run.
     columns = _coefficients(form, t)
-    first_column = _coefficients(columns[min(columns, key=_monomial_order)], s)
-    monomial_in_s = min(first_column, key=_monomial_order)
+    first_in_t = _first_monomial(columns)
+    monomial_in_s = None if first_in_t is None else _first_monomial(_coefficients(columns[first_in_t], s))
+    if monomial_in_s is None:
+        return None
     row = _coefficients(form, s)[monomial_in_s]
 
     # That row is v, once its constant factors are dropped.
@@ -318,7 +325,9 @@ def _rank_one_factors(form: NormalForm, s: sp.Symbol, t: sp.Symbol) -> tuple[Nor
 
     # The column of one of v's monomials is u times the coefficient of that monomial in v.
     terms_of_v = _coefficients(v, t)
-    monomial_in_t = min(terms_of_v, key=_monomial_order)
+    monomial_in_t = _first_monomial(terms_of_v)
+    if monomial_in_t is None:
+        return None
     multiple_of_u = _coefficients(form.multiply_out(), t).get(monomial_in_t, form * 0)
     u = total([multiple_of_u]) / terms_of_v[monomial_in_t]
 
@@ -331,6 +340,12 @@ def _rank_one_factors(form: NormalForm, s: sp.Symbol, t: sp.Symbol) -> tuple[Nor
 def _coefficients(form: NormalForm, time: sp.Symbol) -> dict[Monomial, NormalForm]:
     """Return the coefficient of each monomial in one of the times."""
     return form.coefficients_by(lambda factor: time in factor.symbols)
+
+
+def _first_monomial(coefficients: dict[Monomial, NormalForm]) -> Monomial | None:
+    """Return the first monomial whose coefficient is not zero, not even as g/(g + 1) + 1/(g + 1) - 1 is."""
+    in_order = sorted(coefficients, key=_monomial_order)
+    return next((monomial for monomial in in_order if not is_zero(coefficients[monomial])), None)
 
 
 def _monomial_order(monomial: Monomial) -> tuple[object, ...]:
