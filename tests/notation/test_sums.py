@@ -4,6 +4,7 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
+from symdesign.report.text import as_text
 
 n, k = sp.symbols("n k", real=True)
 
@@ -119,3 +120,10 @@ def test_an_unclear_sum_is_refused_with_its_cause(text, cause):
 def test_a_model_cannot_hold_such_a_sum(change):
     with pytest.raises(sd.ModelError, match="unevaluated Sum"):
         sd.Model(**{"f": "t", "kernel": "brownian", "interval": (1, 2)} | change)
+
+
+def test_the_cases_of_a_weight_are_printed_so_that_they_can_be_read_again():
+    formula = sp.Piecewise((n, sp.Ne(n, 3) & (n > 2)), (0, True))
+    assert "(n != 3)" in as_text(formula)
+    found = sd.parse(as_text(formula))
+    assert [value_at(found, count) for count in (2, 3, 4)] == [0, 0, 4]

@@ -21,7 +21,8 @@ from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached
 
 # The letters, in the order of their use. The first is kept for a difference of two symbols, such as b - a.
-_LETTERS = "dwzygEGHRSUVWZC"
+# E is left out, as it would be read as Euler's number or as an expectation.
+_LETTERS = "dwzygGHRSUVWZC"
 _DIFFERENCE_LETTER = "d"
 _INITIALS = {sp.cosh: "C", sp.sinh: "S"}  # A call of one of these gets its initial, if that is free.
 # A reader can keep about so many letters in mind.

@@ -160,6 +160,10 @@ class _TextPrinter(StrPrinter):
     def _print_Piecewise(self, expr: sp.Expr) -> str:
         return self._call("piecewise", expr.args)
 
+    def _print_And(self, expr: sp.Basic) -> str:
+        """Put each part in brackets, since & binds more tightly than a comparison does."""
+        return " & ".join(f"({self._print(part)})" for part in sp.ordered(expr.args))
+
     def _print_Or(self, expr: sp.Basic) -> str:
         return " or ".join(f"({self._print(part)})" for part in expr.args)
 
