@@ -40,3 +40,13 @@ def test_the_tent_has_its_classic_information_and_density():
     M = "(a^2 + b^2 + 2)^2/(2*(2 - k*(b - a))) + 2*(b^3 - a^3)/(3*k)"
     assert oracles.same(d.M, M, a="1/3", b="7/5", k="3/4")
     assert oracles.same(d.mu.density, "-1/k")
+
+
+@pytest.mark.slow
+def test_a_tent_and_an_ou_term_may_have_all_their_parameters_free():
+    found = sd.derive("t^2", kernel="g*tent(k) + h*ou(r)", interval=(1, 2))
+    times = np.linspace(1, 2, 401)
+    distances = np.abs(times[:, None] - times)
+    K = 0.7 * (1 - 0.4 * distances) + 1.3 * np.exp(-3 * distances)
+    dense = times**2 @ np.linalg.solve(K, times**2)
+    assert found.lambdify("M")(g=0.7, k=0.4, h=1.3, r=3) == pytest.approx(dense, rel=1e-5)

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
 
+from symdesign.continuous.finite_rank.constants import BoundaryDeterminant
 from symdesign.continuous.finiteness import Combinations
 from symdesign.continuous.trend import Mass, Trend, combine_trends, noise_free_orders
 from symdesign.model.problem import Problem
@@ -39,6 +40,7 @@ InformationRows: TypeAlias = list[list[NormalForm | sp.Expr]]
 # A Schur complement is multiplied out unless it passes both of these bounds.
 _MOST_TERMS = 300  # estimated terms of the expanded result
 _MOST_UNRELATED_FACTORS = 5  # distinct factors, such as logarithms, that are no power of a parameter
+_LARGEST_SIZE = 10_000  # Under a sum of processes, whose few terms are long, it must also keep to this size.
 _ALWAYS_EXPANDED_SIZE = 2  # a formula of at most this size is multiplied out in any case
 
 
@@ -125,14 +127,20 @@ def _is_too_long_to_expand(joint: InformationRows, count: int) -> bool:
     Raises `GaveUp` if an entry that involves a random effect is infinite.
     """
     most_terms = 0
+    largest_size = 0
     unrelated_factors = set()
     for row in joint:
         for entry in row[count:]:
             if not isinstance(entry, NormalForm):
                 raise GaveUp("the information between f and a random effect is infinite")
             most_terms = max(most_terms, len(entry))
+            largest_size = max(largest_size, entry.size)
             unrelated_factors |= {factor for factor in entry.generators if not factor.base.is_Symbol}
-    terms_per_entry = most_terms ** (len(joint) - count + 1)
+    factors_per_term = len(joint) - count + 1
+    has_determinant = any(isinstance(factor.base, BoundaryDeterminant) for factor in unrelated_factors)
+    if has_determinant and largest_size**factors_per_term > _LARGEST_SIZE:
+        return True
+    terms_per_entry = most_terms**factors_per_term
     return terms_per_entry**count > _MOST_TERMS and len(unrelated_factors) > _MOST_UNRELATED_FACTORS
 
 
