@@ -37,8 +37,8 @@ The information:
 - ``finiteness.py``: which combinations of f have finite information.
 - ``effects.py``: how random effects change M and mu.
 - ``information.py``: the matrices M and D*.
-- ``superposition.py`` and ``riccati.py``: M in numbers, for a sum of processes that ``finite_rank`` does not
-  reach.
+- ``superposition.py`` and ``riccati.py``: M in numbers, where ``finite_rank`` finds no useful formula.
+- ``sources.py``: a damped cosine and the like in terms of a single process, for those numbers.
 - ``unevaluated.py``: M with its integrals left standing.
 
 An infinite upper end:

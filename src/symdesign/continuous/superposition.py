@@ -1,4 +1,4 @@
-"""The information under a sum of independent processes, in numbers.
+"""The information under a sum of processes, a damped cosine and the like, in numbers.
 
 This serves where ``finite_rank`` finds no formula, as for a kernel that is not made of exponential
 polynomials.
@@ -35,10 +35,9 @@ _SIZE_DIGITS = 5
 
 
 def has_numerical_route(problem: Problem) -> bool:
-    """Say whether the errors are a sum of several Gauss-Markov processes, and the model is all in numbers."""
-    processes = problem.structure.processes
-    is_sum = len(processes) > 1 and all(process.is_single_process for process in processes)
-    return is_sum and not problem.domain.symbols and not problem.has_undefined_functions
+    """Say whether the errors have a hidden state, and the model is all in numbers."""
+    is_in_numbers = not problem.domain.symbols and not problem.has_undefined_functions
+    return problem.structure.has_hidden_state and is_in_numbers
 
 
 def superposed_information(problem: Problem, combinations: Combinations) -> list[list[NormalForm]]:
@@ -69,9 +68,7 @@ def superposed_information(problem: Problem, combinations: Combinations) -> list
             for row in (factor * factor.T).tolist():
                 rows.append([normal_form(entry) for entry in row])
             return rows
-    raise GaveUp(
-        "the information under this sum of processes does not settle to 8 digits, as where f is very steep"
-    )
+    raise GaveUp("the information under this kernel does not settle to 8 digits, as where f is very steep")
 
 
 def _unit_scale(trend: Trend) -> sp.Rational:

@@ -22,7 +22,7 @@ Start with ``program.py``, on which all ways of evaluating a formula rest, and t
 * ``panels.py`` uses those bounds to cut an interval into panels on which a formula varies gently.
 * ``quadrature.py`` integrates over such panels in high precision.
 * ``half_line.py`` places times on a half-line, and bounds a formula far out on it.
-* ``polynomials.py`` tabulates Legendre polynomials and their integrals.
+* ``polynomials.py`` tabulates Legendre polynomials and their integrals, and finds spectral factors.
 * ``floats.py`` reads a float as the exact number that it stands for.
 * ``tolerances.py`` holds the tolerances that several packages share.
 """

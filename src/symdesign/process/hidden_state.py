@@ -26,6 +26,7 @@ import sympy as sp
 from symdesign.model.covariance.spectrum import Spectrum
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
+from symdesign.numerics.polynomials import spectral_factor
 from symdesign.numerics.precise import mp_context, precise_values
 from symdesign.process.arrays import KernelValues
 from symdesign.process.higher_order import NODES
@@ -140,18 +141,9 @@ def _noise_covariance(B: list[Any]) -> PreciseMatrix:
     Gamma = mp.diag(B)
     if min(B) >= 0:
         return Gamma
-    # The roots are found for a multiple of omega that keeps the coefficients within floating point.
-    degree = len(B) - 1
-    scale = max(abs(B[j] / B[-1]) ** (mp.mpf(1) / (degree - j)) for j in range(degree))
-    roots = np.roots([float(B[j] / B[-1] / scale ** (degree - j)) for j in reversed(range(degree + 1))])
-    roots = np.sort_complex(roots)
-    roots_of_b = -np.sqrt(-roots)
-    # Where B touches zero, its double root may come as two real ones. They give b a conjugate pair.
-    roots_of_b[np.flatnonzero((roots.imag == 0) & (roots.real > 0))[::2]] *= -1
-    monic = np.poly(roots_of_b).real[::-1]
-    b = [mp.sqrt(B[-1] * scale ** (degree - j)) * float(monic[j]) for j in range(degree + 1)]
+    b = [mp.sqrt(B[-1]) * coefficient for coefficient in spectral_factor(B)]
     # The diagonal makes up the rest of each coefficient, so that the rounding of b does not change B.
-    for j, k in itertools.permutations(range(degree + 1), 2):
+    for j, k in itertools.permutations(range(len(b)), 2):
         if (j + k) % 2 == 0:
             middle = (j + k) // 2
             Gamma[j, k] = b[j] * b[k]
