@@ -14,6 +14,7 @@ from tests import oracles
 
 TWO_SCALES = known.ou(1) + known.ou(3).times("(1/2)")
 DAMPED = known.Known("ou(1)*cos(2*(s - t))", "exp(s - t)*cos(2*(t - s))", order=1)
+SMOOTH_CYCLE = known.Known("(1 + abs(s - t))*ou(1)*cos(s - t)", "(1 + t - s)*exp(s - t)*cos(t - s)", order=2)
 TENT = known.Known("(1 - abs(s - t)/2)", "1 - (t - s)/2", order=1)
 LOCAL_TREND = known.brownian() + known.integrated_brownian()
 TWO_SMOOTH = known.matern32(1) + known.matern32(2)
@@ -76,10 +77,56 @@ def test_mu_keeps_its_formula_where_an_integral_in_m_is_too_slow():
     assert float(d.M) == pytest.approx(float(M), rel=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("f", "kernel"),
+    [
+        (["1/(1 + exp(2 - 4*t))"], DAMPED),
+        (["t/(1 + t)", "exp(-4*(t - 1/2)^2)"], DAMPED + known.random_effect("1", 2)),
+        (["1", "1/(1 + exp(-t))"], DAMPED + known.ou(3)),
+        (["1/(1 + exp(-t))"], DAMPED + known.matern32(2)),
+        (["1/(1 + exp(-t))"], SMOOTH_CYCLE),
+        (
+            ["1/(1 + exp(-t))"],
+            known.Known("ou(5)*cos(20*(s - t))", "exp(5*(s - t))*cos(20*(t - s))", order=1),
+        ),
+    ],
+)
+def test_a_curve_under_a_damped_cosine_has_the_information_of_dense_matrices(f, kernel):
+    d = sd.derive(f, kernel=kernel.name, interval=(0, 1))
+    oracles.assert_covariance(oracles.floats(sp.Matrix([d.M])), known.limit_of_dense(f, kernel, 0, 1), 1e-8)
+
+
+def test_a_power_that_is_steep_at_zero_has_the_information_of_dense_matrices():
+    d = sd.derive("t^(3/4)", kernel=DAMPED.name, interval=(0, 1))
+    M = []
+    for n in (200, 400):  # On this grid, the information that is lost falls as 1/n^2.
+        t = np.linspace(0, 1, n + 1) ** 5
+        distances = np.abs(t[:, None] - t)
+        M.append(t**0.75 @ np.linalg.solve(np.exp(-distances) * np.cos(2 * distances), t**0.75))
+    assert float(d.M) == pytest.approx((4 * M[1] - M[0]) / 3, rel=1e-5)
+
+
+@pytest.mark.parametrize("rule", ["quantile", "sacks-ylvisaker"])
+def test_a_rule_does_not_follow_a_density_that_holds_an_integral(rule):
+    design = sd.discretize(sd.Model("1/(1 + exp(-t))", kernel=DAMPED.name, interval=(0, 1)), 5, rule=rule)
+    np.testing.assert_allclose(design.points, np.linspace(0, 1, 5))
+    assert any("equidistant" in note for note in design.notes)
+
+
+def test_the_sacks_ylvisaker_rule_follows_a_density_that_changes_its_sign():
+    d = sd.derive("1/(1 + t)", kernel="ou(1)*cos(s - t)", interval=(0, 1))
+    edges = np.linspace(0, 1, 2001)
+    psi = sp.lambdify(d.t, d.mu.density)((edges[1:] + edges[:-1]) / 2)
+    masses = np.cumsum([0, *np.abs(psi) ** (2 / 3)])
+    expected = np.interp(np.linspace(0, masses[-1], 6), masses, edges)
+    assert psi.min() < 0 < psi.max()
+    np.testing.assert_allclose(sd.discretize(d, 6, rule="sacks-ylvisaker").points, expected, atol=1e-5)
+
+
 def test_a_damped_cosine_says_what_it_cannot_find():
     assert sd.derive("sqrt(t)", kernel=DAMPED.name, interval=(0, 1)).D_star == 0
-    with pytest.raises(sd.ModelError, match=r"no formula was found .* infinite at an end"):
-        sd.derive("t^(3/4)", kernel=DAMPED.name, interval=(0, 1))
+    with pytest.raises(sd.ModelError, match=r"no formula was found .* Give k values first"):
+        sd.derive("t^(3/4)", kernel="ou(k)*cos(s - t)", interval=(0, 1))
 
 
 def test_a_rate_of_f_that_meets_a_root_is_a_condition_and_has_a_formula_of_its_own():
@@ -119,6 +166,10 @@ def test_the_points_of_a_rule_are_the_quantiles_of_the_density(kernel, length, r
         ("ou(10^-3) + ou(2*10^-3)", (2000, 2001)),
         ("ou(1) + brownian", (0, 5000)),
         ("ou(1) + matern32(2)", (0, 1)),
+        ("ou(10^-6)*cos(s - t)", (0, 30)),
+        ("ou(1)*cos(s - t)", (0, 5000)),
+        ("brownian + ou(1)*cos(s - t)", (0, 1)),
+        ("(43 + 35*abs(s - t) + 25*(s - t)^2)*ou(1)", (0, 3)),
     ],
 )
 def test_the_formula_and_the_riccati_equation_agree_at_extreme_values(kernel, interval):

@@ -36,6 +36,9 @@ from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, total
 
 _REMEMBERED_TRENDS = 64  # each keeps its problem alive
 
+NEEDS_AN_INTEGRAL = "it needs an integral for which no closed form was found"
+"""Why M is given in numbers, or mu is not given, as a clause to follow "because"."""
+
 
 @cached_per_problem
 def equation_of(problem: Problem) -> IntegralEquation:

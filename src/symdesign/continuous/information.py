@@ -39,6 +39,7 @@ from symdesign.continuous.finiteness import (
     notes_on_infinity,
 )
 from symdesign.continuous.hidden_state import (
+    NEEDS_AN_INTEGRAL,
     HiddenStateEntries,
     has_integral_as_density,
     has_short_formulas,
@@ -316,7 +317,7 @@ def compute_information(
             information = _assemble(problem, trends, HiddenStateEntries(problem))
             if not information.integrals or _is_quick_to_evaluate(information):
                 return information
-        cause = "it needs an integral for which no closed form was found"
+        cause = NEEDS_AN_INTEGRAL
     except GaveUp as reason:
         cause = str(reason)
     return _numerical_information(problem, cause)

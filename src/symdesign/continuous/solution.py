@@ -10,8 +10,9 @@ import itertools
 
 from symdesign.continuous.effects import MarginalTrend, noise_free_observations
 from symdesign.continuous.finiteness import finite_jump
-from symdesign.continuous.hidden_state import has_integral_as_density, trends_with_measures
+from symdesign.continuous.hidden_state import NEEDS_AN_INTEGRAL, has_integral_as_density, trends_with_measures
 from symdesign.continuous.information import Information, information_by_rule, require_derivable
+from symdesign.continuous.superposition import has_numerical_route
 from symdesign.continuous.trend import Trend, derivative_name
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem, cached_per_problem
@@ -59,10 +60,12 @@ class Solution:
         _require_no_jumps(problem, trends)
         if problem.structure.has_hidden_state:
             _require_solutions(trends)
-        why_numerical = information.why_numerical if information is not None else ""
+        # Each value of such a density takes a quadrature, which is too slow for its signs and quantiles.
+        if has_numerical_route(problem) and any(map(has_integral_as_density, trends)):
+            raise NoMeasure(NEEDS_AN_INTEGRAL)
         # Under random effects, mu would need the formula for M.
-        if why_numerical and (problem.z or any(map(has_integral_as_density, trends))):
-            raise NoMeasure(why_numerical)
+        if information is not None and information.numerical and problem.z:
+            raise NoMeasure(information.why_numerical)
         self.problem = problem
         self.places = problem.segment_ends
         self.trends = trends

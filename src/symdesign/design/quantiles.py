@@ -184,7 +184,7 @@ def _fit_panels(stretch: Stretch, density: sp.Expr) -> list[_DensityPanel]:
         distances = np.array([0.0, half_length])
         if shifted_density.has(offset):
             lo, hi = sorted((0.0, inward * half_length))
-            distances = inward * smooth_panels([shifted_density], lo, hi)[0]
+            distances = inward * smooth_panels([_without_outer_roots(shifted_density)], lo, hi)[0]
         if is_singular:
             halvings = half_length * 2.0 ** -np.arange(_HALVINGS_TO_POLE + 1)
             distances = np.concatenate([distances[distances > half_length * _NEAR_POLE], halvings])
@@ -197,6 +197,20 @@ def _fit_panels(stretch: Stretch, density: sp.Expr) -> list[_DensityPanel]:
             half_panels.append(_panel_at_pole(compiled, anchor, reach, power))
         panels += sorted(half_panels, key=lambda panel: panel.left)
     return panels
+
+
+def _without_outer_roots(density: sp.Expr) -> sp.Expr:
+    """Return a product with each factor such as abs(x)^(2/3) replaced by x.
+
+    Such a factor has a cusp where x is zero. Halving resolves it with far fewer panels than `smooth_panels`.
+    """
+    factors = []
+    for factor in sp.Mul.make_args(density):
+        base, exponent = factor.as_base_exp()
+        if exponent.is_Rational and 0 < exponent < 1:
+            factor = base.args[0] if isinstance(base, sp.Abs) else base
+        factors.append(factor)
+    return sp.Mul(*factors)
 
 
 def _panel_at_pole(density: CompiledFormulas, anchor: float, reach: float, power: float) -> _DensityPanel:

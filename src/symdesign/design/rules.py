@@ -39,7 +39,7 @@ OPTIONAL_WORK_DIVISOR = 5
 
 _QUANTILE_NOTE = "The points are the ends and the quantiles of |p|."
 _SACKS_YLVISAKER_NOTE = "The points are the quantiles of the Sacks-Ylvisaker density."
-_EQUIDISTANT_NOTE = "The inner points are equidistant, since mu has no one density for them to follow."
+_EQUIDISTANT_NOTE = "The inner points are equidistant, since no one density was found for them to follow."
 _NEIGHBOURS_NOTE = (
     "Near points stand in for the derivatives of y. They are of use only if y is free of rounding."
 )
