@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 
 import symdesign as sd
-from symdesign.continuous.information import information_by_quadrature
+from symdesign.continuous.routes import information_by_quadrature
 from tests import kernel_oracles as known
 from tests import oracles
 
@@ -91,6 +91,7 @@ def test_mu_keeps_its_formula_where_an_integral_in_m_is_too_slow():
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_curve_under_a_damped_cosine_has_the_information_of_dense_matrices(f, kernel):
     d = sd.derive(f, kernel=kernel.name, interval=(0, 1))
     oracles.assert_covariance(oracles.floats(sp.Matrix([d.M])), known.limit_of_dense(f, kernel, 0, 1), 1e-8)
@@ -113,6 +114,7 @@ def test_a_rule_does_not_follow_a_density_that_holds_an_integral(rule):
     assert any("equidistant" in note for note in design.notes)
 
 
+@pytest.mark.slow
 def test_the_sacks_ylvisaker_rule_follows_a_density_that_changes_its_sign():
     d = sd.derive("1/(1 + t)", kernel="ou(1)*cos(s - t)", interval=(0, 1))
     edges = np.linspace(0, 1, 2001)

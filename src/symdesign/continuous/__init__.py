@@ -36,6 +36,8 @@ The information:
 - ``entries.py``: one entry of M under one process.
 - ``finiteness.py``: which combinations of f have finite information.
 - ``effects.py``: how random effects change M and mu.
+- ``assembly.py``: M from all of these.
+- ``routes.py``: whether M is worked out as a formula or in numbers.
 - ``information.py``: the matrices M and D*.
 - ``superposition.py`` and ``riccati.py``: M in numbers, where ``finite_rank`` finds no useful formula.
 - ``sources.py``: a damped cosine and the like in terms of a single process, for those numbers.

@@ -17,7 +17,8 @@ from typing import Any
 import sympy as sp
 
 from symdesign.continuous.hidden_state import trends_with_measures
-from symdesign.continuous.information import Information, compute_information, require_derivable
+from symdesign.continuous.information import Information
+from symdesign.continuous.routes import compute_information, require_derivable
 from symdesign.continuous.solution import NoMeasure, Solution
 from symdesign.continuous.time_change import TimeChange
 from symdesign.continuous.trend import Mass, tidy

@@ -1,12 +1,7 @@
 """The information matrix M of the whole trajectory, and the best covariance D* = inv(M).
 
-These are the results of Theorem 2.3 for one parameter and of Theorem 3.1 for several. `compute_information`
-assembles M in three steps:
-
-1. ``finiteness.py`` finds the combinations of f, and of the random effects z, whose information is finite.
-2. ``entries.py`` gives the entries for those under one process, and ``hidden_state.py`` under a sum of
-   processes or a damped cosine. Where that finds no formula, ``superposition.py`` gives them in numbers.
-3. ``effects.py`` integrates the random effects out.
+These are the results of Theorem 2.3 for one parameter and of Theorem 3.1 for several. ``assembly.py`` works
+out M, by the route that ``routes.py`` chooses. This module holds the result, and inverts it.
 
 If the columns of N span the combinations of f with finite information, then D* = N inv(N'MN) N'. This is the
 limit of the covariance as the other information grows without bound. Usually N is the identity.
@@ -16,8 +11,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 
@@ -25,39 +20,20 @@ from symdesign.continuous.effects import (
     InformationRows,
     MarginalInformation,
     collect_by_variances,
-    integrate_out_effects,
-    prior_precision,
 )
-from symdesign.continuous.entries import EntryIntegrator
 from symdesign.continuous.finite_rank.constants import BoundaryDeterminant
 from symdesign.continuous.finite_rank.writing import tidy_by_determinant
 from symdesign.continuous.finiteness import (
     Combinations,
     FinitePart,
-    describe_infinity,
-    find_finite_part,
-    notes_on_infinity,
 )
-from symdesign.continuous.hidden_state import (
-    NEEDS_AN_INTEGRAL,
-    HiddenStateEntries,
-    has_integral_as_density,
-    has_short_formulas,
-    trends_with_measures,
-)
-from symdesign.continuous.superposition import has_numerical_route, superposed_information
-from symdesign.continuous.trend import Trend, trends_of
-from symdesign.errors import ModelError
-from symdesign.model import conditions
-from symdesign.model.problem import FAR_END, Problem, cached_per_problem
+from symdesign.model.problem import Problem
 from symdesign.numerics.precise import Point, mp_context, precise_value, to_rational, to_sympy_float
 from symdesign.numerics.program import UnexpandedConstant
-from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached_property, local_cache
-from symdesign.runtime.deadline import seconds_left, time_budget
-from symdesign.runtime.effort import allowance, stage
-from symdesign.runtime.failures import GaveUp, no_closed_form
-from symdesign.symbolic.caveats import Caveat, collect_caveats, record_caveat
+from symdesign.runtime.effort import stage
+from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import nonzero_conditions
 from symdesign.symbolic.matrices import has_short_inverse, inverse, numeric_inverse
@@ -65,16 +41,12 @@ from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 from symdesign.symbolic.tidy.forms import tidy_as_reciprocal, tidy_as_sum
 from symdesign.symbolic.tidy.style import Style
 
-_SHARE_OF_INTEGRALS = 0.8  # of the time limit; the rest is for the inverse of q and for limits
-_STEPS_OF_QUICK_QUADRATURE = 30_000  # about a third of a second
-_SUPERPOSED_DIGITS = 10  # significant digits shown of M and D* under a sum of processes
+_SUPERPOSED_DIGITS = 10  # significant digits shown of M and D* where they are computed in floats
 _DECIMAL_INVERSE_DIGITS = 30  # significant digits of a D* whose exact form is too much work
 _MOST_ROWS_OF_WHOLE_ENTRIES = 3  # With 4 rows, the entries of M would stand in D* some 1800 times.
 _GUARD_DIGITS_OF_BASIS = 5  # further digits to which N is evaluated for N inv(N'MN) N'
 _GUARD_DIGITS_OF_PRODUCT = 20  # further digits with which that product is formed
 
-EntrySource: TypeAlias = EntryIntegrator | HiddenStateEntries
-"""What gives the formula of an entry of M, and records the signs that it assumed and where it failed."""
 
 NUGGET_NOTE = "A nugget averages out as n grows, so this is the limit without it, which is neared slowly."
 
@@ -296,193 +268,3 @@ def _in_decimals(exact: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
         return sp.Float(exact[i, j], _SUPERPOSED_DIGITS) if is_significant else sp.S.Zero
 
     return sp.ImmutableMatrix(exact.rows, exact.cols, entry)
-
-
-def compute_information(
-    problem: Problem, trends: list[Trend], *, use_sympy: bool, use_rules: bool = True
-) -> Information:
-    """Work out M for the trends of f and z, by the three steps of the module's docstring.
-
-    Integrals are tried by rule if ``use_rules``, then by SymPy if ``use_sympy``, and are otherwise left
-    unevaluated. Raises `ModelError` if no way to M is found, or if some information is infinite and the
-    limit of D* is not known.
-    """
-    if not problem.structure.has_hidden_state:
-        return _assemble(problem, trends, EntryIntegrator(problem, use_rules=use_rules, use_sympy=use_sympy))
-    try:
-        if not has_numerical_route(problem):
-            return _assemble(problem, trends, HiddenStateEntries(problem))
-        # A formula whose integrals are nested, or slow to evaluate, is of less use than the numbers.
-        if not any(map(has_integral_as_density, trends)):
-            information = _assemble(problem, trends, HiddenStateEntries(problem))
-            if not information.integrals or _is_quick_to_evaluate(information):
-                return information
-        cause = NEEDS_AN_INTEGRAL
-    except GaveUp as reason:
-        cause = str(reason)
-    return _numerical_information(problem, cause)
-
-
-def _is_quick_to_evaluate(information: Information) -> bool:
-    """Say whether the quadrature of the integrals in M settles within `_STEPS_OF_QUICK_QUADRATURE`."""
-    try:
-        with allowance(_STEPS_OF_QUICK_QUADRATURE):
-            information.D_star_at({})
-    except GaveUp:
-        return False
-    return True
-
-
-def _assemble(problem: Problem, trends: list[Trend], entries: EntrySource | None) -> Information:
-    """Return the information from a source of formulas for its entries, or without one in numbers."""
-    with (
-        stage(problem.spec.time_limit),
-        time_budget(_SHARE_OF_INTEGRALS * seconds_left()),
-        collect_caveats() as caveats,
-    ):
-        finite_part = find_finite_part(problem, trends)
-        combinations = finite_part.combinations
-        finite = _marginal_information(problem, combinations, entries)
-        if len(finite.rows) == problem.m:
-            marginal = finite
-        elif entries is not None and all(direction.involves_f for direction in finite_part.dropped):
-            # M is shown for the user's own f, with its infinite entries.
-            combinations = Combinations.identity(trends)
-            marginal = _marginal_information(problem, combinations, entries)
-        elif problem.m == 1:
-            marginal = MarginalInformation([[sp.oo]], [])
-        else:
-            raise _unknown_limit_error(problem, finite_part)
-
-    notes = notes_on_infinity(problem, finite_part)
-    assumed: list[Condition] = []
-    if entries is not None:
-        notes += _notes_on_unevaluated(problem, finite.rows, entries.failures)
-        assumed += conditions.conditions_on_factors(entries.assumed_signs, problem.domain, problem.point)
-    if Caveat.SEARCHED in caveats:
-        notes.append("An integral in D* is SymPy's, and was confirmed numerically against quadrature.")
-    if problem.structure.nugget != 0:
-        notes.append(NUGGET_NOTE)
-    return Information(
-        problem=problem,
-        finite_part=finite_part,
-        finite_rows=finite.rows,
-        combinations=combinations,
-        marginal=marginal,
-        assumed_signs=conditions.without_implied(assumed, problem.domain),
-        notes=notes,
-        caveats=problem.caveats | caveats,
-    )
-
-
-def _marginal_information(
-    problem: Problem, combinations: Combinations, entries: EntrySource | None
-) -> MarginalInformation:
-    """Return the information about those combinations that involve f, with the others integrated out."""
-    coefficients, trends = combinations
-    count = combinations.count_involving_f(problem.m)
-    if entries is None:
-        if count == 0:
-            return MarginalInformation([], [])
-        record_caveat(Caveat.SUPERPOSED)
-        return integrate_out_effects(superposed_information(problem, combinations), count, problem.style)
-
-    @local_cache
-    def joint_entry(i: int, j: int) -> NormalForm | sp.Expr:
-        entry = entries.entry(trends[i], trends[j])
-        if isinstance(entry, NormalForm):
-            return entry + prior_precision(problem, coefficients[i], coefficients[j])
-        return entry
-
-    joint = []
-    for i in range(len(trends)):
-        joint.append([joint_entry(min(i, j), max(i, j)) for j in range(len(trends))])
-    return integrate_out_effects(joint, count, problem.style)
-
-
-def _numerical_information(problem: Problem, cause: str) -> Information:
-    """Return M in numbers, for a model that has no formula for this cause, or raise `ModelError`."""
-    if has_numerical_route(problem):
-        return replace(_assemble(problem, trends_of(problem), None), why_numerical=cause)
-    no_formula = f"no formula was found for the design or for D*, because {cause}."
-    if problem.b == FAR_END:
-        raise ModelError(f"{no_formula} A half-line needs one, to take its limit. Give a finite end.")
-    if problem.domain.symbols or problem.has_undefined_functions:
-        names = ", ".join(as_text(symbol) for symbol in problem.domain.symbols) or "the undefined functions"
-        raise ModelError(f"{no_formula} Give {names} values first.")
-    raise ModelError(f"{no_formula} At given points, evaluate, optimize and exact work with this model.")
-
-
-def _unknown_limit_error(problem: Problem, finite_part: FinitePart) -> ModelError:
-    """Return the error for infinite information in a model for which the limit of D* is not worked out."""
-    checks = [direction.check for direction in finite_part.dropped if direction.involves_f]
-    reason = describe_infinity(problem, checks[0])
-    return ModelError(
-        f"{reason[0].lower()}{reason[1:]}, so D* is singular, and under this kernel its limit is not worked "
-        "out. Choose an interval without that point."
-    )
-
-
-def _notes_on_unevaluated(problem: Problem, rows: InformationRows, failures: list[GaveUp]) -> list[str]:
-    """Return a note if M holds an unevaluated integral, unless the model has undefined functions."""
-    integrals = []
-    for row in rows:
-        for entry in row:
-            integrals += [factor.base for factor in entry.generators if factor.base.has(sp.Integral)]
-    if not integrals or problem.has_undefined_functions:
-        return []
-    note = no_closed_form("an integral in D*", failures, problem.spec.time_limit)
-    # SymPy writes the derivative of a special function in its order as meijerg, which is not evaluated here.
-    if any(integral.has(sp.meijerg) for integral in integrals):
-        note += (
-            " It is left unevaluated, and has no numeric value either: "
-            "it holds the derivative of a special function in its order."
-        )
-    else:
-        note += " It is left unevaluated, and its value is numerical."
-    if problem.spec.parameters:
-        note += " Assumptions on the parameters, or values for them, may give a closed form."
-    return [note]
-
-
-def require_derivable(problem: Problem) -> None:
-    """Raise `ModelError`, with the reason, if the model has no continuous design that can be derived."""
-    if problem.obstacle:
-        raise ModelError(problem.obstacle)
-
-
-@cached_per_problem
-def information_by_rule(problem: Problem) -> Information:
-    """Return the information without asking SymPy for integrals, for callers that show no formula.
-
-    What the rules leave stays unevaluated, and is found by quadrature when a number is asked for.
-    """
-    require_derivable(problem)
-    return compute_information(problem, trends_with_measures(problem), use_sympy=False)
-
-
-@cached_per_problem
-def information_for_values(problem: Problem) -> Information:
-    """Return the information for callers that need only the value of D*, as for an efficiency in floats.
-
-    The formula for a sum of processes is passed over where it would hold integrals or the roots of a
-    polynomial. The numbers then come several times sooner.
-    """
-    require_derivable(problem)
-    if has_numerical_route(problem) and not has_short_formulas(problem):
-        with contextlib.suppress(GaveUp, ModelError):
-            return _numerical_information(problem, "none was needed")
-    return information_by_rule(problem)
-
-
-def information_by_quadrature(problem: Problem) -> Information:
-    """Return M by quadrature, for values at which its closed form cancels too much.
-
-    Under one process, that is M with every integral unevaluated. Raises `GaveUp` if there is no such way.
-    """
-    if not problem.structure.has_hidden_state:
-        return compute_information(problem, trends_of(problem), use_sympy=False, use_rules=False)
-    cause = "its formula cancels too many digits"
-    if not has_numerical_route(problem):
-        raise GaveUp(cause)
-    return _numerical_information(problem, cause)

@@ -11,7 +11,8 @@ import itertools
 from symdesign.continuous.effects import MarginalTrend, noise_free_observations
 from symdesign.continuous.finiteness import finite_jump
 from symdesign.continuous.hidden_state import NEEDS_AN_INTEGRAL, has_integral_as_density, trends_with_measures
-from symdesign.continuous.information import Information, information_by_rule, require_derivable
+from symdesign.continuous.information import Information
+from symdesign.continuous.routes import information_by_rule, require_derivable
 from symdesign.continuous.superposition import has_numerical_route
 from symdesign.continuous.trend import Trend, derivative_name
 from symdesign.errors import SymdesignError

@@ -15,7 +15,7 @@ import numpy as np
 import sympy as sp
 
 from symdesign.continuous.finite_rank.constants import as_decimal
-from symdesign.continuous.information import information_for_values
+from symdesign.continuous.routes import information_for_values
 from symdesign.continuous.solution import Solution, solution_of
 from symdesign.continuous.trend import tidy
 from symdesign.continuous.variation import NotIntegrable, signed_stretches

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symdesign.continuous.information import require_derivable
+from symdesign.continuous.routes import require_derivable
 from symdesign.continuous.solution import NoMeasure, Solution, solution_of
 from symdesign.design.design import Design
 from symdesign.design.quantiles import Distribution

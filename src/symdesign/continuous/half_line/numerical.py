@@ -13,7 +13,8 @@ import numpy as np
 import sympy as sp
 
 from symdesign.continuous.half_line.truncation import truncate
-from symdesign.continuous.information import Information, information_by_quadrature
+from symdesign.continuous.information import Information
+from symdesign.continuous.routes import information_by_quadrature
 from symdesign.model.problem import Problem
 from symdesign.numerics.half_line import distance_of_last_peak
 from symdesign.numerics.precise import precise_value

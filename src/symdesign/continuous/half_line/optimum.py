@@ -11,8 +11,8 @@ from symdesign.continuous.half_line.information import limit_of_information
 from symdesign.continuous.half_line.numerical import numerical_limit
 from symdesign.continuous.half_line.solution import HalfLineSolution
 from symdesign.continuous.half_line.truncation import truncate
-from symdesign.continuous.information import (
-    Information,
+from symdesign.continuous.information import Information
+from symdesign.continuous.routes import (
     information_by_quadrature,
     information_by_rule,
     information_for_values,

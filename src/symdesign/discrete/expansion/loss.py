@@ -22,7 +22,7 @@ import sympy as sp
 from symdesign.continuous.effects import prior_precision
 from symdesign.continuous.entries import EntryIntegrator
 from symdesign.continuous.finiteness import describe_infinity, find_finite_part
-from symdesign.continuous.information import require_derivable
+from symdesign.continuous.routes import require_derivable
 from symdesign.continuous.trend import Trend, trends_of
 from symdesign.discrete.expansion.series import (
     coefficients,
