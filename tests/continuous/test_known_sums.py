@@ -49,4 +49,6 @@ def test_a_tent_and_an_ou_term_may_have_all_their_parameters_free():
     distances = np.abs(times[:, None] - times)
     K = 0.7 * (1 - 0.4 * distances) + 1.3 * np.exp(-3 * distances)
     dense = times**2 @ np.linalg.solve(K, times**2)
-    assert found.lambdify("M")(g=0.7, k=0.4, h=1.3, r=3) == pytest.approx(dense, rel=1e-5)
+    values = {"g": 0.7, "k": 0.4, "h": 1.3, "r": 3}
+    assert found.lambdify("M")(**values) == pytest.approx(dense, rel=1e-5)
+    assert 0.99 < sd.discretize(found.subs(values), 6).efficiency() < 1

@@ -34,6 +34,7 @@ from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.root_isolation import WORKING_DIGITS, IsolatedZero, isolate_zeros
 
 _LARGEST_DENOMINATOR = 1000  # of a fraction that is guessed from the digits of a zero
+_MOST_OPERATIONS_TO_SOLVE = 150  # The zero of a longer formula is slow to solve for, and too long to read.
 _SAME_ZERO = 1e-40  # the relative distance within which a closed form must lie; zeros are known to 50 digits
 _SHOWN_DIGITS = 40  # of the decimal that replaces a `NumericRoot` in a result
 _DIGITS_PER_LEVEL = 100  # A root is refined to a multiple of this, so that few values need caching.
@@ -155,7 +156,8 @@ def _recognise_zero(expr: sp.Expr, t: sp.Symbol, zero: IsolatedZero) -> sp.Expr:
                 if not _is_proved_zero_at(expr, t, guess):
                     record_caveat(Caveat.VANISHING)
                 return guess
-        solution = invert(expr, t, sp.S.Zero, {t: zero.place})
+        is_short = sp.count_ops(expr) <= _MOST_OPERATIONS_TO_SOLVE
+        solution = invert(expr, t, sp.S.Zero, {t: zero.place}) if is_short else None
         if solution is not None and is_the_zero(solution):
             return solution
         return NumericRoot(zero.simple_for, t, to_rational(zero.place))
