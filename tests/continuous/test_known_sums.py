@@ -52,3 +52,13 @@ def test_a_tent_and_an_ou_term_may_have_all_their_parameters_free():
     values = {"g": 0.7, "k": 0.4, "h": 1.3, "r": 3}
     assert found.lambdify("M")(**values) == pytest.approx(dense, rel=1e-5)
     assert 0.99 < sd.discretize(found.subs(values), 6).efficiency() < 1
+
+
+def test_the_information_of_a_gamma_curve_under_two_free_processes_fits_a_page():
+    found = sd.derive("t*exp(-t)", kernel="ou(k) + g*brownian", interval=(1, 3))
+    assert len(str(found)) < 4000
+    times = np.linspace(1, 3, 501)
+    K = np.exp(-2 * np.abs(times[:, None] - times)) + np.minimum.outer(times, times) / 2
+    f = times * np.exp(-times)
+    at_values = found.M.subs({found.symbols["k"]: 2, found.symbols["g"]: 0.5})
+    assert float(at_values) == pytest.approx(f @ np.linalg.solve(K, f), rel=1e-5)

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple, TypeAlias
 import sympy as sp
 
 from symdesign.continuous.finite_rank.constants import BoundaryDeterminant
+from symdesign.continuous.finite_rank.writing import tidy_by_determinant
 from symdesign.continuous.finiteness import Combinations
 from symdesign.continuous.trend import Mass, Trend, combine_trends, noise_free_orders
 from symdesign.model.problem import Problem
@@ -88,7 +89,7 @@ def integrate_out_effects(joint: InformationRows, count: int, style: Style) -> M
         if not is_long or formula.size <= _ALWAYS_EXPANDED_SIZE:
             return formula
         unexpanded.append(formula)
-        return normal_form(UnexpandedConstant(tidy_as_sum(formula, style)))
+        return normal_form(UnexpandedConstant(tidy_by_determinant(tidy_as_sum, formula, style)))
 
     z_columns = []  # M_fz, and below it inv(G) + M_zz
     for row in joint:
