@@ -40,6 +40,7 @@ The information:
 - ``routes.py``: whether M is worked out as a formula or in numbers.
 - ``information.py``: the matrices M and D*.
 - ``superposition.py`` and ``riccati.py``: M in numbers, where ``finite_rank`` finds no useful formula.
+- ``riccati_mesh.py``: the panels on which those numbers are computed.
 - ``sources.py``: a damped cosine and the like in terms of a single process, for those numbers.
 - ``unevaluated.py``: M with its integrals left standing.
 

@@ -16,7 +16,8 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symdesign.continuous.finiteness import Combinations
-from symdesign.continuous.riccati import MESHES, RiccatiSolver
+from symdesign.continuous.riccati import RiccatiSolver
+from symdesign.continuous.riccati_mesh import MESHES
 from symdesign.continuous.trend import Trend
 from symdesign.model.problem import Problem
 from symdesign.numerics.panels import smooth_panels

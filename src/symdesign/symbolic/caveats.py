@@ -25,7 +25,7 @@ class Caveat(enum.Enum):
     VANISHING = "a quantity was taken to be zero because it vanishes to hundreds of digits"
     SAMPLED = "a formula was checked for poles and signs on a grid only"
     SEARCHED = "an integral is SymPy's, and was confirmed against quadrature"
-    SUPERPOSED = "the information was computed numerically, to 8 digits"
+    SUPERPOSED = "the information was computed to 8 digits"
     NUMERIC_ROOTS = (
         "no short form was found for the rates in the design, or their coefficients, so they are in decimals"
     )
