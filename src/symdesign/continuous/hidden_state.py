@@ -135,8 +135,10 @@ def trends_with_measures(problem: Problem) -> list[Trend]:
 
 
 def has_integral_as_density(trend: Trend) -> bool:
-    """Say whether the density of mu holds an unevaluated integral."""
-    return any(factor.base.has(sp.Integral) for piece in trend.density for factor in piece.generators)
+    """Say whether the density of mu holds an unevaluated integral. Raises `OutOfReach`."""
+    regular, _ = _decompose(trend)
+    density = equation_of(trend.problem).particular_density(regular.f)
+    return any(factor.base.has(sp.Integral) for piece in density for factor in piece.generators)
 
 
 def has_short_formulas(problem: Problem) -> bool:

@@ -116,7 +116,7 @@ class HalfSegment:
 
         ``nodes`` lie in [0, 1] and rise with t. The values have a row for each node. Their columns are
         w, c_0, ..., c_p for each process, and then L_1 f for each trend. If the first process is not
-        single, L_1 is the quotient of its `Source`, and the values of the trends follow.
+        single, L_1 is the quotient of its `SourceProcess`, and the values of the trends follow.
         """
         edges = self._edges(mesh)
         spend_steps(edges.size * mesh.degree)

@@ -60,10 +60,7 @@ class Solution:
             information = information_by_rule(problem)
         _require_no_jumps(problem, trends)
         if problem.structure.has_hidden_state:
-            _require_solutions(trends)
-        # Each value of such a density takes a quadrature, which is too slow for its signs and quantiles.
-        if has_numerical_route(problem) and any(map(has_integral_as_density, trends)):
-            raise NoMeasure(NEEDS_AN_INTEGRAL)
+            _require_solutions(problem, trends)
         # Under random effects, mu would need the formula for M.
         if information is not None and information.numerical and problem.z:
             raise NoMeasure(information.why_numerical)
@@ -130,9 +127,12 @@ def _require_no_jumps(problem: Problem, trends: list[Trend]) -> None:
             raise NoMeasure(f"{name} jumps at {as_text(problem.t)} = {as_text(problem.segment_ends[k + 1])}")
 
 
-def _require_solutions(trends: list[Trend]) -> None:
+def _require_solutions(problem: Problem, trends: list[Trend]) -> None:
     """Work out the masses under a hidden state, and raise `NoMeasure` if they are not found."""
     try:
+        # Each value of such a density takes a quadrature, which is too slow for its signs and quantiles.
+        if has_numerical_route(problem) and any(map(has_integral_as_density, trends)):
+            raise NoMeasure(NEEDS_AN_INTEGRAL)
         for trend in trends:
             trend.masses_by_order  # noqa: B018 (they are worked out when they are first read)
     except GaveUp as reason:

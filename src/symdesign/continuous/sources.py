@@ -23,7 +23,7 @@ from symdesign.symbolic.normal_form.sums import normal_form
 _DIGITS = 30  # to which the coefficients of the spectral density are evaluated
 
 
-class Source(NamedTuple):
+class SourceProcess(NamedTuple):
     """The single process x of which a process of the errors is b(D) x.
 
     Attributes
@@ -62,17 +62,17 @@ class Source(NamedTuple):
 
 
 @cached
-def source_of(process: Dynamics) -> Source:
+def source_of(process: Dynamics) -> SourceProcess:
     """Return the source of a process whose kernel has no free parameter."""
     if process.spectrum is None:
-        return Source(process.forward, process.state, np.ones(1), process.forward)
+        return SourceProcess(process.forward, process.state, np.ones(1), process.forward)
     A = precise_values([coefficient.expr for coefficient in process.spectrum.A], digits=_DIGITS)
     B = precise_values([coefficient.expr for coefficient in process.spectrum.B], digits=_DIGITS)
     b = np.array(spectral_factor(B), dtype=float)
     quotient, _ = np.polynomial.polynomial.polydiv(np.array(A, dtype=float), b)
     coefficients = tuple(normal_form(to_rational(coefficient)) for coefficient in quotient.tolist())
     state = _stationary_state(process.t, [to_rational(coefficient) for coefficient in A], to_rational(B[-1]))
-    return Source(process.forward, state, b, Operator(process.t, coefficients, process.w))
+    return SourceProcess(process.forward, state, b, Operator(process.t, coefficients, process.w))
 
 
 def _stationary_state(t: sp.Symbol, A: list[sp.Rational], w: sp.Rational) -> State:

@@ -128,6 +128,12 @@ class IntegralEquation:
         """Return the measure mu of a function whose information is finite."""
         return self._measures(tuple(f))
 
+    def particular_density(self, f: Pieces) -> list[NormalForm]:
+        """Return, by segment, the density of mu without its modes. That is quicker to find than all of mu."""
+        t = self._problem.t
+        pairs = zip(f, self._potentials(tuple(f)), strict=True)
+        return [apply_operator(self._Q, piece, t) + apply_operator(self._R, phi, t) for piece, phi in pairs]
+
     def information(self, f: Pieces, g: Pieces) -> NormalForm:
         """Return ∫ f dmu for the measure mu of g. That is the entry of M between f and g.
 
