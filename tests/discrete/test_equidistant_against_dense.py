@@ -194,7 +194,7 @@ def test_infinite_information_is_that_of_the_listed_points():
     ("kernel", "reason"),
     [
         ("matern32(1)", "order 2"),
-        ("ou(1) + ou(2)", "several processes"),
+        ("ou(1) + ou(2)", "no single process"),
         ("ou(1) + nugget(1)", "both a process and a nugget"),
         ("exp(-(s - t)^2)", "not that of a Markov process"),
         ("ar1(-1/2)", "whole times"),

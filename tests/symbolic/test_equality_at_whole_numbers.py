@@ -70,4 +70,5 @@ def test_faults_are_refuted_at_a_whole_n_where_they_show(name):
 def test_a_claim_without_a_value_at_an_exception_is_not_confirmed():
     general = k * sin(2 * pi / (n - 1)) / (n - 3)
     verdict = EqualityChecker(DOMAIN).equal(general, Piecewise((1, Eq(n, 3)), (general, True)))
-    assert (verdict.status, verdict.reason) == ("undecided", "it has no value at n = 3")
+    reason = "it has no value at n = 3. Give it a case for that value"
+    assert (verdict.status, verdict.reason) == ("undecided", reason)

@@ -135,9 +135,11 @@ def test_every_way_to_show_a_kernel_compiles_and_is_read_back(pdflatex):
     others = [("t^2", "t"), sd.Kernel("t^2", "t") + 1, "min(s, t)^2*(3*max(s, t) - min(s, t))/6"]
     table = sd.table(1, [*WRITTEN, *others], (1, 2), columns=["M"])
     assert "Output written" in pdflatex(table.latex(standalone=True))
+    assert [list(WRITTEN)[k] for k in table.errors] == ["gaussian(k)", "fbm(3/4)"]  # these have no state
     for text in (table.latex(), table.markdown()):
         result = sd.verify_table(1, text, (1, 2))
-        assert [row.ok for row in result.rows] == [True] * len(table.rows)
+        assert [k for k, row in enumerate(result.rows) if not row.ok] == list(table.errors)
+        assert len(result.rows) == len(table.rows)
 
 
 @pytest.mark.slow

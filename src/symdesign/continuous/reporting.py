@@ -61,8 +61,7 @@ _JSON_FORMULAS = ("t", "s", "q", *_COLUMN_VECTORS, "M", "D_star_integral", "mu",
 _INFINITIES = (sp.oo, -sp.oo)
 
 DERIVATIVE_MASS_NOTE = (
-    "The errors are smooth, so the estimator also uses derivatives of y: mu_j is the weight of the "
-    "j-th derivative at a point. Unlike the weights of the design, it is not divided by f."
+    "The errors are smooth, so mu_j gives a weight to the j-th derivative of y. It is not divided by f."
 )
 
 
