@@ -246,6 +246,17 @@ def test_a_peak_with_tails_that_underflow():
     assert float(wide) == pytest.approx(float(near), rel=1e-8)
 
 
+@pytest.mark.slow
+def test_a_peak_on_a_long_interval_compiles_with_a_free_variance():
+    wide = sd.derive("exp(-(t - 30)^2/2)", kernel="ou(1) + g*ou(2)", interval=(0, 100))
+    frequency = np.linspace(-12, 12, 2401)  # So far from the ends, M is that of the whole line.
+    for g in (1, 3):
+        spectral_density = 2 / (1 + frequency**2) + 4 * g / (4 + frequency**2)
+        expected = np.sum(np.exp(-(frequency**2)) / spectral_density) * (frequency[1] - frequency[0])
+        assert wide.lambdify("M")(g) == pytest.approx(expected, rel=1e-8)
+    assert wide.lambdify("D_star")([3]) == pytest.approx([1 / expected], rel=1e-8)
+
+
 def test_long_cases_and_empty_rows_are_verified_as_exported():
     f = "1 + max(t - 3/2, 0)^3"
     exported = sd.table(

@@ -59,6 +59,11 @@ class LambdifiedFormula(ArrayFunction):
         self._optimum = optimum
         self._problem = problem
         self._is_M_or_D_star = name in ("M", "D_star")
+        # Under a hidden state, the terms around an integral in M can cancel by hundreds of digits. A
+        # derivation at the parameters' values notices that, and turns to the Riccati equation.
+        self._is_derived_at_each_point = (
+            self._is_M_or_D_star and problem.structure.has_hidden_state and bool(information.integrals)
+        )
         self._inverts_M_numerically = name == "D_star" and not information.inverse_is_short
         self._inverts_q_numerically = name == "f_tilde" and optimum.time_change.needs_qinv
 
@@ -100,6 +105,8 @@ class LambdifiedFormula(ArrayFunction):
         if self._is_M_or_D_star:
             self._require_finite(values)
         is_valid = self._meets_conditions(values, shape)
+        if parameters and self._is_derived_at_each_point:
+            is_valid[...] = False
         result = np.empty((*shape, len(self._entries)))
         if is_valid.any():
             valid_arrays = [np.broadcast_to(array, shape)[is_valid] for array in given.values()]
