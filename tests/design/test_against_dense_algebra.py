@@ -101,7 +101,8 @@ def test_other_kernels_work_without_a_best_variance(kernel):
     assert sd.estimate(model, points, points**2).theta == pytest.approx(
         linear(np.linalg.solve(Sigma, X).T, X) @ points**2
     )
-    with pytest.raises(sd.SymdesignError, match="not triangular"):
+    reason = "changes its formula at a distance" if "max" in kernel else "not triangular"
+    with pytest.raises(sd.SymdesignError, match=reason):
         design.efficiency()
     with pytest.raises(sd.LimitError, match="5,000"):
         sd.evaluate(model, np.linspace(0, 4, 5001))
