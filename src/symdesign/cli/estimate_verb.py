@@ -6,7 +6,7 @@ import click
 
 from symdesign.cli.model_options import MODEL_SECTIONS, REGRESSION_FUNCTIONS
 from symdesign.cli.next_study import next_study_advice
-from symdesign.cli.output import chosen_format, goes_to_stdout, output_options, write_result
+from symdesign.cli.output import chosen_format, echo, goes_to_stdout, output_options, write_result
 from symdesign.cli.pilot_study import fit_file
 from symdesign.cli.status import Status
 from symdesign.cli.verb import Options, Verb
@@ -23,13 +23,13 @@ def _run_estimate(options: Options) -> Status:
     that plans the next study.
     """
     study = fit_file(options)
-    click.echo(study.what_was_read, err=True)
+    echo(study.what_was_read, err=True)
     write_result(study.fit, study.options)
     advice = next_study_advice(study.fit, study.options)
     if advice:
         # Only a printed text report can take further lines. After any other they go to standard error.
         follows_report = goes_to_stdout(options) and chosen_format(options) == "text"
-        click.echo("\n" + "\n".join(advice), err=not follows_report)
+        echo("\n" + "\n".join(advice), err=not follows_report)
     return Status.SUCCESS
 
 

@@ -17,7 +17,7 @@ from symdesign.cli.model_options import (
     model_from,
     one_or_list,
 )
-from symdesign.cli.output import STANDALONE, output_options, write_result
+from symdesign.cli.output import STANDALONE, echo, output_options, write_result
 from symdesign.cli.status import Status
 from symdesign.cli.verb import Options, Verb
 from symdesign.continuous.derivation import derive
@@ -200,7 +200,7 @@ def _run_reproduce(options: Options) -> Status:
     folder = options["folder"]
     if folder is not None:
         file_names = export_paper(comparison, folder)
-        click.echo(f"Wrote {', '.join(file_names)} in {folder}", err=True)
+        echo(f"Wrote {', '.join(file_names)} in {folder}", err=True)
     return Status.SUCCESS if comparison.ok else Status.NOT_CONFIRMED
 
 

@@ -17,6 +17,8 @@ from symdesign.plots.canvas import file_format
 from symdesign.plots.figures import plot
 from symdesign.report import files
 from symdesign.report.result import FORMATS, Result, format_result
+from symdesign.runtime.progress import activity
+from symdesign.runtime.terminal import LINE
 from symdesign.tables.table import Table
 
 STANDALONE = click.Option(["--standalone"], is_flag=True, help="Write LaTeX as a whole document.")
@@ -89,12 +91,18 @@ def _refuse_binary_suffix(options: Options) -> None:
         )
 
 
+def echo(text: str, *, err: bool = False, nl: bool = True) -> None:
+    """Print as ``click.echo`` does, but erase any line of progress first. A verb prints only through this."""
+    with LINE.paused():
+        click.echo(text, err=err, nl=nl)
+
+
 def write_result(result: Result, options: Options) -> None:
     """Write the report, and then any plot. In that order, a plot that fails does not lose the report."""
     _refuse_binary_suffix(options)
     content = _report_text(result, options).rstrip("\n") + "\n"
     if goes_to_stdout(options):
-        click.echo(content, nl=False)
+        echo(content, nl=False)
     else:
         files.write(options["out"], content)
     if options.get("picture"):
@@ -106,6 +114,7 @@ def _suffix_of_out(options: Options) -> str:
     return Path(options["out"] or "").suffix.lower()
 
 
+@activity("writing the report")
 def _report_text(result: Result, options: Options) -> str:
     """Return the result in the format that was chosen."""
     style = chosen_format(options)

@@ -14,10 +14,10 @@ import click
 from symdesign.cli.commands import symdesign
 from symdesign.cli.status import Status
 from symdesign.errors import SymdesignError
-from symdesign.runtime.entry_points import entry_point
+from symdesign.runtime.entry_points import own_settings
 
 
-@entry_point
+@own_settings()
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run the command on the given words, by default those of this process, and return its exit status."""
     try:

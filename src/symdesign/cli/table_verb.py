@@ -15,7 +15,7 @@ from symdesign.cli.cluster import cluster_executor
 from symdesign.cli.constraint_options import CONSTRAINT_OPTIONS, constraint_arguments, over_option, read_over
 from symdesign.cli.criterion_options import CRITERION_OPTIONS, criterion_arguments
 from symdesign.cli.model_options import MEAN_SECTION, SETTING_OPTIONS, one_or_list, read_assignments
-from symdesign.cli.output import check_destinations, chosen_format, output_options, write_result
+from symdesign.cli.output import check_destinations, chosen_format, echo, output_options, write_result
 from symdesign.cli.status import Status
 from symdesign.cli.tables import TableCollection
 from symdesign.cli.verb import ListOption, Options, Verb
@@ -60,12 +60,12 @@ def _run_table(options: Options) -> Status:
     run = _compute(valid_plans, options)
     tables = TableCollection(plans, run.rows)
     for failure in tables.failures():
-        click.echo(f"Error: {failure}", err=True)
+        echo(f"Error: {failure}", err=True)
     result = tables if is_file else tables.tables[0]
     assert not isinstance(result, SymdesignError)
     write_result(result, {**options, "picture": None})
     if run.interrupted:
-        click.echo(f"Interrupted. {_describe_progress(run)}", err=True)
+        echo(f"Interrupted. {_describe_progress(run)}", err=True)
     if options["picture"]:
         _draw(tables, options["picture"])
     if run.interrupted:

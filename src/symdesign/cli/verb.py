@@ -17,6 +17,7 @@ from symdesign.model.covariance.catalogue import kernel_summaries
 from symdesign.model.covariance.reading import split_arguments
 from symdesign.notation.parse import parse
 from symdesign.report.text import plural
+from symdesign.runtime.progress import watched
 
 Options: TypeAlias = dict[str, Any]
 """The value of each argument and option of a verb by its name, as click passes them."""
@@ -24,6 +25,7 @@ Options: TypeAlias = dict[str, Any]
 HELP_FLAGS = ["-h", "--help"]
 _N_WITH_ITS_VALUE = re.compile(r"-n(\d+|=.+)")  # -n5, -n=5 or -n=N
 _WIDEST_KERNEL_NAME = 32  # characters; click would put a formula on a line of its own after a wider one
+_QUIET_SECONDS = 1.0  # before a verb shows progress; the user has waited as long again for Python to start
 
 
 def is_number(word: str) -> bool:
@@ -89,9 +91,12 @@ class Verb(click.Command):
         parameters: list[click.Parameter] = list(arguments)
         for section in sections.values():
             parameters += section
-        super().__init__(
-            name, callback=lambda **options: action(options), params=parameters, help=action.__doc__
-        )
+
+        def run_action(**options: Any) -> int:
+            with watched(name, _QUIET_SECONDS):
+                return action(options)
+
+        super().__init__(name, callback=run_action, params=parameters, help=action.__doc__)
         self._sections = sections
         self._examples = examples
 

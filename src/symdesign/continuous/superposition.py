@@ -23,6 +23,7 @@ from symdesign.model.problem import Problem
 from symdesign.numerics.panels import smooth_panels
 from symdesign.numerics.precise import mp_context, precise_value, to_rational
 from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 
 _AGREEMENT = 1e-9  # between two meshes, relative to the information in each direction
@@ -41,6 +42,7 @@ def has_numerical_route(problem: Problem) -> bool:
     return problem.structure.has_hidden_state and is_in_numbers
 
 
+@activity("computing the information numerically")
 def superposed_information(problem: Problem, combinations: Combinations) -> list[list[NormalForm]]:
     """Return the joint information about the combinations of f and z, inv(G) included, to 8 digits.
 

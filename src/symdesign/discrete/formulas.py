@@ -29,6 +29,7 @@ from symdesign.runtime import limits
 from symdesign.runtime.caches import cached_property
 from symdesign.runtime.effort import allowance, stage, stage_steps
 from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.tidy.forms import tidy_as_product
@@ -55,6 +56,7 @@ def refusing_large(setting: Setting, what: str) -> Iterator[None]:
         ) from None
 
 
+@activity("deriving the exact formulas")
 def derive_formulas(setting: Setting) -> ExactFormulas:
     """Derive the formulas of a setting, by the route that fits it.
 

@@ -30,6 +30,7 @@ from symdesign.numerics.tolerances import HUGE
 from symdesign.report.text import as_text
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.caveats import collect_caveats
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.guards import KINKS
@@ -45,6 +46,7 @@ _DECIMAL_KINK_NOTE = (
 )
 
 
+@activity("checking the model")
 def check_model(spec: ModelSpec, may_exclude_kinks: bool = True) -> Problem:
     """Check a model and return it as a `Problem`, or raise a `ModelError` that names the fault and place.
 

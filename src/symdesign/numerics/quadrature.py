@@ -36,6 +36,7 @@ from symdesign.runtime.caches import cached
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.entry_points import entry_point
 from symdesign.runtime.failures import GaveUp, TooMuchWork
+from symdesign.runtime.progress import activity
 
 # An `Integral` is computed to one of two precisions only, so that most requests find it in the cache.
 _USUAL_DIGITS = 20
@@ -126,6 +127,7 @@ class Integral(sp.Integral):
 
 
 @cached
+@activity("integrating numerically")
 def quadrature(integrand: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr, digits: int) -> tuple[Any, Any]:
     """Return the integral over t from lo to hi and its absolute error, as raw mpmath numbers.
 

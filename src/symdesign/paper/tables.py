@@ -30,6 +30,7 @@ from symdesign.report.blocks import (
 )
 from symdesign.report.result import Result
 from symdesign.report.text import as_text
+from symdesign.runtime.progress import activity
 from symdesign.verification.results import CONFIRMED, Verification
 from symdesign.verification.verify import verify
 
@@ -143,6 +144,7 @@ class TableComparison(Result):
         return Report(blocks, {"ok": self.ok, "rows": [row.as_data() for row in self.rows]})
 
 
+@activity("deriving the paper's tables")
 def compare_tables(tables: Sequence[PaperTable] = TABLES) -> TableComparison:
     """Derive each row of the printed tables, and check its printed weights against the derivation."""
     rows = []

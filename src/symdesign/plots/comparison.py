@@ -19,7 +19,7 @@ from symdesign.design.estimators import ESTIMATOR_TITLES
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model
 from symdesign.plots.canvas import MARKERS, new_figure
-from symdesign.report.progress import progress_line
+from symdesign.runtime.progress import activity, update_activity
 from symdesign.search.optimize import optimize
 
 if TYPE_CHECKING:
@@ -57,11 +57,11 @@ def comparison_figure(
     designs: dict[tuple[str, int], Design] = {}  # by rule and n, since the estimators share them
     last_error = SymdesignError("n must hold at least one size.")
     has_values = False
-    with progress_line() as show:
+    with activity("comparing the rules"):
         for index, ((rule, estimator), label) in enumerate(curves.items()):
             values = {}
             for n in sizes:
-                show(f"Rule {rule}, n = {n}")
+                update_activity(f"rule {rule}, n = {n}")
                 try:
                     if (rule, n) not in designs:
                         designs[rule, n] = _design_by_rule(model, n, rule, criterion_options)

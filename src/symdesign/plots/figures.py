@@ -23,6 +23,7 @@ from symdesign.plots.designs import design_figure
 from symdesign.plots.fits import estimate_figure
 from symdesign.plots.tables import table_figure
 from symdesign.runtime.entry_points import entry_point
+from symdesign.runtime.progress import activity
 from symdesign.tables.table import Table
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ RuleOrOptimal = RuleName | Literal["optimal"]
 
 
 @entry_point
+@activity("drawing the plot")
 def plot(
     result: Derivation | Design | Estimate | Table | Model,
     path: str | os.PathLike[str] | None = None,

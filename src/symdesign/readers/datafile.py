@@ -38,6 +38,7 @@ from symdesign.readers.roles import AMOUNT, FLAGS, GROUP, RESPONSE, TIME, TIME_O
 from symdesign.readers.rows import find_delimiter
 from symdesign.readers.unused_columns import warn_of_unused_columns
 from symdesign.readers.workbook import is_workbook, refuse_uncomputed_formulas, sheet_as_text
+from symdesign.runtime.progress import activity
 
 # A code for a missing value that is a number: "-999" or "99,9"
 _NUMERIC_CODE = re.compile(r"[-+]?\d+([.,]\d*)?")
@@ -85,6 +86,7 @@ class StudyData(NamedTuple):
     event_count: int
 
 
+@activity("reading the file")
 def read_study(data: bytes, request: ReadingOptions = _NO_OPTIONS) -> StudyData:
     """Read a study from the bytes of a text file, a Markdown page or an .xlsx workbook.
 

@@ -13,6 +13,7 @@ import sys
 
 from symdesign.errors import SymdesignError
 from symdesign.runtime import limits
+from symdesign.runtime.terminal import LINE
 
 HEAD_SIZE = 100_000
 """How many bytes or characters at the start of a file are searched for signs of its format."""
@@ -57,7 +58,8 @@ def read_bytes(path: str) -> bytes:
     quantity = f"the number of bytes in {path}"
     try:
         source = sys.stdin.fileno() if is_stdin else path
-        with open(source, "rb", closefd=not is_stdin) as stream:
+        # The user may be typing the data, which a line of progress would overwrite.
+        with LINE.paused(), open(source, "rb", closefd=not is_stdin) as stream:
             if stream.seekable():  # Its size is known without reading it, unlike that of a pipe.
                 limits.require_within(stream.seek(0, os.SEEK_END), limits.FILE_BYTES, quantity)
                 stream.seek(0)

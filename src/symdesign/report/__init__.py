@@ -19,5 +19,4 @@ Start with ``blocks.py``, and then read ``result.py`` and ``markdown.py``, which
 - ``inequalities.py``: chains such as 0 < a < b.
 - ``symbol_names.py``: the names of symbols, in plain text and in LaTeX.
 - ``files.py``: writing a file so that a failure leaves the earlier one whole.
-- ``progress.py``: a line of progress on the terminal.
 """

@@ -19,6 +19,7 @@ import sys
 from pathlib import Path
 
 from symdesign.errors import SymdesignError
+from symdesign.runtime.terminal import LINE
 
 # A name for an open file descriptor, such as /dev/fd/1 or /proc/self/fd/1. The group is its number.
 _DESCRIPTOR_PATH = re.compile(r"/(?:dev|proc/(?:self|thread-self|[0-9]+)(?:/task/[0-9]+)?)/fd/([0-9]+)")
@@ -34,7 +35,8 @@ def write(path: str | os.PathLike[str], content: str | bytes) -> None:
     data = content.encode() if isinstance(content, str) else content
     name = os.fspath(path)
     try:
-        _write_bytes(name, data)
+        with LINE.paused():  # The file may be the terminal.
+            _write_bytes(name, data)
     except OSError as error:
         raise SymdesignError(f"cannot write {name}: {error.strerror or error}.") from None
     except ValueError as error:  # the name holds a zero byte

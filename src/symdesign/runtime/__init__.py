@@ -11,4 +11,5 @@ killed. Start with ``effort.py``.
 * ``failures.py`` has the exceptions with which a computation gives up.
 * ``limits.py`` has the limits on the size of input.
 * ``entry_points.py`` gives each public call our own settings of NumPy, SymPy and Python.
+* ``progress.py`` says what a long call is doing, on the line of the terminal that ``terminal.py`` draws.
 """

@@ -21,6 +21,7 @@ import numpy as np
 from sympy.core.parameters import distribute, evaluate
 
 from symdesign.errors import SymdesignError
+from symdesign.runtime import progress
 from symdesign.runtime.caches import cached, cached_property
 from symdesign.runtime.failures import GaveUp
 
@@ -97,8 +98,8 @@ ONE_THREAD = _ProcessWideSetting(lambda: _thread_pools().limit(limits=1, user_ap
 
 
 @contextlib.contextmanager
-def _own_settings() -> Iterator[None]:
-    """Run the enclosed work with the settings that the package expects."""
+def own_settings() -> Iterator[None]:
+    """Run the enclosed work with the settings that the package expects. No call in it is watched."""
     token = _IS_INSIDE.set(True)
     try:
         with (
@@ -114,14 +115,14 @@ def _own_settings() -> Iterator[None]:
 
 
 def entry_point(function: Callable[P, T]) -> Callable[P, T]:
-    """Make a public function run with our own settings, and turn `GaveUp` into a `SymdesignError`."""
+    """Make a public function use our own settings, show its progress, and raise no bare `GaveUp`."""
 
     @functools.wraps(function)
     def call(*args: P.args, **keywords: P.kwargs) -> T:
         try:
             if _IS_INSIDE.get():
                 return function(*args, **keywords)
-            with _own_settings():
+            with own_settings(), progress.watched(function.__qualname__, progress.QUIET_SECONDS):
                 return function(*args, **keywords)
         except GaveUp as reason:
             raise SymdesignError(f"{function.__name__} could not be worked out: {reason}.") from None

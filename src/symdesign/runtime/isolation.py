@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import math
 import os
 import pickle
 import queue
@@ -20,6 +21,7 @@ from typing import Any, TypeVar
 
 from symdesign.runtime.deadline import seconds_left
 from symdesign.runtime.failures import GaveUp, OutOfTime, WorkerFailed
+from symdesign.runtime.progress import activity
 from symdesign.runtime.worker import READY, next_items, receive, send, start_iteration
 
 T = TypeVar("T")
@@ -130,7 +132,8 @@ def call_in_worker(function: Callable[..., T], *args: Any, share: float = 1.0) -
     if seconds < _SHORTEST_WAIT:
         raise OutOfTime
     job = _pickle_job(function, *args)
-    with _borrowed_worker() as worker:
+    limit = "with no time limit" if seconds == _LONGEST_WAIT else f"for at most {math.ceil(seconds)} s"
+    with activity(f"waiting for SymPy {limit}"), _borrowed_worker() as worker:
         outcome = worker.ask(job, seconds)
     if isinstance(outcome, GaveUp):
         raise outcome

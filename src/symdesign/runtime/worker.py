@@ -16,7 +16,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
-from symdesign.runtime.entry_points import entry_point
+from symdesign.runtime.entry_points import own_settings
 from symdesign.runtime.failures import GaveUp, WorkerFailed
 
 READY = b"symdesign's worker is ready\n"
@@ -73,7 +73,7 @@ def _run_job(job: bytes) -> object:
         return GaveUp(f"{type(error).__name__}: {error}")
 
 
-@entry_point
+@own_settings()
 def serve() -> None:
     """Answer jobs for ever. A thread listens meanwhile, and ends the process when its input closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C ends

@@ -15,7 +15,6 @@ from symdesign.design.design import Design
 from symdesign.design.scenarios import read_scenarios
 from symdesign.errors import SymdesignError
 from symdesign.model.model import Model, problem_of
-from symdesign.report.progress import progress_line
 from symdesign.runtime import limits
 from symdesign.runtime.entry_points import ONE_THREAD, entry_point
 from symdesign.search.constraints import read_constraints
@@ -183,8 +182,8 @@ def optimize(
 
     # The names of the parameters are those of the source, since a scenario's values may change them.
     goal = read_choice(problem_of(model_of(source)).spec, criterion, c, region, interest)
-    with progress_line() as show, ONE_THREAD:
-        planner = SearchRequest(models, scenarios, constraints, goal, SharedWork(show)).planner_for(size)
+    with ONE_THREAD:
+        planner = SearchRequest(models, scenarios, constraints, goal, SharedWork()).planner_for(size)
         if n is not None:
             return planner.find_best(size).to_design()
         target = read_number(efficiency, "efficiency")

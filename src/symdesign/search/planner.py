@@ -23,6 +23,7 @@ from symdesign.design.search_record import SearchRecord
 from symdesign.model.model import Model, problem_of
 from symdesign.numerics.compiled import FloatArray
 from symdesign.process.choice import process_of
+from symdesign.runtime.progress import activity
 from symdesign.search.constraints import Constraints
 from symdesign.search.margins import notes_on_margins
 from symdesign.search.objective import Objective
@@ -69,8 +70,6 @@ class Planner(abc.ABC):
     ----------
     shared : SharedWork
         What earlier searches have left for this one.
-    show : callable
-        Displays a line of progress.
     allowed_times : ndarray
         The user's candidates, or else times so dense in the windows that they stand for all allowed ones.
     panels : int
@@ -93,7 +92,6 @@ class Planner(abc.ABC):
         self.problem = problem_of(model)
         self.constraints = constraints
         self.shared = shared
-        self.show = shared.show
         self._objectives: dict[tuple[float, ...], Objective] = {}
         if constraints.candidates is None:
             self.allowed_times, self.panels = dense_grid_in_windows(self.problem, constraints.windows)
@@ -125,6 +123,7 @@ class Planner(abc.ABC):
     ) -> BoundedDesign | None:
         """Return the best design on the times, polished if they are a grid, or None if all are singular."""
 
+    @activity("searching for the best times")
     def find_best(self, n: int, prove: bool = True) -> SearchResult:
         """Return the best design of n observations. Without ``prove``, it may lack a certificate."""
         if self.constraints.candidates is None:

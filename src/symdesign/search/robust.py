@@ -15,6 +15,7 @@ from symdesign.design.search_record import SearchRecord
 from symdesign.errors import SymdesignError
 from symdesign.model.inputs import naming_argument
 from symdesign.numerics.compiled import FloatArray
+from symdesign.runtime.progress import activity, update_activity
 from symdesign.search.blend import Blend
 from symdesign.search.candidates import coarse_grid
 from symdesign.search.general.planner import search_blend
@@ -40,6 +41,7 @@ class RobustPlanner:
                     "Add a nugget, or leave that time out with windows."
                 )
 
+    @activity("searching for the best times")
     def find_best(self, n: int, prove: bool = True) -> SearchResult:
         """Return the best design of n observations, as a design for the model of the first scenario."""
         first, prior = self.planners[0], self.scenarios.prior
@@ -53,7 +55,8 @@ class RobustPlanner:
         times = self.constraints.candidates
         if times is None:
             times = coarse_grid(self.constraints, self.planners, n)
-        best = search_blend(blend, self.constraints, times, n, prove=prove, show=first.show)
+        update_activity(f"searching for {n} times for all scenarios")
+        best = search_blend(blend, self.constraints, times, n, prove=prove)
         if best is None:
             raise no_regular_design(n)
 
@@ -77,7 +80,7 @@ class RobustPlanner:
         count = len(self.planners)
         best_phi = np.empty(count)
         for k, planner in enumerate(self.planners):
-            planner.show(f"Scenario {k + 1} of {count}")
+            update_activity(f"scenario {k + 1} of {count}")
             with naming_argument(f"the scenario {describe_scenario(self.scenarios.values[k])}"):
                 result = planner.find_best(n, prove=prove and count <= _MOST_PROVED)
                 best_phi[k] = objectives[k].phi_at(result.points)

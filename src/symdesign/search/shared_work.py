@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from symdesign.numerics.compiled import FloatArray
@@ -38,17 +36,12 @@ class SharedWork:
 
     Attributes
     ----------
-    show : callable
-        Displays a line of progress.
     warm_starts : WarmStarts or None
         With None, every search starts afresh, and its result depends on no earlier one.
     graph : CandidateGraph or None
         The graph of the last search under a triangular kernel. It serves any n on the same candidates.
     """
 
-    def __init__(
-        self, show: Callable[[str], None] = lambda message: None, warm_starts: WarmStarts | None = None
-    ) -> None:
-        self.show = show
+    def __init__(self, warm_starts: WarmStarts | None = None) -> None:
         self.warm_starts = warm_starts
         self.graph: CandidateGraph | None = None

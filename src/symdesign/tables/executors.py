@@ -8,7 +8,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
 from symdesign.errors import SymdesignError
-from symdesign.runtime.entry_points import entry_point
+from symdesign.runtime.entry_points import own_settings
 from symdesign.tables.interface import (
     Batch,
     BatchTask,
@@ -18,7 +18,7 @@ from symdesign.tables.interface import (
 from symdesign.tables.workers import rows_from_workers, wait_for_item
 
 
-@entry_point
+@own_settings()
 def compute_batch(batch: Batch) -> list[Any]:
     """Return the outcomes of a whole batch. This is the call that an executor is given."""
     return list(batch_outcomes(batch))

@@ -11,7 +11,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from symdesign.errors import SymdesignError
-from symdesign.report.progress import no_progress_line
 
 
 class Batch(Protocol):
@@ -64,8 +63,7 @@ def batch_outcomes(batch: Batch) -> Iterator[Any]:
     try:
         outcomes = batch.compute()
         while remaining:
-            with no_progress_line():  # A search would draw its own line over the table's bar.
-                outcome = next(outcomes)
+            outcome = next(outcomes)
             remaining -= 1
             yield outcome
     except Exception as error:

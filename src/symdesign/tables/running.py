@@ -1,4 +1,4 @@
-"""Running the plans of tables, with a progress bar, so that Ctrl-C keeps the rows that are done.
+"""Running the plans of tables, so that Ctrl-C keeps the rows that are done.
 
 ``interface.py`` says what a plan and a batch are.
 """
@@ -6,13 +6,14 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from collections.abc import Generator, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 from symdesign.errors import SymdesignError
-from symdesign.report.progress import progress_bar
 from symdesign.runtime.interrupts import noting_interrupts
+from symdesign.runtime.progress import activity, format_duration, update_activity
 from symdesign.tables.executors import rows_from_executor
 from symdesign.tables.interface import (
     BatchTask,
@@ -32,7 +33,7 @@ class TableRun(NamedTuple):
 
 
 def run_plans(plans: Sequence[Plan], executor: Executor | None = None, jobs: int = 1) -> TableRun:
-    """Compute all rows of several tables, with a progress bar on a terminal. Ctrl-C ends this early.
+    """Compute all rows of several tables, and count them on a terminal. Ctrl-C ends this early.
 
     Parameters
     ----------
@@ -59,16 +60,19 @@ def run_plans(plans: Sequence[Plan], executor: Executor | None = None, jobs: int
 
     unfinished = NotComputed("interrupted before this row was done.")
     rows: list[list[Any]] = [[unfinished] * plan.row_count for plan in plans]
+    total = sum(plan.row_count for plan in plans)
+    began = time.monotonic()
     try:
         with (
             noting_interrupts() as raise_if_interrupted,
-            progress_bar(sum(plan.row_count for plan in plans), "rows") as advance,
+            activity(f"0 of {total} rows done"),
             contextlib.closing(finished_rows),
         ):
-            for table, position, outcome in finished_rows:
+            for done, (table, position, outcome) in enumerate(finished_rows, start=1):
                 raise_if_interrupted()
                 rows[table][position] = outcome
-                advance()
+                seconds_left = (time.monotonic() - began) * (total - done) / done
+                update_activity(f"{done} of {total} rows done, about {format_duration(seconds_left)} left")
     except KeyboardInterrupt:
         return TableRun(rows, interrupted=True)
     return TableRun(rows, interrupted=False)

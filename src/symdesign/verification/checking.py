@@ -19,6 +19,7 @@ from symdesign.errors import SymdesignError
 from symdesign.report.text import as_text
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.caveats import collect_caveats
 from symdesign.symbolic.equality import EqualityChecker
 from symdesign.symbolic.normal_form.sums import normal_form
@@ -38,6 +39,7 @@ from symdesign.verification.unknown_symbols import ResolvedClaims, resolve_unkno
 _ROUNDED_WOULD_PASS = ". It agrees in every digit that it gives, so rounded=True (--rounded) would confirm it"
 
 
+@activity("checking the claims")
 def check_claims(subject: Subject, claims: Mapping[str, ParsedClaim], rounded: bool) -> Verification:
     """Check claims against a subject, or with no claim, check the optimality of a derivation.
 

@@ -32,6 +32,7 @@ from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.equality import EqualityChecker
 from symdesign.symbolic.integrals.definite import End
@@ -44,6 +45,7 @@ from symdesign.symbolic.verdicts import Verdict, weakest_verdict
 _MOST_TERMS_OF_A_PROOF = 300_000  # products of two terms, after which the sides are compared by numbers
 
 
+@activity("proving optimality")
 def check_optimality(optimum: Optimum, checker: EqualityChecker) -> Verdict:
     """Return the verdict on the optimality condition. It is undecided unless mu is a finite measure."""
     if isinstance(optimum.measure, NoMeasure):

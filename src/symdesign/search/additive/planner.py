@@ -14,6 +14,7 @@ from symdesign.design.estimators import Sample
 from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime import limits
 from symdesign.runtime.caches import cached_property
+from symdesign.runtime.progress import update_activity
 from symdesign.search.additive.branching import PathSearch
 from symdesign.search.additive.paths import CandidateGraph, IndexPath
 from symdesign.search.blend import Blend
@@ -99,7 +100,7 @@ class AdditivePlanner(Planner):
             return None
         points = starts[0]
         if constraints.candidates is None:
-            self.show(f"Polishing n = {n}")
+            update_activity(f"polishing {n} times")
             polisher = Polisher(Blend.from_objective(objective), constraints, times)
             best = polisher.polish(starts[0])
             for start in starts[1:]:
@@ -131,7 +132,7 @@ class AdditivePlanner(Planner):
         """
 
         def report(share: float) -> None:
-            self.show(f"Searching n = {graph.n}: certificate {share:.4f}")
+            update_activity(f"searching for {graph.n} times, certificate {share:.4f}")
 
         warm_starts = self.shared.warm_starts if is_grid and is_one_grid_enough(self.panels) else None
         starts = warm_starts.take(graph.n, graph.times.size) if warm_starts else []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from symdesign.numerics.compiled import FloatArray
 from symdesign.process.arrays import Indices, inverse_deviations
 from symdesign.process.covariances import covariances_of
 from symdesign.runtime import limits
+from symdesign.runtime.progress import update_activity
 from symdesign.search.blend import Blend
 from symdesign.search.candidates import coarse_grid, near_neighbours
 from symdesign.search.constraints import Constraints
@@ -63,9 +64,7 @@ class GeneralPlanner(Planner):
         self, objective: Objective, constraints: Constraints, times: FloatArray, n: int, prove: bool
     ) -> BoundedDesign | None:
         blend, warm_starts = Blend.from_objective(objective), self.shared.warm_starts
-        return search_blend(
-            blend, constraints, times, n, prove=prove, show=self.show, warm_starts=warm_starts
-        )
+        return search_blend(blend, constraints, times, n, prove=prove, warm_starts=warm_starts)
 
 
 def search_blend(
@@ -75,7 +74,6 @@ def search_blend(
     n: int,
     *,
     prove: bool,
-    show: Callable[[str], None],
     warm_starts: WarmStarts | None = None,
 ) -> BoundedDesign | None:
     """Return the best design on the times, polished if they are a grid, or None if all are singular.
@@ -94,7 +92,10 @@ def search_blend(
         search.find()
     if prove:
         stopping = _stopping_rule(blend, constraints)
-        search.prove(stopping, lambda share: show(f"Searching n = {n}: certificate {share:.4f}"))
+        search.prove(
+            stopping, lambda share: update_activity(f"proving {n} times best, certificate {share:.4f}")
+        )
+    update_activity(f"polishing {n} times")
     contenders = search.ranked_designs(_RIVAL_MARGIN)
     if not contenders:
         return None

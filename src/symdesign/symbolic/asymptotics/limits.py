@@ -14,6 +14,7 @@ from symdesign.numerics.polylogarithm import polylog
 from symdesign.numerics.precise import precise_value, to_sympy_float
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.isolation import call_in_worker
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.asymptotics.at_infinity import growth_at_infinity, limit_at_infinity
 from symdesign.symbolic.asymptotics.by_fit import fitted_growth
 from symdesign.symbolic.asymptotics.by_rule import leading_term
@@ -41,6 +42,7 @@ def leading_coefficient(form: NormalForm, approach: Approach) -> sp.Expr:
     return coefficient or sp.S.One
 
 
+@activity("taking a limit")
 def limit(form: NormalForm, approach: Approach) -> sp.Expr:
     """Return the one-sided limit, which may be infinite. At t = oo it is nan if the form oscillates.
 

@@ -28,6 +28,7 @@ from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.isolation import call_in_worker
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.asymptotics.limits import growth, limit
 from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.caveats import Caveat, record_caveat
@@ -151,6 +152,7 @@ class Stretch:
         """Return F(hi) - F(lo) for the form F, with limits where they are needed."""
         return self.at(form, End.UPPER) - self.at(form, End.LOWER)
 
+    @activity("integrating")
     def integrate_by_rule(
         self, integrand: NormalForm, plus: NormalForm = ZERO, assumed: list[Condition] | None = None
     ) -> NormalForm | None:
@@ -210,6 +212,7 @@ class Stretch:
             assumed.extend(needed)
         return F
 
+    @activity("integrating")
     def integrate_by_sympy(self, integrand: NormalForm, share: float) -> NormalForm:
         """Return the integral as SymPy finds it within a ``share`` of the remaining time, or raise `GaveUp`.
 

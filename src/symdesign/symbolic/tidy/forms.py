@@ -23,6 +23,7 @@ import sympy as sp
 from symdesign.numerics.program import UnexpandedConstant
 from symdesign.runtime.caches import cached
 from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.normal_form.identities import lower_gamma_orders
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 from symdesign.symbolic.normal_form.waves import linearise_waves, restore_tangents, shortest_form
@@ -54,6 +55,7 @@ def tidy_as_reciprocal(form: NormalForm, style: Style | None = None) -> sp.Expr:
     return _tidy_around_constants(_write_reciprocal, form, style)
 
 
+@activity("simplifying a formula")
 def _tidy_around_constants(
     write: Callable[[NormalForm, Style | None], sp.Expr], form: NormalForm, style: Style | None
 ) -> sp.Expr:
