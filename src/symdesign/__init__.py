@@ -41,37 +41,40 @@ Derive the design for a line through the origin under Ornstein-Uhlenbeck errors,
 (array([1.  , 1.39, 1.71, 2.  ]), 0.98)
 """
 
-from symdesign import kernels
-from symdesign.aliases import (
-    Assumptions,
-    CriterionName,
-    EstimatorName,
-    Formula,
-    Formulas,
-    Interest,
-    Interval,
-    ParameterValues,
-    RuleName,
-)
-from symdesign.continuous.derivation import Derivation, derive
-from symdesign.continuous.doob import Transformation, doob
-from symdesign.continuous.measure import Measure
-from symdesign.design.design import Design, evaluate
-from symdesign.design.discretize import discretize
-from symdesign.discrete.exact import Exact, exact
-from symdesign.errors import LimitError, ModelError, ParseError, SymdesignError
-from symdesign.estimation.estimate import estimate
-from symdesign.estimation.result import Estimate
-from symdesign.model.covariance.kernel import Kernel, KernelLike
-from symdesign.model.model import Model
-from symdesign.notation.parse import parse
-from symdesign.plots.figures import plot
-from symdesign.search.optimize import optimize
-from symdesign.tables.table import Table, table
-from symdesign.verification.results import Check, Verification
-from symdesign.verification.tables.results import TableVerification
-from symdesign.verification.tables.verify_table import verify_table
-from symdesign.verification.verify import verify
+from symdesign.runtime.startup import without_garbage_collection
+
+with without_garbage_collection():
+    from symdesign import kernels
+    from symdesign.aliases import (
+        Assumptions,
+        CriterionName,
+        EstimatorName,
+        Formula,
+        Formulas,
+        Interest,
+        Interval,
+        ParameterValues,
+        RuleName,
+    )
+    from symdesign.continuous.derivation import Derivation, derive
+    from symdesign.continuous.doob import Transformation, doob
+    from symdesign.continuous.measure import Measure
+    from symdesign.design.design import Design, evaluate
+    from symdesign.design.discretize import discretize
+    from symdesign.discrete.exact import Exact, exact
+    from symdesign.errors import LimitError, ModelError, ParseError, SymdesignError
+    from symdesign.estimation.estimate import estimate
+    from symdesign.estimation.result import Estimate
+    from symdesign.model.covariance.kernel import Kernel, KernelLike
+    from symdesign.model.model import Model
+    from symdesign.notation.parse import parse
+    from symdesign.plots.figures import plot
+    from symdesign.search.optimize import optimize
+    from symdesign.tables.table import Table, table
+    from symdesign.verification.results import Check, Verification
+    from symdesign.verification.tables.results import TableVerification
+    from symdesign.verification.tables.verify_table import verify_table
+    from symdesign.verification.verify import verify
 
 __version__ = "0.2.0"
 

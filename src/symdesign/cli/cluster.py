@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import contextlib
 import logging
 import threading
@@ -39,6 +38,8 @@ def cluster_executor(address: str) -> Iterator[Executor]:
 
 def _connect(distributed: Any, address: str) -> Any:
     """Return a Dask client, or raise an error that says why there is none."""
+    import asyncio  # only here, so that no other command waits for it
+
     if not address.strip():
         raise SymdesignError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
     try:
@@ -58,6 +59,8 @@ def _connect(distributed: Any, address: str) -> Any:
 
 async def _try_handshake(distributed: Any, address: str) -> None:
     """Greet the scheduler, with a time limit. A client would wait for ever at a port that stays silent."""
+    import asyncio
+
     security = distributed.Security().get_connection_args("client")
     async with asyncio.timeout(_CONNECTION_SECONDS):
         connection = await distributed.comm.connect(address, **security)

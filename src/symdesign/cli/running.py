@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -57,6 +58,7 @@ def main() -> None:
     streams = [stream for stream in (sys.stdout, sys.stderr) if isinstance(stream, io.TextIOWrapper)]
     for stream in streams:  # A terminal's code page may lack a user's letters.
         stream.reconfigure(errors="backslashreplace")
+    gc.freeze()  # The modules last to the end, so no collection need look at them.
     status = run()
     for stream in streams:
         try:
@@ -64,4 +66,5 @@ def main() -> None:
         except OSError:
             # This is reported already. Python would fail on it again as it exits, and change the status.
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    gc.freeze()  # As it exits, Python would spend longer on collecting garbage than a simple verb takes.
     sys.exit(int(status))

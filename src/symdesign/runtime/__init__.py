@@ -12,4 +12,5 @@ killed. Start with ``effort.py``.
 * ``limits.py`` has the limits on the size of input.
 * ``entry_points.py`` gives each public call our own settings of NumPy, SymPy and Python.
 * ``progress.py`` says what a long call is doing, on the line of the terminal that ``terminal.py`` draws.
+* ``startup.py`` makes the import of the package quicker.
 """

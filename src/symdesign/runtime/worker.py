@@ -6,6 +6,7 @@ Jobs come on standard input, and answers go to standard output. Each message is 
 from __future__ import annotations
 
 import faulthandler
+import gc
 import itertools
 import os
 import pickle
@@ -77,6 +78,7 @@ def _run_job(job: bytes) -> object:
 def serve() -> None:
     """Answer jobs for ever. A thread listens meanwhile, and ends the process when its input closes."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C ends
+    gc.freeze()  # The modules last to the end, so no collection need look at them.
     answers = _detach_output()
     answers.write(READY)
     answers.flush()
