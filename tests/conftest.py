@@ -10,9 +10,6 @@ from symdesign.cli.running import run
 from symdesign.numerics.interval_arithmetic import _polynomial_coefficients
 from symdesign.runtime.deadline import seconds_left
 
-# The tests run side by side, so one thread each is fastest.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="run the first case of each test that is not slow")

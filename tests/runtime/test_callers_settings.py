@@ -42,7 +42,16 @@ def test_a_setting_changes_no_result(name):
     assert found == everything()
 
 
-def test_a_call_leaves_the_settings_as_they_were():
+@pytest.fixture
+def usual_garbage_collection():
+    """Use Python's own thresholds. Those of the tests are so high that a call would not change them."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(700, 10, 10)
+    yield
+    gc.set_threshold(*thresholds)
+
+
+def test_a_call_leaves_the_settings_as_they_were(usual_garbage_collection):
     def settings():
         return (
             sys.getrecursionlimit(),
