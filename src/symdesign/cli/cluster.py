@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import Any
 
 from symdesign.errors import SymdesignError
+from symdesign.runtime.progress import activity
 
 _CONNECTION_SECONDS = 10.0
 _SECONDS_WITHOUT_WORKERS = 30.0  # long enough for a cluster to restart a worker that died
@@ -36,6 +37,7 @@ def cluster_executor(address: str) -> Iterator[Executor]:
             yield client.get_executor(pure=False)
 
 
+@activity("connecting to the cluster")
 def _connect(distributed: Any, address: str) -> Any:
     """Return a Dask client, or raise an error that says why there is none."""
     import asyncio  # only here, so that no other command waits for it
@@ -71,6 +73,7 @@ def _installed_version() -> str:
     return import_module("symdesign").__version__
 
 
+@activity("waiting for the cluster's workers")
 def _require_workers(client: Any, address: str) -> None:
     """Refuse a cluster without workers, or one whose workers lack this version of symdesign."""
     try:

@@ -114,7 +114,7 @@ def _suffix_of_out(options: Options) -> str:
     return Path(options["out"] or "").suffix.lower()
 
 
-@activity("writing the report")
+@activity("preparing the report")
 def _report_text(result: Result, options: Options) -> str:
     """Return the result in the format that was chosen."""
     style = chosen_format(options)

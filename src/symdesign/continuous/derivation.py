@@ -37,12 +37,14 @@ from symdesign.runtime.deadline import time_budget
 from symdesign.runtime.effort import stage
 from symdesign.runtime.entry_points import entry_point
 from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.normal_form.sums import normal_form
 
 _DEFAULT_TIME_LIMIT = 10  # seconds, as for a Model
 
 
 @entry_point
+@activity("deriving the design")
 def derive(
     f: Formulas | Model | Derivation,
     u: Formula | None = None,

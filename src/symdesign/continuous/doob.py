@@ -25,6 +25,7 @@ from symdesign.report.result import Result
 from symdesign.runtime.effort import stage
 from symdesign.runtime.entry_points import entry_point
 from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.tidy.forms import tidy_as_product
 
@@ -34,6 +35,7 @@ _SPLITTING_INTERVAL = ("1/4", "3/4")
 
 
 @entry_point
+@activity("transforming the model")
 def doob(source: Model | Derivation, kernel: KernelLike) -> Transformation:
     """Transform a model into an equivalent one whose errors have another triangular kernel.
 

@@ -54,6 +54,7 @@ from symdesign.report.result import Result, copy_with
 from symdesign.runtime import limits
 from symdesign.runtime.caches import cached_property
 from symdesign.runtime.entry_points import entry_point
+from symdesign.runtime.progress import activity
 
 if TYPE_CHECKING:  # Importing symdesign must not load SciPy.
     from scipy.sparse import csr_array
@@ -858,6 +859,7 @@ def with_report_options(design: Design, warning: str | None = None, subjects: in
 
 
 @entry_point
+@activity("evaluating the design")
 def evaluate(source: Model | Derivation, points: Iterable[Formula] | Formula) -> Design:
     """Compute the precision of the estimators at given sampling times.
 

@@ -21,6 +21,7 @@ from symdesign.runtime import limits
 from symdesign.runtime.effort import stage
 from symdesign.runtime.entry_points import entry_point
 from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.progress import activity
 
 RULES: dict[str, Callable[[Placement], Design]] = {
     "quantile": rules.quantile_design,
@@ -34,6 +35,7 @@ _POOR_SHARE = 0.5
 
 
 @entry_point
+@activity("placing the times")
 def discretize(source: Model | Derivation, n: int, *, rule: RuleName = "quantile") -> Design:
     """Choose n sampling times by a rule, without a search.
 

@@ -30,7 +30,7 @@ from symdesign.report.blocks import (
 )
 from symdesign.report.result import Result
 from symdesign.report.text import as_text
-from symdesign.runtime.progress import activity
+from symdesign.runtime.progress import activity, update_activity
 from symdesign.verification.results import CONFIRMED, Verification
 from symdesign.verification.verify import verify
 
@@ -147,9 +147,11 @@ class TableComparison(Result):
 @activity("deriving the paper's tables")
 def compare_tables(tables: Sequence[PaperTable] = TABLES) -> TableComparison:
     """Derive each row of the printed tables, and check its printed weights against the derivation."""
-    rows = []
+    rows: list[ComparedRow] = []
+    row_count = sum(len(table.rows) for table in tables)
     for table in tables:
         for number, row in enumerate(table.rows, 1):
+            update_activity(f"row {len(rows) + 1} of the {row_count} in the paper")
             derivation = derive(table.f, kernel=row.kernel, interval=table.interval)
             verification = verify(derivation, P_a=row.P_a, P_b=row.P_b, p=row.p, times_f=table.times_f)
             rows.append(ComparedRow(table, number, derivation, verification))

@@ -21,6 +21,7 @@ from symdesign.report.blocks import Report
 from symdesign.report.tex.math_printer import MathPrinter
 from symdesign.report.text import as_text
 from symdesign.runtime.entry_points import mark_entry_points
+from symdesign.runtime.progress import activity
 
 FORMATS = ("text", "markdown", "latex", "json")
 """The output formats that every result has."""
@@ -90,6 +91,7 @@ class Result(Frozen):
         """Return the data of the report. A subclass whose blocks are costly can give them without those."""
         return self._report().data
 
+    @activity("preparing the report")
     def __str__(self) -> str:
         return text_layout.render(self._report())
 
@@ -99,6 +101,7 @@ class Result(Frozen):
         """Return what a Jupyter notebook shows."""
         return self.markdown()
 
+    @activity("preparing the report")
     def markdown(self) -> str:
         r"""Write the result as Markdown, with its formulas in LaTeX between dollar signs.
 
@@ -123,6 +126,7 @@ class Result(Frozen):
         """
         return markdown.render(self._report())
 
+    @activity("preparing the report")
     def latex(self, standalone: bool = False, *, only: str | None = None) -> str:
         r"""Write the result, or one of its formulas, as LaTeX.
 
@@ -192,6 +196,7 @@ class Result(Frozen):
             raise SymdesignError(f"{name} is not a single formula; choose from {choices}.")
         return attribute
 
+    @activity("preparing the report")
     def to_dict(self) -> dict[str, Any]:
         """Return the result as a dict that ``json.dumps`` can write.
 

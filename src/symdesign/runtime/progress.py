@@ -126,11 +126,12 @@ def watched(function_name: str, quiet_seconds: float) -> Iterator[None]:
         yield
     finally:
         _WATCHER.reset(token)
-        if time.monotonic() - watcher.began < _QUICK_SECONDS:
+        was_quick = time.monotonic() - watcher.began < _QUICK_SECONDS
+        watcher.stop()
+        if was_quick:
             _QUICK_FUNCTIONS.add(function_name)
         else:
             _QUICK_FUNCTIONS.discard(function_name)
-        watcher.stop()
 
 
 @contextlib.contextmanager

@@ -24,6 +24,8 @@ from symdesign.tables.interface import (
 )
 from symdesign.tables.workers import rows_from_workers
 
+_ROWS_FOR_FORECAST = 10  # The time of fewer is mostly that of starting the workers and loading SciPy.
+
 
 class TableRun(NamedTuple):
     """The rows of each plan, and whether Ctrl-C left some of them `NotComputed`."""
@@ -65,17 +67,24 @@ def run_plans(plans: Sequence[Plan], executor: Executor | None = None, jobs: int
     try:
         with (
             noting_interrupts() as raise_if_interrupted,
-            activity(f"0 of {total} rows done"),
+            activity(_describe_count(0, total, seconds=0)),
             contextlib.closing(finished_rows),
         ):
             for done, (table, position, outcome) in enumerate(finished_rows, start=1):
                 raise_if_interrupted()
                 rows[table][position] = outcome
-                seconds_left = (time.monotonic() - began) * (total - done) / done
-                update_activity(f"{done} of {total} rows done, about {format_duration(seconds_left)} left")
+                update_activity(_describe_count(done, total, time.monotonic() - began))
     except KeyboardInterrupt:
         return TableRun(rows, interrupted=True)
     return TableRun(rows, interrupted=False)
+
+
+def _describe_count(done: int, total: int, seconds: float) -> str:
+    """Say how many rows were done in so many seconds, and how long the others would take at that rate."""
+    count = f"{done} of {total} rows done"
+    if done < _ROWS_FOR_FORECAST:
+        return count
+    return f"{count}, about {format_duration(seconds * (total - done) / done)} left"
 
 
 def interrupt_with_table(table: object) -> KeyboardInterrupt:

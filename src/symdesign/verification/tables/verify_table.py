@@ -13,6 +13,7 @@ from symdesign.notation.documents.records import DocumentTable
 from symdesign.report.blocks import Label
 from symdesign.report.text import interval_as_text
 from symdesign.runtime.entry_points import entry_point
+from symdesign.runtime.progress import activity
 from symdesign.tables.source import TableSource
 from symdesign.verification.results import Verification
 from symdesign.verification.tables.remarks import read_remarks, stated_interval
@@ -148,10 +149,12 @@ def _check_rows(
 ) -> list[tuple[int, Verification]]:
     """Return the line and the verdicts of each row."""
     checked = []
-    for printed_row, remarks in zip(contents.rows, read_remarks(table, contents.rows), strict=True):
+    rows_with_remarks = zip(contents.rows, read_remarks(table, contents.rows), strict=True)
+    for number, (printed_row, remarks) in enumerate(rows_with_remarks, start=1):
         for row in printed_row.split_double_signs():
-            checker = RowChecker(row, remarks, source, contents.quantities, headings)
-            checked.append((row.line, checker.check(rounded)))
+            with activity(f"row {number} of {len(contents.rows)}"):
+                checker = RowChecker(row, remarks, source, contents.quantities, headings)
+                checked.append((row.line, checker.check(rounded)))
     # An assumption on a parameter that no row has is an error, which shows only if all models are known.
     models = [verification.model for _, verification in checked if verification.model]
     if len(models) == len(checked):
