@@ -83,7 +83,7 @@ def terminal(monkeypatch):
     monkeypatch.delenv("SYMDESIGN_NO_PROGRESS", raising=False)
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0.002)
-    monkeypatch.setattr(progress, "_QUICK_FUNCTIONS", set())
+    monkeypatch.setattr(progress, "_QUICK_CALLS_IN_A_ROW", {})
     monkeypatch.setattr("symdesign.cli.verb._QUIET_SECONDS", 0)
     terminal = Terminal()
     yield terminal
@@ -185,12 +185,14 @@ def test_two_threads_take_turns_at_the_line(terminal):
     assert terminal.screen() == [""] and "first" not in terminal.received.partition("second")[2]
 
 
-def test_a_function_that_was_quick_gets_a_thread_only_for_an_activity(terminal, monkeypatch):
-    monkeypatch.setattr(progress, "_QUICK_SECONDS", 3600)
+def test_a_loop_of_quick_calls_starts_no_threads_until_one_is_slow(terminal, monkeypatch):
+    work = activity("fitting")(is_watching)
     with terminal.attached():
+        monkeypatch.setattr(progress, "_QUICK_SECONDS", 3600)
+        assert [public_call(work) for _ in range(60)] == [True] * 50 + [False] * 10
+        monkeypatch.setattr(progress, "_QUICK_SECONDS", 0)
+        assert public_call(work)
         assert public_call(is_watching)
-        assert not public_call(is_watching)
-        assert public_call(activity("fitting")(is_watching))
 
 
 class ClaimsToBeATerminal(io.StringIO):

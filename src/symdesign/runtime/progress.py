@@ -22,10 +22,11 @@ QUIET_SECONDS = 2.0
 """A call that ends within this time shows nothing."""
 
 _REDRAW_SECONDS = 0.25
-# A thread costs about 0.1 ms, which matters to a function that is called in a loop and takes less than this.
-_QUICK_SECONDS = 0.01
-# The functions whose last call was that quick. Their thread is not started before their first activity.
-_QUICK_FUNCTIONS: set[str] = set()
+# A thread costs some tenths of a millisecond, which would slow a loop of quick calls. So after many of those
+# in a row, a function gets its thread only if it begins an activity when the call is quick no longer.
+_QUICK_SECONDS = 0.02
+_QUICK_CALLS_IN_A_LOOP = 50
+_QUICK_CALLS_IN_A_ROW: dict[str, int] = {}  # by the name of the function
 
 
 @dataclass(eq=False)
@@ -40,12 +41,17 @@ class _Watcher:
 
     def __init__(self, terminal: int, quiet_seconds: float) -> None:
         self.activities: list[_Activity] = []
-        self.began = time.monotonic()
+        self._began = time.monotonic()
         self._terminal = terminal
         self._quiet_seconds = quiet_seconds
         self._thread: threading.Thread | None = None
         self._running = threading.Lock()  # It is held until the call ends, and is cheaper than an Event.
         self._running.acquire()
+
+    @property
+    def seconds(self) -> float:
+        """The time that the call has taken so far."""
+        return time.monotonic() - self._began
 
     def start(self) -> None:
         """Start the thread, if that has not been tried yet."""
@@ -68,12 +74,12 @@ class _Watcher:
             _WARNINGS.restore()
 
     def _show_until_stopped(self) -> None:
-        pause = max(self.began + self._quiet_seconds - time.monotonic(), 0)
+        pause = max(self._quiet_seconds - self.seconds, 0)
         try:
             while not self._running.acquire(timeout=pause):
                 texts = [each.text for each in self.activities.copy()]
                 phrases = list(dict.fromkeys(texts)) or ["computing"]  # Recursion repeats a text.
-                LINE.draw(self, self._terminal, format_duration(time.monotonic() - self.began) + " ", phrases)
+                LINE.draw(self, self._terminal, format_duration(self.seconds) + " ", phrases)
                 pause = _REDRAW_SECONDS
         finally:
             LINE.release(self)
@@ -119,19 +125,16 @@ def watched(function_name: str, quiet_seconds: float) -> Iterator[None]:
         yield
         return
     watcher = _Watcher(terminal, quiet_seconds)
+    quick_calls = _QUICK_CALLS_IN_A_ROW.get(function_name, 0)
     token = _WATCHER.set(watcher)
     try:
-        if function_name not in _QUICK_FUNCTIONS:
+        if quick_calls < _QUICK_CALLS_IN_A_LOOP:
             watcher.start()
         yield
     finally:
         _WATCHER.reset(token)
-        was_quick = time.monotonic() - watcher.began < _QUICK_SECONDS
+        _QUICK_CALLS_IN_A_ROW[function_name] = quick_calls + 1 if watcher.seconds < _QUICK_SECONDS else 0
         watcher.stop()
-        if was_quick:
-            _QUICK_FUNCTIONS.add(function_name)
-        else:
-            _QUICK_FUNCTIONS.discard(function_name)
 
 
 @contextlib.contextmanager
@@ -141,7 +144,8 @@ def activity(text: str) -> Iterator[None]:
     if watcher is None:
         yield
         return
-    watcher.start()
+    if watcher.seconds >= _QUICK_SECONDS:
+        watcher.start()
     current = _Activity(text)
     watcher.activities.append(current)
     try:
