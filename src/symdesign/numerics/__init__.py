@@ -7,6 +7,7 @@ Start with ``program.py``, on which all ways of evaluating a formula rest, and t
 
 * ``program.py`` turns formulas into a list of operations, and runs it with an estimate of the error.
 * ``functions.py`` lists the functions that a formula may hold, and how each is computed.
+* ``special_floats.py`` computes Lambert's W and some other special functions on arrays, with their errors.
 * ``order_slopes.py`` adds the derivatives of special functions in their order.
 * ``polylogarithm.py`` adds Li_n(x), which SciPy lacks.
 * ``sums.py`` adds up a finite sum that has no closed form on arrays, and ``scalar_sums.py`` at one point.
@@ -16,6 +17,7 @@ Start with ``program.py``, on which all ways of evaluating a formula rest, and t
 * ``overflow.py`` rewrites fractions of exponentials so that they cannot overflow.
 * ``interpolation.py`` interpolates formulas that would need many digits at many points.
 * ``precise.py`` evaluates a formula at one point to any number of digits, in mpmath.
+* ``quick_values.py`` does so in Arb, much more quickly, for the values that need no judgement.
 * ``enclosures.py`` gives rigorous bounds on the value at one point, in Arb.
 * ``matrix_values.py`` evaluates a matrix or its inverse on arrays, in Arb wherever floats fail.
 * ``interval_arithmetic.py`` gives bounds on a formula over whole intervals.

@@ -88,6 +88,8 @@ def _constant_value(node: sp.Basic, dtype: Any) -> Tracked:
 class ArrayArithmetic:
     """The `Arithmetic` of NumPy arrays of doubles or long doubles. What it cannot compute is nan."""
 
+    is_in_floats = True
+
     def __init__(self, dtype: Any = np.float64) -> None:
         self.dtype = dtype
         self.eps = np.finfo(dtype).eps
@@ -205,8 +207,11 @@ class CompiledFormulas:
         if doubtful.size and np.finfo(np.longdouble).eps < _DOUBLES.eps:
             long_inputs = self._by_symbol([array.astype(np.longdouble) for array in inputs])
             tracked = self.program.run(ArrayArithmetic(np.longdouble), long_inputs)[k]
-            values[doubtful] = tracked[0]
-            errors = np.asarray(_error_beyond_rounding(tracked))
+            long_errors = np.where(np.isfinite(tracked[0]), _error_beyond_rounding(tracked), np.inf)
+            # Most special functions have no long doubles, and then the doubles may still be good enough.
+            keeps_doubles = np.isfinite(values[doubtful]) & (errors < np.nan_to_num(long_errors, nan=np.inf))
+            values[doubtful] = np.where(keeps_doubles, values[doubtful], tracked[0])
+            errors = np.where(keeps_doubles, errors, long_errors)
 
         slack = _NORMWISE_SLACK if self.normwise else 1
         is_wrong = ~self._is_within_tolerance(values[doubtful], errors / slack, norm)

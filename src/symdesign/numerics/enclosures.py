@@ -14,7 +14,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import operator
-import threading
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -32,11 +31,11 @@ from symdesign.numerics.precise import (
     steps_per_run,
 )
 from symdesign.numerics.program import ROUNDED, Instruction, Operation
+from symdesign.numerics.quick_values import ARB_CONSTANTS, ARB_NAMES, PRECISION_LOCK, exact_ball
 from symdesign.numerics.sums import take_apart
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp
 
-_PRECISION_LOCK = threading.RLock()  # Arb has one working precision for the whole process.
 _SAFETY_FACTOR = 1000  # The error that a quadrature or a series estimates for itself is widened so much.
 _HIGHEST_ORDER = 10_000  # Arb may take minutes for a special function of a higher order.
 _MOST_SLOW_DIGITS = 70  # besselk and the functions that Arb lacks get no more: 400 may take half a minute.
@@ -44,18 +43,8 @@ _MOST_BALL_TERMS = 2500  # A sum with more terms, those of its inner sums includ
 _DIGITS_NEAR_SINGULARITY = 5  # Next to a removable singularity, so many times the digits are used.
 _LARGEST_EXPONENT = 2**200  # A number with a larger binary exponent is not handed to mpmath.
 
-# Arb's names for the functions that it does not call as mpmath does.
-_ARB_NAMES = {
-    "fresnels": "fresnel_s",
-    "fresnelc": "fresnel_c",
-    "gammainc": "gamma_upper",
-    "besselj": "bessel_j",
-    "besseli": "bessel_i",
-    "besselk": "bessel_k",
-}
 _REAL_FUNCTIONS = {sp.sign: arb.sgn, sp.floor: arb.floor, sp.Min: arb.min, sp.Max: arb.max}
 _JUMPS = (sp.Rel, sp.Mod, sp.floor, sp.sign)
-_CONSTANTS = {sp.pi: arb.pi, sp.E: arb.const_e, sp.EulerGamma: arb.const_euler, sp.Catalan: arb.const_catalan}
 
 # This stands for what surely is no number: an infinity, a Piecewise of which no case applies, and whatever is
 # computed from those. In contrast, a ball of nan says that nothing is known.
@@ -85,7 +74,7 @@ class Enclosure(NamedTuple):
 @contextlib.contextmanager
 def ball_precision(digits: int) -> Iterator[None]:
     """Let Arb and mpmath work with so many digits."""
-    with _PRECISION_LOCK, flint.ctx.workdps(digits), mp_context().workdps(digits):
+    with PRECISION_LOCK, flint.ctx.workdps(digits), mp_context().workdps(digits):
         yield
 
 
@@ -110,7 +99,7 @@ def enclose_terms(
         varies.append(node.has(index) if operation == "leaf" else any(varies[k] for k in operands))
     balls: list[Any] = [None] * len(program.steps)
     results: list[Enclosure] = []
-    with _PRECISION_LOCK, flint.ctx.workdps(digits):
+    with PRECISION_LOCK, flint.ctx.workdps(digits):
         for value in indices:
             exact_point[index] = sp.Integer(value)
             for k, step in enumerate(program.steps):
@@ -173,7 +162,7 @@ def _leaf_ball(node: sp.Basic, point: Point, digits: int) -> Any:
     if node.is_Rational:
         return acb(node.p) / node.q
     if node.is_Float:
-        return acb(_to_real_ball(node))
+        return acb(exact_ball(node))
     if isinstance(node, sp.Sum):
         return _sum_ball(node, point, digits)
     if hasattr(node, "numeric"):
@@ -182,10 +171,10 @@ def _leaf_ball(node: sp.Basic, point: Point, digits: int) -> Any:
         return _ball_around(number, radius)
     if node in (sp.true, sp.false):
         return bool(node)
-    if node in _CONSTANTS:
-        return acb(_CONSTANTS[node]())
+    if node in ARB_CONSTANTS:
+        return acb(ARB_CONSTANTS[node]())
     if node.is_NumberSymbol:
-        return acb(_to_real_ball(node.evalf(2 * digits)) * arb(1, f"1e-{digits}"))
+        return acb(exact_ball(node.evalf(2 * digits)) * arb(1, f"1e-{digits}"))
     return acb(0, 1) if node is sp.I else _NO_VALUE
 
 
@@ -265,7 +254,7 @@ def _call(node: sp.Basic, args: list[Any]) -> Any:
         return acb(arb.nan())
     if function.compute is not None:
         return _call_outside_arb(function, args)
-    method = getattr(acb, _ARB_NAMES.get(function.mp_name, function.mp_name))
+    method = getattr(acb, ARB_NAMES.get(function.mp_name, function.mp_name))
     if isinstance(node, sp.besselk):
         with flint.ctx.workdps(min(flint.ctx.dps, _MOST_SLOW_DIGITS)):
             return method(x, *orders)
@@ -323,13 +312,7 @@ def _real_part(ball: Any) -> Any:
 def _ball_around(centre: Any, radius: Any) -> Any:
     """Return the ball with a centre and a radius that are mpmath numbers."""
     unit_ball = arb(0, 1)
-    return acb(_to_real_ball(centre) + unit_ball * _to_real_ball(radius))
-
-
-def _to_real_ball(number: Any) -> Any:
-    """Convert an mpmath number or a SymPy float exactly."""
-    is_negative, mantissa, exponent, _ = number._mpf_
-    return arb((int(-mantissa if is_negative else mantissa), int(exponent)))
+    return acb(exact_ball(centre) + unit_ball * exact_ball(radius))
 
 
 def _to_enclosure(ball: Any) -> Enclosure:

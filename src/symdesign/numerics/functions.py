@@ -17,6 +17,7 @@ import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
+from symdesign.numerics import special_floats
 from symdesign.numerics.order_slopes import ORDER_SLOPES, SpecialFunction, lowergamma, lowergamma_integral
 from symdesign.numerics.polylogarithm import polylog
 
@@ -30,7 +31,7 @@ class NumericFunction:
     mp_name : str
         Its name in mpmath.
     array_name : str or None
-        Its name in NumPy or scipy.special, or None if it is not computed on arrays. "polylog" is our own.
+        Its name in NumPy or scipy.special, or None if it has ``in_floats``. "polylog" is our own.
     slope : callable
         ``slope(x, y)`` bounds the size of the derivative at x, where the value is y. It may be loose.
     is_monotone : bool
@@ -39,6 +40,8 @@ class NumericFunction:
         Whether an argument that has only a rounding error gives a value that counts as having no more.
     compute : callable or None
         For a function that mpmath lacks, ``compute(arithmetic, *args)`` returns its value and its error.
+    in_floats : callable or None
+        For a function with no ``array_name``, ``in_floats(*args)`` returns arrays of values and of errors.
     """
 
     mp_name: str
@@ -47,6 +50,7 @@ class NumericFunction:
     is_monotone: bool = False
     is_stable: bool = False
     compute: Callable[..., tuple[Any, Any]] | None = None
+    in_floats: Callable[..., tuple[Any, Any]] | None = None
 
     @property
     def is_in_numpy(self) -> bool:
@@ -84,9 +88,31 @@ def _polylog_slope(x: Any, y: Any) -> Any:
     return (1 + abs(y)) / (1 + abs(x)) * (1 + abs(1 - x) ** -0.5)
 
 
+def _lambert_slope(x: Any, y: Any) -> Any:
+    """Bound the slope y/(x (1 + y)) of Lambert's W, without a division by x."""
+    return 2 * (1 + abs(y)) / (1 + abs(x)) / abs(1 + y)
+
+
+def _tail_slope(x: Any, y: Any) -> Any:
+    """Bound the slope of a function that decays like exp(-x) times a low power of x."""
+    return abs(y) * (4 + 4 / abs(x))
+
+
+def _monotone(mp_name: str, slope: Callable[[Any, Any], Any], in_floats: Any) -> NumericFunction:
+    """Describe a function of ``special_floats.py``. Each of them is monotone."""
+    return NumericFunction(mp_name, None, slope, is_monotone=True, in_floats=in_floats)
+
+
 def _self_computing(function: type[SpecialFunction], slope: Callable[[Any, Any], Any]) -> NumericFunction:
     """Describe a function of ``order_slopes.py``, which mpmath and SciPy lack, so that it computes itself."""
-    return NumericFunction(function.__name__, None, slope, compute=function.value_and_error)
+    return NumericFunction(
+        function.__name__,
+        None,
+        slope,
+        is_monotone=function.is_monotone,
+        compute=function.value_and_error,
+        in_floats=function.in_floats,
+    )
 
 
 FUNCTIONS: dict[Any, NumericFunction] = {
@@ -119,11 +145,11 @@ FUNCTIONS: dict[Any, NumericFunction] = {
     sp.Ei: NumericFunction("ei", "expi", lambda x, y: (abs(y) + (x > 0)) * (3 + 3 / abs(x))),
     sp.fresnels: NumericFunction("fresnels", "fresnels", _bounded_slope),
     sp.fresnelc: NumericFunction("fresnelc", "fresnelc", _bounded_slope),
-    sp.LambertW: NumericFunction("lambertw", None, _loose_slope),
+    sp.LambertW: _monotone("lambertw", _lambert_slope, special_floats.lambert_w),
     sp.gamma: NumericFunction("gamma", "gamma", _loose_slope),
     sp.polygamma: NumericFunction("polygamma", "polygamma", _loose_slope),
-    sp.uppergamma: NumericFunction("gammainc", None, lambda x, y: abs(y) * (4 + 4 / abs(x))),
-    sp.expint: NumericFunction("expint", None, lambda x, y: abs(y) * (4 + 4 / abs(x))),
+    sp.uppergamma: _monotone("gammainc", _tail_slope, special_floats.upper_gamma),
+    sp.expint: _monotone("expint", _tail_slope, special_floats.exponential_integral),
     sp.besselj: NumericFunction("besselj", "jv", _loose_slope),
     sp.besseli: NumericFunction("besseli", "iv", _loose_slope),
     sp.besselk: NumericFunction("besselk", "kv", lambda x, y: abs(y) * (4 + 8 / abs(x))),
@@ -133,6 +159,12 @@ FUNCTIONS: dict[Any, NumericFunction] = {
 FUNCTIONS |= {derived: _self_computing(derived, FUNCTIONS[f].slope) for f, derived in ORDER_SLOPES.items()}
 FUNCTIONS[lowergamma] = _self_computing(lowergamma, _power_slope)
 FUNCTIONS[lowergamma_integral] = _self_computing(lowergamma_integral, _power_slope)
+
+# A program in floats also has Wright's omega function, which no other formula may hold.
+FUNCTIONS_IN_PROGRAMS: dict[Any, NumericFunction] = {
+    **FUNCTIONS,
+    special_floats.wright_omega: _monotone("", lambda x, y: y / (1 + y), special_floats.omega),
+}
 
 
 def _heaviside(x: sp.Expr, at_zero: sp.Expr = sp.S.Half) -> sp.Expr:

@@ -17,7 +17,8 @@ from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
 from symdesign.numerics.compiled import ArrayArithmetic, FloatArray, array_function
-from symdesign.numerics.functions import FUNCTIONS
+from symdesign.numerics.functions import FUNCTIONS, FUNCTIONS_IN_PROGRAMS, NumericFunction
+from symdesign.numerics.order_slopes import lowergamma, lowergamma_integral
 from symdesign.numerics.polylogarithm import polylog
 from symdesign.numerics.program import EXACT, Operation, Program
 from symdesign.numerics.tolerances import HALF_ROUNDED_UP, TINY
@@ -29,6 +30,7 @@ Box = tuple[Any, Any]
 _RELATIVE_SLACK = 4 * np.finfo(float).eps  # A bound is moved outwards by this share of itself,
 _ABSOLUTE_SLACK = 8 * np.finfo(float).smallest_subnormal  # and by this much, in case it has underflowed.
 _SPECIAL_SLACK = 1e-11  # It is relative: SciPy's special functions lose four digits for large arguments.
+_ERROR_SAFETY = 16  # The error that a function states for itself is widened by this factor.
 _LARGEST_FLOAT = np.finfo(float).max
 _HIGHEST_DEGREE = 20  # A polynomial of a higher degree is bounded like any other sum.
 _POLYNOMIAL_ROUNDINGS = 64  # So many roundings are allowed for in the value of a polynomial.
@@ -42,6 +44,7 @@ _DOMAINS = {
     sp.atanh: (-1, 1),
     sp.acosh: (1, np.inf),
     polylog: (-np.inf, 1),
+    **dict.fromkeys([sp.uppergamma, sp.expint, lowergamma, lowergamma_integral], (0, np.inf)),
 }
 
 
@@ -142,15 +145,18 @@ def _bound_power(node: sp.Pow, base: Box, exponent: Box) -> Box:
 
 def _bound_call(node: sp.Basic, args: list[Box]) -> Box:
     """Bound a function by its values at the ends of the box, and by what may happen between them."""
-    function = FUNCTIONS[type(node)]
+    function = FUNCTIONS_IN_PROGRAMS[type(node)]
     *orders, x = args
-    on_arrays = array_function(function)
-    if on_arrays is None or any(order.free_symbols for order in node.args[:-1]):
+    if any(order.free_symbols for order in node.args[:-1]):
         return _UNBOUNDED
+    domain = _DOMAINS.get(type(node), _UNBOUNDED)
+    on_arrays = array_function(function)
+    if on_arrays is None:
+        ends = np.clip(np.broadcast_arrays(*x), *domain)
+        return _bound_with_errors(function, [low for low, _ in orders], ends)
     compute = functools.partial(on_arrays, *(low for low, _ in orders))
     if isinstance(node, sp.Abs | sp.cosh):  # These rise with the size of x.
         return _hull(*map(compute, bound_magnitude(x)))
-    domain = _DOMAINS.get(type(node), _UNBOUNDED)
     low, high = _hull(compute(np.clip(x[0], *domain)), compute(np.clip(x[1], *domain)))
     if not function.is_in_numpy:
         low = low - _SPECIAL_SLACK * np.abs(low) - TINY
@@ -165,6 +171,15 @@ def _bound_call(node: sp.Basic, args: list[Box]) -> Box:
         has_crest = _may_hold_phase(x, crest, 2 * np.pi)
         return np.where(has_trough, -1, low), np.where(has_crest, 1, high)
     return _widen_by_slope(node, compute, args, (low, high))
+
+
+def _bound_with_errors(function: NumericFunction, orders: list[Any], ends: FloatArray) -> Box:
+    """Bound a function that states its own errors, if it is monotone. ``ends`` has a row for each end."""
+    if function.in_floats is None or not function.is_monotone:
+        return _UNBOUNDED
+    values, errors = function.in_floats(*orders, ends)
+    margins = _ERROR_SAFETY * errors + _SPECIAL_SLACK * np.abs(values)
+    return np.min(values - margins, axis=0), np.max(values + margins, axis=0)
 
 
 def _may_hold_phase(x: Box, phase: float, period: float) -> Any:

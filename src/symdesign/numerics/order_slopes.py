@@ -12,6 +12,7 @@ their digits near x = 0 and can be summed in floats.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, ClassVar
 
 import mpmath
@@ -19,6 +20,7 @@ import numpy as np
 import sympy as sp
 
 from symdesign.errors import ModelError
+from symdesign.numerics.special_floats import bessel, exponential_integral, upper_gamma
 
 _LARGEST_ORDER_FOR_FLOATS = 100  # x^a must not overflow where the series is used.
 _FLOAT_BITS = 60  # A series in floats is summed to so many bits, a few more than a double holds.
@@ -27,12 +29,22 @@ _GUARD_BITS = 30  # mpmath works with so many bits more than are asked for.
 _MOST_TERMS = 100_000  # This bounds the terms of a series in mpmath, and the bits for summing it.
 _LARGEST_ORDER = 10_000  # Beyond it, mpmath would take minutes.
 _MOST_ARGUMENT_BITS = 200  # The same goes for an argument beyond 2 to this power.
+_ORDER_STEP = 0.15  # The step of a difference in the order, over the rate at which the function varies.
+# The weights of f(a + k) - f(a - k), for k = 1 to 5, in central differences of the tenth and eighth order.
+_DIFFERENCE_WEIGHTS = (
+    (5 / 6, 4 / 5),
+    (-5 / 21, -1 / 5),
+    (5 / 84, 4 / 105),
+    (-5 / 504, -1 / 280),
+    (1 / 1260, 0),
+)
 
 
 class SpecialFunction(sp.Function):
     """A real function of an order a and an argument x, which computes its own values."""
 
     nargs = 2
+    is_monotone: ClassVar[bool] = False
 
     @classmethod
     def in_mpmath(cls, mp: Any, a: Any, x: Any) -> Any:
@@ -42,14 +54,12 @@ class SpecialFunction(sp.Function):
     @classmethod
     def in_floats(cls, a: Any, x: Any) -> tuple[Any, Any]:
         """Return arrays of values and of their absolute errors. A value that is nan is left to mpmath."""
-        return np.nan * x, np.nan * x
+        raise NotImplementedError
 
     @classmethod
     def value_and_error(cls, arithmetic: Any, a: Any, x: Any) -> tuple[Any, Any]:
-        """Return the value and its error, in the arithmetic of a ``Program``."""
-        mp = getattr(arithmetic, "mp", None)
-        if mp is None:
-            return cls.in_floats(*np.broadcast_arrays(np.float64(a), np.float64(x)))
+        """Return the value and its error, in the mpmath arithmetic of a ``Program``."""
+        mp = arithmetic.mp
         is_in_range = abs(a) <= _LARGEST_ORDER and mp.isfinite(x) and mp.mag(x) <= _MOST_ARGUMENT_BITS
         try:
             value = cls.in_mpmath(mp, a, x) if is_in_range else mp.nan
@@ -74,6 +84,7 @@ class OrderSlope(SpecialFunction):
 
     function: ClassVar[type[sp.Function]]
     mp_name: ClassVar[str]
+    function_in_floats: ClassVar[Any]  # It returns the values of the function itself, and their errors.
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         """Differentiate in x, by taking the derivative in x first and that in a second."""
@@ -88,12 +99,28 @@ class OrderSlope(SpecialFunction):
         function = getattr(mp, cls.mp_name)
         return mp.diff(lambda order: function(order, x), a)
 
+    @classmethod
+    def in_floats(cls, a: Any, x: Any) -> tuple[Any, Any]:
+        """Take a central difference of the tenth order, and estimate its error by that of the eighth."""
+        a, x = np.float64(a), np.float64(x)
+        # The function varies with its order about as x^a does. A power of two keeps a + step exact.
+        step = 2 ** np.floor(np.log2(_ORDER_STEP / (2 + np.abs(np.log(x)))))
+        slope, discrepancy, rounding = 0, 0, 0
+        for k, (weight, rougher_weight) in enumerate(_DIFFERENCE_WEIGHTS, start=1):
+            above, error_above = cls.function_in_floats(a + k * step, x)
+            below, error_below = cls.function_in_floats(a - k * step, x)
+            slope += weight * (above - below)
+            discrepancy += (weight - rougher_weight) * (above - below)
+            rounding += abs(weight) * (error_above + error_below)
+        return slope / step, (np.abs(discrepancy) + rounding) / step
+
 
 class uppergamma_slope(OrderSlope):
     """The derivative of uppergamma(a, x) in a."""
 
     function = sp.uppergamma
     mp_name = "gammainc"
+    function_in_floats = staticmethod(upper_gamma)
 
     @classmethod
     def eval(cls, a: sp.Expr, x: sp.Expr) -> sp.Expr | None:
@@ -108,6 +135,7 @@ class expint_slope(OrderSlope):
 
     function = sp.expint
     mp_name = "expint"
+    function_in_floats = staticmethod(exponential_integral)
 
 
 class besselj_slope(OrderSlope):
@@ -115,6 +143,7 @@ class besselj_slope(OrderSlope):
 
     function = sp.besselj
     mp_name = "besselj"
+    function_in_floats = staticmethod(partial(bessel, "jv"))
 
 
 class besseli_slope(OrderSlope):
@@ -122,6 +151,7 @@ class besseli_slope(OrderSlope):
 
     function = sp.besseli
     mp_name = "besseli"
+    function_in_floats = staticmethod(partial(bessel, "iv"))
 
 
 class besselk_slope(OrderSlope):
@@ -129,6 +159,7 @@ class besselk_slope(OrderSlope):
 
     function = sp.besselk
     mp_name = "besselk"
+    function_in_floats = staticmethod(partial(bessel, "kv"))
 
 
 class GammaSeries(SpecialFunction):
@@ -139,6 +170,7 @@ class GammaSeries(SpecialFunction):
     """
 
     is_harmonic: ClassVar[bool]
+    is_monotone = True
 
     @classmethod
     def eval(cls, a: sp.Expr, x: sp.Expr) -> sp.Expr | None:
@@ -179,6 +211,7 @@ class GammaSeries(SpecialFunction):
         """Return arrays of values and of their errors, from the series or, in the tail, its asymptote."""
         from scipy import special
 
+        a, x = np.broadcast_arrays(np.float64(a), np.float64(x))
         is_usable = (a > 0) & (a < _LARGEST_ORDER_FOR_FLOATS) & (x >= 0)
         # Entries that the series is not used for get harmless arguments, so that they do not delay it.
         a = np.where(is_usable, a, 1)

@@ -15,6 +15,7 @@ from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.interval_arithmetic import Box, bound_magnitude, enclose
 from symdesign.numerics.overflow import without_overflow
 from symdesign.numerics.program import Program
+from symdesign.numerics.special_floats import wright_omega
 from symdesign.runtime.effort import spend_steps
 
 _MOST_HALVINGS = 30  # No panel is shorter than the interval over 2 to this power.
@@ -102,6 +103,10 @@ def _is_narrow_for(node: sp.Basic, argument: Box) -> NDArray[np.bool_]:
         return width <= _WIDTH_PER_DISTANCE * np.maximum(1 - most, least - 1)
     if isinstance(node, sp.polylog):  # This is singular at 1.
         return width <= _WIDTH_PER_DISTANCE * (1 - high)
+    if isinstance(node, sp.LambertW):  # This is singular at -1/e.
+        return width <= _WIDTH_PER_DISTANCE * (low + 1 / np.e)
+    if isinstance(node, wright_omega):  # This is like exp(x) below 0, and like x - log(x) above.
+        return (width <= np.maximum(_MOST_WIDTH, _WIDTH_PER_DISTANCE * low)) | (high < _EXP_UNDERFLOW)
     if isinstance(node, sp.atan | sp.tanh | sp.erf | sp.asinh):  # These flatten away from 0.
         return width <= _SIGMOID_WIDTH + _WIDTH_PER_DISTANCE * least
     if isinstance(node, sp.exp):

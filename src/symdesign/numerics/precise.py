@@ -2,7 +2,7 @@
 
 `precise_values` runs the formula's `Program` in mpmath, and raises the working precision until the estimated
 error is small enough. A value that is exactly zero never gets there, so it is recognised by becoming ever
-smaller as the precision rises.
+smaller as the precision rises. Most values never come here, as ``quick_values.py`` is tried first.
 
 mpmath has no types, so its numbers and contexts are annotated as ``Any``.
 """
@@ -20,6 +20,7 @@ import sympy as sp
 from symdesign.numerics.functions import FUNCTIONS, NumericFunction
 from symdesign.numerics.polylogarithm import polylog_in_mpmath
 from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, absolute_error
+from symdesign.numerics.quick_values import values_by_balls
 from symdesign.runtime.caches import cached
 from symdesign.runtime.failures import GaveUp
 
@@ -76,6 +77,8 @@ def steps_per_run(program: Program) -> float:
 
 class MpmathArithmetic:
     """The `Arithmetic` of real mpmath numbers at the context's current precision. What is not real is nan."""
+
+    is_in_floats = False
 
     def __init__(self) -> None:
         self.mp = mp_context()
@@ -188,12 +191,12 @@ def precise_values(
         real. If the spare digits run out, a value is returned as long as about three digits are right.
     """
     mp = mp_context()
-    results: list[Any] = [None] * len(exprs)
+    results: list[Any] = values_by_balls(mp, program_for(*exprs), point or {}, digits, spare)
     last_errors = [mp.inf] * len(exprs)
     first_digits = digits + _GUARD_DIGITS
     digit_limit = first_digits + spare
     working = first_digits
-    while None in results:
+    while any(result is None for result in results):
         for k, (number, error) in enumerate(values_with_errors(exprs, point or {}, working)):
             if results[k] is not None:
                 continue

@@ -21,7 +21,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import sympy as sp
 
-from symdesign.numerics.functions import FUNCTIONS, NumericFunction
+from symdesign.numerics.functions import FUNCTIONS, FUNCTIONS_IN_PROGRAMS, NumericFunction
+from symdesign.numerics.special_floats import lambert_w_without_overflow
 from symdesign.runtime.caches import cached
 from symdesign.runtime.failures import GaveUp
 
@@ -85,10 +86,13 @@ class Arithmetic(Protocol):
         The relative error of a value that is `ROUNDED`.
     failed : Tracked
         The result of an operation that cannot be done. Its value is nan.
+    is_in_floats : bool
+        Whether the numbers are NumPy's.
     """
 
     eps: Any
     failed: Tracked
+    is_in_floats: bool
 
     def leaf(self, node: sp.Basic, inputs: Mapping[sp.Symbol, Any]) -> Tracked:
         """Return the value and the error of a constant, or of a symbol whose value is in ``inputs``."""
@@ -126,7 +130,8 @@ class Program:
     exprs : sequence of sympy.Basic
         The formulas. `GaveUp` is raised if one of them holds a function that has no numeric value.
     fold : bool
-        Make each subformula without symbols a leaf, whose value the arithmetic can compute once and keep.
+        Prepare for floats: make each subformula without symbols a leaf, whose value the arithmetic can
+        compute once and keep, and write Lambert's W of an exponential so that it cannot overflow.
 
     Attributes
     ----------
@@ -167,6 +172,10 @@ class Program:
             return self._add_steps(node.args[0])
         if isinstance(node, sp.ceiling):
             return self._add_steps(-sp.floor(-node.args[0]))
+        if self._fold and isinstance(node, sp.LambertW) and node.free_symbols:
+            rewritten = lambert_w_without_overflow(node)
+            if rewritten is not None:
+                return self._add_steps(rewritten)
         if node not in self._positions:
             operation = self._classify(node)
             arguments: list[sp.Basic] = []
@@ -186,7 +195,7 @@ class Program:
             return "leaf"
         if isinstance(node, sp.Sum):
             return "leaf"
-        if type(node) in FUNCTIONS:
+        if type(node) in FUNCTIONS_IN_PROGRAMS:
             return "call"
         if isinstance(node, sp.Rel):
             return "logic"
@@ -292,13 +301,14 @@ def _call(arithmetic: Arithmetic, node: sp.Basic, args: list[Tracked], track: bo
 
     An error in an earlier argument, such as the order a of besselj(a, x), is ignored.
     """
-    function = FUNCTIONS[type(node)]
+    function = FUNCTIONS_IN_PROGRAMS[type(node)]
     values = [value for value, _ in args]
     x, error = args[-1]
-    if function.compute is not None:
-        y, method_error = function.compute(arithmetic, *values)
+    compute = function.in_floats if arithmetic.is_in_floats else function.compute
+    if compute is not None:
+        y, method_error = compute(*values) if arithmetic.is_in_floats else compute(arithmetic, *values)
         dx = absolute_error(arithmetic, args[-1])
-        nonzero_x = arithmetic.where(x == 0, 1, x)  # The bounds on these slopes divide by x.
+        nonzero_x = arithmetic.where(x == 0, 1, x)  # Most bounds on these slopes divide by x.
         return y, method_error + function.slope(nonzero_x, y) * dx
     if isinstance(node, sp.floor | sp.sign) and _is_on_grid(node):
         jump = arithmetic.call(function, x + 0.5) if isinstance(node, sp.floor) else 0 * x

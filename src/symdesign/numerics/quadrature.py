@@ -32,6 +32,7 @@ from symdesign.numerics.precise import (
     to_sympy_float,
 )
 from symdesign.numerics.program import Tracked, absolute_error
+from symdesign.numerics.quick_values import values_by_balls
 from symdesign.runtime.caches import cached
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.entry_points import entry_point
@@ -186,7 +187,7 @@ def _panels_between(edges: list[Any], sample: Sampler) -> list[_Panel]:
 
 
 def _make_sampler(integrand: sp.Expr, t: sp.Symbol, digits: int) -> Sampler:
-    """Return a sampler that raises the precision only on panels whose first node shows cancellation."""
+    """Return a sampler that computes in Arb, and in mpmath on the panels where that fails."""
     mp = mp_context()
     program = program_for(integrand)
 
@@ -194,6 +195,16 @@ def _make_sampler(integrand: sp.Expr, t: sp.Symbol, digits: int) -> Sampler:
         """Return the integrand at the nodes, and charge the work."""
         steps = len(nodes) * steps_per_run(program)
         spend_steps(steps)
+        values = []
+        for node in nodes:
+            (value,) = values_by_balls(mp, program, {t: node}, digits + _RESULT_GUARD, _SPARE_DIGITS)
+            if value is None:
+                return sample_in_mpmath(nodes, steps)
+            values.append(value)
+        return values
+
+    def sample_in_mpmath(nodes: list[Any], steps: float) -> list[Any]:
+        """Raise the precision only if the first node shows cancellation."""
         arithmetic = MpmathArithmetic()
         (probe,) = program.run(arithmetic, {t: nodes[0]})
         allowed_error = abs(probe[0]) * mp.mpf(10) ** -(digits + _PLAIN_RUN_GUARD)

@@ -1,0 +1,199 @@
+"""Values in high precision by Arb's real balls, which are about ten times as quick as mpmath's numbers.
+
+A *ball* is a centre with a radius that bounds its error. A value is given only if its ball shows that it has
+the digits that were asked for. All that needs judgement is left to ``precise.py``: a value that vanishes, is
+infinite or is not real, and a formula with cases, jumps, sums or integrals.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import flint
+import sympy as sp
+from flint import acb, arb
+from mpmath.libmp import MPZ, from_man_exp
+
+from symdesign.numerics.functions import FUNCTIONS
+from symdesign.numerics.order_slopes import OrderSlope, lowergamma, lowergamma_integral
+from symdesign.numerics.program import Instruction, Program
+from symdesign.runtime.caches import cached
+
+PRECISION_LOCK = threading.RLock()
+"""Arb has one working precision for the whole process. Hold this lock while you have changed it."""
+
+ARB_NAMES = {
+    "fresnels": "fresnel_s",
+    "fresnelc": "fresnel_c",
+    "gammainc": "gamma_upper",
+    "besselj": "bessel_j",
+    "besseli": "bessel_i",
+    "besselk": "bessel_k",
+}
+"""Arb's names for the functions that it does not call as mpmath does."""
+
+ARB_CONSTANTS = {
+    sp.pi: arb.pi,
+    sp.E: arb.const_e,
+    sp.EulerGamma: arb.const_euler,
+    sp.Catalan: arb.const_catalan,
+}
+"""The functions that give the balls of SymPy's named constants."""
+
+_BITS_PER_DIGIT = math.log2(10)
+_GUARD_DIGITS = 12  # The first run has so many digits more than are asked for.
+_GROWTH = 3  # Each further run has so many times the digits of the last.
+_MOST_DIGITS = 1000  # No run has more,
+_MOST_SPECIAL_DIGITS = 250  # or more than this if it has a special function, which may then take seconds.
+_LARGEST_SPECIAL_ARGUMENT = 10_000  # Beyond it, as an order or an argument, Arb may be slower than mpmath.
+_LARGEST_EXPONENT = 2**60  # A value with a larger binary exponent is left to mpmath.
+_THIRD_DERIVATIVE = 1e6  # This multiple of a function and its slope in the order bounds its third derivative.
+
+_Operation = Callable[..., Any]
+
+
+def exact_ball(number: Any) -> Any:
+    """Convert a finite mpmath number or SymPy float exactly."""
+    is_negative, mantissa, exponent, _ = number._mpf_
+    return arb((int(-mantissa if is_negative else mantissa), int(exponent)))
+
+
+def values_by_balls(
+    mp: Any, program: Program, point: Mapping[sp.Symbol, Any], digits: int, spare: int
+) -> list[Any]:
+    """Return each formula's value as a number of the mpmath context, or None if the balls do not settle it.
+
+    ``digits`` are to be right, and about ``spare`` more may cancel.
+    """
+    values: list[Any] = [None] * len(program.outputs)
+    operations, most_digits = _translate(program)
+    working = digits + _GUARD_DIGITS
+    most_digits = min(most_digits, working + spare)
+    while working <= most_digits and any(value is None for value in values):
+        with PRECISION_LOCK:
+            users_precision = flint.ctx.prec
+            flint.ctx.prec = math.ceil(working * _BITS_PER_DIGIT)
+            try:
+                balls = _run(mp, program, operations, point)
+            finally:
+                flint.ctx.prec = users_precision
+        for k, ball in enumerate(balls):
+            if values[k] is None:
+                values[k] = _centre_if_accurate(mp, ball, digits)
+        working *= _GROWTH
+    return values
+
+
+def _run(mp: Any, program: Program, operations: list[Any], point: Mapping[sp.Symbol, Any]) -> list[Any]:
+    """Return the ball of each formula, at Arb's present precision."""
+    balls: list[Any] = []
+    for operation, (_, node, operands) in zip(operations, program.steps, strict=True):
+        if node.is_Symbol:
+            balls.append(_ball_of_input(mp, point.get(node)))
+        else:
+            balls.append(operation(*[balls[k] for k in operands]))
+    return [balls[k] for k in program.outputs]
+
+
+def _ball_of_input(mp: Any, given: Any) -> Any:
+    """Return the ball of a symbol's value, or nan if that is missing or is no plain real number."""
+    if isinstance(given, int | float):
+        return arb(given) if abs(given) < math.inf else arb.nan()
+    if isinstance(given, sp.Rational):
+        return arb(given.p) / given.q
+    if hasattr(given, "_mpf_") and not isinstance(given, sp.NumberSymbol) and mp.isfinite(given):
+        return exact_ball(given)
+    return arb.nan()
+
+
+def _centre_if_accurate(mp: Any, ball: Any, digits: int) -> Any:
+    if not ball.is_finite() or ball.rel_accuracy_bits() < digits * _BITS_PER_DIGIT:
+        return None
+    mantissa, exponent = map(int, ball.mid().man_exp())
+    if abs(exponent) > _LARGEST_EXPONENT:
+        return None
+    return mp.make_mpf(from_man_exp(MPZ(mantissa), exponent))
+
+
+@cached(size=2048, free=True)
+def _translate(program: Program) -> tuple[list[Any], int]:
+    """Return a function of balls for each step, and the most digits for a run: none if a step has none."""
+    operations = []
+    most_digits = _MOST_DIGITS
+    for step in program.steps:
+        operation = _operation_for(step)
+        if operation is None and not step.node.is_Symbol:
+            return [], 0
+        if step.operation == "call" and not FUNCTIONS[type(step.node)].is_in_numpy:
+            operation = functools.partial(_call_within_limits, operation)
+            most_digits = _MOST_SPECIAL_DIGITS
+        operations.append(operation)
+    return operations, most_digits
+
+
+def _operation_for(step: Instruction) -> Any:
+    """Return the function that makes a step's ball from those of its operands, or None."""
+    node = step.node
+    if step.operation == "add":
+        return lambda *terms: functools.reduce(operator.add, terms)
+    if step.operation == "mul":
+        return lambda *factors: functools.reduce(operator.mul, factors)
+    if step.operation == "pow":
+        return operator.pow
+    if step.operation == "call":
+        return _function_for(node)
+    if node.is_Rational:
+        return functools.partial(arb, flint.fmpq(node.p, node.q))
+    if node.is_Float:
+        return functools.partial(exact_ball, node)
+    return ARB_CONSTANTS.get(node)
+
+
+def _function_for(call: sp.Basic) -> _Operation | None:
+    """Return a function of balls that takes the arguments of a call in SymPy's order, or None."""
+    if isinstance(call, sp.sign | sp.floor) or (isinstance(call, sp.LambertW) and len(call.args) > 1):
+        return None
+    if isinstance(call, sp.Abs):
+        return abs
+    if isinstance(call, sp.polygamma):
+        return lambda order, x: acb(x).polygamma(order).real if call.args[0].is_Integer else arb.nan()
+    if isinstance(call, lowergamma | lowergamma_integral):
+        return functools.partial(_gamma_series, call.is_harmonic)
+    name = call.mp_name if isinstance(call, OrderSlope) else FUNCTIONS[type(call)].mp_name
+    method = getattr(arb, ARB_NAMES.get(name, name))
+    if isinstance(call, OrderSlope):
+        return functools.partial(_order_slope, method)
+    if len(call.args) == 1:
+        return method
+    return lambda order, x: method(x, order)
+
+
+def _call_within_limits(function: Any, *args: Any) -> Any:
+    """Call a special function, unless an argument is unknown or so large that the call might be slow."""
+    *orders, x = args
+    is_quick = function is arb.lambertw or abs(x) < _LARGEST_SPECIAL_ARGUMENT
+    if is_quick and all(abs(order) < _LARGEST_SPECIAL_ARGUMENT for order in orders):
+        return function(*args)
+    return arb.nan()
+
+
+def _gamma_series(is_harmonic: bool, a: Any, x: Any) -> Any:
+    """Compute `lowergamma`, or if ``is_harmonic`` then `lowergamma_integral`."""
+    if not (a > 0 and x >= 0):
+        return arb.nan()
+    if is_harmonic:
+        return x**a / a**2 * (-x).hypgeom([a, a], [a + 1, a + 1])
+    return x.gamma_lower(a)
+
+
+def _order_slope(method: Any, order: Any, x: Any) -> Any:
+    """Take a central difference in the order. Its radius holds an estimate of the error of that method."""
+    step = arb((1, -flint.ctx.prec // 3))
+    above = method(x, order + step)
+    slope = (above - method(x, order - step)) / (2 * step)
+    return slope + arb(0, _THIRD_DERIVATIVE) * step**2 * (abs(above) + abs(slope))
