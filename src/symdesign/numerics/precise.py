@@ -116,6 +116,8 @@ class MpmathArithmetic:
         *orders, x = args
         if any(map(mp.isnan, args)) or any(abs(order) > _LARGEST_ORDER for order in orders):
             return mp.nan
+        if name in ("gammainc", "expint") and x < 0 and not mp.isint(orders[0]):
+            return mp.nan  # The value is complex, and mpmath may take seconds to find that.
         if name == "polylog":
             return self._real_or_nan(polylog_in_mpmath(mp, int(orders[0]), x))
         most_bits = _MOST_ANGLE_BITS if name in _TRIGONOMETRIC else _MOST_ARGUMENT_BITS
