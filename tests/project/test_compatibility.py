@@ -8,10 +8,15 @@ import symdesign as sd
 from tests import oracles, released
 
 
+@pytest.fixture(scope="module")
+def present_facts():
+    return released.facts()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(released.HERE.glob("*.txt")), ids=lambda path: path.stem)
-def test_every_name_signature_flag_and_json_key_remains(path):
-    assert sorted(set(path.read_text("utf-8").splitlines()) - released.facts()) == []
+def test_every_name_signature_flag_and_json_key_remains(path, present_facts):
+    assert sorted(set(path.read_text("utf-8").splitlines()) - present_facts) == []
 
 
 def assert_same_values(found, stored):

@@ -54,6 +54,12 @@ sd.estimate(model, [1, 2], [1, 2], unit="fortnight")
 sd.verify(design, M=1)
 best.matrix_weights("row")
 """
+# No public signature has a type from these libraries, and reading them is half of mypy's work.
+SETTINGS = """
+[mypy]
+[mypy-lark.*,PIL.*,pyparsing.*,rich.*,IPython.*]
+follow_imports = skip
+"""
 
 
 @pytest.mark.slow
@@ -61,6 +67,7 @@ def test_mypy_reports_exactly_the_wrong_calls_in_a_users_script(tmp_path, monkey
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MYPYPATH", str(Path(sd.__file__).parents[1]))
     Path("script.py").write_text(RIGHT + WRONG)
+    Path("mypy.ini").write_text(SETTINGS)
     mypy = [sys.executable, "-m", "mypy", "script.py", "--strict", "--follow-imports=silent"]
     report = subprocess.run(mypy, capture_output=True, text=True).stdout
     lines = (RIGHT + WRONG).splitlines()

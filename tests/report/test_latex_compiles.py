@@ -72,8 +72,9 @@ RESULTS = {
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_compiles_and_fits(name, pdflatex):
     result = RESULTS[name]()
-    assert result.latex(standalone=True) == document(result.latex())
-    assert "Output written" in pdflatex(result.latex(standalone=True))
+    standalone = result.latex(standalone=True)
+    assert standalone == document(result.latex())
+    assert "Output written" in pdflatex(standalone)
 
 
 @pytest.mark.slow
