@@ -189,7 +189,7 @@ def test_a_loop_of_quick_calls_starts_no_threads_until_one_is_slow(terminal, mon
     work = activity("fitting")(is_watching)
     with terminal.attached():
         monkeypatch.setattr(progress, "_QUICK_SECONDS", 3600)
-        assert [public_call(work) for _ in range(60)] == [True] * 50 + [False] * 10
+        assert [public_call(work) for _ in range(20)] == [True] * 10 + [False] * 10
         monkeypatch.setattr(progress, "_QUICK_SECONDS", 0)
         assert public_call(work)
         assert public_call(is_watching)

@@ -38,9 +38,11 @@ from symdesign.process.interface import Whitened
 from symdesign.report.result import FrozenMap
 from symdesign.report.text import as_text
 from symdesign.runtime.entry_points import entry_point
+from symdesign.runtime.progress import activity
 
 
 @entry_point
+@activity("fitting the model")
 def estimate(
     source: Model | Derivation,
     t: DataColumn,

@@ -22,10 +22,10 @@ QUIET_SECONDS = 2.0
 """A call that ends within this time shows nothing."""
 
 _REDRAW_SECONDS = 0.25
-# A thread costs some tenths of a millisecond, which would slow a loop of quick calls. So after many of those
+# A thread costs up to half a millisecond, which would slow a loop of quick calls. So after many of those
 # in a row, a function gets its thread only if it begins an activity when the call is quick no longer.
 _QUICK_SECONDS = 0.02
-_QUICK_CALLS_IN_A_LOOP = 50
+_QUICK_CALLS_IN_A_LOOP = 10
 _QUICK_CALLS_IN_A_ROW: dict[str, int] = {}  # by the name of the function
 
 
