@@ -39,7 +39,7 @@ from symdesign.numerics.compiled import CompiledFormulas
 from symdesign.numerics.precise import Point, precise_sign, precise_value
 from symdesign.numerics.tolerances import SIGN_ONLY
 from symdesign.report.text import as_text, interval_as_text
-from symdesign.runtime.caches import cached_property
+from symdesign.runtime.caches import cached_property, local_cache
 from symdesign.symbolic.asymptotics.limits import growth
 from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.caveats import Caveat, record_caveat
@@ -72,6 +72,8 @@ class ModelChecker:
         self.point = point
         self.jumps = JumpFinder(model, point)
         self.needs_end_jumps = False
+        # The segments are made again whenever the domain has narrowed, but their ends stay as they are.
+        self._is_singular_at = local_cache(self._find_if_singular_at)
 
     def check_exactly(self) -> list[Piece]:
         """Run the checks by exact roots and interval arithmetic, and return the smooth pieces."""
@@ -245,7 +247,7 @@ class ModelChecker:
         s = model.names.inward(EARLIER)
         return find_fault_on_grid(model.K, s=s, t=model.t, a=model.a, b=model.b, point=self.point)
 
-    def _is_singular_at(self, piece: Piece, end: sp.Expr) -> bool:
+    def _find_if_singular_at(self, piece: Piece, end: sp.Expr) -> bool:
         """Say whether the design's formulas must be taken as limits at an end of a piece.
 
         That is so if a formula is not smooth up to that end, or if a variance or noise rate is zero there.

@@ -18,6 +18,7 @@ from symdesign.symbolic.guards import Guard, guards
 from symdesign.symbolic.integrals.polynomials import as_polynomial
 from symdesign.symbolic.linear import slope_and_intercept
 from symdesign.symbolic.normal_form.sums import normal_form
+from symdesign.symbolic.sign_proofs import is_plainly_positive
 
 # A floor function should have a few steps inside the interval: between these two numbers.
 _FEWEST_STEPS = 2
@@ -51,7 +52,7 @@ def likely_conditions(
             steps = (b - a) * line[0].expr
             preferred += [steps - _FEWEST_STEPS, _MOST_STEPS - steps]
     for expr in positives:
-        if not expr.has(AppliedUndef):
+        if not (expr.has(AppliedUndef) or is_plainly_positive(expr)):
             preferred += [expr.xreplace({t: a}), expr.xreplace({t: b})]
     return [Condition(expr) for expr in dict.fromkeys(preferred + without_real_zeros) if _has_open_sign(expr)]
 
@@ -88,7 +89,9 @@ def _has_open_sign(expr: sp.Expr) -> bool:
     """Say whether a formula can be evaluated, and it is up to the parameters whether it is positive."""
     if any(power.base == 0 for power in expr.atoms(sp.Pow)):
         return False
-    return bool(expr.free_symbols) and not expr.is_positive and not expr.has(sp.zoo, sp.nan, AppliedUndef)
+    if not expr.free_symbols or expr.has(sp.zoo, sp.nan, AppliedUndef):
+        return False
+    return not is_plainly_positive(expr)
 
 
 def narrow_domain(domain: Domain, preferences: list[Condition]) -> Domain:

@@ -21,7 +21,7 @@ from symdesign.model.linearisation import gradient_at, record_mean, spec_at_gues
 from symdesign.model.names import real_symbol
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.problem import Problem
-from symdesign.model.reporting import model_lines, user_formulas
+from symdesign.model.reporting import model_lines, user_formulas, user_kernel
 from symdesign.model.specification import ModelSpec
 from symdesign.model.values import read_values, with_values
 from symdesign.notation.notes import collected_notes
@@ -345,7 +345,7 @@ class Model(Result):
         >>> sd.Model("t", kernel="brownian", interval=(1, 2)).kernel is None
         True
         """
-        return user_formulas(self._problem).K
+        return user_kernel(self._problem)
 
     @property
     def mean(self) -> sp.Expr | None:

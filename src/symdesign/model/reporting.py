@@ -22,26 +22,29 @@ from symdesign.symbolic.condition import Condition
 class UserFormulas(NamedTuple):
     """A model's formulas in the user's symbols.
 
-    f is one formula or a column, as it was given. u and v are None unless the kernel is triangular. K is a
-    formula in s and t, and is None if the kernel was given by u and v.
+    f is one formula or a column, as it was given. u and v are None unless the kernel is triangular.
     """
 
     f: sp.Expr | sp.ImmutableMatrix
     u: sp.Expr | None
     v: sp.Expr | None
-    K: sp.Expr | None
 
 
 def user_formulas(problem: Problem) -> UserFormulas:
-    """Return f, u, v and K in the user's symbols."""
+    """Return f, u and v in the user's symbols."""
     spec, outward = problem.spec, problem.names.outward
     f = spec.f[0] if spec.scalar else sp.ImmutableMatrix(spec.f)
     if spec.K is None:
-        return UserFormulas(f=f, u=spec.u, v=spec.v, K=None)
-    K = spec.K.xreplace({EARLIER: outward(problem.s)})
+        return UserFormulas(f=f, u=spec.u, v=spec.v)
     if problem.triangular:
-        return UserFormulas(f=f, u=outward(problem.u), v=outward(problem.v), K=K)
-    return UserFormulas(f=f, u=None, v=None, K=K)
+        return UserFormulas(f=f, u=outward(problem.u), v=outward(problem.v))
+    return UserFormulas(f=f, u=None, v=None)
+
+
+def user_kernel(problem: Problem) -> sp.Expr | None:
+    """Return the kernel as a formula in the user's s and t, or None if it was given by u and v."""
+    K = problem.spec.K
+    return None if K is None else K.xreplace({EARLIER: problem.names.outward(problem.s)})
 
 
 def model_lines(

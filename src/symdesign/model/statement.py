@@ -283,10 +283,10 @@ def _without_implied_length(
     assumed: list[Condition], needs: list[Condition], spec: ModelSpec, names: SymbolNames
 ) -> list[Condition]:
     """Leave out the assumption a < b where it follows from the kernel's needs, as for ou(k) on (0, 1/k)."""
-    if spec.b is sp.oo:
+    if spec.b is sp.oo or spec.a.is_Symbol or spec.b.is_Symbol:
         return assumed
     length = names.inward(_length(spec))
-    if not length.is_positive or spec.a.is_Symbol or spec.b.is_Symbol:
+    if not length.is_positive:
         return assumed
     if not any(need.expr.free_symbols & length.free_symbols for need in needs):
         return assumed

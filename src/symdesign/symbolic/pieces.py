@@ -27,7 +27,7 @@ from symdesign.symbolic.guards import Guard, guards, select_branch, subformulas
 from symdesign.symbolic.invert import invert
 from symdesign.symbolic.normal_form.monomials import sort_powers
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
-from symdesign.symbolic.zeros import zeros
+from symdesign.symbolic.zeros import factors_that_may_vanish, zeros
 
 _STEPS_PER_FORMULA = 30  # of counted work, each time that a piece is looked at
 
@@ -233,7 +233,10 @@ def cut_at_zeros(piece: Piece, expr: sp.Expr, t: sp.Symbol, point: Point) -> lis
     """Divide a piece at the zeros that a smooth formula has in it when the parameters are at ``point``."""
     if not expr.has(t):
         return [piece]
-    places = zeros(expr.xreplace(point), t, piece.lo.xreplace(point), piece.hi.xreplace(point))
+    start = piece.lo.xreplace(point)
+    if len(normal_form(expr)) == 1 and not factors_that_may_vanish(expr, t, start):
+        return [piece]  # That holds at any values of the parameters, as for t**k * exp(-c*t).
+    places = zeros(expr.xreplace(point), t, start, piece.hi.xreplace(point))
     if expr.free_symbols - {t}:
         places = [_zero_in_parameters(expr, t, place, point) for place in places]
     ends = [piece.lo, *places, piece.hi]

@@ -58,6 +58,22 @@ def primitive_part(form: NormalForm) -> NormalForm:
     return form * (1 / rational_gcd(form.terms.values()))
 
 
+def is_plainly_positive(expr: sp.Expr) -> bool:
+    """Say whether a formula is built from positive symbols and numbers by operations that keep it positive.
+
+    This is a glance, and far quicker than SymPy's ``is_positive``.
+
+    >>> t, k = sp.Symbol("t", positive=True), sp.Symbol("k", real=True)
+    >>> is_plainly_positive(t**k / (1 + sp.exp(-k * t))), is_plainly_positive(t + k)
+    (True, False)
+    """
+    if expr.is_Add or expr.is_Mul:
+        return all(map(is_plainly_positive, expr.args))
+    if expr.is_Pow:
+        return is_plainly_positive(expr.base)
+    return isinstance(expr, sp.exp | sp.cosh) or bool(expr.is_Atom and expr.is_positive)
+
+
 @cached
 def prove_sign(expr: sp.Expr, domain: DomainFacts) -> int:
     """Return the sign that a formula is proved to have inside the domain, or 0 if there is no proof."""

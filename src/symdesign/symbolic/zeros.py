@@ -32,6 +32,7 @@ from symdesign.symbolic.linear import slope_and_intercept
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.root_isolation import WORKING_DIGITS, IsolatedZero, isolate_zeros
+from symdesign.symbolic.sign_proofs import is_plainly_positive
 
 _LARGEST_DENOMINATOR = 1000  # of a fraction that is guessed from the digits of a zero
 _MOST_OPERATIONS_TO_SOLVE = 150  # The zero of a longer formula is slow to solve for, and too long to read.
@@ -112,23 +113,19 @@ def zeros(expr: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> list[sp.Expr
     [pi/2, 2]
     """
     places: list[sp.Expr] = []
-    for monomial, _ in normal_form(expr).factored():  # There is at most one term.
-        factors = set()
-        for gen, exponent in monomial:
-            is_divisor = gen.is_simple and exponent < 0
-            if gen.base.has(t) and not is_divisor:
-                factors.add(gen.base)
-        for factor in sorted(factors, key=sp.default_sort_key):
-            line = slope_and_intercept(normal_form(factor), t)
-            if line is not None:
-                slope, intercept = line
-                roots = [(-intercept / slope).expr]
-            else:
-                end = bound_on_zeros(factor, t, lo) if hi is sp.oo else hi
-                roots = [_recognise_zero(factor, t, zero) for zero in isolate_zeros(factor, t, lo, end)]
-            places += [
-                x for x in roots if precise_sign(x - lo) == 1 and (hi is sp.oo or precise_sign(hi - x) == 1)
-            ]
+    for factor in factors_that_may_vanish(expr, t, lo):
+        line = slope_and_intercept(normal_form(factor), t)
+        if line is not None:
+            slope, intercept = line
+            roots = [(-intercept / slope).expr]
+        else:
+            end = bound_on_zeros(factor, t, lo) if hi is sp.oo else hi
+            roots = [_recognise_zero(factor, t, zero) for zero in isolate_zeros(factor, t, lo, end)]
+        places += [
+            x for x in roots if precise_sign(x - lo) == 1 and (hi is sp.oo or precise_sign(hi - x) == 1)
+        ]
+    if len(places) <= 1:
+        return places
     # Two factors may share a zero. It is listed once, and in closed form if either factor gave one.
     places.sort(key=lambda x: (precise_value(x, digits=WORKING_DIGITS), isinstance(x, NumericRoot)))
     distinct = places[:1]
@@ -136,6 +133,19 @@ def zeros(expr: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> list[sp.Expr
         if precise_sign(place - previous):
             distinct.append(place)
     return distinct
+
+
+def factors_that_may_vanish(expr: sp.Expr, t: sp.Symbol, lo: sp.Expr) -> list[sp.Expr]:
+    """Return the factors in t of a numerator, apart from those that are plainly positive after ``lo``."""
+    factors = set()
+    for monomial, _ in normal_form(expr).factored():  # There is at most one term.
+        for gen, exponent in monomial:
+            is_divisor = gen.is_simple and exponent < 0
+            if gen.base.has(t) and not is_divisor:
+                factors.add(gen.base)
+    if not (t.is_positive and precise_sign(lo) == -1):  # A prediction may reach below a positive interval.
+        factors = {factor for factor in factors if not is_plainly_positive(factor)}
+    return sorted(factors, key=sp.default_sort_key) if len(factors) > 1 else list(factors)
 
 
 def _recognise_zero(expr: sp.Expr, t: sp.Symbol, zero: IsolatedZero) -> sp.Expr:

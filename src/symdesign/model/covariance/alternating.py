@@ -23,9 +23,8 @@ NO_CONTINUOUS_DESIGN = (
 
 def _powers_of_the_lag(terms: Iterable[sp.Expr], t: sp.Symbol) -> set[sp.Expr]:
     """Return the powers in the terms whose exponent is a whole multiple of |s - t|."""
-    lag = sp.Abs(EARLIER - t)
-    powers = sp.Tuple(*terms).atoms(sp.Pow)
-    return {power for power in powers if (power.exp / lag).is_Integer}
+    powers = [power for power in sp.Tuple(*terms).atoms(sp.Pow) if power.exp.has(EARLIER)]
+    return {power for power in powers if (power.exp / sp.Abs(EARLIER - t)).is_Integer}
 
 
 def alternating_powers(terms: Iterable[sp.Expr], t: sp.Symbol) -> set[sp.Expr]:

@@ -11,10 +11,11 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symdesign.errors import ModelError
 from symdesign.numerics.half_line import time_at_share
@@ -31,6 +32,7 @@ from symdesign.symbolic.normal_form.monomials import Monomial
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, normal_form, total
 from symdesign.symbolic.normal_form.waves import linearise_waves
 from symdesign.symbolic.normal_form.zero_test import is_zero, reduced_form
+from symdesign.symbolic.sign_proofs import is_plainly_positive
 from symdesign.symbolic.tidy.forms import tidy_as_product
 from symdesign.symbolic.tidy.style import style_for
 
@@ -42,6 +44,7 @@ _STEPS_PER_ENTRY = 10  # the work that is counted for updating one entry in an e
 _FRACTIONS = [sp.Rational(k, 1009) for k in (1, 160, 371, 505, 688, 842, 1008)]
 _PAIRS_PER_SAMPLE = math.comb(len(_FRACTIONS), 2)
 _INNER_PAIR = 9  # the index of the pair (160, 842), whose times are far from the ends and from each other
+_INNER_FRACTIONS = (_FRACTIONS[1], _FRACTIONS[5])
 _STRIDE = 4  # a quick comparison takes every fourth pair
 _PARAMETER_SAMPLES = 3  # values of the parameters at which formulas are compared
 _SIGN_SAMPLES = 12  # values of the parameters among which one is chosen to fix the sign of v
@@ -72,14 +75,20 @@ class OrderedTimes:
         """Return all pairs s < t of the sample times, for each of ``count`` values of the parameters."""
         samples: list[Point] = []
         for point in self.domain.samples(count):
-            times = [time_at_share(self.a, self.b, fraction).xreplace(point) for fraction in _FRACTIONS]
-            for earlier, later in itertools.combinations(times, 2):
+            for earlier, later in itertools.combinations(self._times_at(point, _FRACTIONS), 2):
                 samples.append({**point, self.s: earlier, self.t: later})
         return samples
+
+    def _times_at(self, point: Point, fractions: Sequence[sp.Rational]) -> list[sp.Expr]:
+        """Return the times at some fractions of the interval, for one set of values of the parameters."""
+        a, b = self.a.xreplace(point), self.b.xreplace(point)
+        return [time_at_share(a, b, fraction) for fraction in fractions]
 
     def require_symmetry(self, K: sp.Expr) -> None:
         """Raise a `ModelError` if samples show that K(s, t) is not K(t, s)."""
         mirrored = K.xreplace({self.s: self.t, self.t: self.s})
+        if mirrored == K and not K.has(AppliedUndef):  # An undefined function is refused below.
+            return
         if any(_differ(K, mirrored, point) for point in self._samples[:_PAIRS_PER_SAMPLE:_STRIDE]):
             raise ModelError(
                 "the kernel must be symmetric in s and t, as in exp(-abs(s - t)) or min(s, t). "
@@ -183,7 +192,7 @@ class OrderedTimes:
                 return sp.S.Zero
         if variance.has(sp.nan, sp.zoo):
             return sp.S.Zero
-        if not any(_differ(variance, nearby, point) for point in self._samples[::_STRIDE]):
+        if variance == nearby or not any(_differ(variance, nearby, x) for x in self._samples[::_STRIDE]):
             return sp.S.Zero
         if nearby == 0:
             return variance
@@ -193,9 +202,24 @@ class OrderedTimes:
         """Yield those ways to write a formula for s < t in which no factor has both s and t."""
         with contextlib.suppress(ZeroDivisionError):
             expanded = ordered.replace(self._is_wave_of_both_times, self._apply_addition_theorem)
-            for form in _rewritings(normal_form(expanded)):
-                if form and not any({self.s, self.t} <= factor.symbols for factor in form.generators):
+            for form in self._rewritings(normal_form(expanded)):
+                if form and self._is_separable(form):
                     yield form
+
+    def _is_separable(self, form: NormalForm) -> bool:
+        return not any({self.s, self.t} <= factor.symbols for factor in form.generators)
+
+    def _rewritings(self, form: NormalForm) -> Iterator[NormalForm]:
+        """Yield a sum as it stands, then factored, then with its products of waves as single waves.
+
+        Factoring helps only a sum that is not separable yet, or in which fractions may cancel.
+        """
+        yield form
+        if not self._is_separable(form) or any(factor.is_composite for factor in form.generators):
+            yield form.factored()
+        with_single_waves = linearise_waves(form).multiply_out()
+        if with_single_waves != form:
+            yield with_single_waves
 
     def _is_wave_of_both_times(self, node: sp.Basic) -> bool:
         return type(node) in _ADDITION_THEOREMS and node.has(self.s) and node.has(self.t)
@@ -215,7 +239,7 @@ class OrderedTimes:
             if factors is None:
                 continue
             u, v = factors
-            if precise_sign(v.expr, self._likely_sample(ordered)) == -1:
+            if not is_plainly_positive(v.expr) and precise_sign(v.expr, self._likely_sample(ordered)) == -1:
                 u, v = -u, -v
             style = style_for([ordered], self.t, (self.a, self.b), {})
             return tidy_as_product(u.at(self.s, self.t), style), tidy_as_product(v, style)
@@ -226,9 +250,14 @@ class OrderedTimes:
 
         Of the samples at which the kernel is positive, it is the one with the most positive values.
         """
-        inner_pairs = self._sample_pairs(_SIGN_SAMPLES)[_INNER_PAIR::_PAIRS_PER_SAMPLE]
-        candidates = [point for point in inner_pairs if precise_sign(ordered, point) == 1]
-        return max(candidates or self._samples, key=_count_positive_values)
+        inner_pairs = []
+        for point in self.domain.samples(_SIGN_SAMPLES):
+            earlier, later = self._times_at(point, _INNER_FRACTIONS)
+            inner_pairs.append({**point, self.s: earlier, self.t: later})
+        for point in sorted(inner_pairs, key=_count_positive_values, reverse=True):
+            if precise_sign(ordered, point) == 1:
+                return point
+        return max(self._samples, key=_count_positive_values)
 
 
 def _count_positive_values(point: Point) -> int:
@@ -239,13 +268,6 @@ def _differ(left: sp.Expr, right: sp.Expr, point: Point) -> bool:
     """Say whether the values of two formulas at a point differ by more than rounding."""
     left_value, right_value = precise_values([left, right], point, _DIGITS)
     return bool(abs(left_value - right_value) > _AGREEMENT * abs(left_value))
-
-
-def _rewritings(form: NormalForm) -> Iterator[NormalForm]:
-    """Yield a sum as it stands, then factored, then with its products of waves as single waves."""
-    yield form
-    yield form.factored()
-    yield linearise_waves(form).multiply_out()
 
 
 class SeparableTerm(NamedTuple):
@@ -344,7 +366,7 @@ def _coefficients(form: NormalForm, time: sp.Symbol) -> dict[Monomial, NormalFor
 
 def _first_monomial(coefficients: dict[Monomial, NormalForm]) -> Monomial | None:
     """Return the first monomial whose coefficient is not zero, not even as g/(g + 1) + 1/(g + 1) - 1 is."""
-    in_order = sorted(coefficients, key=_monomial_order)
+    in_order = sorted(coefficients, key=_monomial_order) if len(coefficients) > 1 else list(coefficients)
     return next((monomial for monomial in in_order if not is_zero(coefficients[monomial])), None)
 
 

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symdesign.model.covariance.dynamics import derivatives
 from symdesign.model.covariance.factorise import OrderedTimes, SeparableTerm, separable_terms
 from symdesign.model.covariance.sampled_validity import SampledValidity
 from symdesign.model.covariance.spectrum import as_sum_of_waves, spectrum_of
@@ -27,7 +28,8 @@ from symdesign.numerics.precise import precise_sign
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.guards import KINKS
-from symdesign.symbolic.normal_form.sums import normal_form
+from symdesign.symbolic.normal_form.monomials import Generator, Number
+from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 from symdesign.symbolic.normal_form.zero_test import is_zero
 from symdesign.symbolic.tidy.forms import tidy_as_product
 
@@ -206,13 +208,30 @@ class _StructureSearch:
         form = next(self._times.separable_forms(term), None)
         return form is not None and is_zero(form.diff(s) + form.diff(t))
 
+    def _is_reciprocal(self, term: sp.Expr) -> bool:
+        """Say whether a term is a stationary k(t - s) for which k'' is a multiple of k.
+
+        No other stationary term is Markov once y(a) is known. For then it is a sum of two products, and k is
+        among its functions of s as well as among those of t, so its rates are r and -r.
+        """
+        if not self._is_stationary(term):
+            return False
+        form = next(self._times.separable_forms(term))
+        k, first, second, third = derivatives(form.at(self._times.s, sp.S.Zero), self._times.t, 4)
+        return is_zero(third * k - second * first)
+
     def _is_symmetric(self, term: sp.Expr) -> bool:
         """Say whether a separable term keeps its formula when s and t are swapped."""
         s, t = self._times.s, self._times.t
         form = next(self._times.separable_forms(term), None)
         if form is None:
             return False
-        return is_zero(form - normal_form(form.expr.xreplace({s: t, t: s})))
+
+        def at_other_time(factor: Generator, exponent: Number) -> NormalForm:
+            time, other = (s, t) if s in factor.symbols else (t, s)
+            return NormalForm.term([(factor, exponent)]).at(time, other)
+
+        return is_zero(form - form.replace_powers(at_other_time))
 
     def _fewest_products(self, term: sp.Expr, symmetric: bool) -> list[SeparableTerm]:
         """Return the shortest way found to write a term as a sum of products u(s) v(t), or an empty list."""
@@ -263,7 +282,7 @@ class _StructureSearch:
         Only a stationary or a linear term is tried. Others of this kind are sums that the user wrote.
         """
         s, t, a = self._times.s, self._times.t, self._times.a
-        if self._is_symmetric(term) or not (self._is_linear(term) or self._is_stationary(term)):
+        if self._is_symmetric(term) or not (self._is_linear(term) or self._is_reciprocal(term)):
             return None
         with_start = term.xreplace({s: a})
         variance = with_start.xreplace({t: a})

@@ -11,7 +11,7 @@ import sympy as sp
 
 from symdesign.errors import ModelError
 from symdesign.model.covariance.dynamics import Dynamics
-from symdesign.numerics.compiled import CompiledFormulas
+from symdesign.numerics.compiled import CompiledFormulas, value_or_limit
 from symdesign.numerics.half_line import finite_end
 from symdesign.numerics.precise import Point, precise_sign, precise_value
 from symdesign.report.text import as_text
@@ -125,7 +125,19 @@ def find_fault_on_grid(
     start, end = float(precise_value(a, point)), float(precise_value(finite_end(a, b), point))
     angles = np.pi * (np.arange(_GRID_SIZE) + _GRID_OFFSET) / _GRID_SIZE
     times = start + (end - start) * (1 - np.cos(angles)) / 2
-    Sigma = CompiledFormulas([K.xreplace(point)], [s, t], normwise=True)(times[:, None], times)[0]
+    has_undefined_entry = False
+
+    def entry_in_high_precision(formula: sp.Expr, pair: Point) -> float:
+        """Return an entry that floats could not give. After one that has no limit, no more are sought."""
+        nonlocal has_undefined_entry
+        entry = np.nan if has_undefined_entry else float(value_or_limit(formula, pair))
+        has_undefined_entry = bool(np.isnan(entry))
+        return entry
+
+    kernel = CompiledFormulas(
+        [K.xreplace(point)], [s, t], normwise=True, in_high_precision=entry_in_high_precision
+    )
+    (Sigma,) = kernel(times[:, None], times)
     undefined = np.isnan(Sigma)
     if undefined.any():
         return f"it is not defined at {as_text(t)} = {times[undefined.sum(axis=0).argmax()]:.4g}"

@@ -6,7 +6,10 @@ to turn products of sines and cosines into sums. These two steps are repeated un
 
 from __future__ import annotations
 
+import sympy as sp
+
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.normal_form.monomials import Generator
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form
 from symdesign.symbolic.normal_form.waves import linearise_waves, shortest_form
 
@@ -29,8 +32,7 @@ def is_zero(form: NormalForm) -> bool:
                 break
             _, numerator = form.content_and_rest
             reduced = linearise_waves(numerator)
-            has_symbolic_exponent = any(not gen.is_simple for gen in reduced.generators)
-            if has_symbolic_exponent and len(reduced) < _SHORT_SUM:
+            if len(reduced) < _SHORT_SUM and _may_shrink_in_sympy(reduced):
                 # A round trip through SymPy adds up exponents such as g/(g - w) and -w/(g - w).
                 reduced = normal_form(reduced.expr)
             if reduced == form:
@@ -39,6 +41,21 @@ def is_zero(form: NormalForm) -> bool:
     except (GaveUp, ZeroDivisionError):
         return False
     return not form
+
+
+def _may_shrink_in_sympy(form: NormalForm) -> bool:
+    """Say whether a form has a symbolic exponent, and more than symbols, waves and the likes of exp(k*t)."""
+    generators = form.generators
+    return any(not gen.is_simple for gen in generators) and not all(map(_is_elementary, generators))
+
+
+def _is_elementary(gen: Generator) -> bool:
+    """Say whether a generator is a symbol, a wave, or E or a symbol to the power of a product of symbols."""
+    if gen.is_simple:
+        return gen.base.is_Symbol or gen.base.is_NumberSymbol or isinstance(gen.base, sp.sin | sp.cos)
+    in_exponent = normal_form(gen.own_exponent).generators
+    has_plain_exponent = all(factor.is_simple and factor.base.is_Symbol for factor in in_exponent)
+    return has_plain_exponent and (gen.base is sp.E or gen.base.is_Symbol)
 
 
 def reduced_form(form: NormalForm) -> NormalForm:
