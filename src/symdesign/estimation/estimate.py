@@ -266,7 +266,7 @@ def _fit_trend(likelihood: Likelihood, kernel: KernelFit, data: Observations) ->
 
     def track_least_variance(chunk: Whitened) -> None:
         nonlocal least_variance
-        least_variance = chunk.variance.min(where=chunk.variance > 0, initial=least_variance)
+        least_variance = chunk.noisy_variance.min(initial=least_variance)
 
     gls = likelihood.fit(kernel.values, track_least_variance if has_smooth_errors else None)
     if gls.df < 1:

@@ -72,7 +72,7 @@ def rounding_notes(y: FloatArray, least_variance: float) -> list[str]:
 
     That variance can be tiny if the errors are smooth and two times are near.
     """
-    if np.spacing(np.abs(y).max()) ** 2 > _VISIBLE_ROUNDING * least_variance:
+    if np.spacing(max(y.max(), -y.min())) ** 2 > _VISIBLE_ROUNDING * least_variance:
         return [
             "The rounding of y is not small beside what these smooth errors change between the nearest "
             "times, so it may disturb theta and sigma. Add a nugget."
@@ -112,7 +112,7 @@ def _missing_code_warnings(column: FloatArray, subject: str, only_nines: bool = 
     ``only_nines`` is set, occur more than once. The warning calls the column ``subject``.
     """
     warnings = []
-    sample = column[:: 1 + column.size // _MAX_BULK_SIZE]
+    sample = np.sort(column[:: 1 + column.size // _MAX_BULK_SIZE])  # Sorted, its quantiles come sooner.
     for extreme in (column.min(), column.max()):
         others = sample[sample != extreme]
         if others.size < _MIN_BULK_SIZE:

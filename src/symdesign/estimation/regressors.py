@@ -58,10 +58,9 @@ def regressors_from_basis(basis: Basis, t: FloatArray) -> Regressors:
 
     They are computed for the rows that are asked for, so a long series needs no whole model matrix.
     """
-    times = basis.problem.clip_to_interval(t)
     log_determinant = sum(mp_context().log(precise_value(entry)) for entry in basis.exact_T.diagonal())
     return Regressors(
-        columns=lambda rows: basis.columns(times[rows], t.size),
+        columns=lambda rows: basis.columns(basis.problem.clip_to_interval(t[rows]), t.size),
         slopes=basis.slopes,
         change_of_basis=basis.T,  # the matrix T of the basis, not a transpose
         log_determinant=float(log_determinant),

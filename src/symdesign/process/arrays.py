@@ -33,6 +33,11 @@ def matrix_products(left: FloatArray, right: FloatArray) -> FloatArray:
     return np.einsum("ij...,jk...->ik...", left, right)
 
 
+def plus_identity(matrices: FloatArray, out: FloatArray | None = None) -> FloatArray:
+    """Return each of the matrices, of the shape (r, r, n), with 1 added to its diagonal."""
+    return np.add(matrices, np.eye(len(matrices))[..., None], out=out)
+
+
 def factorise_covariances(Q: FloatArray, G: FloatArray, q: FloatArray) -> None:
     """Fill G and q so that Q = G diag(q) G' at each time, where G is unit lower triangular.
 
@@ -40,8 +45,14 @@ def factorise_covariances(Q: FloatArray, G: FloatArray, q: FloatArray) -> None:
     negative is taken as 0.
     """
     for j in range(len(Q)):
-        column = Q[j:, j] - sum(G[j:, k] * (G[j, k] * q[k]) for k in range(j))
+        column = Q[j:, j]
+        for k in range(j):
+            column = column - G[j:, k] * (G[j, k] * q[k])
         pivot = column[0]
-        q[j] = np.maximum(pivot, 0)
         G[j, j] = 1
-        np.divide(column[1:], pivot, out=G[j + 1 :, j], where=pivot > 0)
+        if pivot.min() > 0:  # This is the usual case, which needs no mask.
+            q[j] = pivot
+            np.divide(column[1:], pivot, out=G[j + 1 :, j])
+        else:
+            q[j] = np.maximum(pivot, 0)
+            np.divide(column[1:], pivot, out=G[j + 1 :, j], where=pivot > 0)

@@ -49,7 +49,7 @@ class FirstOrder(Motion):
     ) -> tuple[FloatArray, FloatArray]:
         """Return rho - 1 and Q. Raise if a step of positive length has no positive and finite Q."""
         earlier, later = s, t
-        if self._has_singular_end:
+        if self.has_singular_end:
             earlier, later = self._problem.clip_to_interval(s), self._problem.clip_to_interval(t)
         if self._has_constant_variance:
             decay, variance = self._step(earlier, later, t - s, *values)

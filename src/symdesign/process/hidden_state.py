@@ -31,7 +31,7 @@ from symdesign.numerics.precise import mp_context, precise_values
 from symdesign.process.arrays import KernelValues
 from symdesign.process.higher_order import NODES
 from symdesign.process.motion import Motion
-from symdesign.process.series import SERIES_TERMS, StateEquation, steps_by_series
+from symdesign.process.series import SERIES_TERMS, StateEquation
 from symdesign.runtime.caches import cached
 
 PreciseMatrix = Any
@@ -73,10 +73,10 @@ class HiddenState(Motion):
     ) -> tuple[FloatArray, FloatArray]:
         """Return A - I and Q. Raise if they are not finite."""
         with np.errstate(all="ignore"):
-            steps = steps_by_series(self._state(t, values).system, t - s)
-            if steps is None or not np.isfinite(steps[0].sum() + steps[1].sum()):
+            steps = self._state(t, values).system.steps(t - s)
+            if steps is None or not np.isfinite(steps.sum()):
                 raise self._out_of_range_error(t[np.argmax(t - s)])
-        return steps
+        return steps[0], steps[1]
 
     def solve_at_nodes(
         self, s: FloatArray, t: FloatArray, starts: FloatArray, values: KernelValues

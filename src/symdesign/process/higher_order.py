@@ -33,7 +33,7 @@ from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.numerics.polynomials import legendre_integrals
 from symdesign.process.arrays import KernelValues, Mask
 from symdesign.process.motion import STEP_ACCURACY, Motion
-from symdesign.process.series import StateEquation, steps_by_series
+from symdesign.process.series import StateEquation
 from symdesign.runtime.caches import cached, cached_property
 from symdesign.symbolic.increments import BEFORE
 from symdesign.symbolic.matrices import determinant
@@ -68,6 +68,7 @@ class HigherOrder(Motion):
         for row in self._dynamics.state.covariance:
             entries += [entry.expr for entry in row]
         self._covariance_entries = CompiledFormulas(entries, self._symbols, STEP_ACCURACY)
+        self._remembered_equation = cached(self._state_equation, size=2, free=True)
 
     def _covariance(self, t: FloatArray, values: KernelValues) -> FloatArray:
         return np.reshape(self._covariance_entries(t, *values), (self.order, self.order, -1))
@@ -89,19 +90,25 @@ class HigherOrder(Motion):
     def _transition_by_series(
         self, s: FloatArray, t: FloatArray, values: KernelValues
     ) -> tuple[FloatArray, FloatArray]:
-        """Return A - I and Q for constant coefficients. The drift of the state is their companion matrix."""
-        p = self.order
-        coefficients = np.array(self._coefficients(t[0], *values))
-        if not np.isfinite(coefficients).all():
+        """Return A - I and Q for constant coefficients."""
+        equation = self._remembered_equation(tuple(map(float, values)))
+        if equation is None:
             raise self._out_of_range_error(t[0])
-        c, w = coefficients[:-1], coefficients[-1]
-        F, W = np.eye(p, k=1), np.zeros((p, p))
-        F[-1] = -c
-        W[-1, -1] = w
-        steps = steps_by_series(StateEquation(F, W, rates=np.roots([1, *c[::-1]]), order=p), t - s)
+        steps = equation.steps(t - s)
         if steps is None:
             raise self._out_of_range_error(t[np.argmax(t - s)])
-        return steps
+        return steps[0], steps[1]
+
+    def _state_equation(self, values: tuple[float, ...]) -> StateEquation | None:
+        """Return the equation whose drift is the companion matrix of constant coefficients, if finite."""
+        p = self.order
+        coefficients = np.array(self._coefficients(0.0, *values))  # Any time gives the same.
+        if not np.isfinite(coefficients).all():
+            return None
+        F, W = np.eye(p, k=1), np.zeros((p, p))
+        F[-1] = -coefficients[:-1]
+        W[-1, -1] = coefficients[-1]
+        return StateEquation(F, W, rates=np.roots([1, *-F[-1, ::-1]]), order=p)
 
     def solve_at_nodes(
         self, s: FloatArray, t: FloatArray, starts: FloatArray, values: KernelValues

@@ -12,6 +12,7 @@ Sigma is then singular. Such a time gets a whitened row of zeros, and callers tr
 from __future__ import annotations
 
 import abc
+import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -42,9 +43,9 @@ Slopes = Callable[[FloatArray, int], list[FloatArray]]
 Between near times, smooth errors change by less than a rounding of X. Its derivatives still resolve that.
 """
 
-# A long series is handled in chunks of this many observations, which fit in the processor's cache. If the
-# number were a power of two, the columns would evict each other from it.
-CHUNK = 12_000
+# A long series is handled in chunks of this many observations, divided by the size of the errors' state, so
+# that they fit in the processor's cache. With a power of two, the columns would evict each other from it.
+CHUNK = 40_000
 
 _NO_INDICES: Indices = np.zeros(0, dtype=np.intp)
 
@@ -95,10 +96,14 @@ class Whitened(NamedTuple):
     variance: FloatArray
 
     @property
+    def noisy_variance(self) -> FloatArray:
+        """The variances without the zeros of noise-free times."""
+        return self.variance if self.variance.min(initial=1) > 0 else self.variance[self.variance > 0]
+
+    @property
     def log_determinant(self) -> float:
         """The share of these times in log det Sigma. Noise-free times are left out."""
-        variance = self.variance if self.variance.all() else self.variance[self.variance > 0]
-        return float(np.log(variance).sum())
+        return float(np.log(self.noisy_variance).sum())
 
 
 class NoiseFree(NamedTuple):
@@ -247,10 +252,11 @@ def not_triangular_error() -> SymdesignError:
     return SymdesignError("the kernel is not triangular, so the inverse of Sigma is not tridiagonal.")
 
 
-def overlapping_chunks(count: int) -> Iterator[slice]:
+def overlapping_chunks(count: int, state_size: int = 1) -> Iterator[slice]:
     """Cut the indices into slices. Each starts on the last one of the slice before, so no step is lost."""
-    for start in range(0, max(count - 1, 1), CHUNK):
-        yield slice(start, start + CHUNK + 1)
+    length = math.ceil(CHUNK / state_size)
+    for start in range(0, max(count - 1, 1), length):
+        yield slice(start, start + length + 1)
 
 
 def _find_noise_free_ends(problem: Problem) -> dict[float, bool]:

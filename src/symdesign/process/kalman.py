@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
-from symdesign.process.arrays import KernelValues, Mask, factorise_covariances, matrix_products
+from symdesign.process.arrays import KernelValues, Mask, factorise_covariances, matrix_products, plus_identity
 from symdesign.process.effects import CompiledEffects
 from symdesign.process.hidden_state import HiddenState
 from symdesign.process.higher_order import NODES, HigherOrder, integrate_to_end
@@ -153,26 +153,26 @@ class KalmanFilter:
         """Return a slice for the first time alone, and then slices that hold every later step."""
         chunks = [slice(0, 1)]
         if self._times.size > 1:
-            chunks += overlapping_chunks(self._times.size)
+            chunks += overlapping_chunks(self._times.size, self._size)
         return chunks
 
     def _is_shortest_step_tight(self) -> bool:
         """Say whether the shortest step within a series adds almost no variance, even with the nugget."""
         t, values, layout = self._times, self._values, self._layout
         problem, motions = self._process.problem, self._process.motions
-        gaps = np.diff(t)
-        if layout.restarts is not None:
-            gaps = np.where(layout.restarts, np.inf, gaps)
-        k = int(gaps.argmin())
-        if np.isinf(gaps[k]):
-            return False
         error_variance = sum(motion.covariance(t[[0, -1]], values)[0, 0].max() for motion in motions)
         needed = _TIGHT_SHARE * error_variance
         if layout.known_variances is not None:
             needed -= layout.known_variances.min()
         if not problem.structure.nugget.has(problem.t):  # A nugget that varies may vanish somewhere else.
-            needed -= self._nugget(t[k], *values)[0].item()
+            needed -= self._nugget(t[0], *values)[0].item()
         if not needed > 0:
+            return False
+        gaps = np.diff(t)
+        if layout.restarts is not None:
+            gaps = np.where(layout.restarts, np.inf, gaps)
+        k = int(gaps.argmin())
+        if np.isinf(gaps[k]):
             return False
         step_variance = 0.0
         for motion in motions:
@@ -195,6 +195,9 @@ class KalmanFilter:
         At the first time of all, A is zero and the noise is the whole covariance of the state.
         """
         t, p, r = self._times[part], self._order, self._rank
+        if self._is_tight and not any(motion.has_singular_end for motion in self._process.motions):
+            # X is evaluated at these times. Over a tight step, a mismatch in the last bit would be a signal.
+            t = self._process.problem.clip_to_interval(t)
         is_first_time = t.size == 1
         count = max(t.size - 1, 1)
         restarts = self._layout.select(part).restarts
@@ -216,7 +219,7 @@ class KalmanFilter:
                     shared_entries = slice(block.start, block.start + p)
                     A[:p, block] = change[:p]
                     A[:r, shared_entries] -= first_change
-                A[block, block] = change + np.eye(motion.rank)[..., None]
+                plus_identity(change, out=A[block, block])
             factorise_covariances(noise, G[block, block], q[block])
             G[:p, block] = G[block, block][:p]  # The noise of each process is also noise of the whole error.
         stop = part.start + t.size
@@ -245,7 +248,8 @@ class KalmanFilter:
         t, p = steps.t, self._order
         depth = p if self._is_tight else 1  # Derivatives that are all zero are not stored.
         states = np.zeros((depth, len(columns), t.size))
-        states[0] = np.reshape(columns, states.shape[1:])
+        for row, column in zip(states[0], columns, strict=True):
+            row[:] = column
         if self._is_tight and slopes:
             for order in range(1, p):
                 derivative = np.array(slopes(t, order))

@@ -37,6 +37,8 @@ class Motion(abc.ABC):
     ----------
     order, rank : int
         The order p of the process, and the number r of entries in its state.
+    has_singular_end : bool
+        Whether the model is singular at an end of its interval, as Brownian motion is at 0.
     """
 
     def __init__(self, problem: Problem, index: int) -> None:
@@ -46,7 +48,7 @@ class Motion(abc.ABC):
         singular_ends = []
         if problem.segments:
             singular_ends = [end for end in End if end.pick(problem.segments).stretch.singular[end]]
-        self._has_singular_end = bool(singular_ends)
+        self.has_singular_end = bool(singular_ends)
         self._noise_free_times = []  # These are the ends at which the whole state has no variance.
         for end in singular_ends:
             state = end.pick(problem.segments).processes[index].state

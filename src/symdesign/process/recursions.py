@@ -19,6 +19,7 @@ import numpy as np
 
 from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime.caches import cached
+from symdesign.runtime.progress import activity
 
 _WORTH_COMPILING = 2_000_000  # So many inner operations take the interpreter about a second.
 
@@ -186,8 +187,9 @@ class _CompiledLoop:
     def __call__(self, *arguments: Any, **keywords: Any) -> None:
         # Numba reads and writes its cache before the loop starts, so a failure leaves the arrays untouched.
         # A damaged pickle can raise any exception. One that is not due to the cache is raised again below.
-        try:
-            self._preferred(*arguments, **keywords)
-        except Exception:
-            self._preferred = self._uncached
-            self._uncached(*arguments, **keywords)
+        with activity("running the Kalman filter, which is compiled at its first use"):
+            try:
+                self._preferred(*arguments, **keywords)
+            except Exception:
+                self._preferred = self._uncached
+                self._uncached(*arguments, **keywords)

@@ -5,27 +5,30 @@ A step of length h is x -> A x + noise with the covariance Q (see ``motion.py``)
     A - I = sum of F^k h^k/k!,    Q = sum of T^(k-1)(W) h^k/k!,    where T(X) = F X + X F'.
 
 Each entry of these series keeps its digits however short the step is. A long step is halved until they
-converge quickly, and then doubled again.
+converge quickly, and then doubled again. If there are many long steps, only those of a grid are found so.
+Each of the others is one of the grid, extended by a remainder for which a few terms of the series suffice.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symdesign.numerics.compiled import FloatArray
-from symdesign.process.arrays import matrix_products
+from symdesign.process.arrays import matrix_products, plus_identity
 
 SERIES_TERMS = 24  # This many terms, and 2 more for each entry of the state, suffice for exp(x) with x <= 2.
+_NEGLIGIBLE_TERM = 2**SERIES_TERMS / math.factorial(SERIES_TERMS)  # That is 3e-17, the last of those terms.
 _MEMORY = 60  # After this multiple of its slowest decay time the state is forgotten, and all steps are alike.
 _MOST_DOUBLINGS = 50  # Each doubling of a step may lose a bit of an oscillation's phase.
-_LONGEST_STEP = 2.0**1000  # A step times the largest rate is cut off here, to keep its logarithm finite.
+_TABLE_SIZE = 512  # The grid has so many steps. It is a power of two.
+_WORTH_A_TABLE = 4 * _TABLE_SIZE  # Fewer steps than this are found directly.
 
 
-class StateEquation(NamedTuple):
+class StateEquation:
     """The equation x' = F x + noise, for a state with r entries.
 
     Attributes
@@ -39,35 +42,84 @@ class StateEquation(NamedTuple):
         same units as the last of these.
     """
 
-    F: FloatArray
-    W: FloatArray
-    rates: NDArray[np.inexact[Any]]
-    order: int
+    def __init__(self, F: FloatArray, W: FloatArray, rates: NDArray[np.inexact[Any]], order: int) -> None:
+        self.F = F
+        self.W = W
+        self.rates = rates
+        self.order = order
+        self._largest_rate = float(np.abs(rates).max())
+        slowest_decay = -float(rates.real.max())
+        self._memory = _MEMORY / slowest_decay if slowest_decay > 0 else math.inf
+        # These are keyed by powers of two, which recur from one chunk of a long series to the next.
+        self._coefficients_by_unit: dict[float, FloatArray] = {}
+        self._tables_by_spacing: dict[float, FloatArray] = {}
+
+    def steps(self, gaps: FloatArray) -> FloatArray | None:
+        """Return A - I and Q for n steps, in the shape (2, r, r, n). It is None if a step is out of range."""
+        longest = float(gaps.max())
+        if longest > self._memory:
+            gaps, longest = np.minimum(gaps, self._memory), self._memory
+        length = longest * self._largest_rate
+        if not length <= 2**_MOST_DOUBLINGS:
+            return None
+        if length > 1 and gaps.size >= _WORTH_A_TABLE:
+            return self._steps_by_table(gaps, longest)
+        return self._steps_by_doubling(gaps, longest)
+
+    def _steps_by_table(self, gaps: FloatArray, longest: float) -> FloatArray:
+        """Take each step as a whole multiple of a spacing, which is looked up, and a short remainder."""
+        spacing = 2 * _power_of_two_below(longest / _TABLE_SIZE)
+        if spacing not in self._tables_by_spacing:
+            grid = spacing * np.arange(_TABLE_SIZE)
+            self._tables_by_spacing[spacing] = self._steps_by_doubling(grid, grid[-1])
+        multiples = np.floor(gaps / spacing)
+        steps = self._tables_by_spacing[spacing].take(multiples.astype(np.intp), axis=-1)
+        _extend_steps(steps, self._steps_by_doubling(gaps - multiples * spacing, spacing))
+        return steps
+
+    def _steps_by_doubling(self, gaps: FloatArray, longest: float) -> FloatArray:
+        """Halve the gaps until the ``longest`` times any rate is at most 1, sum the series, and double."""
+        size = len(self.F)
+        doublings = math.ceil(math.log2(max(longest * self._largest_rate, 1)))
+        longest_halved = longest / 2**doublings
+        unit = _power_of_two_below(longest_halved)
+        if unit not in self._coefficients_by_unit:
+            self._coefficients_by_unit[unit] = _series_coefficients(self, unit)
+        # The rates of T are up to twice those of F, and an entry of Q may begin only with the power 2r - 1.
+        count = _term_count(2 * longest_halved * self._largest_rate) + 2 * size - 1
+        terms_by_entry = self._coefficients_by_unit[unit][:count].reshape(count, -1).T
+        powers = _powers(gaps / (unit * 2**doublings), count)
+        steps = (terms_by_entry @ powers).reshape(2, size, size, -1)
+        for _ in range(doublings):
+            _extend_steps(steps, steps)
+        return steps
 
 
-def steps_by_series(system: StateEquation, gaps: FloatArray) -> tuple[FloatArray, FloatArray] | None:
-    """Return A - I and Q for n steps, in the shape (r, r, n), or None if the longest is out of range.
+def _extend_steps(steps: FloatArray, others: FloatArray) -> None:
+    """Lengthen each of the steps, in place, by one of the others: A becomes A A2, and Q becomes Q + A Q2 A'.
 
-    Each doubling takes A to A A, and Q to Q + A Q A'.
+    Both arrays hold A - I and Q, in the shape (2, r, r, n). They may be the same array.
     """
-    size, rates = len(system.F), system.rates
-    if rates.real.max() < 0:
-        gaps = np.minimum(gaps, _MEMORY / -rates.real.max())
-    longest = np.clip(gaps.max() * np.abs(rates).max(), 1, _LONGEST_STEP)
-    doublings = math.ceil(math.log2(longest))
-    if doublings > _MOST_DOUBLINGS:
-        return None
+    change, noise = steps
+    other_change, other_noise = others
+    A = plus_identity(change)
+    noise += matrix_products(matrix_products(A, other_noise), A.swapaxes(0, 1))
+    change += matrix_products(A, other_change)
 
-    unit = (gaps.max() or 1.0) / 2**doublings  # This is the longest of the halved steps.
-    terms = _series_coefficients(system, unit)
-    powers = _powers(gaps / (unit * 2**doublings), len(terms))  # shape (terms, n)
-    terms_by_entry = terms.reshape(len(terms), -1).T  # a row for each entry of A - I, and then of Q
-    change, noise = (terms_by_entry @ powers).reshape(2, size, size, -1)
-    for _ in range(doublings):
-        A = change + np.eye(size)[..., None]
-        noise += matrix_products(matrix_products(A, noise), A.swapaxes(0, 1))
-        change += matrix_products(A, change)
-    return change, noise
+
+def _power_of_two_below(x: float) -> float:
+    """Return the greatest power of two that is at most x, or 1/2 for x = 0. Scaling by it rounds nothing."""
+    _, exponent = math.frexp(x)
+    return math.ldexp(0.5, exponent)
+
+
+def _term_count(x: float) -> int:
+    """Return how many terms of the series for exp(x) matter in floating point, for x from 0 to 2."""
+    count, term = 1, x
+    while term > _NEGLIGIBLE_TERM and count < SERIES_TERMS:
+        count += 1
+        term *= x / count
+    return count
 
 
 def _series_coefficients(system: StateEquation, unit: float) -> FloatArray:
