@@ -35,7 +35,7 @@ _TAIL_TERMS = 3
 # A panel whose series has not converged is halved, until one of these limits is reached.
 _MOST_HALVINGS = 60
 _MOST_PANELS = 100_000
-# Towards a singular end, the panels halve this many times.
+# Towards a pole at an end, the panels halve this many times.
 _HALVINGS_TO_POLE = 100
 # Within this share of the way from such an end to the middle, the fit starts from those halving panels alone.
 _NEAR_POLE = 2.0**-20
@@ -175,28 +175,37 @@ def _fit_panels(stretch: Stretch, density: sp.Expr) -> list[_DensityPanel]:
     for end in End:
         exact_anchor = stretch.endpoint(end)
         anchor = float(precise_value(exact_anchor))
-        is_singular = stretch.singular[end]
+        power = _power_at_pole(stretch, density, end)
         inward = end.pick((1, -1))  # the direction from this end into the stretch
         shifted_density = density.xreplace({stretch.t: exact_anchor + offset})
-        compiled = CompiledFormulas([shifted_density], [offset], normwise=not is_singular)
+        compiled = CompiledFormulas([shifted_density], [offset], normwise=power is None)
 
         # The edges of the first panels, as distances from the end.
         distances = np.array([0.0, half_length])
         if shifted_density.has(offset):
             lo, hi = sorted((0.0, inward * half_length))
             distances = inward * smooth_panels([_without_outer_roots(shifted_density)], lo, hi)[0]
-        if is_singular:
+        if power is not None:
             halvings = half_length * 2.0 ** -np.arange(_HALVINGS_TO_POLE + 1)
             distances = np.concatenate([distances[distances > half_length * _NEAR_POLE], halvings])
 
         half_panels = _refine_panels(compiled, anchor, edges=np.unique(inward * distances))
-        if is_singular:
-            # Near the end, the density behaves like the distance to this power.
-            power = float(growth(normal_form(density), stretch.approach(end)).order[0])
+        if power is not None:
             reach = inward * half_length * 2.0**-_HALVINGS_TO_POLE
             half_panels.append(_panel_at_pole(compiled, anchor, reach, power))
         panels += sorted(half_panels, key=lambda panel: panel.left)
     return panels
+
+
+def _power_at_pole(stretch: Stretch, density: sp.Expr, end: End) -> float | None:
+    """Return the power of the distance to an end like which a density grows there, or None if it is bounded.
+
+    A bounded density needs no special panels, even if its formula is 0/0 at the end.
+    """
+    if not stretch.singular[end]:
+        return None
+    near_end = growth(normal_form(density), stretch.approach(end))
+    return float(near_end.order[0]) if near_end.diverges else None
 
 
 def _without_outer_roots(density: sp.Expr) -> sp.Expr:

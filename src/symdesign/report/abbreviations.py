@@ -233,5 +233,7 @@ def _most_saving_part(formulas: Sequence[sp.Basic]) -> sp.Expr | None:
         is_plain = formula_size(part) == _SMALLEST_PART and part.is_Add and len(part.free_symbols) == 1
         if formula_size(part) >= _SMALLEST_PART and not is_plain and saving >= _LEAST_SAVING:
             savings[part] = saving
+    greatest_saving = max(savings.values(), default=0)
+    best_parts = [part for part, saving in savings.items() if saving == greatest_saving]
     # The text breaks ties, so that the choice is the same in every run.
-    return max(savings, key=lambda part: (savings[part], as_text(part)), default=None)
+    return max(best_parts, key=as_text, default=None)

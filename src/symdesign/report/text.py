@@ -9,15 +9,18 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 from sympy.core.function import AppliedUndef
+from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from symdesign.report.blocks import FLOAT_DIGITS, Equation, Label, Value
 from symdesign.report.symbol_names import plain_name
+from symdesign.runtime.caches import cached
 from symdesign.runtime.effort import allowance
 
 # A derivative of a higher order is not written with primes.
@@ -62,7 +65,8 @@ def integer_text(number: int) -> str:
     return format(Decimal(number), "f")
 
 
-def ordered_terms(expr: sp.Add) -> list[sp.Expr]:
+@cached(free=True)
+def ordered_terms(expr: sp.Add) -> tuple[sp.Expr, ...]:
     """Return the terms of a sum in the order in which they are printed.
 
     That is SymPy's order, with two changes. Integrals and open sums come last, since SymPy would order them
@@ -71,12 +75,13 @@ def ordered_terms(expr: sp.Add) -> list[sp.Expr]:
     closed = [term for term in expr.args if not term.has(sp.Integral, sp.Sum)]
     terms = []
     if closed:
-        terms = sp.Add(*closed, evaluate=False).as_ordered_terms()
+        with allowance(0):  # as in `as_text`
+            terms = sp.Add(*closed, evaluate=False).as_ordered_terms()
     terms += [term for term in expr.args if term.has(sp.Integral, sp.Sum)]
     for index, term in enumerate(terms):
         if not has_minus_sign(term):
-            return [term, *terms[:index], *terms[index + 1 :]]
-    return terms
+            return (term, *terms[:index], *terms[index + 1 :])
+    return tuple(terms)
 
 
 def has_minus_sign(term: sp.Expr) -> bool:
@@ -101,14 +106,32 @@ def marks_of_order(order: int) -> str:
     return "'" * order if order <= _MOST_PRIMES else f"^({order})"
 
 
-class _TextPrinter(StrPrinter):
+class FormulaPrinter(Printer):
+    """What the printers of text and LaTeX share: the order of terms, and a memory of what they have written.
+
+    A long formula is mostly the same few parts over and over, and each is worked out only once.
+    """
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        super().__init__(settings)
+        self._written: dict[sp.Basic, str] = {}
+
+    def _print(self, expr: Any, **options: Any) -> str:
+        if options or not isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.Function):
+            return super()._print(expr, **options)
+        if expr not in self._written:
+            self._written[expr] = super()._print(expr)
+        return self._written[expr]
+
+    def _as_ordered_terms(self, expr: sp.Add, order: str | None = None) -> list[sp.Expr]:
+        return list(ordered_terms(expr))
+
+
+class _TextPrinter(FormulaPrinter, StrPrinter):
     """SymPy's printer of plain text, changed to write the notation that `parse` reads.
 
     SymPy calls the method ``_print_X`` for a node of the class X. ``_print_level`` is the depth of that node.
     """
-
-    def _as_ordered_terms(self, expr: sp.Add, order: str | None = None) -> list[sp.Expr]:
-        return ordered_terms(expr)
 
     def _call(self, name: str, arguments: Iterable[sp.Basic]) -> str:
         return f"{name}({self.stringify(arguments, ', ')})"

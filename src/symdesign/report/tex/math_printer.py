@@ -21,11 +21,11 @@ from symdesign.report.symbol_names import tex_names
 from symdesign.report.tex.escaping import SPECIAL_FUNCTION_LETTERS, escape
 from symdesign.report.tex.sizes import is_tall
 from symdesign.report.text import (
+    FormulaPrinter,
     as_text,
     derivative_marks,
     has_minus_sign,
     integer_text,
-    ordered_terms,
     round_significant,
 )
 from symdesign.runtime.effort import allowance
@@ -65,7 +65,7 @@ def _is_rounded_in_print(value: Value) -> bool:
     return False
 
 
-class MathPrinter(LatexPrinter):
+class MathPrinter(FormulaPrinter, LatexPrinter):
     r"""The printer of all the formulas in one report. Call its method `tex`.
 
     It is given all the ``symbols`` of the report at once, so that each keeps one spelling and no two look
@@ -127,9 +127,6 @@ class MathPrinter(LatexPrinter):
         return rf"\displaystyle {tex}" if is_tall(tex) else tex
 
     _print_MatrixBase = _write_array
-
-    def _as_ordered_terms(self, expr: sp.Add, order: str | None = None) -> list[sp.Expr]:
-        return ordered_terms(expr)
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return self._names.get(expr.name) or tex_names([expr])[expr.name]
