@@ -14,6 +14,8 @@ The first term is the information in the state at a. The integrand is the rate a
 
 from __future__ import annotations
 
+import contextlib
+import enum
 import itertools
 from collections.abc import Iterator
 from fractions import Fraction
@@ -24,22 +26,33 @@ from symdesign.continuous.finiteness import ends_with_state_checks, finite_jump,
 from symdesign.continuous.trend import Trend
 from symdesign.model.covariance.dynamics import derivatives
 from symdesign.model.problem import Problem
-from symdesign.runtime.effort import raise_if_exhausted
-from symdesign.runtime.failures import GaveUp
+from symdesign.runtime.effort import at_most_terms, raise_if_exhausted
+from symdesign.runtime.failures import GaveUp, OutOfTime, TooMuchWork
 from symdesign.symbolic.asymptotics.limits import growth
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, total
 from symdesign.symbolic.normal_form.waves import shortest_form
 
-_SHARE_OF_ONE_INTEGRAL = 0.7  # of the time that is left, so that the next integral has a chance too
+_SHARE_OF_ONE_INTEGRAL = 0.5  # of the time that is left, so that the next integral has a chance too
+# For one integral, the quick rules may form so many products of two terms, which take some 20 ms,
+_TERMS_OF_QUICK_RULES = 3000
+_TERMS_PER_PAIR = 500  # and so many more for each pair of a term of f and a term of g.
+
+
+class Rules(enum.Enum):
+    """How far the rules of integration are followed."""
+
+    NONE = enum.auto()
+    QUICK = enum.auto()  # only while they take less time than quadrature would
+    ALL = enum.auto()
 
 
 class EntryIntegrator:
     """Works out entries of M, and keeps a record of what their integrals assumed and where they failed.
 
-    An integral is tried by the package's own rules if ``use_rules``, then by SymPy if ``use_sympy``.
-    What neither finds is left unevaluated.
+    An integral is tried by the package's own rules as `Rules` says, and then by SymPy if ``use_sympy``.
+    What neither finds is left unevaluated. Once SymPy has run out of time, it is not asked again.
 
     Attributes
     ----------
@@ -49,9 +62,9 @@ class EntryIntegrator:
         The reasons for which the search for a closed form was given up.
     """
 
-    def __init__(self, problem: Problem, *, use_rules: bool, use_sympy: bool) -> None:
+    def __init__(self, problem: Problem, *, rules: Rules, use_sympy: bool) -> None:
         self._problem = problem
-        self._use_rules = use_rules
+        self._rules = rules
         self._use_sympy = use_sympy
         self.assumed_signs: list[Condition] = []
         self.failures: list[GaveUp] = []
@@ -71,11 +84,13 @@ class EntryIntegrator:
     def _integral(self, left: Trend, right: Trend, segment_index: int) -> NormalForm:
         """Integrate the rate of information over one segment, by the first method that succeeds."""
         stretch = self._problem.segments[segment_index].stretch
-        if self._use_rules:
-            for integrand, boundary_term in _forms_by_parts(left, right, segment_index):
-                closed_form = stretch.integrate_by_rule(integrand, boundary_term, self.assumed_signs)
-                if closed_form is not None:
-                    return closed_form
+        closed_form = None
+        if self._rules is Rules.ALL:
+            closed_form = self._integral_by_rule(left, right, segment_index)
+        elif self._rules is Rules.QUICK:
+            closed_form = self._integral_by_quick_rule(left, right, segment_index)
+        if closed_form is not None:
+            return closed_form
         rate = information_rate(left, right, segment_index)
         try:
             raise_if_exhausted()  # if the rules ran out of steps, that is the reason to give
@@ -83,7 +98,29 @@ class EntryIntegrator:
                 return stretch.integrate_by_sympy(rate, share=_SHARE_OF_ONE_INTEGRAL)
         except GaveUp as reason:
             self.failures.append(reason)
+            if isinstance(reason, OutOfTime):
+                self._use_sympy = False
         return stretch.unevaluated_integral(rate, self._problem.style)
+
+    def _integral_by_rule(self, left: Trend, right: Trend, segment_index: int) -> NormalForm | None:
+        """Return the integral from the first of its forms that the rules cover, or None."""
+        stretch = self._problem.segments[segment_index].stretch
+        for integrand, boundary_term in _forms_by_parts(left, right, segment_index):
+            closed_form = stretch.integrate_by_rule(integrand, boundary_term, self.assumed_signs)
+            if closed_form is not None:
+                return closed_form
+        return None
+
+    def _integral_by_quick_rule(self, left: Trend, right: Trend, segment_index: int) -> NormalForm | None:
+        """Return the same, unless it takes the rules long. That is then recorded among the `failures`."""
+        closed_form = None
+        pair_count = len(left.f[segment_index]) * len(right.f[segment_index])
+        most_terms = _TERMS_OF_QUICK_RULES + _TERMS_PER_PAIR * pair_count
+        with at_most_terms(most_terms) as account, contextlib.suppress(TooMuchWork):
+            closed_form = self._integral_by_rule(left, right, segment_index)
+        if closed_form is None and account.refused:
+            self.failures.append(TooMuchWork())
+        return closed_form
 
 
 def initial_information(left: Trend, right: Trend, end: End = End.LOWER) -> NormalForm:

@@ -232,7 +232,8 @@ class Information:
         mp, m = mp_context(), self.problem.m
         if not self.finite_rows:
             return mp.zeros(m, m)
-        if self.problem.structure.has_hidden_state:  # its entries are long, and slow to tidy
+        # Tidying is slow. It is needed only where parameters may meet a pole that it would cancel.
+        if self.problem.structure.has_hidden_state or self.problem.is_in_numbers:
             finite = sp.ImmutableMatrix([[entry.expr for entry in row] for row in self.finite_rows])
         else:
             finite = self._tidy_matrix(self.finite_rows) if self.singular else self.M

@@ -11,7 +11,7 @@ import contextlib
 from dataclasses import replace
 
 from symdesign.continuous.assembly import assemble_information
-from symdesign.continuous.entries import EntryIntegrator
+from symdesign.continuous.entries import EntryIntegrator, Rules
 from symdesign.continuous.hidden_state import (
     NEEDS_AN_INTEGRAL,
     HiddenStateEntries,
@@ -29,19 +29,20 @@ from symdesign.runtime.effort import allowance
 from symdesign.runtime.failures import GaveUp
 
 _STEPS_OF_QUICK_QUADRATURE = 30_000  # about a third of a second
+_STEPS_OF_PATIENT_QUADRATURE = 500_000  # for integrals that the rules are slow over
 
 
 def compute_information(
-    problem: Problem, trends: list[Trend], *, use_sympy: bool, use_rules: bool = True
+    problem: Problem, trends: list[Trend], *, use_sympy: bool, rules: Rules = Rules.ALL
 ) -> Information:
     """Work out M for the trends of f and z, as a formula if a useful one is found.
 
-    Integrals are tried by rule if ``use_rules``, then by SymPy if ``use_sympy``, and are otherwise left
+    Integrals are tried by the ``rules``, then by SymPy if ``use_sympy``, and are otherwise left
     unevaluated. Raises `ModelError` if no way to M is found, or if some information is infinite and the
     limit of D* is not known.
     """
     if not problem.structure.has_hidden_state:
-        entries = EntryIntegrator(problem, use_rules=use_rules, use_sympy=use_sympy)
+        entries = EntryIntegrator(problem, rules=rules, use_sympy=use_sympy)
         return assemble_information(problem, trends, entries)
     try:
         if not has_numerical_route(problem):
@@ -49,7 +50,7 @@ def compute_information(
         # A formula whose integrals are nested, or slow to evaluate, is of less use than the numbers.
         if not any(map(has_integral_as_density, trends)):
             information = assemble_information(problem, trends, HiddenStateEntries(problem))
-            if not information.integrals or _is_quick_to_evaluate(information):
+            if not information.integrals or _has_value(information, _STEPS_OF_QUICK_QUADRATURE):
                 return information
         cause = NEEDS_AN_INTEGRAL
     except GaveUp as reason:
@@ -57,10 +58,10 @@ def compute_information(
     return _numerical_information(problem, cause)
 
 
-def _is_quick_to_evaluate(information: Information) -> bool:
-    """Say whether the quadrature of the integrals in M settles within `_STEPS_OF_QUICK_QUADRATURE`."""
+def _has_value(information: Information, steps: int) -> bool:
+    """Say whether the quadrature of the integrals in M gives D* within so many steps."""
     try:
-        with allowance(_STEPS_OF_QUICK_QUADRATURE):
+        with allowance(steps):
             information.D_star_at({})
     except GaveUp:
         return False
@@ -90,10 +91,17 @@ def require_derivable(problem: Problem) -> None:
 def information_by_rule(problem: Problem) -> Information:
     """Return the information without asking SymPy for integrals, for callers that show no formula.
 
-    What the rules leave stays unevaluated, and is found by quadrature when a number is asked for.
+    What the rules leave stays unevaluated, and is found by quadrature when a number is asked for. In a model
+    that is all in numbers, so does what the rules would take long over, provided that quadrature succeeds.
     """
     require_derivable(problem)
-    return compute_information(problem, trends_with_measures(problem), use_sympy=False)
+    trends = trends_with_measures(problem)
+    if problem.is_in_numbers and not problem.structure.has_hidden_state:
+        entries = EntryIntegrator(problem, rules=Rules.QUICK, use_sympy=False)
+        information = assemble_information(problem, trends, entries)
+        if not entries.failures or _has_value(information, _STEPS_OF_PATIENT_QUADRATURE):
+            return information
+    return compute_information(problem, trends, use_sympy=False)
 
 
 @cached_per_problem
@@ -116,7 +124,7 @@ def information_by_quadrature(problem: Problem) -> Information:
     Under one process, that is M with every integral unevaluated. Raises `GaveUp` if there is no such way.
     """
     if not problem.structure.has_hidden_state:
-        return compute_information(problem, trends_of(problem), use_sympy=False, use_rules=False)
+        return compute_information(problem, trends_of(problem), use_sympy=False, rules=Rules.NONE)
     cause = "its formula cancels too many digits"
     if not has_numerical_route(problem):
         raise GaveUp(cause)

@@ -38,8 +38,7 @@ _SIZE_DIGITS = 5
 
 def has_numerical_route(problem: Problem) -> bool:
     """Say whether the errors have a hidden state, and the model is all in numbers."""
-    is_in_numbers = not problem.domain.symbols and not problem.has_undefined_functions
-    return problem.structure.has_hidden_state and is_in_numbers
+    return problem.structure.has_hidden_state and problem.is_in_numbers
 
 
 @activity("computing the information numerically")

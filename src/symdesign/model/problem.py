@@ -108,6 +108,11 @@ class Problem(Statement):
     caveats: frozenset[Caveat]
 
     @property
+    def is_in_numbers(self) -> bool:
+        """Whether the model has no free parameter and no undefined function."""
+        return not self.domain.symbols and not self.has_undefined_functions
+
+    @property
     def order(self) -> int:
         """The order p of the roughest process, whose paths have p - 1 derivatives; 0 if there is none."""
         return min((process.order for process in self.structure.processes), default=0)

@@ -221,6 +221,8 @@ def _tighten_polynomial(node: sp.Expr, box: Box, lo: FloatArray, hi: FloatArray)
 def _polynomial_coefficients(node: sp.Expr) -> NDArray[np.longdouble] | None:
     """Return the coefficients, lowest first, of a multiplied-out polynomial of degree 2 to 20, or None."""
     (t,) = node.free_symbols
+    if not node.is_polynomial(t):  # This is much the quicker test.
+        return None
     terms = [term.as_coeff_exponent(t) for term in node.args]
     for coefficient, power in terms:
         if not (coefficient.is_number and power.is_Integer and 0 <= power <= _HIGHEST_DEGREE):

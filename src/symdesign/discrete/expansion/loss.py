@@ -20,7 +20,7 @@ from fractions import Fraction
 import sympy as sp
 
 from symdesign.continuous.effects import prior_precision
-from symdesign.continuous.entries import EntryIntegrator
+from symdesign.continuous.entries import EntryIntegrator, Rules
 from symdesign.continuous.finiteness import describe_infinity, find_finite_part
 from symdesign.continuous.routes import require_derivable
 from symdesign.continuous.trend import Trend, trends_of
@@ -59,7 +59,7 @@ def joint_information(problem: Problem, order: int, smoothness: Smoothness) -> l
         if direction.involves_f:
             raise no_expansion(f"it has no finite limit. {describe_infinity(problem, direction.check)}")
     segments = _smooth_segments(problem, given, order, smoothness) if order else []
-    integrator = EntryIntegrator(problem, use_rules=True, use_sympy=False)
+    integrator = EntryIntegrator(problem, rules=Rules.ALL, use_sympy=False)
     multipliers, trends = finite_part.combinations
 
     def information(i: int, j: int) -> NormalForm:

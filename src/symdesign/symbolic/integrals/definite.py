@@ -20,6 +20,7 @@ from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.integrals.risch import risch_integrate
 
 from symdesign.numerics.functions import replace_synonyms
 from symdesign.numerics.half_line import time_at_share
@@ -321,8 +322,29 @@ def _is_entire(form: NormalForm, t: sp.Symbol) -> bool:
 
 def _sympy_antiderivative(integrand: sp.Expr, t: sp.Symbol) -> sp.Expr:
     """Return SymPy's antiderivative for generic parameters, without the steps that it adds to mend jumps."""
-    result = sp.integrate(integrand, t, conds="none")
+    if _needs_no_heuristics(integrand, t):
+        result = risch_integrate(integrand, t, conds="none")
+    else:
+        result = sp.integrate(integrand, t, conds="none")
     return result.replace(sp.Piecewise, _generic_case).replace(sp.floor, lambda x: sp.S.Zero)
+
+
+def _needs_no_heuristics(integrand: sp.Expr, t: sp.Symbol) -> bool:
+    """Say whether an integrand is made of exponentials, logarithms and powers, and is not just rational.
+
+    The rules know the special functions that such integrals need, and the Risch algorithm soon decides
+    whether one is elementary. SymPy's other methods would search in vain until the time is up. They do have
+    a chance with the square root of a sum, and with a logarithm in a denominator.
+    """
+    calls = [call for call in integrand.atoms(sp.Function) if call.has(t)]
+    powers = [power for power in integrand.atoms(sp.Pow) if power.has(t)]
+    if not all(isinstance(call, sp.exp | sp.log) for call in calls):
+        return False
+    for power in powers:
+        is_root_of_sum = power.base.is_Add and power.exp.is_Rational and power.exp.q == 2
+        if is_root_of_sum or (isinstance(power.base, sp.log) and power.exp.is_negative):
+            return False
+    return bool(calls) or not all(power.exp.is_Integer for power in powers)
 
 
 def _generic_case(*cases: tuple[sp.Expr, sp.Basic]) -> sp.Expr:
