@@ -35,7 +35,6 @@ from symdesign.symbolic.normal_form.monomials import (
 )
 from symdesign.symbolic.normal_form.sums import UNIT, NormalForm, logarithm, normal_form, total
 from symdesign.symbolic.summation.grid import GAP
-from symdesign.symbolic.tidy.brackets import is_exponential
 from symdesign.symbolic.tidy.forms import tidy_as_product
 
 # The names of the symbols begin so. The space keeps them apart from the user's names.
@@ -73,7 +72,7 @@ def with_correlations(setting: Setting, precision: Precision) -> Precision:
         known = {gen for form in values for gen in form.generators}
         for gap in gaps:
             form = decay.at(problem.t, gap)
-            is_exponential_term = len(form) == 1 and all(map(is_exponential, form.generators))
+            is_exponential_term = len(form) == 1 and all(gen.is_exponential for gen in form.generators)
             if is_exponential_term and not form.generators <= known:
                 values.setdefault(form, tidy_as_product(decay, problem.style).xreplace({problem.t: gap}))
     symbols = _numbered(_CORRELATION, values.values())
@@ -159,7 +158,7 @@ def in_correlations(form: NormalForm, correlations: Mapping[sp.Symbol, NormalFor
 
 
 def _has_exponential(form: NormalForm) -> bool:
-    return any(map(is_exponential, form.generators))
+    return any(gen.is_exponential for gen in form.generators)
 
 
 def _ratio_of_terms(form: NormalForm) -> Monomial:
@@ -203,7 +202,7 @@ def _elimination(symbol: sp.Symbol, value: NormalForm) -> _Image:
     rational factor too, as (1/5)^(d - 2) has.
     """
     (monomial,) = value.terms
-    pivot, step = sort_powers(pair for pair in monomial if is_exponential(pair[0]))[-1]
+    pivot, step = sort_powers(pair for pair in monomial if pair[0].is_exponential)[-1]
     solution = normal_form(symbol) * NormalForm.term([(pivot, step)]) * value**-1
 
     def image(gen: Generator, exponent: Number) -> NormalForm | None:

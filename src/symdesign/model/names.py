@@ -17,6 +17,7 @@ from sympy.core.function import AppliedUndef
 from symdesign.notation.tokens import ascii_name
 from symdesign.numerics.program import UnexpandedConstant
 from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.normal_form.building import replace_symbols
 from symdesign.symbolic.zeros import NumericRoot, replace_numeric_roots
 
 _BINDERS = (sp.Integral, sp.Sum, sp.Product, sp.Subs)  # the expressions that have a bound variable
@@ -165,7 +166,7 @@ class SymbolNames:
             expr = expr.replace(UnexpandedConstant, lambda constant: constant)
         if expr.has(NumericRoot):
             expr = replace_numeric_roots(expr)
-        return expr.xreplace(self._outward_changes)
+        return replace_symbols(expr, self._outward_changes)
 
     def relation(self, condition: Condition) -> sp.Rel:
         """Return a condition as a SymPy inequality in the user's symbols, without its range of t."""

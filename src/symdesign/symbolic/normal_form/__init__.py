@@ -6,6 +6,7 @@ SymPy's ``simplify`` is slow, and what it returns is hard to foresee. So the lib
 
 * ``monomials.py``: generators, such as t, exp(k*t) or sin(t), and products of their powers.
 * ``sums.py``: the class `NormalForm`, and `normal_form`, which converts a SymPy formula to it.
+* ``building.py``: SymPy's sums, products and powers, built without its search for simplifications.
 * ``factoring.py``: exact division and factoring of a sum, as a polynomial in its generators.
 * ``waves.py``: products of sines and cosines as sums, and hyperbolic functions as exponentials.
 * ``identities.py``: identities of logarithms, gamma functions and odd functions, applied on request.

@@ -8,14 +8,17 @@ leading terms. Factoring over the rational numbers is left to the library FLINT.
 
 from __future__ import annotations
 
+import itertools
+import math
 import operator
 from collections.abc import Sequence
 from fractions import Fraction
 
 import flint
-import sympy as sp
 
+from symdesign.runtime.caches import cached
 from symdesign.symbolic.normal_form.monomials import (
+    EMPTY_MONOMIAL,
     Generator,
     Number,
     Terms,
@@ -40,16 +43,19 @@ _SPARE_QUOTIENT_TERMS = 20
 
 def leading_sign(terms: Terms) -> int:
     """Return the sign, 1 or -1, of the leading term. It tells a sum from its negative in every run alike."""
-    candidates = [(dict(monomial), coefficient > 0) for monomial, coefficient in terms.items()]
-    has_both_signs = len({is_positive for _, is_positive in candidates}) > 1
-    if has_both_signs:
-        for gen in _generators_in(terms):
-            highest = max(exponents.get(gen, 0) for exponents, _ in candidates)
-            candidates = [candidate for candidate in candidates if candidate[0].get(gen, 0) == highest]
-            if len(candidates) == 1:
-                break
-    _, is_positive = candidates[0]
-    return 1 if is_positive else -1
+    is_positive = [coefficient.numerator > 0 for coefficient in terms.values()]
+    if all(is_positive):
+        return 1
+    if not any(is_positive):
+        return -1
+    candidates = list(zip(map(dict, terms), is_positive, strict=True))
+    for gen in _generators_in(terms):
+        exponents = [row.get(gen, 0) for row, _ in candidates]
+        highest = max(exponents)
+        if exponents.count(highest) == 1:
+            return 1 if candidates[exponents.index(highest)][1] else -1
+        candidates = [candidate for candidate, n in zip(candidates, exponents, strict=True) if n == highest]
+    raise AssertionError("two terms of a sum have the same monomial")
 
 
 def exact_quotient(dividend: Terms, divisor: Terms) -> Terms | None:
@@ -81,11 +87,11 @@ def factorise(terms: Terms) -> tuple[int, list[tuple[Terms, int]]]:
     Return a sign and the (factor, multiplicity) pairs. Each factor has a positive leading term. A sum that is
     too large to factor quickly is its own only factor.
     """
-    sign = leading_sign(terms)
     if len(terms) <= _MOST_TERMS and not _is_plainly_irreducible(terms):
         factorisation = _factorise_by_flint(terms)
         if factorisation is not None:
             return factorisation
+    sign = leading_sign(terms)
     if sign < 0:
         terms = {monomial: -coefficient for monomial, coefficient in terms.items()}
     return sign, [(terms, 1)]
@@ -107,34 +113,50 @@ def _is_plainly_irreducible(terms: Terms) -> bool:
 def _factorise_by_flint(terms: Terms) -> tuple[int, list[tuple[Terms, int]]] | None:
     """Return a sign and the factors as `factorise` does, or None if the sum is irreducible or too large."""
     generators = _generators_in(terms)
-    if len(generators) > _MOST_GENERATORS:
+    if len(generators) > _MOST_GENERATORS or max(map(abs, terms.values())) > _LARGEST_COEFFICIENT:
         return None
     # FLINT needs integer exponents, so its i-th variable is generators[i] ** steps[i].
-    vectors = _to_vectors(terms, generators)
+    rows = list(map(dict, terms))
     steps = []
-    for i, gen in enumerate(generators):
-        steps.append(_variable_exponent(gen, [vector[i] for vector in vectors]))
-    polynomial = {}
-    for vector, coefficient in vectors.items():
-        degrees = tuple(map(operator.floordiv, vector, steps))
-        if max(degrees) > _HIGHEST_DEGREE or max(coefficient, -coefficient) > _LARGEST_COEFFICIENT:
-            return None
-        polynomial[degrees] = int(coefficient)
-
-    # Over the integers, python-flint 0.9 overflows when it sorts factors with large coefficients.
-    ring = flint.fmpq_mpoly_ctx.get(("x", len(generators)))
-    sign, flint_factors = ring.from_dict(polynomial).factor()
-    is_irreducible = [multiplicity for _, multiplicity in flint_factors] == [1]
-    if is_irreducible:
+    columns = []
+    for gen in generators:
+        exponents = [row.get(gen, 0) for row in rows]
+        step = _variable_exponent(gen, exponents)
+        steps.append(step)
+        columns.append([exponent // step for exponent in exponents])
+    if max(map(max, columns)) > _HIGHEST_DEGREE:
+        return None
+    degrees_by_term = zip(*columns, strict=True)
+    sign, polynomials = _factorise_polynomial(frozenset(zip(degrees_by_term, terms.values(), strict=True)))
+    if not polynomials:
         return None
 
     factors = []
+    for polynomial, multiplicity in polynomials:
+        vectors = {tuple(map(operator.mul, degrees, steps)): c for degrees, c in polynomial.items()}
+        factors.append((_from_vectors(vectors, generators), multiplicity))
+    return sign, factors
+
+
+@cached(free=True)
+def _factorise_polynomial(
+    terms: frozenset[tuple[tuple[int, ...], int]],
+) -> tuple[int, list[tuple[_CoefficientsByVector, int]]]:
+    """Return the sign and the (factor, multiplicity) pairs, of which an irreducible polynomial gets none.
+
+    A term is a vector of degrees with a coefficient. The variables have no names, so the sums that differ
+    only in those, such as the values at a and at b, are factored once.
+    """
+    polynomial = dict(terms)
+    # Over the integers, python-flint 0.9 overflows when it sorts factors with large coefficients.
+    ring = flint.fmpq_mpoly_ctx.get(("x", len(next(iter(polynomial)))))
+    sign, flint_factors = ring.from_dict(polynomial).factor()
+    if [multiplicity for _, multiplicity in flint_factors] == [1]:
+        return 1, []
+    factors: list[tuple[_CoefficientsByVector, int]] = []
     for factor, multiplicity in flint_factors:
-        factor_vectors: _CoefficientsByVector = {}
-        for degrees, coefficient in factor.to_dict().items():
-            vector = tuple(int(degree) * step for degree, step in zip(degrees, steps, strict=True))
-            factor_vectors[vector] = int(coefficient)
-        factors.append((_from_vectors(factor_vectors, generators), int(multiplicity)))
+        vectors = [tuple(map(int, degrees)) for degrees in factor.monoms()]
+        factors.append((dict(zip(vectors, map(int, factor.coeffs()), strict=True)), int(multiplicity)))
     return int(sign), factors
 
 
@@ -144,21 +166,16 @@ def _variable_exponent(gen: Generator, exponents: Sequence[Number]) -> Number:
     Every exponent must be an integer multiple of s. For an exponential, s is as large as it can be, so that
     exp(2*x) - 1 is not split. For any other generator it is at most 1, so that t**2 - 1 is split.
     """
-    if not gen.is_simple or gen.base is sp.E:
-        return int_if_whole(rational_gcd(exponents))
-    if Fraction in map(type, exponents):  # There is a root, so s is below 1: it is 1/2 for t + sqrt(t).
-        return int_if_whole(rational_gcd([*exponents, 1]))
-    return 1
+    if Fraction not in map(type, exponents):
+        return math.gcd(*exponents) if gen.is_exponential else 1  # type: ignore[arg-type]
+    # There is a root, so s is below 1: it is 1/2 for t + sqrt(t).
+    return int_if_whole(rational_gcd(exponents if gen.is_exponential else [*exponents, 1]))
 
 
 def _generators_in(*sums: Terms) -> list[Generator]:
     """Return the generators that occur in any of the sums, in their fixed order."""
-    generators = set()
-    for terms in sums:
-        for monomial in terms:
-            for gen, _ in monomial:
-                generators.add(gen)
-    return sort_generators(generators)
+    powers = EMPTY_MONOMIAL.union(*itertools.chain(*sums))
+    return sort_generators(dict(powers))
 
 
 def _to_vectors(terms: Terms, generators: list[Generator]) -> _CoefficientsByVector:
@@ -175,5 +192,5 @@ def _from_vectors(vectors: _CoefficientsByVector, generators: list[Generator]) -
     terms: Terms = {}
     for vector, coefficient in vectors.items():
         powers = zip(generators, vector, strict=True)
-        terms[frozenset((gen, int_if_whole(exponent)) for gen, exponent in powers if exponent)] = coefficient
+        terms[frozenset([(gen, int_if_whole(n)) for gen, n in powers if n])] = coefficient
     return terms

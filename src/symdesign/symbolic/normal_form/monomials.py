@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import atexit
 import math
+import operator
 import threading
 import weakref
 from collections.abc import Callable, Iterable
@@ -48,14 +49,21 @@ class Generator:
     is_composite : bool
         Whether the generator is a sum, a product, a power or a number that has not been multiplied out, as
         t + 1 is in 1/(t + 1), and 2 is in sqrt(2).
+    is_exponential : bool
+        Whether the generator is a power of E, or has an exponent that is not a rational number.
+    is_bracket : bool
+        Whether the generator stands for a sum in brackets. Only tidying makes such generators.
     symbols : frozenset of sympy.Symbol
         The free symbols of the base and its own exponent.
     """
+
+    is_bracket = False
 
     def __init__(self, base: sp.Expr, own_exponent: sp.Expr) -> None:
         self.base = base
         self.own_exponent = own_exponent
         self.is_simple = own_exponent is sp.S.One
+        self.is_exponential = base is sp.E or not self.is_simple
         self.symbols = frozenset(base.free_symbols | own_exponent.free_symbols)
         self.is_composite = self.is_simple and (base.is_Add or base.is_Mul or base.is_Pow or base.is_Rational)
 
@@ -106,7 +114,7 @@ EMPTY_MONOMIAL: Monomial = frozenset()
 
 def sort_generators(generators: Iterable[Generator]) -> list[Generator]:
     """Return generators in an order that is the same in every run."""
-    return sorted(generators, key=lambda gen: gen.key)
+    return sorted(generators, key=operator.attrgetter("key"))
 
 
 def sort_powers(powers: Iterable[tuple[Generator, Number]]) -> list[tuple[Generator, Number]]:
@@ -133,6 +141,8 @@ def is_natural(value: Number) -> bool:
 
 def as_rational(value: Number) -> sp.Rational:
     """Convert an int or a Fraction to a SymPy number."""
+    if type(value) is int:
+        return sp.Integer(value)
     return sp.Rational(value.numerator, value.denominator)
 
 
@@ -158,35 +168,60 @@ def rational_gcd(numbers: Iterable[Number]) -> Fraction:
 
 
 def multiply(left: Monomial, right: Monomial) -> Monomial:
-    """Return the product of two monomials, by adding their exponents."""
+    """Return the product of two monomials, by adding their exponents. The shorter is best on the right."""
     if not left or not right:
         return left or right
     exponents = dict(left)
-    if exponents.keys().isdisjoint(dict(right)):
-        return left | right  # A union need not hash the exponents again.
+    is_disjoint = True
     for gen, exponent in right:
-        new_exponent = exponents.get(gen, 0) + exponent
-        if new_exponent:
-            exponents[gen] = int_if_whole(new_exponent)
-        else:
-            del exponents[gen]
-    return frozenset(exponents.items())
+        if gen in exponents:
+            is_disjoint = False
+            exponent += exponents[gen]
+            if not exponent:
+                del exponents[gen]
+                continue
+            if type(exponent) is not int:
+                exponent = int_if_whole(exponent)
+        exponents[gen] = exponent
+    # A union shares the pairs, and need not hash the exponents again.
+    return left | right if is_disjoint else frozenset(exponents.items())
+
+
+def multiply_by_term(terms: Terms, monomial: Monomial, coefficient: Number) -> Terms:
+    """Multiply a sum by one term. No two of the products are alike, so there is nothing to collect."""
+    if coefficient == 1:
+        return {multiply(other, monomial): c for other, c in terms.items()}
+    if coefficient == -1:
+        return {multiply(other, monomial): -c for other, c in terms.items()}
+    return {multiply(other, monomial): _times(c, coefficient) for other, c in terms.items()}
+
+
+def _times(x: Number, y: Number) -> Number:
+    """Return x*y. The test for 1 takes far less time than a product with a Fraction."""
+    return y if type(x) is int and x == 1 else int_if_whole(x * y)
 
 
 def invert(monomial: Monomial) -> Monomial:
     """Return 1/monomial."""
-    return frozenset((gen, -exponent) for gen, exponent in monomial)
+    return frozenset([(gen, -exponent) for gen, exponent in monomial])
 
 
 def collect_like_terms(pairs: Iterable[tuple[Monomial, Number]]) -> Terms:
     """Add the coefficients of equal monomials, and drop the terms that cancel."""
     terms: Terms = {}
+    repeated = set()
     for monomial, coefficient in pairs:
         if monomial in terms:
             terms[monomial] += coefficient
+            repeated.add(monomial)
         else:
             terms[monomial] = coefficient
-    return {monomial: int_if_whole(coefficient) for monomial, coefficient in terms.items() if coefficient}
+    for monomial in repeated:
+        if terms[monomial]:
+            terms[monomial] = int_if_whole(terms[monomial])
+        else:
+            del terms[monomial]
+    return terms
 
 
 def exponents_by_generator(terms: Terms) -> dict[Generator, list[Number]]:
@@ -211,14 +246,17 @@ def split_content(terms: Terms) -> tuple[Terms, Terms]:
         if lowest < 0 or len(exponents) == len(terms):
             shared_powers.append((gen, lowest))
     shared = frozenset(shared_powers)
-    numerator = math.gcd(*[coefficient.numerator for coefficient in terms.values()])
-    denominator = math.lcm(*[coefficient.denominator for coefficient in terms.values()])
-    scale = numerator if denominator == 1 else Fraction(numerator, denominator)
-
     reciprocal = invert(shared)
-    primitive: Terms = {}
-    for monomial, coefficient in terms.items():
-        # This is coefficient/scale, in integer arithmetic.
-        scaled = coefficient.numerator // numerator * (denominator // coefficient.denominator)
-        primitive[multiply(monomial, reciprocal)] = scaled
-    return {shared: scale}, primitive
+    monomials = [multiply(monomial, reciprocal) for monomial in terms] if shared else terms
+
+    scale: Number
+    if Fraction in map(type, terms.values()):
+        ratios = [coefficient.as_integer_ratio() for coefficient in terms.values()]
+        numerator = math.gcd(*[p for p, _ in ratios])
+        denominator = math.lcm(*[q for _, q in ratios])
+        scale = numerator if denominator == 1 else Fraction(numerator, denominator)
+        coefficients = [p // numerator * (denominator // q) for p, q in ratios]
+    else:
+        scale = math.gcd(*terms.values())  # type: ignore[arg-type]
+        coefficients = [coefficient // scale for coefficient in terms.values()]
+    return {shared: scale}, dict(zip(monomials, coefficients, strict=True))

@@ -30,6 +30,7 @@ from symdesign.numerics.functions import FUNCTIONS
 from symdesign.runtime.caches import cached, cached_property
 from symdesign.runtime.effort import count_terms
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.normal_form.building import build_power, build_product, build_sum, replace_symbols
 from symdesign.symbolic.normal_form.factoring import exact_quotient, factorise, leading_sign
 from symdesign.symbolic.normal_form.monomials import (
     EMPTY_MONOMIAL,
@@ -42,7 +43,7 @@ from symdesign.symbolic.normal_form.monomials import (
     collect_like_terms,
     generator,
     int_if_whole,
-    multiply,
+    multiply_by_term,
     sort_powers,
     split_content,
 )
@@ -80,17 +81,18 @@ class NormalForm:
         The rational coefficient of each monomial. None is zero.
     """
 
+    _hash: int | None = None
+    _generators: frozenset[Generator] | None = None
+
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
-        self._hash: int | None = None
-        self._generators: frozenset[Generator] | None = None
 
     @staticmethod
     def term(
         monomial: Iterable[tuple[Generator, Number]] = EMPTY_MONOMIAL, coefficient: Number = 1
     ) -> NormalForm:
         """Return the single term that has these (generator, exponent) pairs and this coefficient."""
-        return NormalForm({frozenset(monomial): coefficient} if coefficient else {})
+        return NormalForm({frozenset(monomial): int_if_whole(coefficient)} if coefficient else {})
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -114,7 +116,7 @@ class NormalForm:
         return total([self, other])
 
     def __neg__(self) -> NormalForm:
-        return self * -1
+        return NormalForm({monomial: -coefficient for monomial, coefficient in self.terms.items()})
 
     def __sub__(self, other: NormalForm) -> NormalForm:
         return self + -other
@@ -126,18 +128,20 @@ class NormalForm:
                 return self
             if not other:
                 return ZERO
-            return NormalForm({monomial: int_if_whole(c * other) for monomial, c in self.terms.items()})
+            return NormalForm(multiply_by_term(self.terms, EMPTY_MONOMIAL, int_if_whole(other)))
         left, right = self.terms, other.terms
-        has_single_term = len(left) == 1 or len(right) == 1
-        if not has_single_term and len(left) * len(right) > _MOST_TERMS_OF_A_PRODUCT:
+        if len(left) == 1 and len(right) != 1:
+            left, right = right, left
+        if len(right) == 1:
+            count_terms(len(left))
+            ((monomial, coefficient),) = right.items()
+            return NormalForm(multiply_by_term(left, monomial, coefficient))
+        if len(left) * len(right) > _MOST_TERMS_OF_A_PRODUCT:
             return self.as_one_generator() * other.as_one_generator()
         count_terms(len(left) * len(right))
-        products = []
-        for left_monomial, c in left.items():
-            for right_monomial, d in right.items():
-                products.append((multiply(left_monomial, right_monomial), int_if_whole(c * d)))
-        if has_single_term:  # Then no two products are alike.
-            return NormalForm(dict(products))
+        products: list[tuple[Monomial, Number]] = []
+        for monomial, coefficient in left.items():
+            products.extend(multiply_by_term(right, monomial, coefficient).items())
         return NormalForm(collect_like_terms(products))
 
     def __truediv__(self, other: NormalForm) -> NormalForm:
@@ -175,11 +179,8 @@ class NormalForm:
     def generators(self) -> frozenset[Generator]:
         """The generators that occur in the terms, without those that are nested inside others."""
         if self._generators is None:
-            generators = []
-            for monomial in self.terms:
-                for gen, _ in monomial:
-                    generators.append(gen)
-            self._generators = frozenset(generators)
+            powers = EMPTY_MONOMIAL.union(*self.terms)
+            self._generators = frozenset(dict(powers))
         return self._generators
 
     def has(self, symbol: sp.Symbol) -> bool:
@@ -212,10 +213,10 @@ class NormalForm:
 
     @cached_property
     def _expr(self) -> sp.Expr:
-        terms = [
-            sp.Mul(as_rational(coefficient), *_sympy_factors(monomial)) for monomial, coefficient in self
-        ]
-        return sp.Add(*terms)
+        terms = []
+        for monomial, coefficient in self:
+            terms.append(build_product([as_rational(coefficient), *_sympy_factors(monomial)]))
+        return build_sum(terms)
 
     def as_one_generator(self) -> NormalForm:
         """Return a sum as one composite generator. A single term stays as it is."""
@@ -236,19 +237,25 @@ class NormalForm:
 
     def replace_powers(self, image: Callable[[Generator, Number], NormalForm | None]) -> NormalForm:
         """Replace each power by ``image(generator, exponent)``, or keep it where that is None."""
-        new_terms = []
-        for monomial, coefficient in self:
-            images = {}
+        images: dict[tuple[Generator, Number], NormalForm | None] = {}
+        new_terms: list[tuple[Monomial, Number]] = []
+        for monomial, coefficient in self.terms.items():
+            replaced = {}
             for pair in monomial:
-                replacement = image(*pair)
+                if pair not in images:
+                    images[pair] = image(*pair)
+                replacement = images[pair]
                 if replacement is not None:
-                    images[pair] = replacement
-            term = NormalForm({monomial.difference(images): coefficient})
+                    replaced[pair] = replacement
+            if not replaced:
+                new_terms.append((monomial, coefficient))
+                continue
+            term = NormalForm({monomial.difference(replaced): coefficient})
             # The order of the factors decides which of them a very long product leaves unexpanded.
-            for pair in sort_powers(images) if len(images) > 1 else images:
-                term *= images[pair]
-            new_terms.append(term)
-        return total(new_terms)
+            for pair in sort_powers(replaced) if len(replaced) > 1 else replaced:
+                term *= replaced[pair]
+            new_terms.extend(term.terms.items())
+        return NormalForm(collect_like_terms(new_terms))
 
     def multiply_out(self) -> NormalForm:
         """Multiply out the integer powers of composite generators, as far as the bounds on length allow.
@@ -474,7 +481,7 @@ def _sympy_factors(monomial: Monomial) -> tuple[sp.Expr, ...]:
         if base.is_Rational:
             constant, _ = exponent.as_coeff_Add(rational=True)
             check_power_size(base.p, Fraction(int(constant.p), int(constant.q)))
-        factors.append(sp.exp(exponent) if base is sp.E else sp.Pow(base, exponent))
+        factors.append(build_power(base, exponent))
     return tuple(factors)
 
 
@@ -485,7 +492,7 @@ def _joint_exponent(base: sp.Expr, powers: list[tuple[Generator, Number]]) -> sp
     """
     if len(powers) == 1:
         gen, multiple = powers[0]
-        return gen.own_exponent * as_rational(multiple)
+        return build_product([as_rational(multiple), gen.own_exponent])
     summed = total(normal_form(gen.own_exponent) * multiple for gen, multiple in powers)
     if base is sp.E or summed.has_power(lambda _, exponent: exponent < 0):
         factored = min(summed.factored(), summed.factored(fully=False), key=lambda form: form.size)
@@ -598,7 +605,7 @@ def _raise_factor(base: sp.Expr, exponent: NormalForm) -> NormalForm:
                 multiplier = NormalForm.term(monomial - {(log, count)}, coefficient)
                 factors.append(power(normal_form(log.base.args[0]), multiplier))
                 continue
-        own_exponent = sp.Mul(*_sympy_factors(monomial))
+        own_exponent = build_product(_sympy_factors(monomial))
         factors.append(NormalForm.term([(generator(base, own_exponent), int_if_whole(coefficient))]))
     return product(factors).multiply_out()
 
@@ -651,4 +658,4 @@ def _substitute(expr: sp.Expr, t: sp.Symbol, x: sp.Expr) -> sp.Expr:
             raise LimitError("the argument of Gamma is past the limit of 10,000 on this interval.")
     if expr.has(sp.Derivative, sp.Integral):
         return expr.subs(t, x)  # Only subs respects bound variables, but it is far slower.
-    return expr.xreplace({t: x})
+    return replace_symbols(expr, {t: x})

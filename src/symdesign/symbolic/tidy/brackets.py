@@ -1,8 +1,9 @@
 """Sums in brackets, as generators of their own.
 
-The normal form would multiply k*(t + 1) out at once. To keep the bracket, t + 1 is replaced by a new symbol,
-and a table records what that symbol stands for. What is inside a bracket may have brackets again. All through
-this folder, a *form* is a `NormalForm` that may contain such symbols.
+The normal form would multiply k*(t + 1) out at once. To keep the bracket, t + 1 is replaced by a new
+generator, a `Bracket`. What is inside a bracket may have brackets again. All through this folder, a *form* is
+a `NormalForm` that may contain such generators. The search makes many brackets and keeps few, so a bracket
+costs little: it has no SymPy formula until `Writer` writes it.
 """
 
 from __future__ import annotations
@@ -12,19 +13,19 @@ import hashlib
 import math
 from collections.abc import Container
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NoReturn
 
 import sympy as sp
 
 from symdesign.runtime.caches import cached
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.normal_form.factoring import factorise, leading_sign
 from symdesign.symbolic.normal_form.monomials import (
     Generator,
+    Monomial,
     Number,
-    Terms,
-    generator,
-    int_if_whole,
     invert,
+    multiply,
     split_content,
 )
 from symdesign.symbolic.normal_form.sums import NormalForm, product
@@ -32,6 +33,7 @@ from symdesign.symbolic.tidy.method_cache import cached_method
 
 _NAME_BYTES = 10  # of the hash that names a bracket, which makes a clash of two names negligible
 _CACHED_LABELS = 8192
+_SYMBOL_CLASS = sp.Symbol.class_key()
 
 
 class Tidiness(enum.IntEnum):
@@ -42,8 +44,8 @@ class Tidiness(enum.IntEnum):
     FINAL = 2  # It is tidy, and is written as it stands.
 
 
-class Bracket(NamedTuple):
-    """What a bracket symbol stands for.
+class Bracket(Generator):
+    """A generator that stands for a sum. Get one from `Brackets.enclose`, so that equal ones are one object.
 
     Attributes
     ----------
@@ -53,91 +55,119 @@ class Bracket(NamedTuple):
         What may still be done to that sum.
     """
 
-    inside: NormalForm
-    tidiness: Tidiness
+    # To the algebra of normal forms, a bracket looks like a symbol.
+    base = sp.Dummy("bracket")
+    symbols = frozenset([base])
+    is_bracket = is_simple = True
+    is_composite = is_exponential = False
+
+    def __init__(self, inside: NormalForm, tidiness: Tidiness) -> None:
+        self.inside = inside
+        self.tidiness = tidiness
+        self._name = ""
+
+    @property
+    def own_exponent(self) -> NoReturn:  # type: ignore[override]
+        """Refuse the conversion to SymPy, by which the normal form holds a product that is very long."""
+        raise GaveUp("the formula is too large to multiply out")
+
+    @property
+    def name(self) -> str:
+        """A hash of what the bracket holds.
+
+        Names decide the order of generators, and with it the choice between forms of equal length. A counter
+        would make that depend on what was tidied before.
+        """
+        if not self._name:
+            terms = []
+            for monomial, coefficient in self.inside:
+                powers = sorted([(_label(gen), str(exponent)) for gen, exponent in monomial])
+                terms.append((powers, str(coefficient)))
+            text = f"{self.tidiness}{sorted(terms)}"
+            self._name = "~" + hashlib.blake2b(text.encode(), digest_size=_NAME_BYTES).hexdigest()
+        return self._name
+
+    @property
+    def key(self) -> tuple[object, ...]:  # type: ignore[override]
+        """A sort key that puts the bracket where a symbol of its name would be."""
+        return ((_SYMBOL_CLASS, (1, (self.name,))),)
 
 
 class Brackets:
-    """The brackets that one `Tidier` has made.
-
-    Attributes
-    ----------
-    table : dict
-        The `Bracket` of each generator that stands for one.
-    """
+    """The brackets that one `Tidier` has made."""
 
     def __init__(self) -> None:
-        self.table: dict[Generator, Bracket] = {}
-        self._terms: dict[Bracket, NormalForm] = {}
+        self._terms: dict[tuple[NormalForm, Tidiness], NormalForm] = {}
 
     def enclose(self, form: NormalForm, tidiness: Tidiness) -> NormalForm:
-        """Return one term that equals the form: for a sum, plus or minus the symbol of a bracket.
+        """Return one term that equals the form: for a sum, plus or minus a bracket.
 
-        A sum and its negative share their symbol, so that they can cancel.
+        A sum and its negative share their bracket, so that they can cancel.
         """
-        if len(form) <= 1:
+        if len(form.terms) <= 1:
             return form
-        bracket = Bracket(form, tidiness)
-        if bracket not in self._terms:
-            if leading_sign(form.terms) < 0:
-                self._terms[bracket] = -self.enclose(-form, tidiness)
-            else:
-                gen = generator(_symbol_for(bracket))
-                self.table[gen] = bracket
-                self._terms[bracket] = NormalForm.term([(gen, 1)])
-        return self._terms[bracket]
+        term = self._terms.get((form, tidiness))
+        if term is not None:
+            return term
+        if leading_sign(form.terms) > 0:
+            return self._enclose_positive(form, tidiness)
+        term = self._terms[form, tidiness] = -self._enclose_positive(-form, tidiness)
+        return term
+
+    def _enclose_positive(self, form: NormalForm, tidiness: Tidiness) -> NormalForm:
+        """Do the work of `enclose` for a sum whose leading term is known to be positive."""
+        return self._terms.setdefault((form, tidiness), NormalForm.term([(Bracket(form, tidiness), 1)]))
 
     @cached_method
-    def factor(self, form: NormalForm, tidiness: Tidiness) -> NormalForm:
-        """Return the form as one term, with a bracket for each irreducible factor."""
-        if len(form) <= 1:
-            return form
-        common_factor, rest = split_common_factor(form)
-        sign, factors = _factorise(rest)
-        powers = [
-            self.enclose(NormalForm(factor), tidiness) ** multiplicity for factor, multiplicity in factors
-        ]
-        return product([common_factor * sign, *powers])
-
-    def multiply_out(
-        self, form: NormalForm, kept: Container[Generator], most_terms: int
-    ) -> NormalForm | None:
-        """Multiply out the brackets that have positive exponents, except those in ``kept``.
-
-        Return None if there are none, or if that could give more than ``most_terms`` terms.
-        """
-
-        def can_open(gen: Generator, exponent: Number) -> bool:
-            return gen in self.table and gen not in kept and exponent > 0
-
-        def open_power(gen: Generator, exponent: Number) -> NormalForm | None:
-            return product([self.table[gen].inside] * int(exponent)) if can_open(gen, exponent) else None
-
-        term_count = 0
-        for monomial in form.terms:
-            powers = [(self.table[gen].inside, int(n)) for gen, n in monomial if can_open(gen, n)]
-            term_count += math.prod(math.comb(len(inside) + n - 1, n) for inside, n in powers)
-        if not len(form) < term_count <= most_terms:
-            return None
-        return form.replace_powers(open_power)
+    def factor(self, primitive: NormalForm, tidiness: Tidiness) -> NormalForm:
+        """Return a form without a common factor as one term, with a bracket for each irreducible factor."""
+        if len(primitive) <= 1:
+            return primitive
+        sign, factors = _factorise(primitive)
+        monomial: Monomial = frozenset()
+        for factor, multiplicity in factors:
+            (powers,) = (self._enclose_positive(factor, tidiness) ** multiplicity).terms
+            monomial = multiply(monomial, powers)
+        return NormalForm({monomial: sign})
 
 
-def _symbol_for(bracket: Bracket) -> sp.Symbol:
-    """Name a bracket by a hash of what it holds.
+def brackets_in(monomial: Monomial) -> list[tuple[Bracket, Number]]:
+    """Return those powers of a monomial whose generators are brackets."""
+    return [pair for pair in monomial if pair[0].is_bracket]  # type: ignore[misc]
 
-    Names decide the order of generators, and with it the choice between forms of equal length. A counter
-    would make that depend on what was tidied before.
+
+def open_brackets(form: NormalForm, kept: Container[Generator], most_terms: int) -> NormalForm | None:
+    """Multiply out the brackets that have positive exponents, except those in ``kept``.
+
+    Return None if there are none, or if that could give more than ``most_terms`` terms.
     """
-    terms = []
-    for monomial, coefficient in bracket.inside:
-        powers = sorted((_label(gen), str(exponent)) for gen, exponent in monomial)
-        terms.append((powers, str(coefficient)))
-    text = f"{bracket.tidiness}{sorted(terms)}"
-    return sp.Symbol("~" + hashlib.blake2b(text.encode(), digest_size=_NAME_BYTES).hexdigest())
+    opened = {}
+    term_count = 0
+    for monomial in form.terms:
+        count = 1
+        for bracket, n in brackets_in(monomial):
+            if n > 0 and bracket not in kept:
+                opened[bracket, n] = bracket.inside
+                count *= math.comb(len(bracket.inside) + int(n) - 1, int(n))
+        term_count += count
+    if not len(form) < term_count <= most_terms:
+        return None
+    powers: dict[tuple[Generator, Number], NormalForm]
+    powers = {(bracket, n): _multiplied_out(inside, int(n)) for (bracket, n), inside in opened.items()}
+    return form.replace_powers(lambda gen, exponent: powers.get((gen, exponent)))
+
+
+@cached(free=True)
+def _multiplied_out(form: NormalForm, exponent: int) -> NormalForm:
+    return product([form] * exponent)
+
+
+def _label(gen: Generator) -> str:
+    return gen.name if isinstance(gen, Bracket) else _label_of_formula(gen)
 
 
 @cached(size=_CACHED_LABELS, free=True)
-def _label(gen: Generator) -> str:
+def _label_of_formula(gen: Generator) -> str:
     if gen.is_simple and gen.base.is_Symbol:
         # A dummy, such as the gap d, may have the name of a parameter.
         return f"~{gen.base.name}" if gen.base.is_Dummy else gen.base.name
@@ -145,8 +175,9 @@ def _label(gen: Generator) -> str:
 
 
 @cached(free=True)
-def _factorise(form: NormalForm) -> tuple[int, list[tuple[Terms, int]]]:
-    return factorise(form.terms)
+def _factorise(form: NormalForm) -> tuple[int, list[tuple[NormalForm, int]]]:
+    sign, factors = factorise(form.terms)
+    return sign, [(NormalForm(factor), multiplicity) for factor, multiplicity in factors]
 
 
 @cached(free=True)
@@ -156,12 +187,9 @@ def split_common_factor(form: NormalForm) -> tuple[NormalForm, NormalForm]:
     return NormalForm(content), NormalForm(primitive)
 
 
-def is_exponential(gen: Generator) -> bool:
-    """Return whether the generator is a power of E, or has an exponent that is not a rational number."""
-    return gen.base is sp.E or not gen.is_simple
-
-
 def reciprocal_term(term: NormalForm) -> NormalForm:
     """Return one over a single term. Unlike ``term ** -1``, this multiplies nothing out."""
     ((monomial, coefficient),) = term
-    return NormalForm.term(invert(monomial), int_if_whole(1 / Fraction(coefficient)))
+    numerator, denominator = coefficient.as_integer_ratio()
+    reciprocal = denominator * numerator if numerator in (1, -1) else Fraction(denominator, numerator)
+    return NormalForm({invert(monomial): reciprocal})

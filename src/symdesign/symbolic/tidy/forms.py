@@ -16,18 +16,20 @@ variance D* = 1/M as one over a sum.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import sympy as sp
 
 from symdesign.numerics.program import UnexpandedConstant
 from symdesign.runtime.caches import cached
+from symdesign.runtime.effort import allowance
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.progress import activity
 from symdesign.symbolic.normal_form.identities import lower_gamma_orders
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 from symdesign.symbolic.normal_form.waves import linearise_waves, restore_tangents, shortest_form
-from symdesign.symbolic.tidy.brackets import Tidiness, is_exponential, reciprocal_term, split_common_factor
+from symdesign.symbolic.tidy.brackets import Tidiness, reciprocal_term, split_common_factor
 from symdesign.symbolic.tidy.search import PRODUCT_BONUS, Tidier
 from symdesign.symbolic.tidy.style import Style
 
@@ -75,27 +77,50 @@ def _tidy_around_constants(
 def _write_product(form: NormalForm, style: Style | None) -> sp.Expr:
     if _is_too_long(form):
         return form.expr
-    tidier = _tidier_for(style)
-    return tidier.write(tidier.tidy_part(restore_tangents(shortest_form(form))))
+    product = _run_search(Tidier.tidy_part, restore_tangents(shortest_form(form)), style)
+    return form.expr if product is None else product
 
 
 def _write_sum(form: NormalForm, style: Style | None) -> sp.Expr:
     if _is_too_long(form):
         return form.expr
-    tidier = _tidier_for(style)
-    form = tidier.add_brackets(_apply_identities(form))
-    return tidier.write(tidier.shortest(form, product_bonus=-PRODUCT_BONUS))
+    written_sum = _run_search(_shortest_as_sum, _apply_identities(form), style)
+    return form.expr if written_sum is None else written_sum
 
 
 def _write_reciprocal(form: NormalForm, style: Style | None) -> sp.Expr:
-    """Write 1/form with its denominator cleared of fractions, unless the plain sum is much shorter."""
-    if _is_too_long(form):
-        return sp.Pow(form.expr, -1, evaluate=False)
-    tidier = _tidier_for(style)
-    form = tidier.add_brackets(_apply_identities(form))
+    reciprocal = (
+        None if _is_too_long(form) else _run_search(_shortest_reciprocal, _apply_identities(form), style)
+    )
+    return sp.Pow(form.expr, -1, evaluate=False) if reciprocal is None else reciprocal
+
+
+def _run_search(
+    search: Callable[[Tidier, NormalForm], NormalForm], form: NormalForm, style: Style | None
+) -> sp.Expr | None:
+    """Write what a search finds, or return None if it meets a product that is too long to multiply out.
+
+    The search is bounded by its own rules, and shares results between formulas. No caller is charged for it,
+    so that no count of steps depends on which formulas were tidied before.
+    """
+    with allowance(math.inf):
+        tidier = _tidier_for(style)
+        try:
+            return tidier.write(search(tidier, form))
+        except GaveUp:
+            return None
+
+
+def _shortest_as_sum(tidier: Tidier, form: NormalForm) -> NormalForm:
+    return tidier.shortest(tidier.add_brackets(form), product_bonus=-PRODUCT_BONUS)
+
+
+def _shortest_reciprocal(tidier: Tidier, form: NormalForm) -> NormalForm:
+    """Return 1/form with its denominator cleared of fractions, unless the plain sum is much shorter."""
+    form = tidier.add_brackets(form)
     common_factor, _ = split_common_factor(form)
     ((monomial, coefficient),) = common_factor
-    algebraic_powers = [(gen, exponent) for gen, exponent in monomial if not is_exponential(gen)]
+    algebraic_powers = [(gen, exponent) for gen, exponent in monomial if not gen.is_exponential]
     algebraic_factor = NormalForm.term(algebraic_powers, coefficient)
     cleared = tidier.shortest_unbiased(form * reciprocal_term(algebraic_factor), Tidiness.FREE)
     plain = tidier.shortest(form, product_bonus=-PRODUCT_BONUS)
@@ -103,7 +128,7 @@ def _write_reciprocal(form: NormalForm, style: Style | None) -> sp.Expr:
         denominator = tidier.brackets.enclose(plain, Tidiness.FINAL)
     else:
         denominator = tidier.shortest_denominator(form, algebraic_factor)
-    return tidier.write(reciprocal_term(denominator))
+    return reciprocal_term(denominator)
 
 
 def _is_too_long(form: NormalForm) -> bool:

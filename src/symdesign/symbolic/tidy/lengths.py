@@ -19,15 +19,15 @@ from symdesign.numerics.functions import FUNCTIONS
 from symdesign.runtime.caches import cached
 from symdesign.runtime.limits import digits_of
 from symdesign.symbolic.normal_form.monomials import (
+    EMPTY_MONOMIAL,
     Generator,
     Monomial,
     Number,
-    generator,
-    invert,
+    multiply,
     sort_powers,
 )
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, normal_form
-from symdesign.symbolic.tidy.brackets import Brackets, Tidiness, is_exponential
+from symdesign.symbolic.tidy.brackets import Bracket, Brackets, Tidiness, brackets_in, reciprocal_term
 from symdesign.symbolic.tidy.method_cache import cached_method
 
 # The length of each part of a formula.
@@ -44,6 +44,7 @@ _NESTED_FRACTION = 60  # the penalty for a fraction of fractions
 _FRACTION_OVER_NUMBER = 15  # the same, if the outer denominator is only a number
 
 _MOST_EXPONENTIALS = 3  # in a bracket out of which one may be taken, with the constant counted as one
+_MOST_PRODUCTS_TO_MERGE = 400  # of terms, when two brackets are multiplied on trial
 _CACHED_NUMBERS = 1024
 
 
@@ -65,10 +66,11 @@ class SymbolicPower(NamedTuple):
 
 
 class Arrangement(NamedTuple):
-    """One way to write a monomial: a ``term`` that equals it, and the ``length`` of that term's factors."""
+    """One way to write a monomial: as ``sign`` times a ``monomial`` of a certain ``length``."""
 
     length: int
-    term: NormalForm
+    monomial: Monomial
+    sign: Number
 
 
 class LengthMeter(abc.ABC):
@@ -79,7 +81,7 @@ class LengthMeter(abc.ABC):
     Attributes
     ----------
     brackets : Brackets
-        What the bracket symbols in the forms stand for.
+        The brackets in the forms.
     kept_signs : dict
         For the bracket of each kept sum, the sign with which it is written: b - a, and not a - b.
     """
@@ -93,86 +95,87 @@ class LengthMeter(abc.ABC):
         """Return the tidy form of a part that stands by itself, such as an argument or an exponent."""
 
     @abc.abstractmethod
-    def tidy_inside(self, bracket: Generator) -> NormalForm:
+    def tidy_inside(self, bracket: Bracket) -> NormalForm:
         """Return the tidy form of the sum inside a bracket."""
-
-    def brackets_in(self, monomial: Monomial) -> list[tuple[Generator, Number]]:
-        """Return those powers of a monomial whose generators are brackets."""
-        return [pair for pair in monomial if pair[0] in self.brackets.table]
 
     def is_product(self, form: NormalForm) -> bool:
         """Return whether the form prints as one term. SymPy multiplies out a number times a lone bracket."""
-        if len(form) != 1:
+        if len(form.terms) != 1:
             return False
         (monomial,) = form.terms
         if len(monomial) != 1:
             return True
         ((gen, exponent),) = monomial
-        return not (gen in self.brackets.table and exponent == 1)
+        return not (gen.is_bracket and exponent == 1)
 
     @cached_method
     def length(self, form: NormalForm) -> int:
         """Return the printed length of a form."""
-        if len(form) == 1 and not self.is_product(form):
+        if len(form.terms) == 1 and not self.is_product(form):
             ((monomial, coefficient),) = form
-            ((bracket, _),) = monomial
+            ((bracket, _),) = brackets_in(monomial)
             return self.length(self.tidy_inside(bracket) * coefficient)
         length = 0
-        for monomial, coefficient in form:
-            length += _PLUS + self.arrange(monomial).length + _coefficient_length(coefficient)
-            if coefficient.denominator > 1 and self._has_inner_fraction(monomial):
+        for monomial, coefficient in form.terms.items():
+            length += _PLUS + self.arrange(monomial).length
+            length += _coefficient_length(coefficient.as_integer_ratio())
+            if type(coefficient) is not int and self._has_inner_fraction(monomial):
                 length += _FRACTION_OVER_NUMBER
         return length
 
     def rough_length(self, form: NormalForm) -> int:
         """Estimate the length quickly: no bracket is tidied first, and all functions count alike."""
         length = 0
-        for monomial, coefficient in form:
-            length += _PLUS + self._rough_monomial_length(monomial) + _coefficient_length(coefficient)
+        for monomial, coefficient in form.terms.items():
+            length += _PLUS + sum(map(self._rough_power_length, monomial))
+            length += _coefficient_length(coefficient.as_integer_ratio())
         return length
 
     @cached_method
-    def _rough_monomial_length(self, monomial: Monomial) -> int:
-        """Return a monomial's part of `rough_length`."""
-        length = 0
-        for gen, exponent in monomial:
-            if gen in self.brackets.table:
-                length += self.rough_length(self.brackets.table[gen].inside)
-            elif gen.is_simple and gen.base.is_Atom:
-                length += _TIMES + _NAME
-            else:
-                length += _TIMES + _ROUGH_CALL
-            if exponent not in (1, -1):
-                length += _POWER
-        return length
+    def _rough_power_length(self, power: tuple[Generator, Number]) -> int:
+        """Return one factor's part of `rough_length`."""
+        gen, exponent = power
+        length = 0 if exponent in (1, -1) else _POWER
+        if isinstance(gen, Bracket):
+            return length + self.rough_length(gen.inside)
+        return length + _TIMES + (_NAME if gen.is_simple and gen.base.is_Atom else _ROUGH_CALL)
 
-    @cached_method
     def _monomial_length(self, monomial: Monomial) -> int:
         """Return the length of a monomial's factors, in the arrangement that they have."""
-        plain, symbolic = self.split_by_exponent(monomial)
-        length = 0
-        for gen, exponent in plain:
-            length += _TIMES + self._base_length(gen.base)
-            if exponent not in (1, -1):
-                length += _POWER + _count_digits(exponent) - 1
-        for power in symbolic:
-            length += _POWER + self.length(self.tidy_part(power.exponent))
-            length += sum(self._base_length(base) for base, _ in power.bases)
-        divisor_count = sum(1 for _, exponent in plain if exponent < 0)
-        if divisor_count and self._has_inner_fraction(monomial):
+        plain, exponentials = split_by_exponent(monomial)
+        length = sum(map(self._power_length, plain))
+        if exponentials:
+            length += self._exponentials_length(exponentials)
+        divisors = [gen for gen, exponent in plain if exponent < 0]
+        if divisors and self._has_inner_fraction(monomial):
             length += _NESTED_FRACTION
-        if divisor_count and divisor_count == len(plain) and not symbolic:
+        if divisors and len(divisors) == len(monomial):
             length += 1  # for the numerator 1
         return length
 
     @cached_method
+    def _power_length(self, power: tuple[Generator, Number]) -> int:
+        """Return the length of a factor with a rational exponent."""
+        gen, exponent = power
+        length = self._bracket_length(gen) if isinstance(gen, Bracket) else self._base_length(gen.base)
+        if exponent not in (1, -1):
+            length += _POWER + _count_digits(*exponent.as_integer_ratio()) - 1
+        return _TIMES + length
+
+    @cached_method
+    def _exponentials_length(self, exponentials: Monomial) -> int:
+        """Return the length of the factors that are written as exponentials."""
+        length = 0
+        for power in join_symbolic_powers(exponentials):
+            length += _POWER + self.length(self.tidy_part(power.exponent))
+            length += sum(self._base_length(base) for base, _ in power.bases)
+        return length
+
+    @cached_method
     def _base_length(self, base: sp.Expr) -> int:
-        """Return the length of a bracket, a number, a symbol or a call, without any exponent."""
-        gen = generator(base)
-        if gen in self.brackets.table:
-            return self._bracket_length(gen)
+        """Return the length of a number, a symbol or a call, without any exponent."""
         if base.is_Rational:
-            return _count_digits(Fraction(base.p, base.q))
+            return _count_digits(base.p, base.q)
         if base.is_Atom:
             return _NAME
         parts = inner_parts(base)
@@ -180,35 +183,31 @@ class LengthMeter(abc.ABC):
             return _UNKNOWN_OBJECT
         return _CALL + sum(self.length(self.tidy_part(normal_form(part))) - _PLUS for part in parts)
 
-    def _bracket_length(self, bracket: Generator) -> int:
+    def _bracket_length(self, bracket: Bracket) -> int:
         """Return the length of a sum in parentheses."""
         inside = self.tidy_inside(bracket)
         if bracket in self.kept_signs:
             return _KEPT_SUM
         length = self.length(inside) - _PLUS + len("()")
-        has_brackets = any(gen in self.brackets.table for gen in inside.generators)
-        if has_brackets and not any(map(is_exponential, inside.generators)):
+        has_brackets = any(gen.is_bracket for gen in inside.generators)
+        if has_brackets and not any(gen.is_exponential for gen in inside.generators):
             length += _NESTED_BRACKET
         return length
 
-    @cached_method
     def _has_inner_fraction(self, monomial: Monomial) -> bool:
         """Return whether a fraction stands inside one of the monomial's brackets, at any depth."""
-        for bracket, _ in self.brackets_in(monomial):
-            for inner, coefficient in self.tidy_inside(bracket):
-                if coefficient.denominator > 1:
-                    return True
-                plain, _ = self.split_by_exponent(inner)
-                if any(exponent < 0 for _, exponent in plain) or self._has_inner_fraction(inner):
-                    return True
-        return False
+        return any(self._holds_fraction(bracket) for bracket, _ in brackets_in(monomial))
 
     @cached_method
-    def split_by_exponent(self, monomial: Monomial) -> tuple[Monomial, list[SymbolicPower]]:
-        """Split a monomial into the factors with rational exponents, and those written as exponentials."""
-        exponential_bases = {gen.base for gen, _ in monomial if is_exponential(gen)}
-        plain = frozenset(pair for pair in monomial if pair[0].base not in exponential_bases)
-        return plain, _join_symbolic_powers(monomial - plain)
+    def _holds_fraction(self, bracket: Bracket) -> bool:
+        for monomial, coefficient in self.tidy_inside(bracket):
+            if coefficient.denominator > 1:
+                return True
+            plain, _ = split_by_exponent(monomial)
+            for gen, exponent in plain:
+                if exponent < 0 or (isinstance(gen, Bracket) and self._holds_fraction(gen)):
+                    return True
+        return False
 
     @cached_method
     def arrange(self, monomial: Monomial) -> Arrangement:
@@ -217,41 +216,77 @@ class LengthMeter(abc.ABC):
         For example, exp(-x)*(exp(x) + 1) is written as 1 + exp(-x). Such a change is made even if it adds one
         to the length.
         """
-        term = self._merge_two_brackets(monomial)
-        (monomial,) = term.terms
-        best = Arrangement(self._monomial_length(monomial), term)
-        for bracket, n in sort_powers(self.brackets_in(monomial)):
-            inside, tidiness = self.brackets.table[bracket]
-            groups = inside.coefficients_by(lambda gen: gen.base is sp.E)
-            if tidiness is Tidiness.FINAL or not 1 < len(groups) <= _MOST_EXPONENTIALS:
-                continue
-            other_factors = best.term * NormalForm.term([(bracket, -n)])
-            exponentials = [group for group in groups if group]
-            for exponential in sorted(exponentials, key=lambda x: NormalForm.term(x).expr.sort_key()):
-                divided = self.brackets.enclose(inside * NormalForm.term(invert(exponential)), tidiness)
-                candidate = other_factors * (divided * NormalForm.term(exponential)) ** int(n)
-                (candidate_monomial,) = candidate.terms
-                length = self._monomial_length(candidate_monomial)
+        sign: Number = 1
+        brackets = brackets_in(monomial)
+        if len(brackets) > 1:
+            ((monomial, sign),) = self._merge_two_brackets(monomial)
+            brackets = brackets_in(monomial)
+        best = Arrangement(self._monomial_length(monomial), monomial, sign)
+        movable = [pair for pair in brackets if self._with_exponential_out(pair[0])]
+        for bracket, n in sort_powers(movable) if len(movable) > 1 else movable:
+            other_factors = NormalForm.term(multiply(best.monomial, frozenset([(bracket, -n)])), best.sign)
+            for equal_term in self._with_exponential_out(bracket):
+                ((candidate, sign),) = other_factors * equal_term ** int(n)
+                length = self._monomial_length(candidate)
                 if length <= best.length + 1:
-                    best = Arrangement(length, candidate)
+                    best = Arrangement(length, candidate, sign)
         return best
+
+    @cached_method
+    def _with_exponential_out(self, bracket: Bracket) -> list[NormalForm]:
+        """Return the terms that equal a bracket, and have one of its exponentials in front of the sum."""
+        inside = bracket.inside
+        if bracket.tidiness is Tidiness.FINAL or not any(gen.base is sp.E for gen in inside.generators):
+            return []
+        groups = inside.coefficients_by(lambda gen: gen.base is sp.E)
+        if not 1 < len(groups) <= _MOST_EXPONENTIALS:
+            return []
+        exponentials = [NormalForm.term(group) for group in groups if group]
+        if len(exponentials) > 1:
+            exponentials.sort(key=lambda term: term.expr.sort_key())
+        return [
+            self.brackets.enclose(inside * reciprocal_term(exponential), bracket.tidiness) * exponential
+            for exponential in exponentials
+        ]
 
     def _merge_two_brackets(self, monomial: Monomial) -> NormalForm:
         """Return the monomial as a term, with the first two brackets merged whose product has two terms.
 
         So (t + 1)*(t**2 - t + 1) becomes t**3 + 1 again.
         """
-        mergeable = [pair for pair in self.brackets_in(monomial) if pair[0] not in self.kept_signs]
-        for (first, n), (second, k) in itertools.combinations(sort_powers(mergeable), 2):
-            left = self.brackets.table[first].inside
-            right = self.brackets.table[second].inside
-            if n != k or left.generators != right.generators:
-                continue
-            merged = left * right
-            if len(merged) == 2:
-                other_factors = NormalForm.term(monomial - {(first, n), (second, k)})
-                return other_factors * self.brackets.enclose(merged, Tidiness.FINAL) ** int(n)
-        return NormalForm.term(monomial)
+        mergeable = [pair for pair in brackets_in(monomial) if pair[0] not in self.kept_signs]
+        merges = []
+        for (first, n), (second, k) in itertools.combinations(mergeable, 2):
+            if n == k and first.inside.generators == second.inside.generators:
+                merged = self._merged_sum(frozenset([first, second]))
+                if merged is not None:
+                    merges.append((sorted([first.name, second.name]), {(first, n), (second, n)}, merged, n))
+        if not merges:
+            return NormalForm.term(monomial)
+        _, powers, merged, n = min(merges, key=lambda merge: merge[0])
+        return NormalForm.term(monomial - powers) * self.brackets.enclose(merged, Tidiness.FINAL) ** int(n)
+
+    @cached_method
+    def _merged_sum(self, brackets: frozenset[Bracket]) -> NormalForm | None:
+        """Return the product of two brackets, multiplied out, if it has two terms."""
+        first, second = brackets
+        if len(first.inside) * len(second.inside) > _MOST_PRODUCTS_TO_MERGE:
+            return None
+        merged = first.inside * second.inside
+        return merged if len(merged) == 2 else None
+
+
+def split_by_exponent(monomial: Monomial) -> tuple[Monomial, Monomial]:
+    """Split a monomial into the factors with rational exponents, and those written as exponentials."""
+    bases = [gen.base for gen, _ in monomial if gen.is_exponential]
+    if not bases:
+        return monomial, EMPTY_MONOMIAL
+    if bases.count(sp.E) == len(bases):  # This is the usual case, and compares no formulas.
+        exponentials = frozenset([pair for pair in monomial if pair[0].is_exponential])
+    else:
+        distinct_bases = set(bases)
+        exponentials = frozenset([pair for pair in monomial if pair[0].base in distinct_bases])
+    return monomial - exponentials, exponentials
 
 
 def inner_parts(base: sp.Expr) -> Sequence[sp.Expr]:
@@ -261,22 +296,23 @@ def inner_parts(base: sp.Expr) -> Sequence[sp.Expr]:
     return base.args if type(base) in FUNCTIONS else ()
 
 
-def _coefficient_length(coefficient: Number) -> int:
-    return 0 if coefficient in (1, -1) else _TIMES + _count_digits(coefficient)
-
-
 @cached(size=_CACHED_NUMBERS, free=True)
-def _count_digits(number: Number) -> int:
+def _coefficient_length(ratio: tuple[int, int]) -> int:
+    """Return the length of a coefficient. It is given as two integers, since a Fraction is slow to hash."""
+    return 0 if ratio in ((1, 1), (-1, 1)) else _TIMES + _count_digits(*ratio)
+
+
+def _count_digits(numerator: int, denominator: int) -> int:
     """Return about how many characters a rational number has, without its sign."""
     # A decimal digit is a little over 3 bits, so adding 3 rounds the count up.
-    length = digits_of(abs(number.numerator).bit_length() + 3)
-    if number.denominator > 1:
-        length += _TIMES + digits_of(number.denominator.bit_length() + 3)
+    length = digits_of(abs(numerator).bit_length() + 3)
+    if denominator > 1:
+        length += _TIMES + digits_of(denominator.bit_length() + 3)
     return length
 
 
 @cached(free=True)
-def _join_symbolic_powers(monomial: Monomial) -> list[SymbolicPower]:
+def join_symbolic_powers(monomial: Monomial) -> list[SymbolicPower]:
     """Add up the exponents of each base, and then join the bases that can share an exponent."""
     exponents: dict[sp.Expr, NormalForm] = {}
     for gen, multiple in sort_powers(monomial):

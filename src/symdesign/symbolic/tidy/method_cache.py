@@ -2,27 +2,33 @@
 
 Tidying meets the same subformulas again and again, and the answers depend on the style. So each `Tidier`
 remembers its own, and they are dropped together with it.
+
+Unlike the caches of ``runtime/caches.py``, this one keeps no account of work, which would take longer than
+most of these methods do. So it is only for work that spends no steps, or has an allowance of its own.
 """
 
 from __future__ import annotations
 
-import functools
 import types
 from collections.abc import Callable
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
-from symdesign.runtime.caches import cached, cached_property
+from symdesign.runtime.caches import local_cache
 
-Owner = TypeVar("Owner")
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def cached_method(method: Callable[Concatenate[Owner, P], T]) -> cached_property[Callable[P, T]]:
-    """Make each object remember the results of a method, as ``cached(free=True)`` does for a function."""
+class cached_method(Generic[P, T]):
+    """Make each object remember the results of a method, whose arguments are hashable."""
 
-    @functools.wraps(method)
-    def make_cache(owner: Owner) -> Callable[P, T]:
-        return cached(types.MethodType(method, owner), free=True)
+    def __init__(self, method: Callable[Concatenate[Any, P], T]) -> None:
+        self._method = method
+        self.__doc__ = method.__doc__
 
-    return cached_property(make_cache)
+    def __get__(self, owner: object, _: type | None = None) -> Callable[P, T]:
+        if owner is None:
+            return self._method  # type: ignore[return-value]
+        cache = local_cache(types.MethodType(self._method, owner))
+        vars(owner)[self._method.__name__] = cache  # From now on, Python finds the cache first.
+        return cache

@@ -17,8 +17,8 @@ the work grows gently with the number of terms.
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Hashable, Mapping
+import math
+from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -30,7 +30,6 @@ from symdesign.symbolic.normal_form.monomials import (
     Monomial,
     Number,
     Terms,
-    exponent_of,
     sort_generators,
 )
 from symdesign.symbolic.normal_form.sums import (
@@ -42,7 +41,14 @@ from symdesign.symbolic.normal_form.sums import (
     total,
     unevaluated_log,
 )
-from symdesign.symbolic.tidy.brackets import Tidiness, is_exponential, reciprocal_term, split_common_factor
+from symdesign.symbolic.tidy.brackets import (
+    Bracket,
+    Tidiness,
+    brackets_in,
+    open_brackets,
+    reciprocal_term,
+    split_common_factor,
+)
 from symdesign.symbolic.tidy.method_cache import cached_method
 from symdesign.symbolic.tidy.style import KeptSum, Style
 from symdesign.symbolic.tidy.writer import Writer
@@ -55,8 +61,6 @@ _MOST_TERMS_TO_GROUP = 48  # A longer sum is split by functions and brackets onl
 _MOST_NUMERATOR_TERMS = 300  # when a sum is put over a common denominator
 _HIGHEST_JOINED_POWER = 9  # of an argument, when logarithms are joined
 _HIGHEST_SHIFTED_POWER = 12  # of a pivot that is replaced
-
-_GroupKey = Callable[[Monomial], Hashable]
 
 
 class _GroupEstimate(NamedTuple):
@@ -87,7 +91,7 @@ class Tidier(Writer):
         super().__init__(style)
         # A substitution gives each pivot in terms of the bracket of its kept sum.
         self._log_substitutions = [{kept.pivot: self._solve_for_pivot(kept)} for kept in style.logarithms]
-        self._log_brackets = set(self.brackets.table)  # These, like log(5/4), are never multiplied out.
+        self._log_brackets = set(self.kept_signs)  # These, like log(5/4), are never multiplied out.
         # With k**t in the model, log(k) is a rate. It is grouped like a parameter and not like a function.
         self._log_rates: set[Generator] = set()
         for base in style.bases:
@@ -136,9 +140,9 @@ class Tidier(Writer):
     def _tidy_part(self, part: NormalForm) -> NormalForm:
         return self.shortest(self.add_brackets(part), product_bonus=PRODUCT_BONUS)
 
-    def tidy_inside(self, bracket: Generator) -> NormalForm:
+    def tidy_inside(self, bracket: Bracket) -> NormalForm:
         """Return the shortest form of the sum inside a bracket, unless that is final or a kept sum."""
-        inside, tidiness = self.brackets.table[bracket]
+        inside, tidiness = bracket.inside, bracket.tidiness
         if bracket in self._log_brackets:
             return _join_logarithms(inside)
         if tidiness is Tidiness.FINAL or bracket in self.kept_signs:
@@ -195,10 +199,17 @@ class Tidier(Writer):
         if not is_irreducible or factored.generators & common_factor.generators:
             candidates.append(common_factor * factored)
         if tidiness is Tidiness.FREE:
-            numerator = self.brackets.multiply_out(rest, self._log_brackets, _MOST_NUMERATOR_TERMS)
+            numerator = open_brackets(rest, self._log_brackets, _MOST_NUMERATOR_TERMS)
             if numerator is not None and len(numerator) <= 2 * (len(form) + 1):
-                candidates.append(common_factor * self.brackets.factor(numerator, tidiness))
+                candidates.append(common_factor * self._factor_whole(numerator))
         return candidates
+
+    def _factor_whole(self, form: NormalForm) -> NormalForm:
+        """Return any form as one term, with its common factor taken out and the rest factored."""
+        if len(form) <= 1:
+            return form
+        common_factor, rest = split_common_factor(form)
+        return common_factor * self.brackets.factor(rest, Tidiness.FREE)
 
     def _common_factor_forms(self, form: NormalForm) -> list[NormalForm]:
         """Return up to three ways to write a sum as a common factor times a final bracket.
@@ -210,9 +221,10 @@ class Tidier(Writer):
             return []
         common_factor, _ = split_common_factor(form)
         ((in_full, coefficient),) = common_factor
-        algebraic = frozenset(pair for pair in in_full if not is_exponential(pair[0]))
+        algebraic = frozenset(pair for pair in in_full if not pair[0].is_exponential)
+        rows = [dict(monomial) for monomial in form.terms]
         in_every_term = frozenset(
-            (gen, n) for gen, n in algebraic if all(exponent_of(gen, monomial) for monomial in form.terms)
+            (gen, n) for gen, n in algebraic if all(gen in exponents for exponents in rows)
         )
         candidates = []
         for monomial in dict.fromkeys([algebraic, in_every_term, in_full]):
@@ -231,9 +243,7 @@ class Tidier(Writer):
         candidates = [form, _join_logarithms(form)]
         splits = self._splits(form)
         if splits:
-            groups = splits[0]
-            if len(splits) > 1:
-                groups = min(splits, key=lambda split: self._estimate_split(split, tidiness))
+            groups = self._most_promising(splits, tidiness)
             candidates.append(self._add_groups([self.shortest_unbiased(group, tidiness) for group in groups]))
         if tidiness is Tidiness.FREE:
             for substitution in self._shift_substitutions:
@@ -244,44 +254,54 @@ class Tidier(Writer):
 
     def _splits(self, form: NormalForm) -> list[list[NormalForm]]:
         """Return the different ways to split a sum into several groups, not all of them single terms."""
+        if len(form) <= 2:
+            return []
+        partitions = {}
+        for keys in self._group_keys(form):
+            # Each term is labelled with the first term of its group, so that equal splits look alike.
+            labels = tuple(map(keys.index, keys))
+            partitions[labels] = len(set(labels))
         splits = []
-        seen = set()
-        for key in self._group_keys(form):
-            groups = _group_terms(form, key)
-            partition = frozenset(frozenset(terms) for terms in groups.values())
-            if 1 < len(groups) < len(form) and partition not in seen:
-                seen.add(partition)
-                splits.append([NormalForm(terms) for terms in groups.values()])
+        for labels, group_count in partitions.items():
+            if 1 < group_count < len(form):
+                splits.append(list(_group_terms(form, labels).values()))
         return splits
 
-    def _group_keys(self, form: NormalForm) -> list[_GroupKey]:
-        """Return the rules for splitting a sum. Under each, terms with equal keys make one group."""
+    def _group_keys(self, form: NormalForm) -> list[list[Hashable]]:
+        """Return a key for each term, under each rule for splitting a sum. Equal keys make one group."""
         generators = sort_generators(form.generators)
-        brackets = {gen for gen in generators if gen in self.brackets.table} - self._log_brackets
-        functions = {gen for gen in generators if is_exponential(gen) or gen.base.is_Function}
+        brackets = {gen for gen in generators if gen.is_bracket} - self._log_brackets
+        functions = {gen for gen in generators if gen.is_exponential or gen.base.is_Function}
         functions -= self._log_rates
 
-        def by_functions(monomial: Monomial) -> Hashable:
-            return frozenset(pair for pair in monomial if pair[0] in functions)
-
-        def by_brackets(monomial: Monomial) -> Hashable:
-            return frozenset(gen for gen, _ in monomial if gen in brackets)
-
-        def by_both(monomial: Monomial) -> Hashable:
-            return by_functions(monomial), by_brackets(monomial)
-
-        def by_kinds_of_function(monomial: Monomial) -> Hashable:
-            """Put erf(a) and erf(b) together, but keep different exponentials apart."""
-            powers = [pair for pair in monomial if pair[0] in functions]
-            return frozenset((gen if is_exponential(gen) else type(gen.base), n) for gen, n in powers)
-
-        keys: list[_GroupKey] = [by_functions, by_both, by_brackets, by_kinds_of_function]
+        rows = [dict(monomial) for monomial in form.terms]
+        keys: list[list[Hashable]] = []
+        if functions or brackets:
+            by_functions = [frozenset([(gen, row[gen]) for gen in functions & row.keys()]) for row in rows]
+            by_brackets = [frozenset(brackets & row.keys()) for row in rows]
+            by_both = list(zip(by_functions, by_brackets, strict=True))
+            keys += [by_functions, by_both, by_brackets, list(map(_kinds_of_function, by_functions))]
         if len(form) <= _MOST_TERMS_TO_GROUP:
-            keys += [functools.partial(exponent_of, gen) for gen in generators]
+            for gen in generators:
+                keys.append([row.get(gen, 0) for row in rows])
         return keys
 
-    def _estimate_split(self, groups: list[NormalForm], tidiness: Tidiness) -> int:
-        """Estimate the length if each group were only factored. Brackets that groups share count once."""
+    def _most_promising(self, splits: list[list[NormalForm]], tidiness: Tidiness) -> list[NormalForm]:
+        """Return the first of the splits whose estimated length is least."""
+        if len(splits) == 1:
+            return splits[0]
+        best, least_length = splits[0], math.inf
+        for groups in splits:
+            length = self._estimate_split(groups, tidiness, least_length)
+            if length < least_length:
+                best, least_length = groups, length
+        return best
+
+    def _estimate_split(self, groups: list[NormalForm], tidiness: Tidiness, bound: float) -> float:
+        """Estimate the length if each group were only factored, and stop once that reaches the bound.
+
+        Brackets that groups share count once.
+        """
         length = 0
         seen = set()
         for group in groups:
@@ -290,6 +310,8 @@ class Tidier(Writer):
                 length += estimate.common_factor_length
             else:
                 length += estimate.length
+            if length >= bound:
+                break
             seen.add(estimate.new_brackets)
         return length
 
@@ -302,42 +324,47 @@ class Tidier(Writer):
         factored = self._factored_forms(group, tidiness) or [
             common_factor * self.brackets.enclose(rest, tidiness)
         ]
-        best = min([group, *factored], key=self.rough_length)
-        new_generators = best.generators - group.generators
-        return _GroupEstimate(
-            new_brackets=frozenset(gen for gen in new_generators if gen in self.brackets.table),
-            length=self.rough_length(best),
-            common_factor_length=self.rough_length(common_factor),
-        )
+        best, length = group, self.rough_length(group)
+        for candidate in factored:
+            candidate_length = self.rough_length(candidate)
+            if candidate_length < length:
+                best, length = candidate, candidate_length
+        new_brackets = frozenset([gen for gen in best.generators - group.generators if gen.is_bracket])
+        return _GroupEstimate(new_brackets, length, self.rough_length(common_factor))
 
     def _add_groups(self, groups: list[NormalForm]) -> NormalForm:
         """Add tidied groups, and collect terms with the same brackets where that is shorter.
 
         With a bracket c, this turns c*G(b) - c*G(a) into c*(G(b) - G(a)).
         """
-
-        def numerator_brackets(monomial: Monomial) -> Hashable:
-            return frozenset(pair for pair in self.brackets_in(monomial) if pair[1] > 0)
-
+        form = total(groups)
+        keys = []
+        for monomial in form.terms:
+            keys.append(frozenset([pair for pair in brackets_in(monomial) if pair[1] > 0]))
+        if len(set(keys)) == len(keys):
+            return form
         parts = []
-        for shared_brackets, terms in _group_terms(total(groups), numerator_brackets).items():
-            part = NormalForm(terms)
-            candidates = [part]
+        for shared_brackets, part in _group_terms(form, keys).items():
             if shared_brackets and len(part) > 1:
                 common_factor, rest = split_common_factor(part)
-                candidates += self._common_factor_forms(part)
-                candidates.append(
-                    common_factor * self.brackets.enclose(_join_logarithms(rest), Tidiness.FINAL)
-                )
-            parts.append(min(candidates, key=self.length))
+                joined = common_factor * self.brackets.enclose(_join_logarithms(rest), Tidiness.FINAL)
+                parts.append(min([part, *self._common_factor_forms(part), joined], key=self.length))
+            else:
+                parts.append(part)
         return total(parts)
 
 
-def _group_terms(form: NormalForm, key: _GroupKey) -> dict[Hashable, Terms]:
+def _group_terms(form: NormalForm, keys: Sequence[Hashable]) -> dict[Hashable, NormalForm]:
+    """Return the sum of the terms that have each key. There is one key for each term."""
     groups: dict[Hashable, Terms] = {}
-    for monomial, coefficient in form:
-        groups.setdefault(key(monomial), {})[monomial] = coefficient
-    return groups
+    for key, (monomial, coefficient) in zip(keys, form.terms.items(), strict=True):
+        groups.setdefault(key, {})[monomial] = coefficient
+    return {key: NormalForm(terms) for key, terms in groups.items()}
+
+
+def _kinds_of_function(powers: Monomial) -> Hashable:
+    """Return a key that puts erf(a) and erf(b) together, but keeps different exponentials apart."""
+    return frozenset([(gen if gen.is_exponential else type(gen.base), n) for gen, n in powers])
 
 
 def _substitute(form: NormalForm, substitution: Mapping[Generator, NormalForm]) -> NormalForm:
@@ -355,6 +382,8 @@ def _substitute(form: NormalForm, substitution: Mapping[Generator, NormalForm]) 
 
 def _join_logarithms(form: NormalForm) -> NormalForm:
     """Write c*log(x) - c*log(y) as c*log(x/y), if the sum is a common factor times logarithms alone."""
+    if len([gen for gen in form.generators if isinstance(gen.base, sp.log)]) < len(form):
+        return form
     common_factor, rest = split_common_factor(form)
     counts: dict[Generator, int] = {}
     for monomial, coefficient in rest:

@@ -1,6 +1,6 @@
 """A tidied form as a SymPy formula.
 
-Each bracket symbol is replaced by its sum. What is still open at this point is the sign of each bracket, as
+Each bracket is replaced by its sum. What is still open at this point is the sign of each bracket, as
 in -k*(a - b) or k*(b - a), and whether to write (4/5)**t or (5/4)**-t.
 """
 
@@ -12,17 +12,27 @@ from fractions import Fraction
 import sympy as sp
 
 from symdesign.numerics.precise import precise_sign
+from symdesign.runtime.effort import allowance, stage_steps
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.normal_form.building import build_power, build_product, build_sum
 from symdesign.symbolic.normal_form.monomials import (
     EMPTY_MONOMIAL,
     Generator,
+    Monomial,
     Number,
     as_rational,
     check_power_size,
     rational_gcd,
 )
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
-from symdesign.symbolic.tidy.lengths import LengthMeter, SymbolicPower, inner_parts
+from symdesign.symbolic.tidy.brackets import Bracket, brackets_in
+from symdesign.symbolic.tidy.lengths import (
+    LengthMeter,
+    SymbolicPower,
+    inner_parts,
+    join_symbolic_powers,
+    split_by_exponent,
+)
 from symdesign.symbolic.tidy.method_cache import cached_method
 from symdesign.symbolic.tidy.style import Style
 
@@ -36,36 +46,34 @@ class Writer(LengthMeter):
 
     def write(self, form: NormalForm) -> sp.Expr:
         """Return a form as a SymPy formula, with its brackets in place."""
-        terms = [
-            self._write_term(self.arrange(monomial).term * coefficient) for monomial, coefficient in form
-        ]
-        return sp.Add(*terms)
+        return build_sum(self._write_term(monomial, coefficient) for monomial, coefficient in form)
 
-    def _write_term(self, term: NormalForm) -> sp.Expr:
+    def _write_term(self, monomial: Monomial, coefficient: Number) -> sp.Expr:
         """Write one term. Divisors get their signs first, so that a later bracket can absorb a minus."""
-        ((monomial, coefficient),) = term
-        plain, symbolic = self.split_by_exponent(monomial)
-        factors = [self._write_symbolic_power(power) for power in symbolic]
-        for gen, exponent in sorted(plain, key=self._order_of_signing):
-            if gen in self.brackets.table:
-                sign = self._choose_sign(gen, exponent, coefficient)
-                if exponent % 2:
-                    coefficient *= sign
-                factors.append(self._write_bracket(gen, sign) ** int(exponent))
-            else:
-                factors.append(self._write_base(gen.base) ** as_rational(exponent))
-        return sp.Mul(as_rational(coefficient), *factors)
+        arrangement = self.arrange(monomial)
+        coefficient *= arrangement.sign
+        plain, exponentials = split_by_exponent(arrangement.monomial)
+        factors = [*self._write_exponentials(exponentials)]
+        brackets = brackets_in(plain)
+        for gen, exponent in plain.difference(brackets):
+            factors.append(build_power(self._write_base(gen.base), as_rational(exponent)))
+        for bracket, exponent in sorted(brackets, key=self._order_of_signing):
+            sign = self._choose_sign(bracket, exponent, coefficient)
+            if exponent % 2:
+                coefficient *= sign
+            factors.append(build_power(self._write_bracket(bracket, sign), as_rational(exponent)))
+        return build_product([as_rational(coefficient), *factors])
 
-    def _order_of_signing(self, power: tuple[Generator, Number]) -> tuple[object, ...]:
-        gen, exponent = power
-        return self._sign_in_correlations(gen) is None, exponent, gen.key
+    def _order_of_signing(self, power: tuple[Bracket, Number]) -> tuple[object, ...]:
+        bracket, exponent = power
+        return self._sign_in_correlations(bracket) is None, exponent, bracket.name
 
     @cached_method
     def _sign_in_correlations(self, gen: Generator) -> int | None:
         """Return the sign that makes a bracket such as rho - 1 positive, and None for other generators."""
-        if not self.style.correlations or gen not in self.brackets.table:
+        if not self.style.correlations or not isinstance(gen, Bracket):
             return None
-        inside = self.brackets.table[gen].inside
+        inside = gen.inside
         if len(inside) != 2 or any(inner.base not in self.style.correlations for inner in inside.generators):
             return None
         return -1 if self._is_typically_negative(inside.expr) else 1
@@ -74,7 +82,7 @@ class Writer(LengthMeter):
         """Return the sign that the style gives to a bracket, or None if it gives none."""
         return self.kept_signs.get(gen) or self._sign_in_correlations(gen)
 
-    def _choose_sign(self, bracket: Generator, exponent: Number, coefficient: Number) -> int:
+    def _choose_sign(self, bracket: Bracket, exponent: Number, coefficient: Number) -> int:
         """Return 1 to write the sum in a bracket as it is, or -1 to write its negative.
 
         The first of these aims that applies decides:
@@ -95,17 +103,17 @@ class Writer(LengthMeter):
         if exponent > 0 and exponent % 2:
             return 1 if coefficient > 0 else -1
         inside = self._write_bracket(bracket, 1)
-        if -inside in self.style.typical:
+        if not inside.is_Add and -inside in self.style.typical:
             return -1
         if exponent < 0:
             return -1 if self._is_typically_negative(inside) else 1
         return 1 if sum(signs) >= 0 else -1
 
-    def _printed_signs(self, bracket: Generator) -> list[int]:
+    def _printed_signs(self, bracket: Bracket) -> list[int]:
         """Return the sign of each term in a bracket, once the kept sums in that term have their own signs."""
         signs = []
         for monomial, coefficient in self.tidy_inside(bracket):
-            ((arranged, factor),) = self.arrange(monomial).term
+            _, arranged, factor = self.arrange(monomial)
             odd_factors = [gen for gen, exponent in arranged if exponent % 2]
             sign_of_kept = math.prod(self._preset_sign(gen) or 1 for gen in odd_factors)
             signs.append(1 if coefficient * factor * sign_of_kept > 0 else -1)
@@ -114,12 +122,13 @@ class Writer(LengthMeter):
     def _is_typically_negative(self, expr: sp.Expr) -> bool:
         """Return whether a formula is found to be negative at the typical values, without quadrature."""
         try:
-            return not expr.has(sp.Integral) and precise_sign(expr, self.style.typical) == -1
+            with allowance(stage_steps()):
+                return not expr.has(sp.Integral) and precise_sign(expr, self.style.typical) == -1
         except GaveUp:
             return False
 
     @cached_method
-    def _write_bracket(self, bracket: Generator, sign: int) -> sp.Expr:
+    def _write_bracket(self, bracket: Bracket, sign: int) -> sp.Expr:
         return self.write(self.tidy_inside(bracket) * sign)
 
     @cached_method
@@ -132,6 +141,10 @@ class Writer(LengthMeter):
             return parts[0]
         # SymPy would take the sign out of erf(t - mu), or the denominator out of log(5/4).
         return base.func(*parts, evaluate=False)
+
+    @cached_method
+    def _write_exponentials(self, exponentials: Monomial) -> list[sp.Expr]:
+        return [self._write_symbolic_power(power) for power in join_symbolic_powers(exponentials)]
 
     def _write_symbolic_power(self, power: SymbolicPower) -> sp.Expr:
         """Write joined bases as one power, such as (4/5)**t, with only integer exponents inside its base."""
@@ -146,4 +159,4 @@ class Writer(LengthMeter):
             if has_only_minus_signs or (base.is_Rational and 1 / base in self.style.bases):
                 base, exponent = 1 / base, -exponent
         written_exponent = self.write(self.tidy_part(exponent))
-        return sp.exp(written_exponent) if base is sp.E else sp.Pow(base, written_exponent)
+        return build_power(base, written_exponent)

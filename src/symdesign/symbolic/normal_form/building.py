@@ -1,0 +1,132 @@
+"""SymPy's sums, products and powers, built without SymPy's search for simplifications.
+
+Each constructor of SymPy asks its arguments whether they are zero, infinite, logarithms in disguise and more.
+For a new formula that takes longer than all of our own algebra, and for what comes from a normal form the
+answers are known. Each function here checks by the types alone that SymPy would only sort the arguments, and
+then does that itself. In any other case it calls SymPy. So the result is the one that SymPy would give.
+
+>>> k, t = sp.symbols("k t")
+>>> build_product([build_exponential(k * t), build_power(t + 1, sp.Integer(-2)), sp.Integer(3)])
+3*exp(k*t)/(t + 1)**2
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Mapping
+
+import sympy as sp
+
+_SYMPY_ORDER = functools.cmp_to_key(sp.Basic.compare)
+
+
+def build_sum(terms: Iterable[sp.Expr]) -> sp.Expr:
+    """Return ``sympy.Add(*terms)``."""
+    numbers, others = _numbers_and_others(terms, sp.Add)
+    kinds_of_term = set()
+    for term in others:
+        factors = term.args if term.is_Mul else (term,)
+        if factors[0].is_Rational:
+            factors = factors[1:]
+        if not all(map(_plain_base, factors)) or (len(factors) == 1 and factors[0].is_Add):
+            return sp.Add(*numbers, *others)
+        kinds_of_term.add(factors)
+    if len(kinds_of_term) < len(others):  # There are like terms to collect.
+        return sp.Add(*numbers, *others)
+    return _assemble(sp.Add, numbers, others)
+
+
+def build_product(factors: Iterable[sp.Expr]) -> sp.Expr:
+    """Return ``sympy.Mul(*factors)``."""
+    listed = list(factors)
+    numbers, others = _numbers_and_others(listed, sp.Mul)
+    bases = set(map(_plain_base, others))
+    is_multiplied_out = len(others) == 1 and others[0].is_Add  # as in 2*(x + 1)
+    if None in bases or len(bases) < len(others) or is_multiplied_out or sp.S.Zero in numbers:
+        return sp.Mul(*listed)
+    return _assemble(sp.Mul, numbers, others)
+
+
+def build_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """Return ``sympy.Pow(base, exponent)``."""
+    if exponent is sp.S.One:
+        return base
+    if base is sp.E:
+        return build_exponential(exponent)
+    is_plain_base = base.is_Symbol or (base.is_Add and not base.is_number)
+    if is_plain_base and exponent is not sp.S.Zero and _is_plain_exponent(exponent):
+        return sp.Pow(base, exponent, evaluate=False)
+    return sp.Pow(base, exponent)
+
+
+def build_exponential(exponent: sp.Expr) -> sp.Expr:
+    """Return ``sympy.exp(exponent)``."""
+    if not exponent.is_Number and _is_plain_exponent(exponent):
+        return sp.exp(exponent, evaluate=False)
+    return sp.exp(exponent)
+
+
+def replace_symbols(expr: sp.Basic, images: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """Return ``expr.xreplace(images)`` for a formula or a matrix. A repeated part is rebuilt only once."""
+    rebuilt: dict[sp.Basic, sp.Basic] = dict(images)
+
+    def rebuild(node: sp.Basic) -> sp.Basic:
+        if node not in rebuilt:
+            arguments = tuple(map(rebuild, node.args))
+            rebuilt[node] = node if arguments == node.args else _build_like(node, arguments)
+        return rebuilt[node]
+
+    if not images:
+        return expr
+    return expr.applyfunc(rebuild) if isinstance(expr, sp.MatrixBase) else rebuild(expr)
+
+
+def _build_like(node: sp.Basic, arguments: tuple[sp.Basic, ...]) -> sp.Basic:
+    """Return ``node.func(*arguments)``."""
+    if node.func is sp.Add:
+        return build_sum(arguments)
+    if node.func is sp.Mul:
+        return build_product(arguments)
+    if node.func is sp.Pow:
+        return build_power(*arguments)
+    if node.func is sp.exp:
+        return build_exponential(*arguments)
+    return node.func(*arguments)
+
+
+def _numbers_and_others(operands: Iterable[sp.Expr], operation: type) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """Open the sums in a sum, or the products in a product, and set the rational numbers apart."""
+    numbers = []
+    others = []
+    for operand in operands:
+        for part in operand.args if type(operand) is operation else (operand,):
+            if part.is_Rational:
+                numbers.append(part)
+            else:
+                others.append(part)
+    return numbers, others
+
+
+def _assemble(operation: type[sp.Add | sp.Mul], numbers: list[sp.Expr], others: list[sp.Expr]) -> sp.Expr:
+    """Return a sum or a product whose arguments are in SymPy's order, with one number in front."""
+    arguments = sorted(others, key=_SYMPY_ORDER)
+    number = numbers[0] if len(numbers) == 1 else operation(*numbers)
+    if number is not operation.identity:
+        arguments.insert(0, number)
+    return operation._from_args(arguments, is_commutative=True)
+
+
+def _plain_base(factor: sp.Expr) -> sp.Expr | None:
+    """Return the base of a factor that SymPy joins only with powers of that base, and None for any other."""
+    if type(factor) is sp.exp:
+        return sp.E
+    base = factor.base if factor.is_Pow else factor
+    is_plain = base.is_Symbol or base.is_Add or base.is_Function or base.is_NumberSymbol
+    return base if is_plain and type(base) is not sp.exp and base.is_commutative else None
+
+
+def _is_plain_exponent(exponent: sp.Expr) -> bool:
+    """Return whether an exponent is made of symbols and rationals alone, so that it hides no logarithm."""
+    if exponent.is_Add or exponent.is_Mul or exponent.is_Pow:
+        return all(map(_is_plain_exponent, exponent.args))
+    return bool(exponent.is_Symbol or exponent.is_Rational)
