@@ -83,7 +83,7 @@ def test_a_cache_keeps_no_more_than_its_size():
     assert calls == [1, 2, 3, 2]
 
 
-@pytest.mark.parametrize(("power", "status"), [(5, "proved"), (6, "numerical")])
+@pytest.mark.parametrize(("power", "status"), [(6, "proved"), (7, "numerical")])
 def test_a_verdict_near_the_limit_of_steps_is_the_same_when_repeated(power, status):
     forget_everything()
     derivation = sd.derive("t", kernel="ou(k)", interval=("a", "b"))

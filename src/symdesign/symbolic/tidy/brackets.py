@@ -11,6 +11,7 @@ from __future__ import annotations
 import enum
 import hashlib
 import math
+import re
 from collections.abc import Container
 from fractions import Fraction
 from typing import NoReturn
@@ -171,7 +172,8 @@ def _label_of_formula(gen: Generator) -> str:
     if gen.is_simple and gen.base.is_Symbol:
         # A dummy, such as the gap d, may have the name of a parameter.
         return f"~{gen.base.name}" if gen.base.is_Dummy else gen.base.name
-    return f"{sp.srepr(gen.base)}^{sp.srepr(gen.own_exponent)}"
+    text = f"{sp.srepr(gen.base)}^{sp.srepr(gen.own_exponent)}"
+    return re.sub(r", dummy_index=\d+", "", text)  # SymPy draws that index at random in each run.
 
 
 @cached(free=True)
