@@ -22,6 +22,9 @@ from symdesign.estimation.timestamp import LOOKS_DATED, UnreadableTime
 _FRACTION = re.compile(r"\d+/\d+")
 _MONTH_AND_YEAR = re.compile(r"\d\d?/(19|20)\d\d")
 _CALENDAR_TYPES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64)
+_STANDARD_TYPES = {dt.datetime, dt.timedelta, type(None)}  # `_standardise_cell` leaves these as they are.
+_EPOCH = dt.datetime(1970, 1, 1)
+_MICROSECOND = dt.timedelta(microseconds=1)
 _QUOTED_CHARACTERS = 40  # of an unreadable text, in the error
 
 # NumPy's letters for the kind of a dtype.
@@ -91,30 +94,32 @@ def read_instants(column: Any, name: str, zone: dt.tzinfo | None = None) -> Inst
 
 def _read_cells(array: NDArray[Any], name: str, zone: dt.tzinfo | None) -> Instants | None:
     """Do the work of `read_instants` cell by cell, for objects, text, and dates that must be given a zone."""
-    cells = [_standardise_cell(cell) for cell in _parse_text_cells(array.tolist(), name)]
+    cells = array.tolist()
+    if not set(map(type, cells)) <= _STANDARD_TYPES:
+        cells = [_standardise_cell(cell) for cell in _parse_text_cells(cells, name)]
     present = [cell for cell in cells if cell is not None]
-    if not any(isinstance(cell, dt.datetime | dt.timedelta) for cell in present):
+    types = set(map(type, present))
+    if not any(issubclass(kind, dt.datetime | dt.timedelta) for kind in types):
         return None
 
-    if all(isinstance(cell, dt.timedelta) for cell in present):
+    if all(issubclass(kind, dt.timedelta) for kind in types):
         has_time_objects = any(isinstance(cell, dt.time) for cell in array)
         has_text = any(isinstance(cell, str) for cell in array)
         is_time_of_day = has_time_objects or (has_text and are_times_of_day(present))
         return Instants(np.array(cells, dtype="timedelta64[us]"), are_durations=not is_time_of_day)
 
-    if not all(isinstance(cell, dt.datetime) for cell in present):
+    if not all(issubclass(kind, dt.datetime) for kind in types):
         raise SymdesignError(f"{name} mixes dates with other values.")
     if zone is None and len({cell.tzinfo is None for cell in present}) > 1:
         raise SymdesignError(f"{name} has a time zone on some dates only. Give one to all, or to none.")
-    dates: list[np.datetime64 | None] = []
-    for cell in cells:
-        if cell is None:
-            dates.append(None)
-        elif cell.tzinfo:
-            dates.append(in_utc(cell))
-        else:
-            dates.append(in_utc(cell.replace(tzinfo=zone)))
-    return Instants(np.array(dates, dtype="datetime64[us]"), present[0].tzinfo or zone)
+    if zone:
+        present = [cell if cell.tzinfo else cell.replace(tzinfo=zone) for cell in present]
+    epoch = _EPOCH.replace(tzinfo=dt.UTC) if present[0].tzinfo else _EPOCH
+    # NumPy takes whole numbers of microseconds ten times as fast as it takes datetimes.
+    microseconds = np.array([(cell - epoch) // _MICROSECOND for cell in present], dtype=np.int64)
+    dates = np.full(len(cells), "NaT", dtype="datetime64[us]")
+    dates[np.array([cell is not None for cell in cells])] = microseconds.view(dates.dtype)
+    return Instants(dates, present[0].tzinfo)
 
 
 def _parse_text_cells(cells: list[Any], name: str) -> list[Any]:

@@ -14,7 +14,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
-from symdesign.estimation.timestamp import Timestamp, UnreadableTime, parse_timestamp
+from symdesign.estimation.timestamp import CalendarDay, Timestamp, UnreadableTime, parse_timestamp
+from symdesign.runtime.caches import local_cache
 
 _Cell = TypeVar("_Cell")
 _Converted = TypeVar("_Converted")
@@ -69,7 +70,7 @@ def read_times(texts: Mapping[int, str], order: str | None, order_remedy: str) -
     UnreadableTime
         It names the row of the first text that cannot be read for certain.
     """
-    if all(_PLAIN_ISO.fullmatch(text) for text in texts.values()):  # several times as fast, for long series
+    if all(map(_PLAIN_ISO.fullmatch, texts.values())):  # several times as fast, for long series
         with contextlib.suppress(ValueError):
             return TimeColumn({row: dt.datetime.fromisoformat(text) for row, text in texts.items()}, [])
     cells = _convert_cells(parse_timestamp, texts)
@@ -176,7 +177,12 @@ def _count_reversals(values: Iterable[Any]) -> int:
 
 def _build_dates(stamps: Mapping[int, Timestamp], order: str) -> TimeColumn:
     """Turn the timestamps into datetimes, with day, month and year in this order where that is open."""
-    days = _convert_cells(lambda stamp: stamp.calendar_day(order), stamps)
+
+    @local_cache  # A long series has many rows for each day.
+    def calendar_day(fields: tuple[str, ...]) -> CalendarDay:
+        return Timestamp(fields).calendar_day(order)
+
+    days = _convert_cells(lambda stamp: calendar_day(stamp.fields), stamps)
     short_years = {row: int(day.year) for row, day in days.items() if len(day.year) == 2}
     full_years = [int(day.year) for day in days.values() if len(day.year) == 4]
     completed_years = _add_centuries(short_years, full_years)

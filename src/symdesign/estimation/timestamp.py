@@ -34,6 +34,11 @@ LOOKS_DATED = re.compile(
 )
 """Text that is meant as a date or a time, whether or not it can be read."""
 
+# What a logger writes in each row of a long file, and needs none of the patterns below: 13/03/2024 8:30:15
+_PLAIN_DATE_AND_TIME = re.compile(
+    r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4}) ([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?", re.ASCII
+)
+
 # The patterns below are for text in lower case, with single spaces.
 _MONTH_NAME = "(?:" + "|".join(f"{name}|{name[:3]}" for name in _MONTHS) + "|sept)"
 _GAP = "[-/., ]*"
@@ -157,6 +162,12 @@ def parse_timestamp(text: str) -> Timestamp | dt.timedelta:
 
     A month or a quarter stands for its first day.
     """
+    plain = _PLAIN_DATE_AND_TIME.fullmatch(text)
+    if plain:
+        first, separator, second, third, *clock = plain.groups("0")
+        hour, minute, seconds_past = map(int, clock)
+        time = dt.timedelta(seconds=3600 * hour + 60 * minute + seconds_past)
+        return Timestamp((first, second, third), separator, time)
     if len(text) > _LONGEST_TEXT:
         raise UnreadableTime
     text = " ".join(text.lower().replace("−", "-").split())

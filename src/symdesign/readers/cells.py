@@ -10,6 +10,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from symdesign.errors import SymdesignError
 from symdesign.estimation.timestamp import LOOKS_DATED
 
@@ -85,6 +88,12 @@ def clean_cell(cell: str) -> str:
 def is_missing(cell: str) -> bool:
     """Tell whether a cell is empty or a usual sign for no value, such as NA, #N/A or a dash."""
     return cell.casefold() in _MISSING_CELLS
+
+
+def are_present(cells: list[str]) -> NDArray[np.bool_]:
+    """Mark the cells that are not missing. For a long column this is much quicker than `is_missing`."""
+    are_missing = map(_MISSING_CELLS.__contains__, map(str.casefold, cells))
+    return ~np.fromiter(are_missing, dtype=bool, count=len(cells))
 
 
 def is_date_or_time(cell: str) -> bool:

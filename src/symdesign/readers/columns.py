@@ -13,7 +13,6 @@ these rows is refused::
 from __future__ import annotations
 
 import array
-import itertools
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -22,7 +21,7 @@ from symdesign.errors import SymdesignError
 from symdesign.readers.cells import Column, is_value
 from symdesign.readers.layout import FileLayout, find_layout
 from symdesign.readers.roles import RESPONSE, TIME, ColumnTitles, ReadingOptions, assign_roles
-from symdesign.readers.rows import FileRow, is_comment, split_rows, starts_with_hash
+from symdesign.readers.rows import FileRow, RowBlock, RowSplitter, is_comment, starts_with_hash
 
 # At most this many columns without a role are kept for warnings, which bounds the cost of a wide file.
 _MOST_UNUSED_COLUMNS = 8
@@ -55,8 +54,8 @@ def read_columns(
     text: str, delimiter: str, request: ReadingOptions
 ) -> tuple[dict[str, Column], list[Column]]:
     """Return the columns that have a role, by their roles, and the first few of the unused columns."""
-    rows = split_rows(text, delimiter)
-    layout = find_layout(rows, delimiter, request.column_names)
+    splitter = RowSplitter(text, delimiter)
+    layout = find_layout(splitter.rows(), delimiter, request.column_names)
     shape = _measure_shape(layout)
     for row in layout.first_rows:
         _refuse_extra_cells(row, shape, delimiter)
@@ -73,15 +72,30 @@ def read_columns(
     unused_columns = [empty_column(index) for index in unused_indices[:_MOST_UNUSED_COLUMNS]]
     # For each column that is kept, this has its index in a row, and the list that collects its cells.
     targets = [(column.number - 1, column.cells) for column in [*columns.values(), *unused_columns]]
-    later_rows = (row for row in rows if not is_comment(row.cells, delimiter))
     checker = _DataRowChecker(layout, shape, columns, delimiter)
-    for row in itertools.chain(layout.first_rows, later_rows):
-        checker.check(row)
-        line, cells = row
-        lines.append(line)
-        for index, column_cells in targets:
-            column_cells.append(cells[index] if index < len(cells) else "")
-    _refuse_totals(last_row=row, first_rows=layout.first_rows)
+
+    def add_rows(rows: Iterable[FileRow]) -> None:
+        for row in rows:
+            checker.check(row)
+            lines.append(row.line)
+            for index, column_cells in targets:
+                column_cells.append(row.cells[index] if index < len(row.cells) else "")
+
+    add_rows(layout.first_rows)
+    last_row = layout.first_rows[-1]
+    for part in splitter.rows_and_blocks():
+        if isinstance(part, RowBlock):
+            last_row = part.row(-1)
+            if checker.passes_at_once(part):
+                lines.extend(part.lines)
+                for index, column_cells in targets:
+                    column_cells.extend(part.columns[index])
+            else:
+                add_rows(map(part.row, range(len(part.lines))))
+        elif not is_comment(part.cells, delimiter):
+            last_row = part
+            add_rows([part])
+    _refuse_totals(last_row, layout.first_rows)
     return columns, unused_columns
 
 
@@ -118,6 +132,14 @@ class _DataRowChecker:
         self.has_empty_columns = len(shape.filled) != shape.width
         # If every row starts with #, that belongs to labels such as #1 and #2.
         self.labels_start_with_hash = all(starts_with_hash(row.cells) for row in layout.first_rows)
+
+    def passes_at_once(self, block: RowBlock) -> bool:
+        """Tell whether every row of a block plainly passes `check`. A block has no # to look for."""
+        if len(block.columns) != self.shape.width:
+            return False
+        if self.time_title and self.time_title in block.columns[self.time_index]:
+            return False
+        return all(index in self.shape.filled or not any(cells) for index, cells in enumerate(block.columns))
 
     def check(self, row: FileRow) -> None:
         """Refuse a row that repeats the header, does not fit the columns, or may be a comment."""

@@ -160,7 +160,7 @@ def _read_values(
     for role, column in columns.items():
         if role == TIME and is_dated:
             continue
-        if role == GROUP or (role in request.covariates and not any(map(is_value, column.cells))):
+        if role == GROUP or (role in request.covariates and not any(map(is_value, set(column.cells)))):
             values[role] = _read_labels(column, request.missing_codes)
         else:
             numeric_columns[role] = column
@@ -175,12 +175,12 @@ def _read_values(
 
 def _read_labels(column: Column, missing_codes: set[str]) -> list[str | None]:
     """Return the cells, with None for each that is missing. The word "none" stays: it may be a treatment."""
-    labels: list[str | None] = []
-    for cell in column.cells:
+    labels: dict[str, str | None] = {}
+    for cell in set(column.cells):
         word = cell.casefold()
         is_absent = word in missing_codes or (is_missing(cell) and word != "none")
-        labels.append(None if is_absent else cell)
-    return labels
+        labels[cell] = None if is_absent else cell
+    return [labels[cell] for cell in column.cells]
 
 
 def _read_numeric_columns(

@@ -18,7 +18,7 @@ from typing import Any
 from symdesign.estimation.timecolumn import are_times_of_day, read_times
 from symdesign.estimation.timestamp import UnreadableTime
 from symdesign.numerics.compiled import FloatArray
-from symdesign.readers.cells import Column, is_date_or_time, is_missing
+from symdesign.readers.cells import Column, are_present, is_date_or_time, is_missing
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 """The orders of day, month and year that ``--date-order`` takes."""
@@ -91,14 +91,14 @@ def read_dates(column: Column, order: str | None, is_one_series: bool) -> tuple[
     The values are all of one type: ``datetime``, ``time`` or ``timedelta``. A missing cell gives None.
     ``order`` is one of ``DATE_ORDERS``, or None if the column must settle it.
     """
-    texts = {index: cell for index, cell in enumerate(column.cells) if not is_missing(cell)}
+    texts = dict(itertools.compress(enumerate(column.cells), are_present(column.cells).tolist()))
     try:
         values, short_years = read_times(texts, order, "Say which with --date-order dmy, mdy or ymd.")
     except UnreadableTime as error:
         raise column.refusal(error.index, str(error)) from None
     _check_neighbouring_times(column, values, is_one_series)
 
-    times: list[Any] = [values.get(index) for index in range(len(column.cells))]
+    times: list[Any] = list(map(values.get, range(len(column.cells))))
     if holds_times_of_day(column) and are_times_of_day([time for time in times if time is not None]):
         return [None if time is None else (dt.datetime.min + time).time() for time in times], []
     if not short_years:
@@ -115,17 +115,18 @@ def _check_neighbouring_times(column: Column, values: Mapping[int, Any], is_one_
     ``values`` has a ``datetime`` or a ``timedelta`` for the index of each cell that is not missing. With
     several series the clock may go back, since each starts anew.
     """
-    for (_, previous), (index, value) in itertools.pairwise(values.items()):
-        if _describe_kind(previous) != _describe_kind(value):
-            raise column.refusal(
-                index, f"is {_describe_kind(value)}, but the cell before it is {_describe_kind(previous)}."
-            )
+    previous, previous_kind = None, None
+    for index, value in values.items():
+        kind = _describe_kind(value)
+        if previous_kind and kind != previous_kind:
+            raise column.refusal(index, f"is {kind}, but the cell before it is {previous_kind}.")
         if is_one_series and isinstance(previous, dt.timedelta) and value + _LONGEST_STEP_BACK < previous:
             raise column.refusal(
                 index,
                 "seems to be on the next day. Give the dates with --time and this column with "
                 "--time-of-day, or count on past 24:00.",
             )
+        previous, previous_kind = value, kind
 
 
 def _describe_kind(value: dt.datetime | dt.timedelta) -> str:

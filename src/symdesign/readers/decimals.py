@@ -9,7 +9,7 @@ Failing that, the other columns do, and last the delimiter. So both of these fil
 
 from __future__ import annotations
 
-import math
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +19,7 @@ from symdesign.readers.cells import (
     NUMBER_PATTERNS,
     THOUSANDS_SEPARATORS,
     Column,
+    are_present,
     is_date_or_time,
     is_missing,
     is_value,
@@ -46,14 +47,20 @@ def _possible_marks(column: Column, allowed_marks: str) -> str:
 
     The first cell that leaves no mark is refused.
     """
-    marks = allowed_marks
-    for index, cell in enumerate(column.cells):
-        marks_of_cell = "".join([mark for mark in marks if NUMBER_PATTERNS[mark].fullmatch(cell)])
-        if marks_of_cell:
-            marks = marks_of_cell
-        elif not is_missing(cell):
-            raise column.refusal(index, _why_no_number(cell, marks))
+    first_misfits = {mark: _first_misfit(column.cells, mark) for mark in allowed_marks}
+    reach = max(first_misfits.values())
+    marks = "".join(mark for mark in allowed_marks if first_misfits[mark] == reach)
+    if reach < len(column.cells):
+        raise column.refusal(reach, _why_no_number(column.cells[reach], marks))
     return marks
+
+
+def _first_misfit(cells: list[str], mark: str) -> int:
+    """Return the index of the first cell that is neither missing nor a number, or else the count of cells."""
+    for cell in itertools.filterfalse(NUMBER_PATTERNS[mark].fullmatch, cells):
+        if not is_missing(cell):
+            return cells.index(cell)
+    return len(cells)
 
 
 def _why_no_number(cell: str, marks: str) -> str:
@@ -96,9 +103,10 @@ def _choose_mark(column: Column, proven_marks: set[str], delimiter: str) -> str:
 def _convert_column(column: Column, mark: str) -> FloatArray:
     """Convert cells that are known to be missing or numbers with this decimal mark. Refuse an overflow."""
     to_python = str.maketrans(mark, ".", THOUSANDS_SEPARATORS[mark])  # This turns 1.200,5 into 1200.5.
-    numbers = np.array(
-        [math.nan if is_missing(cell) else float(cell.translate(to_python)) for cell in column.cells]
-    )
+    is_present = are_present(column.cells)
+    text = "\n".join(itertools.compress(column.cells, is_present.tolist()))
+    numbers = np.full(is_present.size, np.nan)
+    numbers[is_present] = np.fromstring(text.translate(to_python), sep="\n")
     is_infinite = np.isinf(numbers)
     if is_infinite.any():
         raise column.refusal(int(is_infinite.argmax()), "is too large for floating point.")

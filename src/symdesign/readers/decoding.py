@@ -94,6 +94,8 @@ def decode_text(data: bytes, expected_words: tuple[str, ...] = (), allow_code_pa
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise SymdesignError("this is not a text file.")
+    if "\r" not in text:  # This search is far quicker than the replacements.
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

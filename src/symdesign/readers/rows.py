@@ -13,7 +13,6 @@ The delimiter " " stands for any run of spaces and tabs.
 from __future__ import annotations
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -27,6 +26,9 @@ HEAD_ROWS = 200
 
 # In order of preference. Commas and spaces come last, since they also occur inside numbers.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
+
+# A long file is split in blocks of about this many characters.
+_BLOCK_SIZE = 20_000
 
 # Quoted text that runs over several lines is a remark if it has at most this many values.
 _MOST_VALUES_IN_A_REMARK = 3
@@ -50,6 +52,16 @@ class FileRow(NamedTuple):
 
     line: int
     cells: list[str]
+
+
+class RowBlock(NamedTuple):
+    """Rows of equal length on consecutive ``lines``, stored as a list of cells for each of their columns."""
+
+    lines: range
+    columns: list[list[str]]
+
+    def row(self, index: int) -> FileRow:
+        return FileRow(self.lines[index], [column[index] for column in self.columns])
 
 
 def find_delimiter(text: str) -> str:
@@ -96,38 +108,86 @@ def _count_data_lines(lines: list[str], delimiter: str) -> int:
     return count
 
 
-def split_rows(text: str, delimiter: str) -> Iterator[FileRow]:
-    """Yield the rows that are not empty, comments included, with their cells cleaned.
+class RowSplitter:
+    """A reader that moves through a text, and gives the rows that are not empty, with their cells cleaned.
 
-    Quotes work as in CSV, so a row may run over several lines.
+    Comments are among the rows. Quotes work as in CSV, so a row may run over several lines.
     """
-    if delimiter in '"\n':
-        raise SymdesignError(f"line 1 declares {delimiter!r} as the separator, which cannot be one.")
-    is_spaced = delimiter == " "
-    if is_spaced:
-        text = text.replace("\t", " ")
-    row_start = 1  # This is the first line of the row that is being read. `prepared_lines` sees it change.
 
-    def prepared_lines() -> Iterator[str]:
-        """Yield the lines, but let no unpaired quote in a comment swallow the lines below it."""
-        for number, line in enumerate(io.StringIO(text), start=1):
-            if number == row_start and line.lstrip().startswith("#") and line.count('"') % 2 == 1:
-                line = line.replace('"', "")
-            yield line.strip() if is_spaced else line
+    def __init__(self, text: str, delimiter: str) -> None:
+        if delimiter in '"\n':
+            raise SymdesignError(f"line 1 declares {delimiter!r} as the separator, which cannot be one.")
+        self._delimiter = delimiter
+        self._is_spaced = delimiter == " "
+        self._text = text.replace("\t", " ") if self._is_spaced else text
+        self._position = 0  # This is the index of the first character that has not been read,
+        self._line = 1  # and this is the number of its line.
 
-    reader = csv.reader(prepared_lines(), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for raw_cells in reader:
-            cells = [clean_cell(cell) for cell in raw_cells]
-            if reader.line_num > row_start:
-                _refuse_unclosed_quote(FileRow(row_start, cells), delimiter)
-            if is_spaced and "#" in cells[2:]:
-                cells = _without_trailing_comment(cells)
-            if any(cells):
-                yield FileRow(row_start, cells)
-            row_start = reader.line_num + 1
-    except csv.Error as error:
-        raise SymdesignError(f"line {row_start} cannot be read as CSV: {error}.") from None
+    def rows(self) -> Iterator[FileRow]:
+        """Yield the remaining rows, one by one. Those that the caller does not take stay unread."""
+        return self._rows_before(len(self._text))
+
+    def rows_and_blocks(self) -> Iterator[FileRow | RowBlock]:
+        """Yield the remaining rows, in blocks wherever they are regular, which is several times as fast."""
+        while self._position < len(self._text):
+            end = self._end_of_line(self._position + _BLOCK_SIZE)
+            columns = self._regular_columns(self._text[self._position : end])
+            if columns is None:
+                yield from self._rows_before(end)
+                continue
+            lines = range(self._line, self._line + len(columns[0]))
+            self._position, self._line = end, lines.stop
+            yield RowBlock(lines, columns)
+
+    def _rows_before(self, end: int) -> Iterator[FileRow]:
+        """Yield the rows that start before this index of the text."""
+        row_start = self._line  # This is the row's first line. `prepared_lines` sees it change.
+
+        def prepared_lines() -> Iterator[str]:
+            """Yield the lines, but let no unpaired quote in a comment swallow the lines below it."""
+            while self._position < (end if self._line == row_start else len(self._text)):
+                line = self._text[self._position : self._end_of_line(self._position)]
+                self._position += len(line)
+                if self._line == row_start and line.lstrip().startswith("#") and line.count('"') % 2 == 1:
+                    line = line.replace('"', "")
+                self._line += 1
+                yield line.strip() if self._is_spaced else line
+
+        try:
+            for raw_cells in csv.reader(prepared_lines(), delimiter=self._delimiter, skipinitialspace=True):
+                cells = [clean_cell(cell) for cell in raw_cells]
+                if self._line > row_start + 1:
+                    _refuse_unclosed_quote(FileRow(row_start, cells), self._delimiter)
+                if self._is_spaced and "#" in cells[2:]:
+                    cells = _without_trailing_comment(cells)
+                if any(cells):
+                    yield FileRow(row_start, cells)
+                row_start = self._line
+        except csv.Error as error:
+            raise SymdesignError(f"line {row_start} cannot be read as CSV: {error}.") from None
+
+    def _regular_columns(self, block: str) -> list[list[str]] | None:
+        """Return the columns of some lines, if each is one row of the same length, not empty, with no #."""
+        if "#" in block:
+            return None
+        lines = block.removesuffix("\n").split("\n")
+        if self._is_spaced:
+            lines = [line.strip() for line in lines]
+        clean = str.strip if block.isascii() else clean_cell
+        try:
+            rows = list(csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True))
+            columns = [list(map(clean, column)) for column in zip(*rows, strict=True)]
+        except (csv.Error, ValueError):  # A quotation is faulty, or the rows differ in length.
+            return None
+        if len(rows) != len(lines) or not columns:
+            return None
+        has_empty_row = not all(columns[0]) and not all(map(any, zip(*columns, strict=True)))
+        return None if has_empty_row else columns
+
+    def _end_of_line(self, index: int) -> int:
+        """Return the index just after the line that holds this one."""
+        newline = self._text.find("\n", index)
+        return len(self._text) if newline < 0 else newline + 1
 
 
 def _refuse_unclosed_quote(row: FileRow, delimiter: str) -> None:
