@@ -23,6 +23,7 @@ _MOST_DIGITS = 2500
 _MOST_DIGITS_PER_TIME = 100  # Times that differ in their last bit cost about half as many.
 _FIRST_SIZE = 12  # For more times than this, the digits are guessed from those that the first half lost,
 _DIGITS_GROWTH = 2.1  # by this factor.
+_RESIDUAL_DIGITS = 30  # These suffice for the size of a rounding error.
 _ACCURACY = 1e-20  # of inv(Sigma) x for a column with inv(F) x of length 1, if the variances are near 1
 
 
@@ -80,13 +81,28 @@ def _factorise(problem: Problem, times: Sequence[sp.Expr], digits: int) -> Preci
         if W is None:
             return None
         Sigma = arb_mat(rows)
-        residuals = (W * Sigma * W.transpose()).tolist()
-        for k, row in enumerate(residuals):
-            row[k] -= 1
-        residual = arb(sum(entry.abs_upper() for row in residuals for entry in row))
+        residual = _residual_size(W, Sigma)
         error = (residual * sum(entry.abs_upper() for entry in W.entries())).abs_upper()
         deviation = arb(sum(Sigma[k, k] for k in range(len(times)))).sqrt()
         return PreciseFactor(Sigma, W, error, digits) if error * deviation < _ACCURACY else None
+
+
+def _residual_size(W: arb_mat, Sigma: arb_mat) -> arb:
+    """Bound the sum of the sizes of the entries of W Sigma W' - I, for a lower triangular W.
+
+    That matrix is symmetric, and its lower triangle needs only the lower triangle of U = W Sigma. There U is
+    a mere rounding error, except on its diagonal, so the product with W' takes few digits.
+    """
+    U = (W * Sigma).tolist()
+    n = len(U)
+    below_diagonal = arb_mat([row[:k] + [0] * (n - k) for k, row in enumerate(U)])
+    with ball_precision(_RESIDUAL_DIGITS):
+        residuals = (below_diagonal * W.transpose()).tolist()
+    size = arb(0)
+    for k, row in enumerate(residuals):
+        size += (row[k] + U[k][k] * W[k, k] - 1).abs_upper()
+        size += 2 * sum(entry.abs_upper() for entry in row[:k])
+    return size
 
 
 def _covariance_rows(problem: Problem, times: Sequence[sp.Expr], digits: int) -> list[list[Any]]:
