@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from symdesign.aliases import EstimatorName
 from symdesign.design.basis import SingularDesign, basis_for, describe_confounding, plain_basis
-from symdesign.design.least_squares import LeastSquares, require_full_rank
+from symdesign.design.least_squares import LeastSquares, free_directions, require_full_rank
 from symdesign.errors import SymdesignError
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
@@ -43,6 +43,10 @@ _SUSPECT_SHARE = 1e-9
 _MOST_SUSPECTS = 1000
 # A zero of f counts as being at a time if it is within about so many units in the last place of that time.
 _ROUNDING_UNITS = 4
+# Any factor that is no power of two makes the same computation round differently.
+_RESCALING = 0.7
+# A larger relative error of the information, which would show in the digits of a report, gets a warning.
+_VISIBLE_ERROR = 1e-5
 
 
 class SparseMatrix(Protocol):
@@ -121,10 +125,32 @@ class Sample:
         except SingularDesign as fault:
             raise SingularDesign(f"{fault}{describe_confounding(self.problem, self.points)}") from None
 
+    @cached_property
+    def rounding_error(self) -> float:
+        """An estimate of the relative error that tight steps cause in the information, or 0 without any.
+
+        It is how much the information changes if it is computed from a multiple of G, and divided again.
+        """
+        if not self.errors.has_tight_steps:
+            return 0.0
+
+        def rescaled_slopes(times: FloatArray, order: int) -> list[FloatArray]:
+            return [_RESCALING * slope for slope in self.basis.slopes(times, order)]
+
+        Z = self.errors.whiten_trend(_RESCALING * self.G, rescaled_slopes) / _RESCALING
+        orthonormal = Z @ free_directions(self.G[self._exact]) @ np.linalg.inv(self.blue.R)
+        return float(np.abs(orthonormal.T @ orthonormal - np.eye(len(self.blue.R))).max(initial=0))
+
     @property
     def notes(self) -> tuple[str, ...]:
-        """Remarks for the user on how the estimators were computed. In floats there are none."""
-        return ()
+        """Remarks for the user on how the estimators were computed."""
+        if self.rounding_error <= _VISIBLE_ERROR:
+            return ()
+        return (
+            "Warning: some points are so near that these smooth errors nearly determine each other, and "
+            f"rounding may have changed the variances by {100 * min(self.rounding_error, 1):.2g}% or more. "
+            "Move those points apart, or add a nugget.",
+        )
 
     def precision(self) -> csr_array:
         """Return inv(Sigma) as a sparse array, under a triangular kernel."""

@@ -28,6 +28,8 @@ from symdesign.runtime import limits
 
 # Up to this condition number of the correlation matrix, floats leave about eight digits right.
 _WORST_CONDITION = 1e8
+# The Kalman filter's result is kept up to this estimate of its relative error.
+_WORST_ERROR = 1e-6
 
 
 def accurate_sample(problem: Problem, points: FloatArray) -> Sample:
@@ -44,7 +46,9 @@ def accurate_sample(problem: Problem, points: FloatArray) -> Sample:
                 f"{refusal} More digits are used for up to {limits.PRECISE_POINTS} points."
             ) from None
         return PreciseSample(problem, points)
-    if is_small and sample.errors.condition_number > _WORST_CONDITION:
+    if is_small and (
+        sample.errors.condition_number > _WORST_CONDITION or sample.rounding_error > _WORST_ERROR
+    ):
         with contextlib.suppress(ModelError):  # The formulas may hold what cannot be had to so many digits.
             return PreciseSample(problem, points)
     return sample

@@ -56,6 +56,9 @@ class Errors(abc.ABC):
     condition_number = 1.0
     """By how much the factorisation magnifies rounding. It is 1 for those that never form Sigma."""
 
+    has_tight_steps = False
+    """Whether smooth errors hardly change between some times, so that even a filter may lose digits."""
+
     @property
     @abc.abstractmethod
     def variance(self) -> FloatArray:

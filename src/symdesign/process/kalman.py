@@ -89,7 +89,7 @@ class KalmanFilter:
         self._blocks = [slice(start, stop) for start, stop in itertools.pairwise(edges)]
         self._size = edges[-1] + len(process.problem.z)
         self._effect_entries = np.arange(edges[-1], self._size)
-        self._is_tight = self._order > 1 and times.size > 1 and self._is_shortest_step_tight()
+        self.is_tight = self._order > 1 and times.size > 1 and self._is_shortest_step_tight()
 
     def run_forward(self, columns: Columns, slopes: Slopes | None) -> Iterator[tuple[Whitened, FloatArray]]:
         """Yield the rows of inv(F) X for each chunk, with the Kalman gains, of the shape (d, n)."""
@@ -195,7 +195,7 @@ class KalmanFilter:
         At the first time of all, A is zero and the noise is the whole covariance of the state.
         """
         t, p, r = self._times[part], self._order, self._rank
-        if self._is_tight and not any(motion.has_singular_end for motion in self._process.motions):
+        if self.is_tight and not any(motion.has_singular_end for motion in self._process.motions):
             # X is evaluated at these times. Over a tight step, a mismatch in the last bit would be a signal.
             t = self._process.problem.clip_to_interval(t)
         is_first_time = t.size == 1
@@ -246,11 +246,11 @@ class KalmanFilter:
     def _drive(self, steps: _ChunkSteps, columns: list[FloatArray], slopes: Slopes | None) -> FloatArray:
         """Return x(t) - A x(s) for the state x of each of m columns, with the shape (r, m, n)."""
         t, p = steps.t, self._order
-        depth = p if self._is_tight else 1  # Derivatives that are all zero are not stored.
+        depth = p if self.is_tight else 1  # Derivatives that are all zero are not stored.
         states = np.zeros((depth, len(columns), t.size))
         for row, column in zip(states[0], columns, strict=True):
             row[:] = column
-        if self._is_tight and slopes:
+        if self.is_tight and slopes:
             for order in range(1, p):
                 derivative = np.array(slopes(t, order))
                 states[order, : len(derivative)] = np.where(np.isfinite(derivative), derivative, 0)
@@ -258,7 +258,7 @@ class KalmanFilter:
             return np.pad(states, ((0, self._rank - depth), (0, 0), (0, 0)))
         drive = matrix_products(-steps.change[:, :depth], states[..., :-1])
         drive[:depth] += np.diff(states)
-        if self._is_tight and slopes:
+        if self.is_tight and slopes:
             self._refine_drive(drive[:p], steps, states, slopes)
         return drive
 

@@ -105,6 +105,7 @@ class _FilteredErrors(Errors):
 
     def __init__(self, kalman_filter: KalmanFilter) -> None:
         self._filter = kalman_filter
+        self.has_tight_steps = kalman_filter.is_tight
 
     @cached_property
     def _variance_and_gains(self) -> tuple[FloatArray, list[FloatArray]]:
