@@ -17,6 +17,8 @@ The data
 The likelihood
     regressors.py        computes the columns of X
     likelihood.py        does generalised least squares, and gives the deviance: -2 times the log-likelihood
+    scoring.py           gives the deviance at many points at once, with its gradient and expected Hessian
+    short_series.py      whitens short series for that, and pools those that share their times
     nonlinear.py         fits a nonlinear mean, in turns with the kernel
     other_estimators.py  applies another estimator than the BLUE, such as ordinary least squares
 
@@ -27,8 +29,9 @@ The search for the likelihood's maximum, which is the deviance's minimum
     coordinates.py       maps the bounded parameters to unbounded coordinates z
     surface.py           gives the deviance as a function of z, and proposes starting points
     minimum.py           looks for the global minimum, by the scans and descents of the next two files
-    scans.py             scans one coordinate on a grid
-    descents.py          descends to a local minimum
+    scans.py             scans coordinates on a grid
+    descents.py          descends to local minima from many starts at once, by scoring or Newton's method
+    differences.py       takes the central differences for the latter
     diagnosis.py         finds parameters that are not identified, or lie at a boundary
 
 The result

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import sympy as sp
 
 from symdesign.model.plain_conditions import plain_conditions
-from symdesign.model.problem import Problem
+from symdesign.model.problem import Problem, cached_per_problem
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
 
@@ -22,6 +22,7 @@ def kernel_formulas(problem: Problem) -> sp.Tuple:
     return sp.Tuple(problem.u, problem.v) if problem.K is None else sp.Tuple(problem.K)
 
 
+@cached_per_problem
 def search_domain(problem: Problem) -> Domain:
     """Return the model's domain with its implied bounds made explicit, so that the search keeps to them.
 

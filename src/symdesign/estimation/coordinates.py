@@ -10,24 +10,27 @@ range that the earlier ones leave.
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from symdesign.estimation.bounds import is_unbounded, numeric_bounds
 from symdesign.estimation.likelihood import SIGMA
-from symdesign.numerics.compiled import FloatArray
-from symdesign.numerics.precise import precise_values
+from symdesign.numerics.compiled import ArrayArithmetic, FloatArray
+from symdesign.numerics.program import Program, absolute_error
+from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
 
 MAX_COORDINATE = 700.0  # the exponential of a much larger coordinate overflows
 _MAX_CORRELATION = 1 - 1e-8  # of two random effects, so that it stays below 1 in spite of rounding
 _UNITS_PER_RANGE = 8  # a range that moves with other parameters is measured in eighths of its width
+_DOUBLES = ArrayArithmetic()
 
 Point = dict[sp.Symbol, float]
 """A value for each parameter."""
@@ -48,32 +51,27 @@ class ParameterRange(NamedTuple):
 
     The map is the logistic function between two bounds, an exponential beside one bound, and
     ``unit`` sinh(z) without bounds. That is linear near zero, and exponential for sizes beyond the unit.
+    Each field may be an array, for several parameters or points at once.
     """
 
-    lo: float
-    hi: float
-    unit: float = 1
+    lo: Any
+    hi: Any
+    unit: Any = 1
 
-    def value(self, z: float) -> float:
+    def value(self, z: ArrayLike) -> FloatArray:
         """Return the parameter's value at the coordinate z."""
         lo, hi = self.lo, self.hi
-        if math.isfinite(hi - lo):
-            return lo + (hi - lo) / (1 + math.exp(-z))
-        if math.isfinite(lo):
-            return lo + math.exp(z)
-        if math.isfinite(hi):
-            return hi - math.exp(-z)
-        return self.unit * math.sinh(z)
+        growth = np.exp(z)
+        has_lo, has_hi = np.isfinite(lo), np.isfinite(hi)
+        if_lo = lo + np.where(has_hi, (hi - lo) / (1 + 1 / growth), growth)
+        return np.where(has_lo, if_lo, np.where(has_hi, hi - 1 / growth, self.unit * np.sinh(z)))
 
-    def coordinate(self, value: float) -> float:
+    def coordinate(self, value: ArrayLike) -> FloatArray:
         """Return the coordinate of a value. It is not finite unless the value is inside the range."""
-        if math.isinf(self.lo) and math.isinf(self.hi):
-            return math.asinh(value / self.unit)
-        above_lo = value - self.lo
-        below_hi = self.hi - value
-        log_above = np.log(above_lo) if math.isfinite(above_lo) else 0
-        log_below = np.log(below_hi) if math.isfinite(below_hi) else 0
-        return float(log_above - log_below)
+        has_lo, has_hi = np.isfinite(self.lo), np.isfinite(self.hi)
+        log_above = np.log(np.where(has_lo, np.subtract(value, self.lo), 1))
+        log_below = np.log(np.where(has_hi, np.subtract(self.hi, value), 1))
+        return np.where(has_lo | has_hi, log_above - log_below, np.arcsinh(np.divide(value, self.unit)))
 
 
 class Coordinates:
@@ -101,7 +99,7 @@ class Coordinates:
         self.symbols = list(symbols)
         self.domain = domain
         self.positive = positive
-        self._units = dict.fromkeys(symbols, 1.0)
+        self._units = np.ones(len(symbols))
 
         # A parameter without linear bounds either lies between the roots of a quadratic, or is unbounded.
         candidates = [symbol for symbol in symbols if symbol is not SIGMA and is_unbounded(domain, symbol)]
@@ -115,67 +113,124 @@ class Coordinates:
         self._linear_domain = Domain(domain.symbols, conditions) if self._quadratics else domain
 
         others = [symbol for symbol in symbols if symbol not in self._quadratics]
-        self._evaluation_order = [*others, *reversed(self._quadratics)]
+        self._moving_bounds: dict[int, Program] = {}  # by the index in z, in the order of evaluation
+        for symbol in [*others, *reversed(self._quadratics)]:
+            if not self.has_fixed_range(symbol):
+                lower, upper = self._linear_domain.bounds[symbol]
+                coefficients = itertools.chain.from_iterable(self._quadratics.get(symbol, ()))
+                self._moving_bounds[self.symbols.index(symbol)] = Program(
+                    [*lower, *upper, *coefficients], fold=True
+                )
         self.correlations = [k for k, symbol in enumerate(symbols) if symbol in self._quadratics]
         self.unbounded = [symbol for symbol in candidates if symbol not in self._quadratics]
+        self._numeric_bounds = np.array([self._bounds_in_numbers(symbol) for symbol in symbols])
+        self._conditions = _compile_conditions(domain, self.symbols)
 
-    def _range(self, symbol: sp.Symbol, earlier: Point) -> ParameterRange:
-        """Return the range of a parameter, given the values of those that come before it."""
+    def _bounds_in_numbers(self, symbol: sp.Symbol) -> tuple[float, float]:
         if symbol is SIGMA or (self.positive and symbol in self.unbounded):
-            return ParameterRange(0, math.inf)
-        lo, hi = self._linear_domain.limits(symbol, earlier)
-        for coefficients in self._quadratics.get(symbol, ()):
-            a, b, c = precise_values(coefficients, earlier)
-            if a < 0:  # then a x^2 + b x + c is positive between its roots
-                middle = -b / (2 * a)
-                half_width = max(b * b - 4 * a * c, 0) ** 0.5 / (-2 * a) * _MAX_CORRELATION
-                lo = max(lo, float(middle - half_width))
-                hi = min(hi, float(middle + half_width))
-        return ParameterRange(lo, hi, self._units[symbol])
+            return 0, math.inf
+        return numeric_bounds(self._linear_domain, symbol)
+
+    def range_at(self, k: int, values: FloatArray) -> ParameterRange:
+        """Return the range of parameter k for each row of values, of which the earlier ones are read."""
+        lo, hi = self._numeric_bounds[k]
+        if k not in self._moving_bounds:
+            return ParameterRange(lo, hi, self._units[k])
+        symbol = self.symbols[k]
+        inputs = {other: values[..., j] for j, other in enumerate(self.symbols)}
+        results = (value for value, _ in self._moving_bounds[k].run(_DOUBLES, inputs, track=False))
+        lower, upper = self._linear_domain.bounds[symbol]
+        for _ in lower:
+            lo = np.maximum(lo, next(results))
+        for _ in upper:
+            hi = np.minimum(hi, next(results))
+        for _ in self._quadratics.get(symbol, ()):
+            a, b, c = itertools.islice(results, 3)
+            middle = -b / (2 * a)
+            half_width = np.sqrt(np.maximum(middle * middle - c / a, 0)) * _MAX_CORRELATION
+            # If a < 0, then a x^2 + b x + c is positive between its roots.
+            lo = np.where(a < 0, np.maximum(lo, middle - half_width), lo)
+            hi = np.where(a < 0, np.minimum(hi, middle + half_width), hi)
+        return ParameterRange(lo, hi, self._units[k])
+
+    def to_values(self, z: FloatArray) -> FloatArray:
+        """Return the values of the parameters for each row z, or for a single z."""
+        z = np.minimum(np.maximum(z, -MAX_COORDINATE), MAX_COORDINATE)
+        values = ParameterRange(*self._numeric_bounds.T, self._units).value(z)
+        for k in self._moving_bounds:
+            values[..., k] = self.range_at(k, values).value(z[..., k])
+        return values
 
     def to_point(self, z: ArrayLike) -> Point:
         """Return the values of the parameters at the coordinates z."""
-        clipped = np.clip(z, -MAX_COORDINATE, MAX_COORDINATE).tolist()
-        coordinate_of = dict(zip(self.symbols, clipped, strict=True))
-        point: Point = {}
-        for symbol in self._evaluation_order:
-            point[symbol] = self._range(symbol, point).value(coordinate_of[symbol])
-        return {symbol: point[symbol] for symbol in self.symbols}
+        return dict(zip(self.symbols, self.to_values(np.asarray(z, dtype=float)).tolist(), strict=True))
 
-    def from_point(self, point: Point) -> FloatArray:
-        """Return the coordinates of these values. A value outside its range gets nan or infinity."""
-        return np.array([self._range(symbol, point).coordinate(point[symbol]) for symbol in self.symbols])
+    def are_admissible(self, values: FloatArray) -> NDArray[np.bool_]:
+        """Tell for each row of values whether it meets all conditions. Doubles decide wherever they can."""
+        is_admissible = np.isfinite(values).all(axis=1)
+        is_doubtful = np.full(len(values), self._conditions is None)
+        if self._conditions:
+            program, allows_negative = self._conditions
+            results = program.run(_DOUBLES, dict(zip(self.symbols, values.T, strict=True)))
+            for result, may_be_negative in zip(results, allows_negative, strict=True):
+                is_certain = abs(result[0]) > absolute_error(_DOUBLES, result)
+                is_doubtful |= ~is_certain
+                is_admissible &= (result[0] > 0) | may_be_negative | ~is_certain
+        for row in np.flatnonzero(is_admissible & is_doubtful):
+            is_admissible[row] = self.domain.holds(dict(zip(self.symbols, values[row].tolist(), strict=True)))
+        return is_admissible
 
     def with_either_sign(self, z: FloatArray) -> Coordinates:
         """Return coordinates in which each unbounded parameter takes either sign, with its size at z as unit.
 
         A confidence interval needs them, since it may cross zero where the estimate is positive.
         """
-        point = self.to_point(z)
+        sizes = np.abs(self.to_values(z))
         signed = copy.copy(self)
         signed.positive = False
-        signed._units = {symbol: abs(point[symbol]) or 1 for symbol in self.symbols}
+        signed._units = np.where(sizes > 0, sizes, 1)
+        signed._numeric_bounds = np.array([signed._bounds_in_numbers(symbol) for symbol in self.symbols])
         return signed
 
     def convert_from(self, original: Coordinates, z: FloatArray) -> FloatArray:
         """Convert z from the ``original`` coordinates to these, which its `with_either_sign` has made."""
         is_changed = [symbol in self.unbounded for symbol in self.symbols]
-        return np.where(is_changed, self.from_point(original.to_point(z)), z)
+        converted = ParameterRange(*self._numeric_bounds.T, self._units).coordinate(original.to_values(z))
+        return np.where(is_changed, converted, z)
 
     def has_fixed_range(self, symbol: sp.Symbol) -> bool:
         """Tell whether a parameter's bounds are numbers, so that its own coordinate alone gives its value."""
         if symbol in self._quadratics:
             return False
+        if symbol is SIGMA:
+            return True
         lower, upper = self._linear_domain.bounds[symbol]
         return all(bound.is_number for bound in (*lower, *upper))
 
     def fixed_range(self, symbol: sp.Symbol, z: FloatArray) -> ParameterRange:
         """Return a parameter's range under those bounds that are numbers, with a unit that suits it at z."""
-        range_at_z = self._range(symbol, self.to_point(z))
+        range_at_z = self.range_at(self.symbols.index(symbol), self.to_values(z))
         width = range_at_z.hi - range_at_z.lo
         unit = width / _UNITS_PER_RANGE if 0 < width < math.inf else range_at_z.unit
         lo, hi = numeric_bounds(self._linear_domain, symbol)
         return ParameterRange(lo, hi, unit)
+
+
+def _compile_conditions(domain: Domain, symbols: list[sp.Symbol]) -> tuple[Program, list[bool]] | None:
+    """Return a program for the formulas that the conditions test, and whether each may be negative.
+
+    A condition on other symbols, such as an open end of the interval, is taken to hold.
+    """
+    formulas, allows_negative = [], []
+    for condition in domain.conditions:
+        for probe in condition.probes:
+            if probe.free_symbols <= set(symbols):
+                formulas.append(probe)
+                allows_negative.append(condition.op == "!=")
+    try:
+        return Program(formulas, fold=True), allows_negative
+    except GaveUp:
+        return None
 
 
 def _quadratics_in(symbol: sp.Symbol, conditions: Sequence[Condition]) -> list[list[sp.Expr]]:

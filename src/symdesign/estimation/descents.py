@@ -1,109 +1,221 @@
-"""Descents from a point z to a local minimum of the deviance.
+"""Descents to local minima of the deviance, from many starts in step, so that their heights come in batches.
 
-`descend` is the rough and robust one, by L-BFGS-B. `polish` gives a minimum its last digits: by Newton's
-method where the surface is like a bowl, and otherwise by that of Nelder and Mead, which needs no curvature.
-The words "height", "impossible" and "costly" are those of ``surface.py``.
+Each step minimises a quadratic model. Its Hessian is the expected one (Fisher's method of scoring, see
+``scoring.py``), which is cheap and leads well from far away. Where that converges slowly or is not available,
+second differences take its place (Newton's method).
+
+The model is damped by adding abs(gradient)/radius to its diagonal, as Coleman and Li do for bounds. This
+vanishes at a minimum inside the range. On a plateau, where a variance tends to 0 and the deviance changes
+like exp(z), it gives a step of one radius, to the boundary or away from it. The radius shrinks where the
+model fails. The words "height", "impossible" and "costly" are those of ``surface.py``.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from symdesign.estimation.surface import HOPELESS, IMPOSSIBLE, IMPROVEMENT, ROUNDING_ERROR, Surface
+from symdesign.estimation.differences import Quadratics, quadratics_by_differences
+from symdesign.estimation.surface import HOPELESS, IMPOSSIBLE, IMPROVEMENT, Surface
 from symdesign.numerics.compiled import FloatArray
+from symdesign.process.arrays import Indices
 
 SAME_MINIMUM = 0.15  # points that differ by less in every coordinate belong to one local minimum
-GRADIENT_STEP = 1e-6  # in z, for the finite differences of SciPy's minimisers
+FULL_CONVERGENCE = 1e-9  # a tolerance that leaves errors of about 1e-5 standard errors
 
-_MAX_ITERATIONS = 60  # of L-BFGS-B
+_MAX_STEPS = 100
 _FREQUENCY_STARTS = 3  # peaks of a periodogram from which descents start
 
-_MIN_CURVATURE = 1  # Newton's method is used only where every eigenvalue of the Hessian is larger
-_MAX_NEWTON_STEPS = 8
-_LAST_NEWTON_STEP = 1e-3  # in z; the error after a Newton step is about its square
+# Distances in z.
+_FIRST_RADIUS = 2
+_MAX_RADIUS = 4
+_MIN_RADIUS = 1e-7
+_NEWTON_MULTIPLES = np.array([1, 4])  # of a step, which are tried; Newton's own crosses a plateau slowly
 
-_SIMPLEX_EDGE = 0.02  # in z, at the start of the Nelder-Mead method
-_SIMPLEX_TOLERANCE = 1e-5  # in z, at its end
-_RELATIVE_ROUNDING = 1e-14  # the share of a large deviance that may be rounding error
-
-
-def descend(surface: Surface, start: FloatArray, known_minima: Sequence[FloatArray] = ()) -> FloatArray:
-    """Return the local minimum below the start, or one of the ``known_minima`` on coming near it."""
-    from scipy.optimize import minimize
-
-    ceiling = surface.quick_height(start) + HOPELESS
-    if np.isnan(ceiling) or ceiling >= IMPOSSIBLE:
-        return start
-
-    def height(z: FloatArray) -> float:
-        """Return the deviance, with the ceiling in place of what is higher, impossible or costly."""
-        return np.fmin(surface.quick_height(z), ceiling)
-
-    def minima_reached(z: FloatArray) -> list[FloatArray]:
-        nearby = [minimum for minimum in known_minima if np.abs(z - minimum).max() < SAME_MINIMUM]
-        return [minimum for minimum in nearby if height(minimum) <= height(z)]
-
-    def stop_at_known_minimum(z: FloatArray) -> None:
-        if minima_reached(z):
-            raise StopIteration
-
-    # SciPy's tolerance is relative to the height. This one stops at gains of IMPROVEMENT / 100.
-    tolerance = IMPROVEMENT / (100 * (abs(ceiling) + 1))
-    options = {"eps": GRADIENT_STEP, "ftol": tolerance, "maxiter": _MAX_ITERATIONS}
-    end = minimize(height, start, method="L-BFGS-B", callback=stop_at_known_minimum, options=options).x
-    return min([*minima_reached(end), start, end], key=height)
+# Gains are the falls of the deviance that the model predicts for a step.
+_POOR_SHARE = 0.2  # the radius shrinks if a step achieves less of its gain
+_SLOW_CONVERGENCE = 0.25  # scoring is slow if a gain is a larger share of the one before
+_NEWTON_GAIN = 0.1  # only gains below this are taken to show the rate of convergence
+_SHARE_OF_LAG = 1e-3  # a descent ends if its gain is a smaller share of its height above the lowest one
+_ROUNDING_OF_GRADIENT = 1e-9  # of the height; so much more damping keeps rounding from moving a coordinate
+_MERGING_RISE = 1  # near points are in different valleys if the model rises by more between them
 
 
-def minima_at_other_frequencies(surface: Surface, z: FloatArray, k: int) -> list[FloatArray]:
-    """Descend from the best values of parameter k, if it is a frequency, and return the minima."""
-    candidates = surface.best_frequencies(z, k, _FREQUENCY_STARTS)
-    starts = [start for start in candidates if surface.quick_height(start) < surface.height(z) + HOPELESS]
-    return [descend(surface, start) for start in starts]
+class Constraint(NamedTuple):
+    """The set of all z at which a function has a given value. Each field takes a matrix of rows z.
+
+    Attributes
+    ----------
+    function, gradient : callable
+        The function and its gradient.
+    project : callable
+        It moves each z into the set, or makes it nan.
+    """
+
+    function: Callable[[FloatArray], FloatArray]
+    gradient: Callable[[FloatArray], FloatArray]
+    project: Callable[[FloatArray], FloatArray]
 
 
-def descend_from_nearby(surface: Surface, start: FloatArray) -> FloatArray:
-    """Return the local minimum from a start that is likely to be near it, such as a subsample's minimum."""
-    near_minimum = _approach_by_newton(surface, start)
-    return descend(surface, start) if near_minimum is None else near_minimum
+def descend(
+    surface: Surface,
+    starts: ArrayLike,
+    *,
+    known_minima: Sequence[FloatArray] = (),
+    constraint: Constraint | None = None,
+    tolerance: float = IMPROVEMENT,
+) -> list[FloatArray]:
+    """Return the local minima below the rows ``starts``, and the ``known_minima``, with the lowest first.
+
+    A descent that comes near a lower one, or near a known minimum, is dropped. The others end when a step
+    would gain less than the tolerance, or much less than they lack to be the lowest. The starts must meet the
+    ``constraint``, and the minima then do.
+    """
+    z = np.vstack([*known_minima, np.reshape(starts, (-1, len(surface.symbols)))])
+    descents = _Descents(surface, z, len(known_minima), constraint)
+    for _ in range(_MAX_STEPS):
+        if not descents.is_active.any():
+            break
+        descents.advance(tolerance)
+    order = np.argsort(descents.heights, kind="stable")
+    return list(descents.z[order[~descents.is_dropped[order]]])
 
 
 def polish(surface: Surface, start: FloatArray) -> FloatArray:
     """Return the local minimum near the start, to full accuracy."""
-    from scipy.optimize import minimize
-
-    near_minimum = _approach_by_newton(surface, start)
-    if near_minimum is not None:
-        return near_minimum + _newton_step(surface, near_minimum)
-    options = {
-        "xatol": _SIMPLEX_TOLERANCE,
-        "fatol": max(ROUNDING_ERROR, abs(surface.height(start)) * _RELATIVE_ROUNDING),
-        "initial_simplex": np.vstack([start, start + _SIMPLEX_EDGE * np.eye(start.size)]),
-    }
-    return minimize(surface.height, start, method="Nelder-Mead", options=options).x
+    return descend(surface, start, tolerance=FULL_CONVERGENCE)[0]
 
 
-def _approach_by_newton(surface: Surface, z: FloatArray) -> FloatArray | None:
-    """Take Newton steps until only a last, tiny one is left. Return None if the method does not get there."""
-    for _ in range(_MAX_NEWTON_STEPS):
-        step = _newton_step(surface, z)
-        length = np.abs(step).max()
-        if length < _LAST_NEWTON_STEP:
-            return z
-        if np.isnan(length):
-            return None
-        next_z = z + step / max(length, 1)  # no coordinate moves by more than 1
-        is_lower = surface.quick_height(next_z) < surface.height(z)
-        if not is_lower:
-            return None
-        z = next_z
-    return None
+def starts_at_other_frequencies(surface: Surface, z: FloatArray, indices: Sequence[int]) -> list[FloatArray]:
+    """Return copies of z with the best values of each frequency among these coordinates, if not hopeless."""
+    starts = [start for k in indices for start in surface.best_frequencies(z, k, _FREQUENCY_STARTS)]
+    return [start for start in starts if surface.quick_height(start) < surface.height(z) + HOPELESS]
 
 
-def _newton_step(surface: Surface, z: FloatArray) -> FloatArray:
-    """Return -inv(Hessian) gradient at z, or nan unless the deviance curves upwards in every direction."""
-    gradient, hessian = surface.gradient_and_hessian(z)
-    if np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > _MIN_CURVATURE:
-        return -np.linalg.solve(hessian, gradient).astype(float)
-    return np.full(z.size, np.nan)
+class _Descents:
+    """The state of several descents, with a row for each. The first ``known_count`` have ended already."""
+
+    def __init__(
+        self, surface: Surface, z: FloatArray, known_count: int, constraint: Constraint | None
+    ) -> None:
+        self._surface = surface
+        self._constraint = constraint
+        count, dimension = z.shape
+        self.z = z
+        self.heights = np.full(count, np.inf)
+        self.heights[:known_count] = surface.quick_heights(z[:known_count])
+        self.is_active = np.arange(count) >= known_count
+        self.is_dropped = np.zeros(count, dtype=bool)
+        self._uses_newton = np.zeros(count, dtype=bool)
+        self._radii = np.full(count, float(_FIRST_RADIUS))
+        self._gains = np.full(count, np.inf)  # of the last step that succeeded
+        self._gradients = np.zeros((count, dimension))
+        self._hessians = np.zeros((count, dimension, dimension))
+        self._normals = np.zeros((count, dimension))  # of the constraint, with the length 1
+        rows = np.flatnonzero(self.is_active)
+        self.is_active[rows] = self._move(rows, z[rows], np.zeros_like(z[rows]))
+
+    def advance(self, tolerance: float) -> None:
+        """End the descents that have converged, and try one step in each of the others."""
+        self._drop_followers()
+        rows = np.flatnonzero(self.is_active)
+        steps, gains = self._propose(rows)
+        lags = self.heights[rows] - self.heights.min()
+        # Small gains that grow lead off a plateau. That is not known before a first step.
+        is_long = np.abs(steps).max(axis=1) > _FIRST_RADIUS / 2
+        may_grow = is_long & ((gains > self._gains[rows]) | np.isinf(self._gains[rows]))
+        goes_on = (gains > np.maximum(tolerance, _SHARE_OF_LAG * lags)) | may_grow
+        self.is_active[rows] = goes_on
+        rows, steps, gains = rows[goes_on], steps[goes_on], gains[goes_on]
+        if not rows.size:
+            return
+
+        is_slow = (gains < _NEWTON_GAIN) & (gains > _SLOW_CONVERGENCE * self._gains[rows])
+        self._uses_newton[rows] |= is_slow & ~may_grow[goes_on]
+        heights_before = self.heights[rows]
+        has_moved = self._move(rows, self.z[rows], steps)
+        self._gains[rows[has_moved]] = gains[has_moved]
+        is_poor = heights_before - self.heights[rows] < _POOR_SHARE * gains
+        shorter = np.abs(steps).max(axis=1) / np.where(has_moved, 2, 4)
+        self._radii[rows] = np.where(is_poor, shorter, np.minimum(2 * self._radii[rows], _MAX_RADIUS))
+        is_lost_in_rounding = ~has_moved & (gains < IMPROVEMENT / 100)
+        self.is_active[rows[is_lost_in_rounding | (self._radii[rows] < _MIN_RADIUS)]] = False
+
+    def _drop_followers(self) -> None:
+        """Drop each descent that has come near a lower one, since it would end where that does."""
+        if len(self.z) == 1:
+            return
+        rows = np.flatnonzero(self.is_active)
+        distances = self.z - self.z[rows, None]
+        rises = np.sum(distances @ self._hessians[rows] * distances, axis=2) / 2
+        is_near = (np.abs(distances).max(axis=2) < SAME_MINIMUM) & (np.abs(rises) < _MERGING_RISE)
+        ranks = np.argsort(np.argsort(self.heights, kind="stable"))
+        followers = rows[(is_near & (ranks < ranks[rows, None])).any(axis=1)]
+        self.is_dropped[followers] = True
+        self.is_active[followers] = False
+
+    def _propose(self, rows: Indices) -> tuple[FloatArray, FloatArray]:
+        """Return the step to the minimum of each damped model, along the constraint, and its gain.
+
+        A negative curvature is taken as positive, so that the step leads downhill.
+        """
+        gradients, radii, normals = self._gradients[rows], self._radii[rows, None], self._normals[rows]
+        identity = np.eye(self.z.shape[1])
+        rounding = _ROUNDING_OF_GRADIENT * (np.abs(self.heights[rows, None]) + HOPELESS)
+        damped = self._hessians[rows] + (np.abs(gradients) / radii + rounding)[:, None] * identity
+        across = normals[:, :, None] * normals[:, None]
+        along = identity - across
+        curvatures, directions = np.linalg.eigh(along @ damped @ along + across)
+        slopes = (gradients[:, None] @ directions)[:, 0]
+        lengths = -slopes / np.maximum(np.abs(curvatures), rounding)
+        steps = (directions @ lengths[:, :, None])[:, :, 0]
+        shares = 1 / np.maximum(np.abs(steps).max(axis=1) / radii[:, 0], 1)
+        return shares[:, None] * steps, -np.sum(slopes * lengths, axis=1) * shares * (1 - shares / 2)
+
+    def _move(self, rows: Indices, origins: FloatArray, steps: FloatArray) -> NDArray[np.bool_]:
+        """Take each of these steps that leads lower, and build the model there. Tell which were taken."""
+        heights_before = self.heights[rows]
+        by_scoring = np.flatnonzero(~self._uses_newton[rows])
+        if by_scoring.size:
+            trials = self._project(origins[by_scoring] + steps[by_scoring])
+            models = self._surface.scoring_models(trials)
+            self._accept(rows[by_scoring], trials, models)
+            self._uses_newton[rows[by_scoring]] = np.isnan(models.values)
+        by_newton = np.flatnonzero(self._uses_newton[rows])
+        if by_newton.size:
+            lines = origins[by_newton, None] + _NEWTON_MULTIPLES[:, None] * steps[by_newton, None]
+            trials = self._project(lines.reshape(-1, self.z.shape[1]))
+            heights = np.fmin(self._surface.quick_heights(trials), IMPOSSIBLE).reshape(by_newton.size, -1)
+            lowest = trials.reshape(lines.shape)[np.arange(by_newton.size), heights.argmin(axis=1)]
+            is_lower = heights.min(axis=1) < np.minimum(heights_before[by_newton], IMPOSSIBLE)
+            if is_lower.any():
+                models = self._surface.newton_models(lowest[is_lower])
+                self._accept(rows[by_newton[is_lower]], lowest[is_lower], models)
+        return self.heights[rows] < heights_before
+
+    def _project(self, z: FloatArray) -> FloatArray:
+        return self._constraint.project(z) if self._constraint else z
+
+    def _accept(self, rows: Indices, trials: FloatArray, models: Quadratics) -> None:
+        """Move to each trial that is lower. Under a constraint, its model becomes that of the Lagrangian."""
+        is_lower = models.values < np.minimum(self.heights[rows], IMPOSSIBLE)
+        rows, trials = rows[is_lower], trials[is_lower]
+        heights, gradients, hessians = (part[is_lower] for part in models)
+        normals = np.zeros_like(gradients)
+        if self._constraint and rows.size:
+            normals = self._constraint.gradient(trials)
+            lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+            normals = normals / lengths
+            slopes_across = np.sum(gradients * normals, axis=1, keepdims=True)
+            gradients = gradients - slopes_across * normals
+            if self._uses_newton[rows[0]]:  # The expected Hessian has no such term.
+                bends = quadratics_by_differences(self._constraint.function, trials).hessians
+                hessians = hessians - (slopes_across / lengths)[:, :, None] * bends
+        self.z[rows], self.heights[rows] = trials, heights
+        # Beside an impossible point, a derivative is missing. That coordinate then stays where it is.
+        self._gradients[rows] = np.where(np.isfinite(gradients), gradients, 0)
+        self._hessians[rows] = np.where(np.isfinite(hessians), hessians, 0)
+        self._normals[rows] = np.where(np.isfinite(normals), normals, 0)

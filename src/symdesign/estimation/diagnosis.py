@@ -30,7 +30,7 @@ _REAL_CHANGE = 1e-3  # between points that are far apart; a smaller one counts a
 _COMMON_FACTOR_TOLERANCE = 100 * NO_EFFECT  # a smaller change from scaling parameters together counts as none
 
 # Distances in z.
-_CURVATURE_STEP = 0.003  # of the second differences that give the Hessian
+_CURVATURE_STEP = 0.006  # of the second differences that give the Hessian
 _PROBE_OFFSETS = np.array([0, -1, 1, -8, 8, -20])  # a first look at whether a parameter has any effect
 _BOUNDARY_PROBES = (4, 12)  # if the deviance is level at both, on one side, its minimum is at that boundary
 _NEAR_LIMIT = FAR_GRID[0]  # where the near grid of a scan ends
@@ -101,8 +101,12 @@ def require_meaningful(minimum: Minimum, needs_more_series: bool) -> None:
             raise surface.failures[len(surface.failures) // 2]
         raise SymdesignError("no admissible values of the kernel's parameters were found.")
 
-    for symbol, direction in zip(surface.symbols, np.eye(z.size), strict=True):
-        if _has_effect(surface, z, direction):
+    steps = _CURVATURE_STEP * np.eye(z.size)
+    changes = np.abs(surface.heights(np.vstack([z - steps, z + steps])) - minimum.height).reshape(2, -1)
+    # A step to an impossible point shows nothing.
+    has_effect_nearby = ((changes > NO_EFFECT) & (changes < IMPOSSIBLE / 10)).any(axis=0)
+    for k, symbol in enumerate(surface.symbols):
+        if has_effect_nearby[k] or _has_effect_far_away(surface, z, np.eye(z.size)[k]):
             continue
         if symbol is SIGMA:
             raise SymdesignError(_NO_SIGMA)
@@ -121,18 +125,11 @@ def require_meaningful(minimum: Minimum, needs_more_series: bool) -> None:
             )
 
 
-def _has_effect(surface: Surface, z: FloatArray, direction: FloatArray) -> bool:
-    """Tell whether the deviance changes in this direction.
-
-    It is tried right beside z first, and then along the lines through z and through the origin.
-    """
-    for step in (-_CURVATURE_STEP, _CURVATURE_STEP):
-        change = abs(surface.height(z + step * direction) - surface.height(z))
-        if NO_EFFECT < change < IMPOSSIBLE / 10:  # a step to an impossible point shows nothing
-            return True
+def _has_effect_far_away(surface: Surface, z: FloatArray, direction: FloatArray) -> bool:
+    """Tell whether the deviance changes in this direction, along the line through z or through the origin."""
     for offsets, least_change in ((_PROBE_OFFSETS, NO_EFFECT), (NEAR_GRID, _REAL_CHANGE)):
         for centre in (z, np.zeros(z.size)):
-            heights = [surface.quick_height(centre + offset * direction) for offset in offsets]
+            heights = surface.quick_heights(centre + offsets[:, None] * direction)
             possible = [height for height in heights if height < IMPOSSIBLE]
             if possible and np.ptp(possible) > least_change:
                 return True
@@ -143,6 +140,8 @@ def diagnose(minimum: Minimum) -> Diagnosis:
     """Find the parameters that are at a boundary or not identified, and settle on values for them."""
     surface, z = minimum.surface, minimum.z
     boundaries = {}
+    first_probes = _BOUNDARY_PROBES[0] * np.eye(z.size)
+    surface.quick_heights([z - first_probes, z + first_probes])  # in one batch, which the surface remembers
     for k in range(z.size):
         side = _side_of_boundary(minimum, k)
         if side is not None:
@@ -259,9 +258,9 @@ def _is_common_factor(minimum: Minimum, flat: list[int]) -> bool:
 
 
 def _borders_on_overflow(surface: Surface, z: FloatArray, steps: FloatArray) -> bool:
-    """Tell whether a point two steps from z is valid for the model, but beyond floating point."""
+    """Tell whether a point one step from z is valid for the model, but beyond floating point."""
     for step in steps:
-        for neighbour in (z + 2 * step, z - 2 * step):
+        for neighbour in (z + step, z - step):
             if surface.height(neighbour) >= IMPOSSIBLE and surface.admits(neighbour):
                 return True
     return False

@@ -44,7 +44,8 @@ SIGMA = sp.Dummy("sigma", positive=True)
 """The symbol of sigma. With error bars, it is the last of the parameters that are searched for."""
 
 _SUBSAMPLE_RUNS = 15  # runs of consecutive observations in a subsample
-_RUN_LENGTH = 100  # observations in each run
+_RUN_SERIES = 4  # a run is as long as so many series of the mean length, within these limits
+_RUN_LENGTHS = (40, 100)
 _EXACT_TOLERANCE = 1e-9  # exact observations must agree to this share of the largest response
 
 
@@ -109,16 +110,18 @@ class Likelihood:
         regressors = self.regressors._replace(columns=lambda rows: [column[rows] for column in columns])
         return Likelihood(self.problem, self.data, regressors)
 
-    def subsample(self) -> Likelihood:
-        """Return the cheaper likelihood of a part of a long series, or this one if no part would serve.
+    def subsample(self, row_count: int) -> Likelihood:
+        """Return the cheaper likelihood of a part of many data, or this one if no part would serve.
 
         The part is runs of consecutive observations, spread evenly, so that both short and long gaps stay.
+        ``row_count`` is the number of rows that a deviance costs, which is less than n if series are pooled.
         """
         n = self.data.t.size
-        if n <= 2 * _SUBSAMPLE_RUNS * _RUN_LENGTH:
+        run_length = int(np.clip(_RUN_SERIES * n / self.data.series_count, *_RUN_LENGTHS))
+        if row_count <= 2 * _SUBSAMPLE_RUNS * run_length:
             return self
-        run_starts = np.linspace(0, n - _RUN_LENGTH, _SUBSAMPLE_RUNS).astype(int)
-        kept: Indices = (run_starts[:, None] + np.arange(_RUN_LENGTH)).ravel()
+        run_starts = np.linspace(0, n - run_length, _SUBSAMPLE_RUNS).astype(int)
+        kept: Indices = (run_starts[:, None] + np.arange(run_length)).ravel()
         G = np.column_stack([column[kept] for column in self.regressors.all_columns()])
         if np.linalg.matrix_rank(G) < G.shape[1]:  # a rare covariate is not in the runs
             return self
@@ -148,6 +151,14 @@ class Likelihood:
         kernel_values, layout = self._process_arguments(values)
         return self.process.whiten_in_chunks(self.data.t, columns, slopes, kernel_values, layout)
 
+    def whiten_data(self, values: KernelValues) -> Iterator[Whitened]:
+        """Yield inv(F) [G, y], in chunks of consecutive rows."""
+
+        def columns(rows: slice) -> list[FloatArray]:
+            return [*self.regressors.columns(rows), self.data.y[rows]]
+
+        return self.whiten(columns, values, self.regressors.slopes)
+
     def fit(self, values: KernelValues, on_chunk: Callable[[Whitened], None] | None = None) -> GlsFit:
         """Estimate beta by generalised least squares.
 
@@ -175,11 +186,8 @@ class Likelihood:
     ) -> FloatArray:
         """Return the factor R of the QR decomposition of inv(F) [G, y], which is all that GLS needs."""
 
-        def columns(rows: slice) -> list[FloatArray]:
-            return [*self.regressors.columns(rows), self.data.y[rows]]
-
         def whitened_rows() -> Iterator[FloatArray]:
-            for chunk in self.whiten(columns, values, self.regressors.slopes):
+            for chunk in self.whiten_data(values):
                 if on_chunk:
                     on_chunk(chunk)
                 yield chunk.rows

@@ -7,29 +7,29 @@ polished. This is a heuristic: nothing proves that the minimum is global.
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symdesign.estimation.descents import (
+    FULL_CONVERGENCE,
     SAME_MINIMUM,
     descend,
-    descend_from_nearby,
-    minima_at_other_frequencies,
     polish,
+    starts_at_other_frequencies,
 )
-from symdesign.estimation.scans import scan_coordinate
+from symdesign.estimation.scans import scan_coordinates
 from symdesign.estimation.surface import HOPELESS, IMPROVEMENT, Surface
 from symdesign.numerics.compiled import FloatArray
+from symdesign.runtime.progress import activity
 
 _BRENT_TOLERANCE = 1e-9  # in z
-_DRAWS_PER_PAIR = 50  # random points, for each pair of parameters
+_DRAWS_PER_PARAMETER = 25  # random points
 _STARTS_PER_PARAMETER = 3  # the best of those points, from which descents start
 _MIN_DISTANCE = 1.5  # in some coordinate, between two starts or two minima that count as distinct
-_AGREEING_DESCENTS = 3  # with two parameters, no more descents follow if the first so many agree
-_AGREEMENT = 100 * IMPROVEMENT  # descents agree if their deviances differ by less
+_STARTS_PER_MINIMUM = 4  # if the descents find fewer minima than that, the surface counts as simple
 _SCANS_FROM_ZERO = 2  # passes over all coordinates, which give one more start
 _MINIMA_TO_REFINE = 3  # the best minima of a subsample, which are followed up on all data
 _MINIMA_TO_ESCAPE = 2  # the best minima, from which each coordinate is scanned
@@ -54,63 +54,65 @@ class Minimum(NamedTuple):
 
 
 def find_minimum(surface: Surface) -> Minimum:
-    """Search for the global minimum. For a long series, the local minima are first found on a subsample."""
+    """Search for the global minimum. For many data, the local minima are first found on a subsample."""
     if len(surface.symbols) == 1:
         return _minimum_of_one_parameter(surface)
-    subsample = surface.subsample()
-    minima = _local_minima(subsample)
+    subsample = surface.subsample
+    minima = _descend_from_many_starts(subsample)
+    escapes = _escape_from_best(subsample, minima)
     if subsample is surface:
-        z = minima[0]
-        to_scan = list(range(z.size))
-    else:
-        starts = _best_distinct(subsample, minima, _MINIMA_TO_REFINE)
-        z = min((descend_from_nearby(surface, start) for start in starts), key=surface.height)
-        to_scan = _level_coordinates(surface, z)  # a scan of all the data is slow
-    escaped = _escape(surface, z, to_scan)
-    return Minimum(surface, polish(surface, escaped.z), escaped.is_complete)
+        return escapes[0]._replace(z=polish(surface, escapes[0].z))
+    candidates = sorted([*(escape.z for escape in escapes), *minima], key=subsample.height)
+    with activity("refining on all the data"):
+        starts = _best_distinct(subsample, candidates, _MINIMA_TO_REFINE)
+        z = descend(surface, starts, tolerance=FULL_CONVERGENCE)[0]
+        escaped = _escape(surface, z, _level_coordinates(surface, z))  # a scan of all the data is slow
+        return escaped if escaped.z is z else escaped._replace(z=polish(surface, escaped.z))
 
 
 def _minimum_of_one_parameter(surface: Surface) -> Minimum:
     """Scan the only coordinate, and refine the best grid point. For a frequency, try other peaks too."""
     from scipy.optimize import minimize_scalar
 
-    scan = scan_coordinate(surface, np.zeros(1), 0)
+    (scan,) = scan_coordinates(surface, np.zeros(1), [0])
     bracket = (scan.before[0], scan.after[0])
     refined = minimize_scalar(surface.height, bounds=bracket, options={"xatol": _BRENT_TOLERANCE}).x
     z = min(np.array([refined]), scan.best, key=surface.height)
-    for rival in minima_at_other_frequencies(surface, z, 0):
+    for rival in descend(surface, starts_at_other_frequencies(surface, z, [0])):
         if surface.height(rival) < surface.height(z) - IMPROVEMENT:
             z = polish(surface, rival)
     return Minimum(surface, z, scan.is_complete)
 
 
-def _local_minima(surface: Surface) -> list[FloatArray]:
-    """Return local minima, the lowest first: the ends of the descents, and escapes from the best of them."""
-    minima = sorted(_descend_from_many_starts(surface), key=surface.height)
-    all_coordinates = range(len(surface.symbols))
-    best = _best_distinct(surface, minima, _MINIMA_TO_ESCAPE)
-    escaped = [_escape(surface, z, all_coordinates).z for z in best]
-    return sorted([*escaped, *minima], key=surface.height)
+@activity("scanning for other maxima")
+def _escape_from_best(surface: Surface, sorted_minima: list[FloatArray]) -> list[Minimum]:
+    """Return the ends of the escapes from the best minima, with the lowest first."""
+    escapes: list[Minimum] = []
+    for z in _best_distinct(surface, sorted_minima, _MINIMA_TO_ESCAPE):
+        escapes.append(_escape(surface, z, range(z.size), escapes))
+    return sorted(escapes, key=lambda escape: escape.height)
 
 
+@activity("climbing from many starts")
 def _descend_from_many_starts(surface: Surface) -> list[FloatArray]:
-    """Return the ends of descents from the best random points, and from where scans lead from z = 0."""
+    """Return the ends of descents from the best random points, with the lowest first.
+
+    Unless they meet in so few minima that another is unlikely, one more starts from where scans lead from
+    z = 0.
+    """
     dimension = len(surface.symbols)
-    draws = surface.random_starts(_DRAWS_PER_PAIR * math.comb(dimension, 2))
-    best_first = draws[np.argsort([surface.quick_height(z) for z in draws])]
-    minima: list[FloatArray] = []
-    for start in _first_distinct(best_first, _STARTS_PER_PARAMETER * dimension):
-        minima.append(descend(surface, start, minima))
-        may_stop = dimension == 2 and len(minima) == _AGREEING_DESCENTS
-        if may_stop and np.ptp([surface.quick_height(z) for z in minima]) < _AGREEMENT:
-            return minima
+    draws = surface.random_starts(_DRAWS_PER_PARAMETER * dimension)
+    best_first = draws[np.argsort(surface.quick_heights(draws, enough=HOPELESS))]
+    starts = _first_distinct(best_first, _STARTS_PER_PARAMETER * dimension)
+    minima = descend(surface, starts)
+    if len(minima) <= len(starts) / _STARTS_PER_MINIMUM:
+        return minima
 
     start = np.zeros(dimension)
     for _ in range(_SCANS_FROM_ZERO):
         for k in range(dimension):
-            start = scan_coordinate(surface, start, k).best
-    minima.append(descend(surface, start, minima))
-    return minima
+            start = scan_coordinates(surface, start, [k])[0].best
+    return descend(surface, start, known_minima=minima)
 
 
 def _best_distinct(surface: Surface, sorted_minima: list[FloatArray], count: int) -> list[FloatArray]:
@@ -119,45 +121,46 @@ def _best_distinct(surface: Surface, sorted_minima: list[FloatArray], count: int
     return _first_distinct([z for z in sorted_minima if surface.height(z) <= ceiling], count)
 
 
-def _first_distinct(points: Iterable[FloatArray], count: int) -> list[FloatArray]:
+def _first_distinct(points: ArrayLike, count: int) -> list[FloatArray]:
     """Return the first ``count`` points, skipping each that is near one already taken."""
+    remaining = np.array(points)
     taken: list[FloatArray] = []
-    for z in points:
-        if len(taken) < count and all(np.abs(z - other).max() > _MIN_DISTANCE for other in taken):
-            taken.append(z)
+    while len(taken) < count and remaining.size:
+        taken.append(remaining[0])
+        remaining = remaining[np.abs(remaining - remaining[0]).max(axis=1) > _MIN_DISTANCE]
     return taken
 
 
 def _level_coordinates(surface: Surface, z: FloatArray) -> list[int]:
     """Return the coordinates along which z may lie on a plateau: the deviance does not clearly rise."""
-    level = []
-    for k, step in enumerate(np.eye(z.size)):
-        lower_side = min(surface.quick_height(z + step), surface.quick_height(z - step))
-        rises_clearly = lower_side > surface.height(z) + _CLEAR_RISE
-        if not rises_clearly:
-            level.append(k)
-    return level
+    steps = np.eye(z.size)
+    lower_sides = surface.quick_heights([z + steps, z - steps]).reshape(2, -1).min(axis=0)
+    rises_clearly = lower_sides > surface.height(z) + _CLEAR_RISE
+    return np.flatnonzero(~rises_clearly).tolist()
 
 
-def _escape(surface: Surface, z: FloatArray, to_scan: Sequence[int]) -> Minimum:
-    """Leave a plateau or a local minimum: scan these coordinates in turn, and descend from what is promising.
+def _escape(
+    surface: Surface, z: FloatArray, to_scan: Sequence[int], earlier: Sequence[Minimum] = ()
+) -> Minimum:
+    """Leave a plateau or a local minimum: scan these coordinates, and descend from what is promising.
 
-    This is repeated as long as it finds a lower minimum.
+    This is repeated as long as it finds a lower minimum, other than the end of an ``earlier`` escape.
     """
     is_complete = True
     for _ in range(_MAX_ESCAPE_ROUNDS):
-        height_before = surface.height(z)
-        is_complete = True
-        for k in to_scan:
-            scan = scan_coordinate(surface, z, k)
-            is_complete &= scan.is_complete
-            rivals = minima_at_other_frequencies(surface, z, k)
-            is_elsewhere = abs(scan.best[k] - z[k]) > SAME_MINIMUM
-            if is_elsewhere and surface.quick_height(scan.best) < surface.height(z) + _PROMISING_RISE:
-                rivals.append(descend(surface, scan.best, [z]))
-            for rival in rivals:
-                if surface.height(rival) < surface.height(z) - IMPROVEMENT:
-                    z = rival
-        if surface.height(z) > height_before - IMPROVEMENT:
+        height = surface.height(z)
+        scans = scan_coordinates(surface, z, to_scan)
+        is_complete = all(scan.is_complete for scan in scans)
+        starts = starts_at_other_frequencies(surface, z, to_scan)
+        for scan in scans:
+            is_elsewhere = np.abs(scan.best - z).max() > SAME_MINIMUM
+            if is_elsewhere and surface.quick_height(scan.best) < height + _PROMISING_RISE:
+                starts.append(scan.best)
+        rival = descend(surface, starts, known_minima=[z])[0]
+        if surface.height(rival) > height - IMPROVEMENT:
             break
+        for escape in earlier:
+            if escape.height - IMPROVEMENT < surface.height(rival) < escape.height + IMPROVEMENT:
+                return escape
+        z = rival
     return Minimum(surface, z, is_complete)

@@ -68,6 +68,12 @@ class Observations:
         return 1 if self.layout.starts is None else int(self.layout.starts.sum())
 
     @property
+    def series_lengths(self) -> Indices:
+        """The number of observations in each series."""
+        starts = [0] if self.layout.starts is None else np.flatnonzero(self.layout.starts)
+        return np.diff(starts, append=self.t.size)
+
+    @property
     def dropped_count(self) -> int:
         """The number of rows that had no response."""
         return self.given_count - self.t.size

@@ -39,10 +39,12 @@ from symdesign.estimation.region import (
 from symdesign.estimation.reml import KernelFit
 from symdesign.estimation.surface import Surface
 from symdesign.numerics.compiled import FloatArray
+from symdesign.runtime.progress import activity
 
 _ROUNDS = 3  # how often an end is revised, if points further out turn out to fit well
 _MAX_STEPS = 60  # of one walk outwards
 _END_TOLERANCE = 1e-3  # of an end, in standard errors of the offset
+_ROOT_TOLERANCE = 1e-4  # of the root of the profile at an end
 _DISTANCES_BEYOND = (2, 8)  # offsets behind an end, at which the profile is looked at again
 _MAX_ROOT = 3  # in quantiles; the root of the profile is capped here, which keeps the root finder steady
 
@@ -67,7 +69,8 @@ def profile_intervals(likelihood: Likelihood, fit: KernelFit, level: float) -> d
         intervals = {}
         for _ in range(_ROUNDS):
             for name, profile in profiles.items():
-                intervals[name] = (profile.find_end(-1), profile.find_end(1))
+                with activity(f"finding the interval of {name}"):
+                    intervals[name] = (profile.find_end(-1), profile.find_end(1))
         return intervals
 
 
@@ -103,13 +106,12 @@ class _ParameterProfile:
         inside = region.surface.visited_below(region.inner_height)
         if self._search.symbol in region.surface.coordinates.unbounded:
             # A mirror image, with all signs changed, may fit as well, but does not count.
-            inside = [z for z in inside if z[k] * region.centre[k] > 0]
-        farthest_offset, farthest_z = 0.0, region.centre
-        for z in inside:
-            offset = self._search.offset_at(z)
-            if math.isfinite(offset) and side * offset > side * farthest_offset:
-                farthest_offset, farthest_z = offset, z
-        return farthest_offset, farthest_z
+            inside = inside[inside[:, k] * region.centre[k] > 0]
+        offsets = self._search.offsets_at(inside)
+        distances = np.where(np.isfinite(offsets), side * offsets, 0)
+        if distances.max(initial=0) <= 0:
+            return 0.0, region.centre
+        return float(offsets[distances.argmax()]), inside[distances.argmax()]
 
     def _walk_to_end(self, start: float, side: int) -> float:
         """Return the offset at which the profile, followed from a start, leaves the region; or infinity.
@@ -167,7 +169,8 @@ class _ParameterProfile:
                 return (_MAX_ROOT - 1) * region.quantile  # the excess of a capped root
             self._minima[offset] = minimum
         root = math.sqrt(max(region.rise(self._minima[offset]), 0))
-        return min(root, _MAX_ROOT * region.quantile) - region.quantile
+        excess = min(root, _MAX_ROOT * region.quantile) - region.quantile
+        return excess if abs(excess) > _ROOT_TOLERANCE else 0  # A zero stops the root finder at once.
 
     def _predict_minima(self, offset: float) -> list[FloatArray]:
         """Return starts for the minimum at a new offset, extrapolated from those at other offsets.
@@ -207,4 +210,5 @@ class _ParameterProfile:
         z = self._minima.get(end, region.centre)
         for distance in _DISTANCES_BEYOND:
             shift = side * distance
-            self._search.local_minimum(end + shift, [z, z + shift * self._search.profile_step, region.centre])
+            starts = [z, z + shift * self._search.profile_step, region.centre]
+            self._search.local_minimum(end + shift, starts, tolerance=NEGLIGIBLE_RISE)

@@ -18,21 +18,20 @@ the places where a descent stops too early:
 
 from __future__ import annotations
 
-import contextlib
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symdesign.estimation.coordinates import MAX_COORDINATE, with_coordinate
-from symdesign.estimation.descents import GRADIENT_STEP
-from symdesign.estimation.region import DIFFERENCE_STEP, NEGLIGIBLE_RISE, PLATEAU_DISTANCE, ConfidenceRegion
+from symdesign.estimation.descents import Constraint, descend
+from symdesign.estimation.region import MAX_RISE, NEGLIGIBLE_RISE, PLATEAU_DISTANCE, ConfidenceRegion
 from symdesign.numerics.compiled import FloatArray
 
-_MAX_ITERATIONS = 60  # of a projection, which moves a point to a given offset, and of a descent
-_PROJECTION_TOLERANCE = 1e-9  # in the position
-_DESCENT_TOLERANCE = 1e-6  # in the rise
-_KNOWN_MINIMUM_RADIUS = 0.2  # in z; a descent that comes so near to a known minimum would end in it
+_MAX_ITERATIONS = 60  # of a projection, which moves a point to a given offset
+_GRADIENT_STEP = 1e-5  # in z
+_PROJECTION_TOLERANCE = 1e-8  # in the position
+_DESCENT_TOLERANCE = 1e-4  # in the rise
 _FLAT_SHARE = 1e-4  # of the largest curvature; a direction with less counts as flat
 _MAX_CORRECTION = 3  # how far another coordinate is predicted to move, at most, as the position moves by 1
 
@@ -65,16 +64,16 @@ class ProfileSearch:
         self.symbol = self._coordinates.symbols[k]
         self._range = self._coordinates.fixed_range(self.symbol, region.centre)
         self._position_is_coordinate = self._coordinates.has_fixed_range(self.symbol)
-        self.centre_position = self._position(region.centre)
+        self.centre_position = float(self._position(region.centre))
         self.shortest_step, self.profile_step = self._unit_steps()
 
-    def _position(self, z: FloatArray) -> float:
+    def _position(self, z: FloatArray) -> FloatArray:
         if self._position_is_coordinate:
-            return z[self._k]
-        return self._range.coordinate(self._coordinates.to_point(z)[self.symbol])
+            return z[..., self._k]
+        return self._range.coordinate(self._coordinates.to_values(z)[..., self._k])
 
-    def offset_at(self, z: FloatArray) -> float:
-        """Return the parameter's position at z, minus that at the centre."""
+    def offsets_at(self, z: FloatArray) -> FloatArray:
+        """Return the parameter's position at each row z, minus that at the centre."""
         return self._position(z) - self.centre_position
 
     def value_at(self, offset: float) -> float:
@@ -82,12 +81,12 @@ class ProfileSearch:
         position = self.centre_position + offset
         if np.isfinite(position):
             position = np.clip(position, -MAX_COORDINATE, MAX_COORDINATE)
-        return self._range.value(position)
+        return float(self._range.value(position))
 
-    def _position_gradient(self, z: FloatArray) -> FloatArray:
-        steps = DIFFERENCE_STEP * np.eye(z.size)
-        differences = np.array([self._position(z + step) - self._position(z - step) for step in steps])
-        return differences / (2 * DIFFERENCE_STEP)
+    def _position_gradients(self, z: FloatArray) -> FloatArray:
+        dimension = z.shape[1]
+        positions = self._position(z[:, None] + _GRADIENT_STEP * np.eye(dimension + 1, dimension, -1))
+        return (positions[:, 1:] - positions[:, :1]) / _GRADIENT_STEP
 
     def _unit_steps(self) -> tuple[FloatArray, FloatArray]:
         """Return two steps that move the position by 1: the shortest, and the one of the least rise.
@@ -98,82 +97,71 @@ class ProfileSearch:
         """
         from scipy.linalg import null_space
 
-        gradient = self._position_gradient(self._region.centre)
+        gradient = self._position_gradients(self._region.centre[None])[0]
         H = self._region.hessian
         shortest = gradient / (gradient @ gradient or 1)
         N = null_space(np.nan_to_num(gradient)[None])
         coefficients = np.linalg.pinv(N.T @ H @ N, _FLAT_SHARE) @ N.T @ H @ shortest
         return shortest, shortest - np.clip(N @ coefficients, -_MAX_CORRECTION, _MAX_CORRECTION)
 
-    def _project(self, offset: float, points: Iterable[FloatArray]) -> Iterator[FloatArray]:
-        """Yield each point, moved to this offset by Newton's method. Skip those that do not get there.
+    def _project(self, offset: float, points: ArrayLike) -> FloatArray:
+        """Move each point to this offset by Newton's method. One that does not get there becomes nan.
 
         A step is capped, since a small gradient would send it beyond the range of floating point.
         """
-        for z in points:
-            for _ in range(_MAX_ITERATIONS):
-                miss = self.offset_at(z) - offset
-                if np.isnan(miss):
-                    break
-                if abs(miss) <= _PROJECTION_TOLERANCE:
-                    yield z
-                    break
-                gradient = self._position_gradient(z)
-                step = miss * gradient / (gradient @ gradient or 1)
-                z = z - np.clip(step, -PLATEAU_DISTANCE, PLATEAU_DISTANCE)
+        z = np.array(points, dtype=float).reshape(-1, self._region.centre.size)
+        if self._position_is_coordinate:
+            z[:, self._k] = self.centre_position + offset
+            return z
+        rows = np.arange(len(z))
+        for _ in range(_MAX_ITERATIONS):
+            misses = self.offsets_at(z[rows]) - offset
+            is_under_way = ~(np.abs(misses) <= _PROJECTION_TOLERANCE)
+            rows, misses = rows[is_under_way], misses[is_under_way]
+            if not np.isfinite(misses).any():
+                break
+            gradients = self._position_gradients(z[rows])
+            steps = gradients * (misses / np.square(gradients).sum(axis=1))[:, None]
+            z[rows] -= np.clip(steps, -PLATEAU_DISTANCE, PLATEAU_DISTANCE)
+        z[rows] = np.nan
+        return z
+
+    def _constraint(self, offset: float) -> Constraint:
+        return Constraint(self._position, self._position_gradients, lambda z: self._project(offset, z))
 
     def local_minimum(
-        self, offset: float, starts: Iterable[FloatArray], known_minima: Sequence[FloatArray] = ()
+        self, offset: float, starts: list[FloatArray], tolerance: float = _DESCENT_TOLERANCE
     ) -> FloatArray | None:
-        """Move the starts to the offset, and descend from the best of them with the offset fixed.
-
-        The descent stops on coming near one of the ``known_minima``. Return None if no start can be moved.
-        """
-        from scipy.optimize import minimize
-
-        rise = self._region.rise
-        start = min(self._project(offset, starts), key=rise, default=None)
-        if start is None or self._region.is_quadratic or start.size == 1:
+        """Move the starts to the offset, and descend from the best. Return None if none can be moved."""
+        moved = _finite_rows(self._project(offset, starts))
+        if not moved.size:
+            return None
+        rises = self._region.rises(moved)
+        start = moved[rises.argmin()]
+        if self._region.is_quadratic or start.size == 1 or rises.min() == MAX_RISE:
             return start
-        end = start
-
-        def stop_at_known_minimum(z: FloatArray) -> None:
-            nonlocal end
-            end = z.copy()
-            for minimum in known_minima:
-                if np.abs(z - minimum).max() < _KNOWN_MINIMUM_RADIUS and rise(minimum) <= rise(z):
-                    raise StopIteration
-
-        with contextlib.suppress(StopIteration):  # which older releases of SciPy pass on
-            end = minimize(
-                rise,
-                start,
-                method="SLSQP",
-                constraints={"type": "eq", "fun": lambda z: self.offset_at(z) - offset},
-                callback=stop_at_known_minimum,
-                options={"eps": GRADIENT_STEP, "ftol": _DESCENT_TOLERANCE, "maxiter": _MAX_ITERATIONS},
-            ).x
-        # A descent that fails or is stopped may end off the constraint, or higher than it began.
-        return min([start, *self._project(offset, [end])], key=rise)
+        constraint = self._constraint(offset)
+        return descend(self._region.surface, start, constraint=constraint, tolerance=tolerance)[0]
 
     def lowest_minimum(self, offset: float, known: FloatArray) -> FloatArray:
         """Search for other local minima at this offset than the ``known`` one, and return the lowest."""
-        rise = self._region.rise
-        if self._region.is_quadratic or known.size == 1:
+        region = self._region
+        if region.is_quadratic or known.size == 1:
             return known
         free = list(range(known.size))
         if self._position_is_coordinate:
             free.remove(self._k)
-        groups = self._starts_to_each_side(known, free)
-        groups += [[start] for start in self._starts_behind_ridges(offset, known, free)]
-        minima = [known]
-        for group in groups:
-            # A start that is as high as the known minimum most likely lies on the same plateau.
-            starts = (z for z in self._project(offset, group) if abs(rise(z) - rise(known)) > NEGLIGIBLE_RISE)
-            minimum = self.local_minimum(offset, starts, minima)
-            if minimum is not None:
-                minima.append(minimum)
-        return min(minima, key=rise)
+        groups = self._project(offset, self._starts_to_each_side(known, free))
+        rises = region.rises(groups).reshape(-1, _SIDE_DISTANCES.size)
+        # A start that is as high as the known minimum most likely lies on the same plateau.
+        rises[np.abs(rises - region.rise(known)) <= NEGLIGIBLE_RISE] = MAX_RISE
+        best_of_groups = groups.reshape(*rises.shape, -1)[np.arange(len(rises)), rises.argmin(axis=1)]
+        starts = list(best_of_groups[rises.min(axis=1) < MAX_RISE])
+        starts += self._starts_behind_ridges(offset, known, free)
+        constraint = self._constraint(offset)
+        return descend(
+            region.surface, starts, known_minima=[known], constraint=constraint, tolerance=_DESCENT_TOLERANCE
+        )[0]
 
     def _starts_to_each_side(self, known: FloatArray, free: list[int]) -> list[list[FloatArray]]:
         """Return a group of starts for each side of each free coordinate, and each sign of a correlation."""
@@ -199,15 +187,16 @@ class ProfileSearch:
         for j in free:
             candidates += surface.best_frequencies(known, j, _STARTS_PER_SOURCE)
         draws = self._project(offset, surface.random_starts(_DRAWS_PER_PARAMETER * known.size))
-        best_draws = sorted(draws, key=region.rise)[:_STARTS_PER_SOURCE]
+        draws = _finite_rows(draws)
         candidates += surface.outermost_below(region.inner_height)
-        candidates += best_draws
+        candidates += list(draws[np.argsort(region.rises(draws), kind="stable")[:_STARTS_PER_SOURCE]])
 
-        starts = []
-        for candidate in self._project(offset, candidates):
-            way = list(self._project(offset, np.linspace(candidate, known, _WAYPOINTS)))
-            rises = np.array([region.rise(z) for z in way])
-            climbs = np.flatnonzero(np.diff(rises) > NEGLIGIBLE_RISE)
-            if climbs.size:
-                starts.append(way[climbs[0]])
-        return starts
+        far_ends = _finite_rows(self._project(offset, candidates))
+        ways = self._project(offset, np.linspace(far_ends, known, _WAYPOINTS, axis=1))
+        climbs = np.diff(region.rises(ways).reshape(-1, _WAYPOINTS)) > NEGLIGIBLE_RISE
+        before_climbs = ways[_WAYPOINTS * np.arange(len(climbs)) + climbs.argmax(axis=1)]
+        return list(before_climbs[climbs.any(axis=1)])
+
+
+def _finite_rows(z: FloatArray) -> FloatArray:
+    return z[np.isfinite(z).all(axis=1)]

@@ -7,16 +7,15 @@ with one degree of freedom, and the region's extent in each parameter is that pa
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from symdesign.estimation.descents import minima_at_other_frequencies
+from symdesign.estimation.descents import descend, starts_at_other_frequencies
 from symdesign.estimation.surface import Surface
 from symdesign.numerics.compiled import FloatArray
 
 # Distances in z.
-DIFFERENCE_STEP = 0.01  # for gradients and the Hessian
+_DIFFERENCE_STEP = 0.02  # for the Hessian
 PLATEAU_DISTANCE = 12  # a deviance that is level after so far is taken to stay level
 OPEN_DISTANCE = 60  # an interval that is not closed so far out reaches the end of the parameter's range
 
@@ -25,6 +24,7 @@ NEGLIGIBLE_RISE = 0.01  # it moves no interval visibly
 MAX_RISE = 100  # all points above this are alike, and so are those that are impossible or costly
 
 _PLATEAU_EDGE = 0.02  # of q^2, shared among the coordinates; a plateau ends where the deviance rises so much
+_MANY_ROWS = 3_000  # with fewer, heights are cheap enough to search along every profile
 _QUADRATIC_CURVATURE = 100  # if every eigenvalue of the Hessian is larger, the region is small
 
 
@@ -54,31 +54,33 @@ class ConfidenceRegion:
         directions = np.eye(minimum.size)
         for direction in directions:
             self.centre = self._edge_of_plateau(self.centre, direction)
-        differences = surface.second_differences(self.centre, DIFFERENCE_STEP * directions)
-        self.hessian = differences / DIFFERENCE_STEP**2
-        is_long = surface.subsample() is not surface
+        differences = surface.second_differences(self.centre, _DIFFERENCE_STEP * directions)
+        self.hessian = differences / _DIFFERENCE_STEP**2
+        is_long = surface.row_count > _MANY_ROWS
         self.is_quadratic = is_long and np.linalg.eigvalsh(self.hessian)[0] > _QUADRATIC_CURVATURE
 
     def rise(self, z: FloatArray) -> float:
         """Return the deviance at z minus its minimum, but at most `MAX_RISE`."""
-        return float(np.fmin(self.surface.quick_height(z) - self._least_height, MAX_RISE))
+        return float(self.rises(z)[0])
+
+    def rises(self, z: ArrayLike) -> FloatArray:
+        """Return the `rise` at each row z."""
+        return np.fmin(self.surface.quick_heights(z) - self._least_height, MAX_RISE)
 
     @property
     def inner_height(self) -> float:
         """The deviance below which a point is clearly inside the region."""
         return self._least_height + self.quantile**2 - NEGLIGIBLE_RISE
 
-    def visit_other_minima(self, far_points: Iterable[FloatArray]) -> None:
+    def visit_other_minima(self, far_points: ArrayLike) -> None:
         """Compute the deviance at these points and at other frequencies, where the region may have parts.
 
         The surface remembers them, and each profile starts from the farthest point known to be inside.
         """
         if self.is_quadratic:
             return
-        for z in far_points:
-            self.rise(z)
-        for k in range(self.centre.size):
-            minima_at_other_frequencies(self.surface, self.centre, k)
+        self.rises(far_points)
+        descend(self.surface, starts_at_other_frequencies(self.surface, self.centre, range(self.centre.size)))
 
     def _edge_of_plateau(self, z: FloatArray, direction: FloatArray) -> FloatArray:
         """If z lies on a plateau along this direction, move it to the plateau's nearest edge.

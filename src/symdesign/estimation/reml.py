@@ -24,6 +24,7 @@ from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import NEGLIGIBLE
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import TooMuchWork
+from symdesign.runtime.progress import activity
 from symdesign.symbolic.domain import Domain
 
 TIME_LIMITS_PER_FIT = 6  # a fit may need hundreds of likelihoods, so it gets so many times the time_limit
@@ -104,6 +105,7 @@ def _refuse_perfect_fit(likelihood: Likelihood) -> None:
         )
 
 
+@activity("fitting the kernel")
 def _search_and_diagnose(likelihood: Likelihood, previous: KernelFit | None) -> KernelFit:
     """Find the minimum of the deviance, and turn it into estimates and notes."""
     if previous is None:
@@ -160,8 +162,4 @@ def _minimum_of_either_sign(likelihood: Likelihood, domain: Domain) -> Minimum:
 
 def _far_points(minimum: Minimum) -> list[FloatArray]:
     """Return the outermost z that the search saw below each of the rises at which an interval may end."""
-    distinct = {}
-    for rise in _INTERVAL_RISES:
-        for z in minimum.surface.outermost_below(minimum.height + rise):
-            distinct[tuple(z)] = z
-    return list(distinct.values())
+    return minimum.surface.outermost_below(*(minimum.height + _INTERVAL_RISES))

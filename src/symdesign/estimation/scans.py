@@ -6,7 +6,7 @@ cross a ridge. A scan does both. The words "height", "impossible" and "costly" a
 
 from __future__ import annotations
 
-import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,17 +43,25 @@ class CoordinateScan(NamedTuple):
     is_complete: bool
 
 
-def scan_coordinate(surface: Surface, z: FloatArray, k: int) -> CoordinateScan:
-    """Find the lowest grid point along coordinate k, with the other coordinates as they are in z.
+def scan_coordinates(surface: Surface, z: FloatArray, to_scan: Sequence[int]) -> list[CoordinateScan]:
+    """Find the lowest grid point along each of these coordinates, with the others as they are in z.
 
     Of points that tie, the one nearest to 0 is taken. If there is only one parameter, and an end of the
     near grid is as low as any point, the far grid is scanned too.
     """
-    points = line_along(z, k, NEAR_GRID)
-    heights = _heights_along(surface, points)
+    lines = np.array([line_along(z, k, NEAR_GRID) for k in to_scan]).reshape(-1, NEAR_GRID.size, z.size)
+    heights = _quick_heights_along(surface, lines)
+    return [_finish_scan(surface, *scan) for scan in zip(to_scan, lines, heights, strict=True)]
+
+
+def _finish_scan(surface: Surface, k: int, points: FloatArray, heights: FloatArray) -> CoordinateScan:
+    """Complete the quick heights along coordinate k, and pick the lowest point."""
+    z = points[0]
+    _add_costly_heights(surface, points, heights)
     if z.size == 1 and np.fmin(heights[0], heights[-1]) <= np.nanmin(heights) + NO_EFFECT:
         points = line_along(z, k, np.concatenate([-FAR_GRID[::-1], NEAR_GRID, FAR_GRID]))
-        heights = _heights_along(surface, points)
+        heights = _quick_heights_along(surface, points[None])[0]
+        _add_costly_heights(surface, points, heights)
     tied = np.flatnonzero(heights <= np.nanmin(heights) + ROUNDING_ERROR)
     best = tied[np.abs(points[tied, k]).argmin()]
     return CoordinateScan(
@@ -64,13 +72,12 @@ def scan_coordinate(surface: Surface, z: FloatArray, k: int) -> CoordinateScan:
     )
 
 
-def _heights_along(surface: Surface, points: FloatArray) -> FloatArray:
-    """Return the heights at the points of a line, with nan at costly points that are not worth their cost.
+def _add_costly_heights(surface: Surface, points: FloatArray, heights: FloatArray) -> None:
+    """Fill in the heights of those costly points of a line that are worth their cost. The others stay nan.
 
     A costly point is computed if it has a neighbour that is not hopeless, or if no possible point is known
     yet. Those nearest to the origin come first.
     """
-    heights = _quick_heights_along(surface, points)
     while True:
         is_wanted = np.isnan(heights)
         least = np.fmin.reduce(heights, initial=IMPOSSIBLE)
@@ -79,26 +86,31 @@ def _heights_along(surface: Surface, points: FloatArray) -> FloatArray:
             has_low_neighbour = is_low[:-2] | is_low[2:]
             is_wanted &= has_low_neighbour
         if not is_wanted.any():
-            return heights
+            return
         nearest = min(np.flatnonzero(is_wanted), key=lambda index: np.abs(points[index]).sum())
         heights[nearest] = surface.height(points[nearest])
 
 
-def _quick_heights_along(surface: Surface, points: FloatArray) -> FloatArray:
-    """Return the quick heights at the points of a line, much of which is level.
+def _quick_heights_along(surface: Surface, lines: FloatArray) -> FloatArray:
+    """Return the quick heights at the points of several lines, much of which is level or hopeless.
 
-    The line is taken in strides of a few points. With several parameters a descent will follow, so the inner
-    points of a stride whose ends are level are not computed, but get the height of its higher end.
+    A line is taken in strides of a few points. With several parameters a descent will follow, so the inner
+    points of a stride whose ends are level, or both hopeless, get the height of its higher end.
     """
-    has_several_parameters = points.shape[1] > 1
-    heights = np.empty(len(points))
-    stride_ends = [*range(0, len(points) - 1, _STRIDE), len(points) - 1]
-    for start, stop in itertools.pairwise(stride_ends):
-        first = surface.quick_height(points[start])
-        last = surface.quick_height(points[stop])
-        heights[start], heights[stop] = first, last
-        if has_several_parameters and first < IMPOSSIBLE and abs(first - last) < _LEVEL:
-            heights[start + 1 : stop] = max(first, last)
-        else:
-            heights[start + 1 : stop] = [surface.quick_height(z) for z in points[start + 1 : stop]]
+    line_count, length, dimension = lines.shape
+    if dimension == 1:
+        return surface.quick_heights(lines, enough=HOPELESS).reshape(line_count, length)
+    ends = surface.quick_heights(lines[:, ::_STRIDE], enough=HOPELESS).reshape(
+        line_count, length // _STRIDE + 1
+    )
+    first, last = ends[:, :-1], ends[:, 1:]
+    is_level = (first < IMPOSSIBLE) & (np.abs(first - last) < _LEVEL)
+    lower_ends = np.minimum(first, last)
+    is_hopeless = lower_ends > np.fmin.reduce(ends, axis=1, keepdims=True) + HOPELESS
+    heights = np.empty((line_count, length))
+    heights[:, :-1] = np.repeat(np.maximum(first, last), _STRIDE, axis=1)
+    is_wanted = np.ones(heights.shape, dtype=bool)
+    is_wanted[:, :-1] = np.repeat(~(is_level | is_hopeless), _STRIDE, axis=1)
+    is_wanted[:, ::_STRIDE] = True
+    heights[is_wanted] = surface.quick_heights(lines[is_wanted], enough=HOPELESS)
     return heights

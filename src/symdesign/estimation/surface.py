@@ -7,12 +7,13 @@ is also called the height of the surface there. A height has one of three outcom
 - `IMPOSSIBLE`, outside the kernel's valid range or that of floating point;
 - nan, for "not computed". Where the kernel cancels in floating point, it is computed in high precision, which
   is slow. Such a point is called costly. `Surface.quick_height` gives up there, but `Surface.height` goes on.
+
+Heights are asked for in batches, which for short series cost little more than one (see ``scoring.py``). Where
+a batch loses too many digits, the likelihood itself is asked.
 """
 
 from __future__ import annotations
 
-import contextlib
-import itertools
 import math
 
 import numpy as np
@@ -22,8 +23,10 @@ from numpy.typing import ArrayLike, NDArray
 from symdesign.errors import SymdesignError
 from symdesign.estimation.bounds import numeric_bounds
 from symdesign.estimation.coordinates import Coordinates, Point, line_along
+from symdesign.estimation.differences import Quadratics, differences, quadratics_by_differences
 from symdesign.estimation.frequencies import Frequency, kernel_frequencies
 from symdesign.estimation.likelihood import SIGMA, Likelihood
+from symdesign.estimation.scoring import QUICK_STEPS, batch_likelihood
 from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime.caches import cached_property
 from symdesign.runtime.effort import allowance
@@ -37,8 +40,12 @@ NO_EFFECT = 1e-6  # a parameter that changes the height by less does not matter
 IMPROVEMENT = 1e-5  # enough to prefer another local minimum
 HOPELESS = 50  # a likelihood ratio of e^25; a minimum behind such a ridge is not searched for at any cost
 
-_QUICK_STEPS = 2_000  # of counted work: enough for a few awkward times among the data, but not for all
-_DERIVATIVE_STEP = 1e-3  # in z; the error of a central difference is its square
+# Rounding errors that a batch may have.
+_ERROR_PER_OBSERVATION = 1e-9  # with this, a height counts as exact
+_SCORING_ERROR_PER_OBSERVATION = 1e-7  # with this, it still leads a descent
+_SHARE_OF_RISE = 1e-4  # of the height above the lowest one, where no differences are taken
+
+_SCORING_STEP = 2e-5  # in z, for forward differences
 _MAX_SECOND_DIFFERENCE = 1e6  # a second difference that reaches an impossible point is clipped to this
 
 # Random starts.
@@ -62,6 +69,8 @@ class Surface:
         The map from z to the parameters' values.
     symbols : list of Symbol
         The parameters, in the order of z.
+    row_count : int
+        The number of rows that are whitened for one height. It is less than n if series share their times.
     failures : list of SymdesignError
         The errors that made points impossible. They explain a search that finds no possible point.
     """
@@ -71,15 +80,20 @@ class Surface:
         self.symbols = coordinates.symbols
         self.failures: list[SymdesignError] = []
         self._likelihood = likelihood
-        self._heights: dict[tuple[float, ...], float] = {}
+        self._batch = batch_likelihood(likelihood)
+        self.row_count = self._batch.row_count if self._batch else likelihood.data.y.size
+        self._exact_error = _ERROR_PER_OBSERVATION * likelihood.data.y.size
+        self._heights: dict[tuple[float, ...], tuple[float, float]] = {}  # by z: the height and its error
+        self._lowest = math.inf  # of the exact heights
 
     def admits(self, z: ArrayLike) -> bool:
         """Tell whether the parameters at z meet all conditions of the model."""
         return self.coordinates.domain.holds(self.coordinates.to_point(z))
 
+    @cached_property
     def subsample(self) -> Surface:
-        """Return the cheaper surface of a part of a long series, or this one if no part would serve."""
-        part = self._likelihood.subsample()
+        """The cheaper surface of a part of long data, or this one if no part would serve."""
+        part = self._likelihood.subsample(self.row_count)
         return self if part is self._likelihood else Surface(part, self.coordinates)
 
     def height(self, z: ArrayLike) -> float:
@@ -87,70 +101,137 @@ class Surface:
 
         `TooMuchWork` is raised once the fit has used up its allowance of steps.
         """
-        key = tuple(np.atleast_1d(z).tolist())
-        if key not in self._heights:
-            self._heights[key] = self.height_at_point(self.coordinates.to_point(key))
-        return self._heights[key]
+        return float(self.heights(np.atleast_2d(z))[0])
 
-    def quick_height(self, z: ArrayLike) -> float:
-        """Return the deviance at z if it comes cheaply, and otherwise nan.
+    def heights(self, z: FloatArray) -> FloatArray:
+        """Return the `height` at each row z."""
+        heights, errors = self._batch_heights(z).T
+        for row in np.flatnonzero(~(errors <= self._exact_error)):
+            heights[row] = self._exact_height(z[row])
+        return heights
 
-        A costly point is `IMPOSSIBLE` instead if the kernel fails there at the first or the last times.
+    def quick_height(self, z: FloatArray) -> float:
+        """Return the deviance at z if it comes cheaply, and otherwise nan."""
+        return float(self.quick_heights(z[None])[0])
+
+    def quick_heights(
+        self, z: ArrayLike, share: float = _SHARE_OF_RISE, enough: float = math.inf
+    ) -> FloatArray:
+        """Return the deviance at each row z if it comes cheaply, and otherwise nan.
+
+        An error is allowed that is this ``share`` of the rise above the lowest height so far, and any error
+        where the rise is more than ``enough``. A costly point is `IMPOSSIBLE` instead of nan if the kernel
+        fails there at the first or the last times.
         """
-        with contextlib.suppress(TooMuchWork), allowance(_QUICK_STEPS):
-            return self.height(z)
-        values = list(self.coordinates.to_point(z).values())
-        return IMPOSSIBLE if self._likelihood.fails_at_an_end(values) else math.nan
+        z = np.reshape(z, (-1, len(self.symbols)))
+        heights, errors = self._batch_heights(z).T
+        rises = heights - self._lowest
+        is_settled = (errors < np.fmax(self._exact_error, share * rises)) | (rises > enough)
+        heights = np.minimum(heights, IMPOSSIBLE)
+        for row in np.flatnonzero(~is_settled):
+            try:
+                with allowance(QUICK_STEPS):
+                    heights[row] = self._exact_height(z[row])
+            except TooMuchWork:
+                fails = self._likelihood.fails_at_an_end(self.coordinates.to_values(z[row]).tolist())
+                heights[row] = IMPOSSIBLE if fails else math.nan
+        return heights
+
+    def _batch_heights(self, z: FloatArray) -> FloatArray:
+        """Return a row with the height and its error for each row z, or with nan if a batch cannot tell."""
+        keys = list(map(tuple, np.where(np.isnan(z), math.inf, z).tolist()))  # nan would differ from itself
+        new_keys = [key for key in dict.fromkeys(keys) if key not in self._heights]
+        if new_keys:
+            new_z = np.array(new_keys)
+            values = self.coordinates.to_values(new_z)
+            is_admissible = self.coordinates.are_admissible(values) & np.isfinite(new_z).all(axis=1)
+            heights = np.where(is_admissible, np.nan, IMPOSSIBLE)
+            errors = np.where(is_admissible, np.nan, 0)
+            if self._batch and self._batch.short_series and is_admissible.any():
+                heights[is_admissible], errors[is_admissible] = self._batch.deviances(values[is_admissible])
+            self._remember(new_z, heights, errors)
+        return np.array([self._heights[key] for key in keys]).reshape(-1, 2)
+
+    def _remember(self, z: FloatArray, heights: FloatArray, errors: FloatArray) -> None:
+        has_failed = np.isnan(heights + errors) | np.isneginf(heights)
+        results = np.where(has_failed, np.nan, [heights, errors])
+        self._heights.update(zip(map(tuple, z.tolist()), zip(*results.tolist(), strict=True), strict=True))
+        self._lowest = results[0].min(where=results[1] <= self._exact_error, initial=self._lowest)
+
+    def _exact_height(self, z: FloatArray) -> float:
+        """Return the likelihood's own deviance at an admissible z, and remember it."""
+        height = self._deviance(self.coordinates.to_values(z).tolist())
+        self._remember(z[None], np.array([height]), np.zeros(1))
+        return height
 
     def height_at_point(self, point: Point) -> float:
         """Return the deviance at values of the parameters, which may lie on a bound that no z reaches."""
-        if not self.coordinates.domain.holds(point):
-            return IMPOSSIBLE
+        return self._deviance(list(point.values())) if self.coordinates.domain.holds(point) else IMPOSSIBLE
+
+    def _deviance(self, values: list[float]) -> float:
         try:
-            with np.errstate(all="ignore"):
-                deviance = self._likelihood.deviance(list(point.values()))
+            deviance = self._likelihood.deviance(values)
         except SymdesignError as error:
             self.failures.append(error)
             return IMPOSSIBLE
         return deviance if math.isfinite(deviance) else IMPOSSIBLE
 
-    def visited_below(self, ceiling: float) -> list[FloatArray]:
-        """Return each z at which the height has been computed, and is below the ceiling."""
-        return [np.array(z) for z, height in self._heights.items() if height < ceiling]
+    def visited_below(self, ceiling: float) -> FloatArray:
+        """Return a row for each z at which the height has been computed, and is below the ceiling."""
+        below = [z for z, (height, error) in self._heights.items() if height + error < ceiling]
+        return np.array(below).reshape(-1, len(self.symbols))
 
-    def outermost_below(self, ceiling: float) -> list[FloatArray]:
-        """Return those z of `visited_below` that have the least or the greatest of some coordinate."""
-        visited = np.array(self.visited_below(ceiling))
-        if not visited.size:
-            return []
-        return list(visited[np.union1d(visited.argmin(axis=0), visited.argmax(axis=0))])
+    def outermost_below(self, *ceilings: float) -> list[FloatArray]:
+        """Return those z of `visited_below` any ceiling that have the least or greatest of a coordinate."""
+        visited = self.visited_below(max(ceilings))
+        heights = self._batch_heights(visited).sum(axis=1)
+        outermost = []
+        for ceiling in ceilings:
+            below = visited[heights < ceiling]
+            if below.size:
+                outermost += [*below[below.argmin(axis=0)], *below[below.argmax(axis=0)]]
+        return list(np.unique(outermost, axis=0))
 
-    def gradient_and_hessian(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the gradient and a rough Hessian at z, from as few heights as possible.
+    def scoring_models(self, z: FloatArray) -> Quadratics:
+        """Return the height, the gradient and the expected Hessian at each row z.
+
+        The height is nan where these cannot be computed with enough digits.
+        """
+        count, dimension = z.shape
+        heights, gradients = np.full(count, np.nan), np.zeros(z.shape)
+        hessians = np.zeros((count, dimension, dimension))
+        if self._batch is None:
+            return Quadratics(heights, gradients, hessians)
+        steps = _SCORING_STEP * np.eye(dimension + 1, dimension, -1)  # the first is zero
+        stencils = self.coordinates.to_values(z[:, None] + steps)
+        is_admissible = self.coordinates.are_admissible(stencils[:, 0])
+        heights[~is_admissible] = IMPOSSIBLE
+        rows = np.flatnonzero(is_admissible)
+        if rows.size:
+            deviances, gradients[rows], hessians[rows] = self._batch.scores(stencils[rows], _SCORING_STEP)
+            is_accurate = deviances.errors <= _SCORING_ERROR_PER_OBSERVATION * self._likelihood.data.y.size
+            is_usable = is_accurate & np.isfinite(gradients[rows].sum(axis=1))
+            usable = rows[is_usable]
+            heights[usable] = deviances.values[is_usable]
+            self._remember(z[usable], heights[usable], deviances.errors[is_usable])
+        return Quadratics(heights, gradients, hessians)
+
+    def newton_models(self, z: FloatArray) -> Quadratics:
+        """Return the height, the gradient and the Hessian at each row z, by differences of heights.
 
         An entry is nan if one of its heights is impossible or costly.
         """
 
-        def rise(step: FloatArray) -> float:
-            height = self.quick_height(z + step)
-            return height - self.height(z) if height < IMPOSSIBLE else math.nan
+        def possible_heights(z: FloatArray) -> FloatArray:
+            heights = self.quick_heights(z, share=0)
+            return np.where(heights < IMPOSSIBLE, heights, np.nan)
 
-        steps = _DERIVATIVE_STEP * np.eye(z.size)
-        ahead = np.array([rise(step) for step in steps])
-        behind = np.array([rise(-step) for step in steps])
-        differences = np.diag(ahead + behind)
-        for i, j in itertools.combinations(range(z.size), 2):  # A forward difference needs one more height.
-            differences[i, j] = differences[j, i] = rise(steps[i] + steps[j]) - ahead[i] - ahead[j]
-        return (ahead - behind) / (2 * _DERIVATIVE_STEP), differences / _DERIVATIVE_STEP**2
+        return quadratics_by_differences(possible_heights, z)
 
     def second_differences(self, z: FloatArray, steps: FloatArray) -> FloatArray:
         """Return p' H q for all rows p and q of ``steps``, by central differences. H is the Hessian at z."""
-        corners = list(itertools.product((1, -1), repeat=2))  # the signs of the steps p and q
-        differences = np.empty((len(steps), len(steps)))
-        for i, p in enumerate(steps):
-            for j, q in enumerate(steps):
-                differences[i, j] = sum(a * b * self.height(z + (a * p + b * q)) for a, b in corners)
-        return np.clip(differences, -_MAX_SECOND_DIFFERENCE, _MAX_SECOND_DIFFERENCE) / 4
+        second = differences(self.heights, z[None], steps).hessians[0]
+        return np.clip(second, -_MAX_SECOND_DIFFERENCE, _MAX_SECOND_DIFFERENCE)
 
     def random_starts(self, count: int) -> FloatArray:
         """Return seeded rows z at which the kernel changes on the time scales of the data.
@@ -219,8 +300,7 @@ class Surface:
 
     def _coordinates_of_values(self, z: FloatArray, k: int, values: list[float]) -> FloatArray:
         """Return coordinate k for each of these values of parameter k, with the others as they are at z."""
-        point, symbol = self.coordinates.to_point(z), self.symbols[k]
-        return np.array([self.coordinates.from_point(point | {symbol: value})[k] for value in values])
+        return self.coordinates.range_at(k, self.coordinates.to_values(z)).coordinate(values)
 
     @cached_property
     def _frequencies(self) -> dict[int, Frequency]:
@@ -266,6 +346,8 @@ class Surface:
     def best_frequencies(self, z: FloatArray, k: int, count: int) -> list[FloatArray]:
         """Return the lowest ``count`` points of the `frequency_grid` that are below their two neighbours."""
         grid = self.frequency_grid(z, k)
-        heights = np.array([math.inf, *(self.quick_height(point) for point in grid), math.inf])
-        is_dip = (heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:])
-        return sorted(itertools.compress(grid, is_dip), key=self.quick_height)[:count]
+        if not grid:
+            return []
+        heights = np.array([math.inf, *self.quick_heights(grid), math.inf])
+        dips = np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:]))
+        return [grid[dip] for dip in dips[np.argsort(heights[dips + 1], kind="stable")[:count]]]

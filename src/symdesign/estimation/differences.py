@@ -1,0 +1,51 @@
+"""Gradients and Hessians by central differences, for a function that computes many points in one call."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from symdesign.numerics.compiled import FloatArray
+
+_STEP = 1e-3  # in z; the error of a central difference is its square
+
+
+class Quadratics(NamedTuple):
+    """The value, the gradient and the Hessian of a function, at each of several points."""
+
+    values: FloatArray
+    gradients: FloatArray
+    hessians: FloatArray
+
+
+def quadratics_by_differences(function: Callable[[FloatArray], FloatArray], z: FloatArray) -> Quadratics:
+    """Return the derivatives at each row z, from as few values as possible. The Hessians are rough."""
+    values, first, second = differences(function, z, _STEP * np.eye(z.shape[1]), is_rough=True)
+    return Quadratics(values, first / _STEP, second / _STEP**2)
+
+
+def differences(
+    function: Callable[[FloatArray], FloatArray], z: FloatArray, steps: FloatArray, is_rough: bool = False
+) -> Quadratics:
+    """Return the value, p' g and p' H q for all rows p and q of ``steps``, at each row z.
+
+    Here g is the gradient and H the Hessian. If it ``is_rough``, the mixed differences look only forwards,
+    which spares nearly half of the points.
+    """
+    count = len(steps)
+    i, j = np.array([*itertools.combinations(range(count), 2)], dtype=int).reshape(-1, 2).T
+    diagonals = steps[i] + steps[j]
+    offsets = np.vstack([0 * steps[0], steps, -steps, diagonals, *([] if is_rough else [-diagonals])])
+    values = function((z[:, None] + offsets).reshape(-1, z.shape[1])).reshape(len(z), -1)
+    rises = values[:, 1:] - values[:, :1]
+    ahead, behind, corners = rises[:, :count], rises[:, count : 2 * count], rises[:, 2 * count :]
+    mixed = corners[:, : i.size] - ahead[:, i] - ahead[:, j]
+    if not is_rough:
+        mixed = (mixed + corners[:, i.size :] - behind[:, i] - behind[:, j]) / 2
+    second = np.empty((len(z), count, count))
+    second[:, i, j] = second[:, j, i] = mixed
+    second[:, range(count), range(count)] = ahead + behind
+    return Quadratics(values[:, 0], (ahead - behind) / 2, second)

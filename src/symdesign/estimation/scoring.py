@@ -1,0 +1,180 @@
+"""The deviance at many points at once, and its gradient and Fisher information. The search runs on these.
+
+A point is a row of values for the likelihood's symbols. Write u for the innovations of the residuals and v
+for their variances, sigma^2 included. The deviance is the sum of log v + u^2/v over the observations, plus
+the log det of the restriction (see ``likelihood.py``). So its expected Hessian needs first derivatives alone:
+
+    sum of (1 - leverage) (d log v) (d log v)' + 2 (d u) (d u)' / v
+
+The leverage of a whitened row is the share of it that the trend absorbs. With d parameters, d + 1 whitenings
+thus give all that a step of Fisher's method of scoring needs, whatever the kernel.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from symdesign.errors import SymdesignError
+from symdesign.estimation.likelihood import Likelihood
+from symdesign.estimation.short_series import Innovations, ShortSeries, factorise_in_place
+from symdesign.numerics.compiled import FloatArray
+from symdesign.numerics.tolerances import DEPENDENT
+from symdesign.runtime.effort import allowance
+from symdesign.runtime.failures import TooMuchWork
+
+QUICK_STEPS = 2_000
+"""The counted work that one point may cost: enough for a few awkward times among the data, not for all."""
+
+_MAX_ENTRIES = 500_000  # of [G, y]; more data are not copied, and are left to the likelihood's own chunks
+_ENTRIES_AT_ONCE = 400_000  # of the whitened columns of all points that are computed together
+
+# A call of a process with a state takes about as long as so many entries of covariance matrices do.
+_ENTRIES_PER_CALL = 60_000
+_ENTRIES_PER_ROW = 30
+
+
+class Deviances(NamedTuple):
+    """The deviance at each point, or nan, and a generous estimate of its error. Overflow makes both inf."""
+
+    values: FloatArray
+    errors: FloatArray
+
+
+class _Fits(NamedTuple):
+    """Generalised least squares at several points. R is the triangular factor of the whitened [G, y]."""
+
+    deviances: Deviances
+    innovations: Innovations
+    R: FloatArray
+    sigma_squared: FloatArray
+
+
+def batch_likelihood(likelihood: Likelihood) -> BatchLikelihood | None:
+    """Return the likelihood for many points at once, unless the data are huge, singular or without noise."""
+    has_noise = not (likelihood.exact_rows.size or likelihood.blank_rows.size)
+    if not has_noise or likelihood.data.y.size * (likelihood.problem.m + 1) > _MAX_ENTRIES:
+        return None
+    columns = np.column_stack([*likelihood.regressors.all_columns(), likelihood.data.y])
+    Q, R = np.linalg.qr(columns)
+    is_independent = np.abs(R.diagonal()) > DEPENDENT * np.abs(R).max(axis=0)
+    return BatchLikelihood(likelihood, Q, R) if is_independent.all() else None
+
+
+class BatchLikelihood:
+    """The restricted likelihood for many points at once, given the QR decomposition of [G, y].
+
+    It works with Q in place of [G, y], so that sums of products lose no digits to large or similar columns.
+
+    Attributes
+    ----------
+    short_series : ShortSeries or None
+        What whitens the data, if the series are short. Otherwise the process does, for one point at a time.
+    row_count : int
+        The number of whitened rows, which is less than n if series are pooled.
+    """
+
+    def __init__(self, likelihood: Likelihood, Q: FloatArray, R: FloatArray) -> None:
+        self._likelihood = likelihood
+        self._to_Q = np.linalg.inv(R)
+        data = likelihood.data
+        self._df = data.y.size - likelihood.problem.m
+        self._unit_of_y = abs(R[-1, -1])
+        log_det_G = np.log(np.abs(R.diagonal()[:-1])).sum() - likelihood.regressors.log_determinant
+        self._constant = 2 * log_det_G + self._df * (math.log(2 * math.pi) + 2 * math.log(self._unit_of_y))
+        entry_count = np.square(data.series_lengths, dtype=float).sum()
+        is_short = entry_count <= _ENTRIES_PER_CALL + _ENTRIES_PER_ROW * data.y.size
+        self.short_series = ShortSeries(likelihood.problem, data, Q) if is_short else None
+        self.row_count = self.short_series.weights.size if self.short_series else data.y.size
+        self._points_at_once = max(_ENTRIES_AT_ONCE // (self.row_count * len(R)), 1)
+
+    def deviances(self, points: FloatArray) -> Deviances:
+        """Return the deviance at each row of values."""
+        starts = range(0, len(points), self._points_at_once)
+        parts = [self._fit(points[start : start + self._points_at_once]).deviances for start in starts]
+        return Deviances(*np.hstack(parts))
+
+    def scores(self, stencils: FloatArray, step: float) -> tuple[Deviances, FloatArray, FloatArray]:
+        """Return the deviance, its gradient and its expected Hessian at the first point of each stencil.
+
+        ``stencils`` has the shape (count, d + 1, d). Its other points lie one step along each coordinate.
+        """
+        at_once = max(self._points_at_once // stencils.shape[1], 1)
+        starts = range(0, len(stencils), at_once)
+        parts = [self._score(stencils[start : start + at_once], step) for start in starts]
+        values, errors, gradients, hessians = map(np.concatenate, zip(*parts, strict=True))
+        return Deviances(values, errors), gradients, hessians
+
+    def _score(self, stencils: FloatArray, step: float) -> tuple[FloatArray, ...]:
+        """Return the deviances, their errors, the gradients and the expected Hessians of a few stencils."""
+        count, size, dimension = stencils.shape
+        fits = self._fit(stencils.reshape(-1, dimension))
+        columns, variances, weights, _ = fits.innovations
+        inverse_R = _invert_triangles(fits.R)
+        # The whitened columns times inv(R) are orthonormal, and the last of them is the residuals' direction.
+        residual_coefficients = inverse_R[:, :, -1] * fits.R[:, -1:, -1]
+        residuals = (residual_coefficients[:, None] @ columns)[:, 0]
+        leverages = np.square(inverse_R[::size, :, :-1].swapaxes(1, 2) @ columns[::size]).sum(axis=1)
+        u = (residuals * np.sqrt(variances)).reshape(count, size, -1)
+        v = (variances * fits.sigma_squared[:, None]).reshape(count, size, -1)
+        change_of_log_v = (v[:, 1:] - v[:, :1]) * (np.sqrt(np.abs(weights - leverages))[:, None] / v[:, :1])
+        change_of_u = (u[:, 1:] - u[:, :1]) * np.sqrt(2 / v[:, :1])
+        hessians = change_of_log_v @ change_of_log_v.swapaxes(1, 2) + change_of_u @ change_of_u.swapaxes(1, 2)
+
+        values = fits.deviances.values.reshape(count, size)
+        # A forward difference is too large by half the second difference.
+        differences = values[:, 1:] - values[:, :1] - hessians.diagonal(axis1=1, axis2=2) / 2
+        return values[:, 0], fits.deviances.errors[::size], differences / step, hessians / step**2
+
+    def _fit(self, points: FloatArray) -> _Fits:
+        """Do generalised least squares at each point, by the Cholesky factor of the sums of products."""
+        likelihood, df = self._likelihood, self._df
+        has_error_bars = likelihood.data.layout.known_variances is not None
+        if self.short_series:
+            values = dict(zip(likelihood.process.parameters, points.T[:, :, None], strict=False))
+            known_factors = points[:, -1:] ** -2 if has_error_bars else np.zeros((len(points), 1))
+            innovations = self.short_series.whiten(values, known_factors)
+        else:
+            innovations = self._whiten_by_process(points)
+        products = innovations.columns @ innovations.columns.swapaxes(1, 2)
+        factors = np.moveaxis(products, 0, -1).copy()
+        factorise_in_place(factors)
+        R = np.moveaxis(factors, -1, 0)
+        pivots = R.diagonal(axis1=1, axis2=2) ** 2
+        residual_squares = pivots[:, -1]
+        sigma_squared = (points[:, -1] / self._unit_of_y) ** 2 if has_error_bars else residual_squares / df
+        log_determinants = np.log(innovations.variances) @ innovations.weights + np.log(pivots[:, :-1]).sum(
+            axis=1
+        )
+        scale_terms = df * np.log(sigma_squared) + residual_squares / sigma_squared
+
+        cancellation = (products.diagonal(axis1=1, axis2=2) / pivots).max(axis=1)
+        errors = df * (innovations.relative_errors + np.finfo(float).eps * cancellation)
+        deviances = Deviances(self._constant + scale_terms + log_determinants, errors)
+        has_overflowed = np.isinf(innovations.relative_errors)
+        deviances.values[has_overflowed] = deviances.errors[has_overflowed] = np.inf
+        return _Fits(deviances, innovations, R, sigma_squared)
+
+    def _whiten_by_process(self, points: FloatArray) -> Innovations:
+        """Whiten Q for one point after another. A point that is impossible or costly gets nan."""
+        likelihood, count = self._likelihood, len(points)
+        columns = np.full((count, len(self._to_Q), self.row_count), np.nan)
+        variances = np.full((count, self.row_count), np.nan)
+        for k, values in enumerate(points.tolist()):
+            with contextlib.suppress(SymdesignError, TooMuchWork), allowance(QUICK_STEPS):
+                chunks = list(likelihood.whiten_data(values))
+                columns[k] = self._to_Q.T @ np.vstack([chunk.rows for chunk in chunks]).T
+                variances[k] = np.concatenate([chunk.variance for chunk in chunks])
+        return Innovations(columns, variances, np.ones(self.row_count), np.zeros(count))
+
+
+def _invert_triangles(R: FloatArray) -> FloatArray:
+    """Invert the upper triangle of each matrix. One that is singular or not finite gives nan."""
+    R = np.triu(R)
+    is_regular = np.isfinite(R).all(axis=(1, 2)) & R.diagonal(axis1=1, axis2=2).all(axis=1)
+    inverses = np.full(R.shape, np.nan)
+    inverses[is_regular] = np.linalg.inv(R[is_regular])
+    return inverses
