@@ -1,16 +1,18 @@
 """M for curves in common use, beside FriCAS: python -m benchmarks.curves
 
-Each side runs through all the models in one warm process, and ours clears its caches before each pass.
-We read and check the model, integrate and tidy. FriCAS is given each entry's integrand (f'g'/W + r f g,
-piece by piece) and finds its antiderivative. Its own clock leaves out its start and the loading of its
-libraries.
+We read and check each model, integrate and tidy. That runs in a warm process, whose caches are cleared
+before each pass. FriCAS is given each entry's integrand (f'g'/W + r f g, piece by piece) and finds its
+antiderivative. It is timed in two ways: its whole run, from the start of its process through one pass; and a
+later pass in the same process, by its own clock. All times are CPU seconds.
 """
 
 import itertools
 import re
+import resource
 import shutil
 import subprocess
 import sys
+import time
 
 import numpy as np
 import sympy as sp
@@ -40,21 +42,38 @@ def integrands(model):
             yield re.sub(r"\bE\b", "%e", str(expr.xreplace(names))).replace("**", "^").replace("pi", "%pi")
 
 
-def with_fricas(batches):
+def run_fricas(commands):
+    """Return what a new FriCAS process prints for some commands."""
+    settings = ["output algebra off", "messages type off", "messages autoload off", "messages prompt none"]
+    lines = [*(f")set {setting}" for setting in settings), *commands, ")quit"]
+    return subprocess.run(
+        ["fricas", "-nosman"], input="\n".join(lines), capture_output=True, text=True
+    ).stdout
+
+
+def integrations(batch):
+    return [f"x{k} := integrate({x}, t);" for k, x in enumerate(batch)]
+
+
+def seconds_of_children():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def whole_run_of_fricas(batches):
+    """Return the least seconds of a process that starts, integrates each batch once, and prints nothing."""
+    commands = [command for batch in batches for command in integrations(batch)]
+    return timed(lambda: run_fricas(commands), REPEATS, clock=seconds_of_children)[0]
+
+
+def warm_fricas(batches):
     """For each batch, the least seconds of the passes after the first, and whether all was closed."""
-    lines = [
-        ")set output algebra off",
-        ")set messages type off",
-        ")set messages autoload off",
-        ")set messages prompt none",
-    ]
+    lines = []
     clock = ')lisp (format t "~%CLOCK ~f~%" (/ (get-internal-run-time) internal-time-units-per-second 1d0))'
     for batch in batches * (1 + REPEATS):
-        lines += [clock, *(f"x{k} := integrate({x}, t);" for k, x in enumerate(batch)), clock]
+        lines += [clock, *integrations(batch), clock]
         lines += [f"PRINC(unparse(x{k}::InputForm))$Lisp;" for k in range(len(batch))]
-    out = subprocess.run(
-        ["fricas", "-nosman"], input="\n".join([*lines, clock, ")quit"]), capture_output=True, text=True
-    ).stdout
+    out = run_fricas([*lines, clock])
     parts = re.split(r"\nCLOCK ([\d.]+)\n", out)[1:]
     clocks, texts = np.array(parts[::2], dtype=float)[:-1], parts[1::2]
     seconds = (clocks[1::2] - clocks[::2]).reshape(1 + REPEATS, -1)[1:].min(axis=0)
@@ -67,7 +86,7 @@ def ours(curves, use):
 
     def one_pass():
         clear_caches()
-        return [timed(lambda x=x: use(sd.derive(x.model())))[0] for x in curves]
+        return [timed(lambda x=x: use(sd.derive(x.model())), clock=time.process_time)[0] for x in curves]
 
     return np.min([one_pass() for _ in range(REPEATS)], axis=0)
 
@@ -77,19 +96,21 @@ def main():
     str(sd.derive(curves[0].model()))
     own, whole = ours(curves, lambda d: d.M), ours(curves, str)
     if shutil.which("fricas"):
-        peer, closed = with_fricas([list(integrands(x.model())) for x in curves])
+        batches = [list(integrands(x.model())) for x in curves]
+        peer, closed = warm_fricas(batches)
     else:
         print("SKIPPED: the peer, since fricas is not installed (on Debian: fricas).", file=sys.stderr)
         peer, closed = np.full(len(curves), np.nan), []
-    header("f", "kernel", "M, s", "with the report, s", "FriCAS, s")
+    header("f", "kernel", "M, s", "with the report, s", "warm FriCAS, s")
     for curve, *seconds in zip(curves, own, whole, peer, strict=True):
         row(curve.f, curve.kernel, *seconds)
     print(
         f"\n{len(curves)} models: M takes {own.sum():.2f} s; the slowest with its report, {max(whole):.2f} s."
     )
     if closed:
-        ratio = own.sum() / peer.sum()
-        print(f"FriCAS closes {sum(closed)} in {peer.sum():.2f} s. We take {ratio:.2f} times that.")
+        print(f"FriCAS closes {sum(closed)} of them.")
+        for name, seconds in (("whole run", whole_run_of_fricas(batches)), ("warm time", peer.sum())):
+            print(f"Its {name} is {seconds:.2f} s. We take {own.sum() / seconds:.2f} times that.")
 
 
 if __name__ == "__main__":

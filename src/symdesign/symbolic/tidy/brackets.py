@@ -34,6 +34,7 @@ from symdesign.symbolic.tidy.method_cache import cached_method
 
 _NAME_BYTES = 10  # of the hash that names a bracket, which makes a clash of two names negligible
 _CACHED_LABELS = 8192
+_CACHED_SUMS = 512  # A sum recurs soon or never, and those that are kept slow the garbage collector.
 _SYMBOL_CLASS = sp.Symbol.class_key()
 
 
@@ -158,7 +159,7 @@ def open_brackets(form: NormalForm, kept: Container[Generator], most_terms: int)
     return form.replace_powers(lambda gen, exponent: powers.get((gen, exponent)))
 
 
-@cached(free=True)
+@cached(size=_CACHED_SUMS, free=True)
 def _multiplied_out(form: NormalForm, exponent: int) -> NormalForm:
     return product([form] * exponent)
 
@@ -176,13 +177,13 @@ def _label_of_formula(gen: Generator) -> str:
     return re.sub(r", dummy_index=\d+", "", text)  # SymPy draws that index at random in each run.
 
 
-@cached(free=True)
+@cached(size=_CACHED_SUMS, free=True)
 def _factorise(form: NormalForm) -> tuple[int, list[tuple[NormalForm, int]]]:
     sign, factors = factorise(form.terms)
     return sign, [(NormalForm(factor), multiplicity) for factor, multiplicity in factors]
 
 
-@cached(free=True)
+@cached(size=_CACHED_SUMS, free=True)
 def split_common_factor(form: NormalForm) -> tuple[NormalForm, NormalForm]:
     """Return the factor that all terms share, over their common denominator, and the sum that remains."""
     content, primitive = split_content(form.terms)

@@ -34,7 +34,7 @@ from symdesign.symbolic.tidy.search import PRODUCT_BONUS, Tidier
 from symdesign.symbolic.tidy.style import Style
 
 _MOST_FACTORS = 2500  # in all terms together; a longer formula is not worth tidying
-_CACHED_TIDIERS = 32
+_CACHED_TIDIERS = 1  # Each holds thousands of forms, which slow the garbage collector.
 
 # A denominator is cleared of fractions unless that takes its length from n to more than 1.25*n + 30. The two
 # numbers were chosen by trial.

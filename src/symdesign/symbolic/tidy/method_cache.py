@@ -10,6 +10,7 @@ most of these methods do. So it is only for work that spends no steps, or has an
 from __future__ import annotations
 
 import types
+import weakref
 from collections.abc import Callable
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
@@ -29,6 +30,7 @@ class cached_method(Generic[P, T]):
     def __get__(self, owner: object, _: type | None = None) -> Callable[P, T]:
         if owner is None:
             return self._method  # type: ignore[return-value]
-        cache = local_cache(types.MethodType(self._method, owner))
+        # Without a cycle of references, all results are freed with their owner and cost no collection.
+        cache = local_cache(types.MethodType(self._method, weakref.proxy(owner)))
         vars(owner)[self._method.__name__] = cache  # From now on, Python finds the cache first.
         return cache
