@@ -12,6 +12,8 @@ from scipy.integrate import quad
 t, s = sp.symbols("t s", real=True)
 NAMES = {name: sp.Symbol(name, real=True) for name in (*"tskabcNI", "nu", "gamma", "omega", "beta")}
 NAMES |= {"lam": sp.Symbol("lambda", real=True), "max": sp.Max, "min": sp.Min}
+# These bind a variable or choose a case, which the quicker ``xreplace`` does not know.
+NEED_SUBS = (sp.Integral, sp.Sum, sp.Derivative, sp.Subs, sp.Lambda, sp.Piecewise)
 
 
 def exact(formula):
@@ -28,13 +30,17 @@ def _read(text):
 def at(expr, values):
     """A formula or matrix with its symbols replaced by name."""
     expr = sp.sympify(expr)
-    return expr.subs({x: exact(values[x.name]) for x in expr.free_symbols if x.name in values})
+    images = {x: exact(values[x.name]) for x in expr.free_symbols if x.name in values}
+    if expr.has(*NEED_SUBS) or not all(image.is_number for image in images.values()):
+        return expr.subs(images)
+    return expr.xreplace(images)
 
 
 def floats(expr, values=()):
     return np.array(sp.Matrix([at(expr, dict(values))]).evalf(25), dtype=float)
 
 
+@functools.lru_cache(maxsize=1000, typed=True)
 def function(expr, modules="scipy"):
     """Of one real argument, for a formula in at most one symbol."""
     compiled = sp.lambdify(list(expr.free_symbols) or [t], expr, modules, docstring_limit=0)
