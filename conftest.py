@@ -17,7 +17,7 @@ gc.set_threshold(200_000, 100)
 
 # The tests share many formulas, and SymPy usually keeps 1,000 results of each operation. It reads the size
 # when it is imported. The processes that tests start keep the usual size, so that it is tested too.
-with mock.patch.dict(os.environ, SYMPY_CACHE_SIZE="50000"):
+with mock.patch.dict(os.environ, SYMPY_CACHE_SIZE="20000"):
     import sympy  # noqa: F401
 
 

@@ -120,7 +120,8 @@ def _compiled(ordered, in_s=0, in_t=0):
 
 
 @functools.lru_cache(maxsize=64)
-def _in_arb(ordered):
+def in_arb(ordered):
+    """Return a formula in s and t as a function of two of Arb's balls, which are far quicker than mpmath."""
     fractions = {x: sp.Dummy() for x in exact(ordered).atoms(sp.Rational) if x.q > 1}
     methods = {name: getattr(flint.arb, name) for name in ("exp", "log", "sin", "cos")}
     symbols = (*fractions.values(), s, t)
@@ -140,7 +141,7 @@ class Dense:
         with mpmath.workdps(DIGITS):
             times = list(map(mpmath.mpf, points))
             own, trends = function(exact(kernel.nugget), "mpmath"), [function(exact(x), "mpmath") for x in f]
-            self.X, K = matrix([[g(x) for g in trends] for x in times]), _in_arb(kernel.ordered)
+            self.X, K = matrix([[g(x) for g in trends] for x in times]), in_arb(kernel.ordered)
             self.Sigma, balls = flint.arb_mat(len(times), len(times)), list(map(flint.arb, times))
             for i, j in itertools.combinations_with_replacement(range(len(times)), 2):
                 noise = flint.arb(mpmath.mpf(own(times[i]))) if i == j else 0

@@ -8,6 +8,8 @@ import sympy as sp
 from tests import oracles
 from tests.oracles import exact, s, t
 
+GAUSS_RULE = np.polynomial.legendre.leggauss(100)
+
 
 class Problem:
     """The regression functions f under a ``Known`` kernel and a criterion, in floats."""
@@ -16,10 +18,10 @@ class Problem:
         self.criterion, self.c = criterion, np.arange(1.0, len(f) + 1) if criterion == "c" else None
         self._f = [oracles.function(exact(x)) for x in f]
         self._kernel, self._nugget = (
-            sp.lambdify((s, t), exact(kernel.ordered)),
+            sp.lambdify((s, t), exact(kernel.ordered), docstring_limit=0),
             oracles.function(exact(kernel.nugget)),
         )
-        nodes, weights = np.polynomial.legendre.leggauss(100)
+        nodes, weights = GAUSS_RULE
         F = self.X(interval[0] + np.ptp(interval) * (nodes + 1) / 2)
         # Except under the criterion D, Psi is the trace of this matrix times the covariance.
         if criterion == "c":

@@ -12,9 +12,10 @@ import flint
 import mpmath
 import numpy as np
 import sympy as sp
+from sympy.core.function import Application
 
 from tests import oracles
-from tests.kernel_oracles import DIGITS, Known, floats, matrix
+from tests.kernel_oracles import DIGITS, Known, floats, in_arb, matrix
 from tests.oracles import s, t
 
 # This variance is added to each observation, so that one with no noise leaves the matrix invertible.
@@ -97,7 +98,7 @@ def _with_values(formula, values):
 
 @functools.lru_cache(maxsize=256)
 def _compiled(expr, modules):
-    return sp.lambdify((s, t), expr, modules)
+    return sp.lambdify((s, t), expr, modules, docstring_limit=0)
 
 
 def _function(formula, values, modules="mpmath"):
@@ -114,16 +115,26 @@ def _time(number):
     return mpmath.mpf(number.p) / number.q if number.is_Rational else mpmath.mpf(sp.N(number, DIGITS))
 
 
+def _suits_arb(expr):
+    """Say whether a formula is a rational function of the times and of exponentials and waves."""
+    is_rational = all(power.exp.is_Integer for power in expr.atoms(sp.Pow))
+    functions = {call.func for call in expr.atoms(Application)}
+    return is_rational and functions <= {sp.exp, sp.sin, sp.cos} and not expr.atoms(sp.NumberSymbol)
+
+
 def _kernel_matrix(kernel, times, values):
-    ordered = _function(kernel.ordered, values)
-    nugget = _function(kernel.nugget, values)
+    expr = _with_values(kernel.ordered, values)
+    if _suits_arb(expr):
+        ordered, places = in_arb(expr), [flint.arb(time) for time in times]
+    else:
+        ordered, places = _compiled(expr, "mpmath"), times
     Sigma = flint.arb_mat(len(times), len(times))
     for i, j in itertools.combinations_with_replacement(range(len(times)), 2):
-        entry = ordered(times[i], times[j])
-        if i == j:
-            entry += nugget(times[i], times[i]) + JITTER
-        Sigma[i, j] = Sigma[j, i] = flint.arb(mpmath.mpf(entry))
-    return Sigma
+        Sigma[i, j] = Sigma[j, i] = flint.arb(ordered(places[i], places[j]))
+    nugget = _function(kernel.nugget, values)
+    for i, time in enumerate(times):
+        Sigma[i, i] += flint.arb(nugget(time, time) + JITTER)
+    return Sigma.mid()
 
 
 def _dense(f, kernel, points, estimator, working, values):

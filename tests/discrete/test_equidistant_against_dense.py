@@ -9,6 +9,7 @@ import sympy as sp
 import symdesign as sd
 from tests import kernel_oracles as known
 from tests.discrete import oracles as dense
+from tests.discrete.formula_values import Point, parts_of
 from tests.kernel_oracles import Known
 
 VALUES = {"k": "4/5", "c": "1/3", "g": "2", "w": "7/5", "r": "3/5", "a": "1/2", "b": "7/4", "T": "3"}
@@ -60,10 +61,14 @@ def formulas_for(f, kernel, interval, n="n"):
 
 def values_in(result, size):
     named = {**VALUES, "n": size}
-    return {symbol: sp.S(named[name]) for name, symbol in result.symbols.items() if name in named}
+    return {symbol: sp.Rational(named[name]) for name, symbol in result.symbols.items() if name in named}
 
 
 def covariance_at(result, size):
+    """Return the covariance in numbers. Open sums are left to SymPy, as a user would leave them."""
+    if not parts_of(result.covariance, sp.Sum):
+        point = Point({symbol.name: value for symbol, value in values_in(result, size).items()})
+        return point.floats(result.covariance)
     covariance = sp.Matrix([result.covariance]).xreplace(values_in(result, size))
     return np.array(covariance.doit().evalf(20), dtype=float)
 

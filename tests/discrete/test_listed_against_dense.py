@@ -9,6 +9,7 @@ from symdesign.discrete.values import KernelValues
 from symdesign.numerics.precise import precise_values
 from tests import kernel_oracles as known
 from tests.discrete import oracles as dense
+from tests.discrete.formula_values import parts_of
 
 VALUES = {"k": "4/5", "c": 3, "g": "1/10", "d": "3/10", "x": "1/5", "y": "7/10", "T": "3/2", "rho": "2/5"}
 LINE = ["1", "t"]
@@ -19,7 +20,7 @@ EFFECT = known.random_effect("t", "g")
 def at(formula, values=VALUES):
     """Return a formula or a matrix at the values, as a two-dimensional array."""
     matrix = formula if formula.is_Matrix else sp.Matrix([formula])
-    point = {symbol: sp.Rational(values[symbol.name]) for symbol in matrix.free_symbols}
+    point = {symbol: sp.Rational(values[symbol.name]) for symbol in parts_of(matrix, sp.Symbol)}
     return np.array(precise_values(list(matrix), point), dtype=float).reshape(matrix.shape)
 
 

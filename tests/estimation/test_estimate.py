@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 import symdesign as sd
 from symdesign.numerics.compiled import value_or_limit
+from tests import kernel_oracles as known
 from tests import oracles
 
 pytestmark = pytest.mark.usefixtures("long_double")
@@ -99,16 +100,13 @@ def test_large_or_nearly_equal_times_lose_no_accuracy(t, rate):
     x = (t - t[0]) / np.ptp(t)
     y = 3 + np.sin(9 * x) + x**2
     fit = sd.estimate(sd.Model([1, "t", "t^2"], kernel=f"ou({rate})"), t, y)
-    with mpmath.workdps(120):
-        times, lam = list(map(mpmath.mpf, t)), mpmath.mpf(oracles.exact(rate).evalf(120))
-        X = mpmath.matrix([[1, z, z * z] for z in times])
-        P = mpmath.matrix([[mpmath.exp(-lam * abs(z - w)) for z in times] for w in times]) ** -1
-        D = (X.T * P * X) ** -1
-        theta = D * X.T * P * mpmath.matrix(y.tolist())
-        residual = mpmath.matrix(y.tolist()) - X * theta
-        variance = (residual.T * P * residual)[0] / (len(t) - 3)
-        expected = [*theta, *(mpmath.sqrt(variance * D[k, k]) for k in range(3))]
-    assert [*fit.theta, *fit.stderr] == pytest.approx(list(map(float, expected)), rel=1e-9, abs=0)
+    dense, responses = known.Dense(["1", "t", "t^2"], known.ou(rate), t), known.matrix(y[:, None])
+    theta = dense.coefficients() * responses
+    residual = responses - dense.X * theta
+    squares = residual.transpose() * dense.Sigma.solve(residual, algorithm="approx")
+    variances = float(squares[0, 0]) / (len(t) - 3) * dense.covariance().diagonal()
+    expected = [*known.floats(theta).ravel(), *np.sqrt(variances)]
+    assert [*fit.theta, *fit.stderr] == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 def test_missing_responses_are_dropped_and_counted():

@@ -1,5 +1,7 @@
 """Interval bounds, compiled formulas, interpolation and quadrature, against mpmath in 60 digits."""
 
+import functools
+
 import mpmath
 import numpy as np
 import pytest
@@ -46,16 +48,19 @@ FORMULAS = [
 ]
 
 
-def true_values(expr, places):
-    """Yield the formula's value at each place, or None where it is not real."""
-    function = sp.lambdify(t, expr, "mpmath")
+@functools.cache
+def true_value(expr, place):
+    """Return the formula's value, or None where it is not real. Both kinds of long double ask for it."""
     with mpmath.workdps(60):
-        for x in places:
-            try:
-                found = mpmath.mpmathify(function(mpmath.mpf(float(x))))
-            except (ValueError, ZeroDivisionError):
-                found = mpmath.nan
-            yield found.real if mpmath.isfinite(found) and not found.imag else None
+        try:
+            found = mpmath.mpmathify(oracles.function(expr, "mpmath")(mpmath.mpf(place)))
+        except (ValueError, ZeroDivisionError):
+            return None
+        return found.real if mpmath.isfinite(found) and not found.imag else None
+
+
+def true_values(expr, places):
+    return [true_value(expr, float(x)) for x in places]
 
 
 @pytest.mark.parametrize("expr", CALLS + FORMULAS, ids=str)
@@ -117,7 +122,7 @@ def test_interpolation_misses_no_feature(formula):
     )
     x = np.append(np.linspace(2020, 2000, 3000), 2007.1)
     (found,) = InterpolatedFormulas(CompiledFormulas([expr], [t], normwise=True), [2003])(x)
-    expected = np.array(list(true_values(expr, x[::-20])), dtype=float)
+    expected = np.array(true_values(expr, x[::-20]), dtype=float)
     assert found[::-20] == pytest.approx(expected, abs=1e-10 * np.abs(expected).max())
 
 

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 import symdesign as sd
 from symdesign.paper.examples import cubic, parabola, quadratic, trigonometric
 from tests import oracles
+from tests.search_oracles import GAUSS_RULE, allowed
 
 pytestmark = pytest.mark.usefixtures("long_double")
 
@@ -24,22 +25,15 @@ def enumerated(index, times, n, criterion, constraints):
     """Return the least Psi of all allowed designs, and the criterion as keyword arguments."""
     f, u, v = MODELS[index]
     X, Sigma = oracles.matrices(f, u, v, times)
-    nodes, weights = np.polynomial.legendre.leggauss(100)
+    nodes, weights = GAUSS_RULE
     F = oracles.matrices(f, 1, 1, np.append(1.5 + nodes / 2, 2.5 + nodes / 2))[0]
     c = np.arange(1, len(f) + 1)
     weight = np.outer(c, c) if criterion == "c" else F.T * np.tile(weights, 2) @ F / 4
-    values = []
-    for chosen in map(list, itertools.combinations(range(times.size), n)):
-        t = times[chosen]
-        inside = all(any(lo <= x <= hi for lo, hi in constraints.get("windows", [(1, 3)])) for x in t)
-        if (
-            inside
-            and set(constraints.get("fixed", ())) <= set(t)
-            and np.diff(t).min() >= constraints.get("min_gap", 0)
-        ):
-            M = X[chosen].T @ np.linalg.solve(Sigma[np.ix_(chosen, chosen)], X[chosen])
-            if np.linalg.cond(M) < 1e12:
-                values.append(oracles.psi(np.linalg.inv(M), criterion, weight))
+    designs = np.array(list(itertools.combinations(range(times.size), n)))
+    chosen = designs[allowed(times[designs], **constraints)]
+    M = X[chosen].swapaxes(1, 2) @ np.linalg.solve(Sigma[chosen[:, :, None], chosen[:, None, :]], X[chosen])
+    covariances = np.linalg.inv(M[np.linalg.cond(M) < 1e12])
+    values = [oracles.psi(D, criterion, weight) for D in covariances]
     return min(values), {"criterion": criterion, "c": c if criterion == "c" else None}
 
 
