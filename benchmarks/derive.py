@@ -1,6 +1,7 @@
 """The rows of Tables 1-4 beside plain SymPy: python -m benchmarks.derive
 
 Both sides run in a warm process with every cache cleared before each row, and deliver P_a, P_b, p and D*.
+Times are CPU seconds.
 A sum of two OU terms follows, for which plain SymPy has no formula to work from.
 """
 
@@ -43,8 +44,8 @@ class OutOfTime(BaseException):
     pass
 
 
-def within_peer_limit(call, clock=time.perf_counter):
-    """Return the seconds and the result of a call with cold caches, or None if it runs out of CPU time."""
+def within_peer_limit(call):
+    """Return the CPU seconds and the result of a call with cold caches, or None if it runs out of time."""
 
     def stop(*_):
         raise OutOfTime
@@ -52,7 +53,7 @@ def within_peer_limit(call, clock=time.perf_counter):
     signal.signal(signal.SIGPROF, stop)
     signal.setitimer(signal.ITIMER_PROF, PEER_LIMIT)
     try:
-        return timed(call, before=clear_caches, clock=clock)
+        return timed(call, before=clear_caches, clock=time.process_time)
     except OutOfTime:
         return None
     finally:
@@ -86,10 +87,10 @@ def main():
     listed = list(problems())
     _, arguments, t = listed[-1]
     ours(*arguments), plain(*arguments, t)
-    header("Row", "symdesign, s", "plain SymPy, s")
+    header("Row", "symdesign, CPU s", "plain SymPy, CPU s")
     times = []
     for name, arguments, t in listed:
-        own = timed(functools.partial(ours, *arguments), 3, clear_caches)[0]
+        own = timed(functools.partial(ours, *arguments), 3, clear_caches, time.process_time)[0]
         answer = within_peer_limit(functools.partial(plain, *arguments, t))
         peer = answer and answer[0]
         times.append((own, peer))

@@ -147,7 +147,7 @@ def main():
     finished = []
     for case in CASES:
         own, covariance = timed(functools.partial(ours, case), 3, clear_caches, time.process_time)
-        peer = within_peer_limit(functools.partial(plain, case), time.process_time)
+        peer = within_peer_limit(functools.partial(plain, case))
         if peer is None:
             row(*describe(case), own, f"over {PEER_LIMIT}", "")
             continue

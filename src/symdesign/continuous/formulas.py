@@ -113,8 +113,9 @@ class Optimum:
 
     def to_public(self, inner: list[sp.Expr] | sp.MatrixExpr) -> sp.Expr | sp.ImmutableMatrix:
         """Translate a column or a matrix to the caller's symbols, as a scalar if f was one formula."""
-        matrix = sp.ImmutableMatrix(inner) if isinstance(inner, list) else inner
-        return self.names.outward(matrix[0, 0] if self.problem.spec.scalar else matrix)
+        if self.problem.spec.scalar:
+            return self.names.outward(inner[0] if isinstance(inner, list) else inner[0, 0])
+        return self.names.outward(sp.ImmutableMatrix(inner) if isinstance(inner, list) else inner)
 
     def _scale_and_tidy(self, weight: Mass, k: int) -> sp.Expr:
         """Multiply a mass or a density of regression function k by its constant c, and tidy it."""
@@ -152,6 +153,15 @@ class Optimum:
 
     def formula(self, name: str, times_f: bool = False) -> sp.MatrixExpr:
         """Return one of `FORMULAS` or `DERIVATIVE_MASSES` as a matrix, even if it has only one entry."""
+        entries = self._entries(name, times_f)
+        return sp.ImmutableMatrix(entries) if isinstance(entries, list) else entries
+
+    def public_formula(self, name: str) -> sp.Expr | sp.ImmutableMatrix:
+        """Return one of `FORMULAS` as `to_public` gives it."""
+        return self.to_public(self._entries(name, times_f=False))
+
+    def _entries(self, name: str, times_f: bool) -> list[sp.Expr] | sp.MatrixExpr:
+        """Return M or D* as a matrix, and any other formula as the list of its m entries."""
         if name == "M":
             return self.information.M
         if name == "D_star":
@@ -173,7 +183,7 @@ class Optimum:
                 column = self.masses(index, times_f=True, order=order)
             else:
                 column = [sp.S.Zero] * self.problem.m  # y has no such derivative
-        return sp.ImmutableMatrix(column)
+        return list(column)
 
     def has(self, name: str) -> bool:
         """Say whether the model is of a kind that has one of `FORMULAS` or `DERIVATIVE_MASSES`."""

@@ -67,23 +67,20 @@ class PublicFormulas(Frozen):
         in_use = [*self.optimum.names.outer.values(), *self.optimum.problem.spec.formulas]
         return printed_as(measure, self.letters.abbreviate_equations(equations, [self.t], in_use))
 
-    def _translate(self, name: str) -> sp.Expr | sp.ImmutableMatrix:
-        return self.optimum.to_public(self.optimum.formula(name))
-
     @cached_property
     def P_a(self) -> sp.Expr | sp.ImmutableMatrix:
         """The weight at a."""
-        return self._translate("P_a")
+        return self.optimum.public_formula("P_a")
 
     @cached_property
     def P_b(self) -> sp.Expr | sp.ImmutableMatrix:
         """The weight at b."""
-        return self._translate("P_b")
+        return self.optimum.public_formula("P_b")
 
     @cached_property
     def p(self) -> sp.Expr | sp.ImmutableMatrix:
         """The signed density of the design."""
-        return self._translate("p")
+        return self.optimum.public_formula("p")
 
     @cached_property
     def atoms(self) -> Mapping[sp.Expr, sp.Expr | sp.ImmutableMatrix]:
@@ -98,17 +95,17 @@ class PublicFormulas(Frozen):
     @cached_property
     def f_tilde(self) -> sp.Expr | sp.ImmutableMatrix:
         """The function f/v in the time s = q(t)."""
-        return self._translate("f_tilde")
+        return self.optimum.public_formula("f_tilde")
 
     @cached_property
     def M(self) -> sp.Expr | sp.ImmutableMatrix:
         """The information in the whole trajectory."""
-        return self._translate("M")
+        return self.optimum.public_formula("M")
 
     @cached_property
     def D_star(self) -> sp.Expr | sp.ImmutableMatrix:
         """The covariance of the BLUE."""
-        return self._translate("D_star")
+        return self.optimum.public_formula("D_star")
 
     @cached_property
     def D_star_integral(self) -> sp.Expr | sp.Inverse:

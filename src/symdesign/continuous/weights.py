@@ -23,6 +23,7 @@ from symdesign.errors import LimitError, SymdesignError
 from symdesign.model.conditions import without_implied
 from symdesign.numerics.precise import precise_sign
 from symdesign.report.text import as_text
+from symdesign.runtime.caches import cached
 from symdesign.runtime.effort import stage
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.condition import Condition
@@ -73,16 +74,26 @@ def point_weight(solution: Solution, k: int, index: int, divisor: int, order: in
 
 def _weight_at_infinity(solution: HalfLineSolution, k: int, divisor: int, order: int = 0) -> WeightAtInfinity:
     """Return the limit of the weight at b. Raises `UndefinedWeight` if there is none, or none is found."""
+    weight = _find_weight_at_infinity(solution, k, divisor, order)
+    if weight is None:
+        raise UndefinedWeight("the limit of the weight at b, as b grows, was not found")
+    if weight.value is sp.nan:
+        raise UndefinedWeight("the weight at b oscillates as b grows, so it has no limit")
+    return weight
+
+
+@cached(size=64, free=True)
+def _find_weight_at_infinity(
+    solution: HalfLineSolution, k: int, divisor: int, order: int
+) -> WeightAtInfinity | None:
+    """Return the limit of the weight at b, or None. A report asks often, so a failure is remembered too."""
     try:
         with stage(solution.problem.spec.time_limit):
             truncated = solution.truncation_for_weight(k, divisor)
             at_b = point_weight(truncated, k, len(solution.places) - 1, divisor, order)
-            weight = solution.weight_at_infinity(at_b)
+            return solution.weight_at_infinity(at_b)
     except GaveUp:
-        raise UndefinedWeight("the limit of the weight at b, as b grows, was not found") from None
-    if weight.value is sp.nan:
-        raise UndefinedWeight("the weight at b oscillates as b grows, so it has no limit")
-    return weight
+        return None
 
 
 def weight_density(solution: Solution, k: int, divisor: int) -> list[NormalForm]:

@@ -94,7 +94,7 @@ class ListedPoints:
         rates = [x for x in _vanishing_rates(formula) if x.free_symbols and x.free_symbols <= symbols]
         samples = setting.domain.with_conditions(map(Condition, rates)).samples(1) if rates else []
         point = dict(samples[0] if samples else setting.point)
-        point[setting.problem.t] = typical_time(setting.problem.a, setting.problem.b).xreplace(point)
+        point[setting.problem.t] = typical_time(setting.problem.a, setting.problem.b, point)
         try:
             value = limit(normal_form(formula), Approach(_OFFSET, sp.S.Zero, side=1, point=point))
         except (GaveUp, ZeroDivisionError):

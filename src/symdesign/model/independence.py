@@ -81,7 +81,7 @@ def _trial_times(
     if model.covariates:
         count += _SPARE_TIMES_FOR_COVARIATES
     for k, piece in itertools.product(range(count), pieces):
-        yield f_on(piece), time_at_share(piece.lo, piece.hi, _irregular_fraction(k, count))
+        yield f_on(piece), time_at_share(piece.lo, piece.hi, _irregular_fraction(k, count), point)
     for piece in pieces:
         for time in near_transitions(f_on(piece), model.t, piece.lo, piece.hi, point):
             yield f_on(piece), time

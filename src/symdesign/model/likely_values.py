@@ -17,6 +17,7 @@ from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.guards import Guard, guards
 from symdesign.symbolic.integrals.polynomials import as_polynomial
 from symdesign.symbolic.linear import slope_and_intercept
+from symdesign.symbolic.normal_form.building import replace_symbols
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.sign_proofs import is_plainly_positive
 
@@ -44,7 +45,7 @@ def likely_conditions(
         preferred += _margins_of_root(switch, t, a, b)
     without_real_zeros = []
     for expr in radicands_and_divisors:
-        preferred += [expr.xreplace({t: a}), expr.xreplace({t: b})]
+        preferred += [replace_symbols(expr, {t: end}) for end in (a, b)]
         without_real_zeros += _negated_discriminant(expr, t)
     for floor in sorted(sp.Tuple(*formulas).atoms(sp.floor), key=sp.default_sort_key):
         line = slope_and_intercept(normal_form(floor.args[0]), t)
@@ -53,7 +54,7 @@ def likely_conditions(
             preferred += [steps - _FEWEST_STEPS, _MOST_STEPS - steps]
     for expr in positives:
         if not (expr.has(AppliedUndef) or is_plainly_positive(expr)):
-            preferred += [expr.xreplace({t: a}), expr.xreplace({t: b})]
+            preferred += [replace_symbols(expr, {t: end}) for end in (a, b)]
     return [Condition(expr) for expr in dict.fromkeys(preferred + without_real_zeros) if _has_open_sign(expr)]
 
 

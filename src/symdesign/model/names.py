@@ -158,7 +158,7 @@ class SymbolNames:
     def inward(self, expr: sp.Basic) -> sp.Basic:
         """Write a formula in the inner symbols. A bound variable of the same name gains no assumptions."""
         images = {symbol: self.find(symbol.name) or symbol for symbol in expr.free_symbols}
-        return with_free_replaced(expr, images)
+        return with_free_replaced(expr, images) if expr.has(*_BINDERS) else replace_symbols(expr, images)
 
     def outward(self, expr: sp.Basic) -> sp.Basic:
         """Write a formula in the user's symbols, with plain numbers for the package's own wrappers."""

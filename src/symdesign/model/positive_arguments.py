@@ -88,7 +88,7 @@ class _ArgumentTurner:
         problem = self._problem
         for point in [problem.point, *problem.domain.samples(_SAMPLES)]:
             for share in _SHARES:
-                time = time_at_share(problem.a, problem.b, share).xreplace(point)
+                time = time_at_share(problem.a, problem.b, share, point)
                 yield {**point, problem.t: time, problem.s: time}
 
 

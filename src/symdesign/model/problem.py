@@ -128,7 +128,7 @@ class Problem(Statement):
 
         A formula with an undefined function that is known to be positive has the value 1 there.
         """
-        point = {**self.point, self.t: typical_time(self.a, self.b).xreplace(self.point)}
+        point = {**self.point, self.t: typical_time(self.a, self.b, self.point)}
         for condition in self.domain.conditions:
             if condition.op == ">" and condition.expr.has(AppliedUndef):
                 point[condition.expr] = sp.S.One

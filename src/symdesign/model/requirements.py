@@ -31,6 +31,7 @@ from symdesign.symbolic.domain import nonzero_conditions
 from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.pieces import Piece
+from symdesign.symbolic.sign_proofs import is_plainly_positive
 
 
 def required_conditions(checker: ModelChecker, pieces: list[Piece]) -> Iterator[Condition]:
@@ -106,7 +107,7 @@ def _nonzero_regressor_conditions(model: Statement) -> list[Condition]:
     """Return the conditions under which no regression function, such as k t, is zero throughout."""
     reciprocals = []  # `nonzero_conditions` looks at denominators, so each factor is made into one
     for function in model.f:
-        if function.free_symbols - {model.t}:
+        if function.free_symbols - {model.t} and not is_plainly_positive(function):
             constant_factor, _ = sp.factor_terms(function).as_independent(model.t, as_Add=False)
             if constant_factor.free_symbols:
                 reciprocals.append(normal_form(constant_factor) ** -1)

@@ -206,21 +206,22 @@ def state_model(spec: ModelSpec) -> Statement:
     assumed = _without_implied_length(assumed, needs, spec, names)
     conditions = [need for need in needs if not _follows_from(need, assumed, signed)]
 
-    terms = extend_between_whole_times(spec.terms, spec.t)
-    inner = replace(spec, terms=terms, mean=None, guesses=()).mapped(names.inward)
-    if inner.terms:
+    inward = names.inward
+    if spec.terms:
+        K = sp.Add(*map(inward, extend_between_whole_times(spec.terms, spec.t)))
         structure = KernelStructure(opaque=True)
     else:
-        structure = KernelStructure(processes=(ProcessFactors(u=(inner.u,), v=(inner.v,)),))
+        K = None
+        structure = KernelStructure(processes=(ProcessFactors(u=(inward(spec.u),), v=(inward(spec.v),)),))
     return Statement(
         spec=spec,
         names=names,
-        t=inner.t,
+        t=inward(spec.t),
         s=s,
-        a=inner.a,
-        b=inner.b,
-        f=inner.f,
-        K=inner.K,
+        a=inward(spec.a),
+        b=inward(spec.b),
+        f=tuple(map(inward, spec.f)),
+        K=K,
         structure=structure,
         assumed=tuple(assumed),
         conditions=tuple(conditions),

@@ -19,6 +19,7 @@ from symdesign.model.inputs import read_formula, sign_of_infinity, substitute_wi
 from symdesign.model.names import SymbolNames, declared_conditions, symbols_of, unify_symbols
 from symdesign.model.specification import ModelSpec
 from symdesign.numerics.half_line import time_at_share
+from symdesign.numerics.precise import Point
 from symdesign.report.text import as_text
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.asymptotics.limits import limit
@@ -148,7 +149,7 @@ def evaluate_at(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], spec: ModelS
         for k, other in enumerate(symbols_of([expr, value, spec.a, spec.b])):
             if other != symbol:
                 point[other] = _typical_value(k)
-        point[spec.t] = typical_time(spec.a, spec.b).xreplace(values).xreplace(point)
+        point[spec.t] = typical_time(spec.a, spec.b, values).xreplace(point)
         try:
             expr = limit(normal_form(expr), Approach(symbol, value, side=1, point=point))
         except GaveUp:
@@ -163,6 +164,6 @@ def _typical_value(k: int) -> sp.Rational:
     return sp.Rational(61 + 8 * k, 53)
 
 
-def typical_time(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    """Return a time inside [a, b] that is unlikely to be special, as the midpoint often is."""
-    return time_at_share(a, b, sp.Rational(3, 7))
+def typical_time(a: sp.Expr, b: sp.Expr, point: Point) -> sp.Expr:
+    """Return a time inside [a, b] at a point. It is unlikely to be special, as the midpoint often is."""
+    return time_at_share(a, b, sp.Rational(3, 7), point)

@@ -16,6 +16,7 @@ from symdesign.numerics.polylogarithm import polylog
 from symdesign.numerics.precise import log10_magnitude
 from symdesign.numerics.tolerances import NEGLIGIBLE
 from symdesign.runtime import limits
+from symdesign.symbolic.normal_form.building import build_call
 
 # Limits on log10 of a constant term in an argument. The error in `call_within_limits` spells both out.
 _LOG10_LARGEST_ARGUMENT = 15
@@ -56,7 +57,7 @@ def call_within_limits(function: Callable[..., sp.Expr], *args: sp.Basic) -> sp.
     if function is not sp.sqrt:
         require_no_long_sum(*args)
     if function in _UNLIMITED_FUNCTIONS:
-        return function(*args)
+        return build_call(function, *args)
     has_order = len(args) > 1 and function not in _FUNCTIONS_WITHOUT_ORDER
     if function is sp.gamma or has_order:
         log10_limit, limit_in_words = _LOG10_LARGEST_SPECIAL_ARGUMENT, "1,000"

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from symdesign.numerics.interval_arithmetic import enclose
 from symdesign.numerics.overflow import without_overflow
+from symdesign.numerics.precise import Point
 from symdesign.numerics.program import Program
 
 _MEDIAN_DISTANCE = 3  # Half of the trial times on a half-line lie within this distance of its start.
@@ -20,12 +21,16 @@ _NEGLIGIBLE_SHARE = 1e-60  # of the greatest height of an integrand; a lower pea
 _UNDERFLOW = 1e-280
 
 
-def time_at_share(lo: sp.Expr, hi: sp.Expr, share: sp.Expr) -> sp.Expr:
+def time_at_share(lo: sp.Expr, hi: sp.Expr, share: sp.Expr, point: Point | None = None) -> sp.Expr:
     """Return the time at a share in (0, 1) of the way from lo to hi. On a half-line the odds place it.
+
+    A ``point`` gives values to the symbols of the ends. That is far quicker than to put them in afterwards.
 
     >>> time_at_share(sp.S(1), sp.S(3), sp.S.Half), time_at_share(sp.S(1), sp.oo, sp.S.Half)
     (2, 4)
     """
+    if point:
+        lo, hi = lo.xreplace(point), hi.xreplace(point)
     if hi is sp.oo:
         return lo + _MEDIAN_DISTANCE * share / (1 - share)
     return lo + (hi - lo) * share

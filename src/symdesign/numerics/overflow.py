@@ -36,6 +36,15 @@ def without_overflow(expr: sp.Expr) -> sp.Expr:
     return expr
 
 
+@cached(size=256, free=True)
+def over_largest_exponential(total: sp.Expr) -> sp.Expr | None:
+    """Return an exponential sum over its largest exponential, which keeps its sign. Else return None."""
+    exponents = _exponents_in_sum(total)
+    if not (total.is_Add and 0 < len(total.args) * len(exponents) <= _MOST_EXPONENTS):
+        return None
+    return _divide_by_largest(total)
+
+
 def _rescale_fraction(product: sp.Expr) -> sp.Expr:
     """Divide both parts of a fraction by the largest exponentials of its denominator, if it has any."""
     divisors = []  # negative powers of exponential sums
@@ -73,9 +82,12 @@ def _rescale_fraction(product: sp.Expr) -> sp.Expr:
 
 def _rescale_divisor(divisor: sp.Pow) -> sp.Expr:
     """Return the same power of an exponential sum, with the sum divided by its largest exponential."""
-    shifts = [-exponent for exponent in _exponents_in_sum(divisor)]
-    terms = [_shift_exponent(term, shifts) for term in divisor.base.args]
-    return sp.Pow(sp.Add(*terms, evaluate=False), divisor.exp, evaluate=False)
+    return sp.Pow(_divide_by_largest(divisor.base), divisor.exp, evaluate=False)
+
+
+def _divide_by_largest(total: sp.Add) -> sp.Expr:
+    shifts = [-exponent for exponent in _exponents_in_sum(total)]
+    return sp.Add(*(_shift_exponent(term, shifts) for term in total.args), evaluate=False)
 
 
 def _shift_exponent(term: sp.Expr, shifts: list[sp.Expr]) -> sp.Expr:

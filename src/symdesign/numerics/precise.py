@@ -238,8 +238,10 @@ def precise_value(expr: sp.Basic, point: Point | None = None, digits: int = 20, 
 def precise_sign(expr: sp.Expr, point: Point | None = None) -> int | None:
     """Return the sign of a formula at a point as 1, 0 or -1, or None if it has no real value."""
     # A fraction, or a symbol whose value is a plain number, needs no arithmetic.
-    number = expr.p if expr.is_Rational else (point or {}).get(expr)
-    if not isinstance(number, int | float):
+    number = (point or {}).get(expr, expr)
+    if isinstance(number, sp.Rational):
+        number = number.p
+    elif not isinstance(number, int | float):
         number = precise_value(expr, point, _SIGN_DIGITS)
     if number > 0:
         return 1

@@ -57,8 +57,7 @@ class Piece:
 
     def point_at_share(self, share: sp.Expr, t: sp.Symbol, point: Point) -> Point:
         """Return the point with t at the given share of the way from lo to hi."""
-        place = time_at_share(self.lo, self.hi, share)
-        return {**point, t: place.xreplace(point)}
+        return {**point, t: time_at_share(self.lo, self.hi, share, point)}
 
     def sign(self, expr: sp.Expr, t: sp.Symbol, point: Point) -> int | None:
         """Return the sign of a formula that is known not to change sign inside, or None if it is not real.

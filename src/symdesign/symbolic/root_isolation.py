@@ -22,6 +22,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symdesign.numerics.interval_arithmetic import enclose
+from symdesign.numerics.overflow import over_largest_exponential
 from symdesign.numerics.precise import mp_context, precise_value
 from symdesign.numerics.program import Program
 from symdesign.numerics.tolerances import HALF_ROUNDED_UP
@@ -108,6 +109,8 @@ def _find_clusters(form: NormalForm, t: sp.Symbol, lo: float, hi: float) -> list
             edges[:, -1] = right  # Rounding must leave no gap between boxes.
             left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
             may_hold_zero, is_final = _examine_boxes(program, left, right, _FINEST_BOX * (hi - lo))
+            if may_hold_zero.sum() >= _MANY_PARTS:  # So many are left where exponentials overflow.
+                may_hold_zero &= _may_vanish_when_rescaled(form.expr, left, right)
             is_final |= may_hold_zero.sum() > _MOST_BOXES
             keep, split = may_hold_zero & is_final, may_hold_zero & ~is_final
             final_boxes += zip(left[keep], right[keep], strict=True)
@@ -140,6 +143,19 @@ def _examine_boxes(
     is_tiny = right - left <= np.maximum(finest_width, _FEWEST_FLOATS * np.spacing(np.abs(middle)))
     is_lost_in_rounding = largest_change < high[n:] - low[n:]
     return ~is_clear, is_tiny | is_lost_in_rounding
+
+
+def _may_vanish_when_rescaled(
+    expr: sp.Expr, left: NDArray[np.float64], right: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Return for each box whether a sum may be zero, by its bounds without its largest exponential."""
+    rescaled = over_largest_exponential(expr)
+    if rescaled is None:
+        return np.full(left.size, True)
+    program = Program([rescaled], fold=True)
+    spend_steps(len(program.steps) * (_STEPS_PER_ROUND + left.size / _BOXES_PER_STEP))
+    low, high = enclose(program, left, right)[program.outputs[0]]
+    return ~((low > 0) | (high < 0))
 
 
 def _zeros_by_rolle(form: NormalForm, t: sp.Symbol, left: Any, right: Any, order: int) -> list[IsolatedZero]:

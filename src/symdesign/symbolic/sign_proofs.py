@@ -82,11 +82,13 @@ def prove_sign(expr: sp.Expr, domain: DomainFacts) -> int:
             return precise_sign(expr) or 0
         except GaveUp:
             return 0
+    if is_plainly_positive(expr):
+        return 1
     try:
         form = normal_form(expr)
     except ZeroDivisionError:  # On the face x = 0, the power x^g has no value unless g has a sign.
         return 0
-    if primitive_part(form) in domain.positive_forms or (expr.is_Symbol and expr.is_positive):
+    if primitive_part(form) in domain.positive_forms:
         return 1
     if primitive_part(-form) in domain.positive_forms:
         return -1

@@ -40,6 +40,7 @@ _SAME_ZERO = 1e-40  # the relative distance within which a closed form must lie;
 _SHOWN_DIGITS = 40  # of the decimal that replaces a `NumericRoot` in a result
 _DIGITS_PER_LEVEL = 100  # A root is refined to a multiple of this, so that few values need caching.
 _START_DIGITS = 20  # to which Newton's method assumes its start to be right
+_NEWTON_GUARD_DIGITS = 40  # that each step keeps beyond those, for a formula that bends sharply
 
 
 class NumericRoot(AtomicExpr):
@@ -87,14 +88,18 @@ class NumericRoot(AtomicExpr):
 
 @cached(size=1024, free=True)
 def _refine_root(root: NumericRoot, digits: int) -> Any:
-    """Return the root as mpmath's raw tuple, by Newton's method. Each step doubles the correct digits."""
+    """Return the root as mpmath's raw tuple, by Newton's method.
+
+    Each step doubles the correct digits, so each is taken with twice the precision of the one before.
+    """
     newton_step = root.formula / normal_form(root.formula).diff(root.t).expr
     doublings = (digits // _START_DIGITS).bit_length()
-    with mp_context().workdps(digits + 10):
-        x = precise_value(root.near, digits=digits)
-        for _ in range(doublings):
-            x -= precise_value(newton_step, {root.t: x}, digits, spare=digits)
-        return x._mpf_
+    x = precise_value(root.near, digits=WORKING_DIGITS)
+    for remaining in reversed(range(doublings)):
+        working = digits // 2**remaining + _NEWTON_GUARD_DIGITS
+        with mp_context().workdps(working):
+            x -= precise_value(newton_step, {root.t: x}, working // 2, spare=working)
+    return x._mpf_
 
 
 def replace_numeric_roots(expr: sp.Basic) -> sp.Basic:

@@ -169,7 +169,7 @@ def _find_defect(scale: sp.Expr, optimum: Optimum, checker: EqualityChecker) -> 
 def _refute_for_defect(claim: Claim, defect: _ScaleDefect, optimum: Optimum) -> ClaimVerdict:
     """Refute a weight by a counterexample at the defect, where the claimed value is zero or not real."""
     problem = optimum.problem
-    time = typical_time(problem.a, problem.b).xreplace(defect.point)
+    time = typical_time(problem.a, problem.b, defect.point)
     point = {**defect.point, problem.t: time}
     nonzero_parts = [part for part in claim.parts if part.derived != 0]
     part = nonzero_parts[0]

@@ -75,7 +75,6 @@ class HalfLineSolution(Solution):
         self.conditions: list[Condition] = []
         self.trends = [_LimitTrend(problem, trend, self.conditions) for trend in truncated.trends]
         self._domain = problem.domain.with_conditions([*information.assumed_signs, *self.conditions])
-        self._weights: dict[Mass, WeightAtInfinity] = {}
 
     def truncation_for_weight(self, k: int, divisor: int) -> Solution:
         """Return the measures on [a, b] from which the limit of mu_k({b})/f_divisor(b) can be taken.
@@ -104,7 +103,5 @@ class HalfLineSolution(Solution):
 
     def weight_at_infinity(self, at_b: Mass) -> WeightAtInfinity:
         """Return the limit of a weight of the truncation at b, wherever M and mu are right."""
-        if at_b not in self._weights:
-            in_b = at_b.at(LARGE_END, FAR_END) if isinstance(at_b, NormalForm) else at_b
-            self._weights[at_b] = limit_of_weight(in_b, self.problem, self._domain)
-        return self._weights[at_b]
+        in_b = at_b.at(LARGE_END, FAR_END) if isinstance(at_b, NormalForm) else at_b
+        return limit_of_weight(in_b, self.problem, self._domain)

@@ -28,6 +28,7 @@ from symdesign.symbolic.asymptotics.orders import Approach
 from symdesign.symbolic.condition import Condition, in_order
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.guards import guards, select_branch, subformulas
+from symdesign.symbolic.normal_form.building import replace_symbols
 from symdesign.symbolic.normal_form.monomials import Monomial
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, normal_form, total
 from symdesign.symbolic.normal_form.waves import linearise_waves
@@ -81,12 +82,11 @@ class OrderedTimes:
 
     def _times_at(self, point: Point, fractions: Sequence[sp.Rational]) -> list[sp.Expr]:
         """Return the times at some fractions of the interval, for one set of values of the parameters."""
-        a, b = self.a.xreplace(point), self.b.xreplace(point)
-        return [time_at_share(a, b, fraction) for fraction in fractions]
+        return [time_at_share(self.a, self.b, fraction, point) for fraction in fractions]
 
     def require_symmetry(self, K: sp.Expr) -> None:
         """Raise a `ModelError` if samples show that K(s, t) is not K(t, s)."""
-        mirrored = K.xreplace({self.s: self.t, self.t: self.s})
+        mirrored = replace_symbols(K, {self.s: self.t, self.t: self.s})
         if mirrored == K and not K.has(AppliedUndef):  # An undefined function is refused below.
             return
         if any(_differ(K, mirrored, point) for point in self._samples[:_PAIRS_PER_SAMPLE:_STRIDE]):
@@ -104,10 +104,12 @@ class OrderedTimes:
             branch = self._first_decided_branch(K, seen)
             if not branch:
                 return K
-            K = K.xreplace(branch)
+            K = replace_symbols(K, branch)
 
     def _abs_by_factors(self, argument: sp.Expr) -> sp.Expr:
         """Return abs(c x) as abs(c) abs(x), so that the unknown sign of a constant c does not hide x's."""
+        if argument in (self.s - self.t, self.t - self.s):
+            return sp.Abs(argument)
         constant, varying = sp.factor_terms(argument).as_independent(self.s, self.t, as_Add=False)
         return sp.Mul(sp.Abs(constant), sp.Abs(varying))
 

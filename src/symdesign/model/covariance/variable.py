@@ -39,6 +39,7 @@ from symdesign.model.names import real_symbol
 from symdesign.notation.tokens import ascii_name
 from symdesign.report.text import as_text
 from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.normal_form.building import replace_symbols
 
 _SAME_TIME = sp.Eq(EARLIER, LATER)
 _UNIT_NUGGET = sp.Piecewise((1, _SAME_TIME), (0, True))
@@ -64,7 +65,7 @@ class _TimeNames(NamedTuple):
             times = self.both_times if marked.func is AT_BOTH else self.one_time
             meaning = _replace_names(marked.args[0], times)
             meanings[marked] = meaning.subs(self.t, EARLIER) if marked.func is AT_EARLIER else meaning
-        return expr.xreplace(meanings).xreplace({LATER: self.t})
+        return replace_symbols(replace_symbols(expr, meanings), {LATER: self.t})
 
 
 def bind_to_variable(kernel: Kernel, t: sp.Symbol, parameters: Collection[str] = ()) -> Covariance:
@@ -179,7 +180,7 @@ def _marked_formulas(terms: Iterable[sp.Expr], marker: type) -> list[sp.Expr]:
 
 
 def _replace_names(expr: sp.Expr, images: Mapping[str, sp.Expr]) -> sp.Expr:
-    return expr.xreplace({x: images.get(ascii_name(x.name), x) for x in expr.free_symbols})
+    return replace_symbols(expr, {x: images.get(ascii_name(x.name), x) for x in expr.free_symbols})
 
 
 def _deltas_as_nuggets(term: sp.Expr, variable: str) -> sp.Expr:

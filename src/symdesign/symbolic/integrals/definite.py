@@ -122,7 +122,7 @@ class Stretch:
     @property
     def _middle(self) -> Point:
         """The reference point, with t at the middle of the interval."""
-        return {**self.point, self.t: time_at_share(self.lo, self.hi, sp.S.Half).xreplace(self.point)}
+        return {**self.point, self.t: time_at_share(self.lo, self.hi, sp.S.Half, self.point)}
 
     @property
     def _has_numeric_ends(self) -> bool:

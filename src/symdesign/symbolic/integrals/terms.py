@@ -19,6 +19,7 @@ from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.integrals.signs import SignFunction, signed_root
 from symdesign.symbolic.linear import slope_and_intercept
+from symdesign.symbolic.normal_form.building import build_call
 from symdesign.symbolic.normal_form.monomials import Generator, Monomial, is_natural
 from symdesign.symbolic.normal_form.sums import UNIT, ZERO, NormalForm, logarithm, normal_form, power, total
 from symdesign.symbolic.normal_form.waves import is_wave
@@ -190,8 +191,8 @@ class StandardTerm:
         frequency_sign = self.sign(frequency)
         abs_frequency = frequency_sign * frequency if frequency_sign else sp.Abs(frequency)
         if alpha == -1:
-            of_cosine = sp.Ci(abs_frequency * x)
-            of_sine = sp.Si(frequency * x)
+            of_cosine = build_call(sp.Ci, abs_frequency * x)
+            of_sine = build_call(sp.Si, frequency * x)
         else:
             scale = sp.sqrt(2 * sp.pi / abs_frequency)
             argument = sp.sqrt(2 * abs_frequency * x / sp.pi)

@@ -13,11 +13,12 @@ then does that itself. In any other case it calls SymPy. So the result is the on
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import sympy as sp
 
 _SYMPY_ORDER = functools.cmp_to_key(sp.Basic.compare)
+_FUNCTIONS_OF_AN_ANGLE = (sp.sin, sp.cos, sp.Si, sp.Ci)
 
 
 def build_sum(terms: Iterable[sp.Expr]) -> sp.Expr:
@@ -66,6 +67,15 @@ def build_exponential(exponent: sp.Expr) -> sp.Expr:
     return sp.exp(exponent)
 
 
+def build_call(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
+    """Return ``function(*arguments)``. It is quick for the likes of sin(2*pi*t) and min(s, t)."""
+    if function in _FUNCTIONS_OF_AN_ANGLE and _is_plain_angle(*arguments):
+        return function(*arguments, evaluate=False)
+    if function in (sp.Min, sp.Max) and all(map(_is_any_real_number, arguments)):
+        return function(*arguments, evaluate=False)
+    return function(*arguments)
+
+
 def replace_symbols(expr: sp.Basic, images: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     """Return ``expr.xreplace(images)`` for a formula or a matrix. A repeated part is rebuilt only once."""
     rebuilt: dict[sp.Basic, sp.Basic] = dict(images)
@@ -91,7 +101,7 @@ def _build_like(node: sp.Basic, arguments: tuple[sp.Basic, ...]) -> sp.Basic:
         return build_power(*arguments)
     if node.func is sp.exp:
         return build_exponential(*arguments)
-    return node.func(*arguments)
+    return build_call(node.func, *arguments)
 
 
 def _numbers_and_others(operands: Iterable[sp.Expr], operation: type) -> tuple[list[sp.Expr], list[sp.Expr]]:
@@ -130,3 +140,18 @@ def _is_plain_exponent(exponent: sp.Expr) -> bool:
     if exponent.is_Add or exponent.is_Mul or exponent.is_Pow:
         return all(map(_is_plain_exponent, exponent.args))
     return bool(exponent.is_Symbol or exponent.is_Rational)
+
+
+def _is_plain_angle(angle: sp.Expr) -> bool:
+    """Return whether an angle is a positive constant times symbols, which need not be whole numbers."""
+    factors = sp.Mul.make_args(angle)
+    others = [factor for factor in factors if not _is_any_real_number(factor)]
+    are_positive_constants = all(other is sp.pi or (other.is_Rational and other.p > 0) for other in others)
+    return are_positive_constants and len(others) < len(factors)
+
+
+def _is_any_real_number(expr: sp.Basic) -> bool:
+    """Return whether a formula is a symbol of which no more is known than that it is real, or positive."""
+    if not (expr.is_Symbol and expr.is_real and expr.is_rational is None):
+        return False
+    return bool(expr.is_positive) or (expr.is_nonnegative is None and expr.is_nonpositive is None)

@@ -30,7 +30,13 @@ from symdesign.numerics.functions import FUNCTIONS
 from symdesign.runtime.caches import cached, cached_property
 from symdesign.runtime.effort import count_terms
 from symdesign.runtime.failures import GaveUp
-from symdesign.symbolic.normal_form.building import build_power, build_product, build_sum, replace_symbols
+from symdesign.symbolic.normal_form.building import (
+    build_call,
+    build_power,
+    build_product,
+    build_sum,
+    replace_symbols,
+)
 from symdesign.symbolic.normal_form.factoring import exact_quotient, factorise, leading_sign
 from symdesign.symbolic.normal_form.monomials import (
     EMPTY_MONOMIAL,
@@ -633,6 +639,8 @@ def _differentiate_base(base: sp.Expr, t: sp.Symbol) -> NormalForm:
         return normal_form(base).diff(t)
     if isinstance(base, sp.floor):
         return ZERO
+    if isinstance(base, sp.sin):
+        return normal_form(build_call(sp.cos, *base.args)) * normal_form(base.args[0]).diff(t)
     if isinstance(base, sp.Si):  # Si(x)' = sin(x)*log(x)'
         return normal_form(sp.sin(base.args[0])) * logarithm(normal_form(base.args[0])).diff(t)
     if type(base) in FUNCTIONS and len(base.args) == 1 and not isinstance(base, sp.Abs | sp.sign):

@@ -21,6 +21,7 @@ import sympy as sp
 
 from symdesign.runtime.caches import cached
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.normal_form.building import build_call
 from symdesign.symbolic.normal_form.monomials import (
     Generator,
     Monomial,
@@ -139,7 +140,7 @@ def _wave(function: type, angle: NormalForm) -> NormalForm:
     """Return the sine or cosine of an angle. The addition formula removes a phase that is k*pi/12."""
     multiple_of_pi = angle.terms.get(_PI, 0)
     if not multiple_of_pi or len(angle) == 1 or (_PHASES_PER_PI * multiple_of_pi).denominator > 1:
-        return normal_form(function(angle.expr))
+        return normal_form(build_call(function, angle.expr))
     phase = as_rational(multiple_of_pi) * sp.pi
     rest = (angle - NormalForm.term(_PI, multiple_of_pi)).expr
     derivative = sp.cos(rest) if function is sp.sin else -sp.sin(rest)
