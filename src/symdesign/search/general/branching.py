@@ -45,7 +45,10 @@ _BRANCH_ENUMERATION_EFFORT = 5e5
 _LAST_ENUMERATION_EFFORT = 3e8
 _LAST_ENUMERATION_GAP = 0.1  # A gap below this share of `StoppingRule.good_gap` is not worth the last effort.
 _ENUMERATION_BATCH = 1e6  # A batch takes about this many operations, which limits the memory.
-_MOST_UNTRUSTED = 300  # An enumeration is given up if more designs than this have no trusted rough value.
+_MOST_UNTRUSTED = 300  # An enumeration is given up if more designs than this need an accurate value.
+
+# A *rival* is a design on the grid that is nearly the best, and may lead to a better optimum when polished.
+RIVAL_MARGIN = 3e-3  # Polishing gains less than this share, so a design further behind cannot win.
 
 # Values are rounded to these decimals for sorting, so that rounding does not decide between tied designs.
 ROUGH_DECIMALS = 9
@@ -216,12 +219,33 @@ class LatticeSearch:
         designs = lattice.all_designs()
         batches = np.array_split(designs, 1 + int(work // _ENUMERATION_BATCH))
         values = np.concatenate([self._table.values(batch) for batch in batches])
-        untrusted = designs[np.isnan(values)]
-        if len(untrusted) > _MOST_UNTRUSTED:
-            return False
-        accurate_values = [self._consider(design) for design in untrusted]
         for k in np.argsort(-np.round(values, ROUGH_DECIMALS), kind="stable")[:_PROPOSALS]:
             self._consider(designs[k])
+        return self._judge_untrusted(designs[np.isnan(values)])
+
+    def _judge_untrusted(self, designs: Indices) -> bool:
+        """Give accurate values to those designs whose bounds do not rule them out. Say whether that ended.
+
+        The designs have times so close that their rough values cannot be trusted. The most promising come
+        first, since each gain rules out more of the others.
+        """
+        if not len(designs):
+            return True
+        work = len(designs) * _cost_of_rough_value(self._blend, self._rules.n)
+        self._work += work
+        batches = np.array_split(designs, 1 + int(work // _ENUMERATION_BATCH))
+        bounds = np.concatenate([self._table.upper_bounds(batch) for batch in batches])
+        if np.isinf(bounds).sum() > _MOST_UNTRUSTED:
+            return False
+        accurate_values = []
+        for k in np.argsort(-np.round(bounds, ROUGH_DECIMALS), kind="stable"):
+            if bounds[k] < self.value - RIVAL_MARGIN:
+                break
+            if len(accurate_values) == _MOST_UNTRUSTED:
+                if bounds[k] > self.value:
+                    return False
+                break
+            accurate_values.append(self._consider(designs[k]))
         # Under a kernel with no state, a design that seems singular may only be beyond floating point.
         return not (self._blend.has_opaque_kernel and -np.inf in accurate_values)
 

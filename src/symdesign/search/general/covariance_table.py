@@ -18,6 +18,8 @@ from symdesign.search.objective import JITTER
 
 # If an observation has less variance than this given the earlier ones, a value has fewer than ten digits.
 _LEAST_TRUSTED = 1e-6
+# A bound is raised by this, for the rounding of f, which the small pivots of such designs magnify.
+_ROUNDING_OF_BOUND = 1e-3
 # The variance of a swap is at least n times this, which keeps the jitter from looking like a gain.
 _LEAST_SWAP_VARIANCE = 100 * JITTER
 
@@ -48,13 +50,28 @@ class CovarianceTable:
 
     def values(self, designs: Indices) -> FloatArray:
         """Return the log of the blend for each row of ``designs``, and nan where it cannot be trusted."""
+        return self._eliminate(*self._matrices(designs), least_pivot=_LEAST_TRUSTED)
+
+    def upper_bounds(self, designs: Indices) -> FloatArray:
+        """Return a bound on the log of the blend for each design, even one with no trusted value.
+
+        Information rises as the covariance falls. So the diagonal is lowered by more than the rounding of
+        the correlations can amount to. If that leaves no covariance matrix, the bound is infinite.
+        """
         Sigma, X = self._matrices(designs)
-        is_trusted = np.ones(len(designs), dtype=bool)
+        rounding = JITTER * designs.shape[1]
+        _diagonals(Sigma)[:] = 1 - 2 * rounding
+        values = self._eliminate(Sigma, X, least_pivot=rounding)
+        return np.where(np.isnan(values), np.inf, values + _ROUNDING_OF_BOUND)
+
+    def _eliminate(self, Sigma: FloatArray, X: FloatArray, least_pivot: float) -> FloatArray:
+        """Return the log of the blend from these arrays, which are spoilt, and nan after too low a pivot."""
+        is_trusted = np.ones(len(X), dtype=bool)
         # Gaussian elimination whitens X in place. On a stack, that is faster than LAPACK on each matrix.
         with np.errstate(all="ignore"):
-            for k in range(designs.shape[1]):
+            for k in range(X.shape[-2]):
                 pivot = Sigma[..., k, k, None, None]
-                is_trusted &= (pivot > _LEAST_TRUSTED).all(axis=(1, 2, 3))
+                is_trusted &= (pivot > least_pivot).all(axis=(1, 2, 3))
                 multipliers = Sigma[..., k + 1 :, k, None] / pivot
                 row = X[..., k, None, :]
                 Sigma[..., k + 1 :, k + 1 :] -= multipliers * Sigma[..., k, None, k + 1 :]

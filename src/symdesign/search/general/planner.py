@@ -18,7 +18,7 @@ from symdesign.runtime.progress import update_activity
 from symdesign.search.blend import Blend
 from symdesign.search.candidates import coarse_grid, near_neighbours
 from symdesign.search.constraints import Constraints
-from symdesign.search.general.branching import ROUGH_DECIMALS, LatticeSearch, StoppingRule
+from symdesign.search.general.branching import RIVAL_MARGIN, ROUGH_DECIMALS, LatticeSearch, StoppingRule
 from symdesign.search.general.covariance_table import CovarianceTable
 from symdesign.search.general.exchange import Exchange
 from symdesign.search.general.rules import DesignRules
@@ -33,8 +33,6 @@ _HOPELESS_GAP = 0.05  # on a grid, branching does not close a wider gap if the k
 
 _MOST_POINTS_TO_POLISH = 100
 
-# A *rival* is a design on the grid that is nearly the best, and may lead to a better optimum when polished.
-_RIVAL_MARGIN = 3e-3  # Polishing gains less than this share, so a design further behind cannot win.
 _MOST_STARTS = 4  # At most this many designs are polished: the best and its rivals.
 _SCENARIOS_WITHOUT_RIVALS = 20  # With this many scenarios or more, only the best design is polished.
 
@@ -87,7 +85,7 @@ def search_blend(
     search = LatticeSearch(blend, _rules(blend, constraints, times, n))
     starts = warm_starts.take(n, times.size) if warm_starts else []
     if starts and starts[0].size == n:
-        search.find_from(starts[0], _RIVAL_MARGIN)
+        search.find_from(starts[0], RIVAL_MARGIN)
     else:
         search.find()
     if prove:
@@ -96,7 +94,7 @@ def search_blend(
             stopping, lambda share: update_activity(f"proving {n} times best, certificate {share:.4f}")
         )
     update_activity(f"polishing {n} times")
-    contenders = search.ranked_designs(_RIVAL_MARGIN)
+    contenders = search.ranked_designs(RIVAL_MARGIN)
     if not contenders:
         return None
     if warm_starts:
