@@ -31,6 +31,7 @@ _MOST_RATIO = 4  # The argument of a power or a logarithm may change by this fac
 _WIDTH_PER_DISTANCE = 3  # That of asin or tanh may change by so many times its distance from the steep part.
 _SIGMOID_WIDTH = 2  # That of tanh or a like function may change by this much more.
 _MOST_WIDTH = 6  # That of sin, exp or any other function may change by this much, about one period.
+_WIDTH_PER_DEPTH = 0.5  # Where omega has all but vanished, its argument may change by this share.
 _EXP_UNDERFLOW = -745  # Below this argument, exp is zero in doubles.
 
 
@@ -49,9 +50,10 @@ def smooth_panels(exprs: list[sp.Expr], lo: float, hi: float) -> tuple[FloatArra
     program = Program([without_overflow(expr) for expr in exprs], fold=True)
     edges = [np.array([lo, hi])]
     left, right = np.array([lo]), np.array([hi])
+    known: dict[tuple[float, float], bool] = {}
     for _ in range(_MOST_HALVINGS):
         spend_steps(len(program.steps) * (_STEPS_PER_OPERATION + left.size / _PANELS_PER_STEP))
-        is_rough = _mark_rough_panels(program, left, right)
+        is_rough = _mark_with_foresight(program, left, right, known)
         left, right = left[is_rough], right[is_rough]
         if not left.size or sum(map(len, edges)) + left.size > _MOST_PANELS:
             break
@@ -59,6 +61,27 @@ def smooth_panels(exprs: list[sp.Expr], lo: float, hi: float) -> tuple[FloatArra
         edges.append(middle)
         left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
     return np.unique(np.concatenate(edges)), _singular_ends(program, lo, hi)
+
+
+def _mark_with_foresight(
+    program: Program, left: FloatArray, right: FloatArray, known: dict[tuple[float, float], bool]
+) -> NDArray[np.bool_]:
+    """Mark the rough panels. If they are few, enter their halves, quarters and so on in ``known`` too.
+
+    Bounding some dozens of panels takes no longer than bounding one, so this saves several rounds.
+    """
+    if left.size > _HOPELESS_PANELS:
+        return _mark_rough_panels(program, left, right)
+    panels = list(zip(left.tolist(), right.tolist(), strict=True))
+    if not all(panel in known for panel in panels):
+        family, generation = list(panels), panels
+        while len(family) + 2 * len(generation) <= _HOPELESS_PANELS:
+            lower_halves = [(lo, (lo + hi) / 2) for lo, hi in generation]
+            upper_halves = [((lo + hi) / 2, hi) for lo, hi in generation]
+            generation = lower_halves + upper_halves
+            family += generation
+        known.update(zip(family, _mark_rough_panels(program, *np.array(family).T), strict=True))
+    return np.array([known[panel] for panel in panels])
 
 
 def _singular_ends(program: Program, lo: float, hi: float) -> tuple[bool, bool]:
@@ -106,7 +129,8 @@ def _is_narrow_for(node: sp.Basic, argument: Box) -> NDArray[np.bool_]:
     if isinstance(node, sp.LambertW):  # This is singular at -1/e.
         return width <= _WIDTH_PER_DISTANCE * (low + 1 / np.e)
     if isinstance(node, wright_omega):  # This is like exp(x) below 0, and like x - log(x) above.
-        return (width <= np.maximum(_MOST_WIDTH, _WIDTH_PER_DISTANCE * low)) | (high < _EXP_UNDERFLOW)
+        allowed = np.maximum(_WIDTH_PER_DISTANCE * low, -_WIDTH_PER_DEPTH * high)
+        return (width <= np.maximum(_MOST_WIDTH, allowed)) | (high < _EXP_UNDERFLOW)
     if isinstance(node, sp.atan | sp.tanh | sp.erf | sp.asinh):  # These flatten away from 0.
         return width <= _SIGMOID_WIDTH + _WIDTH_PER_DISTANCE * least
     if isinstance(node, sp.exp):

@@ -2,7 +2,8 @@
 
 The interval is first cut into panels on which the integrand varies gently (``panels.py``), so that no
 spike or wave is missed. Next to a singular end, a change of variable turns the singularity into a decaying
-tail. Each panel is then integrated by two Gauss-Legendre rules, and halved until they agree.
+tail. Each panel that is not negligible is then integrated by two Gauss-Legendre rules, and halved until they
+agree.
 
 A *raw* number is the tuple in which mpmath stores a number. Caches hold raw numbers, because these belong to
 no thread's context.
@@ -11,14 +12,16 @@ no thread's context.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 from mpmath.calculus.quadrature import GaussLegendre
 from mpmath.libmp import prec_to_dps
 
-from symdesign.numerics.half_line import distance_of_last_peak
+from symdesign.numerics.half_line import bounds_on_boxes, distance_of_last_peak
 from symdesign.numerics.panels import smooth_panels
 from symdesign.numerics.precise import (
     MpmathArithmetic,
@@ -33,6 +36,7 @@ from symdesign.numerics.precise import (
 )
 from symdesign.numerics.program import Tracked, absolute_error
 from symdesign.numerics.quick_values import values_by_balls
+from symdesign.numerics.tolerances import TINY
 from symdesign.runtime.caches import cached
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.entry_points import entry_point
@@ -58,6 +62,7 @@ _TAIL_SPARE_DIGITS = 300  # In a tail (see `_tail_panels` for its variable y) so
 _TAIL_DIGITS_PER_UNIT = 3  # and so many more for each unit of y, as t comes ever closer to the end,
 _MOST_TAIL_DIGITS = 5000  # up to so many more.
 
+_FEW_PANELS = 8  # Among more panels than this, it pays to look for negligible ones.
 _END_PARTS = 64  # The change of variable covers one part in so many of the interval, at a singular end.
 _WINDOW_GROWTH = 4  # On a half-line, each window reaches so many times as far from the start as the last.
 _FIRST_TAIL_EDGE = 4  # The first panel of a tail ends at this y, and each further one at twice the last.
@@ -72,11 +77,15 @@ Sampler = Callable[[list[Any]], list[Any]]
 
 
 class _Panel(NamedTuple):
-    """The integral from ``left`` to ``right`` of the function that ``sample`` computes."""
+    """The integral from ``left`` to ``right`` of the function that ``sample`` computes.
+
+    Its size is at most ``bound``.
+    """
 
     sample: Sampler
     left: Any
     right: Any
+    bound: float = math.inf
 
 
 class _PanelSum(NamedTuple):
@@ -155,6 +164,8 @@ def quadrature(integrand: sp.Expr, t: sp.Symbol, lo: sp.Expr, hi: sp.Expr, digit
         last = end - (margin if is_singular_at_hi else 0)
         inner_edges = [mp.mpf(edge) for edge in edges[1:-1] if first < edge < last]
         panels = _panels_between([first, *inner_edges, last], _make_sampler(integrand, t, digits))
+        if len(panels) > _FEW_PANELS:
+            panels = _with_bounds(panels, integrand)
         if is_singular_at_lo:
             panels += _tail_panels(integrand, t, end=lo, offset=to_rational(margin), digits=digits)
         if is_singular_at_hi:
@@ -184,6 +195,15 @@ def _quadrature_to_infinity(integrand: sp.Expr, t: sp.Symbol, lo: sp.Expr, digit
 
 def _panels_between(edges: list[Any], sample: Sampler) -> list[_Panel]:
     return [_Panel(sample, left, right) for left, right in itertools.pairwise(edges)]
+
+
+def _with_bounds(panels: list[_Panel], integrand: sp.Expr) -> list[_Panel]:
+    """Give consecutive panels their bounds, by interval arithmetic."""
+    edges = np.array([panels[0].left, *(panel.right for panel in panels)], dtype=float)
+    lows, highs = bounds_on_boxes(integrand, edges)
+    with np.errstate(all="ignore"):
+        bounds = np.maximum(-lows, highs) * (np.diff(edges) + np.abs(np.spacing(edges[1:]))) + TINY
+    return [panel._replace(bound=bound) for panel, bound in zip(panels, bounds.tolist(), strict=True)]
 
 
 def _make_sampler(integrand: sp.Expr, t: sp.Symbol, digits: int) -> Sampler:
@@ -258,7 +278,15 @@ def _integrate_adaptively(panels: list[_Panel], digits: int) -> tuple[Any, Any]:
     degree = _USUAL_DEGREE if digits <= _USUAL_DIGITS else _USUAL_DEGREE + 1
     coarse, fine = _gauss_rule(degree), _gauss_rule(degree + 1)
     tolerance = mp.mpf(10) ** -int(_COARSE_SHARE * (digits + _RESULT_GUARD))
-    sums = [_integrate_panel(panel, coarse, fine) for panel in panels]
+    sums = []
+    # The panels are taken in falling order of their bounds, until all the rest together are negligible.
+    negligible_share = mp.mpf(10) ** -(digits + _RESULT_GUARD + _TAIL_GUARD) / len(panels)
+    largest = mp.zero
+    for panel in sorted(panels, key=lambda panel: -panel.bound):
+        if panel.bound < negligible_share * largest:
+            break
+        sums.append(_integrate_panel(panel, coarse, fine))
+        largest = max(largest, sums[-1].absolute_value)
     halvings = 0
     while True:
         absolute_total = mp.fsum(part.absolute_value for part in sums)
@@ -270,7 +298,7 @@ def _integrate_adaptively(panels: list[_Panel], digits: int) -> tuple[Any, Any]:
         if halvings > _MOST_HALVINGS + len(panels):
             raise GaveUp("the quadrature does not converge")
         sums = [part for part in sums if part.discrepancy <= allowed]
-        for sample, left, right in unsettled:
+        for sample, left, right, _ in unsettled:
             halves = _panels_between([left, (left + right) / 2, right], sample)
             sums += [_integrate_panel(half, coarse, fine) for half in halves]
 

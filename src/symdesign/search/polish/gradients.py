@@ -99,10 +99,15 @@ class DifferenceGradient:
         before, after = np.clip(designs - steps, *smooth), np.clip(designs + steps, *smooth)
         times = np.stack([before, designs, after])  # Below, the indices 0, 1 and 2 stand for these three.
         n = designs.shape[-1]
-        X_before, X, X_after = self._objective.rows(times)
-        variances = self._kernel.between(times, times) + self._kernel.nugget(times)
+        # The designs of a stack share most of their times, so f and the kernel are taken at each time once.
+        distinct, index = np.unique(times, return_inverse=True)
+        index = index.reshape(times.shape)
+        X_before, X, X_after = self._objective.rows(distinct)[index]
+        variances = (self._kernel.between(distinct, distinct) + self._kernel.nugget(distinct))[index]
         # Row i of each matrix has point i moved, against all the other points where they are.
-        covariances = self._kernel.between(times[..., None], designs[..., None, :])
+        unmoved = np.unique(designs)
+        table = self._kernel.between(distinct[:, None], unmoved)
+        covariances = table[index[..., None], np.searchsorted(unmoved, designs)[..., None, :]]
         covariances[..., np.arange(n), np.arange(n)] = 0
 
         scale = inverse_deviations(np.maximum(variances[1], 0))[..., None]
