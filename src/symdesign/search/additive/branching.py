@@ -21,7 +21,7 @@ import numpy as np
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import FULL_ACCURACY, TINY
 from symdesign.search.additive.exchange import exchange_points
-from symdesign.search.additive.paths import CandidateGraph, IndexPath, Ranges, has_room, tighten
+from symdesign.search.additive.paths import NO_NEIGHBOUR, CandidateGraph, IndexPath, Ranges, has_room, tighten
 
 # A search stops when the bound exceeds the best design by no more than this share. On the search's own grid a
 # rough answer will do, because the design is polished afterwards.
@@ -42,6 +42,8 @@ _MOST_POINTS_FOR_ALL_STARTS = 50
 _MOST_ROUNDS = 40
 _ROUND_OVERHEAD = 1_000_000  # Python's overhead for a round costs as much as this many operations.
 _STALLED = 0.2  # Rounds end if the bound can fall by only this share of the mixture's lead over the best.
+
+_HIGH_LEVERAGE = 3  # An observation with more leverage than this in a mixture is the first to be split.
 
 _MIXTURE_ITERATIONS = 60
 # This share of the trace is added to the diagonal of a singular M, so that its tangent points towards the
@@ -154,7 +156,7 @@ class PathSearch:
         best_single_design = 0.0
         while heap and not self._is_settled(-heap[0][0]) and self._graph.work <= self._allowed_effort():
             branch = heapq.heappop(heap)[-1]
-            halves = _split(branch)
+            halves = _split(branch, self._most_overrated(branch.paths))
             if not halves and branch.paths:
                 best_single_design = max(best_single_design, self._judge(branch.ranges[:, 0]).value)
             for half in halves:
@@ -163,6 +165,21 @@ class PathSearch:
                     heapq.heappush(heap, (-bounded.bound, next(arrival), bounded))
             highest_open = -heap[0][0] if heap else 0
             self.bound = max(best_single_design, self.value, highest_open)
+
+    def _most_overrated(self, paths: list[IndexPath]) -> int | None:
+        """Return the number of an observation from which the paths' mixture gains what no design can, if any.
+
+        An observation's leverage z' inv(M) z is at most 1 in a design. In a mixture it can be far more: a
+        tiny weight on a time with almost no noise gives much information, and costs no observation.
+        """
+        if len(paths) < 2:
+            return None
+        M, _ = self._best_mixture(paths)
+        Z = np.array([self._graph.edge_rows(np.append(NO_NEIGHBOUR, path[:-1]), path) for path in paths])
+        leverages = np.sum(Z @ np.linalg.pinv(M, hermitian=True) * Z, axis=-1).max(axis=0)
+        k = int(leverages.argmax())
+        is_in_dispute = len({path[k] for path in paths}) > 1
+        return k if leverages[k] > _HIGH_LEVERAGE and is_in_dispute else None
 
     def _allowed_effort(self) -> float:
         is_good_enough = self._is_grid and self.value > _GOOD_CERTIFICATE * self.bound
@@ -255,15 +272,16 @@ class PathSearch:
         return np.tensordot(weights / weights.sum(), informations, 1), used
 
 
-def _split(branch: _Branch) -> list[_Branch]:
-    """Halve the range of the observation on which the mixture's paths differ most.
+def _split(branch: _Branch, k: int | None) -> list[_Branch]:
+    """Halve the range of observation k, or by default of that on which the mixture's paths differ most.
 
     With only one path, the widest range is halved. A branch that holds a single design has no halves.
     """
     ranges = branch.ranges
     extremes = [ranges[:, 0], ranges[:, 1] - 1]
     places = np.array(branch.paths if len(branch.paths) > 1 else extremes)
-    k = int(np.ptp(places, axis=0).argmax())
+    if k is None:
+        k = int(np.ptp(places, axis=0).argmax())
     if not np.ptp(places[:, k]):
         return []
     cut = (places[:, k].min() + places[:, k].max()) // 2 + 1
