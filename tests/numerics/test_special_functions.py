@@ -11,6 +11,7 @@ from symdesign.numerics.compiled import ArrayArithmetic, CompiledFormulas
 from symdesign.numerics.interval_arithmetic import enclose
 from symdesign.numerics.precise import mp_context, precise_value, program_for
 from symdesign.numerics.program import Program, absolute_error
+from symdesign.numerics.quadrature import Integral
 from symdesign.numerics.quick_values import values_by_balls
 from tests.numerics.test_against_mpmath import CALLS, FORMULAS, true_values
 from tests.oracles import t
@@ -154,3 +155,17 @@ def test_michaelis_menten_elimination_is_planned_in_floats(C, K, V, precise_poin
     X = np.array(rows, dtype=float)
     Sigma = np.exp(-np.abs(design.points[:, None] - design.points) / 2)
     assert design.psi() == pytest.approx(np.linalg.det(X.T @ np.linalg.solve(Sigma, X)) ** (-1 / 3), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("integrand", "exact"),
+    [
+        (sp.exp(-60 * t), (1 - sp.exp(-1200)) / 60),
+        (sp.exp(-800 - 60 * t), (sp.exp(-800) - sp.exp(-2000)) / 60),
+        (sp.exp(-60 * t) + sp.exp(60 * t - 1240), (1 + sp.exp(-40) - sp.exp(-1200) - sp.exp(-1240)) / 60),
+    ],
+    ids=["a tail", "all below floats", "a small second peak"],
+)
+def test_quadrature_skips_only_negligible_panels(integrand, exact):
+    value = precise_value(Integral(integrand, (t, 0, 20)))
+    assert abs(value / precise_value(exact, digits=30) - 1) < 1e-20
