@@ -1,9 +1,13 @@
 """estimate beside celerite2 and statsmodels: python -m benchmarks.estimate
 
 Three parameters and irregular times. Each side evaluates f and gives theta, its covariance and sigma.
+The comparison is in CPU time, with one thread for linear algebra.
 """
 
+import time
+
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import symdesign as sd
 from benchmarks.measure import header, in_fresh_process, row, timed
@@ -60,12 +64,18 @@ def prepared(kernel, n):
     return lambda: sd.estimate(source, t, y).n
 
 
+def least_cpu_seconds(call, repeats):
+    call()  # This loads the libraries, whose threads can only then be limited.
+    with threadpool_limits(1):
+        return timed(call, repeats, clock=time.process_time)
+
+
 def compare(peer, kernel, n):
     source, (t, y) = model(kernel), series(n)
-    own, fit = timed(lambda: sd.estimate(source, t, y), 9)
-    other, (theta, stderr) = timed(lambda: peer(kernel, t, y), 9)
+    own, fit = least_cpu_seconds(lambda: sd.estimate(source, t, y), 15)
+    other, (theta, stderr) = least_cpu_seconds(lambda: peer(kernel, t, y), 15)
     np.testing.assert_allclose([fit.theta, fit.stderr], [theta, stderr], rtol=1e-6)
-    first = timed(lambda: sd.estimate(model(kernel), t, y), 3)[0]
+    first = least_cpu_seconds(lambda: sd.estimate(model(kernel), t, y), 3)[0]
     row(f"`{kernel}`", peer.__name__[5:], f"{n:,}", 1e3 * own, 1e3 * other, other / own, 1e3 * first)
 
 
