@@ -4,6 +4,7 @@ Three parameters and irregular times. Each side evaluates f and gives theta, its
 The comparison is in CPU time, with one thread for linear algebra.
 """
 
+import math
 import time
 
 import numpy as np
@@ -64,18 +65,20 @@ def prepared(kernel, n):
     return lambda: sd.estimate(source, t, y).n
 
 
-def least_cpu_seconds(call, repeats):
-    call()  # This loads the libraries, whose threads can only then be limited.
-    with threadpool_limits(1):
-        return timed(call, repeats, clock=time.process_time)
+def cpu_seconds(call):
+    return timed(call, 3, clock=time.process_time)[0]
 
 
 def compare(peer, kernel, n):
     source, (t, y) = model(kernel), series(n)
-    own, fit = least_cpu_seconds(lambda: sd.estimate(source, t, y), 15)
-    other, (theta, stderr) = least_cpu_seconds(lambda: peer(kernel, t, y), 15)
+    fit, (theta, stderr) = sd.estimate(source, t, y), peer(kernel, t, y)
     np.testing.assert_allclose([fit.theta, fit.stderr], [theta, stderr], rtol=1e-6)
-    first = least_cpu_seconds(lambda: sd.estimate(model(kernel), t, y), 3)[0]
+    own = other = math.inf
+    with threadpool_limits(1):
+        for _ in range(7):  # The sides take turns, so that both meet the same load on the machine.
+            own = min(own, cpu_seconds(lambda: sd.estimate(source, t, y)))
+            other = min(other, cpu_seconds(lambda: peer(kernel, t, y)))
+        first = cpu_seconds(lambda: sd.estimate(model(kernel), t, y))
     row(f"`{kernel}`", peer.__name__[5:], f"{n:,}", 1e3 * own, 1e3 * other, other / own, 1e3 * first)
 
 

@@ -1,11 +1,12 @@
-"""The steps of a long series, which come from a table, against dense matrices and matrix exponentials."""
+"""The methods that only a long series uses, against dense matrices and matrix exponentials."""
 
 import mpmath
 import numpy as np
 import pytest
 
 import symdesign as sd
-from symdesign.process import interface, series
+from symdesign.design import least_squares
+from symdesign.process import interface, noisy, series
 from tests import kernel_oracles as known
 from tests.oracles import assert_covariance
 
@@ -62,3 +63,28 @@ def test_the_chunks_of_a_long_series_share_their_power_series(monkeypatch):
     t = np.cumsum(np.random.default_rng(0).uniform(0.6, 1, 301))
     sd.estimate(sd.Model(F, kernel="oscillator(1/3, 2) + nugget(1/4)"), t, np.cos(t))
     assert 1 <= len(units) <= 2  # One is for the table, and one for the remainders.
+
+
+@pytest.mark.parametrize("n", [22, 23, 24, 25])
+def test_halving_and_gram_schmidt_agree_with_dense_matrices(n, monkeypatch):
+    monkeypatch.setattr(noisy, "_WORTH_HALVING", 2)
+    monkeypatch.setattr(least_squares, "_SHORT_BLOCK", 2)
+    kernel, rng = known.ou(2) + known.nugget("1/4"), np.random.default_rng(n)
+    t, y = 1 + np.cumsum(10 ** rng.uniform(-9, 2, n)), rng.normal(size=n)
+    fit, dense = sd.estimate(sd.Model(F, kernel=kernel.name), t, y), known.Dense(F, kernel, t)
+    np.testing.assert_allclose(fit.theta, known.floats(dense.coefficients()) @ y, rtol=1e-10)
+    assert_covariance(fit.covariance / fit.sigma**2, dense.covariance(), 1e-11)
+
+
+@pytest.mark.parametrize(
+    "sizes", [(1, 1, 1), (1e-200, 1, 1), (1, 1e200, 1), (1e25, 1e-25, 1e-200), (1, 0, 1)]
+)
+def test_tall_blocks_keep_a_tiny_residual_at_any_scale(sizes):
+    orthonormal, _ = np.linalg.qr(np.random.default_rng(0).normal(size=(6000, 3)))
+    triangle = np.array([[1, 1, 1], [0, 1e-6, 1], [0, 0, 1e-7]])
+    rows = orthonormal @ triangle * sizes
+    R = least_squares.compress_rows([rows[:3000], np.asfortranarray(rows[3000:])])
+    if all(sizes):
+        np.testing.assert_allclose(np.abs(R / sizes), triangle, rtol=1e-4)  # The rows are rounded.
+    else:  # The residual of the last column then includes what the second would have explained.
+        np.testing.assert_allclose([R[0, 1], R[1, 1], np.hypot(R[1, 2], R[2, 2])], [0, 0, 1])

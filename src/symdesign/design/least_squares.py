@@ -9,6 +9,7 @@ constraint y_E = E theta. Least squares then estimates only the directions that 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -19,6 +20,9 @@ from symdesign.numerics.tolerances import DEPENDENT
 
 # A block of at most so many rows is not worth a factorisation of its own.
 _SHORT_BLOCK = 2048
+# Gram-Schmidt is used for up to so many columns, while their squared lengths are within this factor of 1.
+_FEW_COLUMNS = 8
+_MODERATE_SQUARES = 1e60
 
 
 def require_full_rank(matrix: FloatArray, fault: str) -> None:
@@ -95,11 +99,39 @@ def compress_rows(parts: Iterable[FloatArray]) -> FloatArray:
     Least squares needs no more of A than that, so a long series need never be held at once.
     The blocks may be overwritten.
     """
+    blocks = [_gram_schmidt_factor(rows) if len(rows) > _SHORT_BLOCK else rows for rows in parts]
+    return _householder_factor(np.vstack(blocks))
+
+
+def _householder_factor(rows: FloatArray) -> FloatArray:
+    """Return R of the QR decomposition by LAPACK, which copes with any sizes. The rows may be overwritten."""
     from scipy.linalg.lapack import dgeqrf
 
-    def triangular_factor(rows: FloatArray) -> FloatArray:
-        packed_qr = dgeqrf(rows, overwrite_a=True)[0]
-        return np.triu(packed_qr[: rows.shape[1]])
+    packed_qr = dgeqrf(rows, overwrite_a=True)[0]
+    return np.triu(packed_qr[: rows.shape[1]])
 
-    blocks = [triangular_factor(rows) if len(rows) > _SHORT_BLOCK else rows for rows in parts]
-    return triangular_factor(np.vstack(blocks))
+
+def _gram_schmidt_factor(rows: FloatArray) -> FloatArray:
+    """Return R of the QR decomposition of a tall matrix, which may be overwritten.
+
+    Modified Gram-Schmidt gives R as accurately as Householder's method, and for a few columns in half the
+    time. It squares the entries, so a column of an extreme length goes to LAPACK, with all that follow it.
+    """
+    from scipy.linalg.blas import daxpy, ddot
+
+    m = rows.shape[1]
+    if m > _FEW_COLUMNS:
+        return _householder_factor(rows)
+    columns = list(rows.T)
+    R = np.zeros((m, m))
+    for j in range(m):
+        squares = ddot(columns[j], columns[j])
+        if not 1 / _MODERATE_SQUARES < squares < _MODERATE_SQUARES:
+            R[j:, j:] = _householder_factor(np.transpose(columns[j:]))
+            break
+        R[j, j] = math.sqrt(squares)
+        for k in range(j + 1, m):
+            overlap = ddot(columns[j], columns[k])
+            R[j, k] = overlap / R[j, j]
+            columns[k] = daxpy(columns[j], columns[k], a=-overlap / squares)
+    return R

@@ -36,6 +36,8 @@ from symdesign.process.interface import (
 from symdesign.process.markov import MarkovChain
 from symdesign.process.motion import STEP_ACCURACY
 
+_WORTH_HALVING = 6000  # A shorter bidiagonal system is solved sooner as it is.
+
 
 class Independent(Process):
     """The process of a kernel that is a nugget and nothing else, so that Sigma is diagonal."""
@@ -177,8 +179,25 @@ class _BandedErrors(Errors):
 def _solve_bidiagonal(below: FloatArray, X: FloatArray, transposed: bool = False) -> FloatArray:
     """Overwrite X with inv(L) X, or inv(L)' X, and return it.
 
-    L has ones on its diagonal, and the entries ``below`` just under it. LAPACK spends its time on a call for
-    each entry of X, so two real columns are packed into one complex column, which halves the calls.
+    L has ones on its diagonal, and the entries ``below`` just under it. A long system is halved by cyclic
+    reduction: its odd rows, with the even ones eliminated, are a system of the same kind.
+    """
+    if transposed or below.size < _WORTH_HALVING:
+        return _solve_in_pairs(below, X, transposed)
+    into_odd, into_even = below[::2], below[1::2]
+    Xt = X.T
+    odd = Xt[:, 1::2] - into_odd * Xt[:, :-1:2]
+    _solve_bidiagonal(-into_odd[1:] * into_even[: into_odd.size - 1], odd.T)
+    Xt[:, 1::2] = odd
+    Xt[:, 2::2] -= into_even * odd[:, : into_even.size]
+    return X
+
+
+def _solve_in_pairs(below: FloatArray, X: FloatArray, transposed: bool) -> FloatArray:
+    """Do the work of `_solve_bidiagonal` by LAPACK's recursion.
+
+    LAPACK spends its time on a call for each entry of X, so two real columns are packed into one complex
+    column, which halves the calls.
     """
     from scipy.linalg.lapack import ztbtrs
 
