@@ -7,9 +7,10 @@ from typing import Any
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 
-from symdesign.numerics.precise import MpmathArithmetic, Point, precise_value, to_sympy_float
-from symdesign.numerics.program import Tracked
+from symdesign.numerics.precise import MpmathArithmetic, Point, mp_context, precise_value, to_sympy_float
+from symdesign.numerics.program import Tracked, absolute_error
 from symdesign.numerics.scalar_sums import ScalarSums
+from symdesign.runtime.caches import cached
 from symdesign.runtime.entry_points import entry_point
 from symdesign.runtime.failures import GaveUp
 
@@ -26,6 +27,9 @@ class Sum(sp.Sum):
 
     def add_up(self, arithmetic: MpmathArithmetic, point: Point) -> Tracked:
         """Return the value and its error at a point, as a part of one run of a program in mpmath."""
+        if not self.free_symbols:
+            value, error = _constant_sum(self, arithmetic.mp.prec)
+            return arithmetic.mp.make_mpf(value), arithmetic.mp.make_mpf(error)
         if arithmetic.sums is None:
             arithmetic.sums = ScalarSums(arithmetic)
         return arithmetic.sums.value(self, point)
@@ -57,3 +61,17 @@ class Sum(sp.Sum):
 
     _eval_is_extended_positive = _eval_is_zero
     _eval_is_extended_negative = _eval_is_zero
+
+
+@cached(size=256)
+def _constant_sum(node: Sum, bits: int) -> tuple[Any, Any]:
+    """Return the value and the absolute error of a sum without parameters, as raw mpmath numbers.
+
+    They are remembered, since a report or a verdict evaluates many formulas that hold the same sum.
+    """
+    mp = mp_context()
+    with mp.workprec(bits):
+        arithmetic = MpmathArithmetic()
+        arithmetic.sums = ScalarSums(arithmetic)
+        tracked = arithmetic.sums.value(node, {})
+        return mp.convert(tracked[0])._mpf_, mp.convert(absolute_error(arithmetic, tracked))._mpf_

@@ -193,6 +193,8 @@ class NumericTrials:
 
     def _with_short_sums(self, claim: ClaimedEquality, point: Point) -> Point:
         """Return the point with an ordinary value for each whole symbol on which a sum depends."""
+        if not any(x.is_integer for x in self.domain.symbols):
+            return point
         sums = sp.Tuple(claim.left, claim.right).atoms(sp.Sum)
         for x in whole_symbols(self.domain, list(sums)):
             shortened = self.start[x] + (point[x] - self.start[x]) % _MOST_EXTRA_TERMS

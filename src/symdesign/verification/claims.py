@@ -98,6 +98,11 @@ def undecided(reason: str, digits: int | None = None) -> ClaimVerdict:
     return ClaimVerdict(Verdict("undecided", reason=reason), digits=digits)
 
 
+def is_infinite(formula: sp.Expr) -> bool:
+    """Say whether a formula is infinite. Only one with an infinity in it is put to SymPy, which is slow."""
+    return formula.has(sp.oo, -sp.oo, sp.zoo) and bool(formula.is_infinite)
+
+
 @dataclass(eq=False)
 class Claim:
     """A claim that is paired with the derived formula, ready to be compared. `pair_claim` makes one.
@@ -146,7 +151,7 @@ class Claim:
     @property
     def derived_is_infinite(self) -> bool:
         """Whether some derived entry is infinite."""
-        return any(part.derived.is_infinite for part in self.parts)
+        return any(is_infinite(part.derived) for part in self.parts)
 
     @property
     def can_fail_alone(self) -> bool:
@@ -174,7 +179,7 @@ class Claim:
 
     def _compare_part(self, part: ClaimPart, scale: sp.Expr) -> Verdict:
         """Return the verdict on  claimed = scale * derived  in one part."""
-        if part.derived.is_infinite:
+        if is_infinite(part.derived):
             if part.claimed == part.derived:
                 return Verdict("proved")
             return Verdict("undecided", reason="the derived value is infinite")
@@ -213,7 +218,7 @@ class Claim:
         If the claim is right up to a constant, each of these is that constant.
         """
         for part in self.parts:
-            if part.derived == 0 or part.derived.is_infinite:
+            if part.derived == 0 or is_infinite(part.derived):
                 continue
             scale = self._candidate_scale(part)
             if scale is not None:

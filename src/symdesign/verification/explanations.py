@@ -21,7 +21,7 @@ from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.tidy.forms import tidy_as_product
 from symdesign.symbolic.verdicts import Verdict
 from symdesign.symbolic.witnesses import Counterexample
-from symdesign.verification.claims import Claim, ClaimPart, ClaimVerdict
+from symdesign.verification.claims import Claim, ClaimPart, ClaimVerdict, is_infinite
 from symdesign.verification.reading import ParsedClaim
 from symdesign.verification.results import Check
 from symdesign.verification.shared_constant import agree_by_component
@@ -166,7 +166,7 @@ class Explainer:
             if isinstance(entry, sp.Piecewise):
                 cases = [(rescale(case.expr), case.cond) for case in entry.args]
                 return sp.Piecewise(*cases)
-            if entry.is_infinite:
+            if is_infinite(entry):
                 return factor * (entry * scale)
             return factor * tidy_as_product(normal_form(entry) * normal_form(scale), self._problem.style)
 

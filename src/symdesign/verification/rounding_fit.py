@@ -33,7 +33,7 @@ from symdesign.runtime.caches import local_cache
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.witnesses import DIGITS
-from symdesign.verification.claims import Claim, ClaimPart
+from symdesign.verification.claims import Claim, ClaimPart, is_infinite
 from symdesign.verification.reading import RoundingRange
 from symdesign.verification.rounding_points import RoundingPoints
 
@@ -218,7 +218,7 @@ def _list_equations(
     parts: list[ClaimPart] = []
     for claim in claims:
         for part in claim.template_parts:
-            is_rightly_infinite = part.derived.is_infinite and part.claimed == part.derived
+            is_rightly_infinite = is_infinite(part.derived) and part.claimed == part.derived
             if not is_rightly_infinite:
                 parts.append(part)
     most_decimals = max(len(part.claimed.free_symbols & decimals.keys()) for part in parts)
