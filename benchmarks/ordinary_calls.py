@@ -192,11 +192,16 @@ def others():
         "a rounded number": "verify log(t) --kernel ou(1) --interval 1 5 -n 3000 --estimator ols "
         "--covariance 0.2645 --rounded",
         "three symbolic points": "exact 1 t --kernel ou(k) --interval 0 1 --points 0 d 1",
+        "two decays, working kernel": "exact exp(-c*t) t*exp(-c*t) --kernel ou(k) --working ou(w) "
+        "--interval 0 4 -n n",
         "expansion": "exact t/(1+t) --kernel ou(k) --interval 1 2 -n n --expansion",
         "half-line": "derive exp(-c*t) t*exp(-c*t) --kernel ou(k) --interval 0 oo",
         "normalised": "derive sin(t) --kernel ou(1) --interval 1 3 --normalized",
         "plot": "derive t/(2+t) --kernel ou(1) --interval 1 10 --plot weights.png",
         "Hill": "derive t^h/(K^h+t^h) --kernel ou(k) --interval 1 10",
+        "Hill, gradient": f"derive {MEANS['Hill']} --kernel ou(0.5)",
+        "damped logistic": "derive sin(t)/(1+exp(-t)) --kernel ou(1) --interval 0 6",
+        "gamma curve": "derive --mean A*t^h*exp(-k*t) --at A=1 h=1.5 k=0.5 --kernel ou(q) --interval 1 12",
         "softplus": "derive log(1+exp(t)) --kernel ou(k) --interval 0 4",
         "log-normal peak": "derive exp(-log(t)^2/2)/t --kernel ou(k) --interval 1 6",
         "Richards": "derive (1+exp(-c*t))^(-1/nu) --kernel brownian --interval 1 6",

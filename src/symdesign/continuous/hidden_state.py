@@ -144,8 +144,11 @@ def has_integral_as_density(trend: Trend) -> bool:
 def has_short_formulas(problem: Problem) -> bool:
     """Say whether B has at most one pair of roots, and all of f and z are exponential polynomials."""
     pairs_of_roots = sum(process.rank for process in problem.structure.processes) - problem.order
-    if pairs_of_roots > 1:
-        return False
+    return pairs_of_roots <= 1 and has_exponential_polynomials(problem)
+
+
+def has_exponential_polynomials(problem: Problem) -> bool:
+    """Say whether all of f and z are exponential polynomials, on each segment."""
     for segment in problem.segments:
         for function in (*segment.f, *segment.z):
             _, rest = split_exponentials(function, problem.t)

@@ -1,8 +1,11 @@
 """The choice between a formula for the information M and its value in numbers.
 
-Under one process M is always a formula, which may hold unevaluated integrals. Under a hidden state, a model
-that is all in numbers has a second route, through ``superposition.py``. That is taken where no formula is
-found or where the formula is slow to evaluate, and by callers that need only a value.
+Under one process M is always a formula, which may hold unevaluated integrals. Callers that need only a value
+leave an integral to quadrature if the rules are slow over it.
+
+Under a hidden state, a model that is all in numbers has a second route, through ``superposition.py``. That is
+taken where no formula is found or where the formula is slow to evaluate, and by callers that need only a
+value.
 """
 
 from __future__ import annotations
@@ -15,6 +18,7 @@ from symdesign.continuous.entries import EntryIntegrator, Rules
 from symdesign.continuous.hidden_state import (
     NEEDS_AN_INTEGRAL,
     HiddenStateEntries,
+    has_exponential_polynomials,
     has_integral_as_density,
     has_short_formulas,
     trends_with_measures,
@@ -96,7 +100,8 @@ def information_by_rule(problem: Problem) -> Information:
     """
     require_derivable(problem)
     trends = trends_with_measures(problem)
-    if problem.is_in_numbers and not problem.structure.has_hidden_state:
+    is_one_process_in_numbers = problem.is_in_numbers and not problem.structure.has_hidden_state
+    if is_one_process_in_numbers and not has_exponential_polynomials(problem):
         entries = EntryIntegrator(problem, rules=Rules.QUICK, use_sympy=False)
         information = assemble_information(problem, trends, entries)
         if not entries.failures or _has_value(information, _STEPS_OF_PATIENT_QUADRATURE):

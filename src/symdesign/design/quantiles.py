@@ -17,6 +17,7 @@ import sympy as sp
 from numpy.polynomial import legendre
 
 from symdesign.errors import SymdesignError
+from symdesign.model.names import with_free_replaced
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.numerics.panels import smooth_panels
 from symdesign.numerics.precise import precise_value
@@ -177,7 +178,7 @@ def _fit_panels(stretch: Stretch, density: sp.Expr) -> list[_DensityPanel]:
         anchor = float(precise_value(exact_anchor))
         power = _power_at_pole(stretch, density, end)
         inward = end.pick((1, -1))  # the direction from this end into the stretch
-        shifted_density = density.xreplace({stretch.t: exact_anchor + offset})
+        shifted_density = with_free_replaced(density, {stretch.t: exact_anchor + offset})
         compiled = CompiledFormulas([shifted_density], [offset], normwise=power is None)
 
         # The edges of the first panels, as distances from the end.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.interval_arithmetic import Box, bound_magnitude, enclose
 from symdesign.numerics.overflow import without_overflow
-from symdesign.numerics.program import Program
+from symdesign.numerics.program import Instruction, Program
 from symdesign.numerics.special_floats import wright_omega
 from symdesign.runtime.effort import spend_steps
 
@@ -47,7 +47,9 @@ def smooth_panels(exprs: list[sp.Expr], lo: float, hi: float) -> tuple[FloatArra
     is_singular : (bool, bool)
         For each end, whether even the shortest panel there is rough, as it is for log(t) at 0.
     """
-    program = Program([without_overflow(expr) for expr in exprs], fold=True)
+    whole = Program([without_overflow(expr) for expr in exprs], fold=True)
+    # The sums and products that join the functions need no bounds, and are most of a long formula.
+    program = Program([step.node for step in whole.steps if _may_be_rough(step)], fold=True)
     edges = [np.array([lo, hi])]
     left, right = np.array([lo]), np.array([hi])
     known: dict[tuple[float, float], bool] = {}
@@ -93,18 +95,20 @@ def _singular_ends(program: Program, lo: float, hi: float) -> tuple[bool, bool]:
     return bool(at_lo), bool(at_hi)
 
 
+def _may_be_rough(step: Instruction) -> bool:
+    """Say whether a step is a function or a power, other than abs, sign and the low whole powers."""
+    if step.operation == "pow":
+        return not (step.node.exp.is_Integer and 0 < step.node.exp < _LOWEST_STEEP_POWER)
+    return step.operation == "call" and not isinstance(step.node, sp.Abs | sp.sign)
+
+
 def _mark_rough_panels(program: Program, lo: FloatArray, hi: FloatArray) -> NDArray[np.bool_]:
     """Mark the panels [lo[i], hi[i]] on which the argument of some function or power changes too much."""
     boxes = enclose(program, lo, hi)
     is_rough = np.zeros(lo.shape, dtype=bool)
     with np.errstate(all="ignore"):
-        for operation, node, operands in program.steps:
-            if operation == "call" and not isinstance(node, sp.Abs | sp.sign):
-                argument = boxes[operands[-1]]
-            elif operation == "pow" and not (node.exp.is_Integer and 0 < node.exp < _LOWEST_STEEP_POWER):
-                argument = boxes[operands[0]]
-            else:
-                continue
+        for operation, node, operands in filter(_may_be_rough, program.steps):
+            argument = boxes[operands[0] if operation == "pow" else operands[-1]]
             if lo.size > _HOPELESS_PANELS and not np.isfinite(argument[1] - argument[0]).any():
                 continue  # Nothing is known of this argument, and shorter panels will not help.
             is_rough |= ~_is_narrow_for(node, argument)

@@ -122,6 +122,7 @@ class Integral(sp.Integral):
             return None
         digits = prec_to_dps(prec)
         try:
+            spend_steps(1)  # The printers allow no steps, and are refused at once.
             value, _ = self.numeric({}, digits + _EVALF_WORKING_DIGITS)
             return to_sympy_float(value, digits + _EVALF_RETURNED_DIGITS)
         except TooMuchWork:
