@@ -121,7 +121,9 @@ def test_a_value_from_balls_has_its_digits_and_is_real(expr):
     places = [-7.3, -0.3, 1e-5, 0.6, 2.2, 45.0]
     for x, expected in zip(places, true_values(expr, places), strict=True):
         (value,) = values_by_balls(mp_context(), program_for(expr), {t: x}, 40, 300)
-        if value is not None:
+        if expected is None:
+            assert value is None or mpmath.isnan(value)
+        elif value is not None:
             with mpmath.workdps(60):
                 assert abs(mpmath.mpf(value) - expected) <= abs(expected) * 1e-40, x
 
@@ -169,3 +171,9 @@ def test_michaelis_menten_elimination_is_planned_in_floats(C, K, V, precise_poin
 def test_quadrature_skips_only_negligible_panels(integrand, exact):
     value = precise_value(Integral(integrand, (t, 0, 20)))
     assert abs(value / precise_value(exact, digits=30) - 1) < 1e-20
+
+
+def test_balls_say_at_once_that_a_value_is_complex():
+    for expr in (sp.log(t - 1) * sp.gamma(t), sp.sqrt(t - 1)):
+        assert mpmath.isnan(values_by_balls(mp_context(), program_for(expr), {t: 0.5}, 20, 300)[0])
+    assert precise_value(sp.sqrt(sp.sin(t) ** 2 + sp.cos(t) ** 2 - 1), {t: 0.5}) == 0

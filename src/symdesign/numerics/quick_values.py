@@ -1,8 +1,8 @@
 """Values in high precision by Arb's real balls, which are about ten times as quick as mpmath's numbers.
 
 A *ball* is a centre with a radius that bounds its error. A value is given only if its ball shows that it has
-the digits that were asked for. All that needs judgement is left to ``precise.py``: a value that vanishes, is
-infinite or is not real, and a formula with cases, jumps, sums or integrals.
+the digits that were asked for. All that needs judgement is left to ``precise.py``: a value that vanishes or
+is infinite, and a formula with cases, jumps, sums or integrals.
 """
 
 from __future__ import annotations
@@ -68,7 +68,8 @@ def values_by_balls(
 ) -> list[Any]:
     """Return each formula's value as a number of the mpmath context, or None if the balls do not settle it.
 
-    ``digits`` are to be right, and about ``spare`` more may cancel.
+    ``digits`` are to be right, and about ``spare`` more may cancel. A single formula that is plainly not
+    real gives nan.
     """
     values: list[Any] = [None] * len(program.outputs)
     operations, most_digits = _translate(program)
@@ -82,22 +83,33 @@ def values_by_balls(
                 balls = _run(mp, program, operations, point)
             finally:
                 flint.ctx.prec = users_precision
-        for k, ball in enumerate(balls):
+        for k, position in enumerate(program.outputs):
             if values[k] is None:
-                values[k] = _centre_if_accurate(mp, ball, digits)
+                values[k] = _centre_if_accurate(mp, balls[position], digits)
+        if len(values) == 1 and values[0] is None and _has_complex_step(program, balls):
+            return [mp.nan]
         working *= _GROWTH
     return values
 
 
 def _run(mp: Any, program: Program, operations: list[Any], point: Mapping[sp.Symbol, Any]) -> list[Any]:
-    """Return the ball of each formula, at Arb's present precision."""
+    """Return the ball of each step, at Arb's present precision."""
     balls: list[Any] = []
     for operation, (_, node, operands) in zip(operations, program.steps, strict=True):
         if node.is_Symbol:
             balls.append(_ball_of_input(mp, point.get(node)))
         else:
             balls.append(operation(*[balls[k] for k in operands]))
-    return [balls[k] for k in program.outputs]
+    return balls
+
+
+def _has_complex_step(program: Program, balls: list[Any]) -> bool:
+    """Say whether a logarithm or a fractional power surely has a negative argument."""
+    for _, node, operands in program.steps:
+        is_root = node.is_Pow and node.exp.is_Rational and not node.exp.is_Integer
+        if (is_root or isinstance(node, sp.log)) and balls[operands[0]] < 0:
+            return True
+    return False
 
 
 def _ball_of_input(mp: Any, given: Any) -> Any:
