@@ -70,7 +70,7 @@ class StateEquation:
         """Take each step as a whole multiple of a spacing, which is looked up, and a short remainder."""
         spacing = 2 * _power_of_two_below(longest / _TABLE_SIZE)
         if spacing not in self._tables_by_spacing:
-            grid = spacing * np.arange(_TABLE_SIZE)
+            grid: FloatArray = spacing * np.arange(_TABLE_SIZE, dtype=float)
             self._tables_by_spacing[spacing] = self._steps_by_doubling(grid, grid[-1])
         multiples = np.floor(gaps / spacing)
         steps = self._tables_by_spacing[spacing].take(multiples.astype(np.intp), axis=-1)

@@ -6,7 +6,8 @@ Start with ``read_study`` in ``datafile.py``, which takes a file through these s
 
 1. From bytes to text. ``decoding.py`` finds the encoding, ``workbook.py`` writes out a sheet of a
    spreadsheet, and ``markdown.py`` cuts a table out of a Markdown page.
-2. From text to rows. ``rows.py`` finds the delimiter, and splits the lines into cells.
+2. From text to rows. ``rows.py`` finds the delimiter, and splits the lines into cells: in blocks
+   where they are regular, and otherwise one by one.
 3. From rows to columns. ``layout.py`` finds the header and the first row of data, after ``comments.py`` has
    looked for a header among the comments. ``roles.py`` decides which column holds the time, the response
    and so on. ``columns.py`` collects their cells.
