@@ -81,7 +81,7 @@ class Generator:
         """A sort key that is the same in every run, which the order of a frozenset is not."""
         # SymPy orders the terms of a sum by their values, which for an integral would mean a quadrature.
         integrals = self.base.atoms(sp.Integral) if self.base.args else ()
-        stand_ins = {integral: sp.Symbol(f"~{integral}") for integral in integrals}
+        stand_ins = {integral: sp.Symbol("~" + sp.sstr(integral, order="none")) for integral in integrals}
         return self.base.xreplace(stand_ins).sort_key(), self.own_exponent.sort_key()
 
     def __reduce__(self) -> tuple[Callable[..., Generator], tuple[sp.Expr, sp.Expr]]:
