@@ -89,6 +89,7 @@ def remainder(p: Polynomial, q: Polynomial) -> Polynomial:
     return divide(p, q)[1]
 
 
+@cached
 def invert_modulo(p: Polynomial, modulus: Polynomial) -> Polynomial:
     """Return the polynomial q with p*q = 1 modulo another polynomial, which has no factor in common with p.
 

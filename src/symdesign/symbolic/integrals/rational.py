@@ -26,7 +26,7 @@ from symdesign.symbolic.integrals.polynomials import (
     partial_fractions,
     remainder,
 )
-from symdesign.symbolic.integrals.roots import complex_zeros
+from symdesign.symbolic.integrals.roots import ComplexZero, complex_zeros
 from symdesign.symbolic.integrals.signs import SignFunction, log_abs, require_sign, signed_root
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, logarithm, normal_form, total
 
@@ -82,18 +82,38 @@ def _logarithmic_part(c: Polynomial, p: Polynomial, x: sp.Symbol, sign: SignFunc
     if len(p) == 3:
         return _logarithmic_part_of_quadratic(c, p, x, sign)
     parts = []
-    for u, v in complex_zeros(p, sign):
-        # Horner's scheme gives the residue c(u + i*v).
-        real, imaginary = ZERO, ZERO
-        for coefficient in reversed(c):
-            real, imaginary = real * u - imaginary * v + coefficient, real * v + imaginary * u
-        y = normal_form(x) - u
-        if v:
-            angle = normal_form(sp.atan((y / v).multiply_out().expr))
-            parts += [real * logarithm((y * y + v * v).multiply_out()), imaginary * angle * -2]
+    for zero in complex_zeros(p, sign):
+        if zero.imaginary:
+            parts.append(_term_of_conjugate_pair(c, zero, x))
         else:
-            parts.append(real * log_abs(y, sign))
-    return total(parts).multiply_out()
+            residue, _ = _value_at(c, zero)
+            parts.append((residue * log_abs(normal_form(x) - zero.real, sign)).multiply_out())
+    return total(parts)
+
+
+def _value_at(c: Polynomial, zero: ComplexZero) -> tuple[NormalForm, NormalForm]:
+    """Return the real and the imaginary part of a polynomial at a complex number, by Horner's scheme."""
+    u, v = zero
+    real, imaginary = ZERO, ZERO
+    for coefficient in reversed(c):
+        real, imaginary = real * u - imaginary * v + coefficient, real * v + imaginary * u
+    return real, imaginary
+
+
+@cached
+def _term_of_conjugate_pair(c: Polynomial, zero: ComplexZero, x: sp.Symbol) -> NormalForm:
+    """Return the sum of c(z)*log(x - z) over a zero that is not real and its conjugate."""
+    real, imaginary = _value_at(c, zero)
+    log, angle = _polar_parts(zero, x)
+    return (real * log - imaginary * angle * 2).multiply_out()
+
+
+@cached
+def _polar_parts(zero: ComplexZero, x: sp.Symbol) -> tuple[NormalForm, NormalForm]:
+    """Return log((x - u)^2 + v^2) and atan((x - u)/v), for the zero u + i*v."""
+    u, v = zero
+    y = normal_form(x) - u
+    return logarithm((y * y + v * v).multiply_out()), normal_form(sp.atan((y / v).multiply_out().expr))
 
 
 def _logarithmic_part_of_quadratic(
