@@ -35,6 +35,7 @@ from symdesign.report.blocks import (
 )
 from symdesign.report.text import has_minus_sign
 from symdesign.runtime.caches import cached
+from symdesign.symbolic.normal_form.building import build_call
 
 
 def kernel_label(spec: ModelSpec, exact: bool = True) -> Value:
@@ -139,7 +140,7 @@ def _with_plain_formulas(written: WrittenKernel, t: sp.Symbol) -> WrittenKernel:
 
 def _write_whole(written: WrittenKernel, s: sp.Symbol, t: sp.Symbol) -> Value:
     """Write a kernel. If that is plainer than min(s, t) and max(s, t), it is written for s <= t."""
-    earlier, later = sp.Min(EARLIER, t), sp.Max(EARLIER, t)
+    earlier, later = build_call(sp.Min, EARLIER, t), build_call(sp.Max, EARLIER, t)
     in_order = {earlier: EARLIER, later: t, sp.Abs(EARLIER - t): t - EARLIER}
     needs_order = any(part.has(later) or part.count(earlier) > 1 for part in _formulas_in(written))
     if needs_order:

@@ -107,7 +107,7 @@ def prove_sign(expr: sp.Expr, domain: DomainFacts) -> int:
 
     # A formula that is one of its own generators would send `_sign_of_terms` straight back here.
     if not expr.is_Symbol and form.generators and all(gen.base != expr for gen in form.generators):
-        sign = _sign_of_terms(form, domain, domain.nonzero_formulas)
+        sign = _sign_of_terms(form, domain)
         if sign:
             return sign
     sign = _sign_by_logarithms(form, domain)
@@ -141,13 +141,11 @@ def _as_multiple_of_logarithm(form: NormalForm) -> tuple[int, sp.Expr] | None:
     return factor_sign, gen.base.args[0]
 
 
-def _sign_of_terms(
-    form: NormalForm, domain: DomainFacts | None, nonzero: frozenset[sp.Expr] = frozenset()
-) -> int:
+def _sign_of_terms(form: NormalForm, domain: DomainFacts | None) -> int:
     """Prove a sign from the terms: a sum is positive if none of them is negative and one is not zero.
 
     An odd power has the sign of its base. An even power or a real root is not negative. A power is not zero
-    if its base has a sign or is among the formulas in ``nonzero``, or if its exponent is negative. Without a
+    if its base has a sign or is among the domain's nonzero ones, or if its exponent is negative. Without a
     domain, nothing is assumed but what the symbols themselves declare.
     """
     term_signs = set()
@@ -163,7 +161,8 @@ def _sign_of_terms(
             if is_odd_power:
                 # A negative base under a symbolic integer exponent, as in (-1)**n, has no fixed sign.
                 term_sign *= base_sign if gen.is_simple else max(base_sign, 0)
-            is_nonzero &= base_sign != 0 or exponent < 0 or gen.base in nonzero
+            if base_sign == 0 and exponent > 0:
+                is_nonzero &= domain is not None and gen.base in domain.nonzero_formulas
         term_signs.add(term_sign)
         has_nonzero_term |= is_nonzero
     if len(term_signs) == 1 and has_nonzero_term:
@@ -234,7 +233,7 @@ def _sign_of_factors(expr: sp.Expr, form: NormalForm, domain: DomainFacts) -> in
     product = form.factored()
     if len(product.generators) <= 1 or product.expr == expr:
         return 0
-    return _sign_of_terms(product, domain, domain.nonzero_formulas)
+    return _sign_of_terms(product, domain)
 
 
 def _sign_in_charts(form: NormalForm, domain: DomainFacts) -> int:

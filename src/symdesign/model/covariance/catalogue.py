@@ -37,6 +37,7 @@ from symdesign.notation.sizes import checked_power
 from symdesign.report.text import as_text
 from symdesign.runtime import limits
 from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.normal_form.building import build_call
 from symdesign.symbolic.normal_form.sums import normal_form
 
 P = ParamSpec("P")
@@ -585,8 +586,8 @@ def integrated_brownian() -> Kernel:
     >>> sd.derive("t^3", kernel=sd.kernels.integrated_brownian(), interval=(1, 2)).M
     96
     """
-    earlier = sp.Min(s, t)
-    later = sp.Max(s, t)
+    earlier = build_call(sp.Min, s, t)
+    later = build_call(sp.Max, s, t)
     return _make_kernel("integrated_brownian", formula=earlier**2 * (3 * later - earlier) / 6)
 
 

@@ -34,6 +34,7 @@ from symdesign.report.text import as_text
 from symdesign.runtime import limits
 from symdesign.runtime.entry_points import entry_point
 from symdesign.symbolic.condition import Condition
+from symdesign.symbolic.normal_form.building import build_call
 from symdesign.symbolic.normal_form.sums import normal_form
 from symdesign.symbolic.tidy.forms import tidy_as_product
 from symdesign.symbolic.tidy.style import style_for
@@ -338,6 +339,6 @@ def two_sided_kernel(u: sp.Expr, v: sp.Expr, t: sp.Symbol) -> sp.Expr:
     distance = real_symbol("distance ")
     at_distance = (normal_form(u.subs(t, t - distance)) * normal_form(v)).factored()
     if at_distance.has(t):
-        return u.subs(t, sp.Min(EARLIER, t)) * v.subs(t, sp.Max(EARLIER, t))
+        return u.subs(t, build_call(sp.Min, EARLIER, t)) * v.subs(t, build_call(sp.Max, EARLIER, t))
     style = style_for([v.subs(t, distance)], distance, (distance, distance), {})
     return tidy_as_product(at_distance, style).xreplace({distance: sp.Abs(EARLIER - t)})

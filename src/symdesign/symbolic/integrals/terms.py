@@ -130,8 +130,8 @@ class StandardTerm:
         angle = self.wave.args[0] if self.wave is not None else sp.S.Zero
         sigma = self.sigma
         omega = normal_form(angle).diff(self.x)
-        exp_cos = normal_form(sp.cos(angle)) * self.exponential
-        exp_sin = normal_form(sp.sin(angle)) * self.exponential
+        exp_cos = normal_form(build_call(sp.cos, angle)) * self.exponential
+        exp_sin = normal_form(build_call(sp.sin, angle)) * self.exponential
         A, B = (ZERO, UNIT) if isinstance(self.wave, sp.sin) else (UNIT, ZERO)
         remaining = self
         alpha = self.alpha.rational

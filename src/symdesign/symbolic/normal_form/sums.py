@@ -639,8 +639,9 @@ def _differentiate_base(base: sp.Expr, t: sp.Symbol) -> NormalForm:
         return normal_form(base).diff(t)
     if isinstance(base, sp.floor):
         return ZERO
-    if isinstance(base, sp.sin):
-        return normal_form(build_call(sp.cos, *base.args)) * normal_form(base.args[0]).diff(t)
+    if isinstance(base, sp.sin | sp.cos):
+        partner, sign = (sp.cos, 1) if isinstance(base, sp.sin) else (sp.sin, -1)
+        return normal_form(build_call(partner, *base.args)) * normal_form(base.args[0]).diff(t) * sign
     if isinstance(base, sp.Si):  # Si(x)' = sin(x)*log(x)'
         return normal_form(sp.sin(base.args[0])) * logarithm(normal_form(base.args[0])).diff(t)
     if type(base) in FUNCTIONS and len(base.args) == 1 and not isinstance(base, sp.Abs | sp.sign):
