@@ -237,7 +237,7 @@ class LatticeSearch:
         bounds = np.concatenate([self._table.upper_bounds(batch) for batch in batches])
         if np.isinf(bounds).sum() > _MOST_UNTRUSTED:
             return False
-        accurate_values = []
+        accurate_values: list[float] = []
         for k in np.argsort(-np.round(bounds, ROUGH_DECIMALS), kind="stable"):
             if bounds[k] < self.value - RIVAL_MARGIN:
                 break
