@@ -6,6 +6,7 @@ is charged the same, whether the result was known or not:
 
 * `cached` stores the work with the result, and charges it to each allowance that uses the result.
 * `cached` with ``free=True``, and `cached_property`, charge no caller. The work has an allowance of its own.
+* `cached_during_call` is for a bulky helper object, which is dropped when the public call returns.
 * `local_cache` is for the table of one computation, which no later call can see.
 
 Whatever outlives a call is bounded in size. The linter bans the caches of ``functools`` and SymPy elsewhere.
@@ -13,10 +14,12 @@ Whatever outlives a call is bounded in size. The linter bans the caches of ``fun
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import weakref
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar, cast, overload
 
 from symdesign.runtime.effort import ACCOUNT, Account, stage_steps
@@ -28,6 +31,7 @@ T = TypeVar("T")
 _USUAL_SIZE = 4096
 _NOT_PAID = object()
 _CACHES: weakref.WeakSet[Any] = weakref.WeakSet()
+_LATEST_IN_CALL: ContextVar[dict[Hashable, Any] | None] = ContextVar("latest results", default=None)
 
 
 @overload
@@ -69,7 +73,36 @@ class cached_property(functools.cached_property[T]):
 
 def local_cache(function: Callable[P, T]) -> Callable[P, T]:
     """Remember every result of a function that lives no longer than the computation that made it."""
-    return cast(Callable[P, T], functools.cache(function))
+    return cast("Callable[P, T]", functools.cache(function))
+
+
+def cached_during_call(function: Callable[..., T]) -> Callable[..., T]:
+    """Remember the latest result of a function that spends no steps, until the public call returns.
+
+    Whatever outlives a call is searched by the garbage collector at least twice. For a result that holds
+    thousands of objects, that takes longer than a later call would save.
+    """
+
+    @functools.wraps(function)
+    def call(*args: Hashable) -> T:
+        latest = _LATEST_IN_CALL.get()
+        if latest is None:
+            return function(*args)
+        if function not in latest or latest[function][0] != args:
+            latest[function] = (args, function(*args))
+        return latest[function][1]
+
+    return call
+
+
+@contextlib.contextmanager
+def caches_of_one_call() -> Iterator[None]:
+    """Keep the results of `cached_during_call` for the enclosed work."""
+    token = _LATEST_IN_CALL.set({})
+    try:
+        yield
+    finally:
+        _LATEST_IN_CALL.reset(token)
 
 
 def clear_caches() -> None:

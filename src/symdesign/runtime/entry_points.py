@@ -22,7 +22,7 @@ from sympy.core.parameters import distribute, evaluate
 
 from symdesign.errors import SymdesignError
 from symdesign.runtime import progress
-from symdesign.runtime.caches import cached, cached_property
+from symdesign.runtime.caches import cached, cached_property, caches_of_one_call
 from symdesign.runtime.failures import GaveUp
 
 P = ParamSpec("P")
@@ -104,6 +104,7 @@ def own_settings() -> Iterator[None]:
     try:
         with (
             _INTERPRETER,
+            caches_of_one_call(),
             np.errstate(all="warn", under="ignore"),
             decimal.localcontext(_DECIMAL_CONTEXT),
             evaluate(True),

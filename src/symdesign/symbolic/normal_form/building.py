@@ -78,17 +78,19 @@ def build_call(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Ba
 
 def replace_symbols(expr: sp.Basic, images: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     """Return ``expr.xreplace(images)`` for a formula or a matrix. A repeated part is rebuilt only once."""
-    rebuilt: dict[sp.Basic, sp.Basic] = dict(images)
-
-    def rebuild(node: sp.Basic) -> sp.Basic:
-        if node not in rebuilt:
-            arguments = tuple(map(rebuild, node.args))
-            rebuilt[node] = node if arguments == node.args else _build_like(node, arguments)
-        return rebuilt[node]
-
     if not images:
         return expr
+    rebuild = functools.partial(_rebuild, dict(images))
     return expr.applyfunc(rebuild) if isinstance(expr, sp.MatrixBase) else rebuild(expr)
+
+
+def _rebuild(images: dict[sp.Basic, sp.Basic], node: sp.Basic) -> sp.Basic:
+    """Return the image of a formula, and add it to the ``images`` along with those of its parts."""
+    image = images.get(node)
+    if image is None:
+        arguments = tuple([_rebuild(images, argument) for argument in node.args])
+        image = images[node] = node if arguments == node.args else _build_like(node, arguments)
+    return image
 
 
 def _build_like(node: sp.Basic, arguments: tuple[sp.Basic, ...]) -> sp.Basic:

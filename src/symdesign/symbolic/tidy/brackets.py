@@ -26,7 +26,6 @@ from symdesign.symbolic.normal_form.monomials import (
     Monomial,
     Number,
     invert,
-    multiply,
     split_content,
 )
 from symdesign.symbolic.normal_form.sums import NormalForm, product
@@ -34,7 +33,6 @@ from symdesign.symbolic.tidy.method_cache import cached_method
 
 _NAME_BYTES = 10  # of the hash that names a bracket, which makes a clash of two names negligible
 _CACHED_LABELS = 8192
-_CACHED_SUMS = 512  # A sum recurs soon or never, and those that are kept slow the garbage collector.
 _SYMBOL_CLASS = sp.Symbol.class_key()
 
 
@@ -118,19 +116,27 @@ class Brackets:
 
     def _enclose_positive(self, form: NormalForm, tidiness: Tidiness) -> NormalForm:
         """Do the work of `enclose` for a sum whose leading term is known to be positive."""
-        return self._terms.setdefault((form, tidiness), NormalForm.term([(Bracket(form, tidiness), 1)]))
+        term = NormalForm({frozenset([(Bracket(form, tidiness), 1)]): 1})
+        return self._terms.setdefault((form, tidiness), term)
 
     @cached_method
     def factor(self, primitive: NormalForm, tidiness: Tidiness) -> NormalForm:
         """Return a form without a common factor as one term, with a bracket for each irreducible factor."""
         if len(primitive) <= 1:
             return primitive
-        sign, factors = _factorise(primitive)
-        monomial: Monomial = frozenset()
-        for factor, multiplicity in factors:
-            (powers,) = (self._enclose_positive(factor, tidiness) ** multiplicity).terms
-            monomial = multiply(monomial, powers)
-        return NormalForm({monomial: sign})
+        sign, factors = factorise(primitive.terms)
+        powers = []
+        for terms, multiplicity in factors:
+            factor = primitive if terms is primitive.terms else NormalForm(terms)  # This keeps its hash.
+            (((bracket, _),),) = self._enclose_positive(factor, tidiness).terms
+            powers.append((bracket, multiplicity))
+        return NormalForm({frozenset(powers): sign})
+
+    @cached_method
+    def split_common_factor(self, form: NormalForm) -> tuple[NormalForm, NormalForm]:
+        """Return the factor that all terms share, over their common denominator, and the sum that remains."""
+        content, primitive = split_content(form.terms)
+        return NormalForm(content), NormalForm(primitive)
 
 
 def brackets_in(monomial: Monomial) -> list[tuple[Bracket, Number]]:
@@ -143,25 +149,18 @@ def open_brackets(form: NormalForm, kept: Container[Generator], most_terms: int)
 
     Return None if there are none, or if that could give more than ``most_terms`` terms.
     """
-    opened = {}
+    opened: dict[tuple[Generator, Number], list[NormalForm]] = {}
     term_count = 0
     for monomial in form.terms:
         count = 1
-        for bracket, n in brackets_in(monomial):
-            if n > 0 and bracket not in kept:
-                opened[bracket, n] = bracket.inside
-                count *= math.comb(len(bracket.inside) + int(n) - 1, int(n))
+        for gen, n in monomial:
+            if isinstance(gen, Bracket) and n > 0 and gen not in kept:
+                opened[gen, n] = [gen.inside] * int(n)
+                count *= math.comb(len(gen.inside) + int(n) - 1, int(n))
         term_count += count
     if not len(form) < term_count <= most_terms:
         return None
-    powers: dict[tuple[Generator, Number], NormalForm]
-    powers = {(bracket, n): _multiplied_out(inside, int(n)) for (bracket, n), inside in opened.items()}
-    return form.replace_powers(lambda gen, exponent: powers.get((gen, exponent)))
-
-
-@cached(size=_CACHED_SUMS, free=True)
-def _multiplied_out(form: NormalForm, exponent: int) -> NormalForm:
-    return product([form] * exponent)
+    return form.replace_powers(lambda gen, n: product(opened[gen, n]) if (gen, n) in opened else None)
 
 
 def _label(gen: Generator) -> str:
@@ -175,19 +174,6 @@ def _label_of_formula(gen: Generator) -> str:
         return f"~{gen.base.name}" if gen.base.is_Dummy else gen.base.name
     text = f"{sp.srepr(gen.base)}^{sp.srepr(gen.own_exponent)}"
     return re.sub(r", dummy_index=\d+", "", text)  # SymPy draws that index at random in each run.
-
-
-@cached(size=_CACHED_SUMS, free=True)
-def _factorise(form: NormalForm) -> tuple[int, list[tuple[NormalForm, int]]]:
-    sign, factors = factorise(form.terms)
-    return sign, [(NormalForm(factor), multiplicity) for factor, multiplicity in factors]
-
-
-@cached(size=_CACHED_SUMS, free=True)
-def split_common_factor(form: NormalForm) -> tuple[NormalForm, NormalForm]:
-    """Return the factor that all terms share, over their common denominator, and the sum that remains."""
-    content, primitive = split_content(form.terms)
-    return NormalForm(content), NormalForm(primitive)
 
 
 def reciprocal_term(term: NormalForm) -> NormalForm:

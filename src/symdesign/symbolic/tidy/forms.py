@@ -22,19 +22,18 @@ from collections.abc import Callable
 import sympy as sp
 
 from symdesign.numerics.program import UnexpandedConstant
-from symdesign.runtime.caches import cached
+from symdesign.runtime.caches import cached_during_call
 from symdesign.runtime.effort import allowance
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.progress import activity
 from symdesign.symbolic.normal_form.identities import lower_gamma_orders
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 from symdesign.symbolic.normal_form.waves import linearise_waves, restore_tangents, shortest_form
-from symdesign.symbolic.tidy.brackets import Tidiness, reciprocal_term, split_common_factor
+from symdesign.symbolic.tidy.brackets import Tidiness, reciprocal_term
 from symdesign.symbolic.tidy.search import PRODUCT_BONUS, Tidier
 from symdesign.symbolic.tidy.style import Style
 
 _MOST_FACTORS = 2500  # in all terms together; a longer formula is not worth tidying
-_CACHED_TIDIERS = 1  # Each holds thousands of forms, which slow the garbage collector.
 
 # A denominator is cleared of fractions unless that takes its length from n to more than 1.25*n + 30. The two
 # numbers were chosen by trial.
@@ -118,7 +117,7 @@ def _shortest_as_sum(tidier: Tidier, form: NormalForm) -> NormalForm:
 def _shortest_reciprocal(tidier: Tidier, form: NormalForm) -> NormalForm:
     """Return 1/form with its denominator cleared of fractions, unless the plain sum is much shorter."""
     form = tidier.add_brackets(form)
-    common_factor, _ = split_common_factor(form)
+    common_factor, _ = tidier.brackets.split_common_factor(form)
     ((monomial, coefficient),) = common_factor
     algebraic_powers = [(gen, exponent) for gen, exponent in monomial if not gen.is_exponential]
     algebraic_factor = NormalForm.term(algebraic_powers, coefficient)
@@ -145,10 +144,10 @@ def _apply_identities(form: NormalForm) -> NormalForm:
 
 
 def _tidier_for(style: Style | None) -> Tidier:
-    """Return a new tidier if there is no style. The formulas of one model share a tidier and its caches."""
+    """Return a new tidier if there is no style. The formulas of one model share a tidier during a call."""
     return Tidier(Style()) if style is None else _shared_tidier(style)
 
 
-@cached(size=_CACHED_TIDIERS, free=True)
+@cached_during_call
 def _shared_tidier(style: Style) -> Tidier:
     return Tidier(style)

@@ -31,6 +31,7 @@ from symdesign.symbolic.normal_form.monomials import (
     Number,
     Terms,
     sort_generators,
+    split_content,
 )
 from symdesign.symbolic.normal_form.sums import (
     UNIT,
@@ -47,7 +48,6 @@ from symdesign.symbolic.tidy.brackets import (
     brackets_in,
     open_brackets,
     reciprocal_term,
-    split_common_factor,
 )
 from symdesign.symbolic.tidy.method_cache import cached_method
 from symdesign.symbolic.tidy.style import KeptSum, Style
@@ -103,7 +103,7 @@ class Tidier(Writer):
 
     def _solve_for_pivot(self, kept: KeptSum) -> NormalForm:
         """Make the bracket of a kept sum, and return the pivot in terms of it: b = (b - a) + a."""
-        common_factor, rest = split_common_factor(kept.definition)
+        common_factor, rest = self.brackets.split_common_factor(kept.definition)
         bracket_term = self.brackets.enclose(rest, Tidiness.FREE)
         ((monomial, sign),) = bracket_term
         ((bracket, _),) = monomial
@@ -128,7 +128,7 @@ class Tidier(Writer):
         n = int(exponent)
         if not (gen.is_composite and gen.base.is_Add and n):
             return None
-        common_factor, rest = split_common_factor(self.add_brackets(normal_form(gen.base)))
+        common_factor, rest = self.brackets.split_common_factor(self.add_brackets(normal_form(gen.base)))
         root = NormalForm.term([(gen, exponent - n)]) if exponent.denominator > 1 else UNIT
         return (common_factor * self.brackets.enclose(rest, Tidiness.FREE)) ** n * root
 
@@ -162,7 +162,7 @@ class Tidier(Writer):
 
         as_sum = self._shortest_sum(form, tidiness)
         candidates = [as_sum, *self._common_factor_forms(as_sum), *self._factored_forms(form, tidiness)]
-        return min(candidates, key=score)
+        return min(candidates, key=score) if len(candidates) > 1 else as_sum
 
     @cached_method
     def shortest_unbiased(self, form: NormalForm, tidiness: Tidiness) -> NormalForm:
@@ -178,23 +178,21 @@ class Tidier(Writer):
         candidates = [
             self.brackets.enclose(tidy_rest, Tidiness.FINAL),
             *self._common_factor_forms(tidy_rest),
-            *self._factored_forms(rest, Tidiness.FREE),
         ]
+        candidates += self._factored_forms(rest, Tidiness.FREE) if len(rest) > 1 else [rest]
         terms = [common_factor * candidate for candidate in candidates]
         return min(terms, key=lambda term: self.length(reciprocal_term(term)))
 
     @cached_method
     def _factored_forms(self, form: NormalForm, tidiness: Tidiness) -> list[NormalForm]:
-        """Return the form factored as it stands, and factored with its numerator multiplied out.
+        """Return a sum factored as it stands, and factored with its numerator multiplied out.
 
         The first is left out if it gains nothing over a common factor, and the second if it is much longer.
         """
-        if len(form) == 1:
-            return [form]
-        common_factor, rest = split_common_factor(form)
+        common_factor, rest = self.brackets.split_common_factor(form)
         factored = self.brackets.factor(rest, tidiness)
         (monomial,) = factored.terms
-        is_irreducible = sum(exponent for _, exponent in monomial) == 1
+        is_irreducible = [exponent for _, exponent in monomial] == [1]
         candidates = []
         if not is_irreducible or factored.generators & common_factor.generators:
             candidates.append(common_factor * factored)
@@ -208,7 +206,7 @@ class Tidier(Writer):
         """Return any form as one term, with its common factor taken out and the rest factored."""
         if len(form) <= 1:
             return form
-        common_factor, rest = split_common_factor(form)
+        common_factor, rest = self.brackets.split_common_factor(form)
         return common_factor * self.brackets.factor(rest, Tidiness.FREE)
 
     def _common_factor_forms(self, form: NormalForm) -> list[NormalForm]:
@@ -219,7 +217,7 @@ class Tidier(Writer):
         """
         if len(form) <= 1:
             return []
-        common_factor, _ = split_common_factor(form)
+        common_factor, _ = self.brackets.split_common_factor(form)
         ((in_full, coefficient),) = common_factor
         algebraic = frozenset(pair for pair in in_full if not pair[0].is_exponential)
         rows = [dict(monomial) for monomial in form.terms]
@@ -240,7 +238,8 @@ class Tidier(Writer):
         """Return the shortest among the sum as it stands, with joined logarithms, in groups, and shifted."""
         if not 1 < len(form) <= _MOST_TERMS:
             return form
-        candidates = [form, _join_logarithms(form)]
+        joined = _join_logarithms(form)
+        candidates = [form] if joined is form else [form, joined]
         splits = self._splits(form)
         if splits:
             groups = self._most_promising(splits, tidiness)
@@ -250,7 +249,7 @@ class Tidier(Writer):
                 shifted = _substitute(form, substitution)
                 if shifted != form and len(shifted) <= len(form):
                     candidates.append(self.shortest_unbiased(shifted, Tidiness.SHIFTED))
-        return min(candidates, key=self.length)
+        return min(candidates, key=self.length) if len(candidates) > 1 else form
 
     def _splits(self, form: NormalForm) -> list[list[NormalForm]]:
         """Return the different ways to split a sum into several groups, not all of them single terms."""
@@ -305,6 +304,9 @@ class Tidier(Writer):
         length = 0
         seen = set()
         for group in groups:
+            if len(group.terms) == 1:
+                length += self.rough_length(group)
+                continue
             estimate = self._estimate_group(group, tidiness)
             if estimate.new_brackets and estimate.new_brackets in seen:
                 length += estimate.common_factor_length
@@ -318,9 +320,7 @@ class Tidier(Writer):
     @cached_method
     def _estimate_group(self, group: NormalForm, tidiness: Tidiness) -> _GroupEstimate:
         """Measure roughly the shorter of a group as it stands and the group factored."""
-        if len(group) == 1:
-            return _GroupEstimate(frozenset(), length=self.rough_length(group), common_factor_length=0)
-        common_factor, rest = split_common_factor(group)
+        common_factor, rest = self.brackets.split_common_factor(group)
         factored = self._factored_forms(group, tidiness) or [
             common_factor * self.brackets.enclose(rest, tidiness)
         ]
@@ -346,7 +346,7 @@ class Tidier(Writer):
         parts = []
         for shared_brackets, part in _group_terms(form, keys).items():
             if shared_brackets and len(part) > 1:
-                common_factor, rest = split_common_factor(part)
+                common_factor, rest = self.brackets.split_common_factor(part)
                 joined = common_factor * self.brackets.enclose(_join_logarithms(rest), Tidiness.FINAL)
                 parts.append(min([part, *self._common_factor_forms(part), joined], key=self.length))
             else:
@@ -384,7 +384,7 @@ def _join_logarithms(form: NormalForm) -> NormalForm:
     """Write c*log(x) - c*log(y) as c*log(x/y), if the sum is a common factor times logarithms alone."""
     if len([gen for gen in form.generators if isinstance(gen.base, sp.log)]) < len(form):
         return form
-    common_factor, rest = split_common_factor(form)
+    common_factor, rest = map(NormalForm, split_content(form.terms))
     counts: dict[Generator, int] = {}
     for monomial, coefficient in rest:
         if len(monomial) != 1:
