@@ -36,7 +36,7 @@ from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.caveats import Caveat
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import nonzero_conditions
-from symdesign.symbolic.matrices import has_short_inverse, inverse, numeric_inverse
+from symdesign.symbolic.matrices import has_short_inverse, inverse, numeric_inverse, symmetric_matrix
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
 from symdesign.symbolic.tidy.forms import tidy_as_reciprocal, tidy_as_sum
 from symdesign.symbolic.tidy.style import Style
@@ -124,14 +124,14 @@ class Information:
         return any(integral.function.has(sp.Integral) for integral in self.integrals)
 
     def _tidy_matrix(self, rows: InformationRows) -> sp.ImmutableMatrix:
-        """Return the rows as a SymPy matrix of tidy sums."""
-        entries = []
-        for row in rows:
-            for entry in row:
-                is_finite = isinstance(entry, NormalForm)
-                style = self.problem.style
-                entries.append(tidy_by_determinant(tidy_as_sum, entry, style) if is_finite else entry)
-        return sp.ImmutableMatrix(len(rows), len(rows), entries)
+        """Return the rows of a symmetric matrix as a SymPy matrix of tidy sums."""
+
+        def tidy_entry(i: int, j: int) -> sp.Expr:
+            entry = rows[i][j]
+            is_finite = isinstance(entry, NormalForm)
+            return tidy_by_determinant(tidy_as_sum, entry, self.problem.style) if is_finite else entry
+
+        return sp.ImmutableMatrix(symmetric_matrix(len(rows), tidy_entry))
 
     @cached_property
     def M(self) -> sp.ImmutableMatrix:

@@ -29,6 +29,7 @@ from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.numerics.precise import mp_context, precise_sign, precise_value, to_rational
 from symdesign.numerics.tolerances import SQUARABLE, TINY, WELL_SCALED
 from symdesign.report.text import as_text
+from symdesign.runtime.caches import cached_property
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.integrals.definite import Stretch
 from symdesign.symbolic.normal_form.monomials import Generator, Number
@@ -158,11 +159,16 @@ class Component:
         factor = _rescaling_factor(problem, [psi.expr for psi in trend.density], exact_masses)
         self.masses = [float(precise_value(factor * mass)) for mass in exact_masses]
         self.distribution = absolute_distribution(self.density, problem, factor)
+        self._solution = solution
+        self._factor = factor
+
+    @cached_property
+    def _compiled(self) -> CompiledFormulas:
+        """The density as a function of an array. It is tidied, so that few digits cancel."""
+        problem = self._solution.problem
         pieces = [tidy(formula, problem) for formula in self.density]
-        piecewise = join_pieces(pieces, problem.t, solution.places[1:])
-        self._compiled = CompiledFormulas(
-            [factor * piecewise], [problem.t], _THINNING_ACCURACY, normwise=True
-        )
+        piecewise = join_pieces(pieces, problem.t, self._solution.places[1:])
+        return CompiledFormulas([self._factor * piecewise], [problem.t], _THINNING_ACCURACY, normwise=True)
 
     def is_proportional_to(self, other: Component, t: sp.Symbol) -> bool:
         """Decide whether the densities are proportional, and either both or neither are divided by f."""

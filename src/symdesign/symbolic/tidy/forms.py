@@ -121,13 +121,13 @@ def _shortest_reciprocal(tidier: Tidier, form: NormalForm) -> NormalForm:
     ((monomial, coefficient),) = common_factor
     algebraic_powers = [(gen, exponent) for gen, exponent in monomial if not gen.is_exponential]
     algebraic_factor = NormalForm.term(algebraic_powers, coefficient)
-    cleared = tidier.shortest_unbiased(form * reciprocal_term(algebraic_factor), Tidiness.FREE)
-    plain = tidier.shortest(form, product_bonus=-PRODUCT_BONUS)
-    if tidier.length(cleared) > _CLEARED_LENGTH_RATIO * tidier.length(plain) + _CLEARED_LENGTH_SLACK:
-        denominator = tidier.brackets.enclose(plain, Tidiness.FINAL)
-    else:
-        denominator = tidier.shortest_denominator(form, algebraic_factor)
-    return reciprocal_term(denominator)
+    # Clearing can make a sum much longer only by multiplying its terms by other sums.
+    if any(gen.is_bracket and exponent < 0 for gen, exponent in monomial):
+        cleared = tidier.shortest_unbiased(form * reciprocal_term(algebraic_factor), Tidiness.FREE)
+        plain = tidier.shortest(form, product_bonus=-PRODUCT_BONUS)
+        if tidier.length(cleared) > _CLEARED_LENGTH_RATIO * tidier.length(plain) + _CLEARED_LENGTH_SLACK:
+            return reciprocal_term(tidier.brackets.enclose(plain, Tidiness.FINAL))
+    return reciprocal_term(tidier.shortest_denominator(form, algebraic_factor))
 
 
 def _is_too_long(form: NormalForm) -> bool:
