@@ -132,7 +132,7 @@ def with_nlme(call, t, y, group):
 def compare(name, kernel, call, data):
     """Print a row with the seconds of both fits, which must agree, and those of our intervals."""
     own, fit = timed(lambda: fitted(kernel, *data), 3, clock=time.process_time)
-    intervals, _ = timed(fit.kernel_confint, clock=time.process_time)
+    intervals, _ = timed(fit.kernel_confint, 2 if fit.n < 1000 else 1, clock=time.process_time)
     other, loglik, *values = with_nlme(call, *data)
     assert -1e-6 < fit.loglik - loglik < 1e-3, (name, fit.loglik, loglik)
     np.testing.assert_allclose([*fit.theta, *fit.stderr], values, rtol=1e-3)

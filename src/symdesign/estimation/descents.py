@@ -27,20 +27,23 @@ SAME_MINIMUM = 0.15  # points that differ by less in every coordinate belong to 
 FULL_CONVERGENCE = 1e-9  # a tolerance that leaves errors of about 1e-5 standard errors
 
 _MAX_STEPS = 100
+_NARROW_CURVATURE = 1e3  # across a narrower valley, differences are taken with shorter steps
 _FREQUENCY_STARTS = 3  # peaks of a periodogram from which descents start
 
 # Distances in z.
 _FIRST_RADIUS = 2
 _MAX_RADIUS = 4
 _MIN_RADIUS = 1e-7
-_NEWTON_MULTIPLES = np.array([1, 4])  # of a step, which are tried; Newton's own crosses a plateau slowly
+_PLATEAU_STEP = 0.2  # Newton's method crosses a plateau slowly, so a longer step is also tried lengthened
 
 # Gains are the falls of the deviance that the model predicts for a step.
 _POOR_SHARE = 0.2  # the radius shrinks if a step achieves less of its gain
 _SLOW_CONVERGENCE = 0.25  # scoring is slow if a gain is a larger share of the one before
 _NEWTON_GAIN = 0.1  # only gains below this are taken to show the rate of convergence
 _SHARE_OF_LAG = 1e-3  # a descent ends if its gain is a smaller share of its height above the lowest one
+_IMPATIENCE = 1.15  # that share grows by this factor with each step, so that no straggler crawls for long
 _ROUNDING_OF_GRADIENT = 1e-9  # of the height; so much more damping keeps rounding from moving a coordinate
+_RELATIVE_ROUNDING = 1e-13  # a gain below this share of the height may be rounding error
 _MERGING_RISE = 1  # near points are in different valleys if the model rises by more between them
 
 
@@ -76,10 +79,10 @@ def descend(
     """
     z = np.vstack([*known_minima, np.reshape(starts, (-1, len(surface.symbols)))])
     descents = _Descents(surface, z, len(known_minima), constraint)
-    for _ in range(_MAX_STEPS):
+    for step in range(_MAX_STEPS):
         if not descents.is_active.any():
             break
-        descents.advance(tolerance)
+        descents.advance(tolerance, _SHARE_OF_LAG * _IMPATIENCE**step)
     order = np.argsort(descents.heights, kind="stable")
     return list(descents.z[order[~descents.is_dropped[order]]])
 
@@ -118,7 +121,7 @@ class _Descents:
         rows = np.flatnonzero(self.is_active)
         self.is_active[rows] = self._move(rows, z[rows], np.zeros_like(z[rows]))
 
-    def advance(self, tolerance: float) -> None:
+    def advance(self, tolerance: float, share_of_lag: float) -> None:
         """End the descents that have converged, and try one step in each of the others."""
         self._drop_followers()
         rows = np.flatnonzero(self.is_active)
@@ -127,7 +130,8 @@ class _Descents:
         # Small gains that grow lead off a plateau. That is not known before a first step.
         is_long = np.abs(steps).max(axis=1) > _FIRST_RADIUS / 2
         may_grow = is_long & ((gains > self._gains[rows]) | np.isinf(self._gains[rows]))
-        goes_on = (gains > np.maximum(tolerance, _SHARE_OF_LAG * lags)) | may_grow
+        tolerance = max(tolerance, _RELATIVE_ROUNDING * abs(self.heights.min()))
+        goes_on = (gains > np.maximum(tolerance, share_of_lag * lags)) | may_grow
         self.is_active[rows] = goes_on
         rows, steps, gains = rows[goes_on], steps[goes_on], gains[goes_on]
         if not rows.size:
@@ -181,20 +185,38 @@ class _Descents:
         by_scoring = np.flatnonzero(~self._uses_newton[rows])
         if by_scoring.size:
             trials = self._project(origins[by_scoring] + steps[by_scoring])
-            models = self._surface.scoring_models(trials)
+            models = self._surface.scoring_models(trials, self._axes(rows[by_scoring]))
             self._accept(rows[by_scoring], trials, models)
             self._uses_newton[rows[by_scoring]] = np.isnan(models.values)
         by_newton = np.flatnonzero(self._uses_newton[rows])
         if by_newton.size:
-            lines = origins[by_newton, None] + _NEWTON_MULTIPLES[:, None] * steps[by_newton, None]
+            short = steps[by_newton]
+            is_crossing = np.abs(short).max(axis=1, keepdims=True) > _PLATEAU_STEP
+            long = np.where(is_crossing, _MAX_RADIUS * short, short)
+            lines = origins[by_newton, None] + np.stack([short, long], axis=1)
             trials = self._project(lines.reshape(-1, self.z.shape[1]))
             heights = np.fmin(self._surface.quick_heights(trials), IMPOSSIBLE).reshape(by_newton.size, -1)
             lowest = trials.reshape(lines.shape)[np.arange(by_newton.size), heights.argmin(axis=1)]
             is_lower = heights.min(axis=1) < np.minimum(heights_before[by_newton], IMPOSSIBLE)
             if is_lower.any():
-                models = self._surface.newton_models(lowest[is_lower])
+                models = self._surface.newton_models(lowest[is_lower], self._axes(rows[by_newton[is_lower]]))
                 self._accept(rows[by_newton[is_lower]], lowest[is_lower], models)
         return self.heights[rows] < heights_before
+
+    def _axes(self, rows: Indices) -> FloatArray:
+        """Return for each descent the directions in which to take differences, as the rows of a matrix.
+
+        They are the coordinates, except in a narrow valley, such as that of random lines far from t = 0.
+        The slope along a valley would be lost in the errors of differences that cross it.
+        """
+        hessians = self._hessians[rows]
+        axes = np.zeros_like(hessians) + np.eye(self.z.shape[1])
+        is_narrow = hessians.max(axis=(1, 2), initial=0) > _NARROW_CURVATURE
+        if is_narrow.any():
+            curvatures, directions = np.linalg.eigh(hessians[is_narrow])
+            lengths = np.sqrt(_NARROW_CURVATURE / np.maximum(curvatures, _NARROW_CURVATURE))
+            axes[is_narrow] = lengths[:, :, None] * directions.swapaxes(1, 2)
+        return axes
 
     def _project(self, z: FloatArray) -> FloatArray:
         return self._constraint.project(z) if self._constraint else z
@@ -212,10 +234,12 @@ class _Descents:
             slopes_across = np.sum(gradients * normals, axis=1, keepdims=True)
             gradients = gradients - slopes_across * normals
             if self._uses_newton[rows[0]]:  # The expected Hessian has no such term.
-                bends = quadratics_by_differences(self._constraint.function, trials).hessians
+                bends = quadratics_by_differences(
+                    self._constraint.function, trials, self._axes(rows)
+                ).hessians
                 hessians = hessians - (slopes_across / lengths)[:, :, None] * bends
         self.z[rows], self.heights[rows] = trials, heights
-        # Beside an impossible point, a derivative is missing. That coordinate then stays where it is.
+        # Beside an impossible point, the derivatives are missing, and the descent ends.
         self._gradients[rows] = np.where(np.isfinite(gradients), gradients, 0)
         self._hessians[rows] = np.where(np.isfinite(hessians), hessians, 0)
         self._normals[rows] = np.where(np.isfinite(normals), normals, 0)

@@ -21,24 +21,38 @@ class Quadratics(NamedTuple):
     hessians: FloatArray
 
 
-def quadratics_by_differences(function: Callable[[FloatArray], FloatArray], z: FloatArray) -> Quadratics:
-    """Return the derivatives at each row z, from as few values as possible. The Hessians are rough."""
-    values, first, second = differences(function, z, _STEP * np.eye(z.shape[1]), is_rough=True)
-    return Quadratics(values, first / _STEP, second / _STEP**2)
+def quadratics_by_differences(
+    function: Callable[[FloatArray], FloatArray], z: FloatArray, axes: FloatArray
+) -> Quadratics:
+    """Return the derivatives at each row z, from as few values as possible. The Hessians are rough.
+
+    ``axes`` has a matrix for each z, along whose rows the differences are taken.
+    """
+    steps = _STEP * axes
+    return derivatives_from(differences(function, z, steps, is_rough=True), steps)
+
+
+def derivatives_from(differenced: Quadratics, steps: FloatArray) -> Quadratics:
+    """Return g and H at each point, given p' g and p' H q for all rows p and q of its matrix of steps."""
+    inverses = np.linalg.inv(steps)
+    gradients = (inverses @ differenced.gradients[:, :, None])[:, :, 0]
+    return Quadratics(
+        differenced.values, gradients, inverses @ differenced.hessians @ inverses.swapaxes(1, 2)
+    )
 
 
 def differences(
     function: Callable[[FloatArray], FloatArray], z: FloatArray, steps: FloatArray, is_rough: bool = False
 ) -> Quadratics:
-    """Return the value, p' g and p' H q for all rows p and q of ``steps``, at each row z.
+    """Return the value, p' g and p' H q for all rows p and q of the matrix of ``steps`` of each row z.
 
     Here g is the gradient and H the Hessian. If it ``is_rough``, the mixed differences look only forwards,
     which spares nearly half of the points.
     """
-    count = len(steps)
+    count = steps.shape[1]
     i, j = np.array([*itertools.combinations(range(count), 2)], dtype=int).reshape(-1, 2).T
-    diagonals = steps[i] + steps[j]
-    offsets = np.vstack([0 * steps[0], steps, -steps, diagonals, *([] if is_rough else [-diagonals])])
+    diagonals = steps[:, i] + steps[:, j]
+    offsets = np.hstack([0 * steps[:, :1], steps, -steps, diagonals, *([] if is_rough else [-diagonals])])
     values = function((z[:, None] + offsets).reshape(-1, z.shape[1])).reshape(len(z), -1)
     rises = values[:, 1:] - values[:, :1]
     ahead, behind, corners = rises[:, :count], rises[:, count : 2 * count], rises[:, 2 * count :]

@@ -23,6 +23,7 @@ and most of the ways in which a walk can go wrong make the interval too short. E
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -104,14 +105,24 @@ class _ParameterProfile:
         """Return the offset and the z of the visited point in the region that is farthest to this side."""
         region, k = self._region, self._k
         inside = region.surface.visited_below(region.inner_height)
-        if self._search.symbol in region.surface.coordinates.unbounded:
-            # A mirror image, with all signs changed, may fit as well, but does not count.
+        if self._has_mirror_image():  # It fits as well, but does not count.
             inside = inside[inside[:, k] * region.centre[k] > 0]
         offsets = self._search.offsets_at(inside)
         distances = np.where(np.isfinite(offsets), side * offsets, 0)
         if distances.max(initial=0) <= 0:
             return 0.0, region.centre
         return float(offsets[distances.argmax()]), inside[distances.argmax()]
+
+    def _has_mirror_image(self) -> bool:
+        """Tell whether the centre fits as well with the sign of this parameter and of any others changed."""
+        region = self._region
+        coordinates = region.surface.coordinates
+        if self._search.symbol not in coordinates.unbounded:
+            return False
+        choices = [(1, -1) if symbol in coordinates.unbounded else (1,) for symbol in coordinates.symbols]
+        choices[self._k] = (-1,)
+        rises = region.rises(region.centre * np.array([*itertools.product(*choices)]))
+        return bool((np.abs(rises - region.rise(region.centre)) < NEGLIGIBLE_RISE).any())
 
     def _walk_to_end(self, start: float, side: int) -> float:
         """Return the offset at which the profile, followed from a start, leaves the region; or infinity.

@@ -12,8 +12,8 @@ the places where a descent stops too early:
 - A plateau, such as that of a variance near 0, has no slope. So each free coordinate is moved to both sides.
 - A correlation has no effect while its variance is near 0, so moving either alone may gain nothing. Some
   starts therefore have a strong correlation, and larger values of all else.
-- A ridge hides another valley, such as that of another frequency. So some starts come from far away, and are
-  kept only if the straight way back climbs somewhere. The others would likely descend to the known minimum.
+- A ridge hides another valley, such as that of another frequency. So some starts are random. Others come
+  from far away, and are kept if the straight way back climbs: otherwise they would reach the known minimum.
 """
 
 from __future__ import annotations
@@ -177,10 +177,10 @@ class ProfileSearch:
         return groups
 
     def _starts_behind_ridges(self, offset: float, known: FloatArray, free: list[int]) -> list[FloatArray]:
-        """Return promising points from which the straight way to the known minimum is not all downhill.
+        """Return the best of some random points, and promising points that a ridge parts from the known one.
 
-        The candidates are other frequencies, the outermost points known to be in the region, and the best
-        of some random points. Each is advanced along its way to where that first climbs.
+        The latter are other frequencies, and the outermost points known to be in the region. Each is advanced
+        on the straight way to the known minimum, to where that first climbs.
         """
         region, surface = self._region, self._region.surface
         candidates = []
@@ -189,13 +189,13 @@ class ProfileSearch:
         draws = self._project(offset, surface.random_starts(_DRAWS_PER_PARAMETER * known.size))
         draws = _finite_rows(draws)
         candidates += surface.outermost_below(region.inner_height)
-        candidates += list(draws[np.argsort(region.rises(draws), kind="stable")[:_STARTS_PER_SOURCE]])
+        best_draws = draws[np.argsort(region.rises(draws), kind="stable")[:_STARTS_PER_SOURCE]]
 
         far_ends = _finite_rows(self._project(offset, candidates))
         ways = self._project(offset, np.linspace(far_ends, known, _WAYPOINTS, axis=1))
         climbs = np.diff(region.rises(ways).reshape(-1, _WAYPOINTS)) > NEGLIGIBLE_RISE
         before_climbs = ways[_WAYPOINTS * np.arange(len(climbs)) + climbs.argmax(axis=1)]
-        return list(before_climbs[climbs.any(axis=1)])
+        return [*best_draws, *before_climbs[climbs.any(axis=1)]]
 
 
 def _finite_rows(z: FloatArray) -> FloatArray:

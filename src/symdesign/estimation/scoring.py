@@ -23,22 +23,28 @@ from symdesign.estimation.likelihood import Likelihood
 from symdesign.estimation.short_series import Innovations, ShortSeries, factorise_in_place
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import DEPENDENT
+from symdesign.process.dense import Dense
 from symdesign.runtime.effort import allowance
 from symdesign.runtime.failures import TooMuchWork
 
 QUICK_STEPS = 2_000
 """The counted work that one point may cost: enough for a few awkward times among the data, not for all."""
 
-_MAX_ENTRIES = 500_000  # of [G, y]; more data are not copied, and are left to the likelihood's own chunks
+_MAX_SCORING_ERROR = 1e-7  # of the deviance per observation; with more, differences would mislead a descent
+
+# Entries of [G, y]. More data are not copied, but are left to the likelihood, which works in chunks.
+_MAX_ENTRIES_IF_SHORT = 500_000
+_MAX_ENTRIES_IF_LONG = 100_000
 _ENTRIES_AT_ONCE = 400_000  # of the whitened columns of all points that are computed together
 
 # A call of a process with a state takes about as long as so many entries of covariance matrices do.
 _ENTRIES_PER_CALL = 60_000
 _ENTRIES_PER_ROW = 30
+_MAX_DENSE_ENTRIES = 1_000_000  # for a kernel without a state, only memory sets a limit
 
 
 class Deviances(NamedTuple):
-    """The deviance at each point, or nan, and a generous estimate of its error. Overflow makes both inf."""
+    """The deviance at each point, or nan, and an estimate of its error. Overflow makes both inf."""
 
     values: FloatArray
     errors: FloatArray
@@ -56,12 +62,21 @@ class _Fits(NamedTuple):
 def batch_likelihood(likelihood: Likelihood) -> BatchLikelihood | None:
     """Return the likelihood for many points at once, unless the data are huge, singular or without noise."""
     has_noise = not (likelihood.exact_rows.size or likelihood.blank_rows.size)
-    if not has_noise or likelihood.data.y.size * (likelihood.problem.m + 1) > _MAX_ENTRIES:
+    max_entries = _MAX_ENTRIES_IF_SHORT if _has_short_series(likelihood) else _MAX_ENTRIES_IF_LONG
+    if not has_noise or likelihood.data.y.size * (likelihood.problem.m + 1) > max_entries:
         return None
     columns = np.column_stack([*likelihood.regressors.all_columns(), likelihood.data.y])
     Q, R = np.linalg.qr(columns)
     is_independent = np.abs(R.diagonal()) > DEPENDENT * np.abs(R).max(axis=0)
     return BatchLikelihood(likelihood, Q, R) if is_independent.all() else None
+
+
+def _has_short_series(likelihood: Likelihood) -> bool:
+    """Tell whether factorising the series' covariance matrices is quicker than asking the process."""
+    entry_count = np.square(likelihood.data.series_lengths, dtype=float).sum()
+    if isinstance(likelihood.process, Dense):  # It factorises the same matrices, only more slowly.
+        return bool(entry_count <= _MAX_DENSE_ENTRIES + _ENTRIES_PER_ROW * likelihood.data.y.size)
+    return bool(entry_count <= _ENTRIES_PER_CALL + _ENTRIES_PER_ROW * likelihood.data.y.size)
 
 
 class BatchLikelihood:
@@ -82,36 +97,53 @@ class BatchLikelihood:
         self._to_Q = np.linalg.inv(R)
         data = likelihood.data
         self._df = data.y.size - likelihood.problem.m
+        self._has_error_bars = data.layout.known_variances is not None
         self._unit_of_y = abs(R[-1, -1])
         log_det_G = np.log(np.abs(R.diagonal()[:-1])).sum() - likelihood.regressors.log_determinant
         self._constant = 2 * log_det_G + self._df * (math.log(2 * math.pi) + 2 * math.log(self._unit_of_y))
-        entry_count = np.square(data.series_lengths, dtype=float).sum()
-        is_short = entry_count <= _ENTRIES_PER_CALL + _ENTRIES_PER_ROW * data.y.size
-        self.short_series = ShortSeries(likelihood.problem, data, Q) if is_short else None
+        self.short_series = (
+            ShortSeries(likelihood.problem, data, Q) if _has_short_series(likelihood) else None
+        )
         self.row_count = self.short_series.weights.size if self.short_series else data.y.size
         self._points_at_once = max(_ENTRIES_AT_ONCE // (self.row_count * len(R)), 1)
 
     def deviances(self, points: FloatArray) -> Deviances:
-        """Return the deviance at each row of values."""
-        starts = range(0, len(points), self._points_at_once)
-        parts = [self._fit(points[start : start + self._points_at_once]).deviances for start in starts]
+        """Return the deviance at each row of values. The series must be short."""
+        parts = []
+        for start in range(0, len(points), self._points_at_once):
+            some = points[start : start + self._points_at_once]
+            parts.append(self._fit(some, self._whiten_short_series(some)).deviances)
         return Deviances(*np.hstack(parts))
 
-    def scores(self, stencils: FloatArray, step: float) -> tuple[Deviances, FloatArray, FloatArray]:
+    def scores(self, stencils: FloatArray) -> tuple[Deviances, FloatArray, FloatArray]:
         """Return the deviance, its gradient and its expected Hessian at the first point of each stencil.
 
-        ``stencils`` has the shape (count, d + 1, d). Its other points lie one step along each coordinate.
+        ``stencils`` has the shape (count, d + 1, d). Its other points lie a small step away, and the
+        derivatives are in units of these steps.
+
+        Where short series lose too many digits, the process whitens. If that fails too, the deviance is nan.
         """
-        at_once = max(self._points_at_once // stencils.shape[1], 1)
-        starts = range(0, len(stencils), at_once)
-        parts = [self._score(stencils[start : start + at_once], step) for start in starts]
-        values, errors, gradients, hessians = map(np.concatenate, zip(*parts, strict=True))
+        count, size, dimension = stencils.shape
+        values, errors = np.full((2, count), np.nan)
+        gradients, hessians = np.zeros((count, dimension)), np.zeros((count, dimension, dimension))
+        whiteners = [(self._whiten_by_process, 1)]
+        if self.short_series:
+            whiteners.insert(0, (self._whiten_short_series, max(self._points_at_once // size, 1)))
+        for whiten, at_once in whiteners:
+            missing = np.flatnonzero(np.isnan(values))
+            for start in range(0, missing.size, at_once):
+                rows = missing[start : start + at_once]
+                points = stencils[rows].reshape(-1, dimension)
+                scores = self._score(self._fit(points, whiten(points)), size)
+                values[rows], errors[rows], gradients[rows], hessians[rows] = scores
+            is_accurate = errors <= _MAX_SCORING_ERROR * self._df
+            values[~(is_accurate & np.isfinite(gradients.sum(axis=1)))] = np.nan
         return Deviances(values, errors), gradients, hessians
 
-    def _score(self, stencils: FloatArray, step: float) -> tuple[FloatArray, ...]:
-        """Return the deviances, their errors, the gradients and the expected Hessians of a few stencils."""
-        count, size, dimension = stencils.shape
-        fits = self._fit(stencils.reshape(-1, dimension))
+    @staticmethod
+    def _score(fits: _Fits, size: int) -> tuple[FloatArray, ...]:
+        """Return the deviances, their errors, the gradients and the Hessians of stencils of this size."""
+        count = len(fits.R) // size
         columns, variances, weights, _ = fits.innovations
         inverse_R = _invert_triangles(fits.R)
         # The whitened columns times inv(R) are orthonormal, and the last of them is the residuals' direction.
@@ -127,18 +159,11 @@ class BatchLikelihood:
         values = fits.deviances.values.reshape(count, size)
         # A forward difference is too large by half the second difference.
         differences = values[:, 1:] - values[:, :1] - hessians.diagonal(axis1=1, axis2=2) / 2
-        return values[:, 0], fits.deviances.errors[::size], differences / step, hessians / step**2
+        return values[:, 0], fits.deviances.errors[::size], differences, hessians
 
-    def _fit(self, points: FloatArray) -> _Fits:
+    def _fit(self, points: FloatArray, innovations: Innovations) -> _Fits:
         """Do generalised least squares at each point, by the Cholesky factor of the sums of products."""
-        likelihood, df = self._likelihood, self._df
-        has_error_bars = likelihood.data.layout.known_variances is not None
-        if self.short_series:
-            values = dict(zip(likelihood.process.parameters, points.T[:, :, None], strict=False))
-            known_factors = points[:, -1:] ** -2 if has_error_bars else np.zeros((len(points), 1))
-            innovations = self.short_series.whiten(values, known_factors)
-        else:
-            innovations = self._whiten_by_process(points)
+        df, has_error_bars = self._df, self._has_error_bars
         products = innovations.columns @ innovations.columns.swapaxes(1, 2)
         factors = np.moveaxis(products, 0, -1).copy()
         factorise_in_place(factors)
@@ -158,17 +183,23 @@ class BatchLikelihood:
         deviances.values[has_overflowed] = deviances.errors[has_overflowed] = np.inf
         return _Fits(deviances, innovations, R, sigma_squared)
 
+    def _whiten_short_series(self, points: FloatArray) -> Innovations:
+        assert self.short_series
+        values = dict(zip(self._likelihood.process.parameters, points.T[:, :, None], strict=False))
+        known_factors = points[:, -1:] ** -2 if self._has_error_bars else np.zeros((len(points), 1))
+        return self.short_series.whiten(values, known_factors)
+
     def _whiten_by_process(self, points: FloatArray) -> Innovations:
         """Whiten Q for one point after another. A point that is impossible or costly gets nan."""
-        likelihood, count = self._likelihood, len(points)
-        columns = np.full((count, len(self._to_Q), self.row_count), np.nan)
-        variances = np.full((count, self.row_count), np.nan)
+        likelihood, count, n = self._likelihood, len(points), self._likelihood.data.y.size
+        columns = np.full((count, len(self._to_Q), n), np.nan)
+        variances = np.full((count, n), np.nan)
         for k, values in enumerate(points.tolist()):
             with contextlib.suppress(SymdesignError, TooMuchWork), allowance(QUICK_STEPS):
                 chunks = list(likelihood.whiten_data(values))
                 columns[k] = self._to_Q.T @ np.vstack([chunk.rows for chunk in chunks]).T
                 variances[k] = np.concatenate([chunk.variance for chunk in chunks])
-        return Innovations(columns, variances, np.ones(self.row_count), np.zeros(count))
+        return Innovations(columns, variances, np.ones(n), np.zeros(count))
 
 
 def _invert_triangles(R: FloatArray) -> FloatArray:

@@ -47,7 +47,7 @@ class Innovations(NamedTuple):
     weights : ndarray, shape (rows,)
         The number of observations that each row stands for.
     relative_errors : ndarray, shape (points,)
-        A generous estimate of the mean relative error of the rows. It is infinite where a variance overflows,
+        An estimate of the mean relative error of the rows. It is infinite where a variance overflows,
         and nan where the whitening failed in another way.
     """
 

@@ -23,7 +23,12 @@ from numpy.typing import ArrayLike, NDArray
 from symdesign.errors import SymdesignError
 from symdesign.estimation.bounds import numeric_bounds
 from symdesign.estimation.coordinates import Coordinates, Point, line_along
-from symdesign.estimation.differences import Quadratics, differences, quadratics_by_differences
+from symdesign.estimation.differences import (
+    Quadratics,
+    derivatives_from,
+    differences,
+    quadratics_by_differences,
+)
 from symdesign.estimation.frequencies import Frequency, kernel_frequencies
 from symdesign.estimation.likelihood import SIGMA, Likelihood
 from symdesign.estimation.scoring import QUICK_STEPS, batch_likelihood
@@ -42,7 +47,6 @@ HOPELESS = 50  # a likelihood ratio of e^25; a minimum behind such a ridge is no
 
 # Rounding errors that a batch may have.
 _ERROR_PER_OBSERVATION = 1e-9  # with this, a height counts as exact
-_SCORING_ERROR_PER_OBSERVATION = 1e-7  # with this, it still leads a descent
 _SHARE_OF_RISE = 1e-4  # of the height above the lowest one, where no differences are taken
 
 _SCORING_STEP = 2e-5  # in z, for forward differences
@@ -160,8 +164,10 @@ class Surface:
 
     def _exact_height(self, z: FloatArray) -> float:
         """Return the likelihood's own deviance at an admissible z, and remember it."""
-        height = self._deviance(self.coordinates.to_values(z).tolist())
-        self._remember(z[None], np.array([height]), np.zeros(1))
+        height, error = self._heights[tuple(z.tolist())]
+        if error != 0:
+            height = self._deviance(self.coordinates.to_values(z).tolist())
+            self._remember(z[None], np.array([height]), np.zeros(1))
         return height
 
     def height_at_point(self, point: Point) -> float:
@@ -192,45 +198,41 @@ class Surface:
                 outermost += [*below[below.argmin(axis=0)], *below[below.argmax(axis=0)]]
         return list(np.unique(outermost, axis=0))
 
-    def scoring_models(self, z: FloatArray) -> Quadratics:
+    def scoring_models(self, z: FloatArray, axes: FloatArray) -> Quadratics:
         """Return the height, the gradient and the expected Hessian at each row z.
 
-        The height is nan where these cannot be computed with enough digits.
+        ``axes`` has a matrix for each z, along whose rows differences are taken. The height is nan where
+        these cannot be computed with enough digits.
         """
-        count, dimension = z.shape
-        heights, gradients = np.full(count, np.nan), np.zeros(z.shape)
-        hessians = np.zeros((count, dimension, dimension))
+        models = Quadratics(np.full(len(z), np.nan), np.zeros(z.shape), np.zeros(axes.shape))
         if self._batch is None:
-            return Quadratics(heights, gradients, hessians)
-        steps = _SCORING_STEP * np.eye(dimension + 1, dimension, -1)  # the first is zero
-        stencils = self.coordinates.to_values(z[:, None] + steps)
+            return models
+        heights, gradients, hessians = models
+        steps = _SCORING_STEP * axes
+        stencils = self.coordinates.to_values(np.hstack([z[:, None], z[:, None] + steps]))
         is_admissible = self.coordinates.are_admissible(stencils[:, 0])
         heights[~is_admissible] = IMPOSSIBLE
         rows = np.flatnonzero(is_admissible)
-        if rows.size:
-            deviances, gradients[rows], hessians[rows] = self._batch.scores(stencils[rows], _SCORING_STEP)
-            is_accurate = deviances.errors <= _SCORING_ERROR_PER_OBSERVATION * self._likelihood.data.y.size
-            is_usable = is_accurate & np.isfinite(gradients[rows].sum(axis=1))
-            usable = rows[is_usable]
-            heights[usable] = deviances.values[is_usable]
-            self._remember(z[usable], heights[usable], deviances.errors[is_usable])
-        return Quadratics(heights, gradients, hessians)
+        (heights[rows], errors), gradients[rows], hessians[rows] = self._batch.scores(stencils[rows])
+        is_known = ~np.isnan(heights[rows])
+        self._remember(z[rows[is_known]], heights[rows[is_known]], errors[is_known])
+        return derivatives_from(models, steps)
 
-    def newton_models(self, z: FloatArray) -> Quadratics:
-        """Return the height, the gradient and the Hessian at each row z, by differences of heights.
+    def newton_models(self, z: FloatArray, axes: FloatArray) -> Quadratics:
+        """Return the height, the gradient and the Hessian at each row z, by differences along the ``axes``.
 
-        An entry is nan if one of its heights is impossible or costly.
+        The derivatives are nan if one of their heights is impossible or costly.
         """
 
         def possible_heights(z: FloatArray) -> FloatArray:
             heights = self.quick_heights(z, share=0)
             return np.where(heights < IMPOSSIBLE, heights, np.nan)
 
-        return quadratics_by_differences(possible_heights, z)
+        return quadratics_by_differences(possible_heights, z, axes)
 
     def second_differences(self, z: FloatArray, steps: FloatArray) -> FloatArray:
         """Return p' H q for all rows p and q of ``steps``, by central differences. H is the Hessian at z."""
-        second = differences(self.heights, z[None], steps).hessians[0]
+        second = differences(self.heights, z[None], steps[None]).hessians[0]
         return np.clip(second, -_MAX_SECOND_DIFFERENCE, _MAX_SECOND_DIFFERENCE)
 
     def random_starts(self, count: int) -> FloatArray:
