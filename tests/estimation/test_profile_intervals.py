@@ -48,7 +48,6 @@ def slopes(g0, g01, g1):
     return lambda s, t: (s == t) + g0 + g01 * (s + t) + g1 * s * t
 
 
-@pytest.mark.slow
 def test_intervals_of_a_correlated_intercept_and_slope_end_at_the_limit():
     t, y = study(0)
     fit = fitted(SLOPES, t, y)
@@ -65,7 +64,6 @@ def test_intervals_of_a_correlated_intercept_and_slope_end_at_the_limit():
             assert found == pytest.approx(LIMIT, abs=0.02) if end else found < LIMIT
 
 
-@pytest.mark.slow
 def test_another_parameter_may_leave_its_boundary_along_a_profile():
     t, y = study(4)
     fit = fitted("ou(k) + nugget(h) + random_effect(1, g)", t, y)
@@ -98,7 +96,6 @@ def test_a_variance_at_its_boundary_is_zero_and_leaves_the_plan():
     assert fit.planned((0, 8)).u is not None
 
 
-@pytest.mark.slow
 def test_a_perfect_correlation_of_random_effects_can_be_planned_with():
     t, y = study(1, lambda s, t: (s == t) + (1 + s) * (1 + t))
     fit = fitted(SLOPES, t, y)
@@ -107,7 +104,6 @@ def test_a_perfect_correlation_of_random_effects_can_be_planned_with():
     assert sd.optimize(fit.planned((0, 8)), 2).points == pytest.approx([0, 8])
 
 
-@pytest.mark.slow
 def test_random_effects_that_are_fitted_as_zero_get_the_right_upper_end():
     rng = np.random.default_rng(37)
     t, y = np.tile([0, 1, 2, 3.5, 5, 7], (8, 1)), rng.normal(size=56)[8:].reshape(8, 6)
@@ -117,7 +113,6 @@ def test_random_effects_that_are_fitted_as_zero_get_the_right_upper_end():
     assert found == pytest.approx(LIMIT, abs=0.02)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("decay", [0.4, 0])
 def test_a_profile_that_stays_level_along_a_ridge_reaches_the_boundary(decay):
     """As k and g vanish together, the errors tend to Brownian motion with noise, which fits well."""
@@ -134,7 +129,6 @@ def test_a_profile_that_stays_level_along_a_ridge_reaches_the_boundary(decay):
         assert at_end == pytest.approx(LIMIT, abs=0.02)
 
 
-@pytest.mark.slow
 def test_an_interval_spans_two_peaks_that_fit_about_as_well():
     t = np.arange(40.0)
     y, d = np.sin(0.7 * t) + np.sin(2.3 * t), abs(t[:, None] - t)
@@ -146,7 +140,6 @@ def test_an_interval_spans_two_peaks_that_fit_about_as_well():
         assert found + 2 * fit.loglik == pytest.approx(LIMIT, abs=0.02)
 
 
-@pytest.mark.slow
 def test_an_interval_keeps_a_variance_that_changes_in_time_positive_at_the_ends():
     t = np.arange(12.0)
     y = np.random.default_rng(0).normal(size=12)

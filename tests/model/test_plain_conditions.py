@@ -1,5 +1,6 @@
 """Conditions are stated in their simplest form, and hold at exactly the points where the given ones do."""
 
+import functools
 import itertools
 import random
 
@@ -41,6 +42,12 @@ def read(text, problem):
     return conditions
 
 
+@functools.cache
+def compares(value, op):
+    """Compare a constant with zero. The same few constants come up at many points."""
+    return bool(value.is_real and sp.Rel(value, 0, op))
+
+
 def all_hold(conditions, point):
     """Decide by SymPy's own comparison, at 41 times for a condition over the interval."""
     for condition in conditions:
@@ -48,8 +55,7 @@ def all_hold(conditions, point):
         if condition.over:
             times = [{condition.over[0]: 1 + sp.Rational(k, 42)} for k in range(1, 42)]
         for time in times:
-            value = condition.expr.xreplace(point | time)
-            if not (value.is_real and sp.Rel(value, 0, condition.op)):
+            if not compares(condition.expr.xreplace(point | time), condition.op):
                 return False
     return True
 
@@ -87,7 +93,6 @@ def test_conditions_take_their_simplest_form(given, expected, problem):
     assert_equivalent(conditions, plain, problem)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_random_conditions_keep_their_meaning(seed, problem):
     rng = random.Random(seed)

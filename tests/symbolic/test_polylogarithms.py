@@ -10,6 +10,7 @@ import symdesign as sd
 from symdesign.numerics.compiled import CompiledFormulas
 from symdesign.numerics.polylogarithm import polylog, polylog_in_floats
 from symdesign.numerics.precise import precise_value
+from tests.oracles import function
 
 t = sp.Symbol("t")
 RATE_GRADIENT = "t*exp(-k*t)/(1 + exp(-k*t))^2"
@@ -19,13 +20,14 @@ def information_by_quadrature(f, kernel, a, b):
     """Return M from the norm of each kernel's Hilbert space, with the rate 1."""
     with mpmath.workdps(40):
         a, b = mpmath.mpf(a), mpmath.mpf(b)
-        y, slope, curvature = (sp.lambdify(t, f.diff(t, n), "mpmath") for n in range(3))
+        y, slope = (function(g, "mpmath") for g in (f, f.diff(t)))
         start = a or mpmath.mpf("1e-15")  # f may be 0/0 at 0
         if kernel == "brownian":
             initial, rate = y(start) ** 2 / start, lambda x: slope(x) ** 2
         elif kernel == "ou(1)":
             initial, rate = y(start) ** 2, lambda x: (slope(x) + y(x)) ** 2 / 2
         else:
+            curvature = function(f.diff(t).diff(t), "mpmath")
             initial = y(start) ** 2 + slope(start) ** 2
             rate = lambda x: (curvature(x) + 2 * slope(x) + y(x)) ** 2 / 4  # noqa: E731
     with mpmath.workdps(20):
@@ -36,7 +38,6 @@ MATERN = "(1 + abs(s - t))*exp(-abs(s - t))"
 BOTH_SIGNS = [{"k": "3/2"}, {"k": "-2"}]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "kernel", "interval", "points"),
     [
