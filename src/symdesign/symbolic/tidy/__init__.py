@@ -9,6 +9,7 @@ the way of factoring and grouping its terms that is shortest in print. The value
 * ``brackets.py``: sums in brackets, which the normal form does not multiply out.
 * ``lengths.py``: the printed length of a form, by which candidates are compared.
 * ``writer.py``: the chosen form in SymPy, with few minus signs.
+* ``splits.py``: the ways to split a sum into groups of terms.
 * ``search.py``: the candidates, and the choice among them.
 * ``method_cache.py``: a cache for each object, with which the classes of this folder remember their results.
 """

@@ -18,7 +18,7 @@ the work grows gently with the number of terms.
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -27,10 +27,7 @@ import sympy as sp
 from symdesign.symbolic.normal_form.identities import shorten_logarithms
 from symdesign.symbolic.normal_form.monomials import (
     Generator,
-    Monomial,
     Number,
-    Terms,
-    sort_generators,
     split_content,
 )
 from symdesign.symbolic.normal_form.sums import (
@@ -50,6 +47,7 @@ from symdesign.symbolic.tidy.brackets import (
     reciprocal_term,
 )
 from symdesign.symbolic.tidy.method_cache import cached_method
+from symdesign.symbolic.tidy.splits import group_terms, ways_to_split
 from symdesign.symbolic.tidy.style import KeptSum, Style
 from symdesign.symbolic.tidy.writer import Writer
 
@@ -57,7 +55,6 @@ PRODUCT_BONUS = 6
 """By how much one fraction may be longer than a sum, and still read better."""
 
 _MOST_TERMS = 400  # A longer sum is left as it is.
-_MOST_TERMS_TO_GROUP = 48  # A longer sum is split by functions and brackets only, and not by each generator.
 _MOST_NUMERATOR_TERMS = 300  # when a sum is put over a common denominator
 _HIGHEST_JOINED_POWER = 9  # of an argument, when logarithms are joined
 _HIGHEST_SHIFTED_POWER = 12  # of a pivot that is replaced
@@ -92,11 +89,11 @@ class Tidier(Writer):
         # A substitution gives each pivot in terms of the bracket of its kept sum.
         self._log_substitutions = [{kept.pivot: self._solve_for_pivot(kept)} for kept in style.logarithms]
         self._log_brackets = set(self.kept_signs)  # These, like log(5/4), are never multiplied out.
-        # With k**t in the model, log(k) is a rate. It is grouped like a parameter and not like a function.
-        self._log_rates: set[Generator] = set()
+        # With k**t in the model, log(k) is a rate. Like those brackets, it is grouped as a parameter is.
+        self._constants = set(self._log_brackets)
         for base in style.bases:
             if base.is_Symbol:
-                self._log_rates |= logarithm(normal_form(base)).generators
+                self._constants |= logarithm(normal_form(base)).generators
         self._shift_substitutions = []
         for shift in style.shifts:
             self._shift_substitutions.append({kept.pivot: self._solve_for_pivot(kept) for kept in shift})
@@ -240,7 +237,7 @@ class Tidier(Writer):
             return form
         joined = _join_logarithms(form)
         candidates = [form] if joined is form else [form, joined]
-        splits = self._splits(form)
+        splits = ways_to_split(form, self._constants)
         if splits:
             groups = self._most_promising(splits, tidiness)
             candidates.append(self._add_groups([self.shortest_unbiased(group, tidiness) for group in groups]))
@@ -250,40 +247,6 @@ class Tidier(Writer):
                 if shifted != form and len(shifted) <= len(form):
                     candidates.append(self.shortest_unbiased(shifted, Tidiness.SHIFTED))
         return min(candidates, key=self.length) if len(candidates) > 1 else form
-
-    def _splits(self, form: NormalForm) -> list[list[NormalForm]]:
-        """Return the different ways to split a sum into several groups, not all of them single terms."""
-        if len(form) <= 2:
-            return []
-        partitions = {}
-        for keys in self._group_keys(form):
-            # Each term is labelled with the first term of its group, so that equal splits look alike.
-            labels = tuple(map(keys.index, keys))
-            partitions[labels] = len(set(labels))
-        splits = []
-        for labels, group_count in partitions.items():
-            if 1 < group_count < len(form):
-                splits.append(list(_group_terms(form, labels).values()))
-        return splits
-
-    def _group_keys(self, form: NormalForm) -> list[list[Hashable]]:
-        """Return a key for each term, under each rule for splitting a sum. Equal keys make one group."""
-        generators = sort_generators(form.generators)
-        brackets = {gen for gen in generators if gen.is_bracket} - self._log_brackets
-        functions = {gen for gen in generators if gen.is_exponential or gen.base.is_Function}
-        functions -= self._log_rates
-
-        rows = [dict(monomial) for monomial in form.terms]
-        keys: list[list[Hashable]] = []
-        if functions or brackets:
-            by_functions = [frozenset([(gen, row[gen]) for gen in functions & row.keys()]) for row in rows]
-            by_brackets = [frozenset(brackets & row.keys()) for row in rows]
-            by_both = list(zip(by_functions, by_brackets, strict=True))
-            keys += [by_functions, by_both, by_brackets, list(map(_kinds_of_function, by_functions))]
-        if len(form) <= _MOST_TERMS_TO_GROUP:
-            for gen in generators:
-                keys.append([row.get(gen, 0) for row in rows])
-        return keys
 
     def _most_promising(self, splits: list[list[NormalForm]], tidiness: Tidiness) -> list[NormalForm]:
         """Return the first of the splits whose estimated length is least."""
@@ -344,7 +307,7 @@ class Tidier(Writer):
         if len(set(keys)) == len(keys):
             return form
         parts = []
-        for shared_brackets, part in _group_terms(form, keys).items():
+        for shared_brackets, part in group_terms(form, keys).items():
             if shared_brackets and len(part) > 1:
                 common_factor, rest = self.brackets.split_common_factor(part)
                 joined = common_factor * self.brackets.enclose(_join_logarithms(rest), Tidiness.FINAL)
@@ -352,19 +315,6 @@ class Tidier(Writer):
             else:
                 parts.append(part)
         return total(parts)
-
-
-def _group_terms(form: NormalForm, keys: Sequence[Hashable]) -> dict[Hashable, NormalForm]:
-    """Return the sum of the terms that have each key. There is one key for each term."""
-    groups: dict[Hashable, Terms] = {}
-    for key, (monomial, coefficient) in zip(keys, form.terms.items(), strict=True):
-        groups.setdefault(key, {})[monomial] = coefficient
-    return {key: NormalForm(terms) for key, terms in groups.items()}
-
-
-def _kinds_of_function(powers: Monomial) -> Hashable:
-    """Return a key that puts erf(a) and erf(b) together, but keeps different exponentials apart."""
-    return frozenset([(gen if gen.is_exponential else type(gen.base), n) for gen, n in powers])
 
 
 def _substitute(form: NormalForm, substitution: Mapping[Generator, NormalForm]) -> NormalForm:
