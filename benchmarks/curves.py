@@ -61,9 +61,9 @@ def seconds_of_children():
 
 
 def whole_run_of_fricas(batches):
-    """Return the least seconds of a process that starts, integrates each batch once, and prints nothing."""
+    """Return the seconds of a process that starts, integrates each batch once, and prints nothing."""
     commands = [command for batch in batches for command in integrations(batch)]
-    return timed(lambda: run_fricas(commands), REPEATS, clock=seconds_of_children)[0]
+    return timed(lambda: run_fricas(commands), clock=seconds_of_children)[0]
 
 
 def warm_fricas(batches):
@@ -81,36 +81,41 @@ def warm_fricas(batches):
     return seconds, [not re.search("integral|Error|Cannot", x) for x in said]
 
 
-def ours(curves, use):
-    """For each model, the least seconds of the passes."""
-
-    def one_pass():
-        clear_caches()
-        return [timed(lambda x=x: use(sd.derive(x.model())), clock=time.process_time)[0] for x in curves]
-
-    return np.min([one_pass() for _ in range(REPEATS)], axis=0)
+def our_pass(curves, use):
+    """Return the seconds for each model, in one pass that starts with cold caches."""
+    clear_caches()
+    return [timed(lambda x=x: use(sd.derive(x.model())), clock=time.process_time)[0] for x in curves]
 
 
 def main():
     curves = [curve for curve in CURVES if curve.closed]
     str(sd.derive(curves[0].model()))
-    own, whole = ours(curves, lambda d: d.M), ours(curves, str)
-    if shutil.which("fricas"):
-        batches = [list(integrands(x.model())) for x in curves]
-        peer, closed = warm_fricas(batches)
-    else:
+    has_peer = shutil.which("fricas")
+    if not has_peer:
         print("SKIPPED: the peer, since fricas is not installed (on Debian: fricas).", file=sys.stderr)
-        peer, closed = np.full(len(curves), np.nan), []
+    batches = [list(integrands(x.model())) for x in curves] if has_peer else []
+    passes, whole_runs = [], []
+    for _ in range(REPEATS):  # The sides take turns, so that a busy moment meets both.
+        passes.append(our_pass(curves, lambda derivation: derivation.M))
+        if has_peer:
+            whole_runs.append(whole_run_of_fricas(batches))
+    warm, closed = warm_fricas(batches) if has_peer else (np.full(len(curves), np.nan), [])
+    own = np.min(passes, axis=0)
+    reports = np.min([our_pass(curves, str) for _ in range(REPEATS)], axis=0)
+
     header("f", "kernel", "M, s", "with the report, s", "warm FriCAS, s")
-    for curve, *seconds in zip(curves, own, whole, peer, strict=True):
+    for curve, *seconds in zip(curves, own, reports, warm, strict=True):
         row(curve.f, curve.kernel, *seconds)
-    print(
-        f"\n{len(curves)} models: M takes {own.sum():.2f} s; the slowest with its report, {max(whole):.2f} s."
-    )
-    if closed:
+    print(f"\n{len(curves)} models. The slowest takes {max(reports):.2f} s with its report.")
+    comparisons = [
+        ("Whole run, at the best pass", min(map(sum, passes)), min(whole_runs, default=np.nan)),
+        ("Warm, at the best time of each model", own.sum(), warm.sum()),
+    ]
+    if has_peer:
         print(f"FriCAS closes {sum(closed)} of them.")
-        for name, seconds in (("whole run", whole_run_of_fricas(batches)), ("warm time", peer.sum())):
-            print(f"Its {name} is {seconds:.2f} s. We take {own.sum() / seconds:.2f} times that.")
+    header("", "symdesign, s", "FriCAS, s", "Ratio")
+    for name, ours, peer in comparisons:
+        row(name, ours, peer, ours / peer)
 
 
 if __name__ == "__main__":

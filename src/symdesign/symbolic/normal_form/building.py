@@ -111,7 +111,7 @@ def _numbers_and_others(operands: Iterable[sp.Expr], operation: type) -> tuple[l
     numbers = []
     others = []
     for operand in operands:
-        for part in operand.args if type(operand) is operation else (operand,):
+        for part in operand.args if operand.func is operation else (operand,):
             if part.is_Rational:
                 numbers.append(part)
             else:

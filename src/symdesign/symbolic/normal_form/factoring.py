@@ -113,7 +113,8 @@ def _is_plainly_irreducible(terms: Terms) -> bool:
 def _factorise_by_flint(terms: Terms) -> tuple[int, list[tuple[Terms, int]]] | None:
     """Return a sign and the factors as `factorise` does, or None if the sum is irreducible or too large."""
     generators = _generators_in(terms)
-    if len(generators) > _MOST_GENERATORS or max(map(abs, terms.values())) > _LARGEST_COEFFICIENT:
+    coefficients = list(map(int, terms.values()))
+    if len(generators) > _MOST_GENERATORS or max(map(abs, coefficients)) > _LARGEST_COEFFICIENT:
         return None
     # FLINT needs integer exponents, so its i-th variable is generators[i] ** steps[i].
     rows = list(map(dict, terms))
@@ -127,7 +128,7 @@ def _factorise_by_flint(terms: Terms) -> tuple[int, list[tuple[Terms, int]]] | N
     if max(map(max, columns)) > _HIGHEST_DEGREE:
         return None
     degrees_by_term = zip(*columns, strict=True)
-    sign, polynomials = _factorise_polynomial(frozenset(zip(degrees_by_term, terms.values(), strict=True)))
+    sign, polynomials = _factorise_polynomial(frozenset(zip(degrees_by_term, coefficients, strict=True)))
     if not polynomials:
         return None
 

@@ -67,7 +67,7 @@ class Bracket(Generator):
         self._name = ""
 
     @property
-    def own_exponent(self) -> NoReturn:  # type: ignore[override]
+    def own_exponent(self) -> NoReturn:
         """Refuse the conversion to SymPy, by which the normal form holds a product that is very long."""
         raise GaveUp("the formula is too large to multiply out")
 
@@ -88,7 +88,7 @@ class Bracket(Generator):
         return self._name
 
     @property
-    def key(self) -> tuple[object, ...]:  # type: ignore[override]
+    def key(self) -> tuple[object, ...]:
         """A sort key that puts the bracket where a symbol of its name would be."""
         return ((_SYMBOL_CLASS, (1, (self.name,))),)
 

@@ -223,7 +223,9 @@ class LengthMeter(abc.ABC):
             brackets = brackets_in(monomial)
         best = Arrangement(self._monomial_length(monomial), monomial, sign)
         movable = [pair for pair in brackets if self._with_exponential_out(pair[0])]
-        for bracket, n in sort_powers(movable) if len(movable) > 1 else movable:
+        if len(movable) > 1:  # Otherwise no name need be worked out.
+            movable.sort(key=lambda pair: pair[0].name)
+        for bracket, n in movable:
             other_factors = NormalForm.term(multiply(best.monomial, frozenset([(bracket, -n)])), best.sign)
             for equal_term in self._with_exponential_out(bracket):
                 ((candidate, sign),) = other_factors * equal_term ** int(n)

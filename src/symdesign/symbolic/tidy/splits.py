@@ -33,7 +33,7 @@ def ways_to_split(form: NormalForm, constants: Set[Generator]) -> list[list[Norm
     return splits
 
 
-def _group_keys(form: NormalForm, constants: Set[Generator]) -> list[list[Hashable]]:
+def _group_keys(form: NormalForm, constants: Set[Generator]) -> list[Sequence[Hashable]]:
     """Return a key for each term, under each rule for splitting a sum. Equal keys make one group."""
     generators = sort_generators(form.generators)
     brackets = {gen for gen in generators if gen.is_bracket} - constants
@@ -41,7 +41,7 @@ def _group_keys(form: NormalForm, constants: Set[Generator]) -> list[list[Hashab
     functions -= constants
 
     rows = [dict(monomial) for monomial in form.terms]
-    keys: list[list[Hashable]] = []
+    keys: list[Sequence[Hashable]] = []
     if functions or brackets:
         by_functions = [frozenset([(gen, row[gen]) for gen in functions & row.keys()]) for row in rows]
         by_brackets = [frozenset(brackets & row.keys()) for row in rows]
