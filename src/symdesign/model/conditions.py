@@ -22,6 +22,7 @@ from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
 from symdesign.symbolic.integrals.definite import End, Stretch
 from symdesign.symbolic.linear import slope_and_intercept
+from symdesign.symbolic.normal_form.monomials import sort_powers
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form, product, total
 from symdesign.symbolic.pieces import Piece
 from symdesign.symbolic.tidy.forms import tidy_as_product
@@ -41,11 +42,12 @@ def conditions_to_keep_sign(
     has_symbolic_end = bool(stretch.lo.free_symbols or stretch.hi.free_symbols)
     constant_factors = []
     for monomial, _ in form.factored():
-        for factor, exponent in sorted(monomial, key=lambda power: power[0].key):
+        # Any power that is not whole is positive.
+        whole_powers = [(factor, n) for factor, n in monomial if factor.is_simple and n.denominator == 1]
+        for factor, exponent in sort_powers(whole_powers):
             base = factor.base
-            is_whole_power = factor.is_simple and exponent.denominator == 1  # any other power is positive
             depends_on_parameters = bool(factor.symbols - {t}) or (base.has(t) and has_symbolic_end)
-            if not is_whole_power or not depends_on_parameters or stretch.inside.sign(base):
+            if not depends_on_parameters or stretch.inside.sign(base):
                 continue
             if base.has(t):
                 sign = Piece(stretch.lo, stretch.hi, ()).sign(base, t, point) or 1

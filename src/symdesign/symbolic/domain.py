@@ -23,7 +23,13 @@ from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.linear import SymbolBounds, solve_for_bound
 from symdesign.symbolic.normal_form.monomials import Generator, sort_generators
 from symdesign.symbolic.normal_form.sums import NormalForm, normal_form
-from symdesign.symbolic.sign_proofs import Chart, leading_coefficient_if_rootless, primitive_part, prove_sign
+from symdesign.symbolic.sign_proofs import (
+    Chart,
+    has_no_bound_but_its_sign,
+    leading_coefficient_if_rootless,
+    primitive_part,
+    prove_sign,
+)
 
 _MOST_IMPLIED_CONDITIONS = 8  # for each symbol that is eliminated, since their number can grow very fast
 _MOST_CHARTS = 4
@@ -211,6 +217,8 @@ class Domain:
         """
         choices = []
         for k, x in reversed(list(enumerate(self.symbols))):
+            if has_no_bound_but_its_sign(x, self):
+                continue
             w = sp.Symbol(f"slack {k}", positive=True)
             lower, upper = self.bounds[x]
             if lower and upper:
@@ -219,9 +227,7 @@ class Domain:
                 images = [lo + w for lo in lower]
             else:
                 images = [hi - w for hi in upper]
-            is_free_already = images == [w] and x.is_positive
-            if images and not is_free_already:
-                choices.append([(x, image) for image in reversed(images)])
+            choices.append([(x, image) for image in reversed(images)])
         return [list(chart) for chart in itertools.islice(itertools.product(*choices), _MOST_CHARTS)]
 
     # Points

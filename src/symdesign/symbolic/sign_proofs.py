@@ -242,7 +242,8 @@ def _sign_in_charts(form: NormalForm, domain: DomainFacts) -> int:
     If 0 < a < b, then b = a + w with w > 0, and 2*b - a is a + 2*w. Every point inside the domain comes from
     some positive values of the new symbols, so a sign that holds for all such values holds in the domain.
     """
-    for chart in domain.charts:
+    is_bounded = any(form.has(x) and not has_no_bound_but_its_sign(x, domain) for x in domain.symbols)
+    for chart in domain.charts if is_bounded else [[]]:
         substituted = form
         for x, image in chart:
             substituted = substituted.at(x, image)
@@ -251,6 +252,12 @@ def _sign_in_charts(form: NormalForm, domain: DomainFacts) -> int:
         if sign:
             return sign
     return 0
+
+
+def has_no_bound_but_its_sign(x: sp.Symbol, domain: DomainFacts) -> bool:
+    """Return whether a symbol takes every value that its declaration allows, so that it needs no chart."""
+    lower, upper = domain.bounds[x]
+    return not upper and (not lower or (lower == [0] and bool(x.is_positive)))
 
 
 def _sign_from_a_bound(form: NormalForm, domain: DomainFacts) -> int:

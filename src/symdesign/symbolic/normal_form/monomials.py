@@ -119,7 +119,8 @@ def sort_generators(generators: Iterable[Generator]) -> list[Generator]:
 
 def sort_powers(powers: Iterable[tuple[Generator, Number]]) -> list[tuple[Generator, Number]]:
     """Return (generator, exponent) pairs in an order that is the same in every run."""
-    return sorted(powers, key=lambda pair: pair[0].key)
+    listed = list(powers)
+    return sorted(listed, key=lambda pair: pair[0].key) if len(listed) > 1 else listed
 
 
 def exponent_of(gen: Generator, monomial: Monomial) -> Number:
