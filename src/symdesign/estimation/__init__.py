@@ -27,7 +27,8 @@ The search for the likelihood's maximum, which is the deviance's minimum
     bounds.py            finds the bounds on the kernel's parameters
     frequencies.py       bounds a frequency further, to keep it from its aliases
     coordinates.py       maps the bounded parameters to unbounded coordinates z
-    surface.py           gives the deviance as a function of z, and proposes starting points
+    surface.py           gives the deviance as a function of z
+    starts.py            proposes random starting points, and grids of frequencies
     minimum.py           looks for the global minimum, by the scans and descents of the next two files
     scans.py             scans coordinates on a grid
     descents.py          descends to local minima from many starts at once, by scoring or Newton's method

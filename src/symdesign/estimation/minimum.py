@@ -7,6 +7,7 @@ polished. This is a heuristic: nothing proves that the minimum is global.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from symdesign.runtime.progress import activity
 
 _BRENT_TOLERANCE = 1e-9  # in z
 _DRAWS_PER_PARAMETER = 25  # random points
+_DRAWS_PER_PAIR = 50  # of parameters, in place of that, where a frequency makes many local minima
 _STARTS_PER_PARAMETER = 3  # the best of those points, from which descents start
 _MIN_DISTANCE = 1.5  # in some coordinate, between two starts or two minima that count as distinct
 _STARTS_PER_MINIMUM = 4  # if the descents find fewer minima than that, the surface counts as simple
@@ -101,7 +103,10 @@ def _descend_from_many_starts(surface: Surface) -> list[FloatArray]:
     z = 0.
     """
     dimension = len(surface.symbols)
-    draws = surface.random_starts(_DRAWS_PER_PARAMETER * dimension)
+    draw_count = _DRAWS_PER_PARAMETER * dimension
+    if surface.starts.frequencies:
+        draw_count = _DRAWS_PER_PAIR * math.comb(dimension, 2)
+    draws = surface.starts.draw(draw_count)
     best_first = draws[np.argsort(surface.quick_heights(draws, enough=HOPELESS))]
     starts = _first_distinct(best_first, _STARTS_PER_PARAMETER * dimension)
     minima = descend(surface, starts)

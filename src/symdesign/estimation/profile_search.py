@@ -186,7 +186,7 @@ class ProfileSearch:
         candidates = []
         for j in free:
             candidates += surface.best_frequencies(known, j, _STARTS_PER_SOURCE)
-        draws = self._project(offset, surface.random_starts(_DRAWS_PER_PARAMETER * known.size))
+        draws = self._project(offset, surface.starts.draw(_DRAWS_PER_PARAMETER * known.size))
         draws = _finite_rows(draws)
         candidates += surface.outermost_below(region.inner_height)
         best_draws = draws[np.argsort(region.rises(draws), kind="stable")[:_STARTS_PER_SOURCE]]

@@ -57,10 +57,12 @@ def scan_coordinates(surface: Surface, z: FloatArray, to_scan: Sequence[int]) ->
 def _finish_scan(surface: Surface, k: int, points: FloatArray, heights: FloatArray) -> CoordinateScan:
     """Complete the quick heights along coordinate k, and pick the lowest point."""
     z = points[0]
+    heights[surface.starts.are_implausible(points, k)] = IMPOSSIBLE
     _add_costly_heights(surface, points, heights)
     if z.size == 1 and np.fmin(heights[0], heights[-1]) <= np.nanmin(heights) + NO_EFFECT:
         points = line_along(z, k, np.concatenate([-FAR_GRID[::-1], NEAR_GRID, FAR_GRID]))
         heights = _quick_heights_along(surface, points[None])[0]
+        heights[surface.starts.are_implausible(points, k)] = IMPOSSIBLE
         _add_costly_heights(surface, points, heights)
     tied = np.flatnonzero(heights <= np.nanmin(heights) + ROUNDING_ERROR)
     best = tied[np.abs(points[tied, k]).argmin()]

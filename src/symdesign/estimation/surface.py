@@ -1,4 +1,4 @@
-"""The deviance as a function of the coordinates z of the kernel's parameters, and where to start on it.
+"""The deviance as a function of the coordinates z of the kernel's parameters.
 
 The deviance is -2 times the restricted log-likelihood, so the best fit is its minimum. Its value at a point
 is also called the height of the surface there. A height has one of three outcomes, which are never confused:
@@ -17,21 +17,19 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import sympy as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from symdesign.errors import SymdesignError
-from symdesign.estimation.bounds import numeric_bounds
-from symdesign.estimation.coordinates import Coordinates, Point, line_along
+from symdesign.estimation.coordinates import Coordinates, Point
 from symdesign.estimation.differences import (
     Quadratics,
     derivatives_from,
     differences,
     quadratics_by_differences,
 )
-from symdesign.estimation.frequencies import Frequency, kernel_frequencies
-from symdesign.estimation.likelihood import SIGMA, Likelihood
+from symdesign.estimation.likelihood import Likelihood
 from symdesign.estimation.scoring import QUICK_STEPS, batch_likelihood
+from symdesign.estimation.starts import Starts
 from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime.caches import cached_property
 from symdesign.runtime.effort import allowance
@@ -52,17 +50,6 @@ _SHARE_OF_RISE = 1e-4  # of the height above the lowest one, where no difference
 _SCORING_STEP = 2e-5  # in z, for forward differences
 _MAX_SECOND_DIFFERENCE = 1e6  # a second difference that reaches an impossible point is clipped to this
 
-# Random starts.
-_TIME_POWERS = (-1, -1, 0, 0, 0, 1, -2, -3)  # guesses at p in a unit time^p; the likelier ones are repeated
-_KNOWN_UNIT_SPREAD = 0.7  # the standard deviation of z around a time scale, if the unit is known
-_GUESSED_UNIT_SPREAD = 2.0  # the same, if it is guessed
-
-# Grids of frequencies.
-_MIN_FREQUENCIES = 8
-_MAX_FREQUENCIES = 300
-_FREQUENCIES_PER_PEAK = 1.5  # grid points per pi/span, which is half the width of a peak of the periodogram
-_IRREGULAR_BANDS = 3  # a grid spans so many times pi/(median gap), since irregular times resolve beyond that
-
 
 class Surface:
     """The deviance of a likelihood over its coordinates z. It remembers every height that it has computed.
@@ -73,6 +60,8 @@ class Surface:
         The map from z to the parameters' values.
     symbols : list of Symbol
         The parameters, in the order of z.
+    starts : Starts
+        What proposes points to start from.
     row_count : int
         The number of rows that are whitened for one height. It is less than n if series share their times.
     failures : list of SymdesignError
@@ -82,6 +71,7 @@ class Surface:
     def __init__(self, likelihood: Likelihood, coordinates: Coordinates) -> None:
         self.coordinates = coordinates
         self.symbols = coordinates.symbols
+        self.starts = Starts(likelihood, coordinates)
         self.failures: list[SymdesignError] = []
         self._likelihood = likelihood
         self._batch = batch_likelihood(likelihood)
@@ -235,119 +225,9 @@ class Surface:
         second = differences(self.heights, z[None], steps[None]).hessians[0]
         return np.clip(second, -_MAX_SECOND_DIFFERENCE, _MAX_SECOND_DIFFERENCE)
 
-    def random_starts(self, count: int) -> FloatArray:
-        """Return seeded rows z at which the kernel changes on the time scales of the data.
-
-        A parameter whose unit is time^p is drawn near scale^p, for a random scale between the median gap
-        and the span of the times. So the search does not depend on the unit of time.
-        """
-        rng = np.random.default_rng(0)
-        shape = (count, len(self.symbols))
-        known_powers = self._known_time_powers()
-        is_known = known_powers != 0
-        has_no_unit = rng.random(shape) < 0.5
-        guessed_powers = np.where(has_no_unit, 0, rng.choice(_TIME_POWERS, shape))
-        noise = np.where(is_known, _KNOWN_UNIT_SPREAD, _GUESSED_UNIT_SPREAD) * rng.normal(size=shape)
-        log_scales = rng.uniform(*self._log_time_scales, shape)
-        starts = np.where(is_known, known_powers, guessed_powers) * log_scales + noise
-        for k in self._frequencies:
-            starts[:, k] = self._random_frequencies(k, starts[:, k], rng)
-        if SIGMA in self.symbols:  # sigma has the unit of y, so it is drawn near the spread of y
-            starts[:, -1] = noise[:, -1] / 2 + math.log(self._likelihood.data.y.std())
-        return starts
-
-    @cached_property
-    def _log_time_scales(self) -> tuple[float, float]:
-        """The logarithms of the median gap between the times, and of their span."""
-        gaps = np.diff(np.unique(self._likelihood.data.t))
-        if not gaps.size:
-            return 0.0, 0.0
-        return math.log(np.median(gaps)), math.log(gaps.sum())
-
-    def _known_time_powers(self) -> NDArray[np.int_]:
-        """Return the power of time in each parameter's unit, as far as an exp, sin or cos of time tells.
-
-        It is -1 for a rate, as in exp(-k t), and 1 for a time, as in exp(-t/k). It is 0 if nothing tells.
-        """
-        problem = self._likelihood.problem
-        formulas = problem.structure.triangular_factors if problem.triangular else [problem.K]
-        rates_and_times: set[sp.Symbol] = set()
-        times: set[sp.Symbol] = set()
-        for formula in formulas:
-            for function in formula.atoms(sp.exp, sp.sin, sp.cos):
-                if function.has(problem.t):
-                    rates_and_times |= function.args[0].free_symbols
-                    times |= sp.denom(function.args[0]).free_symbols
-        powers = np.zeros(len(self.symbols), dtype=int)
-        for k, symbol in enumerate(self.symbols):
-            if symbol in times:
-                powers[k] = 1
-            elif symbol in rates_and_times:
-                powers[k] = -1
-        return powers
-
-    def _random_frequencies(self, k: int, logarithms: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """Return starts for coordinate k, which is a frequency.
-
-        About half are the values with these logarithms, where those lie within the bounds. The others are
-        drawn from the `frequency_grid`.
-        """
-        origin = np.zeros(len(self.symbols))
-        values = np.exp(logarithms)
-        proposed = self._coordinates_of_values(origin, k, list(values))
-        grid = [z[k] for z in self.frequency_grid(origin, k)]
-        from_grid = rng.choice(grid or [0.0], proposed.size)
-        keeps_proposal = np.isfinite(proposed) & (rng.random(proposed.size) < 0.5)
-        return np.where(keeps_proposal, proposed, from_grid)
-
-    def _coordinates_of_values(self, z: FloatArray, k: int, values: list[float]) -> FloatArray:
-        """Return coordinate k for each of these values of parameter k, with the others as they are at z."""
-        return self.coordinates.range_at(k, self.coordinates.to_values(z)).coordinate(values)
-
-    @cached_property
-    def _frequencies(self) -> dict[int, Frequency]:
-        """The kernel's frequencies, by the index of their parameter in z.
-
-        If a frequency is no power of one parameter, each of its parameters is scanned as if it were the
-        frequency itself, or its inverse if it stands in the denominator.
-        """
-        by_index = {}
-        for frequency in kernel_frequencies(self._likelihood.problem):
-            for symbol in frequency.shape.free_symbols & set(self.symbols):
-                k = self.symbols.index(symbol)
-                if frequency.symbol is not None:
-                    by_index[k] = frequency
-                elif sp.denom(frequency.shape).has(symbol):
-                    by_index[k] = Frequency(frequency.factor, 1 / symbol)
-                else:
-                    by_index[k] = Frequency(frequency.factor, symbol)
-        return dict(sorted(by_index.items()))
-
-    def frequency_grid(self, z: FloatArray, k: int) -> list[FloatArray]:
-        """Return copies of z in which parameter k runs through equally spaced frequencies, if it is one.
-
-        The deviance has a local minimum at each peak of the periodogram. These are too narrow for a grid
-        that is equally spaced in z.
-        """
-        if k not in self._frequencies:
-            return []
-        frequency = self._frequencies[k]
-        median_gap, span = np.exp(self._log_time_scales)
-        bounds = np.maximum(numeric_bounds(self.coordinates.domain, self.symbols[k]), 0)
-        least, greatest = sorted(frequency.at(bound) for bound in bounds)
-        spacing = np.pi / span / _FREQUENCIES_PER_PEAK
-        resolvable_width = _IRREGULAR_BANDS * np.pi / median_gap
-        if greatest - least > max(resolvable_width, _MAX_FREQUENCIES * spacing):
-            greatest = least + resolvable_width
-        count = int(np.clip((greatest - least) / spacing, _MIN_FREQUENCIES, _MAX_FREQUENCIES))
-        grid = least + (greatest - least) * (np.arange(count) + 0.5) / count
-        values = [frequency.parameter_for(w) for w in grid]
-        coordinates = np.sort(self._coordinates_of_values(z, k, values))
-        return list(line_along(z, k, coordinates[np.isfinite(coordinates)]))
-
     def best_frequencies(self, z: FloatArray, k: int, count: int) -> list[FloatArray]:
-        """Return the lowest ``count`` points of the `frequency_grid` that are below their two neighbours."""
-        grid = self.frequency_grid(z, k)
+        """Return the lowest ``count`` points of the grid of frequencies that are below both neighbours."""
+        grid = self.starts.frequency_grid(z, k)
         if not grid:
             return []
         heights = np.array([math.inf, *self.quick_heights(grid), math.inf])
