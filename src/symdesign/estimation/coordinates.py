@@ -131,6 +131,11 @@ class Coordinates:
             return 0, math.inf
         return numeric_bounds(self._linear_domain, symbol)
 
+    def _numeric_ranges(self) -> ParameterRange:
+        """Return the ranges of all parameters under those bounds that are numbers."""
+        lo, hi = self._numeric_bounds.T
+        return ParameterRange(lo, hi, self._units)
+
     def range_at(self, k: int, values: FloatArray) -> ParameterRange:
         """Return the range of parameter k for each row of values, of which the earlier ones are read."""
         lo, hi = self._numeric_bounds[k]
@@ -156,7 +161,7 @@ class Coordinates:
     def to_values(self, z: FloatArray) -> FloatArray:
         """Return the values of the parameters for each row z, or for a single z."""
         z = np.minimum(np.maximum(z, -MAX_COORDINATE), MAX_COORDINATE)
-        values = ParameterRange(*self._numeric_bounds.T, self._units).value(z)
+        values = self._numeric_ranges().value(z)
         for k in self._moving_bounds:
             values[..., k] = self.range_at(k, values).value(z[..., k])
         return values
@@ -167,7 +172,7 @@ class Coordinates:
 
     def are_admissible(self, values: FloatArray) -> NDArray[np.bool_]:
         """Tell for each row of values whether it meets all conditions. Doubles decide wherever they can."""
-        is_admissible = np.isfinite(values).all(axis=1)
+        is_admissible = np.asarray(np.isfinite(values).all(axis=1))
         is_doubtful = np.full(len(values), self._conditions is None)
         if self._conditions:
             program, allows_negative = self._conditions
@@ -195,7 +200,7 @@ class Coordinates:
     def convert_from(self, original: Coordinates, z: FloatArray) -> FloatArray:
         """Convert z from the ``original`` coordinates to these, which its `with_either_sign` has made."""
         is_changed = [symbol in self.unbounded for symbol in self.symbols]
-        converted = ParameterRange(*self._numeric_bounds.T, self._units).coordinate(original.to_values(z))
+        converted = self._numeric_ranges().coordinate(original.to_values(z))
         return np.where(is_changed, converted, z)
 
     def has_fixed_range(self, symbol: sp.Symbol) -> bool:

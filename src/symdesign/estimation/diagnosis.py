@@ -104,9 +104,9 @@ def require_meaningful(minimum: Minimum, needs_more_series: bool) -> None:
     steps = _CURVATURE_STEP * np.eye(z.size)
     changes = np.abs(surface.heights(np.vstack([z - steps, z + steps])) - minimum.height).reshape(2, -1)
     # A step to an impossible point shows nothing.
-    has_effect_nearby = ((changes > NO_EFFECT) & (changes < IMPOSSIBLE / 10)).any(axis=0)
+    has_effect_nearby = (changes > NO_EFFECT) & (changes < IMPOSSIBLE / 10)
     for k, symbol in enumerate(surface.symbols):
-        if has_effect_nearby[k] or _has_effect_far_away(surface, z, np.eye(z.size)[k]):
+        if has_effect_nearby[:, k].any() or _has_effect_far_away(surface, z, np.eye(z.size)[k]):
             continue
         if symbol is SIGMA:
             raise SymdesignError(_NO_SIGMA)

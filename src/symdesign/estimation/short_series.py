@@ -118,7 +118,7 @@ class ShortSeries:
             length = lengths[longest_first[0]]
             count = 1 if length > _LAPACK_LENGTH else _BLOCK_ENTRIES // length**2
             chosen, longest_first = longest_first[:count], longest_first[count:]
-            self._blocks.append(_Block(table, starts[chosen], lengths[chosen]))
+            self._blocks.append(_SeriesBlock(table, starts[chosen], lengths[chosen]))
         self.weights = np.concatenate([block.weights for block in self._blocks])
         self._column_count = columns.shape[1]
         # The error is probed between neighbours, and overflow at the earliest and the latest time too.
@@ -191,7 +191,7 @@ def _pool_shared_times(table: FloatArray, lengths: Indices) -> tuple[FloatArray,
         rows = np.add.outer(starts, np.arange(length))
         D = table[rows, 3:].reshape(len(starts), -1)
         _, S, Vt = np.linalg.svd(np.linalg.qr(D, mode="r"), full_matrices=False)
-        rank = max(np.count_nonzero(DEPENDENT * S[0] < S), 1)
+        rank = max(int(np.count_nonzero(DEPENDENT * S[0] < S)), 1)
         pooled = table[rows[:rank].ravel()]
         pooled[:, 2] = len(starts) / rank
         pooled[:, 3:] = (S[:rank, None] * Vt[:rank]).reshape(rank * length, -1)
@@ -202,7 +202,7 @@ def _pool_shared_times(table: FloatArray, lengths: Indices) -> tuple[FloatArray,
     return np.vstack([table[is_kept], *pooled_tables]), all_lengths
 
 
-class _Block:
+class _SeriesBlock:
     """Series that are factorised together. The first is the longest, and the others are padded at their ends.
 
     Padding changes no row before it, so its rows are computed like any other, and then dropped.
