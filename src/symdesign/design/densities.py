@@ -234,6 +234,12 @@ def no_quantiles_error(reason: SymdesignError, other_rules: str) -> SymdesignErr
     )
 
 
+@cached_per_problem
+def sacks_ylvisaker_distribution(problem: Problem) -> Distribution:
+    """Return the distribution whose quantiles are the points of Sacks and Ylvisaker, for every n."""
+    return nonnegative_distribution(sacks_ylvisaker_density(problem), problem, "the Sacks-Ylvisaker density")
+
+
 def sacks_ylvisaker_density(problem: Problem) -> list[sp.Expr]:
     """Return, by segment, the density of the points that is asymptotically best for the BLUE.
 

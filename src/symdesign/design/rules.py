@@ -23,7 +23,7 @@ from symdesign.design.densities import (
     design_components,
     no_quantiles_error,
     nonnegative_distribution,
-    sacks_ylvisaker_density,
+    sacks_ylvisaker_distribution,
 )
 from symdesign.design.design import Design
 from symdesign.design.placement import Placement
@@ -152,8 +152,7 @@ def sacks_ylvisaker_design(placement: Placement) -> Design:
 
 
 def _sacks_ylvisaker_distribution(placement: Placement) -> Distribution:
-    density = sacks_ylvisaker_density(placement.problem)
-    return nonnegative_distribution(density, placement.problem, "the Sacks-Ylvisaker density")
+    return sacks_ylvisaker_distribution(placement.problem)
 
 
 def _design_of_atoms(placement: Placement, atoms: FloatArray) -> Design:
