@@ -1,7 +1,8 @@
 """REML for many subjects, beside R's nlme (Debian's r-cran-nlme): python -m benchmarks.studies [WORD ...]
 
 Each side fits a line to data in memory, and reports the least CPU seconds of its runs. The model is built
-inside the timed call. Words select the rows whose names hold them all.
+inside the timed call. Words select the rows whose names hold them all. Without words, most models are run on
+one schedule only, since nlme needs minutes for all.
 """
 
 import subprocess
@@ -155,8 +156,9 @@ def main(words):
         heights = Path(__file__).parents[1] / "tests" / "studies" / "heights.csv"
         group, t, y = np.loadtxt(heights, delimiter=",", skiprows=1).T
         compare("26 subjects' heights: Lines, OU", f"ou(k) + {LINES}", lme("~ t | id", OU), (t, y, group))
-    for model, kernel, call, covariance in MODELS:
-        for schedule in SCHEDULES:
+    for k, (model, kernel, call, covariance) in enumerate(MODELS):
+        runs_on_all = words or model in ("Lines", "Lines, OU")
+        for schedule in SCHEDULES if runs_on_all else [SCHEDULES[(k + 1) % len(SCHEDULES)]]:
             name = f"{model}; {schedule} times"
             if is_chosen(name):
                 compare(name, kernel, call, subjects(1000, covariance, schedule))
