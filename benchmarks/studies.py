@@ -1,8 +1,8 @@
 """REML for many subjects, beside R's nlme (Debian's r-cran-nlme): python -m benchmarks.studies [WORD ...]
 
 Each side fits a line to data in memory, and reports the least CPU seconds of its runs. The model is built
-inside the timed call. Words select the rows whose names hold them all. Without words, most models are run on
-one schedule only, since nlme needs minutes for all.
+inside the timed call, unless the row says otherwise. Words select the rows whose names hold them all. Without
+words, most models are run on one schedule only, since nlme needs minutes for all.
 """
 
 import subprocess
@@ -119,7 +119,9 @@ def subjects(count, covariance, schedule):
 
 
 def fitted(kernel, t, y, group):
-    return sd.estimate(sd.Model([1, "t"], kernel=kernel), t, y, group=group)
+    """Fit a line under a kernel, or a model that is built already."""
+    model = kernel if isinstance(kernel, sd.Model) else sd.Model([1, "t"], kernel=kernel)
+    return sd.estimate(model, t, y, group=group)
 
 
 def with_nlme(call, t, y, group):
@@ -155,7 +157,9 @@ def main(words):
     if is_chosen("heights"):
         heights = Path(__file__).parents[1] / "tests" / "studies" / "heights.csv"
         group, t, y = np.loadtxt(heights, delimiter=",", skiprows=1).T
-        compare("26 subjects' heights: Lines, OU", f"ou(k) + {LINES}", lme("~ t | id", OU), (t, y, group))
+        kernel, call, data = f"ou(k) + {LINES}", lme("~ t | id", OU), (t, y, group)
+        compare("26 subjects' heights: Lines, OU", kernel, call, data)
+        compare("The same, with the model built before", sd.Model([1, "t"], kernel=kernel), call, data)
     for k, (model, kernel, call, covariance) in enumerate(MODELS):
         runs_on_all = words or model in ("Lines", "Lines, OU")
         for schedule in SCHEDULES if runs_on_all else [SCHEDULES[(k + 1) % len(SCHEDULES)]]:
