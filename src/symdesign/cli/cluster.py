@@ -40,7 +40,7 @@ def cluster_executor(address: str) -> Iterator[Executor]:
 @activity("connecting to the cluster")
 def _connect(distributed: Any, address: str) -> Any:
     """Return a Dask client, or raise an error that says why there is none."""
-    import asyncio  # only here, so that no other command waits for it
+    import asyncio  # It is slow to import, and no other command needs it.
 
     if not address.strip():
         raise SymdesignError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")

@@ -75,6 +75,7 @@ def read_columns(
     checker = _DataRowChecker(layout, shape, columns, delimiter)
 
     def add_rows(rows: Iterable[FileRow]) -> None:
+        """Check rows one by one, and append their cells to the columns."""
         for row in rows:
             checker.check(row)
             lines.append(row.line)
@@ -86,7 +87,7 @@ def read_columns(
     for part in splitter.rows_and_blocks():
         if isinstance(part, RowBlock):
             last_row = part.row(-1)
-            if checker.passes_at_once(part):
+            if checker.accepts_block(part):
                 lines.extend(part.lines)
                 for index, column_cells in targets:
                     column_cells.extend(part.columns[index])
@@ -133,13 +134,14 @@ class _DataRowChecker:
         # If every row starts with #, that belongs to labels such as #1 and #2.
         self.labels_start_with_hash = all(starts_with_hash(row.cells) for row in layout.first_rows)
 
-    def passes_at_once(self, block: RowBlock) -> bool:
+    def accepts_block(self, block: RowBlock) -> bool:
         """Tell whether every row of a block plainly passes `check`. A block has no # to look for."""
         if len(block.columns) != self.shape.width:
             return False
         if self.time_title and self.time_title in block.columns[self.time_index]:
             return False
-        return all(index in self.shape.filled or not any(cells) for index, cells in enumerate(block.columns))
+        spare_columns = [cells for index, cells in enumerate(block.columns) if index not in self.shape.filled]
+        return not any(map(any, spare_columns))
 
     def check(self, row: FileRow) -> None:
         """Refuse a row that repeats the header, does not fit the columns, or may be a comment."""

@@ -91,7 +91,8 @@ def read_dates(column: Column, order: str | None, is_one_series: bool) -> tuple[
     The values are all of one type: ``datetime``, ``time`` or ``timedelta``. A missing cell gives None.
     ``order`` is one of ``DATE_ORDERS``, or None if the column must settle it.
     """
-    texts = dict(itertools.compress(enumerate(column.cells), are_present(column.cells).tolist()))
+    is_present = are_present(column.cells).tolist()
+    texts = dict(itertools.compress(enumerate(column.cells), is_present))  # by the index of the cell
     try:
         values, short_years = read_times(texts, order, "Say which with --date-order dmy, mdy or ymd.")
     except UnreadableTime as error:

@@ -48,10 +48,10 @@ def _possible_marks(column: Column, allowed_marks: str) -> str:
     The first cell that leaves no mark is refused.
     """
     first_misfits = {mark: _first_misfit(column.cells, mark) for mark in allowed_marks}
-    reach = max(first_misfits.values())
-    marks = "".join(mark for mark in allowed_marks if first_misfits[mark] == reach)
-    if reach < len(column.cells):
-        raise column.refusal(reach, _why_no_number(column.cells[reach], marks))
+    furthest = max(first_misfits.values())  # Some mark fits all the cells before this index.
+    marks = "".join(mark for mark in allowed_marks if first_misfits[mark] == furthest)
+    if furthest < len(column.cells):
+        raise column.refusal(furthest, _why_no_number(column.cells[furthest], marks))
     return marks
 
 
@@ -104,6 +104,7 @@ def _convert_column(column: Column, mark: str) -> FloatArray:
     """Convert cells that are known to be missing or numbers with this decimal mark. Refuse an overflow."""
     to_python = str.maketrans(mark, ".", THOUSANDS_SEPARATORS[mark])  # This turns 1.200,5 into 1200.5.
     is_present = are_present(column.cells)
+    # The numbers are converted as one text, which is much quicker than cell by cell.
     text = "\n".join(itertools.compress(column.cells, is_present.tolist()))
     numbers = np.full(is_present.size, np.nan)
     numbers[is_present] = np.fromstring(text.translate(to_python), sep="\n")

@@ -61,6 +61,7 @@ class RowBlock(NamedTuple):
     columns: list[list[str]]
 
     def row(self, index: int) -> FileRow:
+        """Return the row at this position in the block."""
         return FileRow(self.lines[index], [column[index] for column in self.columns])
 
 
@@ -145,10 +146,13 @@ class RowSplitter:
 
         def prepared_lines() -> Iterator[str]:
             """Yield the lines, but let no unpaired quote in a comment swallow the lines below it."""
-            while self._position < (end if self._line == row_start else len(self._text)):
+            while self._position < len(self._text):
+                starts_row = self._line == row_start
+                if starts_row and self._position >= end:  # A row that has begun may run on past the end.
+                    return
                 line = self._text[self._position : self._end_of_line(self._position)]
                 self._position += len(line)
-                if self._line == row_start and line.lstrip().startswith("#") and line.count('"') % 2 == 1:
+                if starts_row and line.lstrip().startswith("#") and line.count('"') % 2 == 1:
                     line = line.replace('"', "")
                 self._line += 1
                 yield line.strip() if self._is_spaced else line
@@ -167,13 +171,16 @@ class RowSplitter:
             raise SymdesignError(f"line {row_start} cannot be read as CSV: {error}.") from None
 
     def _regular_columns(self, block: str) -> list[list[str]] | None:
-        """Return the columns of some lines, if each is one row of the same length, not empty, with no #."""
+        """Return the columns of a block of lines, or None if it is not regular.
+
+        In a regular block there is no #, each line is one row, no row is empty, and all have the same length.
+        """
         if "#" in block:
             return None
         lines = block.removesuffix("\n").split("\n")
         if self._is_spaced:
             lines = [line.strip() for line in lines]
-        clean = str.strip if block.isascii() else clean_cell
+        clean = str.strip if block.isascii() else clean_cell  # For ASCII the two do the same.
         try:
             rows = list(csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True))
             columns = [list(map(clean, column)) for column in zip(*rows, strict=True)]
@@ -181,7 +188,9 @@ class RowSplitter:
             return None
         if len(rows) != len(lines) or not columns:
             return None
-        has_empty_row = not all(columns[0]) and not all(map(any, zip(*columns, strict=True)))
+        if all(columns[0]):  # A full first column shows at once that no row is empty.
+            return columns
+        has_empty_row = not all(map(any, zip(*columns, strict=True)))
         return None if has_empty_row else columns
 
     def _end_of_line(self, index: int) -> int:

@@ -75,7 +75,7 @@ def ordered_terms(expr: sp.Add) -> tuple[sp.Expr, ...]:
     closed = [term for term in expr.args if not term.has(sp.Integral, sp.Sum)]
     terms = []
     if closed:
-        with allowance(0):  # as in `as_text`
+        with allowance(0):  # Nothing slow is evaluated only to order the terms.
             terms = sp.Add(*closed, evaluate=False).as_ordered_terms()
     terms += [term for term in expr.args if term.has(sp.Integral, sp.Sum)]
     for index, term in enumerate(terms):
@@ -117,6 +117,7 @@ class FormulaPrinter(Printer):
         self._written: dict[sp.Basic, str] = {}
 
     def _print(self, expr: Any, **options: Any) -> str:
+        """Write a node. A number is not remembered, since how it is written depends on its depth."""
         if options or not isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.Function):
             return super()._print(expr, **options)
         if expr not in self._written:

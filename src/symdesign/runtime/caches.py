@@ -88,9 +88,13 @@ def cached_during_call(function: Callable[..., T]) -> Callable[..., T]:
         latest = _LATEST_IN_CALL.get()
         if latest is None:
             return function(*args)
-        if function not in latest or latest[function][0] != args:
-            latest[function] = (args, function(*args))
-        return latest[function][1]
+        if function in latest:
+            latest_args, result = latest[function]
+            if latest_args == args:
+                return result
+        result = function(*args)
+        latest[function] = (args, result)
+        return result
 
     return call
 

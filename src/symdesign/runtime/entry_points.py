@@ -99,7 +99,10 @@ ONE_THREAD = _ProcessWideSetting(lambda: _thread_pools().limit(limits=1, user_ap
 
 @contextlib.contextmanager
 def own_settings() -> Iterator[None]:
-    """Run the enclosed work with the settings that the package expects. No call in it is watched."""
+    """Run the enclosed work with the settings that the package expects.
+
+    Public calls inside it count as inner ones, so they start no line of progress of their own.
+    """
     token = _IS_INSIDE.set(True)
     try:
         with (

@@ -45,7 +45,8 @@ class _Watcher:
         self._terminal = terminal
         self._quiet_seconds = quiet_seconds
         self._thread: threading.Thread | None = None
-        self._running = threading.Lock()  # It is held until the call ends, and is cheaper than an Event.
+        # The thread waits for this lock, which is held until the call ends. That is cheaper than an Event.
+        self._running = threading.Lock()
         self._running.acquire()
 
     @property
@@ -58,7 +59,7 @@ class _Watcher:
         if self._thread is not None:
             return
         self._thread = threading.Thread(target=self._show_until_stopped, name="progress", daemon=True)
-        _WARNINGS.make_way()
+        _WARNINGS.install()
         with contextlib.suppress(RuntimeError):  # Python is exiting, or may have no more threads.
             self._thread.start()
 
@@ -74,6 +75,7 @@ class _Watcher:
             _WARNINGS.restore()
 
     def _show_until_stopped(self) -> None:
+        """Redraw the line at intervals, from the end of the quiet time until `stop` releases the lock."""
         pause = max(self._quiet_seconds - self.seconds, 0)
         try:
             while not self._running.acquire(timeout=pause):
@@ -86,7 +88,7 @@ class _Watcher:
 
 
 class _WarningsHook:
-    """What erases the line before Python prints a warning, for as long as any call is being watched."""
+    """A stand-in for ``warnings.showwarning`` that erases the line first, while any call is being watched."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -97,7 +99,7 @@ class _WarningsHook:
         with LINE.paused():
             self._original(*arguments, **keywords)
 
-    def make_way(self) -> None:
+    def install(self) -> None:
         """Put this hook in place, unless another watcher has done so."""
         with self._lock:
             if not self._watchers and warnings.showwarning is not self:
@@ -144,7 +146,7 @@ def activity(text: str) -> Iterator[None]:
     if watcher is None:
         yield
         return
-    if watcher.seconds >= _QUICK_SECONDS:
+    if watcher.seconds >= _QUICK_SECONDS:  # In a loop of quick calls, `watched` has started no thread.
         watcher.start()
     current = _Activity(text)
     watcher.activities.append(current)

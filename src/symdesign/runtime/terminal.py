@@ -23,7 +23,7 @@ def progress_terminal() -> int | None:
         # A notebook's stream may have a terminal's descriptor. IDLE's claims to be a terminal, but has none.
         if not (sys.stderr.isatty() and os.isatty(sys.stderr.fileno())):
             return None
-    except (AttributeError, OSError, TypeError, ValueError):  # The stream is missing, closed or no file.
+    except (AttributeError, OSError, TypeError, ValueError):  # It is missing, closed or not a file.
         return None
     if os.environ.get(_OFF_SWITCH, "") not in ("", "0") or _is_worker_process():
         return None
@@ -78,7 +78,7 @@ class _ProgressLine:
         self._pauses = 0
 
     def draw(self, owner: object, terminal: int, head: str, phrases: Sequence[str]) -> None:
-        """Show a text in place of the last one, unless another call has the line."""
+        """Show a text in place of the last one, unless the line is paused or another call has it."""
         with self._lock:
             if self._pauses or self._owner not in (None, owner):
                 return
