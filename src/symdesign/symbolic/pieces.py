@@ -234,7 +234,7 @@ def cut_at_zeros(piece: Piece, expr: sp.Expr, t: sp.Symbol, point: Point) -> lis
         return [piece]
     start = piece.lo.xreplace(point)
     if len(normal_form(expr)) == 1 and not factors_that_may_vanish(expr, t, start):
-        return [piece]  # That holds at any values of the parameters, as for t**k * exp(-c*t).
+        return [piece]  # It has no zero at any values of the parameters, as t**k * exp(-c*t) has none.
     places = zeros(expr.xreplace(point), t, start, piece.hi.xreplace(point))
     if expr.free_symbols - {t}:
         places = [_zero_in_parameters(expr, t, place, point) for place in places]

@@ -109,7 +109,7 @@ def _find_clusters(form: NormalForm, t: sp.Symbol, lo: float, hi: float) -> list
             edges[:, -1] = right  # Rounding must leave no gap between boxes.
             left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
             may_hold_zero, is_final = _examine_boxes(program, left, right, _FINEST_BOX * (hi - lo))
-            if may_hold_zero.sum() >= _MANY_PARTS:  # So many are left where exponentials overflow.
+            if may_hold_zero.sum() >= _MANY_PARTS:  # Perhaps exponentials overflow and spoil the bounds.
                 may_hold_zero &= _may_vanish_when_rescaled(form.expr, left, right)
             is_final |= may_hold_zero.sum() > _MOST_BOXES
             keep, split = may_hold_zero & is_final, may_hold_zero & ~is_final
@@ -148,7 +148,7 @@ def _examine_boxes(
 def _may_vanish_when_rescaled(
     expr: sp.Expr, left: NDArray[np.float64], right: NDArray[np.float64]
 ) -> NDArray[np.bool_]:
-    """Return for each box whether a sum may be zero, by its bounds without its largest exponential."""
+    """Return for each box whether a sum may be zero, by bounds on the sum over its largest exponential."""
     rescaled = over_largest_exponential(expr)
     if rescaled is None:
         return np.full(left.size, True)

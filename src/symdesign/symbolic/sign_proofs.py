@@ -61,7 +61,7 @@ def primitive_part(form: NormalForm) -> NormalForm:
 def is_plainly_positive(expr: sp.Expr) -> bool:
     """Say whether a formula is built from positive symbols and numbers by operations that keep it positive.
 
-    This is a glance, and far quicker than SymPy's ``is_positive``.
+    False proves nothing. Only the shape is looked at, which is far quicker than SymPy's ``is_positive``.
 
     >>> t, k = sp.Symbol("t", positive=True), sp.Symbol("k", real=True)
     >>> is_plainly_positive(t**k / (1 + sp.exp(-k * t))), is_plainly_positive(t + k)
@@ -243,7 +243,8 @@ def _sign_in_charts(form: NormalForm, domain: DomainFacts) -> int:
     some positive values of the new symbols, so a sign that holds for all such values holds in the domain.
     """
     is_bounded = any(form.has(x) and not has_no_bound_but_its_sign(x, domain) for x in domain.symbols)
-    for chart in domain.charts if is_bounded else [[]]:
+    charts = domain.charts if is_bounded else [[]]  # The empty chart substitutes nothing.
+    for chart in charts:
         substituted = form
         for x, image in chart:
             substituted = substituted.at(x, image)

@@ -40,7 +40,7 @@ _SAME_ZERO = 1e-40  # the relative distance within which a closed form must lie;
 _SHOWN_DIGITS = 40  # of the decimal that replaces a `NumericRoot` in a result
 _DIGITS_PER_LEVEL = 100  # A root is refined to a multiple of this, so that few values need caching.
 _START_DIGITS = 20  # to which Newton's method assumes its start to be right
-_NEWTON_GUARD_DIGITS = 40  # that each step keeps beyond those, for a formula that bends sharply
+_NEWTON_GUARD_DIGITS = 40  # extra digits in each of its steps, for a formula that bends sharply
 
 
 class NumericRoot(AtomicExpr):
@@ -148,7 +148,9 @@ def factors_that_may_vanish(expr: sp.Expr, t: sp.Symbol, lo: sp.Expr) -> list[sp
             is_divisor = gen.is_simple and exponent < 0
             if gen.base.has(t) and not is_divisor:
                 factors.add(gen.base)
-    if not (t.is_positive and precise_sign(lo) == -1):  # A prediction may reach below a positive interval.
+    # The symbol t is positive if the model's interval is, but a prediction may reach below zero.
+    is_sign_of_t_wrong = t.is_positive and precise_sign(lo) == -1
+    if not is_sign_of_t_wrong:
         factors = {factor for factor in factors if not is_plainly_positive(factor)}
     return sorted(factors, key=sp.default_sort_key) if len(factors) > 1 else list(factors)
 

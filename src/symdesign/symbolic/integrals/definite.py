@@ -322,14 +322,14 @@ def _is_entire(form: NormalForm, t: sp.Symbol) -> bool:
 
 def _sympy_antiderivative(integrand: sp.Expr, t: sp.Symbol) -> sp.Expr:
     """Return SymPy's antiderivative for generic parameters, without the steps that it adds to mend jumps."""
-    if _needs_no_heuristics(integrand, t):
+    if _suits_risch_algorithm(integrand, t):
         result = risch_integrate(integrand, t, conds="none")
     else:
         result = sp.integrate(integrand, t, conds="none")
     return result.replace(sp.Piecewise, _generic_case).replace(sp.floor, lambda x: sp.S.Zero)
 
 
-def _needs_no_heuristics(integrand: sp.Expr, t: sp.Symbol) -> bool:
+def _suits_risch_algorithm(integrand: sp.Expr, t: sp.Symbol) -> bool:
     """Say whether an integrand is made of exponentials, logarithms and powers, and is not just rational.
 
     The rules know the special functions that such integrals need, and the Risch algorithm soon decides

@@ -29,7 +29,8 @@ def build_sum(terms: Iterable[sp.Expr]) -> sp.Expr:
         factors = term.args if term.is_Mul else (term,)
         if factors[0].is_Rational:
             factors = factors[1:]
-        if not all(map(_plain_base, factors)) or (len(factors) == 1 and factors[0].is_Add):
+        is_multiple_of_sum = len(factors) == 1 and factors[0].is_Add  # as in 2*(x + 1)
+        if is_multiple_of_sum or not all(map(_plain_base, factors)):
             return sp.Add(*numbers, *others)
         kinds_of_term.add(factors)
     if len(kinds_of_term) < len(others):  # There are like terms to collect.
@@ -43,7 +44,8 @@ def build_product(factors: Iterable[sp.Expr]) -> sp.Expr:
     numbers, others = _numbers_and_others(listed, sp.Mul)
     bases = set(map(_plain_base, others))
     is_multiplied_out = len(others) == 1 and others[0].is_Add  # as in 2*(x + 1)
-    if None in bases or len(bases) < len(others) or is_multiplied_out or sp.S.Zero in numbers:
+    may_join_factors = None in bases or len(bases) < len(others)  # as in x*x**2
+    if may_join_factors or is_multiplied_out or sp.S.Zero in numbers:
         return sp.Mul(*listed)
     return _assemble(sp.Mul, numbers, others)
 
@@ -71,7 +73,7 @@ def build_call(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Ba
     """Return ``function(*arguments)``. It is quick for the likes of sin(2*pi*t) and min(s, t)."""
     if function in _FUNCTIONS_OF_AN_ANGLE and _is_plain_angle(*arguments):
         return function(*arguments, evaluate=False)
-    if function in (sp.Min, sp.Max) and all(map(_is_any_real_number, arguments)):
+    if function in (sp.Min, sp.Max) and all(map(_is_generic_symbol, arguments)):
         return function(*arguments, evaluate=False)
     return function(*arguments)
 
@@ -89,7 +91,8 @@ def _rebuild(images: dict[sp.Basic, sp.Basic], node: sp.Basic) -> sp.Basic:
     image = images.get(node)
     if image is None:
         arguments = tuple([_rebuild(images, argument) for argument in node.args])
-        image = images[node] = node if arguments == node.args else _build_like(node, arguments)
+        image = node if arguments == node.args else _build_like(node, arguments)
+        images[node] = image
     return image
 
 
@@ -145,14 +148,14 @@ def _is_plain_exponent(exponent: sp.Expr) -> bool:
 
 
 def _is_plain_angle(angle: sp.Expr) -> bool:
-    """Return whether an angle is a positive constant times symbols, which need not be whole numbers."""
+    """Return whether an angle is a positive constant times generic symbols, so that no identity applies."""
     factors = sp.Mul.make_args(angle)
-    others = [factor for factor in factors if not _is_any_real_number(factor)]
+    others = [factor for factor in factors if not _is_generic_symbol(factor)]
     are_positive_constants = all(other is sp.pi or (other.is_Rational and other.p > 0) for other in others)
     return are_positive_constants and len(others) < len(factors)
 
 
-def _is_any_real_number(expr: sp.Basic) -> bool:
+def _is_generic_symbol(expr: sp.Basic) -> bool:
     """Return whether a formula is a symbol of which no more is known than that it is real, or positive."""
     if not (expr.is_Symbol and expr.is_real and expr.is_rational is None):
         return False

@@ -18,11 +18,11 @@ import flint
 
 from symdesign.runtime.caches import cached
 from symdesign.symbolic.normal_form.monomials import (
-    EMPTY_MONOMIAL,
     Generator,
     Number,
     Terms,
     exponents_by_generator,
+    generators_of,
     int_if_whole,
     rational_gcd,
     sort_generators,
@@ -48,12 +48,14 @@ def leading_sign(terms: Terms) -> int:
         return 1
     if not any(is_positive):
         return -1
+    # Generator by generator, keep the terms with the highest exponent, until only the leading term is left.
     candidates = list(zip(map(dict, terms), is_positive, strict=True))
     for gen in _generators_in(terms):
         exponents = [row.get(gen, 0) for row, _ in candidates]
         highest = max(exponents)
         if exponents.count(highest) == 1:
-            return 1 if candidates[exponents.index(highest)][1] else -1
+            _, leads_with_plus = candidates[exponents.index(highest)]
+            return 1 if leads_with_plus else -1
         candidates = [candidate for candidate, n in zip(candidates, exponents, strict=True) if n == highest]
     raise AssertionError("two terms of a sum have the same monomial")
 
@@ -119,15 +121,15 @@ def _factorise_by_flint(terms: Terms) -> tuple[int, list[tuple[Terms, int]]] | N
     # FLINT needs integer exponents, so its i-th variable is generators[i] ** steps[i].
     rows = list(map(dict, terms))
     steps = []
-    columns = []
+    degrees_by_variable = []
     for gen in generators:
         exponents = [row.get(gen, 0) for row in rows]
         step = _variable_exponent(gen, exponents)
         steps.append(step)
-        columns.append([exponent // step for exponent in exponents])
-    if max(map(max, columns)) > _HIGHEST_DEGREE:
+        degrees_by_variable.append([exponent // step for exponent in exponents])
+    if max(map(max, degrees_by_variable)) > _HIGHEST_DEGREE:
         return None
-    degrees_by_term = zip(*columns, strict=True)
+    degrees_by_term = zip(*degrees_by_variable, strict=True)
     sign, polynomials = _factorise_polynomial(frozenset(zip(degrees_by_term, coefficients, strict=True)))
     if not polynomials:
         return None
@@ -149,10 +151,12 @@ def _factorise_polynomial(
     only in those, such as the values at a and at b, are factored once.
     """
     polynomial = dict(terms)
+    variable_count = len(next(iter(polynomial)))
     # Over the integers, python-flint 0.9 overflows when it sorts factors with large coefficients.
-    ring = flint.fmpq_mpoly_ctx.get(("x", len(next(iter(polynomial)))))
+    ring = flint.fmpq_mpoly_ctx.get(("x", variable_count))
     sign, flint_factors = ring.from_dict(polynomial).factor()
-    if [multiplicity for _, multiplicity in flint_factors] == [1]:
+    is_irreducible = [multiplicity for _, multiplicity in flint_factors] == [1]
+    if is_irreducible:
         return 1, []
     factors: list[tuple[_CoefficientsByVector, int]] = []
     for factor, multiplicity in flint_factors:
@@ -169,14 +173,13 @@ def _variable_exponent(gen: Generator, exponents: Sequence[Number]) -> Number:
     """
     if Fraction not in map(type, exponents):
         return math.gcd(*exponents) if gen.is_exponential else 1  # type: ignore[arg-type]
-    # There is a root, so s is below 1: it is 1/2 for t + sqrt(t).
+    # Some exponent is a fraction, and so is s: it is 1/2 for t + sqrt(t).
     return int_if_whole(rational_gcd(exponents if gen.is_exponential else [*exponents, 1]))
 
 
 def _generators_in(*sums: Terms) -> list[Generator]:
     """Return the generators that occur in any of the sums, in their fixed order."""
-    powers = EMPTY_MONOMIAL.union(*itertools.chain(*sums))
-    return sort_generators(dict(powers))
+    return sort_generators(generators_of(itertools.chain(*sums)))
 
 
 def _to_vectors(terms: Terms, generators: list[Generator]) -> _CoefficientsByVector:

@@ -120,7 +120,14 @@ def sort_generators(generators: Iterable[Generator]) -> list[Generator]:
 def sort_powers(powers: Iterable[tuple[Generator, Number]]) -> list[tuple[Generator, Number]]:
     """Return (generator, exponent) pairs in an order that is the same in every run."""
     listed = list(powers)
+    # A key is slow to work out, and one pair needs none.
     return sorted(listed, key=lambda pair: pair[0].key) if len(listed) > 1 else listed
+
+
+def generators_of(monomials: Iterable[Monomial]) -> frozenset[Generator]:
+    """Return the generators that occur in any of the monomials."""
+    powers = EMPTY_MONOMIAL.union(*monomials)
+    return frozenset(dict(powers))  # The keys of the dict are the generators, without their exponents.
 
 
 def exponent_of(gen: Generator, monomial: Monomial) -> Number:
@@ -169,7 +176,7 @@ def rational_gcd(numbers: Iterable[Number]) -> Fraction:
 
 
 def multiply(left: Monomial, right: Monomial) -> Monomial:
-    """Return the product of two monomials, by adding their exponents. The shorter is best on the right."""
+    """Return the product of two monomials, by adding their exponents. It loops over the right one."""
     if not left or not right:
         return left or right
     exponents = dict(left)
@@ -208,7 +215,7 @@ def invert(monomial: Monomial) -> Monomial:
 
 
 def collect_like_terms(pairs: Iterable[tuple[Monomial, Number]]) -> Terms:
-    """Add the coefficients of equal monomials, and drop the terms that cancel."""
+    """Add the coefficients of equal monomials, and drop the terms that cancel. None may be given as zero."""
     terms: Terms = {}
     repeated = set()
     for monomial, coefficient in pairs:
@@ -250,6 +257,7 @@ def split_content(terms: Terms) -> tuple[Terms, Terms]:
     reciprocal = invert(shared)
     monomials = [multiply(monomial, reciprocal) for monomial in terms] if shared else terms
 
+    # The scale is the greatest common divisor of the coefficients, which are divided by it in integers.
     scale: Number
     if Fraction in map(type, terms.values()):
         ratios = [coefficient.as_integer_ratio() for coefficient in terms.values()]

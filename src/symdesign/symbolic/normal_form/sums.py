@@ -48,6 +48,7 @@ from symdesign.symbolic.normal_form.monomials import (
     check_power_size,
     collect_like_terms,
     generator,
+    generators_of,
     int_if_whole,
     multiply_by_term,
     sort_powers,
@@ -87,6 +88,7 @@ class NormalForm:
         The rational coefficient of each monomial. None is zero.
     """
 
+    # An instance sets these when they are first needed. Most forms never need them.
     _hash: int | None = None
     _generators: frozenset[Generator] | None = None
 
@@ -136,7 +138,7 @@ class NormalForm:
                 return ZERO
             return NormalForm(multiply_by_term(self.terms, EMPTY_MONOMIAL, int_if_whole(other)))
         left, right = self.terms, other.terms
-        if len(left) == 1 and len(right) != 1:
+        if len(left) == 1 and len(right) != 1:  # A single term goes on the right.
             left, right = right, left
         if len(right) == 1:
             count_terms(len(left))
@@ -185,8 +187,7 @@ class NormalForm:
     def generators(self) -> frozenset[Generator]:
         """The generators that occur in the terms, without those that are nested inside others."""
         if self._generators is None:
-            powers = EMPTY_MONOMIAL.union(*self.terms)
-            self._generators = frozenset(dict(powers))
+            self._generators = generators_of(self.terms)
         return self._generators
 
     def has(self, symbol: sp.Symbol) -> bool:
@@ -258,7 +259,7 @@ class NormalForm:
                 continue
             term = NormalForm({monomial.difference(replaced): coefficient})
             # The order of the factors decides which of them a very long product leaves unexpanded.
-            for pair in sort_powers(replaced) if len(replaced) > 1 else replaced:
+            for pair in sort_powers(replaced):
                 term *= replaced[pair]
             new_terms.extend(term.terms.items())
         return NormalForm(collect_like_terms(new_terms))

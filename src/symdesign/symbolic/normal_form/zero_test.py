@@ -44,7 +44,10 @@ def is_zero(form: NormalForm) -> bool:
 
 
 def _may_shrink_in_sympy(form: NormalForm) -> bool:
-    """Say whether a form has a symbolic exponent, and more than symbols, waves and the likes of exp(k*t)."""
+    """Say whether a round trip through SymPy might cancel terms that the normal form keeps apart.
+
+    That takes a symbolic exponent, and a generator other than symbols, waves and the likes of exp(k*t).
+    """
     generators = form.generators
     return any(not gen.is_simple for gen in generators) and not all(map(_is_elementary, generators))
 

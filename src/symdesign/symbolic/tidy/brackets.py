@@ -68,7 +68,10 @@ class Bracket(Generator):
 
     @property
     def own_exponent(self) -> NoReturn:
-        """Refuse the conversion to SymPy, by which the normal form holds a product that is very long."""
+        """Raise `GaveUp`, since a bracket has no SymPy formula.
+
+        The normal form asks for this only to convert a product that is too long to multiply out.
+        """
         raise GaveUp("the formula is too large to multiply out")
 
     @property
@@ -89,7 +92,7 @@ class Bracket(Generator):
 
     @property
     def key(self) -> tuple[object, ...]:
-        """A sort key that puts the bracket where a symbol of its name would be."""
+        """A sort key in the shape of SymPy's, which puts the bracket where a symbol of its name would be."""
         return ((_SYMBOL_CLASS, (1, (self.name,))),)
 
 
@@ -111,7 +114,8 @@ class Brackets:
             return term
         if leading_sign(form.terms) > 0:
             return self._enclose_positive(form, tidiness)
-        term = self._terms[form, tidiness] = -self._enclose_positive(-form, tidiness)
+        term = -self._enclose_positive(-form, tidiness)
+        self._terms[form, tidiness] = term
         return term
 
     def _enclose_positive(self, form: NormalForm, tidiness: Tidiness) -> NormalForm:
@@ -127,8 +131,10 @@ class Brackets:
         sign, factors = factorise(primitive.terms)
         powers = []
         for terms, multiplicity in factors:
-            factor = primitive if terms is primitive.terms else NormalForm(terms)  # This keeps its hash.
-            (((bracket, _),),) = self._enclose_positive(factor, tidiness).terms
+            # An irreducible form is its own factor. Using it again saves working out its hash.
+            factor = primitive if terms is primitive.terms else NormalForm(terms)
+            (monomial,) = self._enclose_positive(factor, tidiness).terms
+            ((bracket, _),) = monomial
             powers.append((bracket, multiplicity))
         return NormalForm({frozenset(powers): sign})
 
@@ -156,6 +162,7 @@ def open_brackets(form: NormalForm, kept: Container[Generator], most_terms: int)
         for gen, n in monomial:
             if isinstance(gen, Bracket) and n > 0 and gen not in kept:
                 opened[gen, n] = [gen.inside] * int(n)
+                # The n-th power of a sum of k terms has at most (k + n - 1 choose n) terms.
                 count *= math.comb(len(gen.inside) + int(n) - 1, int(n))
         term_count += count
     if not len(form) < term_count <= most_terms:
@@ -164,6 +171,7 @@ def open_brackets(form: NormalForm, kept: Container[Generator], most_terms: int)
 
 
 def _label(gen: Generator) -> str:
+    """Return a text that identifies a generator, and is the same in every run."""
     return gen.name if isinstance(gen, Bracket) else _label_of_formula(gen)
 
 
@@ -180,5 +188,6 @@ def reciprocal_term(term: NormalForm) -> NormalForm:
     """Return one over a single term. Unlike ``term ** -1``, this multiplies nothing out."""
     ((monomial, coefficient),) = term
     numerator, denominator = coefficient.as_integer_ratio()
-    reciprocal = denominator * numerator if numerator in (1, -1) else Fraction(denominator, numerator)
+    is_whole = numerator in (1, -1)  # A whole coefficient is kept as an int.
+    reciprocal = denominator * numerator if is_whole else Fraction(denominator, numerator)
     return NormalForm({invert(monomial): reciprocal})

@@ -88,9 +88,9 @@ def _write_sum(form: NormalForm, style: Style | None) -> sp.Expr:
 
 
 def _write_reciprocal(form: NormalForm, style: Style | None) -> sp.Expr:
-    reciprocal = (
-        None if _is_too_long(form) else _run_search(_shortest_reciprocal, _apply_identities(form), style)
-    )
+    reciprocal = None
+    if not _is_too_long(form):
+        reciprocal = _run_search(_shortest_reciprocal, _apply_identities(form), style)
     return sp.Pow(form.expr, -1, evaluate=False) if reciprocal is None else reciprocal
 
 

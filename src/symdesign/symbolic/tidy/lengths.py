@@ -223,7 +223,7 @@ class LengthMeter(abc.ABC):
             brackets = brackets_in(monomial)
         best = Arrangement(self._monomial_length(monomial), monomial, sign)
         movable = [pair for pair in brackets if self._with_exponential_out(pair[0])]
-        if len(movable) > 1:  # Otherwise no name need be worked out.
+        if len(movable) > 1:  # A name is slow to work out, and one bracket needs no order.
             movable.sort(key=lambda pair: pair[0].name)
         for bracket, n in movable:
             other_factors = NormalForm.term(multiply(best.monomial, frozenset([(bracket, -n)])), best.sign)
@@ -257,15 +257,16 @@ class LengthMeter(abc.ABC):
         So (t + 1)*(t**2 - t + 1) becomes t**3 + 1 again.
         """
         mergeable = [pair for pair in brackets_in(monomial) if pair[0] not in self.kept_signs]
-        merges = []
+        merges = {}  # by the names of the two brackets, so that the first is the same in every run
         for (first, n), (second, k) in itertools.combinations(mergeable, 2):
             if n == k and first.inside.generators == second.inside.generators:
                 merged = self._merged_sum(frozenset([first, second]))
                 if merged is not None:
-                    merges.append((sorted([first.name, second.name]), {(first, n), (second, n)}, merged, n))
+                    names = tuple(sorted([first.name, second.name]))
+                    merges[names] = ({(first, n), (second, n)}, merged, n)
         if not merges:
             return NormalForm.term(monomial)
-        _, powers, merged, n = min(merges, key=lambda merge: merge[0])
+        powers, merged, n = merges[min(merges)]
         return NormalForm.term(monomial - powers) * self.brackets.enclose(merged, Tidiness.FINAL) ** int(n)
 
     @cached_method

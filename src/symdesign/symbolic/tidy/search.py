@@ -284,9 +284,9 @@ class Tidier(Writer):
     def _estimate_group(self, group: NormalForm, tidiness: Tidiness) -> _GroupEstimate:
         """Measure roughly the shorter of a group as it stands and the group factored."""
         common_factor, rest = self.brackets.split_common_factor(group)
-        factored = self._factored_forms(group, tidiness) or [
-            common_factor * self.brackets.enclose(rest, tidiness)
-        ]
+        factored = self._factored_forms(group, tidiness)
+        if not factored:
+            factored = [common_factor * self.brackets.enclose(rest, tidiness)]
         best, length = group, self.rough_length(group)
         for candidate in factored:
             candidate_length = self.rough_length(candidate)
@@ -332,7 +332,8 @@ def _substitute(form: NormalForm, substitution: Mapping[Generator, NormalForm]) 
 
 def _join_logarithms(form: NormalForm) -> NormalForm:
     """Write c*log(x) - c*log(y) as c*log(x/y), if the sum is a common factor times logarithms alone."""
-    if len([gen for gen in form.generators if isinstance(gen.base, sp.log)]) < len(form):
+    logarithms = [gen for gen in form.generators if isinstance(gen.base, sp.log)]
+    if len(logarithms) < len(form):  # Each term needs one of its own.
         return form
     common_factor, rest = map(NormalForm, split_content(form.terms))
     counts: dict[Generator, int] = {}

@@ -113,10 +113,10 @@ class Writer(LengthMeter):
         """Return the sign of each term in a bracket, once the kept sums in that term have their own signs."""
         signs = []
         for monomial, coefficient in self.tidy_inside(bracket):
-            _, arranged, factor = self.arrange(monomial)
-            odd_factors = [gen for gen, exponent in arranged if exponent % 2]
+            arrangement = self.arrange(monomial)
+            odd_factors = [gen for gen, exponent in arrangement.monomial if exponent % 2]
             sign_of_kept = math.prod(self._preset_sign(gen) or 1 for gen in odd_factors)
-            signs.append(1 if coefficient * factor * sign_of_kept > 0 else -1)
+            signs.append(1 if coefficient * arrangement.sign * sign_of_kept > 0 else -1)
         return signs
 
     def _is_typically_negative(self, expr: sp.Expr) -> bool:
