@@ -35,9 +35,10 @@ from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, total
 from symdesign.symbolic.normal_form.waves import shortest_form
 
 _SHARE_OF_ONE_INTEGRAL = 0.5  # of the time that is left, so that the next integral has a chance too
-# For one integral, the quick rules may form so many products of two terms, which take some 20 ms,
+# Under `Rules.QUICK`, one integral may form so many products of two terms, which take some 20 ms.
 _TERMS_OF_QUICK_RULES = 3000
-_TERMS_PER_PAIR = 500  # and so many more for each pair of a term of f and a term of g.
+# It may form so many more for each pair of a term of f and a term of g.
+_TERMS_PER_PAIR = 500
 
 
 class Rules(enum.Enum):
@@ -112,7 +113,7 @@ class EntryIntegrator:
         return None
 
     def _integral_by_quick_rule(self, left: Trend, right: Trend, segment_index: int) -> NormalForm | None:
-        """Return the same, unless it takes the rules long. That is then recorded among the `failures`."""
+        """Return the integral by rule, or None. If the rules take long, stop them and record a failure."""
         closed_form = None
         pair_count = len(left.f[segment_index]) * len(right.f[segment_index])
         most_terms = _TERMS_OF_QUICK_RULES + _TERMS_PER_PAIR * pair_count

@@ -157,7 +157,7 @@ class Optimum:
         return sp.ImmutableMatrix(entries) if isinstance(entries, list) else entries
 
     def public_formula(self, name: str) -> sp.Expr | sp.ImmutableMatrix:
-        """Return one of `FORMULAS` as `to_public` gives it."""
+        """Return one of `FORMULAS` in the caller's symbols, as a scalar if f was one formula."""
         return self.to_public(self._entries(name, times_f=False))
 
     def _entries(self, name: str, times_f: bool) -> list[sp.Expr] | sp.MatrixExpr:

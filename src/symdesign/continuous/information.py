@@ -232,7 +232,8 @@ class Information:
         mp, m = mp_context(), self.problem.m
         if not self.finite_rows:
             return mp.zeros(m, m)
-        # Tidying is slow. It is needed only where parameters may meet a pole that it would cancel.
+        # Tidying cancels removable poles, which values of the parameters might hit. It is skipped where there
+        # are no parameters, and for the entries under a hidden state, which are long and slow to tidy.
         if self.problem.structure.has_hidden_state or self.problem.is_in_numbers:
             finite = sp.ImmutableMatrix([[entry.expr for entry in row] for row in self.finite_rows])
         else:

@@ -54,7 +54,7 @@ def compute_information(
         # A formula whose integrals are nested, or slow to evaluate, is of less use than the numbers.
         if not any(map(has_integral_as_density, trends)):
             information = assemble_information(problem, trends, HiddenStateEntries(problem))
-            if not information.integrals or _has_value(information, _STEPS_OF_QUICK_QUADRATURE):
+            if not information.integrals or _quadrature_succeeds(information, _STEPS_OF_QUICK_QUADRATURE):
                 return information
         cause = NEEDS_AN_INTEGRAL
     except GaveUp as reason:
@@ -62,7 +62,7 @@ def compute_information(
     return _numerical_information(problem, cause)
 
 
-def _has_value(information: Information, steps: int) -> bool:
+def _quadrature_succeeds(information: Information, steps: int) -> bool:
     """Say whether the quadrature of the integrals in M gives D* within so many steps."""
     try:
         with allowance(steps):
@@ -97,6 +97,7 @@ def information_by_rule(problem: Problem) -> Information:
 
     What the rules leave stays unevaluated, and is found by quadrature when a number is asked for. In a model
     that is all in numbers, so does what the rules would take long over, provided that quadrature succeeds.
+    For exponential polynomials the rules are never cut short.
     """
     require_derivable(problem)
     trends = trends_with_measures(problem)
@@ -104,7 +105,7 @@ def information_by_rule(problem: Problem) -> Information:
     if is_one_process_in_numbers and not has_exponential_polynomials(problem):
         entries = EntryIntegrator(problem, rules=Rules.QUICK, use_sympy=False)
         information = assemble_information(problem, trends, entries)
-        if not entries.failures or _has_value(information, _STEPS_OF_PATIENT_QUADRATURE):
+        if not entries.failures or _quadrature_succeeds(information, _STEPS_OF_PATIENT_QUADRATURE):
             return information
     return compute_information(problem, trends, use_sympy=False)
 

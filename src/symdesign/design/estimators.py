@@ -129,7 +129,8 @@ class Sample:
     def rounding_error(self) -> float:
         """An estimate of the relative error that tight steps cause in the information, or 0 without any.
 
-        It is how much the information changes if it is computed from a multiple of G, and divided again.
+        The information is computed a second time, from a multiple of G, which changes only the rounding.
+        Whitened by the first result it would be the identity, and the estimate is its distance from that.
         """
         if not self.errors.has_tight_steps:
             return 0.0

@@ -199,7 +199,7 @@ def _fit_panels(stretch: Stretch, density: sp.Expr) -> list[_DensityPanel]:
 
 
 def _power_at_pole(stretch: Stretch, density: sp.Expr, end: End) -> float | None:
-    """Return the power of the distance to an end like which a density grows there, or None if it is bounded.
+    """Return the p for which a density grows like distance^p towards an end, or None if it is bounded there.
 
     A bounded density needs no special panels, even if its formula is 0/0 at the end.
     """

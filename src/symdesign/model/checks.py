@@ -72,7 +72,7 @@ class ModelChecker:
         self.point = point
         self.jumps = JumpFinder(model, point)
         self.needs_end_jumps = False
-        # The segments are made again whenever the domain has narrowed, but their ends stay as they are.
+        # This is remembered, since the segments are made again, with the same ends, when the domain narrows.
         self._is_singular_at = local_cache(self._find_if_singular_at)
 
     def check_exactly(self) -> list[Piece]:

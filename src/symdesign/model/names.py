@@ -38,7 +38,7 @@ def symbols_of(exprs: Iterable[sp.Basic]) -> list[sp.Symbol]:
     symbols: set[sp.Symbol] = set()
     for expr in exprs:
         symbols |= expr.free_symbols
-    if len({symbol.name for symbol in symbols}) == len(symbols):
+    if len({symbol.name for symbol in symbols}) == len(symbols):  # No tie needs the slow srepr.
         return sorted(symbols, key=lambda symbol: symbol.name)
     return sorted(symbols, key=lambda symbol: (symbol.name, sp.srepr(symbol)))
 

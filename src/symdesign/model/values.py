@@ -165,5 +165,8 @@ def _typical_value(k: int) -> sp.Rational:
 
 
 def typical_time(a: sp.Expr, b: sp.Expr, point: Point) -> sp.Expr:
-    """Return a time inside [a, b] at a point. It is unlikely to be special, as the midpoint often is."""
+    """Return a time inside [a, b], where the parameters have the values ``point``.
+
+    It is unlikely to be special, as the midpoint often is.
+    """
     return time_at_share(a, b, sp.Rational(3, 7), point)

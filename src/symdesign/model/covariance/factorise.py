@@ -45,7 +45,7 @@ _STEPS_PER_ENTRY = 10  # the work that is counted for updating one entry in an e
 _FRACTIONS = [sp.Rational(k, 1009) for k in (1, 160, 371, 505, 688, 842, 1008)]
 _PAIRS_PER_SAMPLE = math.comb(len(_FRACTIONS), 2)
 _INNER_PAIR = 9  # the index of the pair (160, 842), whose times are far from the ends and from each other
-_INNER_FRACTIONS = (_FRACTIONS[1], _FRACTIONS[5])
+_INNER_FRACTIONS = (_FRACTIONS[1], _FRACTIONS[5])  # that same pair
 _STRIDE = 4  # a quick comparison takes every fourth pair
 _PARAMETER_SAMPLES = 3  # values of the parameters at which formulas are compared
 _SIGN_SAMPLES = 12  # values of the parameters among which one is chosen to fix the sign of v
@@ -87,7 +87,7 @@ class OrderedTimes:
     def require_symmetry(self, K: sp.Expr) -> None:
         """Raise a `ModelError` if samples show that K(s, t) is not K(t, s)."""
         mirrored = replace_symbols(K, {self.s: self.t, self.t: self.s})
-        if mirrored == K and not K.has(AppliedUndef):  # An undefined function is refused below.
+        if mirrored == K and not K.has(AppliedUndef):  # The samples refuse an undefined function.
             return
         if any(_differ(K, mirrored, point) for point in self._samples[:_PAIRS_PER_SAMPLE:_STRIDE]):
             raise ModelError(
@@ -108,7 +108,7 @@ class OrderedTimes:
 
     def _abs_by_factors(self, argument: sp.Expr) -> sp.Expr:
         """Return abs(c x) as abs(c) abs(x), so that the unknown sign of a constant c does not hide x's."""
-        if argument in (self.s - self.t, self.t - self.s):
+        if argument in (self.s - self.t, self.t - self.s):  # This usual case needs no factoring.
             return sp.Abs(argument)
         constant, varying = sp.factor_terms(argument).as_independent(self.s, self.t, as_Add=False)
         return sp.Mul(sp.Abs(constant), sp.Abs(varying))
@@ -209,6 +209,7 @@ class OrderedTimes:
                     yield form
 
     def _is_separable(self, form: NormalForm) -> bool:
+        """Say whether no factor in a sum has both s and t."""
         return not any({self.s, self.t} <= factor.symbols for factor in form.generators)
 
     def _rewritings(self, form: NormalForm) -> Iterator[NormalForm]:

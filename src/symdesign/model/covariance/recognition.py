@@ -208,8 +208,8 @@ class _StructureSearch:
         form = next(self._times.separable_forms(term), None)
         return form is not None and is_zero(form.diff(s) + form.diff(t))
 
-    def _is_reciprocal(self, term: sp.Expr) -> bool:
-        """Say whether a term is a stationary k(t - s) for which k'' is a multiple of k.
+    def _is_stationary_with_opposite_rates(self, term: sp.Expr) -> bool:
+        """Say whether a term is a stationary k(t - s) for which k'' is a multiple of k, as in cos(t - s).
 
         No other stationary term is Markov once y(a) is known. For then it is a sum of two products, and k is
         among its functions of s as well as among those of t, so its rates are r and -r.
@@ -218,7 +218,7 @@ class _StructureSearch:
             return False
         form = next(self._times.separable_forms(term))
         k, first, second, third = derivatives(form.at(self._times.s, sp.S.Zero), self._times.t, 4)
-        return is_zero(third * k - second * first)
+        return is_zero(third * k - second * first)  # This is the numerator of the derivative of k''/k.
 
     def _is_symmetric(self, term: sp.Expr) -> bool:
         """Say whether a separable term keeps its formula when s and t are swapped."""
@@ -282,7 +282,9 @@ class _StructureSearch:
         Only a stationary or a linear term is tried. Others of this kind are sums that the user wrote.
         """
         s, t, a = self._times.s, self._times.t, self._times.a
-        if self._is_symmetric(term) or not (self._is_linear(term) or self._is_reciprocal(term)):
+        if self._is_symmetric(term):
+            return None
+        if not (self._is_linear(term) or self._is_stationary_with_opposite_rates(term)):
             return None
         with_start = term.xreplace({s: a})
         variance = with_start.xreplace({t: a})
