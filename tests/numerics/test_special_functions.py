@@ -9,8 +9,8 @@ import symdesign as sd
 from symdesign.numerics import compiled, order_slopes
 from symdesign.numerics.compiled import ArrayArithmetic, CompiledFormulas
 from symdesign.numerics.interval_arithmetic import enclose
-from symdesign.numerics.precise import mp_context, precise_value, program_for
-from symdesign.numerics.program import Program, absolute_error
+from symdesign.numerics.precise import mp_context, precise_value
+from symdesign.numerics.program import Program, absolute_error, program_for
 from symdesign.numerics.quadrature import Integral
 from symdesign.numerics.quick_values import values_by_balls
 from tests.numerics.test_against_mpmath import CALLS, FORMULAS, true_values

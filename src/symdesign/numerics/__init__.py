@@ -9,6 +9,7 @@ Start with ``program.py``, on which all ways of evaluating a formula rest, and t
 * ``functions.py`` lists the functions that a formula may hold, and how each is computed.
 * ``special_floats.py`` computes Lambert's W and some other special functions on arrays, with their errors.
 * ``order_slopes.py`` adds the derivatives of special functions in their order.
+* ``lambert.py`` adds the lower real branch of Lambert's W.
 * ``polylogarithm.py`` adds Li_n(x), which SciPy lacks.
 * ``sums.py`` adds up a finite sum that has no closed form on arrays, and ``scalar_sums.py`` at one point.
 * ``long_sums.py`` computes a sum of very many smooth terms from a few of them.

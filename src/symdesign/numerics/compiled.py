@@ -21,14 +21,16 @@ from numpy.typing import ArrayLike, NDArray
 from symdesign.numerics.functions import NumericFunction
 from symdesign.numerics.overflow import without_overflow
 from symdesign.numerics.polylogarithm import polylog_in_floats
-from symdesign.numerics.precise import (
-    mp_context,
-    precise_value,
+from symdesign.numerics.precise import mp_context, precise_value, steps_per_run, values_with_errors
+from symdesign.numerics.program import (
+    EXACT,
+    ROUNDED,
+    Program,
+    Tracked,
+    absolute_error,
+    is_accurate,
     program_for,
-    steps_per_run,
-    values_with_errors,
 )
-from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, absolute_error, is_accurate
 from symdesign.numerics.sums import sum_on_arrays
 from symdesign.numerics.tolerances import FULL_ACCURACY, TINY, UNDERFLOW
 from symdesign.runtime.caches import cached

@@ -22,15 +22,8 @@ import sympy as sp
 from flint import acb, arb
 
 from symdesign.numerics.functions import FUNCTIONS, NumericFunction
-from symdesign.numerics.precise import (
-    MpmathArithmetic,
-    Point,
-    as_exact,
-    mp_context,
-    program_for,
-    steps_per_run,
-)
-from symdesign.numerics.program import ROUNDED, Instruction, Operation
+from symdesign.numerics.precise import MpmathArithmetic, Point, as_exact, mp_context, steps_per_run
+from symdesign.numerics.program import ROUNDED, Instruction, Operation, program_for
 from symdesign.numerics.quick_values import ARB_CONSTANTS, ARB_NAMES, PRECISION_LOCK, exact_ball
 from symdesign.numerics.sums import take_apart
 from symdesign.runtime.effort import spend_steps

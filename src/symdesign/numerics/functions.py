@@ -9,6 +9,7 @@ last argument and y is the function's value.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,7 @@ import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
 from symdesign.numerics import special_floats
+from symdesign.numerics.lambert import lambert_w_lower, lambert_w_on_branch
 from symdesign.numerics.order_slopes import ORDER_SLOPES, SpecialFunction, lowergamma, lowergamma_integral
 from symdesign.numerics.polylogarithm import polylog
 
@@ -99,7 +101,7 @@ def _tail_slope(x: Any, y: Any) -> Any:
 
 
 def _monotone(mp_name: str, slope: Callable[[Any, Any], Any], in_floats: Any) -> NumericFunction:
-    """Describe a function of ``special_floats.py``. Each of them is monotone."""
+    """Describe a monotone function that ``special_floats.py`` computes on arrays, and mpmath elsewhere."""
     return NumericFunction(mp_name, None, slope, is_monotone=True, in_floats=in_floats)
 
 
@@ -146,6 +148,14 @@ FUNCTIONS: dict[Any, NumericFunction] = {
     sp.fresnels: NumericFunction("fresnels", "fresnels", _bounded_slope),
     sp.fresnelc: NumericFunction("fresnelc", "fresnelc", _bounded_slope),
     sp.LambertW: _monotone("lambertw", _lambert_slope, special_floats.lambert_w),
+    lambert_w_lower: NumericFunction(
+        "lambertw",
+        None,
+        lambda x, y: abs(y / (x * (1 + y))),
+        is_monotone=True,
+        compute=lambert_w_lower.value_and_error,
+        in_floats=functools.partial(special_floats.lambert_w, branch=-1),
+    ),
     sp.gamma: NumericFunction("gamma", "gamma", _loose_slope),
     sp.polygamma: NumericFunction("polygamma", "polygamma", _loose_slope),
     sp.uppergamma: _monotone("gammainc", _tail_slope, special_floats.upper_gamma),
@@ -190,12 +200,13 @@ SYNONYMS: dict[Any, Callable[..., sp.Expr]] = {
     sp.Mod: lambda x, y: x - y * sp.floor(x / y),
     sp.lowergamma: lambda a, x: sp.gamma(a) - sp.uppergamma(a, x),
     sp.polylog: polylog,
+    sp.LambertW: lambert_w_on_branch,
     expm1: lambda x: sp.exp(x) - 1,
     log1p: lambda x: sp.log(1 + x),
 }
 
 # These cannot be called by their SymPy names. The name gamma is left free for a parameter; users write Gamma.
-_UNNAMED = (sp.gamma, expm1, log1p, sp.Mod, sp.polylog)
+_UNNAMED = (sp.gamma, expm1, log1p, sp.Mod, sp.polylog, lambert_w_lower)
 
 # The function that each name in a user's text means.
 FUNCTIONS_BY_NAME: dict[str, Callable[..., sp.Expr]] = {

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.interval_arithmetic import Box, bound_magnitude, enclose
+from symdesign.numerics.lambert import lambert_w_lower
 from symdesign.numerics.overflow import without_overflow
 from symdesign.numerics.program import Instruction, Program
 from symdesign.numerics.special_floats import wright_omega
@@ -23,7 +24,7 @@ _MOST_PANELS = 20_000  # The halving stops before there would be more.
 _FEWEST_FLOATS = 8  # The tiny panel that tests an end for a singularity is at least so many floats wide.
 _STEPS_PER_OPERATION = 3  # Bounding one operation counts as so many steps of effort,
 _PANELS_PER_STEP = 200  # and as one more for so many panels.
-_HOPELESS_PANELS = 64  # With more panels than this, an argument that is unbounded on every one is ignored.
+_HOPELESS_PANELS = 64  # With more panels than this, arguments that no halving can narrow are ignored.
 
 # These say how much the argument of a function may change on a smooth panel.
 _LOWEST_STEEP_POWER = 30  # A lower positive whole power is smooth everywhere.
@@ -104,19 +105,32 @@ def _may_be_rough(step: Instruction) -> bool:
 
 def _mark_rough_panels(program: Program, lo: FloatArray, hi: FloatArray) -> NDArray[np.bool_]:
     """Mark the panels [lo[i], hi[i]] on which the argument of some function or power changes too much."""
+    is_too_wide = _mark_wide_arguments(program, lo, hi)
+    if lo.size > _HOPELESS_PANELS and is_too_wide.any():
+        # A divisor such as 1 + erf(x) cancels in its tail, where its bounds are too wide even at a single
+        # point. If that is so at both ends and in the middle of a panel, halving will not help.
+        points = np.concatenate([lo, (lo + hi) / 2, hi])
+        at_points = _mark_wide_arguments(program, points, points).reshape(-1, 3, lo.size)
+        is_too_wide &= ~at_points.all(axis=1)
+    return is_too_wide.any(axis=0)
+
+
+def _mark_wide_arguments(program: Program, lo: FloatArray, hi: FloatArray) -> NDArray[np.bool_]:
+    """Return a row for each function or power, which marks the panels where its argument changes too much."""
     boxes = enclose(program, lo, hi)
-    is_rough = np.zeros(lo.shape, dtype=bool)
+    steps = list(filter(_may_be_rough, program.steps))
+    is_too_wide = np.zeros((len(steps), lo.size), dtype=bool)
     with np.errstate(all="ignore"):
-        for operation, node, operands in filter(_may_be_rough, program.steps):
+        for row, (operation, node, operands) in enumerate(steps):
             argument = boxes[operands[0] if operation == "pow" else operands[-1]]
             if lo.size > _HOPELESS_PANELS and not np.isfinite(argument[1] - argument[0]).any():
                 continue  # Nothing is known of this argument, and shorter panels will not help.
-            is_rough |= ~_is_narrow_for(node, argument)
+            is_too_wide[row] = ~_is_narrow_for(node, argument)
             if operation == "pow" and node.exp.free_symbols:  # x**p is exp(p log x).
                 low, high = boxes[operands[1]]
                 _, largest_base = bound_magnitude(argument)
-                is_rough |= ~((high - low) * np.abs(np.log(largest_base)) <= _MOST_WIDTH)
-    return is_rough
+                is_too_wide[row] |= ~((high - low) * np.abs(np.log(largest_base)) <= _MOST_WIDTH)
+    return is_too_wide
 
 
 def _is_narrow_for(node: sp.Basic, argument: Box) -> NDArray[np.bool_]:
@@ -132,6 +146,8 @@ def _is_narrow_for(node: sp.Basic, argument: Box) -> NDArray[np.bool_]:
         return width <= _WIDTH_PER_DISTANCE * (1 - high)
     if isinstance(node, sp.LambertW):  # This is singular at -1/e.
         return width <= _WIDTH_PER_DISTANCE * (low + 1 / np.e)
+    if isinstance(node, lambert_w_lower):  # This is singular at -1/e and at 0.
+        return width <= _WIDTH_PER_DISTANCE * np.minimum(low + 1 / np.e, -high)
     if isinstance(node, wright_omega):  # This is like exp(x) below 0, and like x - log(x) above.
         allowed = np.maximum(_WIDTH_PER_DISTANCE * low, -_WIDTH_PER_DEPTH * high)
         return (width <= np.maximum(_MOST_WIDTH, allowed)) | (high < _EXP_UNDERFLOW)

@@ -19,9 +19,8 @@ import sympy as sp
 
 from symdesign.numerics.functions import FUNCTIONS, NumericFunction
 from symdesign.numerics.polylogarithm import polylog_in_mpmath
-from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, absolute_error
+from symdesign.numerics.program import EXACT, ROUNDED, Program, Tracked, absolute_error, program_for
 from symdesign.numerics.quick_values import values_by_balls
-from symdesign.runtime.caches import cached
 from symdesign.runtime.failures import GaveUp
 
 Point = Mapping[sp.Symbol, Any]
@@ -58,12 +57,6 @@ def mp_context() -> Any:
         _THREAD.context = mpmath.mp.clone()
         _THREAD.context.dps = _DEFAULT_DIGITS
     return _THREAD.context
-
-
-@cached(size=2048, free=True)
-def program_for(*exprs: sp.Basic) -> Program:
-    """Return the `Program` of some formulas, which is remembered for later calls."""
-    return Program(exprs)
 
 
 def steps_per_run(program: Program) -> float:

@@ -22,6 +22,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import sympy as sp
 
 from symdesign.numerics.functions import FUNCTIONS, FUNCTIONS_IN_PROGRAMS, NumericFunction
+from symdesign.numerics.lambert import lambert_w_on_branch
 from symdesign.numerics.special_floats import lambert_w_without_overflow
 from symdesign.runtime.caches import cached
 from symdesign.runtime.failures import GaveUp
@@ -172,6 +173,8 @@ class Program:
             return self._add_steps(node.args[0])
         if isinstance(node, sp.ceiling):
             return self._add_steps(-sp.floor(-node.args[0]))
+        if isinstance(node, sp.LambertW) and len(node.args) > 1:
+            return self._add_steps(lambert_w_on_branch(*node.args))
         if self._fold and isinstance(node, sp.LambertW) and node.free_symbols:
             rewritten = lambert_w_without_overflow(node)
             if rewritten is not None:
@@ -204,6 +207,12 @@ class Program:
         if type(node) not in _OPERATIONS:
             raise GaveUp(f"{type(node).__name__} has no numeric value")
         return _OPERATIONS[type(node)]
+
+
+@cached(size=2048, free=True)
+def program_for(*exprs: sp.Basic) -> Program:
+    """Return the `Program` of some formulas, which is remembered for later calls."""
+    return Program(exprs)
 
 
 def absolute_error(arithmetic: Arithmetic, tracked: Tracked) -> Any:

@@ -29,12 +29,11 @@ from symdesign.numerics.precise import (
     as_exact,
     mp_context,
     precise_value,
-    program_for,
     steps_per_run,
     to_rational,
     to_sympy_float,
 )
-from symdesign.numerics.program import Tracked, absolute_error
+from symdesign.numerics.program import Tracked, absolute_error, program_for
 from symdesign.numerics.quick_values import values_by_balls
 from symdesign.numerics.tolerances import TINY
 from symdesign.runtime.caches import cached
@@ -280,12 +279,12 @@ def _integrate_adaptively(panels: list[_Panel], digits: int) -> tuple[Any, Any]:
     coarse, fine = _gauss_rule(degree), _gauss_rule(degree + 1)
     tolerance = mp.mpf(10) ** -int(_COARSE_SHARE * (digits + _RESULT_GUARD))
     sums = []
-    # The panels are taken in falling order of their bounds, until all the rest together are negligible.
+    # The panels are taken in falling order of their bounds, so that those at the end may prove negligible.
     negligible_share = mp.mpf(10) ** -(digits + _RESULT_GUARD + _TAIL_GUARD) / len(panels)
     largest = mp.zero
     for panel in sorted(panels, key=lambda panel: -panel.bound):
-        if panel.bound < negligible_share * largest:
-            break
+        if _is_negligible(panel, negligible_share * largest):
+            continue
         sums.append(_integrate_panel(panel, coarse, fine))
         largest = max(largest, sums[-1].absolute_value)
     halvings = 0
@@ -302,6 +301,17 @@ def _integrate_adaptively(panels: list[_Panel], digits: int) -> tuple[Any, Any]:
         for sample, left, right, _ in unsettled:
             halves = _panels_between([left, (left + right) / 2, right], sample)
             sums += [_integrate_panel(half, coarse, fine) for half in halves]
+
+
+def _is_negligible(panel: _Panel, allowed: Any) -> bool:
+    """Say whether a panel's integral is surely smaller than ``allowed``.
+
+    A bound covers only the real values of an integrand, so one value is computed to see that it has such.
+    """
+    if not panel.bound < allowed:
+        return False
+    (height,) = panel.sample([(panel.left + panel.right) / 2])
+    return abs(height) * (panel.right - panel.left) < allowed
 
 
 def _integrate_panel(panel: _Panel, coarse: list[tuple[Any, Any]], fine: list[tuple[Any, Any]]) -> _PanelSum:

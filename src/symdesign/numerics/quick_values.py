@@ -11,7 +11,7 @@ import functools
 import math
 import operator
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import flint
@@ -20,8 +20,9 @@ from flint import acb, arb
 from mpmath.libmp import MPZ, from_man_exp
 
 from symdesign.numerics.functions import FUNCTIONS
+from symdesign.numerics.lambert import lambert_w_lower
 from symdesign.numerics.order_slopes import OrderSlope, lowergamma, lowergamma_integral
-from symdesign.numerics.program import Instruction, Program
+from symdesign.numerics.program import ROUNDED, Instruction, Program, program_for
 from symdesign.runtime.caches import cached
 
 PRECISION_LOCK = threading.RLock()
@@ -48,11 +49,14 @@ ARB_CONSTANTS = {
 _BITS_PER_DIGIT = math.log2(10)
 _GUARD_DIGITS = 12  # The first run has so many digits more than are asked for.
 _GROWTH = 3  # Each further run has so many times the digits of the last.
-_MOST_DIGITS = 1000  # No run has more,
-_MOST_SPECIAL_DIGITS = 250  # or more than this if it has a special function, which may then take seconds.
+_MOST_DIGITS = 1000  # No run has more.
 _LARGEST_SPECIAL_ARGUMENT = 10_000  # Beyond it, as an order or an argument, Arb may be slower than mpmath.
+# Arb finds some special functions by quadrature if their argument is about as large as the number of digits.
+# That takes seconds with more than _MANY_DIGITS, so then the argument may only be this share of the digits.
+_MANY_DIGITS = 250
+_ARGUMENT_PER_DIGIT = 1 / 3
 _LARGEST_EXPONENT = 2**60  # A value with a larger binary exponent is left to mpmath.
-_THIRD_DERIVATIVE = 1e6  # This multiple of a function and its slope in the order bounds its third derivative.
+_DERIVATIVE_FACTOR = 1e6  # This multiple of a function and its slope in the order bounds their derivatives.
 
 _Operation = Callable[..., Any]
 
@@ -72,10 +76,10 @@ def values_by_balls(
     real gives nan.
     """
     values: list[Any] = [None] * len(program.outputs)
-    operations, most_digits = _translate(program)
-    working = digits + _GUARD_DIGITS
-    most_digits = min(most_digits, working + spare)
-    while working <= most_digits and any(value is None for value in values):
+    operations = _translate(program)
+    if operations is None:
+        return values
+    for working in _working_digits(digits + _GUARD_DIGITS, spare):
         with PRECISION_LOCK:
             users_precision = flint.ctx.prec
             flint.ctx.prec = math.ceil(working * _BITS_PER_DIGIT)
@@ -88,8 +92,20 @@ def values_by_balls(
                 values[k] = _centre_if_accurate(mp, balls[position], digits)
         if len(values) == 1 and values[0] is None and _has_complex_step(program, balls):
             return [mp.nan]
-        working *= _GROWTH
+        if all(value is not None for value in values):
+            break
     return values
+
+
+def _working_digits(first: int, spare: int) -> Iterator[int]:
+    """Yield the digits of each run. They grow by a constant factor, and the last run has all that it may."""
+    last = min(first + spare, _MOST_DIGITS)
+    working = first
+    while working < last:
+        yield working
+        working *= _GROWTH
+    if first <= last:
+        yield last
 
 
 def _run(mp: Any, program: Program, operations: list[Any], point: Mapping[sp.Symbol, Any]) -> list[Any]:
@@ -113,12 +129,16 @@ def _has_complex_step(program: Program, balls: list[Any]) -> bool:
 
 
 def _ball_of_input(mp: Any, given: Any) -> Any:
-    """Return the ball of a symbol's value, or nan if that is missing or is no plain real number."""
+    """Return the ball of a symbol's value, or nan if that is missing or is not real."""
     if isinstance(given, int | float):
         return arb(given) if abs(given) < math.inf else arb.nan()
     if isinstance(given, sp.Rational):
         return arb(given.p) / given.q
-    if hasattr(given, "_mpf_") and not isinstance(given, sp.NumberSymbol) and mp.isfinite(given):
+    if isinstance(given, sp.Basic):  # It is a constant such as pi/2, which has a program of its own.
+        program = program_for(given)
+        operations = _translate(program)
+        return arb.nan() if operations is None else _run(mp, program, operations, {})[program.outputs[0]]
+    if hasattr(given, "_mpf_") and mp.isfinite(given):
         return exact_ball(given)
     return arb.nan()
 
@@ -133,19 +153,17 @@ def _centre_if_accurate(mp: Any, ball: Any, digits: int) -> Any:
 
 
 @cached(size=2048, free=True)
-def _translate(program: Program) -> tuple[list[Any], int]:
-    """Return a function of balls for each step, and the most digits for a run: none if a step has none."""
+def _translate(program: Program) -> list[Any] | None:
+    """Return a function of balls for each step but the symbols, or None if Arb cannot do some step."""
     operations = []
-    most_digits = _MOST_DIGITS
     for step in program.steps:
         operation = _operation_for(step)
         if operation is None and not step.node.is_Symbol:
-            return [], 0
+            return None
         if step.operation == "call" and not FUNCTIONS[type(step.node)].is_in_numpy:
             operation = functools.partial(_call_within_limits, operation)
-            most_digits = _MOST_SPECIAL_DIGITS
         operations.append(operation)
-    return operations, most_digits
+    return operations
 
 
 def _operation_for(step: Instruction) -> Any:
@@ -163,13 +181,28 @@ def _operation_for(step: Instruction) -> Any:
         return functools.partial(arb, flint.fmpq(node.p, node.q))
     if node.is_Float:
         return functools.partial(exact_ball, node)
+    if node.is_Atom and hasattr(node, "numeric"):
+        return functools.partial(_ball_of_root, node)
     return ARB_CONSTANTS.get(node)
+
+
+def _ball_of_root(root: Any) -> Any:
+    """Return the ball of a constant that computes itself to any precision, as a ``NumericRoot`` does."""
+    digits = flint.ctx.dps
+    value, error = root.numeric({}, digits)
+    if error is ROUNDED:
+        return exact_ball(value) * arb(1, f"1e-{digits}")
+    if not abs(value) + error < math.inf:
+        return arb.nan()
+    return exact_ball(value) + arb(0, 1) * exact_ball(error)
 
 
 def _function_for(call: sp.Basic) -> _Operation | None:
     """Return a function of balls that takes the arguments of a call in SymPy's order, or None."""
-    if isinstance(call, sp.sign | sp.floor) or (isinstance(call, sp.LambertW) and len(call.args) > 1):
+    if isinstance(call, sp.sign | sp.floor):
         return None
+    if isinstance(call, lambert_w_lower):
+        return lambda x: x.lambertw(-1)
     if isinstance(call, sp.Abs):
         return abs
     if isinstance(call, sp.polygamma):
@@ -187,9 +220,9 @@ def _function_for(call: sp.Basic) -> _Operation | None:
 
 def _call_within_limits(function: Any, *args: Any) -> Any:
     """Call a special function, unless an argument is unknown or so large that the call might be slow."""
-    *orders, x = args
-    is_quick = function is arb.lambertw or abs(x) < _LARGEST_SPECIAL_ARGUMENT
-    if is_quick and all(abs(order) < _LARGEST_SPECIAL_ARGUMENT for order in orders):
+    digits = flint.ctx.dps
+    limit = _LARGEST_SPECIAL_ARGUMENT if digits <= _MANY_DIGITS else _ARGUMENT_PER_DIGIT * digits
+    if function is arb.lambertw or all(abs(argument) < limit for argument in args):
         return function(*args)
     return arb.nan()
 
@@ -204,8 +237,15 @@ def _gamma_series(is_harmonic: bool, a: Any, x: Any) -> Any:
 
 
 def _order_slope(method: Any, order: Any, x: Any) -> Any:
-    """Take a central difference in the order. Its radius holds an estimate of the error of that method."""
-    step = arb((1, -flint.ctx.prec // 3))
-    above = method(x, order + step)
-    slope = (above - method(x, order - step)) / (2 * step)
-    return slope + arb(0, _THIRD_DERIVATIVE) * step**2 * (abs(above) + abs(slope))
+    """Take a central difference in the order. Its radius holds an estimate of the error of that method.
+
+    A third of the bits cancel, so the difference is taken with more of them, at the centres of the balls.
+    """
+    bits = flint.ctx.prec
+    step = arb((1, -bits // 2))
+    with flint.ctx.workprec(3 * bits // 2):
+        above = method(x.mid(), order.mid() + step)
+        below = method(x.mid(), order.mid() - step)
+        slope = (above - below) / (2 * step)
+    displacement = order.rad() + x.rad() * (1 + 1 / abs(x))
+    return slope + arb(0, _DERIVATIVE_FACTOR) * (step**2 + displacement) * (abs(above) + abs(slope))

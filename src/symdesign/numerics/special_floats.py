@@ -39,26 +39,26 @@ def lambert_w_without_overflow(call: sp.LambertW) -> sp.Expr | None:
     factors = sp.Mul.make_args(call.args[0])
     exponents = [factor.exp for factor in factors if isinstance(factor, sp.exp)]
     c = sp.Mul(*(factor for factor in factors if not isinstance(factor, sp.exp)))
-    if len(call.args) > 1 or not exponents or c.is_nonpositive:
+    if not exponents or c.is_nonpositive:
         return None
     rewritten = wright_omega(sp.Add(*exponents, sp.log(c)))
     if c.is_positive:
         return rewritten
-    # The argument of the other case is wrapped in a sum, so that it is not rewritten again.
+    # Where c <= 0 the call stays. Its argument is wrapped in a sum, so that it is not rewritten again.
     as_it_was = sp.LambertW(sp.Add(call.args[0], 0, evaluate=False), evaluate=False)
     return sp.Piecewise((rewritten, sp.StrictGreaterThan(c, 0)), (as_it_was, True), evaluate=False)
 
 
-def lambert_w(x: Any, branch: Any = 0) -> tuple[Any, Any]:
-    """Compute the principal branch of Lambert's W, which is real from -1/e on. Long doubles stay such."""
+def lambert_w(x: Any, branch: int = 0) -> tuple[Any, Any]:
+    """Compute the branch 0 or -1 of Lambert's W, each real from -1/e on. Long doubles stay such."""
     from scipy import special
 
-    guess = special.lambertw(np.float64(x))
-    w = np.where((guess.imag == 0) & (branch == 0), guess.real, np.nan).astype(np.result_type(x))
+    guess = special.lambertw(np.float64(x), branch)
+    w = np.where(guess.imag == 0, guess.real, np.nan).astype(np.result_type(x))
     # One step of Newton's method for w = x exp(-w) gives the digits of a long double.
     step = (w - x * np.exp(-w)) / (1 + w)
     # Towards the branch point, where w = -1, both the rounding and the remainder of that step grow.
-    return w - step, (2 * np.finfo(w.dtype).eps * np.abs(w) + step**2) * (1 + 1 / (1 + w))
+    return w - step, (2 * np.finfo(w.dtype).eps * np.abs(w) + step**2) * (1 + 1 / np.abs(1 + w))
 
 
 def omega(x: Any) -> tuple[Any, Any]:

@@ -17,7 +17,8 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.numerics.enclosures import enclosures
 from symdesign.numerics.half_line import time_at_share
-from symdesign.numerics.precise import Point, mp_context, program_for, to_rational
+from symdesign.numerics.precise import Point, mp_context, to_rational
+from symdesign.numerics.program import program_for
 from symdesign.runtime.effort import at_most_terms
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.branching import JUMP, branch_guards, jumps, substitute_exactly

@@ -13,6 +13,8 @@ from typing import Literal
 
 import sympy as sp
 
+from symdesign.numerics.lambert import lambert_w_lower
+
 KINKS = (sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max, sp.floor)
 """The functions that choose among cases, and so may give a formula a kink or a jump."""
 
@@ -72,6 +74,8 @@ def guards(node: sp.Basic) -> list[Guard]:
         return [Guard(argument - 1, "radicand")]
     if isinstance(node, sp.LambertW):
         return [Guard(argument + sp.exp(-1), "radicand")]
+    if isinstance(node, lambert_w_lower):
+        return [Guard(argument + sp.exp(-1), "radicand"), Guard(-argument, "radicand")]
     if isinstance(node, _NEED_POSITIVE_ARGUMENT):
         return [Guard(argument, "radicand")]
     if isinstance(node, sp.besselj | sp.besseli) and not node.args[0].is_integer:

@@ -98,17 +98,23 @@ def _enclosing_floats(left: Any, right: Any) -> tuple[float, float]:
 
 def _find_clusters(form: NormalForm, t: sp.Symbol, lo: float, hi: float) -> list[tuple[float, float]]:
     """Return short intervals, in order, outside which the form is proved to have no zero."""
-    program = Program([form.expr, form.diff(t).expr], fold=True)
+    program, *tail_programs = _programs_with_slope(form, t)
+    steps = sum(len(each.steps) for each in (program, *tail_programs))
+    finest_width = _FINEST_BOX * (hi - lo)
     left, right = np.array([lo]), np.array([hi])
     final_boxes: list[tuple[float, float]] = []
     with np.errstate(all="ignore"):
         while left.size:
-            spend_steps(len(program.steps) * (_STEPS_PER_ROUND + left.size / _BOXES_PER_STEP))
+            spend_steps(steps * (_STEPS_PER_ROUND + left.size / _BOXES_PER_STEP))
             parts = _MANY_PARTS if left.size < _FEW_BOXES else 2
             edges = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, parts + 1)
             edges[:, -1] = right  # Rounding must leave no gap between boxes.
             left, right = edges[:, :-1].ravel(), edges[:, 1:].ravel()
-            may_hold_zero, is_final = _examine_boxes(program, left, right, _FINEST_BOX * (hi - lo))
+            may_hold_zero, is_final = _examine_boxes(program, left, right, finest_width)
+            for tail_program in tail_programs:
+                may_still_hold_zero, is_still_final = _examine_boxes(tail_program, left, right, finest_width)
+                may_hold_zero &= may_still_hold_zero
+                is_final &= is_still_final
             if may_hold_zero.sum() >= _MANY_PARTS:  # Perhaps exponentials overflow and spoil the bounds.
                 may_hold_zero &= _may_vanish_when_rescaled(form.expr, left, right)
             is_final |= may_hold_zero.sum() > _MOST_BOXES
@@ -121,6 +127,30 @@ def _find_clusters(form: NormalForm, t: sp.Symbol, lo: float, hi: float) -> list
             start, _ = clusters.pop()
         clusters.append((start, end))
     return clusters
+
+
+def _programs_with_slope(form: NormalForm, t: sp.Symbol) -> list[Program]:
+    """Return a program for the form and its derivative and, if it has erf or erfc, one for each tail."""
+    exprs = [form.expr, form.diff(t).expr]
+    programs = [Program(exprs, fold=True)]
+    if any(call.has(t) for call in form.expr.atoms(sp.erf, sp.erfc)):
+        for side in (1, -1):
+            programs.append(Program([_in_normal_tail(expr, side) for expr in exprs], fold=True))
+    return programs
+
+
+def _in_normal_tail(expr: sp.Expr, side: int) -> sp.Expr:
+    """Write each erf(x) and erfc(x) by erfc(side*x), so that the constants cancel exactly.
+
+    In floats, 1 + erf(x) and 2 - erfc(x) have no digits left at x = -6, but erfc(-x) has them all.
+    """
+    in_tails, tails = {}, {}
+    for call in sorted(expr.atoms(sp.erf, sp.erfc), key=sp.default_sort_key):
+        tail = sp.Dummy("tail", positive=True)  # SymPy would turn erfc(-x) itself back into erfc(x).
+        tails[tail] = sp.erfc(side * call.args[0], evaluate=False)
+        erf = side * (1 - tail)
+        in_tails[call] = erf if isinstance(call, sp.erf) else 1 - erf
+    return normal_form(expr.xreplace(in_tails)).expr.xreplace(tails)
 
 
 def _examine_boxes(

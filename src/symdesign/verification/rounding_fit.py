@@ -21,14 +21,8 @@ import sympy as sp
 from mpmath import mpf
 from numpy.typing import NDArray
 
-from symdesign.numerics.precise import (
-    Point,
-    mp_context,
-    precise_value,
-    program_for,
-    steps_per_run,
-    to_rational,
-)
+from symdesign.numerics.precise import Point, mp_context, precise_value, steps_per_run, to_rational
+from symdesign.numerics.program import program_for
 from symdesign.runtime.caches import local_cache
 from symdesign.runtime.effort import spend_steps
 from symdesign.runtime.failures import GaveUp

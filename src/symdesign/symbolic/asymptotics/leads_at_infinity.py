@@ -16,8 +16,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from symdesign.numerics.functions import FUNCTIONS, replace_synonyms
-from symdesign.numerics.precise import Point, precise_sign, program_for
-from symdesign.numerics.program import UnexpandedConstant
+from symdesign.numerics.precise import Point, precise_sign
+from symdesign.numerics.program import UnexpandedConstant, program_for
 from symdesign.runtime.effort import at_most_terms, spend_steps
 from symdesign.runtime.failures import GaveUp
 from symdesign.symbolic.asymptotics.oscillation import GENERIC_TIME, steady_sign
