@@ -17,10 +17,13 @@ from symdesign.design.design import Design, sample_of
 from symdesign.design.discretize import RULES, discretize
 from symdesign.design.estimators import ESTIMATOR_TITLES
 from symdesign.errors import SymdesignError
-from symdesign.model.model import Model
+from symdesign.model.model import Model, problem_of
 from symdesign.plots.canvas import MARKERS, new_figure
+from symdesign.runtime.entry_points import ONE_THREAD
+from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.progress import activity, update_activity
-from symdesign.search.optimize import optimize
+from symdesign.search.shared_work import SharedWork
+from symdesign.tables.numbers.sharing import ModelSearch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +58,8 @@ def comparison_figure(
     _check_names(curves)
     figure, (panel,) = new_figure([1], inches_high=4)
     designs: dict[tuple[str, int], Design] = {}  # by rule and n, since the estimators share them
-    last_error = SymdesignError("n must hold at least one size.")
+    search = ModelSearch(model, goal=criterion_options, constraints={}, shared=SharedWork())
+    last_error: Exception = SymdesignError("n must hold at least one size.")
     has_values = False
     with activity("comparing the rules"):
         for index, ((rule, estimator), label) in enumerate(curves.items()):
@@ -64,11 +68,11 @@ def comparison_figure(
                 update_activity(f"rule {rule}, n = {n}")
                 try:
                     if (rule, n) not in designs:
-                        designs[rule, n] = _design_by_rule(model, n, rule, criterion_options)
+                        designs[rule, n] = _design_by_rule(search, n, rule)
                     design = designs[rule, n]
                     score = design.efficiency if efficiency else design.psi
                     values[n] = score(cast(EstimatorName, estimator), **criterion_options)
-                except SymdesignError as error:
+                except (SymdesignError, GaveUp) as error:
                     last_error = error
             _draw_curve(panel, values, label, index, is_optimal=rule == "optimal")
             has_values |= bool(values)
@@ -89,10 +93,13 @@ def _check_names(curves: Mapping[tuple[str, str], str]) -> None:
             )
 
 
-def _design_by_rule(model: Model, n: int, rule: str, criterion_options: Mapping[str, Any]) -> Design:
-    if rule == "optimal":
-        return optimize(model, n, **criterion_options)
-    return discretize(model, n, rule=cast(RuleName, rule))
+def _design_by_rule(search: ModelSearch, n: int, rule: str) -> Design:
+    """Return the design of n points for the model of the search, which is prepared only once for all n."""
+    if rule != "optimal":
+        return discretize(search.model, n, rule=cast(RuleName, rule))
+    problem_of(search.model).require_finite_end("optimize")
+    with ONE_THREAD:
+        return search.find_best(n)
 
 
 def _draw_curve(panel: Axes, values: dict[int, float], label: str, index: int, is_optimal: bool) -> None:
