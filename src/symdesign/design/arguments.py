@@ -58,9 +58,8 @@ def read_numbers(given: Any, name: str, missing: bool = False) -> FloatArray:
     else:
         numbers = np.array([_read_entry(entry, f"{name}[{k}]") for k, entry in enumerate(entries.tolist())])
 
-    with np.errstate(all="ignore"):
-        if np.isfinite(numbers.sum()):  # One quick pass clears nearly every input.
-            return numbers
+    if np.isfinite(numbers).all():  # One quick pass clears nearly every input.
+        return numbers
     is_faulty = np.isinf(numbers) if missing else ~np.isfinite(numbers)
     if is_faulty.any():
         first = is_faulty.argmax()

@@ -112,12 +112,12 @@ def _missing_code_warnings(column: FloatArray, subject: str, only_nines: bool = 
     ``only_nines`` is set, occur more than once. The warning calls the column ``subject``.
     """
     warnings = []
-    sample = np.sort(column[:: 1 + column.size // _MAX_BULK_SIZE])  # Sorted, its quantiles come sooner.
+    sample = np.sort(column[:: 1 + column.size // _MAX_BULK_SIZE])
     for extreme in (column.min(), column.max()):
         others = sample[sample != extreme]
         if others.size < _MIN_BULK_SIZE:
             continue
-        lo, hi = np.quantile(others, _BULK_QUANTILES)
+        lo, hi = (_quantile_of_sorted(others, level) for level in _BULK_QUANTILES)
         is_nines = abs(extreme) in _NINES
         least_gap = hi - lo if is_nines else _FAR_FROM_BULK * (hi - lo)
         if lo < hi and max(lo - extreme, extreme - hi) > least_gap:
@@ -128,6 +128,13 @@ def _missing_code_warnings(column: FloatArray, subject: str, only_nines: bool = 
                     f"If it is a code for a missing value, make it NaN, or give --missing {extreme:.10g}."
                 )
     return warnings
+
+
+def _quantile_of_sorted(values: FloatArray, level: float) -> float:
+    """Return ``np.quantile(values, level)`` for a level below 1, without a pass over the sorted values."""
+    share, index = math.modf(level * (values.size - 1))
+    below, above = values[int(index) : int(index) + 2]
+    return below + share * (above - below)
 
 
 def _staggered_start_notes(data: Observations) -> list[str]:

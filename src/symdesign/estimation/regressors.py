@@ -7,6 +7,7 @@ If f depends on time alone, T comes from a `Basis`. Otherwise it is diagonal, an
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -21,7 +22,6 @@ from symdesign.model.names import real_symbol, with_real_symbols
 from symdesign.model.specification import ModelSpec, guess_symbol
 from symdesign.numerics.compiled import CompiledFormulas, FloatArray
 from symdesign.numerics.order_slopes import with_lower_gammas, without_log_of_zero
-from symdesign.numerics.precise import mp_context, precise_value
 from symdesign.process.arrays import Indices
 from symdesign.process.interface import Slopes
 
@@ -58,12 +58,14 @@ def regressors_from_basis(basis: Basis, t: FloatArray) -> Regressors:
 
     They are computed for the rows that are asked for, so a long series needs no whole model matrix.
     """
-    log_determinant = sum(mp_context().log(precise_value(entry)) for entry in basis.exact_T.diagonal())
+    # The entries are fractions, whose parts may be too large for floats.
+    diagonal = [basis.exact_T[k, k] for k in range(basis.problem.m)]
+    log_determinant = sum(math.log(entry.p) - math.log(entry.q) for entry in diagonal)
     return Regressors(
         columns=lambda rows: basis.columns(basis.problem.clip_to_interval(t[rows]), t.size),
         slopes=basis.slopes,
         change_of_basis=basis.T,  # the matrix T of the basis, not a transpose
-        log_determinant=float(log_determinant),
+        log_determinant=log_determinant,
     )
 
 

@@ -101,6 +101,8 @@ class ArrayArithmetic:
     def leaf(self, node: sp.Basic, inputs: Mapping[sp.Symbol, Any]) -> Tracked:
         if node.is_Symbol:
             return inputs[node], EXACT
+        if node.is_Number:
+            return _constant_value(node, self.dtype)
         if isinstance(node, sp.Sum) and node.free_symbols and node.free_symbols <= inputs.keys():
             return sum_on_arrays(self, node, inputs)
         if node.free_symbols:  # An integral with parameters, for example, is left to mpmath.
@@ -180,7 +182,7 @@ class CompiledFormulas:
     def _is_plainly_right(self, tracked: Tracked) -> bool:
         """Say whether a quick test passes a whole array, so that no entry needs a look of its own."""
         values, errors = tracked
-        if not math.isfinite(np.add.reduce(values, axis=None)):
+        if not np.isfinite(values).all():
             return False
         if is_accurate(tracked) or not np.size(values):
             return True

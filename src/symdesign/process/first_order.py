@@ -53,7 +53,9 @@ class FirstOrder(Motion):
             earlier, later = self._problem.clip_to_interval(s), self._problem.clip_to_interval(t)
         if self._has_constant_variance:
             decay, variance = self._step(earlier, later, t - s, *values)
-            noise = variance * (decay * (-2 - decay))
+            noise = -2 - decay
+            noise *= decay
+            noise *= variance
         else:
             decay, noise = self._step(earlier, later, t - s, *values)
         if noise.size and not (noise.min() > 0 and np.isfinite(noise.max() + decay.max())):

@@ -82,9 +82,9 @@ class HigherOrder(Motion):
                 change, noise = self._transition_by_series(s, t, values)
             else:
                 change, noise = self._transition_by_collocation(s, t, values)
-            if not np.isfinite(change.sum() + noise.sum()):
-                is_finite = np.isfinite(change + noise).all(axis=(0, 1))
-                raise self._out_of_range_error(t[is_finite.argmin()])
+        is_finite = np.isfinite(change) & np.isfinite(noise)
+        if not is_finite.all():
+            raise self._out_of_range_error(t[is_finite.all(axis=(0, 1)).argmin()])
         return change, noise
 
     def _transition_by_series(

@@ -45,7 +45,7 @@ Between near times, smooth errors change by less than a rounding of X. Its deriv
 
 # A long series is handled in chunks of this many observations, divided by the size of the errors' state, so
 # that they fit in the processor's cache. With a power of two, the columns would evict each other from it.
-CHUNK = 40_000
+CHUNK = 60_000
 
 _NO_INDICES: Indices = np.zeros(0, dtype=np.intp)
 

@@ -203,9 +203,8 @@ class KalmanFilter:
         restarts = self._layout.select(part).restarts
         A, G = np.zeros((2, self._size, self._size, count))
         q = np.zeros((self._size, count))
-        first_change: FloatArray = -np.eye(r, p)[
-            ..., None
-        ]  # It stays so at the first time, or with no process
+        # This stays as it is at the first time, or with no process.
+        first_change: FloatArray = -np.eye(r, p)[..., None]
         for motion, block in zip(self._process.motions, self._blocks, strict=False):
             is_first_process = block.start == 0
             if is_first_time:

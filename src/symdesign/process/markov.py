@@ -190,7 +190,11 @@ class Markov(Process):
             steps = MarkovSteps(decay, inverse_deviations(variance))
             Zt = np.empty((len(X), variance.size))
             for whitened_column, column in zip(Zt, X, strict=True):
-                steps.whiten(column[:-1], column[1:], out=whitened_column)
+                if column.strides == (0,):  # A broadcast constant, such as the intercept, has no differences.
+                    np.multiply(-column[0], decay, out=whitened_column)
+                    whitened_column *= steps.scale
+                else:
+                    steps.whiten(column[:-1], column[1:], out=whitened_column)
             yield Whitened(Zt.T, variance)
 
     def step_table(self, times: FloatArray, values: KernelValues = ()) -> MarkovSteps:
