@@ -71,7 +71,17 @@ def test_sympy_does_not_search_for_an_integral_that_is_not_elementary(monkeypatc
     assert definite._sympy_antiderivative(integrand, t).has(sp.Integral)
 
 
-@pytest.mark.parametrize("integrand", [t**t * (1 + sp.log(t)), t / sp.log(t) ** 2, 1 / sp.sqrt(9 - t**2)])
+@pytest.mark.parametrize(
+    "integrand",
+    [
+        t**t * (1 + sp.log(t)),
+        t / sp.log(t) ** 2,
+        1 / sp.sqrt(9 - t**2),
+        (1 + sp.exp(t)) * sp.cbrt(t + sp.exp(t)),
+        (1 + 2 * t) * (1 + t + t**2) ** sp.pi,
+        sp.cbrt(t) / sp.cbrt(1 + t) / t**2,
+    ],
+)
 def test_sympy_still_finds_what_the_rules_leave(integrand):
     antiderivative = definite._sympy_antiderivative(integrand, t)
     expected, _ = quad(sp.lambdify(t, integrand), 1.5, 2)
@@ -86,9 +96,34 @@ def test_sympy_is_not_asked_again_once_it_has_run_out_of_time(monkeypatch):
         raise OutOfTime
 
     monkeypatch.setattr(definite, "call_in_worker", time_out)
+    monkeypatch.setattr("symdesign.continuous.entries.seconds_left", lambda: 2)
     derivation = sd.derive(["asin(t/3)", "asinh(t)"], kernel="brownian", interval=(1, 2))
     assert len(requests) == 1
     assert any("within the time limit" in note for note in derivation.notes)
+
+
+def test_a_long_time_limit_has_sympy_try_every_method_on_every_entry(monkeypatch):
+    searched = []
+
+    def search_in_vain(integrand, t, conds):
+        searched.append(integrand)
+        raise OutOfTime
+
+    monkeypatch.setattr(definite, "call_in_worker", lambda function, *args, share: function(*args))
+    monkeypatch.setattr(sp, "integrate", search_in_vain)
+    sd.derive(["t^t", "t^(2*t)"], kernel="brownian", interval=(1, 2))
+    assert not searched
+    sd.derive(["t^t", "t^(2*t)"], kernel="brownian", interval=(1, 2), time_limit=1000)
+    assert len(searched) == 3
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_rules_cover_a_richards_curve_in_either_direction(sign):
+    f = (1 + sp.exp(sign * t)) ** sp.Rational(1, 3)
+    derivation = sd.derive(f, kernel="ou(1)", interval=(1, 2), time_limit=0)
+    rate, _ = quad(sp.lambdify(t, (f.diff(t) + f) ** 2 / 2), 1, 2)
+    assert not derivation.M.has(sp.Integral)
+    assert float(derivation.M) == pytest.approx(float(f.subs(t, 1)) ** 2 + rate, rel=1e-12)
 
 
 def test_quantiles_of_a_density_that_is_zero_over_zero_need_few_precise_values(monkeypatch):

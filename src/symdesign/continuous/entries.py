@@ -26,6 +26,7 @@ from symdesign.continuous.finiteness import ends_with_state_checks, finite_jump,
 from symdesign.continuous.trend import Trend
 from symdesign.model.covariance.dynamics import derivatives
 from symdesign.model.problem import Problem
+from symdesign.runtime.deadline import seconds_left
 from symdesign.runtime.effort import at_most_terms, raise_if_exhausted
 from symdesign.runtime.failures import GaveUp, OutOfTime, TooMuchWork
 from symdesign.symbolic.asymptotics.limits import growth
@@ -34,7 +35,8 @@ from symdesign.symbolic.integrals.definite import End
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, dot, total
 from symdesign.symbolic.normal_form.waves import shortest_form
 
-_SHARE_OF_ONE_INTEGRAL = 0.5  # of the time that is left, so that the next integral has a chance too
+_SHARE_OF_ONE_INTEGRAL = 0.7  # of the time that is left, so that the next integral has a chance too
+_SECONDS_TO_ASK_AGAIN = 3  # After a timeout a new worker must start, so less time is of no use.
 # Under `Rules.QUICK`, one integral may form so many products of two terms, which take some 20 ms.
 _TERMS_OF_QUICK_RULES = 3000
 # It may form so many more for each pair of a term of f and a term of g.
@@ -53,7 +55,7 @@ class EntryIntegrator:
     """Works out entries of M, and keeps a record of what their integrals assumed and where they failed.
 
     An integral is tried by the package's own rules as `Rules` says, and then by SymPy if ``use_sympy``.
-    What neither finds is left unevaluated. Once SymPy has run out of time, it is not asked again.
+    What neither finds is left unevaluated. Once SymPy has used up most of the time, it is not asked again.
 
     Attributes
     ----------
@@ -99,7 +101,7 @@ class EntryIntegrator:
                 return stretch.integrate_by_sympy(rate, share=_SHARE_OF_ONE_INTEGRAL)
         except GaveUp as reason:
             self.failures.append(reason)
-            if isinstance(reason, OutOfTime):
+            if isinstance(reason, OutOfTime) and seconds_left() < _SECONDS_TO_ASK_AGAIN:
                 self._use_sympy = False
         return stretch.unevaluated_integral(rate, self._problem.style)
 

@@ -27,6 +27,7 @@ from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import Point, precise_sign, precise_value
 from symdesign.numerics.quadrature import Integral
 from symdesign.runtime.caches import local_cache
+from symdesign.runtime.deadline import seconds_left
 from symdesign.runtime.failures import GaveUp
 from symdesign.runtime.isolation import call_in_worker
 from symdesign.runtime.progress import activity
@@ -47,6 +48,8 @@ from symdesign.symbolic.zeros import NumericRoot
 T = TypeVar("T")
 
 _LARGEST_SIZE_FOR_SYMPY = 2000  # SymPy is not asked about an integrand of a larger `NormalForm.size`.
+# With more time left than the default limit, SymPy tries all its methods, however slight their chance.
+_SECONDS_FOR_FULL_SEARCH = 10
 
 # The check of SymPy's answer.
 _QUADRATURE_POINTS = 6  # values of the parameters at which it is compared with quadrature
@@ -221,8 +224,9 @@ class Stretch:
         """
         if integrand.expr.has(AppliedUndef, NumericRoot) or integrand.size > _LARGEST_SIZE_FOR_SYMPY:
             raise GaveUp("SymPy has no chance")
+        search_fully = seconds_left() > _SECONDS_FOR_FULL_SEARCH
         # The checks run in the worker too: one value of an exotic function can take minutes.
-        integral = call_in_worker(Stretch._search_and_confirm, self, integrand, share=share)
+        integral = call_in_worker(Stretch._search_and_confirm, self, integrand, search_fully, share=share)
         if integral is None:
             raise GaveUp("SymPy found no closed form")
         record_caveat(Caveat.SEARCHED)
@@ -233,10 +237,10 @@ class Stretch:
         constant, rest = tidy_as_product(integrand, style).as_independent(self.t, as_Add=False)
         return normal_form(constant) * normal_form(Integral(rest, (self.t, self.lo, self.hi)))
 
-    def _search_and_confirm(self, integrand: NormalForm) -> NormalForm | None:
+    def _search_and_confirm(self, integrand: NormalForm, search_fully: bool) -> NormalForm | None:
         """Give SymPy the terms that the rules leave, and return the integral if quadrature agrees with it."""
         from_rules, rest = antiderivative(integrand, self.t, self.inside.sign)
-        from_sympy = replace_synonyms(_sympy_antiderivative(tidy_as_product(rest), self.t))
+        from_sympy = replace_synonyms(_sympy_antiderivative(tidy_as_product(rest), self.t, search_fully))
         if from_sympy.has(sp.Integral, sp.I):
             return None
         integral = self._integral_by_pieces(from_sympy.replace(sp.log, self._real_log), from_rules)
@@ -320,9 +324,9 @@ def _is_entire(form: NormalForm, t: sp.Symbol) -> bool:
     return not form.has_power(may_be_singular)
 
 
-def _sympy_antiderivative(integrand: sp.Expr, t: sp.Symbol) -> sp.Expr:
+def _sympy_antiderivative(integrand: sp.Expr, t: sp.Symbol, search_fully: bool = False) -> sp.Expr:
     """Return SymPy's antiderivative for generic parameters, without the steps that it adds to mend jumps."""
-    if _suits_risch_algorithm(integrand, t):
+    if not search_fully and _suits_risch_algorithm(integrand, t):
         result = risch_integrate(integrand, t, conds="none")
     else:
         result = sp.integrate(integrand, t, conds="none")
@@ -330,11 +334,12 @@ def _sympy_antiderivative(integrand: sp.Expr, t: sp.Symbol) -> sp.Expr:
 
 
 def _suits_risch_algorithm(integrand: sp.Expr, t: sp.Symbol) -> bool:
-    """Say whether an integrand is made of exponentials, logarithms and powers, and is not just rational.
+    """Say whether an integrand is made of exponentials, logarithms and powers, and is not algebraic.
 
     The rules know the special functions that such integrals need, and the Risch algorithm soon decides
-    whether one is elementary. SymPy's other methods would search in vain until the time is up. They do have
-    a chance with the square root of a sum, and with a logarithm in a denominator.
+    whether one is elementary, or refuses it. SymPy's other methods would nearly always search until the time
+    is up. They do have a chance with the square root of a sum, with a logarithm in a denominator, and where
+    the chain rule applies.
     """
     calls = [call for call in integrand.atoms(sp.Function) if call.has(t)]
     powers = [power for power in integrand.atoms(sp.Pow) if power.has(t)]
@@ -344,7 +349,15 @@ def _suits_risch_algorithm(integrand: sp.Expr, t: sp.Symbol) -> bool:
         is_root_of_sum = power.base.is_Add and power.exp.is_Rational and power.exp.q == 2
         if is_root_of_sum or (isinstance(power.base, sp.log) and power.exp.is_negative):
             return False
-    return bool(calls) or not all(power.exp.is_Integer for power in powers)
+        if power.base.has(t) and power.base != t and _follows_chain_rule(integrand, power.base, t):
+            return False
+    return bool(calls) or not all(power.exp.is_Rational for power in powers)
+
+
+def _follows_chain_rule(integrand: sp.Expr, inner: sp.Expr, t: sp.Symbol) -> bool:
+    """Say whether an integrand is a function of ``inner`` times the derivative of ``inner``."""
+    outer = integrand.xreplace({inner: sp.Dummy()}) / inner.diff(t)
+    return not sp.cancel(outer).has(t)
 
 
 def _generic_case(*cases: tuple[sp.Expr, sp.Basic]) -> sp.Expr:

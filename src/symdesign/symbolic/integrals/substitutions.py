@@ -99,8 +99,18 @@ def _substitute_exponential(term: NormalForm, t: sp.Symbol) -> ChangeOfVariable 
     if not _has_nonlinear_exponent(term, t) and not k.expr.could_extract_minus_sign():
         k = -k  # Let x decay, as it does in the usual form of a logistic curve.
     x = _new_variable(t)
-    integrand = exponentials.rewrite(term, k, x) / (k * normal_form(x))
-    return ChangeOfVariable(integrand, x, sp.exp((k * normal_form(t)).expr))
+    integrand = exponentials.rewrite(term, k, x)
+    if _has_root_of(integrand, x):
+        # (1 + exp(t))**c is (1 + x)**c/x**c in x = exp(-t), but just (1 + x)**c in x = exp(t).
+        mirrored = exponentials.rewrite(term, -k, x)
+        if not _has_root_of(mirrored, x):
+            k, integrand = -k, mirrored
+    return ChangeOfVariable(integrand / (k * normal_form(x)), x, sp.exp((k * normal_form(t)).expr))
+
+
+def _has_root_of(form: NormalForm, x: sp.Symbol) -> bool:
+    """Return whether a form has a power of x whose exponent is not a whole number."""
+    return form.has_power(lambda gen, n: gen.base == x and not (gen.is_simple and n.denominator == 1))
 
 
 def _substitute_power(term: NormalForm, t: sp.Symbol) -> ChangeOfVariable | None:
