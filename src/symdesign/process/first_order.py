@@ -53,6 +53,7 @@ class FirstOrder(Motion):
             earlier, later = self._problem.clip_to_interval(s), self._problem.clip_to_interval(t)
         if self._has_constant_variance:
             decay, variance = self._step(earlier, later, t - s, *values)
+            # This is Q = variance (1 - rho^2), with rho = 1 + decay, computed in place.
             noise = -2 - decay
             noise *= decay
             noise *= variance

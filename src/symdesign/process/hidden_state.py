@@ -76,7 +76,8 @@ class HiddenState(Motion):
             steps = self._state(t, values).system.steps(t - s)
             if steps is None or not np.isfinite(steps.sum()):
                 raise self._out_of_range_error(t[np.argmax(t - s)])
-        return steps[0], steps[1]
+        change, noise = steps
+        return change, noise
 
     def solve_at_nodes(
         self, s: FloatArray, t: FloatArray, starts: FloatArray, values: KernelValues

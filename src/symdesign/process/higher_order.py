@@ -68,6 +68,7 @@ class HigherOrder(Motion):
         for row in self._dynamics.state.covariance:
             entries += [entry.expr for entry in row]
         self._covariance_entries = CompiledFormulas(entries, self._symbols, STEP_ACCURACY)
+        # An equation keeps its tables, so all the chunks of a long series should share one.
         self._remembered_equation = cached(self._state_equation, size=2, free=True)
 
     def _covariance(self, t: FloatArray, values: KernelValues) -> FloatArray:
@@ -97,18 +98,23 @@ class HigherOrder(Motion):
         steps = equation.steps(t - s)
         if steps is None:
             raise self._out_of_range_error(t[np.argmax(t - s)])
-        return steps[0], steps[1]
+        change, noise = steps
+        return change, noise
 
     def _state_equation(self, values: tuple[float, ...]) -> StateEquation | None:
-        """Return the equation whose drift is the companion matrix of constant coefficients, if finite."""
+        """Return the state's equation for constant coefficients, or None if one of them is not finite.
+
+        Its drift F is the companion matrix of the coefficients c, and w is the rate of the noise.
+        """
         p = self.order
         coefficients = np.array(self._coefficients(0.0, *values))  # Any time gives the same.
         if not np.isfinite(coefficients).all():
             return None
+        c, w = coefficients[:-1], coefficients[-1]
         F, W = np.eye(p, k=1), np.zeros((p, p))
-        F[-1] = -coefficients[:-1]
-        W[-1, -1] = coefficients[-1]
-        return StateEquation(F, W, rates=np.roots([1, *-F[-1, ::-1]]), order=p)
+        F[-1] = -c
+        W[-1, -1] = w
+        return StateEquation(F, W, rates=np.roots([1, *c[::-1]]), order=p)
 
     def solve_at_nodes(
         self, s: FloatArray, t: FloatArray, starts: FloatArray, values: KernelValues

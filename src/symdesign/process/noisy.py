@@ -184,10 +184,11 @@ def _solve_bidiagonal(below: FloatArray, X: FloatArray, transposed: bool = False
     """
     if transposed or below.size < _WORTH_HALVING:
         return _solve_in_pairs(below, X, transposed)
-    into_odd, into_even = below[::2], below[1::2]
+    into_odd, into_even = below[::2], below[1::2]  # the entries of L in its odd rows, and in its even ones
     Xt = X.T
     odd = Xt[:, 1::2] - into_odd * Xt[:, :-1:2]
-    _solve_bidiagonal(-into_odd[1:] * into_even[: into_odd.size - 1], odd.T)
+    below_in_half = -into_odd[1:] * into_even[: into_odd.size - 1]  # These tie an odd row to the one before.
+    _solve_bidiagonal(below_in_half, odd.T)  # This overwrites ``odd`` with its solution.
     Xt[:, 1::2] = odd
     Xt[:, 2::2] -= into_even * odd[:, : into_even.size]
     return X

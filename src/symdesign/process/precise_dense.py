@@ -88,7 +88,7 @@ def _factorise(problem: Problem, times: Sequence[sp.Expr], digits: int) -> Preci
 
 
 def _residual_size(W: arb_mat, Sigma: arb_mat) -> arb:
-    """Bound the sum of the sizes of the entries of W Sigma W' - I, for a lower triangular W.
+    """Bound the sum of the absolute entries of W Sigma W' - I, for a lower triangular W.
 
     That matrix is symmetric, and its lower triangle needs only the lower triangle of U = W Sigma. There U is
     a mere rounding error, except on its diagonal, so the product with W' takes few digits.

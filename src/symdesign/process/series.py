@@ -59,16 +59,16 @@ class StateEquation:
         longest = float(gaps.max())
         if longest > self._memory:
             gaps, longest = np.minimum(gaps, self._memory), self._memory
-        length = longest * self._largest_rate
-        if not length <= 2**_MOST_DOUBLINGS:
+        scaled_longest = longest * self._largest_rate  # Above 1, the step needs doubling.
+        if not scaled_longest <= 2**_MOST_DOUBLINGS:
             return None
-        if length > 1 and gaps.size >= _WORTH_A_TABLE:
+        if scaled_longest > 1 and gaps.size >= _WORTH_A_TABLE:
             return self._steps_by_table(gaps, longest)
         return self._steps_by_doubling(gaps, longest)
 
     def _steps_by_table(self, gaps: FloatArray, longest: float) -> FloatArray:
         """Take each step as a whole multiple of a spacing, which is looked up, and a short remainder."""
-        spacing = 2 * _power_of_two_below(longest / _TABLE_SIZE)
+        spacing = 2 * _power_of_two_below(longest / _TABLE_SIZE)  # The grid so reaches past the longest gap.
         if spacing not in self._tables_by_spacing:
             grid: FloatArray = spacing * np.arange(_TABLE_SIZE, dtype=float)
             self._tables_by_spacing[spacing] = self._steps_by_doubling(grid, grid[-1])
@@ -87,7 +87,8 @@ class StateEquation:
             self._coefficients_by_unit[unit] = _series_coefficients(self, unit)
         # The rates of T are up to twice those of F, and an entry of Q may begin only with the power 2r - 1.
         count = _term_count(2 * longest_halved * self._largest_rate) + 2 * size - 1
-        terms_by_entry = self._coefficients_by_unit[unit][:count].reshape(count, -1).T
+        terms = self._coefficients_by_unit[unit][:count]
+        terms_by_entry = terms.reshape(count, -1).T  # a row for each entry of A - I, and then of Q
         powers = _powers(gaps / (unit * 2**doublings), count)
         steps = (terms_by_entry @ powers).reshape(2, size, size, -1)
         for _ in range(doublings):
