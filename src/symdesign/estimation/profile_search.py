@@ -84,8 +84,10 @@ class ProfileSearch:
         return float(self._range.value(position))
 
     def _position_gradients(self, z: FloatArray) -> FloatArray:
+        """Return the gradient of the position at each row z, by forward differences."""
         dimension = z.shape[1]
-        positions = self._position(z[:, None] + _GRADIENT_STEP * np.eye(dimension + 1, dimension, -1))
+        steps = _GRADIENT_STEP * np.eye(dimension + 1, dimension, -1)  # none, and one along each coordinate
+        positions = self._position(z[:, None] + steps)
         return (positions[:, 1:] - positions[:, :1]) / _GRADIENT_STEP
 
     def _unit_steps(self) -> tuple[FloatArray, FloatArray]:
@@ -113,7 +115,7 @@ class ProfileSearch:
         if self._position_is_coordinate:
             z[:, self._k] = self.centre_position + offset
             return z
-        rows = np.arange(len(z))
+        rows = np.arange(len(z))  # those that have not arrived yet
         for _ in range(_MAX_ITERATIONS):
             misses = self.offsets_at(z[rows]) - offset
             is_under_way = ~(np.abs(misses) <= _PROJECTION_TOLERANCE)
@@ -193,8 +195,10 @@ class ProfileSearch:
 
         far_ends = _finite_rows(self._project(offset, candidates))
         ways = self._project(offset, np.linspace(far_ends, known, _WAYPOINTS, axis=1))
-        climbs = np.diff(region.rises(ways).reshape(-1, _WAYPOINTS)) > NEGLIGIBLE_RISE
-        before_climbs = ways[_WAYPOINTS * np.arange(len(climbs)) + climbs.argmax(axis=1)]
+        rises = region.rises(ways).reshape(-1, _WAYPOINTS)  # a row for each way
+        climbs = np.diff(rises) > NEGLIGIBLE_RISE
+        ways = ways.reshape(-1, _WAYPOINTS, known.size)
+        before_climbs = ways[np.arange(len(ways)), climbs.argmax(axis=1)]
         return [*best_draws, *before_climbs[climbs.any(axis=1)]]
 
 

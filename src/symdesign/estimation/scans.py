@@ -102,10 +102,9 @@ def _quick_heights_along(surface: Surface, lines: FloatArray) -> FloatArray:
     line_count, length, dimension = lines.shape
     if dimension == 1:
         return surface.quick_heights(lines, enough=HOPELESS).reshape(line_count, length)
-    ends = surface.quick_heights(lines[:, ::_STRIDE], enough=HOPELESS).reshape(
-        line_count, length // _STRIDE + 1
-    )
-    first, last = ends[:, :-1], ends[:, 1:]
+    ends = surface.quick_heights(lines[:, ::_STRIDE], enough=HOPELESS)
+    ends = ends.reshape(line_count, length // _STRIDE + 1)
+    first, last = ends[:, :-1], ends[:, 1:]  # of each stride
     is_level = (first < IMPOSSIBLE) & (np.abs(first - last) < _LEVEL)
     lower_ends = np.minimum(first, last)
     is_hopeless = lower_ends > np.fmin.reduce(ends, axis=1, keepdims=True) + HOPELESS
@@ -113,6 +112,6 @@ def _quick_heights_along(surface: Surface, lines: FloatArray) -> FloatArray:
     heights[:, :-1] = np.repeat(np.maximum(first, last), _STRIDE, axis=1)
     is_wanted = np.ones(heights.shape, dtype=bool)
     is_wanted[:, :-1] = np.repeat(~(is_level | is_hopeless), _STRIDE, axis=1)
-    is_wanted[:, ::_STRIDE] = True
+    is_wanted[:, ::_STRIDE] = True  # The ends get their own heights back, which the surface remembers.
     heights[is_wanted] = surface.quick_heights(lines[is_wanted], enough=HOPELESS)
     return heights

@@ -100,7 +100,8 @@ class Surface:
     def heights(self, z: FloatArray) -> FloatArray:
         """Return the `height` at each row z."""
         heights, errors = self._batch_heights(z).T
-        for row in np.flatnonzero(~(errors <= self._exact_error)):
+        is_exact = errors <= self._exact_error  # The error is nan where the batch cannot tell.
+        for row in np.flatnonzero(~is_exact):
             heights[row] = self._exact_height(z[row])
         return heights
 
@@ -147,15 +148,17 @@ class Surface:
         return np.array([self._heights[key] for key in keys]).reshape(-1, 2)
 
     def _remember(self, z: FloatArray, heights: FloatArray, errors: FloatArray) -> None:
+        """Store the height and its error for each row z, or nan for both if they could not be computed."""
         has_failed = np.isnan(heights + errors) | np.isneginf(heights)
-        results = np.where(has_failed, np.nan, [heights, errors])
-        self._heights.update(zip(map(tuple, z.tolist()), zip(*results.tolist(), strict=True), strict=True))
-        self._lowest = results[0].min(where=results[1] <= self._exact_error, initial=self._lowest)
+        heights, errors = np.where(has_failed, np.nan, [heights, errors])
+        results = zip(heights.tolist(), errors.tolist(), strict=True)
+        self._heights.update(zip(map(tuple, z.tolist()), results, strict=True))
+        self._lowest = heights.min(where=errors <= self._exact_error, initial=self._lowest)
 
     def _exact_height(self, z: FloatArray) -> float:
         """Return the likelihood's own deviance at an admissible z, and remember it."""
         height, error = self._heights[tuple(z.tolist())]
-        if error != 0:
+        if error != 0:  # Only the likelihood's own result is stored with no error.
             height = self._deviance(self.coordinates.to_values(z).tolist())
             self._remember(z[None], np.array([height]), np.zeros(1))
         return height
@@ -178,9 +181,9 @@ class Surface:
         return np.array(below).reshape(-1, len(self.symbols))
 
     def outermost_below(self, *ceilings: float) -> list[FloatArray]:
-        """Return those z of `visited_below` any ceiling that have the least or greatest of a coordinate."""
+        """Return the visited z that have the least or the greatest of a coordinate, below each ceiling."""
         visited = self.visited_below(max(ceilings))
-        heights = self._batch_heights(visited).sum(axis=1)
+        heights = self._batch_heights(visited).sum(axis=1)  # Each has its error added, to be safe.
         outermost = []
         for ceiling in ceilings:
             below = visited[heights < ceiling]
@@ -197,8 +200,9 @@ class Surface:
         models = Quadratics(np.full(len(z), np.nan), np.zeros(z.shape), np.zeros(axes.shape))
         if self._batch is None:
             return models
-        heights, gradients, hessians = models
+        heights, gradients, hessians = models  # These are filled in place.
         steps = _SCORING_STEP * axes
+        # A stencil has the parameters' values at z, and then those one step along each axis.
         stencils = self.coordinates.to_values(np.hstack([z[:, None], z[:, None] + steps]))
         is_admissible = self.coordinates.are_admissible(stencils[:, 0])
         heights[~is_admissible] = IMPOSSIBLE
