@@ -12,13 +12,16 @@ The data
     instants.py          brings dates of any Python, NumPy or pandas type into one array
     timecolumn.py        reads a column of dates in text
     timestamp.py         splits one date in text into its parts
+    placement.py         puts the model on an interval that holds the times
     magnitudes.py        refuses data whose variances would overflow or underflow
 
 The likelihood
     regressors.py        computes the columns of X
     likelihood.py        does generalised least squares, and gives the deviance: -2 times the log-likelihood
     scoring.py           gives the deviance at many points at once, with its gradient and expected Hessian
-    short_series.py      whitens short series for that, and pools those that share their times
+    short_series.py      whitens short series for that
+    split_kernel.py      computes their covariances, with the random effects apart
+    pooling.py           replaces many series by fewer rows with the same likelihood
     nonlinear.py         fits a nonlinear mean, in turns with the kernel
     other_estimators.py  applies another estimator than the BLUE, such as ordinary least squares
 

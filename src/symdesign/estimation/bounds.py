@@ -11,6 +11,7 @@ from collections.abc import Iterable
 
 import sympy as sp
 
+from symdesign.estimation.split_kernel import split_kernel
 from symdesign.model.plain_conditions import plain_conditions
 from symdesign.model.problem import Problem, cached_per_problem
 from symdesign.symbolic.condition import Condition
@@ -29,7 +30,7 @@ def search_domain(problem: Problem) -> Domain:
     Both 1/x > 0 and x exp(-t) > 0 are bounds on x. A parameter whose sign has no effect is made positive.
     """
     domain = problem.domain
-    if not all(_is_linear(condition) for condition in domain.conditions):
+    if not all(_is_linear(condition) or _is_minor(condition, problem) for condition in domain.conditions):
         plain = plain_conditions(domain.conditions, problem)
         implied = [*plain, *_conditions_at_the_ends(plain)]
         domain = domain.with_conditions(condition for condition in implied if _is_linear(condition))
@@ -60,6 +61,17 @@ def _is_linear(condition: Condition) -> bool:
     """Tell whether a condition is linear in the parameters, and does not range over an interval of t."""
     expr = condition.expr
     return not condition.over and all(expr.diff(symbol).is_number for symbol in expr.free_symbols)
+
+
+def _is_minor(condition: Condition, problem: Problem) -> bool:
+    """Tell whether a condition keeps a matrix of random effects definite, as g h - c^2 >= 0 does.
+
+    If each entry is a parameter or a number, such a condition implies no bound, and need not be restated.
+    """
+    symbols, entries = condition.expr.free_symbols, split_kernel(problem).entries_of_G
+    if len(symbols) < 2 or not symbols <= set(entries) or not all(entry.is_Atom for entry in entries):
+        return False
+    return any(is_unbounded(problem.domain, symbol) for symbol in symbols)
 
 
 def is_unbounded(domain: Domain, symbol: sp.Symbol) -> bool:

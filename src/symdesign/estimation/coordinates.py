@@ -242,7 +242,9 @@ def _quadratics_in(symbol: sp.Symbol, conditions: Sequence[Condition]) -> list[l
     """Return [a, b, c] for each condition a x^2 + b x + c > 0 in the symbol x whose a has a minus sign."""
     quadratics = []
     for condition in conditions:
-        if condition.op == "!=" or condition.over or not condition.expr.is_polynomial():
+        if condition.op == "!=" or condition.over:
+            continue
+        if not (condition.expr.has(symbol) and condition.expr.is_polynomial()):
             continue
         coefficients = sp.Poly(condition.expr, symbol).all_coeffs()
         if len(coefficients) == 3 and coefficients[0].could_extract_minus_sign():

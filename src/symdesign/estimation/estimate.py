@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from symdesign.continuous.derivation import Derivation, model_of
-from symdesign.design.arguments import clip_to_interval, model_spanning, require_values
 from symdesign.design.basis import SingularDesign, describe_confounding
 from symdesign.design.estimators import EstimatorLike
 from symdesign.errors import SymdesignError
@@ -27,13 +26,13 @@ from symdesign.estimation.nonlinear import NonlinearMean
 from symdesign.estimation.notes import collect_notes, rounding_notes
 from symdesign.estimation.observations import DataColumn, Observations, read_observations
 from symdesign.estimation.other_estimators import apply_estimator
+from symdesign.estimation.placement import place_on_times
 from symdesign.estimation.planning import with_estimates_as_guesses
 from symdesign.estimation.reml import KernelFit, fit_kernel
 from symdesign.estimation.result import Estimate
 from symdesign.model.covariance.variable import matches_column_title
 from symdesign.model.model import Model, problem_of
 from symdesign.model.names import symbols_of
-from symdesign.model.problem import Problem
 from symdesign.process.interface import Whitened
 from symdesign.report.result import FrozenMap
 from symdesign.report.text import as_text
@@ -164,7 +163,7 @@ def estimate(
         problem_of(model), t, y, group=group, covariates=covariates, yerr=yerr, unit=unit, origin=origin
     )
     _require_values_for_f(model, data, nonlinear)
-    fitted_model = _place_on_times(model, data)
+    fitted_model = place_on_times(model, data)
     try:
         if nonlinear:
             theta, kernel = NonlinearMean(fitted_model.problem, fitted_model.data).fit()
@@ -223,42 +222,6 @@ def _require_values_for_f(model: Model, data: Observations, nonlinear: bool) -> 
         )
 
 
-def _place_on_times(model: Model, data: Observations) -> FittedModel:
-    """Pair the data with the model on an interval that holds their times.
-
-    An end that is a symbol becomes the first or the last time, and the model is checked again there. That is
-    spared if the times are positive and the model's checks already hold for every interval 0 < a < b.
-    """
-    # An end such as 2*T cannot be taken from the times, so its parameters need values.
-    may_stay_open = set(model.parameters)
-    for end in model.interval:
-        if not end.is_Symbol:
-            may_stay_open -= end.free_symbols
-    require_values(model, may_stay_open)
-
-    if data.layout.starts is None:
-        first, last = data.t[0], data.t[-1]
-    else:
-        first, last = data.t.min(), data.t.max()
-    both_ends_are_open = set(model.interval) <= set(model.parameters)
-    is_already_checked = both_ends_are_open and _is_valid_for_all_positive_times(problem_of(model))
-    if not (is_already_checked and first > 0):
-        model = model_spanning(model, first, last)
-    if model.interval[0].is_number:
-        data = replace(data, t=clip_to_interval(problem_of(model), data.t, "t"))
-    return FittedModel(model, data)
-
-
-def _is_valid_for_all_positive_times(problem: Problem) -> bool:
-    """Tell whether the model was checked for every interval 0 < a < b, with no condition on a and b."""
-    ends = (problem.a, problem.b)
-    ends_matter = any(formula.has(*ends) for formula in problem.formulas) or problem.K is not None
-    is_restricted = any(condition.over or condition.expr.has(*ends) for condition in problem.conditions)
-    if ends_matter or is_restricted or problem.spec.assumed or problem.obstacle:
-        return False
-    return problem.spec.positive_start
-
-
 def _fit_trend(likelihood: Likelihood, kernel: KernelFit, data: Observations) -> tuple[GlsFit, list[str]]:
     """Do GLS under the fitted kernel. Also return a note if the rounding of the responses may disturb it."""
     has_smooth_errors = likelihood.problem.order > 1
@@ -268,7 +231,10 @@ def _fit_trend(likelihood: Likelihood, kernel: KernelFit, data: Observations) ->
         nonlocal least_variance
         least_variance = chunk.noisy_variance.min(initial=least_variance)
 
-    gls = likelihood.fit(kernel.values, track_least_variance if has_smooth_errors else None)
+    if kernel.sums and not has_smooth_errors:
+        gls = likelihood.fit_from_triangle(kernel.sums.R)
+    else:
+        gls = likelihood.fit(kernel.values, track_least_variance if has_smooth_errors else None)
     if gls.df < 1:
         raise SymdesignError("too few observations have noise to estimate sigma.")
     if not has_smooth_errors:

@@ -164,8 +164,11 @@ class Likelihood:
 
         Each chunk of whitened rows is passed to ``on_chunk``, which spares the caller a second pass.
         """
+        return self.fit_from_triangle(self._whitened_triangle(values, on_chunk))
+
+    def fit_from_triangle(self, R: FloatArray) -> GlsFit:
+        """Estimate beta from the factor R of the QR decomposition of inv(F) [G, y]."""
         y, exact, m = self.data.y, self.exact_rows, self.problem.m
-        R = self._whitened_triangle(values, on_chunk)
         # Least squares on these few rows gives the same beta and residual length as on all n whitened rows.
         R_of_G, R_of_y = R[:, :-1], R[:, -1]
         G_exact = np.column_stack(self.regressors.columns(exact)) if exact.size else np.zeros((0, m))

@@ -19,6 +19,7 @@ from symdesign.estimation.diagnosis import diagnose, require_meaningful
 from symdesign.estimation.frequencies import Band, find_lattices, kernel_frequencies, lowest_band
 from symdesign.estimation.likelihood import Likelihood
 from symdesign.estimation.minimum import Minimum, find_minimum
+from symdesign.estimation.scoring import WhitenedSums
 from symdesign.estimation.surface import IMPROVEMENT, Surface
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import NEGLIGIBLE
@@ -51,6 +52,8 @@ class KernelFit(NamedTuple):
         The band of frequencies that the search kept to.
     far_points : list of ndarray
         The outermost z that the search saw to fit nearly as well. An interval must reach out to them.
+    sums : WhitenedSums or None
+        Those at the estimates, if the search has them to full accuracy. They spare a pass of the process.
     """
 
     values: list[float]
@@ -59,6 +62,7 @@ class KernelFit(NamedTuple):
     positive: bool
     band: Band
     far_points: list[FloatArray]
+    sums: WhitenedSums | None = None
 
     def coordinates(self, likelihood: Likelihood) -> Coordinates:
         """Build the coordinates that the search used."""
@@ -124,6 +128,7 @@ def _search_and_diagnose(likelihood: Likelihood, previous: KernelFit | None) -> 
         positive=minimum.surface.coordinates.positive,
         band=band,
         far_points=_far_points(minimum) if previous is None else previous.far_points,
+        sums=minimum.surface.accurate_fit(diagnosis.values),
     )
 
 

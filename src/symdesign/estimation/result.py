@@ -267,6 +267,8 @@ class Estimate(Result):
         >>> round(fit.loglik, 2)
         -2.02
         """
+        if self._kernel.sums:
+            return -self._kernel.sums.deviance / 2
         return -self._fitted_model.likelihood.deviance(self._kernel.values) / 2
 
     def planned(self, interval: Interval | tuple[TimeLike, TimeLike] | None) -> Model:

@@ -20,7 +20,7 @@ import numpy as np
 
 from symdesign.errors import SymdesignError
 from symdesign.estimation.likelihood import Likelihood
-from symdesign.estimation.short_series import Innovations, ShortSeries, factorise_in_place
+from symdesign.estimation.short_series import Innovations, ShortSeries, factorise_in_place, has_white_noise
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import DEPENDENT
 from symdesign.process.dense import Dense
@@ -31,6 +31,7 @@ QUICK_STEPS = 2_000
 """The counted work that one point may cost: enough for a few awkward times among the data, not for all."""
 
 _MAX_SCORING_ERROR = 1e-7  # of the deviance per observation; with more, differences would mislead a descent
+_MAX_FINAL_ERROR = 1e-11  # the same, for the estimates that are reported
 
 # Entries of [G, y]. More data are not copied, but are left to the likelihood, which works in chunks.
 _MAX_ENTRIES_IF_SHORT = 500_000
@@ -48,6 +49,13 @@ class Deviances(NamedTuple):
 
     values: FloatArray
     errors: FloatArray
+
+
+class WhitenedSums(NamedTuple):
+    """The triangular factor R of the whitened [G, y] at one point, and the deviance there."""
+
+    R: FloatArray
+    deviance: float
 
 
 class _Fits(NamedTuple):
@@ -73,6 +81,8 @@ def batch_likelihood(likelihood: Likelihood) -> BatchLikelihood | None:
 
 def _has_short_series(likelihood: Likelihood) -> bool:
     """Tell whether factorising the series' covariance matrices is quicker than asking the process."""
+    if has_white_noise(likelihood.problem, likelihood.data):
+        return True
     entry_count = np.square(likelihood.data.series_lengths, dtype=float).sum()
     if isinstance(likelihood.process, Dense):  # It factorises the same matrices, only more slowly.
         return bool(entry_count <= _MAX_DENSE_ENTRIES + _ENTRIES_PER_ROW * likelihood.data.y.size)
@@ -94,6 +104,7 @@ class BatchLikelihood:
 
     def __init__(self, likelihood: Likelihood, Q: FloatArray, R: FloatArray) -> None:
         self._likelihood = likelihood
+        self._from_Q = R
         self._to_Q = np.linalg.inv(R)
         data = likelihood.data
         self._df = data.y.size - likelihood.problem.m
@@ -114,6 +125,16 @@ class BatchLikelihood:
             some = points[start : start + self._points_at_once]
             parts.append(self._fit(some, self._whiten_short_series(some)).deviances)
         return Deviances(*np.hstack(parts))
+
+    def accurate_fit(self, values: list[float]) -> WhitenedSums | None:
+        """Return what the final estimates need at these values, or None if a batch has too few digits."""
+        if not self.short_series:
+            return None
+        point = np.array([values])
+        fits = self._fit(point, self._whiten_short_series(point))
+        if not fits.deviances.errors[0] <= _MAX_FINAL_ERROR * self._df:
+            return None
+        return WhitenedSums(np.triu(fits.R[0]) @ self._from_Q, float(fits.deviances.values[0]))
 
     def scores(self, stencils: FloatArray) -> tuple[Deviances, FloatArray, FloatArray]:
         """Return the deviance, its gradient and its expected Hessian at the first point of each stencil.

@@ -28,7 +28,7 @@ from symdesign.estimation.differences import (
     quadratics_by_differences,
 )
 from symdesign.estimation.likelihood import Likelihood
-from symdesign.estimation.scoring import QUICK_STEPS, batch_likelihood
+from symdesign.estimation.scoring import QUICK_STEPS, WhitenedSums, batch_likelihood
 from symdesign.estimation.starts import Starts
 from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime.caches import cached_property
@@ -166,6 +166,10 @@ class Surface:
     def height_at_point(self, point: Point) -> float:
         """Return the deviance at values of the parameters, which may lie on a bound that no z reaches."""
         return self._deviance(list(point.values())) if self.coordinates.domain.holds(point) else IMPOSSIBLE
+
+    def accurate_fit(self, values: list[float]) -> WhitenedSums | None:
+        """Return the sums of the whitened data at these values, if a batch gives them to full accuracy."""
+        return self._batch.accurate_fit(values) if self._batch else None
 
     def _deviance(self, values: list[float]) -> float:
         try:
