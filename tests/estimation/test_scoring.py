@@ -21,6 +21,14 @@ KERNELS = {
         np.minimum(s, t) + k * s * t,
         g + 0 * t,
     ),
+    "nugget(g) + random_effect([1, cos(t)], [[1, 1/5], [1/5, k]])": lambda s, t, g, k: (
+        1 + (np.cos(s) + np.cos(t)) / 5 + k * np.cos(s) * np.cos(t),
+        g + 0 * t,
+    ),
+    "nugget(1) + random_effect(exp(-k*t), 1) + random_effect(sqrt(t), g)": lambda s, t, g, k: (
+        np.exp(-k * (s + t)) + g * np.sqrt(s * t),
+        1 + 0 * t,
+    ),
     "exp(-k*(s - t)^2) + nugget(g)": lambda s, t, g, k: (np.exp(-k * (s - t) ** 2), g + 0 * t),
 }
 SCHEDULES = {
@@ -113,6 +121,25 @@ def test_the_heights_get_the_likelihood_of_nlme_in_few_batches(work):
     assert fit.loglik == pytest.approx(-359.889597534, abs=1e-8)  # lme with corCAR1, of nlme 3.1-162
 
 
+def test_random_lines_with_white_noise_cost_two_rows_for_each_subject(work):
+    rng = np.random.default_rng(0)
+    t = np.sort(rng.uniform(-4, 4, (12, 20)))
+    y = rng.normal(size=t.shape) + 2 * rng.normal(size=(12, 1)) + t * rng.normal(size=(12, 1))
+    t, y, group = t.ravel(), y.ravel(), np.repeat(np.arange(12), 20)
+    model = sd.Model([1, "t"], kernel=f"nugget(1) + {LINES}")
+    fit = sd.estimate(model, t, y, group=group)
+    assert scoring.batch_likelihood(likelihood_of(model, t, y, group)).row_count == 2 * 12 + 3
+    assert work["single"] == 0
+
+    g, c, h = (fit.kernel_parameters[name] for name in "gch")
+    X = np.column_stack([t**0, t])
+    Sigma = X @ [[g, c], [c, h]] @ X.T * (group[:, None] == group) + np.eye(t.size)
+    weighted = np.linalg.solve(Sigma, X).T
+    assert fit.theta == pytest.approx(np.linalg.solve(weighted @ X, weighted @ y), rel=1e-10)
+    assert fit.covariance == pytest.approx(fit.sigma**2 * np.linalg.inv(weighted @ X), rel=1e-10)
+    assert fit.loglik == pytest.approx(-dense_deviance(Sigma, X, y) / 2, abs=1e-9)
+
+
 def test_subjects_that_share_their_times_cost_no_more_than_a_few(work):
     rng = np.random.default_rng(0)
     y = rng.normal(size=(2000, 5)) + 2 * rng.normal(size=(2000, 1))
@@ -124,11 +151,44 @@ def test_subjects_that_share_their_times_cost_no_more_than_a_few(work):
     assert work["rows"] < 5000 and work["single"] < 10
 
 
-@pytest.mark.slow
-def test_random_lines_fit_as_well_far_from_the_origin_of_time():
-    """A shift of t changes g and c but not the likelihood, whose valley becomes long and narrow."""
+@pytest.mark.parametrize("errors", ["nugget(1)", "ou(k)"])
+def test_random_lines_fit_as_well_far_from_the_origin_of_time(errors, work):
+    """A shift of t changes g and c, but neither the likelihood nor h."""
     age, height, subject = heights()
-    model = sd.Model([1, "t"], kernel=f"nugget(1) + {LINES}")
+    model = sd.Model([1, "t"], kernel=f"{errors} + {LINES}")
     near, far = (sd.estimate(model, age + shift, height, group=subject) for shift in (0, 2000))
-    assert far.loglik == pytest.approx(near.loglik, abs=1e-5)
-    assert far.kernel_parameters["h"] == pytest.approx(near.kernel_parameters["h"], rel=1e-2)
+    assert work["batches"] < 100 and not far.notes
+    assert far.loglik == pytest.approx(near.loglik, abs=1e-7)
+    g, c, h = (near.kernel_parameters[name] for name in "gch")
+    shifted = [g - 4000 * c + 2000**2 * h, c - 2000 * h, h]
+    assert [far.kernel_parameters[name] for name in "gch"] == pytest.approx(shifted, rel=1e-4)
+    assert far.kernel_confint()["h"] == pytest.approx(near.kernel_confint()["h"], rel=1e-3)
+
+
+def test_a_note_says_when_the_times_are_too_far_from_zero_for_random_lines():
+    age, height, subject = heights()
+    fit = sd.estimate(sd.Model([1, "t"], kernel=f"nugget(1) + {LINES}"), age + 1e9, height, group=subject)
+    assert "Subtract a time near the data" in fit.notes[0]
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        "nugget(t) + random_effect(1, g)",
+        "(s + t)/2 - abs(s - t)/2 + ou(k)",
+        "min(s, t) + ou(k)",
+        "ou(k) + random_effect(sqrt(t), g)",
+    ],
+)
+def test_a_kernel_for_positive_times_is_checked_again_at_negative_ones(kernel):
+    age, height, subject = heights()
+    with pytest.raises(sd.ModelError):
+        sd.estimate(sd.Model([1, "t"], kernel=kernel), age - 5, height, group=subject)
+
+
+def test_an_absolute_value_keeps_its_meaning_at_negative_times():
+    age, height, subject = heights()
+    fit = sd.estimate(sd.Model(1, kernel="nugget(1) + random_effect(abs(t), 9) + ou(1)"), age, height)
+    s, t = age[:, None], age
+    Sigma = np.eye(t.size) + 9 * abs(s * t) + np.exp(-abs(s - t))
+    assert fit.loglik == pytest.approx(-dense_deviance(Sigma, s**0, height) / 2, abs=1e-7)

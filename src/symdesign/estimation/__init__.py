@@ -30,6 +30,7 @@ The search for the likelihood's maximum, which is the deviance's minimum
     bounds.py            finds the bounds on the kernel's parameters
     frequencies.py       bounds a frequency further, to keep it from its aliases
     coordinates.py       maps the bounded parameters to unbounded coordinates z
+    centring.py          changes them for random effects whose times are far from 0
     surface.py           gives the deviance as a function of z
     starts.py            proposes random starting points, and grids of frequencies
     minimum.py           looks for the global minimum, by the scans and descents of the next two files

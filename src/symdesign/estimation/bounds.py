@@ -68,7 +68,7 @@ def _is_minor(condition: Condition, problem: Problem) -> bool:
 
     If each entry is a parameter or a number, such a condition implies no bound, and need not be restated.
     """
-    symbols, entries = condition.expr.free_symbols, split_kernel(problem).entries_of_G
+    symbols, entries = condition.expr.free_symbols, split_kernel(problem).G
     if len(symbols) < 2 or not symbols <= set(entries) or not all(entry.is_Atom for entry in entries):
         return False
     return any(is_unbounded(problem.domain, symbol) for symbol in symbols)

@@ -93,12 +93,15 @@ class Coordinates:
         The parameters that have no bounds of either kind.
     positive : bool
         Whether the unbounded parameters are taken to be positive. If not, they take either sign.
+    notes : list of str
+        What the user should know about a search in these coordinates.
     """
 
     def __init__(self, symbols: Sequence[sp.Symbol], domain: Domain, positive: bool) -> None:
         self.symbols = list(symbols)
         self.domain = domain
         self.positive = positive
+        self.notes: list[str] = []
         self._units = np.ones(len(symbols))
 
         # A parameter without linear bounds either lies between the roots of a quadratic, or is unbounded.

@@ -13,6 +13,7 @@ import numpy as np
 
 from symdesign.errors import SymdesignError
 from symdesign.estimation.bounds import search_domain
+from symdesign.estimation.centring import coordinates_for
 from symdesign.estimation.coordinates import Coordinates
 from symdesign.estimation.descents import polish
 from symdesign.estimation.diagnosis import diagnose, require_meaningful
@@ -67,7 +68,7 @@ class KernelFit(NamedTuple):
     def coordinates(self, likelihood: Likelihood) -> Coordinates:
         """Build the coordinates that the search used."""
         domain = search_domain(likelihood.problem).with_conditions(self.band.conditions)
-        return Coordinates(likelihood.symbols, domain, self.positive)
+        return coordinates_for(likelihood, domain, self.positive)
 
 
 def fit_kernel(likelihood: Likelihood, previous: KernelFit | None = None) -> KernelFit:
@@ -123,7 +124,7 @@ def _search_and_diagnose(likelihood: Likelihood, previous: KernelFit | None) -> 
     diagnosis = diagnose(minimum)
     return KernelFit(
         values=diagnosis.values,
-        notes=[*band.notes, *diagnosis.notes],
+        notes=[*band.notes, *minimum.surface.coordinates.notes, *diagnosis.notes],
         z=diagnosis.z,
         positive=minimum.surface.coordinates.positive,
         band=band,
@@ -158,10 +159,10 @@ def _minimum_of_either_sign(likelihood: Likelihood, domain: Domain) -> Minimum:
 
     Such a parameter is most likely positive, and only the first search resolves values of every size.
     """
-    positive = find_minimum(Surface(likelihood, Coordinates(likelihood.symbols, domain, positive=True)))
+    positive = find_minimum(Surface(likelihood, coordinates_for(likelihood, domain, positive=True)))
     if not positive.surface.coordinates.unbounded:
         return positive
-    signed = find_minimum(Surface(likelihood, Coordinates(likelihood.symbols, domain, positive=False)))
+    signed = find_minimum(Surface(likelihood, coordinates_for(likelihood, domain, positive=False)))
     return signed if signed.height < positive.height - IMPROVEMENT else positive
 
 

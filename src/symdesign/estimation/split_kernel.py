@@ -41,8 +41,8 @@ class SplitKernel:
 
     Attributes
     ----------
-    entries_of_G : list of sympy.Expr
-        The formulas in G. Several may add up to one entry.
+    G : sympy.Matrix
+        The covariance matrix of the effects, which is empty if there are none.
     is_effects_plus_white_noise : bool
         Whether there are effects, and the rest is a nugget that does not change with time.
     """
@@ -63,9 +63,10 @@ class SplitKernel:
         pairs = [(product.in_s.xreplace({s: t}), product.in_t) for product in products]
         z = sorted(set(itertools.chain(*pairs)), key=sp.default_sort_key)
         self._z = CompiledFormulas(z, [t], normwise=True)
-        self.entries_of_G = [product.constant for product in products]
-        self._G = Program(self.entries_of_G, fold=True)
-        self._places_in_G = [(z.index(first), z.index(second)) for first, second in pairs]
+        self.G = sp.zeros(len(z))
+        for product, (first, second) in zip(products, pairs, strict=True):
+            self.G[z.index(first), z.index(second)] += product.constant
+        self._entries_of_G = Program(list(self.G), fold=True)
 
         rest = sp.Add(*other_terms)
         at_distinct_times = rest.xreplace({sp.Eq(s, t): sp.false, sp.Eq(t, s): sp.false})
@@ -91,12 +92,10 @@ class SplitKernel:
 
     def covariance_of_effects(self, values: ParameterColumns, count: int) -> FloatArray:
         """Return G at each of ``count`` points."""
-        size = len(self._z.exprs)
-        G = np.zeros((count, size, size))
-        entries = self._G.run(_DOUBLES, values, track=False)
-        for (i, j), (entry, _) in zip(self._places_in_G, entries, strict=True):
-            G[:, i, j, None] += entry
-        return G
+        entries = np.empty((count, len(self.G)))
+        for k, (entry, _) in enumerate(self._entries_of_G.run(_DOUBLES, values, track=False)):
+            entries[:, k, None] = entry
+        return entries.reshape(count, *self.G.shape)
 
     def variances_of_rest(self, times: FloatArray, values: ParameterColumns) -> FloatArray:
         return self._run(self._variance, (times, times), values)
