@@ -128,7 +128,9 @@ def test_a_value_from_balls_has_its_digits_and_is_real(expr):
                 assert abs(mpmath.mpf(value) - expected) <= abs(expected) * 1e-40, x
 
 
-@pytest.mark.parametrize(("expr", "oracle", "places"), [case for case in IN_FLOATS if case[1]], ids=str)
+@pytest.mark.parametrize(
+    ("expr", "oracle", "places"), [pytest.param(*case, id=str(case[0])) for case in IN_FLOATS if case[1]]
+)
 def test_balls_settle_the_functions_that_mpmath_lacks(expr, oracle, places):
     places = places[2:4]
     for x, expected in zip(places, expected_values(expr, oracle, places), strict=True):
