@@ -63,8 +63,9 @@ class ParameterRange(NamedTuple):
         lo, hi = self.lo, self.hi
         growth = np.exp(z)
         has_lo, has_hi = np.isfinite(lo), np.isfinite(hi)
-        if_lo = lo + np.where(has_hi, (hi - lo) / (1 + 1 / growth), growth)
-        return np.where(has_lo, if_lo, np.where(has_hi, hi - 1 / growth, self.unit * np.sinh(z)))
+        with_lo = lo + np.where(has_hi, (hi - lo) / (1 + 1 / growth), growth)
+        without_lo = np.where(has_hi, hi - 1 / growth, self.unit * np.sinh(z))
+        return np.where(has_lo, with_lo, without_lo)
 
     def coordinate(self, value: ArrayLike) -> FloatArray:
         """Return the coordinate of a value. It is not finite unless the value is inside the range."""
@@ -140,12 +141,13 @@ class Coordinates:
         return ParameterRange(lo, hi, self._units)
 
     def range_at(self, k: int, values: FloatArray) -> ParameterRange:
-        """Return the range of parameter k for each row of values, of which the earlier ones are read."""
+        """Return the range that the earlier parameters leave to parameter k, for each row of values."""
         lo, hi = self._numeric_bounds[k]
         if k not in self._moving_bounds:
             return ParameterRange(lo, hi, self._units[k])
         symbol = self.symbols[k]
         inputs = {other: values[..., j] for j, other in enumerate(self.symbols)}
+        # The program gives the lower bounds, then the upper ones, and then a, b and c of each quadratic.
         results = (value for value, _ in self._moving_bounds[k].run(_DOUBLES, inputs, track=False))
         lower, upper = self._linear_domain.bounds[symbol]
         for _ in lower:
@@ -181,9 +183,10 @@ class Coordinates:
             program, allows_negative = self._conditions
             results = program.run(_DOUBLES, dict(zip(self.symbols, values.T, strict=True)))
             for result, may_be_negative in zip(results, allows_negative, strict=True):
-                is_certain = abs(result[0]) > absolute_error(_DOUBLES, result)
+                value, _ = result
+                is_certain = abs(value) > absolute_error(_DOUBLES, result)
                 is_doubtful |= ~is_certain
-                is_admissible &= (result[0] > 0) | may_be_negative | ~is_certain
+                is_admissible &= (value > 0) | may_be_negative | ~is_certain
         for row in np.flatnonzero(is_admissible & is_doubtful):
             is_admissible[row] = self.domain.holds(dict(zip(self.symbols, values[row].tolist(), strict=True)))
         return is_admissible

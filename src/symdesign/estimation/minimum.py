@@ -99,8 +99,8 @@ def _escape_from_best(surface: Surface, sorted_minima: list[FloatArray]) -> list
 def _descend_from_many_starts(surface: Surface) -> list[FloatArray]:
     """Return the ends of descents from the best random points, with the lowest first.
 
-    Unless they meet in so few minima that another is unlikely, one more starts from where scans lead from
-    z = 0.
+    If they end in only a few minima, another is unlikely. Otherwise one more descent is added, from the point
+    that scans of one coordinate after another reach from z = 0.
     """
     dimension = len(surface.symbols)
     draw_count = _DRAWS_PER_PARAMETER * dimension

@@ -164,7 +164,7 @@ def parse_timestamp(text: str) -> Timestamp | dt.timedelta:
     """
     plain = _PLAIN_DATE_AND_TIME.fullmatch(text)
     if plain:
-        first, separator, second, third, *clock = plain.groups("0")
+        first, separator, second, third, *clock = plain.groups(default="0")  # The seconds may be missing.
         hour, minute, seconds_past = map(int, clock)
         time = dt.timedelta(seconds=3600 * hour + 60 * minute + seconds_past)
         return Timestamp((first, second, third), separator, time)
