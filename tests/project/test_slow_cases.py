@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 import shlex
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.integrate import quad
 import symdesign as sd
 from benchmarks.ordinary_calls import list_calls
 from symdesign.cli.commands import symdesign
+from symdesign.design.placement import Placement
 from symdesign.numerics import evaluated_sum
 from symdesign.numerics.compiled import CompiledFormulas
 from symdesign.report import text
@@ -124,6 +126,16 @@ def test_the_rules_cover_a_richards_curve_in_either_direction(sign):
     rate, _ = quad(sp.lambdify(t, (f.diff(t) + f) ** 2 / 2), 1, 2)
     assert not derivation.M.has(sp.Integral)
     assert float(derivation.M) == pytest.approx(float(f.subs(t, 1)) ** 2 + rate, rel=1e-12)
+
+
+def test_the_other_rules_are_tried_only_when_the_warning_is_read(monkeypatch):
+    placements = record_calls(monkeypatch, Placement, "design")
+    table = sd.table("exp(-5*t)", "ou(20)", (0, 20), n=[6], rule="equidistant")
+    design = sd.discretize(sd.Model("t*exp(-5*t)", kernel="ou(20)", interval=(0, 20)), 6, rule="equidistant")
+    assert "poor" not in str(table)
+    assert len(placements) == 2
+    assert pickle.loads(pickle.dumps(design)).notes[0].startswith("These points are poor")
+    assert len(placements) > 2
 
 
 def test_quantiles_of_a_density_that_is_zero_over_zero_need_few_precise_values(monkeypatch):

@@ -11,7 +11,7 @@ import csv
 import functools
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
@@ -138,7 +138,7 @@ class Design(Result):
     _search: SearchRecord | None = None
     _shows_details: bool = False
     # `with_report_options` sets these two.
-    _warning: str | None = None
+    _find_warning: Callable[[], str | None] | None = None
     _subjects: int = 1
 
     def __init__(
@@ -318,6 +318,11 @@ class Design(Result):
         array([2., 3.])
         """
         return None if self._goal.region is None else read_numbers(self._goal.region, "region")
+
+    @cached_property
+    def _warning(self) -> str | None:
+        """The warning that leads the report. It is sought only when needed, since that can be slow."""
+        return None if self._find_warning is None else self._find_warning()
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -852,10 +857,12 @@ def at_other_points(design: Design, points: FloatArray, notes: Iterable[str]) ->
     )
 
 
-def with_report_options(design: Design, warning: str | None = None, subjects: int = 1) -> Design:
+def with_report_options(
+    design: Design, find_warning: Callable[[], str | None] | None = None, subjects: int = 1
+) -> Design:
     """Return a copy whose report leads with a warning, or gives the standard errors for several subjects."""
     count = limits.positive_integer(subjects, "subjects", limits.SUBJECTS)
-    return copy_with(design, _warning=warning or design._warning, _subjects=count)
+    return copy_with(design, _find_warning=find_warning or design._find_warning, _subjects=count)
 
 
 @entry_point

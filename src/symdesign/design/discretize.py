@@ -6,6 +6,7 @@ This file checks the arguments, calls one of the rules in ``rules.py``, and warn
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Callable
 
 from symdesign.aliases import RuleName
@@ -105,7 +106,7 @@ def discretize(source: Model | Derivation, n: int, *, rule: RuleName = "quantile
     design = place_by_rule(model_of(source), n, rule)
     if n > limits.SEARCH_POINTS:  # The warning recommends optimize, which takes no more points.
         return design
-    return with_report_options(design, warning=_poor_points_warning(design, rule.lower()))
+    return with_report_options(design, functools.partial(_poor_points_warning, design, rule.lower()))
 
 
 def place_by_rule(model: Model, n: int, rule: str) -> Design:
@@ -126,6 +127,7 @@ def place_by_rule(model: Model, n: int, rule: str) -> Design:
         ) from None
 
 
+@activity("comparing the rules")
 def _poor_points_warning(design: Design, rule: str) -> str | None:
     """Return a warning if the rule overlooks a jump of f, or if the BLUE does far better by another rule."""
     if problem_of(design.model).jumps and rule != "equidistant":

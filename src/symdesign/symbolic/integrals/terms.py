@@ -214,6 +214,8 @@ def integrate_gaussian(monomial: Monomial, t: sp.Symbol, sign: SignFunction) -> 
     """
     t_form = normal_form(t)
     exponential = NormalForm.term(pair for pair in monomial if not pair[0].base.has(t))
+    if not exponential.has(t):
+        raise GaveUp("no rule")
     power_of_t = NormalForm.term(monomial) / exponential
     line = slope_and_intercept(exponential.diff(t) / exponential, t)
     degree = (t_form * power_of_t.diff(t) / power_of_t).rational
