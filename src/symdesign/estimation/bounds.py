@@ -30,7 +30,9 @@ def search_domain(problem: Problem) -> Domain:
     Both 1/x > 0 and x exp(-t) > 0 are bounds on x. A parameter whose sign has no effect is made positive.
     """
     domain = problem.domain
-    if not all(_is_linear(condition) or _is_minor(condition, problem) for condition in domain.conditions):
+    if not all(
+        _is_linear(condition) or _is_minor_of_effects(condition, problem) for condition in domain.conditions
+    ):
         plain = plain_conditions(domain.conditions, problem)
         implied = [*plain, *_conditions_at_the_ends(plain)]
         domain = domain.with_conditions(condition for condition in implied if _is_linear(condition))
@@ -63,7 +65,7 @@ def _is_linear(condition: Condition) -> bool:
     return not condition.over and all(expr.diff(symbol).is_number for symbol in expr.free_symbols)
 
 
-def _is_minor(condition: Condition, problem: Problem) -> bool:
+def _is_minor_of_effects(condition: Condition, problem: Problem) -> bool:
     """Tell whether a condition keeps a matrix of random effects definite, as g h - c^2 >= 0 does.
 
     If each entry is a parameter or a number, such a condition implies no bound, and need not be restated.

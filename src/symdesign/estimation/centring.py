@@ -37,6 +37,7 @@ def coordinates_for(likelihood: Likelihood, domain: Domain, positive: bool) -> C
     is_free = all(entry.is_Symbol for entry in G) and len(set(G)) == G.rows * (G.rows + 1) // 2
     if G.rows > 1 and is_free and not problem.spec.assumed:
         Z, T = kernel.orthogonal_effects(likelihood.data.t)
+        # The share of each effect, by length, that is orthogonal to those before it.
         shares = np.linalg.norm(Z, axis=0) / np.linalg.norm(Z @ T, axis=0)
         if DEPENDENT < shares.min() < _FAR_SHARE:
             places = np.reshape([symbols.index(entry) for entry in G], G.shape)

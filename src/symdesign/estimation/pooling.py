@@ -16,6 +16,9 @@ from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.tolerances import DEPENDENT
 from symdesign.process.arrays import Indices
 
+# The columns of the table. The data take all from `DATA` on.
+TIME, KNOWN_VARIANCE, WEIGHT, DATA = range(4)
+
 
 def pool_shared_times(table: FloatArray, lengths: Indices) -> tuple[FloatArray, Indices]:
     """Replace the series that share their times by as few as give the same sums of products.
@@ -24,7 +27,8 @@ def pool_shared_times(table: FloatArray, lengths: Indices) -> tuple[FloatArray, 
     decomposition have the same D'D. For an f of time alone, they are at most one more than the times.
     """
     ends = np.cumsum(lengths)
-    keys = table[:, :2].tobytes()
+    # A series is known by the bytes of its times and known variances, which determine its matrix.
+    keys = table[:, :WEIGHT].tobytes()
     key_size = len(keys) // len(table)
     starts_by_times: dict[bytes, list[int]] = {}
     for start, stop in itertools.pairwise([0, *ends.tolist()]):
@@ -34,19 +38,20 @@ def pool_shared_times(table: FloatArray, lengths: Indices) -> tuple[FloatArray, 
     pooled_tables, pooled_lengths = [], []
     for key, starts in starts_by_times.items():
         length = len(key) // key_size
-        if len(starts) <= length + 1:
+        if len(starts) <= length + 1:  # Pooling might leave as many.
             continue
-        rows = np.add.outer(starts, np.arange(length))
-        D = table[rows, 3:].reshape(len(starts), -1)
+        rows = np.add.outer(starts, np.arange(length))  # by series and position
+        D = table[rows, DATA:].reshape(len(starts), -1)
         _, S, Vt = np.linalg.svd(np.linalg.qr(D, mode="r"), full_matrices=False)
         rank = max(int(np.count_nonzero(DEPENDENT * S[0] < S)), 1)
         pooled = table[rows[:rank].ravel()]
-        pooled[:, 2] = len(starts) / rank
-        pooled[:, 3:] = (S[:rank, None] * Vt[:rank]).reshape(rank * length, -1)
+        pooled[:, WEIGHT] = len(starts) / rank
+        pooled[:, DATA:] = (S[:rank, None] * Vt[:rank]).reshape(rank * length, -1)
         pooled_tables.append(pooled)
         pooled_lengths += [length] * rank
         is_kept[rows] = False
-    all_lengths = np.array([*lengths[is_kept[ends - 1]].tolist(), *pooled_lengths])
+    kept_lengths = lengths[is_kept[ends - 1]]
+    all_lengths = np.array([*kept_lengths.tolist(), *pooled_lengths])
     return np.vstack([table[is_kept], *pooled_tables]), all_lengths
 
 
@@ -59,22 +64,25 @@ def pool_white_noise(table: FloatArray, lengths: Indices, effect_count: int) -> 
     the parameters. The times lose their meaning.
     """
     starts = np.cumsum(lengths) - lengths
-    tables, noise_rows = [table[np.repeat(lengths <= effect_count, lengths)]], []
+    is_short = lengths <= effect_count  # Such a series stays as it is.
+    tables = [table[np.repeat(is_short, lengths)]]
+    noise_rows = []
     noise_count = 0.0
-    for length in np.unique(lengths[lengths > effect_count]):
+    for length in np.unique(lengths[~is_short]):
         series = table[np.add.outer(starts[lengths == length], np.arange(length))]
-        R = np.linalg.qr(series[:, :, 3:], mode="r")
-        shortened = np.concatenate([series[:, :effect_count, :3], R[:, :effect_count]], axis=2)
+        R = np.linalg.qr(series[:, :, DATA:], mode="r")
+        shortened = np.concatenate([series[:, :effect_count, :DATA], R[:, :effect_count]], axis=2)
         tables.append(shortened.reshape(-1, table.shape[1]))
         noise_rows.append(R[:, effect_count:].reshape(-1, R.shape[2]))
-        noise_count += series[:, effect_count:, 2].sum()
+        noise_count += series[:, effect_count:, WEIGHT].sum()
     if not noise_rows:
         return table, lengths
 
+    # Each row that is left of the noise becomes a series of its own, with no effects.
     noise = np.linalg.qr(np.vstack(noise_rows)[:, effect_count:], mode="r")
     pooled = np.zeros((len(noise), table.shape[1]))
-    pooled[:, 2] = noise_count / len(noise)
-    pooled[:, 3 + effect_count :] = noise
-    shortened_lengths = np.full(np.count_nonzero(lengths > effect_count), effect_count)
-    new_lengths = [lengths[lengths <= effect_count], shortened_lengths, np.ones(len(noise), dtype=int)]
+    pooled[:, WEIGHT] = noise_count / len(noise)
+    pooled[:, DATA + effect_count :] = noise
+    shortened_lengths = np.full(np.count_nonzero(~is_short), effect_count)
+    new_lengths = [lengths[is_short], shortened_lengths, np.ones(len(noise), dtype=int)]
     return np.vstack([*tables, pooled]), np.concatenate(new_lengths)

@@ -54,7 +54,8 @@ class KernelFit(NamedTuple):
     far_points : list of ndarray
         The outermost z that the search saw to fit nearly as well. An interval must reach out to them.
     sums : WhitenedSums or None
-        Those at the estimates, if the search has them to full accuracy. They spare a pass of the process.
+        The whitened data's sums at the estimates, if the search has them to full accuracy. They spare a
+        pass of the process.
     """
 
     values: list[float]

@@ -111,10 +111,11 @@ class BatchLikelihood:
         self._has_error_bars = data.layout.known_variances is not None
         self._unit_of_y = abs(R[-1, -1])
         log_det_G = np.log(np.abs(R.diagonal()[:-1])).sum() - likelihood.regressors.log_determinant
+        # This part of the deviance is the same at every point. It undoes the change from [G, y] to Q.
         self._constant = 2 * log_det_G + self._df * (math.log(2 * math.pi) + 2 * math.log(self._unit_of_y))
-        self.short_series = (
-            ShortSeries(likelihood.problem, data, Q) if _has_short_series(likelihood) else None
-        )
+        self.short_series: ShortSeries | None = None
+        if _has_short_series(likelihood):
+            self.short_series = ShortSeries(likelihood.problem, data, Q)
         self.row_count = self.short_series.weights.size if self.short_series else data.y.size
         self._points_at_once = max(_ENTRIES_AT_ONCE // (self.row_count * len(R)), 1)
 
@@ -147,6 +148,7 @@ class BatchLikelihood:
         count, size, dimension = stencils.shape
         values, errors = np.full((2, count), np.nan)
         gradients, hessians = np.zeros((count, dimension)), np.zeros((count, dimension, dimension))
+        # Each way to whiten comes with the number of stencils that it takes at once.
         whiteners = [(self._whiten_by_process, 1)]
         if self.short_series:
             whiteners.insert(0, (self._whiten_short_series, max(self._points_at_once // size, 1)))
@@ -163,7 +165,10 @@ class BatchLikelihood:
 
     @staticmethod
     def _score(fits: _Fits, size: int) -> tuple[FloatArray, ...]:
-        """Return the deviances, their errors, the gradients and the Hessians of stencils of this size."""
+        """Return the deviances, their errors, the gradients and the Hessians of stencils of this size.
+
+        The fits are those of all points of all stencils, so ``[::size]`` picks the first point of each.
+        """
         count = len(fits.R) // size
         columns, variances, weights, _ = fits.innovations
         inverse_R = _invert_triangles(fits.R)
@@ -173,30 +178,35 @@ class BatchLikelihood:
         leverages = np.square(inverse_R[::size, :, :-1].swapaxes(1, 2) @ columns[::size]).sum(axis=1)
         u = (residuals * np.sqrt(variances)).reshape(count, size, -1)
         v = (variances * fits.sigma_squared[:, None]).reshape(count, size, -1)
+        # Each change has the root of its weight in the formula at the top of this file.
         change_of_log_v = (v[:, 1:] - v[:, :1]) * (np.sqrt(np.abs(weights - leverages))[:, None] / v[:, :1])
         change_of_u = (u[:, 1:] - u[:, :1]) * np.sqrt(2 / v[:, :1])
         hessians = change_of_log_v @ change_of_log_v.swapaxes(1, 2) + change_of_u @ change_of_u.swapaxes(1, 2)
 
         values = fits.deviances.values.reshape(count, size)
         # A forward difference is too large by half the second difference.
-        differences = values[:, 1:] - values[:, :1] - hessians.diagonal(axis1=1, axis2=2) / 2
-        return values[:, 0], fits.deviances.errors[::size], differences, hessians
+        gradients = values[:, 1:] - values[:, :1] - hessians.diagonal(axis1=1, axis2=2) / 2
+        return values[:, 0], fits.deviances.errors[::size], gradients, hessians
 
     def _fit(self, points: FloatArray, innovations: Innovations) -> _Fits:
         """Do generalised least squares at each point, by the Cholesky factor of the sums of products."""
-        df, has_error_bars = self._df, self._has_error_bars
+        df = self._df
         products = innovations.columns @ innovations.columns.swapaxes(1, 2)
         factors = np.moveaxis(products, 0, -1).copy()
         factorise_in_place(factors)
         R = np.moveaxis(factors, -1, 0)
         pivots = R.diagonal(axis1=1, axis2=2) ** 2
         residual_squares = pivots[:, -1]
-        sigma_squared = (points[:, -1] / self._unit_of_y) ** 2 if has_error_bars else residual_squares / df
-        log_determinants = np.log(innovations.variances) @ innovations.weights + np.log(pivots[:, :-1]).sum(
-            axis=1
-        )
+        if self._has_error_bars:  # Then sigma is searched for, as the last of the values.
+            sigma_squared = (points[:, -1] / self._unit_of_y) ** 2
+        else:
+            sigma_squared = residual_squares / df
+        log_det_Sigma = np.log(innovations.variances) @ innovations.weights
+        log_det_information = np.log(pivots[:, :-1]).sum(axis=1)  # This is the term of the restriction.
+        log_determinants = log_det_Sigma + log_det_information
         scale_terms = df * np.log(sigma_squared) + residual_squares / sigma_squared
 
+        # A pivot loses as many digits as it is smaller than its column's sum of squares.
         cancellation = (products.diagonal(axis1=1, axis2=2) / pivots).max(axis=1)
         errors = df * (innovations.relative_errors + np.finfo(float).eps * cancellation)
         deviances = Deviances(self._constant + scale_terms + log_determinants, errors)
@@ -205,7 +215,9 @@ class BatchLikelihood:
         return _Fits(deviances, innovations, R, sigma_squared)
 
     def _whiten_short_series(self, points: FloatArray) -> Innovations:
+        """Whiten Q for all the points together. The variances of error bars are divided by sigma^2."""
         assert self.short_series
+        # With error bars the points have one more column, for sigma, which the kernel does not take.
         values = dict(zip(self._likelihood.process.parameters, points.T[:, :, None], strict=False))
         known_factors = points[:, -1:] ** -2 if self._has_error_bars else np.zeros((len(points), 1))
         return self.short_series.whiten(values, known_factors)

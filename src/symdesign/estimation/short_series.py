@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symdesign.estimation.observations import Observations
-from symdesign.estimation.pooling import pool_shared_times, pool_white_noise
+from symdesign.estimation.pooling import DATA, TIME, pool_shared_times, pool_white_noise
 from symdesign.estimation.split_kernel import ParameterColumns, SplitKernel, split_kernel
 from symdesign.model.problem import Problem
 from symdesign.numerics.compiled import FloatArray
@@ -21,7 +21,8 @@ from symdesign.process.arrays import Indices
 
 _JITTER = 4e-15  # each variance is raised by this share, so that rounding leaves the matrix positive definite
 _BLOCK_ENTRIES = 40_000  # of the matrices of one block, which then fit in the processor's cache
-_REUSED_BYTES = 8_000_000
+_ENTRIES_AT_ONCE = 4 * _BLOCK_ENTRIES  # of those matrices at all the points that are whitened together
+_REUSED_BYTES = 8_000_000  # freed arrays up to this size are to be kept for reuse; see `ShortSeries`
 _LAPACK_LENGTH = 32  # a longer series is factorised on its own
 _ERROR_PROBES = 6  # observations at which the error of the kernel's formula is estimated
 
@@ -71,21 +72,14 @@ class ShortSeries:
         self._kernel = split_kernel(problem)
         times = problem.clip_to_interval(data.t)
         known = np.zeros(times.size) if data.layout.known_variances is None else data.layout.known_variances
-        table = np.column_stack([times, known, np.ones(times.size), columns])
+        table = np.column_stack([times, known, np.ones(times.size), columns])  # as ``pooling.py`` has it
         table, lengths = pool_shared_times(table, data.series_lengths)
-        Z, self._to_orthogonal_effects = self._kernel.orthogonal_effects(table[:, 0])
+        Z, self._to_orthogonal_effects = self._kernel.orthogonal_effects(table[:, TIME])
         effect_count = Z.shape[1]
-        table = np.hstack([table[:, :3], Z, table[:, 3:]])
+        table = np.hstack([table[:, :DATA], Z, table[:, DATA:]])
         if has_white_noise(problem, data):
             table, lengths = pool_white_noise(table, lengths, effect_count)
-        starts = np.cumsum(lengths) - lengths
-        longest_first = np.argsort(-lengths, kind="stable")
-        self._blocks = []
-        while longest_first.size:
-            length = lengths[longest_first[0]]
-            count = 1 if length > _LAPACK_LENGTH else _BLOCK_ENTRIES // length**2
-            chosen, longest_first = longest_first[:count], longest_first[count:]
-            self._blocks.append(_SeriesBlock(table, starts[chosen], lengths[chosen], effect_count))
+        self._blocks = _sort_into_blocks(table, lengths, effect_count)
         self.weights = np.concatenate([block.weights for block in self._blocks])
         self._column_count = columns.shape[1]
         # The error is probed between neighbours, and overflow at the earliest and the latest time too.
@@ -105,10 +99,10 @@ class ShortSeries:
         magnification = np.zeros(count)
         T = self._to_orthogonal_effects
         G = (T @ self._kernel.covariance_of_effects(values, count) @ T.T).reshape(count, T.size)
-        rows = slice(0)
+        rows = slice(0)  # The rows of each block follow those of the one before.
         for block in self._blocks:
             rows = slice(rows.stop, rows.stop + block.weights.size)
-            at_once = max(4 * _BLOCK_ENTRIES // block.entry_count, 1)
+            at_once = max(_ENTRIES_AT_ONCE // block.entry_count, 1)
             for start in range(0, count, at_once):
                 points = slice(start, start + at_once)
                 some_values = {symbol: column[points] for symbol, column in values.items()}
@@ -126,6 +120,19 @@ def has_white_noise(problem: Problem, data: Observations) -> bool:
     return data.layout.known_variances is None and split_kernel(problem).is_effects_plus_white_noise
 
 
+def _sort_into_blocks(table: FloatArray, lengths: Indices, effect_count: int) -> list[_SeriesBlock]:
+    """Gather the series in blocks of similar lengths, so that little padding is needed."""
+    starts = np.cumsum(lengths) - lengths
+    longest_first = np.argsort(-lengths, kind="stable")
+    blocks = []
+    while longest_first.size:
+        length = lengths[longest_first[0]]
+        count = 1 if length > _LAPACK_LENGTH else _BLOCK_ENTRIES // length**2
+        chosen, longest_first = longest_first[:count], longest_first[count:]
+        blocks.append(_SeriesBlock(table, starts[chosen], lengths[chosen], effect_count))
+    return blocks
+
+
 class _SeriesBlock:
     """Series that are factorised together. The first is the longest, and the others are padded at their ends.
 
@@ -138,17 +145,19 @@ class _SeriesBlock:
         is_real = positions < lengths
         self._real = slice(None) if is_real.all() else np.flatnonzero(is_real)
         self._shape = is_real.shape
-        self._times, self._known_variances, weights = padded[..., :3].reshape(-1, 3).T.copy()
+        self._times, self._known_variances, weights = padded[..., :DATA].reshape(-1, DATA).T.copy()
         self.weights = weights[self._real]
         self.entry_count = is_real.size * len(positions)
-        Z, data = np.split(padded[..., 3:], [effect_count], axis=2)
+        Z, data = np.split(padded[..., DATA:], [effect_count], axis=2)
         self._data = data.swapaxes(1, 2)[:, :, None]  # by position, column, point and series
-        self._signs = (-1.0) ** positions[:, :, None]
-        self._pairs = earlier, later = np.triu_indices(len(positions), 1)
+        self._signs = (-1.0) ** positions[:, :, None]  # of the alternating column; see `whiten`
+        earlier, later = np.triu_indices(len(positions), 1)
+        self._pairs = (earlier, later)
         self._diagonal = np.diag_indices(len(positions))
         self._effect_squares = _products_of_effects(Z, Z)
         self._effect_products = _products_of_effects(Z[earlier], Z[later])
-        self._pair_times = padded[earlier, :, 0].ravel(), padded[later, :, 0].ravel()
+        self._pair_times = padded[earlier, :, TIME].ravel(), padded[later, :, TIME].ravel()
+        # These pairs are two observations at one time, which do not share their nugget.
         self._repeats = np.flatnonzero(np.equal(*self._pair_times) & is_real[later].ravel())
 
     def whiten(
@@ -164,13 +173,15 @@ class _SeriesBlock:
         count = len(known_factors)
 
         def by_position(entries: FloatArray) -> FloatArray:
+            """Turn a flat row for each point into the axes position (or pair), point and series."""
             return entries.reshape(count, -1, series_count).swapaxes(0, 1)
 
         def real_rows(entries: FloatArray) -> FloatArray:
+            """Flatten the last two axes, position and series, and drop the padding."""
             return entries.reshape(*entries.shape[:-2], -1)[..., self._real]
 
         rest = kernel.variances_of_rest(self._times, values) + known_factors * self._known_variances
-        variances = sizes = rest
+        variances = sizes = rest  # A size is the sum of the absolute terms of a variance.
         covariances = kernel.covariances_of_rest(self._pair_times, values)
         covariances = np.broadcast_to(covariances, (count, self._pair_times[0].size))
         if self._repeats.size:
@@ -212,7 +223,7 @@ def factorise_in_place(A: FloatArray) -> None:
 
     n = len(A)
     if n <= _LAPACK_LENGTH:
-        for j in range(n):
+        for j in range(n):  # This is Cholesky's method, row by row, for all the matrices at once.
             row = A[j, j:]
             if j:
                 row -= np.einsum("kib,kb->ib", A[:j, j:], A[:j, j])

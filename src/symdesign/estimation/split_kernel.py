@@ -85,7 +85,7 @@ class SplitKernel:
         """
         Z = np.array(self._z(times)).reshape(-1, times.size)
         T = np.eye(len(Z))
-        for i, j in itertools.combinations(range(len(Z)), 2):
+        for i, j in itertools.combinations(range(len(Z)), 2):  # modified Gram-Schmidt
             T[i, j] = Z[i] @ Z[j] / (Z[i] @ Z[i] or 1)
             Z[j] -= T[i, j] * Z[i]
         return Z.T, T
@@ -98,6 +98,7 @@ class SplitKernel:
         return entries.reshape(count, *self.G.shape)
 
     def variances_of_rest(self, times: FloatArray, values: ParameterColumns) -> FloatArray:
+        """Return the variances at these times, with the nugget."""
         return self._run(self._variance, (times, times), values)
 
     def covariances_of_rest(self, pairs: TimePairs, values: ParameterColumns) -> FloatArray:
@@ -116,7 +117,8 @@ class SplitKernel:
         """
         times, count = np.concatenate(pairs), len(pairs[0])
         (covariances,) = self._covariance.run(_DOUBLES, self._inputs(pairs, values))
-        variances = np.atleast_2d(self._run(self._total_variance, (times, times), values) + 0 * times)
+        variances = self._run(self._total_variance, (times, times), values)
+        variances = np.atleast_2d(variances + 0 * times)  # A constant variance gets an entry for each time.
         scales = np.maximum(variances[:, :count], variances[:, count:])
         largest = np.abs(absolute_error(_DOUBLES, covariances) / scales).max(axis=1)
         largest = np.where(largest < _MAX_FORMULA_ERROR, largest, np.nan)
@@ -155,4 +157,8 @@ def _as_products(term: sp.Expr, s: sp.Symbol, t: sp.Symbol) -> list[_Product]:
         return []
     if term.is_Add:
         return list(itertools.chain(*parts))
-    return [_Product(*map(sp.Mul, *factors)) for factors in itertools.product(*parts)]
+    products = []
+    for factors in itertools.product(*parts):  # one summand from each factor of the term
+        constants, in_s, in_t = zip(*factors, strict=True)
+        products.append(_Product(sp.Mul(*constants), sp.Mul(*in_s), sp.Mul(*in_t)))
+    return products
