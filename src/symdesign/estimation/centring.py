@@ -41,7 +41,8 @@ def coordinates_for(likelihood: Likelihood, domain: Domain, positive: bool) -> C
         shares = np.linalg.norm(Z, axis=0) / np.linalg.norm(Z @ T, axis=0)
         if DEPENDENT < shares.min() < _FAR_SHARE:
             places = np.reshape([symbols.index(entry) for entry in G], G.shape)
-            centred = _CentredCoordinates(symbols, domain, positive, places, np.linalg.inv(T))
+            A = np.asarray(np.linalg.inv(T), dtype=float)
+            centred = _CentredCoordinates(symbols, domain, positive, places, A)
             if shares.min() < _HOPELESS_SHARE:
                 centred.notes.append(_TOO_FAR)
             return centred

@@ -70,7 +70,7 @@ def pool_white_noise(table: FloatArray, lengths: Indices, effect_count: int) -> 
     noise_count = 0.0
     for length in np.unique(lengths[~is_short]):
         series = table[np.add.outer(starts[lengths == length], np.arange(length))]
-        R = np.linalg.qr(series[:, :, DATA:], mode="r")
+        R = np.asarray(np.linalg.qr(series[:, :, DATA:], mode="r"))
         shortened = np.concatenate([series[:, :effect_count, :DATA], R[:, :effect_count]], axis=2)
         tables.append(shortened.reshape(-1, table.shape[1]))
         noise_rows.append(R[:, effect_count:].reshape(-1, R.shape[2]))

@@ -112,7 +112,7 @@ def _mark_rough_panels(program: Program, lo: FloatArray, hi: FloatArray) -> NDAr
         points = np.concatenate([lo, (lo + hi) / 2, hi])
         at_points = _mark_wide_arguments(program, points, points).reshape(-1, 3, lo.size)
         is_too_wide &= ~at_points.all(axis=1)
-    return is_too_wide.any(axis=0)
+    return np.asarray(is_too_wide.any(axis=0))
 
 
 def _mark_wide_arguments(program: Program, lo: FloatArray, hi: FloatArray) -> NDArray[np.bool_]:
