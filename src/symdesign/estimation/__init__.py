@@ -33,6 +33,8 @@ The search for the likelihood's maximum, which is the deviance's minimum
     centring.py          changes them for random effects whose times are far from 0
     surface.py           gives the deviance as a function of z
     starts.py            proposes random starting points, and grids of frequencies
+    periodogram.py       finds the frequencies at which the residuals have cycles
+    cycles.py            tries those on a finished search, and passes over what fits by chance
     minimum.py           looks for the global minimum, by the scans and descents of the next two files
     scans.py             scans coordinates on a grid
     descents.py          descends to local minima from many starts at once, by scoring or Newton's method

@@ -128,6 +128,13 @@ class Likelihood:
         regressors = self.regressors._replace(columns=lambda rows: list(G[rows].T))
         return Likelihood(self.problem, self.data.subset(kept), regressors)
 
+    def ordinary_residuals(self) -> FloatArray:
+        """Return the residuals of ordinary least squares."""
+        G = np.column_stack(
+            [column / (np.abs(column).max() or 1) for column in self.regressors.all_columns()]
+        )
+        return self.data.y - G @ np.linalg.lstsq(G, self.data.y, rcond=None)[0]
+
     def _process_arguments(self, values: KernelValues) -> tuple[KernelValues, SeriesLayout]:
         """Return the values of the kernel's own parameters, and the layout with yerr^2 / sigma^2 in it."""
         layout = self.data.layout

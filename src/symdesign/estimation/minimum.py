@@ -44,11 +44,13 @@ class Minimum(NamedTuple):
     """The lowest point z that was found on a surface.
 
     ``is_complete`` is false if the last scans skipped points that would have needed high precision.
+    The ``notes`` tell of choices between minima that the user may want to overrule.
     """
 
     surface: Surface
     z: FloatArray
     is_complete: bool
+    notes: tuple[str, ...] = ()
 
     @property
     def height(self) -> float:

@@ -15,6 +15,7 @@ from symdesign.errors import SymdesignError
 from symdesign.estimation.bounds import search_domain
 from symdesign.estimation.centring import coordinates_for
 from symdesign.estimation.coordinates import Coordinates
+from symdesign.estimation.cycles import try_other_cycles
 from symdesign.estimation.descents import polish
 from symdesign.estimation.diagnosis import diagnose, require_meaningful
 from symdesign.estimation.frequencies import Band, find_lattices, kernel_frequencies, lowest_band
@@ -101,11 +102,7 @@ def fit_kernel(likelihood: Likelihood, previous: KernelFit | None = None) -> Ker
 
 def _refuse_perfect_fit(likelihood: Likelihood) -> None:
     """Refuse responses that leave no residuals under ordinary least squares, and so under any kernel."""
-    y = likelihood.data.y
-    columns = likelihood.regressors.all_columns()
-    G = np.column_stack([column / (np.abs(column).max() or 1) for column in columns])
-    residuals = y - G @ np.linalg.lstsq(G, y, rcond=None)[0]
-    if np.abs(residuals).max() <= NEGLIGIBLE * np.abs(y).max():
+    if np.abs(likelihood.ordinary_residuals()).max() <= NEGLIGIBLE * np.abs(likelihood.data.y).max():
         raise SymdesignError(
             "f fits y exactly, so the data say nothing of the kernel's parameters. Give them values."
         )
@@ -116,6 +113,7 @@ def _search_and_diagnose(likelihood: Likelihood, previous: KernelFit | None) -> 
     """Find the minimum of the deviance, and turn it into estimates and notes."""
     if previous is None:
         minimum, band = _minimum_without_aliases(likelihood)
+        band = band._replace(notes=(*band.notes, *minimum.notes))
     else:
         surface = Surface(likelihood, previous.coordinates(likelihood))
         minimum = Minimum(surface, polish(surface, previous.z), is_complete=True)
@@ -147,9 +145,9 @@ def _minimum_without_aliases(likelihood: Likelihood) -> tuple[Minimum, Band]:
     if not any(lattice.is_exact for lattice in lattices):
         bands.append(Band())  # No frequency has exact aliases, so the widest band has no bounds.
     narrow, wide = bands[0], bands[-1]
-    minimum = _minimum_of_either_sign(likelihood, domain.with_conditions(narrow.conditions))
+    minimum = try_other_cycles(_minimum_of_either_sign(likelihood, domain.with_conditions(narrow.conditions)))
     if wide != narrow:
-        rival = _minimum_of_either_sign(likelihood, domain.with_conditions(wide.conditions))
+        rival = try_other_cycles(_minimum_of_either_sign(likelihood, domain.with_conditions(wide.conditions)))
         if rival.height < minimum.height - _DECISIVE:
             return rival, wide
     return minimum, narrow

@@ -12,6 +12,7 @@ from symdesign.estimation.bounds import numeric_bounds
 from symdesign.estimation.coordinates import Coordinates, line_along
 from symdesign.estimation.frequencies import Frequency, kernel_frequencies
 from symdesign.estimation.likelihood import SIGMA, Likelihood
+from symdesign.estimation.periodogram import periodogram_peaks
 from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime.caches import cached_property
 
@@ -26,6 +27,10 @@ _MAX_FREQUENCIES = 300
 _FREQUENCIES_PER_PEAK = 1.5  # grid points per pi/span, which is half the width of a peak of the periodogram
 _IRREGULAR_BANDS = 3  # a grid spans so many times pi/(median gap), since irregular times resolve beyond that
 _PLAUSIBLE_BANDS = 300  # a frequency above so many times pi/(median gap) fits by chance alone
+
+# Peaks of the periodogram.
+_PERIODOGRAM_BANDS = (0, _IRREGULAR_BANDS, 30, _PLAUSIBLE_BANDS)  # peaks are taken between each two of these
+_DRAWS_PER_PEAK = 8
 
 
 class Starts:
@@ -124,6 +129,38 @@ class Starts:
                     by_index[k] = Frequency(frequency.factor, symbol)
         return dict(sorted(by_index.items()))
 
+    def _frequency_bounds(self, k: int) -> list[float]:
+        """Return the least and the greatest frequency that the bounds of parameter k admit."""
+        bounds = np.maximum(numeric_bounds(self._coordinates.domain, self._symbols[k]), 0)
+        return sorted(self.frequencies[k].at(bound) for bound in bounds)
+
+    def frequency_at(self, z: FloatArray, k: int) -> float:
+        """Return the frequency that parameter k stands for at z."""
+        return self.frequencies[k].at(abs(self._coordinates.to_values(z)[k]))
+
+    def end_of_grid(self, k: int) -> float:
+        """Return the frequency up to which the `frequency_grid` of an unbounded parameter k reaches."""
+        median_gap = math.exp(self._log_time_scales[0])
+        return self._frequency_bounds(k)[0] + _IRREGULAR_BANDS * np.pi / median_gap
+
+    def at_periodogram_peaks(self, z: FloatArray, k: int) -> FloatArray:
+        """Return a matrix of starts for each peak of the periodogram, with that frequency for parameter k.
+
+        A fit z that has missed a cycle takes it for noise. So the parameters that are no frequencies are
+        those of z in the first row only, and are random in the others.
+        """
+        least, greatest = self._frequency_bounds(k)
+        median_gap = math.exp(self._log_time_scales[0])
+        edges = np.minimum(least + np.array(_PERIODOGRAM_BANDS) * np.pi / median_gap, greatest)
+        likelihood = self._likelihood
+        peaks = periodogram_peaks(likelihood.data, likelihood.ordinary_residuals(), edges.tolist())
+        values = [self.frequencies[k].parameter_for(peak) for peak in peaks]
+        coordinates = self._coordinates_of_values(z, k, values)
+        is_frequency = np.isin(np.arange(z.size), list(self.frequencies))
+        rows = np.where(is_frequency, z, np.vstack([z, self.draw(_DRAWS_PER_PEAK)]))
+        is_varied = np.arange(z.size) == k
+        return np.where(is_varied, coordinates[np.isfinite(coordinates), None, None], rows)
+
     def frequency_grid(self, z: FloatArray, k: int) -> list[FloatArray]:
         """Return copies of z in which parameter k runs through equally spaced frequencies, if it is one.
 
@@ -134,8 +171,7 @@ class Starts:
             return []
         frequency = self.frequencies[k]
         median_gap, span = np.exp(self._log_time_scales)
-        bounds = np.maximum(numeric_bounds(self._coordinates.domain, self._symbols[k]), 0)
-        least, greatest = sorted(frequency.at(bound) for bound in bounds)
+        least, greatest = self._frequency_bounds(k)
         spacing = np.pi / span / _FREQUENCIES_PER_PEAK
         resolvable_width = _IRREGULAR_BANDS * np.pi / median_gap
         if greatest - least > max(resolvable_width, _MAX_FREQUENCIES * spacing):
@@ -150,7 +186,6 @@ class Starts:
         """Mark the rows z at which parameter k is a frequency far beyond what the times can resolve."""
         if k not in self.frequencies:
             return np.zeros(len(points), dtype=bool)
-        values = np.abs(self._coordinates.to_values(points)[:, k])
-        frequencies = np.array([self.frequencies[k].at(value) for value in values])
+        frequencies = np.array([self.frequency_at(z, k) for z in points])
         median_gap = math.exp(self._log_time_scales[0])
         return frequencies > max(_PLAUSIBLE_BANDS * np.pi / median_gap, 2 * frequencies.min())
