@@ -1,4 +1,4 @@
-"""Likelihoods with several maxima, against a dense likelihood that is climbed from the true values."""
+"""Likelihoods with several maxima, against a dense likelihood that is climbed from the best one."""
 
 import numpy as np
 import pytest
@@ -49,6 +49,7 @@ def test_a_cycle_much_shorter_than_the_gaps_is_found(shape, truth):
     fit = fitted(DAMPED_COSINE, t, y)
     assert fit.kernel_parameters["w"] == pytest.approx(truth[1], abs=0.2)
     assert fit.loglik == pytest.approx(dense_maximum(t, y, damped_cosine, truth), abs=1e-3)
+    assert not any("likelihood is flat around" in note for note in fit.notes)
     if shape[0] == 1:  # The times of many series together have short gaps.
         assert any("shorter than most gaps" in note for note in fit.notes)
 
@@ -60,6 +61,28 @@ def test_a_short_cycle_is_found_in_a_long_series_and_as_a_period():
     y = np.sin(2 * np.pi * t / 0.11) + generator.normal(size=t.size)
     fit = sd.estimate(sd.Model(1, kernel="ou(1/100)*cos(2*pi*(s - t)/P) + nugget(2)"), t, y)
     assert fit.kernel_parameters["P"] == pytest.approx(0.11, rel=1e-4)
+
+
+def matern_and_ou(lags, k, g, r):
+    return (1 + k * lags) * np.exp(-k * lags) + g * np.exp(-r * lags)
+
+
+def two_ou_and_nugget(lags, k, g, r, h):
+    return np.exp(-k * lags) + g * np.exp(-r * lags) + h * np.eye(lags.shape[-1])
+
+
+@pytest.mark.parametrize(("seed", "start"), [(10, (45, 11, 0.2)), (12, (800, 40, 0.3)), (13, (15, 2.3, 0.1))])
+def test_a_term_that_shows_only_between_the_nearest_times_is_found(seed, start):
+    t, y = simulate(seed, (1, 40), two_ou_and_nugget, (0.15, 0.5, 3, 0.1))
+    fit = fitted("matern32(k) + g*ou(r)", t, y)
+    assert fit.loglik == pytest.approx(dense_maximum(t, y, matern_and_ou, start), abs=1e-3)
+
+
+def test_a_term_that_the_data_do_not_need_gets_a_note_and_no_error():
+    t, y = simulate(23, (1, 25), damped_cosine, (1, 0, 0))
+    fit = fitted("ou(k) + g*ou(r)", t, y)
+    assert fit.loglik > fitted("ou(k)", t, y).loglik - 1e-4
+    assert any("flat" in note for note in fit.notes)
 
 
 def test_a_peak_that_is_passed_over_is_named_and_can_be_asked_for():

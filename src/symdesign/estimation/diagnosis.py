@@ -39,6 +39,8 @@ _OVERFLOW_MARGIN = 10  # a coordinate so near to its maximum is at the limit of 
 # An eigenvalue of the Hessian below either of these is within the error of the second differences.
 _MIN_CURVATURE = 1e-4
 _MIN_CURVATURE_SHARE = 3e-5  # of the largest eigenvalue
+_SHARP_CURVATURE = 300  # along a frequency, the step is shortened until it shows less
+_MAX_SHORTENINGS = 10
 
 _MIN_FLAT_COMPONENT = 0.2  # a parameter moves in the flat directions if its component in them is longer
 _VANISHED = 1e-100  # at a boundary a smaller value counts as 0, such as the root of exp(-MAX_COORDINATE)
@@ -126,9 +128,19 @@ def require_meaningful(minimum: Minimum, needs_more_series: bool) -> None:
 
 
 def _has_effect_far_away(surface: Surface, z: FloatArray, direction: FloatArray) -> bool:
-    """Tell whether the deviance changes in this direction, along the line through z or through the origin."""
-    for offsets, least_change in ((_PROBE_OFFSETS, NO_EFFECT), (NEAR_GRID, _REAL_CHANGE)):
-        for centre in (z, np.zeros(z.size)):
+    """Tell whether the deviance changes in this direction, along one of a few lines.
+
+    These pass through z, the origin and a random point. At the first two, two terms may be equal, and the
+    weight of one then has no effect.
+    """
+    centres = [z, np.zeros(z.size)]
+    searches = [
+        (_PROBE_OFFSETS, NO_EFFECT, centres),
+        (NEAR_GRID, _REAL_CHANGE, centres),
+        (_PROBE_OFFSETS, _REAL_CHANGE, list(surface.starts.draw(1))),
+    ]
+    for offsets, least_change, origins in searches:
+        for centre in origins:
             heights = surface.quick_heights(centre + offsets[:, None] * direction)
             possible = [height for height in heights if height < IMPOSSIBLE]
             if possible and np.ptp(possible) > least_change:
@@ -150,6 +162,8 @@ def diagnose(minimum: Minimum) -> Diagnosis:
 
     # There is a step for each coordinate. Far out, it grows with the coordinate, as those of the far grid do.
     steps = _CURVATURE_STEP * np.diag(np.where(np.abs(z) > _NEAR_LIMIT, np.abs(z), 1))
+    for k in surface.starts.frequencies:
+        steps[k] = _step_within_peak(surface, z, steps[k])
     flat = _flat_coordinates(surface, z, np.delete(steps, list(boundaries), axis=0))
     names = " and ".join(surface.symbols[k].name for k in flat)
     if len(flat) > 1 and _is_common_factor(minimum, flat):
@@ -221,6 +235,15 @@ def _values_to_report(surface: Surface, z: FloatArray, boundaries: dict[int, int
         while z @ inwards < _NEAR_LIMIT and surface.quick_height(z + inwards) < ceiling:
             z += inwards
     return [0.0 if symbol in zeros else value for symbol, value in surface.coordinates.to_point(z).items()]
+
+
+def _step_within_peak(surface: Surface, z: FloatArray, step: FloatArray) -> FloatArray:
+    """Shorten a step along a frequency, beside whose sharp peak all else would seem flat."""
+    for _ in range(_MAX_SHORTENINGS):
+        if surface.second_differences(z, step[None]).item() < _SHARP_CURVATURE * _CURVATURE_STEP**2:
+            break
+        step = step / 4
+    return step
 
 
 def _flat_coordinates(surface: Surface, z: FloatArray, steps: FloatArray) -> list[int]:

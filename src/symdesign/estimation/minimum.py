@@ -28,12 +28,13 @@ from symdesign.runtime.progress import activity
 
 _BRENT_TOLERANCE = 1e-9  # in z
 _DRAWS_PER_PARAMETER = 25  # random points
-_DRAWS_PER_PAIR = 50  # of parameters, in place of that, where a frequency makes many local minima
+_DRAWS_PER_PAIR = 50  # of parameters, in place of that, if a frequency or two rates make many local minima
 _STARTS_PER_PARAMETER = 3  # the best of those points, from which descents start
 _MIN_DISTANCE = 1.5  # in some coordinate, between two starts or two minima that count as distinct
 _STARTS_PER_MINIMUM = 4  # if the descents find fewer minima than that, the surface counts as simple
 _SCANS_FROM_ZERO = 2  # passes over all coordinates, which give one more start
 _MINIMA_TO_REFINE = 3  # the best minima of a subsample, which are followed up on all data
+_ROWS_TO_SEARCH_AGAIN = 3_000  # up to so many, a doubtful minimum starts a whole search on all data
 _MINIMA_TO_ESCAPE = 2  # the best minima, from which each coordinate is scanned
 _MAX_ESCAPE_ROUNDS = 4
 _PROMISING_RISE = 2  # a scan's best point starts a descent if it is less than this above the minimum
@@ -65,13 +66,22 @@ def find_minimum(surface: Surface) -> Minimum:
     minima = _descend_from_many_starts(subsample)
     escapes = _escape_from_best(subsample, minima)
     if subsample is surface:
-        return escapes[0]._replace(z=polish(surface, escapes[0].z))
+        return _polished(escapes[0])
     candidates = sorted([*(escape.z for escape in escapes), *minima], key=subsample.height)
     with activity("refining on all the data"):
         starts = _best_distinct(subsample, candidates, _MINIMA_TO_REFINE)
         z = descend(surface, starts, tolerance=FULL_CONVERGENCE)[0]
-        escaped = _escape(surface, z, _level_coordinates(surface, z))  # a scan of all the data is slow
-        return escaped if escaped.z is z else escaped._replace(z=polish(surface, escaped.z))
+        level = _level_coordinates(surface, z)
+        # A term that seems idle, or one of two alike, may have a use that the subsample is too small to show.
+        if (level or surface.starts.has_several_rates) and surface.row_count <= _ROWS_TO_SEARCH_AGAIN:
+            z = min(z, _descend_from_many_starts(surface)[0], key=surface.height)
+            return _polished(_escape(surface, z, range(z.size)))
+        escaped = _escape(surface, z, level)  # a scan of all the data is slow
+        return escaped if escaped.z is z else _polished(escaped)
+
+
+def _polished(minimum: Minimum) -> Minimum:
+    return minimum._replace(z=polish(minimum.surface, minimum.z))
 
 
 def _minimum_of_one_parameter(surface: Surface) -> Minimum:
@@ -106,7 +116,7 @@ def _descend_from_many_starts(surface: Surface) -> list[FloatArray]:
     """
     dimension = len(surface.symbols)
     draw_count = _DRAWS_PER_PARAMETER * dimension
-    if surface.starts.frequencies:
+    if surface.starts.frequencies or surface.starts.has_several_rates:
         draw_count = _DRAWS_PER_PAIR * math.comb(dimension, 2)
     draws = surface.starts.draw(draw_count)
     best_first = draws[np.argsort(surface.quick_heights(draws, enough=HOPELESS))]

@@ -20,6 +20,7 @@ from symdesign.runtime.caches import cached_property
 _TIME_POWERS = (-1, -1, 0, 0, 0, 1, -2, -3)  # guesses at p in a unit time^p; the likelier ones are repeated
 _KNOWN_UNIT_SPREAD = 0.7  # the standard deviation of z around a time scale, if the unit is known
 _GUESSED_UNIT_SPREAD = 2.0  # the same, if it is guessed
+_SHORT_GAP_QUANTILE = 0.02
 
 # Grids of frequencies.
 _MIN_FREQUENCIES = 8
@@ -44,23 +45,38 @@ class Starts:
     def draw(self, count: int) -> FloatArray:
         """Return seeded rows z at which the kernel changes on the time scales of the data.
 
-        A parameter whose unit is time^p is drawn near scale^p, for a random scale between the median gap
+        A parameter whose unit is time^p is drawn near scale^p, for a random scale between a short gap
         and the span of the times. So the search does not depend on the unit of time.
         """
         rng = np.random.default_rng(0)
         shape = (count, len(self._symbols))
-        known_powers = self._known_time_powers()
+        known_powers = self._known_time_powers
         is_known = known_powers != 0
         has_no_unit = rng.random(shape) < 0.5
         guessed_powers = np.where(has_no_unit, 0, rng.choice(_TIME_POWERS, shape))
         noise = np.where(is_known, _KNOWN_UNIT_SPREAD, _GUESSED_UNIT_SPREAD) * rng.normal(size=shape)
-        log_scales = rng.uniform(*self._log_time_scales, shape)
+        log_scales = rng.uniform(self._log_shortest_scale(), self._log_time_scales[1], shape)
         starts = np.where(is_known, known_powers, guessed_powers) * log_scales + noise
         for k in self.frequencies:
             starts[:, k] = self._random_frequencies(k, starts[:, k], rng)
         if SIGMA in self._symbols:  # sigma has the unit of y, so it is drawn near the spread of y
             starts[:, -1] = noise[:, -1] / 2 + math.log(self._likelihood.data.y.std())
         return starts
+
+    @cached_property
+    def has_several_rates(self) -> bool:
+        """Whether several parameters are rates or times, so that terms can trade their roles."""
+        return np.count_nonzero(self._known_time_powers) > 1
+
+    def _log_shortest_scale(self) -> float:
+        """Return the logarithm of the shortest time scale to draw, which is usually the median gap.
+
+        Of several terms, the quickest may act as a nugget, and show only between the nearest times.
+        """
+        gaps = np.diff(np.unique(self._likelihood.data.t))
+        if self.has_several_rates and not self.frequencies and gaps.size:
+            return math.log(np.quantile(gaps, _SHORT_GAP_QUANTILE))
+        return self._log_time_scales[0]
 
     @cached_property
     def _log_time_scales(self) -> tuple[float, float]:
@@ -70,8 +86,9 @@ class Starts:
             return 0.0, 0.0
         return math.log(np.median(gaps)), math.log(gaps.sum())
 
+    @cached_property
     def _known_time_powers(self) -> NDArray[np.int_]:
-        """Return the power of time in each parameter's unit, as far as an exp, sin or cos of time tells.
+        """The power of time in each parameter's unit, as far as an exp, sin or cos of time tells.
 
         It is -1 for a rate, as in exp(-k t), and 1 for a time, as in exp(-t/k). It is 0 if nothing tells.
         """
