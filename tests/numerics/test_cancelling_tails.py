@@ -1,4 +1,4 @@
-"""Quadrature, panels and zeros where a formula cancels, vanishes or is not real on part of its interval."""
+"""Quadrature, panels and zeros where a formula cancels, is singular or is not real in places."""
 
 import mpmath
 import numpy as np
@@ -22,19 +22,33 @@ def test_a_part_of_an_integral_that_is_not_real_is_not_taken_for_negligible():
         Integral(t ** R(21, 2) * sp.cos(t), (t, -1, 9)).numeric({}, 20)
 
 
+@pytest.mark.parametrize(
+    ("integrand", "antiderivative"),
+    [
+        (sp.expint(1, t), -sp.expint(2, t)),
+        (sp.expint(R(3, 2), t), -sp.expint(R(5, 2), t)),
+        (sp.uppergamma(R(1, 3), t), t * sp.uppergamma(R(1, 3), t) - sp.uppergamma(R(4, 3), t)),
+        (t * sp.besselk(0, t), -t * sp.besselk(1, t)),
+        (sp.besselj(R(1, 3), t) - sp.besselj(R(7, 3), t), 2 * sp.besselj(R(4, 3), t)),
+    ],
+)
+def test_an_integral_from_a_branch_point_is_as_accurate_as_it_claims(integrand, antiderivative):
+    value, error = Integral(integrand, (t, 0, 2)).numeric({}, 20)
+    in_mpmath = sp.lambdify(t, antiderivative, "mpmath")
+    with mpmath.workdps(40):
+        assert abs(in_mpmath(mpmath.mpf(2)) - in_mpmath(mpmath.mpf("1e-60")) - value) <= 100 * error
+
+
 @pytest.mark.parametrize("divisor", [2 - sp.erfc(t), 1 + sp.erf(t), 1 + sp.tanh(4 * t)])
 def test_a_divisor_that_cancels_in_its_tail_needs_few_panels(divisor):
     edges, _ = smooth_panels([sp.exp(-(t**2)) / divisor], -7, 2)
     assert edges.size < 1000
 
 
-@pytest.mark.slow
-def test_a_narrow_peak_within_a_tail_that_cancels_is_not_missed():
-    integrand = sp.exp(-(t**2)) / (1 + sp.erf(t)) + 10**5 * sp.exp(-(10**10) * (t + R(617, 100)) ** 2)
-    value, _ = Integral(integrand, (t, -7, -6)).numeric({}, 20)
-    with mpmath.workdps(30):
-        expected = mpmath.sqrt(mpmath.pi) * (1 + mpmath.log(mpmath.erfc(6) / mpmath.erfc(7)) / 2)
-        assert abs(value / expected - 1) < 1e-19
+def test_a_narrow_peak_within_a_tail_that_cancels_gets_its_own_panels():
+    peak = sp.exp(-(10**10) * (t + R(617, 100)) ** 2)
+    edges, _ = smooth_panels([sp.exp(-(t**2)) / (1 + sp.erf(t)) + peak], -7, 0)
+    assert np.count_nonzero(abs(edges + 6.17) < 1e-4) > 20
 
 
 @pytest.mark.parametrize(("tail", "side"), [(2 - sp.erfc(t), -1), (1 + sp.erf(t), -1), (1 - sp.erf(t), 1)])

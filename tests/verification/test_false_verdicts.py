@@ -13,6 +13,7 @@ import sympy as sp
 import symdesign as sd
 from symdesign.numerics.enclosures import enclosures
 from symdesign.numerics.functions import FUNCTIONS
+from symdesign.numerics.lambert import lambert_w_lower
 from symdesign.numerics.precise import precise_value
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.domain import Domain
@@ -235,7 +236,8 @@ def test_the_shared_constant_is_checked_by_enclosures(line, c, ok):
 
 @pytest.mark.parametrize("function", FUNCTIONS, ids=str)
 def test_an_enclosure_holds_the_value_of_mpmath(function):
-    x, precision = sp.Rational(13, 9) if function is sp.acosh else sp.Rational(4, 9), flint.ctx.prec
+    in_other_domains = {sp.acosh: sp.Rational(13, 9), lambert_w_lower: sp.Rational(-2, 9)}
+    x, precision = in_other_domains.get(function, sp.Rational(4, 9)), flint.ctx.prec
     call = function(t) if 1 in function.nargs else function(2, t, evaluate=False)
     (found,) = enclosures([call], {t: x}, 30)
     with mpmath.workdps(60):

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from symdesign.numerics.compiled import FloatArray
 from symdesign.numerics.interval_arithmetic import Box, bound_magnitude, enclose
 from symdesign.numerics.lambert import lambert_w_lower
+from symdesign.numerics.order_slopes import SpecialFunction
 from symdesign.numerics.overflow import without_overflow
 from symdesign.numerics.program import Instruction, Program
 from symdesign.numerics.special_floats import wright_omega
@@ -140,6 +141,8 @@ def _is_narrow_for(node: sp.Basic, argument: Box) -> NDArray[np.bool_]:
     least, most = bound_magnitude(argument)
     if isinstance(node, sp.Pow | sp.log | sp.Ci | sp.Ei):  # These are singular at 0.
         return most <= _MOST_RATIO * least
+    if _has_branch_point_at_zero(node):
+        return (most <= _MOST_RATIO * least) & (width <= _MOST_WIDTH)
     if isinstance(node, sp.asin | sp.acos | sp.atanh | sp.acosh):  # These are singular at -1 and 1.
         return width <= _WIDTH_PER_DISTANCE * np.maximum(1 - most, least - 1)
     if isinstance(node, sp.polylog):  # This is singular at 1.
@@ -156,3 +159,10 @@ def _is_narrow_for(node: sp.Basic, argument: Box) -> NDArray[np.bool_]:
     if isinstance(node, sp.exp):
         return (width <= _MOST_WIDTH) | (high < _EXP_UNDERFLOW)
     return width <= _MOST_WIDTH
+
+
+def _has_branch_point_at_zero(node: sp.Basic) -> bool:
+    """Say whether a special function with an order has a logarithm or a fractional power in it near 0."""
+    if isinstance(node, sp.besselj | sp.besseli):
+        return not node.args[0].is_integer
+    return isinstance(node, sp.besselk | sp.expint | sp.uppergamma | SpecialFunction)
