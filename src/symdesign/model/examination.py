@@ -34,6 +34,7 @@ from symdesign.runtime.progress import activity
 from symdesign.symbolic.caveats import collect_caveats
 from symdesign.symbolic.condition import Condition
 from symdesign.symbolic.guards import KINKS
+from symdesign.symbolic.normal_form.building import build_sum
 from symdesign.symbolic.zeros import NumericRoot
 
 _JUMP_OBSTACLE = (
@@ -106,7 +107,8 @@ def _require_ordered_ends(a: sp.Expr, b: sp.Expr) -> None:
                 "the ends of the interval must be real numbers below 1e300 in size, "
                 f"not {as_text(a)} and {as_text(b)}."
             )
-    if (b - a).is_number and precise_sign(b - a) != 1:
+    length = build_sum([b, -a])
+    if length.is_number and precise_sign(length) != 1:
         raise ModelError(
             f"the interval's start a must be less than its end b, but a = {as_text(a)} and b = {as_text(b)}."
         )

@@ -35,6 +35,7 @@ from symdesign.report.text import as_text
 from symdesign.runtime.caches import cached_property
 from symdesign.symbolic.condition import Condition, in_order
 from symdesign.symbolic.domain import Domain
+from symdesign.symbolic.normal_form.building import build_sum, replace_symbols
 
 _HIGH_DEGREE = 200  # past this degree, SymPy may take minutes over the sign of a polynomial for t > 0
 
@@ -263,7 +264,7 @@ def _conditions_inward(conditions: Sequence[Condition], names: SymbolNames) -> l
 
 def _length(spec: ModelSpec) -> sp.Expr:
     """Return the length of the interval without its numeric factor: L for (-L, L)."""
-    _, primitive_part = (spec.b - spec.a).primitive()
+    _, primitive_part = build_sum([spec.b, -spec.a]).primitive()
     return primitive_part
 
 
@@ -272,7 +273,7 @@ def _all_assumptions(spec: ModelSpec, parameters: list[sp.Symbol]) -> list[Condi
     assumptions = list(spec.assumed)
     for symbol in parameters:
         assumptions += declared_conditions(symbol)
-    if spec.b is not sp.oo and (spec.b - spec.a).free_symbols:
+    if spec.b is not sp.oo and _length(spec).free_symbols:
         assumptions.append(Condition(_length(spec)))
     user_bounds_start = any(c.expr.free_symbols == {spec.a} and c.op != "!=" for c in spec.assumed)
     if spec.positive_start and not user_bounds_start:
@@ -301,9 +302,9 @@ def signed_symbols(
 
     That is the case if it is above a bound that is >= 0, or is at least a bound that is > 0.
     """
-    strict = [Condition(c.expr.xreplace(unsigned)) for c in (*assumed, *needs) if c.op == ">"]
-    strict_domain = Domain(unsigned.values(), strict)
-    assumed_domain = Domain(unsigned.values(), [Condition(c.expr.xreplace(unsigned), c.op) for c in assumed])
+    conditions = [Condition(replace_symbols(c.expr, unsigned), c.op) for c in (*assumed, *needs)]
+    strict_domain = Domain(unsigned.values(), [c for c in conditions if c.op == ">"])
+    assumed_domain = Domain(unsigned.values(), conditions[: len(assumed)])
     signed: dict[sp.Symbol, sp.Symbol] = {}
     for symbol, (strict_lower_bounds, _) in strict_domain.bounds.items():
         lower_bounds, _ = assumed_domain.bounds[symbol]

@@ -19,6 +19,7 @@ from symdesign.notation.trees import Node, first_token
 from symdesign.notation.vocabulary import Vocabulary
 from symdesign.notation.wrapping import Source
 from symdesign.runtime import limits
+from symdesign.symbolic.normal_form.building import build_product
 
 SCALAR_EXPECTED = "a number or formula is expected here, not a list or a condition."
 
@@ -77,7 +78,7 @@ def multiply(factors: list[Value], node: Node, source: Source, allow_matrix: boo
     limits.require_within(limits.digits_of(bits / 2), limits.DIGITS, "the number of digits in a product")
 
     if not matrices:
-        return sp.Mul(*scalars)
+        return build_product(scalars)
     matrix = matrices[0]
     if isinstance(matrix, sp.Inverse):  # c * A^-1 is kept as (A/c)^-1
         return unevaluated_inverse(matrix.arg * sp.Mul(*reciprocals(scalars, node, source)))

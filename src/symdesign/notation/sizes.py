@@ -16,7 +16,7 @@ from symdesign.numerics.polylogarithm import polylog
 from symdesign.numerics.precise import log10_magnitude
 from symdesign.numerics.tolerances import NEGLIGIBLE
 from symdesign.runtime import limits
-from symdesign.symbolic.normal_form.building import build_call
+from symdesign.symbolic.normal_form.building import build_call, build_power
 
 # Limits on log10 of a constant term in an argument. The error in `call_within_limits` spells both out.
 _LOG10_LARGEST_ARGUMENT = 15
@@ -45,7 +45,7 @@ def checked_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         bits = max((max(abs(fraction.p), fraction.q).bit_length() for fraction in fractions), default=0)
         digits = limits.digits_of((bits - 1) * abs(exponent))
         limits.require_within(digits, limits.DIGITS, "the number of digits in a power")
-    power = base**exponent
+    power = build_power(base, exponent)
     # The exponents of a power of a power have now been multiplied.
     if power.is_Pow and power.exp.is_Rational and abs(power.exp) > limits.EXPONENT:
         raise exponent_limit_error()
@@ -72,7 +72,7 @@ def call_within_limits(function: Callable[..., sp.Expr], *args: sp.Basic) -> sp.
             raise LimitError(f"a constant inside {name}(...) is past the limit of {limit_in_words}.")
         if function is sp.exp:
             _check_hidden_powers(argument)
-    return function(*args)
+    return build_call(function, *args)
 
 
 def require_no_long_sum(*args: sp.Basic) -> None:

@@ -13,6 +13,7 @@ from symdesign.numerics.half_line import time_at_share
 from symdesign.numerics.precise import Point, precise_sign
 from symdesign.runtime.caches import cached_property
 from symdesign.runtime.failures import GaveUp
+from symdesign.symbolic.normal_form.building import build_sum
 
 _PROBES = 32  # values of t at which a condition over an interval is tested
 _ALLOWED_SIGNS = {">": (1,), ">=": (0, 1), "!=": (-1, 1)}
@@ -85,4 +86,5 @@ class Condition:
 
 def in_order(*times: sp.Expr) -> list[Condition]:
     """Return the conditions that each time is less than the next. An infinite last one needs none."""
-    return [Condition(later - time) for time, later in itertools.pairwise(times) if later is not sp.oo]
+    neighbours = itertools.pairwise(times)
+    return [Condition(build_sum([later, -time])) for time, later in neighbours if later is not sp.oo]

@@ -28,6 +28,7 @@ from symdesign.symbolic.integrals.polynomials import (
 )
 from symdesign.symbolic.integrals.roots import ComplexZero, complex_zeros
 from symdesign.symbolic.integrals.signs import SignFunction, log_abs, require_sign, signed_root
+from symdesign.symbolic.normal_form.building import build_call
 from symdesign.symbolic.normal_form.sums import ZERO, NormalForm, logarithm, normal_form, total
 
 
@@ -113,7 +114,8 @@ def _polar_parts(zero: ComplexZero, x: sp.Symbol) -> tuple[NormalForm, NormalFor
     """Return log((x - u)^2 + v^2) and atan((x - u)/v), for the zero u + i*v."""
     u, v = zero
     y = normal_form(x) - u
-    return logarithm((y * y + v * v).multiply_out()), normal_form(sp.atan((y / v).multiply_out().expr))
+    angle = build_call(sp.atan, (y / v).multiply_out().expr)
+    return logarithm((y * y + v * v).multiply_out()), normal_form(angle)
 
 
 def _logarithmic_part_of_quadratic(
@@ -130,8 +132,8 @@ def _logarithmic_part_of_quadratic(
     log_term = mean_residue * log_abs(as_form(p, x), sign) if mean_residue.factored() else ZERO
     negated_discriminant_sign, root = signed_root(constant * a * 4 - b * b, 2, sign)
     if negated_discriminant_sign > 0:
-        return log_term - c[1] * root / a * normal_form(sp.atan((derivative / root).expr))
+        return log_term - c[1] * root / a * normal_form(build_call(sp.atan, (derivative / root).expr))
     # This ratio has the sign of a*p, since the product of its two sides is 4*a*p.
     ratio = ((derivative - root) / (derivative + root)).expr
     positive_ratio = ratio * require_sign(as_form(p, x) * a, sign)
-    return log_term + c[1] * root / (a * 2) * normal_form(sp.log(positive_ratio))
+    return log_term + c[1] * root / (a * 2) * normal_form(build_call(sp.log, positive_ratio))

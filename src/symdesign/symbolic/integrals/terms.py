@@ -71,7 +71,7 @@ class StandardTerm:
                 exponential *= NormalForm.term([(gen, exponent)])
             elif gen.base == x and not gen.own_exponent.has(x):
                 alpha += normal_form(gen.own_exponent) * exponent
-            elif gen.is_simple and gen.base == sp.log(x) and is_natural(exponent):
+            elif gen.is_simple and gen.base.func is sp.log and gen.base.args == (x,) and is_natural(exponent):
                 log_power = int(exponent)
             elif wave is None and exponent == 1 and _is_linear_wave(gen, x):
                 wave = gen.base

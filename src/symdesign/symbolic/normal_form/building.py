@@ -19,6 +19,7 @@ import sympy as sp
 
 _SYMPY_ORDER = functools.cmp_to_key(sp.Basic.compare)
 _FUNCTIONS_OF_AN_ANGLE = (sp.sin, sp.cos, sp.Si, sp.Ci)
+_ODD_FUNCTIONS = (sp.atan, sp.erf, sp.tanh)
 
 
 def build_sum(terms: Iterable[sp.Expr]) -> sp.Expr:
@@ -70,7 +71,19 @@ def build_exponential(exponent: sp.Expr) -> sp.Expr:
 
 
 def build_call(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
-    """Return ``function(*arguments)``. It is quick for the likes of sin(2*pi*t) and min(s, t)."""
+    """Return ``function(*arguments)``. It is quick for the likes of sin(2*pi*t) and log(t + 1)."""
+    if function is sp.exp:
+        return build_exponential(*arguments)
+    if function in (sp.sin, sp.cos):
+        half_turns, unit = arguments[0].as_coeff_Mul()
+        if unit is sp.pi and half_turns.is_Integer:
+            return sp.S.Zero if function is sp.sin else sp.S.NegativeOne**half_turns
+    if function in (sp.log, sp.Ei) and len(arguments) == 1 and _is_plain_argument(*arguments):
+        return function(*arguments, evaluate=False)
+    if function in _ODD_FUNCTIONS and _is_plain_argument(*arguments):
+        (argument,) = arguments
+        if not argument.could_extract_minus_sign():
+            return function(argument, evaluate=False)
     if function in _FUNCTIONS_OF_AN_ANGLE and _is_plain_angle(*arguments):
         return function(*arguments, evaluate=False)
     if function in (sp.Min, sp.Max) and all(map(_is_generic_symbol, arguments)):
@@ -104,8 +117,6 @@ def _build_like(node: sp.Basic, arguments: tuple[sp.Basic, ...]) -> sp.Basic:
         return build_product(arguments)
     if node.func is sp.Pow:
         return build_power(*arguments)
-    if node.func is sp.exp:
-        return build_exponential(*arguments)
     return build_call(node.func, *arguments)
 
 
@@ -125,9 +136,10 @@ def _numbers_and_others(operands: Iterable[sp.Expr], operation: type) -> tuple[l
 def _assemble(operation: type[sp.Add | sp.Mul], numbers: list[sp.Expr], others: list[sp.Expr]) -> sp.Expr:
     """Return a sum or a product whose arguments are in SymPy's order, with one number in front."""
     arguments = sorted(others, key=_SYMPY_ORDER)
-    number = numbers[0] if len(numbers) == 1 else operation(*numbers)
-    if number is not operation.identity:
-        arguments.insert(0, number)
+    if numbers:
+        number = numbers[0] if len(numbers) == 1 else operation(*numbers)
+        if number is not operation.identity:
+            arguments.insert(0, number)
     return operation._from_args(arguments, is_commutative=True)
 
 
@@ -145,6 +157,12 @@ def _is_plain_exponent(exponent: sp.Expr) -> bool:
     if exponent.is_Add or exponent.is_Mul or exponent.is_Pow:
         return all(map(_is_plain_exponent, exponent.args))
     return bool(exponent.is_Symbol or exponent.is_Rational)
+
+
+def _is_plain_argument(argument: sp.Expr) -> bool:
+    """Return whether an argument is a symbol, a sum or a product, and is not a number or complex."""
+    has_plain_type = argument.is_Symbol or argument.is_Add or argument.is_Mul
+    return has_plain_type and not argument.is_number and not argument.has(sp.I)
 
 
 def _is_plain_angle(angle: sp.Expr) -> bool:

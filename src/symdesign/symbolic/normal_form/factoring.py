@@ -150,11 +150,12 @@ def _factorise_polynomial(
     A term is a vector of degrees with a coefficient. The variables have no names, so the sums that differ
     only in those, such as the values at a and at b, are factored once.
     """
-    polynomial = dict(terms)
-    variable_count = len(next(iter(polynomial)))
-    # Over the integers, python-flint 0.9 overflows when it sorts factors with large coefficients.
-    ring = flint.fmpq_mpoly_ctx.get(("x", variable_count))
-    sign, flint_factors = ring.from_dict(polynomial).factor()
+    coefficients = dict(terms)
+    variable_count = len(next(iter(coefficients)))
+    polynomial = _polynomial_ring(variable_count).from_dict(coefficients)
+    if _is_linear_with_coprime_coefficients(polynomial):
+        return 1, []
+    sign, flint_factors = polynomial.factor()
     is_irreducible = [multiplicity for _, multiplicity in flint_factors] == [1]
     if is_irreducible:
         return 1, []
@@ -163,6 +164,21 @@ def _factorise_polynomial(
         vectors = [tuple(map(int, degrees)) for degrees in factor.monoms()]
         factors.append((dict(zip(vectors, map(int, factor.coeffs()), strict=True)), int(multiplicity)))
     return int(sign), factors
+
+
+@cached(free=True)
+def _polynomial_ring(variable_count: int) -> flint.fmpq_mpoly_ctx:
+    # Over the integers, python-flint 0.9 overflows when it sorts factors with large coefficients.
+    return flint.fmpq_mpoly_ctx.get(("x", variable_count))
+
+
+def _is_linear_with_coprime_coefficients(polynomial: flint.fmpq_mpoly) -> bool:
+    """Return whether a polynomial is A*x + B with coprime A and B. It is then irreducible."""
+    degrees = polynomial.degrees()
+    if 1 not in degrees:
+        return False
+    slope = polynomial.derivative(degrees.index(1))
+    return polynomial.gcd(slope).is_one()
 
 
 def _variable_exponent(gen: Generator, exponents: Sequence[Number]) -> Number:

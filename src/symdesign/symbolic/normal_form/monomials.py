@@ -267,5 +267,7 @@ def split_content(terms: Terms) -> tuple[Terms, Terms]:
         coefficients = [p // numerator * (denominator // q) for p, q in ratios]
     else:
         scale = math.gcd(*terms.values())  # type: ignore[arg-type]
+        if scale == 1 and not shared:
+            return {shared: scale}, terms
         coefficients = [coefficient // scale for coefficient in terms.values()]
     return {shared: scale}, dict(zip(monomials, coefficients, strict=True))

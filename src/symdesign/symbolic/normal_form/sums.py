@@ -71,6 +71,8 @@ _LARGEST_FACTORED_INTEGER = 10**30  # under a root or a logarithm
 _LARGEST_TRIAL_DIVISOR = 100  # bounds SymPy's search for the prime factors of such an integer
 _LARGEST_GAMMA_ARGUMENT = 10_000  # SymPy works out Gamma of an integer exactly, digit by digit.
 
+_UNIT_TERMS: Terms = {EMPTY_MONOMIAL: 1}
+
 
 class NormalForm:
     """A formula as a sum of terms. It is never changed, so it can be hashed and its results cached.
@@ -138,6 +140,11 @@ class NormalForm:
                 return ZERO
             return NormalForm(multiply_by_term(self.terms, EMPTY_MONOMIAL, int_if_whole(other)))
         left, right = self.terms, other.terms
+        # A factor 1 is common, and leaves the other with what it has worked out, such as its hash.
+        if left == _UNIT_TERMS:
+            return other
+        if right == _UNIT_TERMS:
+            return self
         if len(left) == 1 and len(right) != 1:  # A single term goes on the right.
             left, right = right, left
         if len(right) == 1:
@@ -258,8 +265,14 @@ class NormalForm:
                 new_terms.append((monomial, coefficient))
                 continue
             term = NormalForm({monomial.difference(replaced): coefficient})
-            # The order of the factors decides which of them a very long product leaves unexpanded.
-            for pair in sort_powers(replaced):
+            sums = []
+            for pair, replacement in replaced.items():
+                if len(replacement.terms) == 1:
+                    term *= replacement
+                else:
+                    sums.append(pair)
+            # The order of the sums decides which of them a very long product leaves unexpanded.
+            for pair in sort_powers(sums):
                 term *= replaced[pair]
             new_terms.extend(term.terms.items())
         return NormalForm(collect_like_terms(new_terms))
@@ -455,6 +468,8 @@ def normal_form(expr: sp.Expr) -> NormalForm:
     """Convert a SymPy formula to a sum of monomials. Raise ZeroDivisionError if it is infinite or nan."""
     if expr.is_Rational:
         return NormalForm.term(EMPTY_MONOMIAL, expr.p if expr.q == 1 else Fraction(expr.p, expr.q))
+    if expr.is_Symbol:
+        return NormalForm.term([(generator(expr), 1)])
     if expr.is_Add:
         return total(map(normal_form, expr.args))
     if expr.is_Mul:
@@ -469,7 +484,7 @@ def normal_form(expr: sp.Expr) -> NormalForm:
         # With their arguments in normal form, sin(2*(t + 1)) and sin(2*t + 2) are one generator.
         arguments = tuple(normal_form(argument).expr for argument in expr.args)
         if arguments != expr.args:
-            rebuilt = expr.func(*arguments)
+            rebuilt = build_call(expr.func, *arguments)
             if rebuilt.func is not expr.func:  # SymPy has evaluated the call, or taken out a sign.
                 return normal_form(rebuilt)
             expr = rebuilt

@@ -167,6 +167,8 @@ def _restore_hyperbolic_functions(form: NormalForm) -> NormalForm:
 
 def restore_tangents(form: NormalForm) -> NormalForm:
     """Write sin(x)**n/cos(x)**n as tan(x)**n, and sinh(x)**n/cosh(x)**n as tanh(x)**n, for n > 0."""
+    if not any(type(gen.base) in _COSINE_AND_TANGENT for gen in form.generators):
+        return form
     parts = []
     for monomial, coefficient in form:
         exponents = dict(monomial)
@@ -174,9 +176,9 @@ def restore_tangents(form: NormalForm) -> NormalForm:
             if not (sine.is_simple and type(sine.base) in _COSINE_AND_TANGENT and n > 0):
                 continue
             cos, tan = _COSINE_AND_TANGENT[type(sine.base)]
-            cosine = generator(cos(*sine.base.args))
-            tangent = generator(tan(*sine.base.args))
+            cosine = generator(build_call(cos, *sine.base.args))
             if exponents.get(cosine) == -n:
+                tangent = generator(tan(*sine.base.args))
                 del exponents[sine], exponents[cosine]
                 exponents[tangent] = exponents.get(tangent, 0) + n
         powers = [(gen, n) for gen, n in exponents.items() if n]

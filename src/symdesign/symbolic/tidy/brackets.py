@@ -142,7 +142,7 @@ class Brackets:
     def split_common_factor(self, form: NormalForm) -> tuple[NormalForm, NormalForm]:
         """Return the factor that all terms share, over their common denominator, and the sum that remains."""
         content, primitive = split_content(form.terms)
-        return NormalForm(content), NormalForm(primitive)
+        return NormalForm(content), form if primitive is form.terms else NormalForm(primitive)
 
 
 def brackets_in(monomial: Monomial) -> list[tuple[Bracket, Number]]:

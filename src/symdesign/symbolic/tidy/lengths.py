@@ -127,9 +127,13 @@ class LengthMeter(abc.ABC):
         """Estimate the length quickly: no bracket is tidied first, and all functions count alike."""
         length = 0
         for monomial, coefficient in form.terms.items():
-            length += _PLUS + sum(map(self._rough_power_length, monomial))
+            length += self._rough_monomial_length(monomial)
             length += _coefficient_length(coefficient.as_integer_ratio())
         return length
+
+    @cached_method
+    def _rough_monomial_length(self, monomial: Monomial) -> int:
+        return _PLUS + sum(map(self._rough_power_length, monomial))
 
     @cached_method
     def _rough_power_length(self, power: tuple[Generator, Number]) -> int:

@@ -194,16 +194,20 @@ class Tidier(Writer):
         if not is_irreducible or factored.generators & common_factor.generators:
             candidates.append(common_factor * factored)
         if tidiness is Tidiness.FREE:
-            numerator = open_brackets(rest, self._log_brackets, _MOST_NUMERATOR_TERMS)
-            if numerator is not None and len(numerator) <= 2 * (len(form) + 1):
-                candidates.append(common_factor * self._factor_whole(numerator))
+            numerator = self._factored_numerator(rest)
+            if numerator is not None:
+                candidates.append(common_factor * numerator)
         return candidates
 
-    def _factor_whole(self, form: NormalForm) -> NormalForm:
-        """Return any form as one term, with its common factor taken out and the rest factored."""
-        if len(form) <= 1:
-            return form
-        common_factor, rest = self.brackets.split_common_factor(form)
+    @cached_method
+    def _factored_numerator(self, primitive: NormalForm) -> NormalForm | None:
+        """Multiply out the brackets in a sum and factor it, unless it has none or becomes much longer."""
+        numerator = open_brackets(primitive, self._log_brackets, _MOST_NUMERATOR_TERMS)
+        if numerator is None or len(numerator) > 2 * (len(primitive) + 1):
+            return None
+        if len(numerator) <= 1:
+            return numerator
+        common_factor, rest = self.brackets.split_common_factor(numerator)
         return common_factor * self.brackets.factor(rest, Tidiness.FREE)
 
     def _common_factor_forms(self, form: NormalForm) -> list[NormalForm]:
@@ -214,7 +218,7 @@ class Tidier(Writer):
         """
         if len(form) <= 1:
             return []
-        common_factor, _ = self.brackets.split_common_factor(form)
+        common_factor, rest = self.brackets.split_common_factor(form)
         ((in_full, coefficient),) = common_factor
         algebraic = frozenset(pair for pair in in_full if not pair[0].is_exponential)
         rows = [dict(monomial) for monomial in form.terms]
@@ -225,9 +229,8 @@ class Tidier(Writer):
         for monomial in dict.fromkeys([algebraic, in_every_term, in_full]):
             if monomial:
                 factor = NormalForm.term(monomial, coefficient)
-                candidates.append(
-                    factor * self.brackets.enclose(form * reciprocal_term(factor), Tidiness.FINAL)
-                )
+                inside = rest if monomial == in_full else form * reciprocal_term(factor)
+                candidates.append(factor * self.brackets.enclose(inside, Tidiness.FINAL))
         return candidates
 
     @cached_method
@@ -264,19 +267,19 @@ class Tidier(Writer):
 
         Brackets that groups share count once.
         """
-        length = 0
+        # Single terms cost little to measure, and may reach the bound before any sum is factored.
+        length = sum(self.rough_length(group) for group in groups if len(group.terms) == 1)
         seen = set()
         for group in groups:
+            if length >= bound:
+                break
             if len(group.terms) == 1:
-                length += self.rough_length(group)
                 continue
             estimate = self._estimate_group(group, tidiness)
             if estimate.new_brackets and estimate.new_brackets in seen:
                 length += estimate.common_factor_length
             else:
                 length += estimate.length
-            if length >= bound:
-                break
             seen.add(estimate.new_brackets)
         return length
 
@@ -286,7 +289,7 @@ class Tidier(Writer):
         common_factor, rest = self.brackets.split_common_factor(group)
         factored = self._factored_forms(group, tidiness)
         if not factored:
-            factored = [common_factor * self.brackets.enclose(rest, tidiness)]
+            factored = [common_factor * self.brackets.factor(rest, tidiness)]
         best, length = group, self.rough_length(group)
         for candidate in factored:
             candidate_length = self.rough_length(candidate)

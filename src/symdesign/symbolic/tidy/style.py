@@ -16,6 +16,7 @@ from sympy.core.function import AppliedUndef
 
 from symdesign.numerics.precise import Point
 from symdesign.symbolic.linear import slope_and_intercept
+from symdesign.symbolic.normal_form.building import build_sum
 from symdesign.symbolic.normal_form.monomials import Generator, generator
 from symdesign.symbolic.normal_form.sums import NormalForm, logarithm, normal_form
 
@@ -96,15 +97,15 @@ def _shifts_by_offsets(
 
     The shift keeps z + offset, with the sign of c, for z = t and for each end or knot z that is a symbol.
     """
-    sums = [inner for inner in _subformulas(formulas, sp.Add) if inner.has(t)]
+    lines = {}
+    for inner in _subformulas(formulas, sp.Add):
+        if inner.has(t) and not inner.has(AppliedUndef, sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max):
+            line = slope_and_intercept(normal_form(inner), t)
+            if line is not None:
+                lines[inner] = line
     signs_by_offset = {}
-    for inner in sorted(sums, key=sp.default_sort_key):
-        if inner.has(AppliedUndef, sp.Piecewise, sp.Abs, sp.sign, sp.Min, sp.Max):
-            continue
-        line = slope_and_intercept(normal_form(inner), t)
-        if line is None:
-            continue
-        slope, intercept = line
+    for inner in sorted(lines, key=sp.default_sort_key) if len(lines) > 1 else lines:
+        slope, intercept = lines[inner]
         if slope.rational and intercept:
             signs_by_offset[intercept / slope] = 1 if slope.rational > 0 else -1
 
@@ -122,7 +123,7 @@ def _shifts_by_lengths(ends: Sequence[sp.Expr]) -> list[tuple[KeptSum, ...]]:
     knots = ends[1:-1]
     shifts: list[tuple[KeptSum, ...]] = []
     if b.is_Symbol and a.free_symbols and not a.has(b):
-        shifts.append((KeptSum(generator(b), normal_form(b - a)),))
+        shifts.append((KeptSum(generator(b), normal_form(build_sum([b, -a]))),))
     if knots and knots[0].is_Symbol and b.is_number and b and b is not sp.oo:
         shifts.append((KeptSum(generator(knots[0]), normal_form(b - knots[0])),))
     return shifts
