@@ -69,11 +69,13 @@ def _minima_at_peaks(surface: Surface, known: FloatArray, k: int) -> FloatArray:
     if not candidates.size:
         return known[None]
     heights = subsample.quick_heights(candidates, enough=HOPELESS).reshape(len(candidates), -1)
+    # Each peak keeps the lowest of its starts. Unlike argmin, a sort puts the nan of a costly point last.
     starts = candidates[np.arange(len(candidates)), heights.argsort(axis=1)[:, 0]]
     heights = np.fmin.reduce(heights, axis=1)
     best = np.argsort(heights + _gains_by_chance(surface, starts, known, k))[:_PEAKS_TO_FOLLOW]
     ceiling = subsample.height(known) + HOPELESS
-    minima = descend(subsample, starts[best[heights[best] < ceiling]], known_minima=[known])
+    followed = best[heights[best] < ceiling]
+    minima = descend(subsample, starts[followed], known_minima=[known])
     if subsample is not surface:
         promising = [z for z in minima if subsample.height(z) < ceiling]
         minima = descend(surface, promising, known_minima=[known])
