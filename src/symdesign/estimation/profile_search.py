@@ -191,7 +191,10 @@ class ProfileSearch:
         draws = self._project(offset, surface.starts.draw(_DRAWS_PER_PARAMETER * known.size))
         draws = _finite_rows(draws)
         candidates += surface.outermost_below(region.inner_height)
-        best_draws = draws[np.argsort(region.rises(draws), kind="stable")[:_STARTS_PER_SOURCE]]
+        # A subsample ranks points that are so far apart nearly as well as all the data do.
+        is_long = surface.subsample is not surface
+        rises = surface.subsample.quick_heights(draws) if is_long else region.rises(draws)
+        best_draws = draws[np.argsort(rises, kind="stable")[:_STARTS_PER_SOURCE]]
 
         far_ends = _finite_rows(self._project(offset, candidates))
         ways = self._project(offset, np.linspace(far_ends, known, _WAYPOINTS, axis=1))

@@ -34,8 +34,7 @@ _MAX_SCORING_ERROR = 1e-7  # of the deviance per observation; with more, differe
 _MAX_FINAL_ERROR = 1e-11  # the same, for the estimates that are reported
 
 # Entries of [G, y]. More data are not copied, but are left to the likelihood, which works in chunks.
-_MAX_ENTRIES_IF_SHORT = 500_000
-_MAX_ENTRIES_IF_LONG = 100_000
+_MAX_ENTRIES = 500_000
 _ENTRIES_AT_ONCE = 400_000  # of the whitened columns of all points that are computed together
 
 # A call of a process with a state takes about as long as so many entries of covariance matrices do.
@@ -70,8 +69,7 @@ class _Fits(NamedTuple):
 def batch_likelihood(likelihood: Likelihood) -> BatchLikelihood | None:
     """Return the likelihood for many points at once, unless the data are huge, singular or without noise."""
     has_noise = not (likelihood.exact_rows.size or likelihood.blank_rows.size)
-    max_entries = _MAX_ENTRIES_IF_SHORT if _has_short_series(likelihood) else _MAX_ENTRIES_IF_LONG
-    if not has_noise or likelihood.data.y.size * (likelihood.problem.m + 1) > max_entries:
+    if not has_noise or likelihood.data.y.size * (likelihood.problem.m + 1) > _MAX_ENTRIES:
         return None
     columns = np.column_stack([*likelihood.regressors.all_columns(), likelihood.data.y])
     Q, R = np.linalg.qr(columns)

@@ -75,6 +75,8 @@ class Surface:
         self.failures: list[SymdesignError] = []
         self._likelihood = likelihood
         self._batch = batch_likelihood(likelihood)
+        if self._batch and not self._batch.short_series:
+            likelihood.process.expect_many_calls()
         self.row_count = self._batch.row_count if self._batch else likelihood.data.y.size
         self._exact_error = _ERROR_PER_OBSERVATION * likelihood.data.y.size
         self._heights: dict[tuple[float, ...], tuple[float, float]] = {}  # by z: the height and its error

@@ -212,6 +212,9 @@ class Process(abc.ABC):
         is_exact = np.isin(times[positions], exact_ends)
         return NoiseFree(exact=positions[is_exact], blank=positions[~is_exact])
 
+    def expect_many_calls(self) -> None:  # noqa: B027
+        """Prepare for hundreds of whitenings of a long series. Most processes need no preparation."""
+
     def standard_effects(self, times: FloatArray) -> FloatArray:
         """Return Z such that the random effects in the state add Z Z' to Sigma. Most processes have none."""
         return np.zeros((times.size, 0))

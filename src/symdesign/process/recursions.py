@@ -152,6 +152,10 @@ class _LoopRunner:
     def __init__(self) -> None:
         self._total_operations = 0
 
+    def expect_much_work(self) -> None:
+        """Compile from the next call on, since interpreting would only delay that."""
+        self._total_operations += _WORTH_COMPILING
+
     def __call__(self, loop: Callable[..., None], operations: int, **arguments: Any) -> None:
         """Call ``loop(**arguments)``. ``operations`` estimates how often its innermost lines will run."""
         self._total_operations += operations

@@ -31,6 +31,7 @@ from symdesign.process.interface import (
 )
 from symdesign.process.kalman import KalmanFilter
 from symdesign.process.motion import STEP_ACCURACY
+from symdesign.process.recursions import run_loop
 from symdesign.runtime.caches import cached_property
 from symdesign.symbolic.integrals.definite import End
 
@@ -65,6 +66,10 @@ class StateSpace(Process):
         """Yield inv(F) X by chunks, from one pass of the filter."""
         chunks = self._make_filter(times, values, layout).run_forward(columns, slopes)
         return (whitened for whitened, _ in chunks)
+
+    def expect_many_calls(self) -> None:
+        """Have the filter's loops compiled at once."""
+        run_loop.expect_much_work()
 
     def standard_effects(self, times: FloatArray) -> FloatArray:
         """Return a column for each random effect: its function times its standard deviation."""
