@@ -63,6 +63,7 @@ class _Fits(NamedTuple):
     deviances: Deviances
     innovations: Innovations
     R: FloatArray
+    inverse_R: FloatArray
     sigma_squared: FloatArray
 
 
@@ -103,6 +104,7 @@ class BatchLikelihood:
     def __init__(self, likelihood: Likelihood, Q: FloatArray, R: FloatArray) -> None:
         self._likelihood = likelihood
         self._from_Q = R
+        self._identity = np.eye(len(R))
         self._to_Q = np.linalg.inv(R)
         data = likelihood.data
         self._df = data.y.size - likelihood.problem.m
@@ -152,6 +154,8 @@ class BatchLikelihood:
             whiteners.insert(0, (self._whiten_short_series, max(self._points_at_once // size, 1)))
         for whiten, at_once in whiteners:
             missing = np.flatnonzero(np.isnan(values))
+            if not missing.size:
+                break
             for start in range(0, missing.size, at_once):
                 rows = missing[start : start + at_once]
                 points = stencils[rows].reshape(-1, dimension)
@@ -169,7 +173,7 @@ class BatchLikelihood:
         """
         count = len(fits.R) // size
         columns, variances, weights, _ = fits.innovations
-        inverse_R = _invert_triangles(fits.R)
+        inverse_R = fits.inverse_R
         # The whitened columns times inv(R) are orthonormal, and the last of them is the residuals' direction.
         residual_coefficients = inverse_R[:, :, -1] * fits.R[:, -1:, -1]
         residuals = (residual_coefficients[:, None] @ columns)[:, 0]
@@ -190,9 +194,11 @@ class BatchLikelihood:
         """Do generalised least squares at each point, by the Cholesky factor of the sums of products."""
         df = self._df
         products = innovations.columns @ innovations.columns.swapaxes(1, 2)
-        factors = np.moveaxis(products, 0, -1).copy()
+        size = products.shape[1]
+        factors = np.empty((size, 2 * size, len(points)))
+        factors[:, :size], factors[:, size:] = products.T, self._identity[:, :, None]
         factorise_in_place(factors)
-        R = np.moveaxis(factors, -1, 0)
+        R, inverse_R = factors[:, :size].transpose(2, 0, 1), factors[:, size:].T
         pivots = R.diagonal(axis1=1, axis2=2) ** 2
         residual_squares = pivots[:, -1]
         if self._has_error_bars:  # Then sigma is searched for, as the last of the values.
@@ -210,7 +216,7 @@ class BatchLikelihood:
         deviances = Deviances(self._constant + scale_terms + log_determinants, errors)
         has_overflowed = np.isinf(innovations.relative_errors)
         deviances.values[has_overflowed] = deviances.errors[has_overflowed] = np.inf
-        return _Fits(deviances, innovations, R, sigma_squared)
+        return _Fits(deviances, innovations, R, inverse_R, sigma_squared)
 
     def _whiten_short_series(self, points: FloatArray) -> Innovations:
         """Whiten Q for all the points together. The variances of error bars are divided by sigma^2."""
@@ -231,12 +237,3 @@ class BatchLikelihood:
                 columns[k] = self._to_Q.T @ np.vstack([chunk.rows for chunk in chunks]).T
                 variances[k] = np.concatenate([chunk.variance for chunk in chunks])
         return Innovations(columns, variances, np.ones(n), np.zeros(count))
-
-
-def _invert_triangles(R: FloatArray) -> FloatArray:
-    """Invert the upper triangle of each matrix. One that is singular or not finite gives nan."""
-    R = np.triu(R)
-    is_regular = np.isfinite(R).all(axis=(1, 2)) & R.diagonal(axis1=1, axis2=2).all(axis=1)
-    inverses = np.full(R.shape, np.nan)
-    inverses[is_regular] = np.linalg.inv(R[is_regular])
-    return inverses

@@ -218,9 +218,6 @@ def factorise_in_place(A: FloatArray) -> None:
 
     Only the upper triangles of Sigma and F' have a meaning. Where Sigma is not positive definite, nan arises.
     """
-    from scipy.linalg.blas import dtrsm
-    from scipy.linalg.lapack import dpotrf
-
     n = len(A)
     if n <= _LAPACK_LENGTH:
         for j in range(n):  # This is Cholesky's method, row by row, for all the matrices at once.
@@ -229,6 +226,10 @@ def factorise_in_place(A: FloatArray) -> None:
                 row -= np.einsum("kib,kb->ib", A[:j, j:], A[:j, j])
             row /= np.sqrt(row[0])
         return
+
+    from scipy.linalg.blas import dtrsm
+    from scipy.linalg.lapack import dpotrf
+
     for matrix in np.moveaxis(A, -1, 0):
         factor, has_failed = dpotrf(matrix[:, :n].T, lower=True, clean=False)
         matrix[:, :n] = np.nan if has_failed else factor.T
