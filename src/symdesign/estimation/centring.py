@@ -21,6 +21,7 @@ from symdesign.symbolic.domain import Domain
 
 _FAR_SHARE = 0.02  # times are far from 0 if a smaller share of some effect is orthogonal to those before it
 _HOPELESS_SHARE = 1e-7  # with a smaller one, the parameters' digits are too few to describe the matrix
+_JITTER = 4e-15  # variances are raised by this share, so that rounding leaves the matrix positive definite
 
 _TOO_FAR = (
     "The times are so far from 0 that floating point cannot hold the covariances of the random effects "
@@ -66,6 +67,7 @@ class _CentredCoordinates(Coordinates):
     def to_values(self, z: FloatArray) -> FloatArray:
         values = super().to_values(z)
         values[..., self._places] = self._A @ values[..., self._places] @ self._A.T
+        values[..., self._places.diagonal()[:-1]] *= 1 + _JITTER
         return values
 
     def has_fixed_range(self, symbol: sp.Symbol) -> bool:

@@ -182,11 +182,11 @@ class Coordinates:
         if self._conditions:
             program, allows_negative = self._conditions
             results = program.run(_DOUBLES, dict(zip(self.symbols, values.T, strict=True)))
-            for result, may_be_negative in zip(results, allows_negative, strict=True):
-                value, _ = result
-                is_certain = abs(value) > absolute_error(_DOUBLES, result)
-                is_doubtful |= ~is_certain
-                is_admissible &= (value > 0) | may_be_negative | ~is_certain
+            tested, errors = np.empty((2, len(results), len(values)))
+            for k, result in enumerate(results):
+                tested[k], errors[k] = result[0], absolute_error(_DOUBLES, result)
+            is_doubtful = ~(np.abs(tested) > errors).all(axis=0)
+            is_admissible &= ~(tested < -errors)[~allows_negative].any(axis=0)
         for row in np.flatnonzero(is_admissible & is_doubtful):
             is_admissible[row] = self.domain.holds(dict(zip(self.symbols, values[row].tolist(), strict=True)))
         return is_admissible
@@ -227,7 +227,7 @@ class Coordinates:
         return ParameterRange(lo, hi, unit)
 
 
-def _compile_conditions(domain: Domain, symbols: list[sp.Symbol]) -> tuple[Program, list[bool]] | None:
+def _compile_conditions(domain: Domain, symbols: list[sp.Symbol]) -> tuple[Program, NDArray[np.bool_]] | None:
     """Return a program for the formulas that the conditions test, and whether each may be negative.
 
     A condition on other symbols, such as an open end of the interval, is taken to hold.
@@ -239,7 +239,7 @@ def _compile_conditions(domain: Domain, symbols: list[sp.Symbol]) -> tuple[Progr
                 formulas.append(probe)
                 allows_negative.append(condition.op == "!=")
     try:
-        return Program(formulas, fold=True), allows_negative
+        return Program(formulas, fold=True), np.array(allows_negative, dtype=bool)
     except GaveUp:
         return None
 

@@ -83,12 +83,17 @@ class ProfileSearch:
             position = np.clip(position, -MAX_COORDINATE, MAX_COORDINATE)
         return float(self._range.value(position))
 
-    def _position_gradients(self, z: FloatArray) -> FloatArray:
-        """Return the gradient of the position at each row z, by forward differences."""
+    def _linearise_position(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the position at each row z, and its gradient by forward differences."""
         dimension = z.shape[1]
         steps = _GRADIENT_STEP * np.eye(dimension + 1, dimension, -1)  # none, and one along each coordinate
         positions = self._position(z[:, None] + steps)
-        return (positions[:, 1:] - positions[:, :1]) / _GRADIENT_STEP
+        return positions[:, 0], (positions[:, 1:] - positions[:, :1]) / _GRADIENT_STEP
+
+    def _position_gradients(self, z: FloatArray) -> FloatArray:
+        if self._position_is_coordinate:
+            return np.broadcast_to(np.eye(z.shape[1])[self._k], z.shape)
+        return self._linearise_position(z)[1]
 
     def _unit_steps(self) -> tuple[FloatArray, FloatArray]:
         """Return two steps that move the position by 1: the shortest, and the one of the least rise.
@@ -117,12 +122,12 @@ class ProfileSearch:
             return z
         rows = np.arange(len(z))  # those that have not arrived yet
         for _ in range(_MAX_ITERATIONS):
-            misses = self.offsets_at(z[rows]) - offset
+            positions, gradients = self._linearise_position(z[rows])
+            misses = positions - self.centre_position - offset
             is_under_way = ~(np.abs(misses) <= _PROJECTION_TOLERANCE)
-            rows, misses = rows[is_under_way], misses[is_under_way]
+            rows, misses, gradients = rows[is_under_way], misses[is_under_way], gradients[is_under_way]
             if not np.isfinite(misses).any():
                 break
-            gradients = self._position_gradients(z[rows])
             steps = gradients * (misses / np.square(gradients).sum(axis=1))[:, None]
             z[rows] -= np.clip(steps, -PLATEAU_DISTANCE, PLATEAU_DISTANCE)
         z[rows] = np.nan
