@@ -165,6 +165,17 @@ def test_random_lines_fit_as_well_far_from_the_origin_of_time(errors, work):
     assert far.kernel_confint()["h"] == pytest.approx(near.kernel_confint()["h"], rel=1e-3)
 
 
+@pytest.mark.slow
+def test_the_variance_of_a_distant_intercept_may_vanish_if_no_effects_fit_as_well():
+    rng = np.random.default_rng(0)
+    t, y = np.sort(rng.uniform(1996, 2004, (8, 5))).ravel(), rng.normal(size=40)
+    group = np.repeat(np.arange(8), 5)
+    fit = sd.estimate(sd.Model([1, "t"], kernel=f"nugget(1) + {LINES}"), t, y, group=group)
+    without_effects = dense_deviance(np.eye(40), np.column_stack([t**0, t - 2000]), y)
+    assert without_effects + 2 * fit.loglik < 3.84
+    assert fit.kernel_confint()["g"][0] == 0
+
+
 def test_a_note_says_when_the_times_are_too_far_from_zero_for_random_lines():
     age, height, subject = heights()
     fit = sd.estimate(sd.Model([1, "t"], kernel=f"nugget(1) + {LINES}"), age + 1e9, height, group=subject)

@@ -168,8 +168,10 @@ class _ParameterProfile:
         """
         is_long_step = abs(offset - previous) > 1
         is_level = is_long_step and abs(self._excess(offset) - self._excess(previous)) < NEGLIGIBLE_RISE
-        distance_to_mirror = 2 * max(-side * self._search.centre_position, 0)
-        return abs(offset) > distance_to_mirror + (PLATEAU_DISTANCE if is_level else OPEN_DISTANCE)
+        # A variance that is large only because the times are far from 0 has a small coordinate.
+        size = abs(self._region.centre[self._k])
+        distance_to_mirror = 2 * np.clip(-side * self._search.centre_position, 0, size)
+        return bool(abs(offset) > distance_to_mirror + (PLATEAU_DISTANCE if is_level else OPEN_DISTANCE))
 
     def _excess(self, offset: float) -> float:
         """Return sqrt(profile) - q at this offset. It is negative inside the interval."""
