@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from scipy.signal import lfilter
 
 import symdesign as sd
+from symdesign.estimation.likelihood import Likelihood
 
 DAMPED_COSINE = "ou(k)*cos(w*(s - t)) + nugget(g)"
 
@@ -86,11 +88,29 @@ def test_a_term_that_the_data_do_not_need_gets_a_note_and_no_error():
 
 
 def test_a_peak_that_is_passed_over_is_named_and_can_be_asked_for():
-    t, y = simulate(12, (1, 25), damped_cosine, (0.3, 1, 0.5))
+    t, y = simulate(14, (1, 25), damped_cosine, (0.3, 1, 0.5))
     fit = fitted(DAMPED_COSINE, t, y)
     (note,) = (note for note in fit.notes if "passed over" in note)
     peak = float(note.split("w = ")[1].split(",")[0])
     bounded = fitted(DAMPED_COSINE, t, y, assume=[f"w > {peak - 1}", f"w < {peak + 1}"])
-    assert fit.loglik < bounded.loglik < fit.loglik + 2 * np.log(100)
+    assert fit.loglik < bounded.loglik < fit.loglik + np.log(100) ** 2
     found = [bounded.kernel_parameters[name] for name in "kwg"]
     assert bounded.loglik == pytest.approx(dense_maximum(t, y, damped_cosine, found), abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_long_series_is_fitted_in_few_passes_over_all_its_data(monkeypatch):
+    generator = np.random.default_rng(0)
+    t = np.arange(60_000.0)
+    y = lfilter([1], [1, -0.8], 0.6 * generator.normal(size=t.size)) + generator.normal(size=t.size)
+    sizes = []
+    whiten_data = Likelihood.whiten_data
+
+    def counted(likelihood, values):
+        sizes.append(likelihood.data.y.size)
+        return whiten_data(likelihood, values)
+
+    monkeypatch.setattr(Likelihood, "whiten_data", counted)
+    fit = sd.estimate(sd.Model(1, kernel="ou(k) + nugget(g)"), t, y)
+    assert dict(fit.kernel_parameters) == pytest.approx({"k": -np.log(0.8), "g": 1}, rel=0.1)
+    assert sizes.count(t.size) <= 36  # Second differences in place of scoring take 45.

@@ -1,8 +1,9 @@
 """The search for a cycle that a fit has missed, from the peaks of the periodogram (see ``periodogram.py``).
 
-Among very many frequencies, some fit few data well by chance. Of w times as many, the best lowers the
-deviance by about 2 log w more. So a frequency beyond the grid of the ordinary search must gain twice that to
-be taken. One that gains less is passed over, with a note.
+Among very many frequencies, some fit few data well by chance, and the higher ones are the less plausible. So
+a frequency at x times the end of the ordinary search's grid must lower the deviance by 2 (log x)^2 to be
+taken. That is little just beyond the grid, and more than chance gives at 100 times its end. A peak that gains
+less is passed over, with a note.
 """
 
 from __future__ import annotations
@@ -16,7 +17,6 @@ from symdesign.numerics.compiled import FloatArray
 from symdesign.runtime.progress import activity
 
 _PEAKS_TO_FOLLOW = 8
-_CHANCE_PER_LOG = 4  # the gain in deviance that is put down to chance, for each factor of e in the frequency
 
 _SHORT_CYCLE = (
     "The fitted {name} makes a cycle that is shorter than most gaps between the times. Irregular times can "
@@ -24,7 +24,7 @@ _SHORT_CYCLE = (
     "bound {name} with assume (--assume)."
 )
 _PASSED_OVER = (
-    "The likelihood is higher near {name} = {value:.6g}, but by no more than chance gives among so many "
+    "The likelihood is higher near {name} = {value:.6g}, but by too little to rule out chance among so many "
     "short cycles, so that peak was passed over. If such a cycle is plausible, bound {name} near it with "
     "assume (--assume)."
 )
@@ -59,7 +59,7 @@ def _gains_by_chance(surface: Surface, points: FloatArray, known: FloatArray, k:
     starts = surface.starts
     highest_so_far = max(starts.end_of_grid(k), starts.frequency_at(known, k))
     frequencies = np.array([starts.frequency_at(z, k) for z in points])
-    return _CHANCE_PER_LOG * np.log(np.maximum(frequencies / highest_so_far, 1))
+    return 2 * np.log(np.maximum(frequencies / highest_so_far, 1)) ** 2
 
 
 def _minima_at_peaks(surface: Surface, known: FloatArray, k: int) -> FloatArray:
