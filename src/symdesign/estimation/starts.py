@@ -66,7 +66,7 @@ class Starts:
     @cached_property
     def has_several_rates(self) -> bool:
         """Whether several parameters are rates or times, so that terms can trade their roles."""
-        return np.count_nonzero(self._known_time_powers) > 1
+        return bool(np.count_nonzero(self._known_time_powers) > 1)
 
     def _log_shortest_scale(self) -> float:
         """Return the logarithm of the shortest time scale to draw, which is usually the median gap.
