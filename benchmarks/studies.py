@@ -16,12 +16,12 @@ import numpy as np
 import symdesign as sd
 from benchmarks.measure import header, in_fresh_process, row, timed
 
-# A fit is repeated three times, or fewer if those take more than two seconds.
+# A fit is repeated ten times on each side. nlme's is repeated less often if those take more than two seconds.
 SCRIPT = """
 library(nlme)
 d <- read.csv(commandArgs(TRUE)[1])
 seconds <- c()
-while (length(seconds) < 3 && sum(seconds) < 2) {
+while (length(seconds) < 10 && sum(seconds) < 2) {
   seconds <- c(seconds, sum(system.time(found <- CALL)[c("user.self", "sys.self")]))
 }
 theta <- summary(found)$tTable
@@ -134,7 +134,7 @@ def with_nlme(call, t, y, group):
 
 def compare(name, kernel, call, data):
     """Print a row with the seconds of both fits, which must agree, and those of our intervals."""
-    own, fit = timed(lambda: fitted(kernel, *data), 3, clock=time.process_time)
+    own, fit = timed(lambda: fitted(kernel, *data), 10, clock=time.process_time)
     intervals, _ = timed(fit.kernel_confint, 2 if fit.n < 1000 else 1, clock=time.process_time)
     other, loglik, *values = with_nlme(call, *data)
     assert -1e-6 < fit.loglik - loglik < 1e-3, (name, fit.loglik, loglik)

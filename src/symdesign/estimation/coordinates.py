@@ -185,7 +185,7 @@ class Coordinates:
             tested, errors = np.empty((2, len(results), len(values)))
             for k, result in enumerate(results):
                 tested[k], errors[k] = result[0], absolute_error(_DOUBLES, result)
-            is_doubtful = ~(np.abs(tested) > errors).all(axis=0)
+            is_doubtful |= ~(np.abs(tested) > errors).all(axis=0)
             is_admissible &= ~(tested < -errors)[~allows_negative].any(axis=0)
         for row in np.flatnonzero(is_admissible & is_doubtful):
             is_admissible[row] = self.domain.holds(dict(zip(self.symbols, values[row].tolist(), strict=True)))
