@@ -24,3 +24,9 @@ with mock.patch.dict(os.environ, SYMPY_CACHE_SIZE="20000"):
 def pytest_collection_finish():
     """Keep the garbage collector off the modules and the tests, which live to the end."""
     gc.freeze()
+
+
+def pytest_sessionfinish():
+    """Collect the garbage once. pytest does so several times more, which then need not visit the caches."""
+    gc.collect()
+    gc.freeze()
