@@ -8,7 +8,6 @@ later pass in the same process, by its own clock. All times are CPU seconds.
 
 import itertools
 import re
-import resource
 import shutil
 import subprocess
 import sys
@@ -19,7 +18,7 @@ import sympy as sp
 
 import symdesign as sd
 from benchmarks.derive import clear_caches
-from benchmarks.measure import header, row, timed
+from benchmarks.measure import cpu_seconds_of_children, header, row, timed
 from symdesign.model.model import problem_of
 from tests.curves import CURVES
 
@@ -55,15 +54,10 @@ def integrations(batch):
     return [f"x{k} := integrate({x}, t);" for k, x in enumerate(batch)]
 
 
-def seconds_of_children():
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def whole_run_of_fricas(batches):
     """Return the seconds of a process that starts, integrates each batch once, and prints nothing."""
     commands = [command for batch in batches for command in integrations(batch)]
-    return timed(lambda: run_fricas(commands), clock=seconds_of_children)[0]
+    return timed(lambda: run_fricas(commands), clock=cpu_seconds_of_children)[0]
 
 
 def warm_fricas(batches):

@@ -1,6 +1,7 @@
 """Time and memory of a call, and rows of a Markdown table."""
 
 import re
+import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -16,6 +17,12 @@ def timed(call, repeats=1, before=lambda: None, clock=time.perf_counter):
         result = call()
         seconds.append(clock() - started)
     return min(seconds), result
+
+
+def cpu_seconds_of_children():
+    """Return the CPU seconds of the child processes that have ended. It can be the clock of `timed`."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def _measured(prepare, arguments):

@@ -9,10 +9,10 @@ import argparse
 import contextlib
 import gc
 import io
-import resource
 import shlex
 import signal
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.derive import clear_caches
-from benchmarks.measure import header, row
+from benchmarks.measure import cpu_seconds_of_children, header, row
 from benchmarks.ordinary_calls import WARM_UP, list_calls
 from benchmarks.ordinary_files import write_studies
 from symdesign.cli.running import run
@@ -48,17 +48,12 @@ def stop_at_cap(*_):
     raise Capped
 
 
-def cpu_seconds(who):
-    usage = resource.getrusage(who)
-    return usage.ru_utime + usage.ru_stime
-
-
 def time_command(command):
     """Run a command in this process, and return its `Timing`."""
     output, errors = io.StringIO(), io.StringIO()
     signal.signal(signal.SIGPROF, stop_at_cap)
     signal.setitimer(signal.ITIMER_PROF, CAP)
-    started = cpu_seconds(resource.RUSAGE_SELF)
+    started = time.process_time()
     try:
         with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
             status = run(shlex.split(command))
@@ -67,9 +62,9 @@ def time_command(command):
     except Capped:
         problem = f"Stopped after {CAP} s."
     signal.setitimer(signal.ITIMER_PROF, 0)
-    own_seconds = cpu_seconds(resource.RUSAGE_SELF) - started
+    own_seconds = time.process_time() - started
     stop_workers()  # The time of a child is known only once it has ended.
-    worker_seconds = cpu_seconds(resource.RUSAGE_CHILDREN)
+    worker_seconds = cpu_seconds_of_children()
     return Timing(own_seconds + worker_seconds, worker_seconds, len(output.getvalue()), problem)
 
 

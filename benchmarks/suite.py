@@ -6,7 +6,6 @@ does. Each side runs its own Makefile, package and tests in a fresh copy, with t
 
 import collections
 import os
-import resource
 import shlex
 import shutil
 import subprocess
@@ -14,7 +13,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import header, row
+from benchmarks.measure import cpu_seconds_of_children, header, row
 
 ROOT = Path(__file__).parents[1]
 
@@ -26,11 +25,6 @@ def git(*arguments):
 def working_revision():
     """Return a revision that has the tracked files as they are now, committed or not."""
     return git("stash", "create").decode().strip() or "HEAD"
-
-
-def cpu_seconds_of_children():
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def run_suite(revision, pytest_arguments):
